@@ -1,0 +1,7 @@
+//! What the benchmark suites share: timing through criterion, Python peers, and the table of ratios.
+
+mod peer;
+mod suite;
+
+pub use peer::PythonPeer;
+pub use suite::{Suite, Target};

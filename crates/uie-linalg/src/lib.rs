@@ -1,0 +1,48 @@
+//! Dense linear algebra for unknown-input estimation: [`faer`] behind guards, and one rank policy.
+//!
+//! Each routine takes empty and zero matrices, scales its input where that matters, and reports
+//! failure as a [`LinalgError`].
+//!
+//! ```
+//! use uie_linalg::{mat, null_space, rank};
+//!
+//! // The second row is in other units. Scaling comes first, so it still counts.
+//! let a = mat![[1.0, 2.0, 3.0], [1e-20, 0.0, 1e-20]];
+//! assert_eq!(rank(a.as_ref())?.rank(), 2);
+//! assert_eq!(null_space(a.as_ref())?.ncols(), 1);
+//! # Ok::<(), uie_linalg::LinalgError>(())
+//! ```
+//!
+//! With the `nalgebra` and `ndarray` features, matrices of those crates are [`IntoMatrix`].
+
+mod dense;
+mod eigen;
+mod error;
+mod expm;
+mod interop;
+mod qr;
+mod rank;
+mod scale;
+mod semidefinite;
+mod solve;
+mod svd;
+
+pub use dense::{block_diagonal, check_finite, column, hstack, symmetric_part, to_rows, vstack};
+pub use eigen::{
+    GeneralizedEigenvalue, eigenvalues, generalized_eigenvalues, spectral_radius, symmetric_eigen,
+};
+pub use error::LinalgError;
+pub use expm::expm;
+pub use faer::{self, Mat, MatMut, MatRef, c64, mat};
+pub use interop::IntoMatrix;
+pub use qr::PivotedQr;
+pub use rank::{Rank, RankFactorization, RankPolicy, null_space, pinv, product_without_noise, range, rank};
+pub use scale::{Scaling, balance, equilibrate, nearest_power_of_two};
+pub use semidefinite::{compress_factor, semidefinite_factor};
+pub use solve::{least_squares, solve};
+pub use svd::{Svd, singular_values};
+
+/// The owned matrix type of every `uie` crate.
+pub type Matrix = Mat<f64>;
+/// A borrowed [`Matrix`].
+pub type View<'a> = MatRef<'a, f64>;

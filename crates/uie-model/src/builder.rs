@@ -1,0 +1,232 @@
+//! Building and validating a model.
+
+use std::sync::Arc;
+
+use uie_linalg::{IntoMatrix, Matrix};
+
+use crate::discretize::{check_interval, check_stamps};
+use crate::header::Header;
+use crate::ltv::{Source, Table};
+use crate::stage::Frame;
+use crate::{
+    Continuous, ContinuousLti, ContinuousLtv, Dimensions, Discrete, DiscreteLti, DiscreteLtv, DiscreteModel,
+    Key, Lti, Ltv, MAX_DIMENSION, ModelError, Names, Noise, Stage, Start, TimeDomain,
+};
+
+/// Collects a model's parts. A and C are required; B, D, G, H and S default to zero.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct ModelBuilder {
+    pub(crate) lists: [Vec<Matrix>; 9],
+    pub(crate) varying: bool,
+    pub(crate) dt: Option<f64>,
+    pub(crate) x0: Option<Vec<f64>>,
+    pub(crate) p0: Option<Matrix>,
+    pub(crate) names: [Option<Vec<String>>; 4],
+    pub(crate) name: Option<String>,
+    pub(crate) description: Option<String>,
+}
+
+macro_rules! matrix_setters {
+    ($($method:ident $key:ident),*) => {$(
+        #[doc = concat!("Sets [`Key::", stringify!($key), "`].")]
+        pub fn $method(self, matrix: impl IntoMatrix) -> Self {
+            self.matrix(Key::$key, matrix)
+        }
+    )*};
+}
+
+macro_rules! name_setters {
+    ($($method:ident $index:literal $signal:literal),*) => {$(
+        #[doc = concat!("Names the entries of ", $signal, ".")]
+        pub fn $method(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+            self.names[$index] = Some(names.into_iter().map(Into::into).collect());
+            self
+        }
+    )*};
+}
+
+impl ModelBuilder {
+    matrix_setters!(a A, b B, g G, c C, d D, h H, q Q, r R, s S);
+    name_setters!(states 0 "x", inputs 1 "u", unknown_inputs 2 "d", outputs 3 "y");
+
+    /// Sets a constant matrix by name.
+    pub fn matrix(mut self, key: Key, matrix: impl IntoMatrix) -> Self {
+        self.lists[key as usize] = vec![matrix.into_matrix()];
+        self
+    }
+
+    /// Sets one matrix for each step or time. All tables of a model have one length.
+    pub fn table(mut self, key: Key, matrices: impl IntoIterator<Item = impl IntoMatrix>) -> Self {
+        self.lists[key as usize] = matrices.into_iter().map(IntoMatrix::into_matrix).collect();
+        self.varying = true;
+        self
+    }
+
+    /// Takes a matrix out again.
+    pub fn without(mut self, key: Key) -> Self {
+        self.lists[key as usize].clear();
+        self
+    }
+
+    /// Sets the time between steps (default 1), or a continuous model's usual sample interval.
+    pub fn dt(self, dt: f64) -> Self {
+        Self { dt: Some(dt), ..self }
+    }
+
+    /// Sets the mean of x₀.
+    pub fn x0(self, mean: impl Into<Vec<f64>>) -> Self {
+        Self { x0: Some(mean.into()), ..self }
+    }
+
+    /// Sets the covariance of x₀. Without it, nothing is known of x₀.
+    pub fn p0(self, covariance: impl IntoMatrix) -> Self {
+        Self { p0: Some(covariance.into_matrix()), ..self }
+    }
+
+    /// Sets the title.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Sets the description.
+    pub fn description(self, description: impl Into<String>) -> Self {
+        Self { description: Some(description.into()), ..self }
+    }
+
+    /// A time-invariant model in discrete time.
+    pub fn discrete(self) -> Result<DiscreteLti, ModelError> {
+        self.invariant(|dt| Discrete { dt: dt.unwrap_or(1.0) })
+    }
+
+    /// A time-invariant model in continuous time.
+    pub fn continuous(self) -> Result<ContinuousLti, ModelError> {
+        self.invariant(|sample_interval| Continuous { sample_interval })
+    }
+
+    /// A time-varying model in discrete time, with one step for each entry of its tables.
+    pub fn discrete_varying(self) -> Result<DiscreteLtv, ModelError> {
+        let (base, table) = self.validate(|dt| Discrete { dt: dt.unwrap_or(1.0) })?;
+        Ok(Ltv::new(base, Source::Table(Arc::new(table))))
+    }
+
+    /// A model in discrete time, which is time-varying if a [`table`](Self::table) was given.
+    pub fn discrete_model(self) -> Result<DiscreteModel, ModelError> {
+        if self.varying { self.discrete_varying().map(Into::into) } else { self.discrete().map(Into::into) }
+    }
+
+    /// A time-varying model in continuous time. Its tables hold at `times`, and are linear between them.
+    pub fn continuous_varying(self, times: &[f64]) -> Result<ContinuousLtv, ModelError> {
+        check_stamps(times)?;
+        let (base, table) = self.validate(|sample_interval| Continuous { sample_interval })?;
+        if table.steps != times.len() {
+            let problem = format!("number {}, but the tables have {} entries", times.len(), table.steps);
+            return Err(ModelError::invalid("the times", problem));
+        }
+        Ok(Ltv::interpolating(base, table, times.into()))
+    }
+
+    pub(crate) fn from_parts(header: &Header, dt: Option<f64>) -> Self {
+        let numbered = Names::new(&Default::default(), header.dimensions).ok();
+        // Default names are left unset, so that a copy may change its sizes.
+        let given = |list: usize| {
+            let names = &header.names.lists()[list];
+            numbered.as_ref().is_none_or(|default| default.lists()[list] != *names).then(|| names.clone())
+        };
+        Self {
+            dt,
+            x0: header.start.mean().iter().any(|&x| x != 0.0).then(|| header.start.mean().to_vec()),
+            p0: header.start.covariance().map(|p0| p0.to_owned()),
+            names: std::array::from_fn(given),
+            name: header.name.clone(),
+            description: header.description.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// Takes the matrices of `stage`. Those that are zero by default are left unset, as names are.
+    pub(crate) fn stage(mut self, stage: Stage<'_>) -> Self {
+        for key in Key::ALL {
+            let optional = |m: &crate::View<'_>| {
+                m.ncols() == 0 || (matches!(key, Key::D | Key::H | Key::S) && m.norm_max() == 0.0)
+            };
+            self.lists[key as usize] =
+                stage.get(key).filter(|m| !optional(m)).map(|m| m.to_owned()).into_iter().collect();
+        }
+        self
+    }
+
+    fn invariant<T: TimeDomain>(self, time: fn(Option<f64>) -> T) -> Result<Lti<T>, ModelError> {
+        if let Some(key) = Key::ALL.into_iter().find(|&key| self.lists[key as usize].len() > 1) {
+            let problem = "is a list of matrices, which only a time-varying model takes; in a file, that model is discrete";
+            return Err(ModelError::invalid(key.name(), problem));
+        }
+        Ok(self.validate(time)?.0)
+    }
+
+    fn dimensions(&self) -> Result<Dimensions, ModelError> {
+        let first = |key: Key| self.lists[key as usize].first();
+        let required = |key: Key| {
+            first(key).ok_or(ModelError::Missing { matrix: key.name(), remedy: "every model has A and C" })
+        };
+        let width = |state, output| first(state).or(first(output)).map_or(0, Matrix::ncols);
+        let (n, p) = (required(Key::A)?.nrows(), required(Key::C)?.nrows());
+        let sizes = Dimensions::new(n, width(Key::B, Key::D), width(Key::G, Key::H), p);
+        if n == 0 || p == 0 {
+            return Err(ModelError::invalid(
+                if n == 0 { "A" } else { "C" },
+                "is empty; a model needs a state and an output",
+            ));
+        }
+        let largest = n.max(p).max(sizes.inputs).max(sizes.unknown_inputs);
+        if largest > MAX_DIMENSION {
+            let problem =
+                format!("has a dimension of {largest}, past the limit of {MAX_DIMENSION}; reduce it first");
+            return Err(ModelError::invalid("the model", problem));
+        }
+        Ok(sizes)
+    }
+
+    fn validate<T: TimeDomain>(mut self, time: fn(Option<f64>) -> T) -> Result<(Lti<T>, Table), ModelError> {
+        self.dt.map(check_interval).transpose()?;
+        let sizes = self.dimensions()?;
+        let steps = self.lists.iter().map(Vec::len).max().unwrap_or(1);
+        let placed = |length: usize, k: usize| {
+            move |error: ModelError| if length > 1 { error.at(format!("step {k}")) } else { error }
+        };
+        for (key, list) in Key::ALL.into_iter().zip(&mut self.lists) {
+            if list.len() > 1 && list.len() != steps {
+                let problem = format!(
+                    "lists {} matrices, but another list has {steps}; give one for each step",
+                    list.len()
+                );
+                return Err(ModelError::invalid(key.name(), problem));
+            }
+            for (k, matrix) in list.iter().enumerate() {
+                key.check(matrix.as_ref(), sizes).map_err(placed(list.len(), k))?;
+            }
+            if list.is_empty() && !matches!(key, Key::Q | Key::R) {
+                list.push(Matrix::zeros(key.shape(sizes).0, key.shape(sizes).1));
+            }
+        }
+        let [a, b, g, c, d, h, q, r, s] = self.lists;
+        let length = q.len().max(r.len()).max(s.len());
+        let noise = (0..length).map(|k| {
+            let [q, r] = [&q, &r].map(|list| list.get(k).or(list.first()).map(Matrix::as_ref));
+            Noise::new(q, r, s.get(k).unwrap_or(&s[0]).as_ref(), T::DISCRETE).map_err(placed(length, k))
+        });
+        let table = Table { plant: [a, b, g, c, d, h], noise: noise.collect::<Result<_, _>>()?, steps };
+        let header = Header {
+            dimensions: sizes,
+            names: Names::new(&self.names, sizes)?,
+            start: Start::new(sizes.states, self.x0.as_deref(), self.p0.as_ref().map(Matrix::as_ref))?,
+            name: self.name,
+            description: self.description,
+        };
+        let frame = Frame {
+            plant: table.plant.each_ref().map(|list| list[0].clone()),
+            noise: table.noise[0].clone(),
+        };
+        Ok((Lti { header: Arc::new(header), frame: Arc::new(frame), time: time(self.dt) }, table))
+    }
+}

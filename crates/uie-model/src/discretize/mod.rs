@@ -1,0 +1,103 @@
+//! From continuous to discrete time, with u and d held between samples.
+
+mod hold;
+mod sampling;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use uie_linalg::Matrix;
+
+pub use sampling::Sampling;
+pub(crate) use sampling::{check_interval, check_stamps};
+
+use crate::ltv::Source;
+use crate::stage::Frame;
+use crate::{
+    Continuous, ContinuousLti, ContinuousModel, Cursor, Discrete, DiscreteLti, DiscreteModel, Lti, Ltv,
+};
+use crate::{ModelError, Noise, Stage, System};
+use hold::Hold;
+
+impl ContinuousLti {
+    /// The exact zero-order-hold model for samples `dt` apart, for any A.
+    ///
+    /// Q becomes ∫ e^{Aτ} Q e^{Aᵀτ} dτ and R stays. S is read as E[w(t) v_kᵀ] over the interval after sample
+    /// k, so it becomes ∫ e^{Aτ} dτ · S.
+    pub fn discretize(&self, dt: f64) -> Result<DiscreteLti, ModelError> {
+        check_interval(dt)?;
+        let frame = discrete_frame(self.stage(), Hold::constant(self.stage(), dt)?)?;
+        Ok(Lti { header: Arc::clone(&self.header), frame: Arc::new(frame), time: Discrete { dt } })
+    }
+}
+
+impl ContinuousModel {
+    /// The discrete model whose step k is sample k. It is time-invariant if this one is and the samples are even.
+    ///
+    /// Time-invariant matrices are discretized exactly. Time-varying ones are integrated to 1e-10.
+    pub fn sampled(&self, sampling: &Sampling) -> Result<DiscreteModel, ModelError> {
+        if let (System::Invariant(model), Some(dt)) = (self, sampling.even_interval()) {
+            return Ok(model.discretize(dt)?.into());
+        }
+        let knots = match self {
+            System::Invariant(_) => None,
+            System::Varying(model) => Some(Arc::clone(&model.knots)),
+        };
+        let mut sampler = Sampler {
+            plant: Box::new(self.cursor()),
+            knots,
+            sampling: sampling.clone(),
+            known: HashMap::new(),
+        };
+        let time = Discrete { dt: sampling.typical_interval() };
+        let base = Lti { header: Arc::clone(&self.base().header), frame: sampler.frame(0)?, time };
+        Ok(Ltv::new(base, Source::Sampled(sampler)).into())
+    }
+}
+
+/// Discretizes step by step, so that a long log needs no table.
+#[derive(Clone)]
+pub(crate) struct Sampler {
+    plant: Box<Cursor<Continuous>>,
+    /// `None` for a time-invariant plant.
+    knots: Option<Arc<[f64]>>,
+    sampling: Sampling,
+    /// Recent results, by interval for a time-invariant plant and by step otherwise.
+    known: HashMap<u64, Arc<Frame>>,
+}
+
+impl Sampler {
+    const REMEMBERED: usize = 256;
+
+    pub(crate) fn steps(&self) -> Option<usize> {
+        self.sampling.rows()
+    }
+
+    pub(crate) fn frame(&mut self, k: usize) -> Result<Arc<Frame>, ModelError> {
+        let (start, dt) = (self.sampling.time(k), self.sampling.interval(k));
+        let key = if self.knots.is_some() { k as u64 } else { dt.to_bits() };
+        if let Some(frame) = self.known.get(&key) {
+            return Ok(Arc::clone(frame));
+        }
+        let placed = |error: ModelError| error.at(format!("time {start}"));
+        let hold = match &self.knots {
+            None => Hold::constant(self.plant.at(start)?, dt).map_err(placed)?,
+            Some(knots) => Hold::varying(&mut self.plant, start, start + dt, knots)?,
+        };
+        let frame = Arc::new(discrete_frame(self.plant.at(start)?, hold).map_err(placed)?);
+        if self.known.len() == Self::REMEMBERED {
+            self.known.clear();
+        }
+        self.known.insert(key, Arc::clone(&frame));
+        Ok(frame)
+    }
+}
+
+fn discrete_frame(stage: Stage<'_>, hold: Hold) -> Result<Frame, ModelError> {
+    let (m, q, p) = (stage.b.ncols(), stage.g.ncols(), stage.c.nrows());
+    let held = |first, count| hold.inputs.subcols(first, count);
+    let noise =
+        Noise::new(stage.noise.q().map(|_| hold.covariance.as_ref()), stage.noise.r(), held(m + q, p), true)?;
+    let plant = [hold.transition.as_ref(), held(0, m), held(m, q), stage.c, stage.d, stage.h];
+    Ok(Frame { plant: plant.map(|view| -> Matrix { view.to_owned() }), noise })
+}

@@ -1,0 +1,217 @@
+//! Results: one row borrowed, or a whole log owned.
+
+use std::ops::Range;
+
+use uie_linalg::{Matrix, View};
+
+use crate::{Dimensions, EstimateError};
+
+/// The estimate of `[x_k, d_k]`. NaN stands only for a quantity that is not estimable.
+#[derive(Debug, Clone, Copy)]
+pub struct Estimate<'a> {
+    row: usize,
+    states: usize,
+    mean: &'a [f64],
+    std: Option<&'a [f64]>,
+    factor: Option<View<'a>>,
+    innovations: Option<&'a [f64]>,
+}
+
+impl<'a> Estimate<'a> {
+    /// The estimate of `row`, whose `mean` starts with that many `states`.
+    #[inline]
+    pub fn new(row: usize, states: usize, mean: &'a [f64]) -> Self {
+        Self { row, states: states.min(mean.len()), mean, std: None, factor: None, innovations: None }
+    }
+
+    /// Adds standard deviations.
+    #[inline]
+    #[must_use]
+    pub fn with_std(self, std: &'a [f64]) -> Self {
+        Self { std: Some(std), ..self }
+    }
+
+    /// Adds a factor F of the covariance F·Fᵀ.
+    #[inline]
+    #[must_use]
+    pub fn with_factor(self, factor: View<'a>) -> Self {
+        Self { factor: Some(factor), ..self }
+    }
+
+    /// Adds whitened innovations.
+    #[inline]
+    #[must_use]
+    pub fn with_innovations(self, innovations: &'a [f64]) -> Self {
+        Self { innovations: Some(innovations), ..self }
+    }
+
+    /// k, from 0.
+    pub fn row(&self) -> usize {
+        self.row
+    }
+
+    /// `[x_k, d_k]`.
+    pub fn mean(&self) -> &'a [f64] {
+        self.mean
+    }
+
+    /// x_k.
+    pub fn state(&self) -> &'a [f64] {
+        &self.mean[..self.states]
+    }
+
+    /// d_k.
+    pub fn input(&self) -> &'a [f64] {
+        &self.mean[self.states..]
+    }
+
+    /// The standard deviations of `[x_k, d_k]`, if the method has a covariance.
+    pub fn std(&self) -> Option<&'a [f64]> {
+        self.std
+    }
+
+    /// A factor F of the covariance F·Fᵀ. Its rows for quantities that are not estimable mean nothing.
+    pub fn factor(&self) -> Option<View<'a>> {
+        self.factor
+    }
+
+    /// The covariance of `[x_k, d_k]`, with NaN in the rows and columns that are not estimable.
+    pub fn covariance(&self) -> Option<Matrix> {
+        let product = self.factor.map(|factor| factor * factor.transpose())?;
+        let hidden = |i: usize| self.mean.get(i).is_none_or(|value| value.is_nan());
+        Some(Matrix::from_fn(product.nrows(), product.ncols(), |i, j| {
+            if hidden(i) || hidden(j) { f64::NAN } else { product[(i, j)] }
+        }))
+    }
+
+    /// The innovations of sample k, one for each output: independent and standard normal if the model is right.
+    /// NaN stands for a missing sample, or one that was spent on something completely unknown.
+    pub fn innovations(&self) -> Option<&'a [f64]> {
+        self.innovations
+    }
+}
+
+/// The estimates of every row of a log. Rows with the same covariance share one copy of it.
+#[derive(Debug, Clone, Default)]
+pub struct Estimates {
+    states: usize,
+    width: usize,
+    outputs: usize,
+    means: Vec<f64>,
+    innovations: Vec<f64>,
+    has_innovations: bool,
+    /// For each row, which entry of `stds` and `factors` it has.
+    spread_of: Vec<u32>,
+    stds: Vec<f64>,
+    factors: Option<Vec<Option<Matrix>>>,
+}
+
+const NO_SPREAD: u32 = u32::MAX;
+
+impl Estimates {
+    /// Room for means and standard deviations.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Room for whole covariances too.
+    pub fn with_covariances() -> Self {
+        Self { factors: Some(Vec::new()), ..Self::default() }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.spread_of.len()
+    }
+
+    /// Whether the method gave standard deviations.
+    pub fn has_std(&self) -> bool {
+        !self.stds.is_empty()
+    }
+
+    /// Row `k`. Panics past the last row.
+    #[inline]
+    pub fn row(&self, k: usize) -> Estimate<'_> {
+        let spread = Some(self.spread_of[k]).filter(|&index| index != NO_SPREAD).map(|index| index as usize);
+        Estimate {
+            row: k,
+            states: self.states,
+            mean: &self.means[k * self.width..][..self.width],
+            std: spread.map(|index| &self.stds[index * self.width..][..self.width]),
+            factor: spread.and_then(|index| Some(self.factors.as_ref()?[index].as_ref()?.as_ref())),
+            innovations: self.has_innovations.then(|| &self.innovations[k * self.outputs..][..self.outputs]),
+        }
+    }
+
+    /// Every row, in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Estimate<'_>> + DoubleEndedIterator + Clone {
+        (0..self.rows()).map(|k| self.row(k))
+    }
+}
+
+/// For those who implement [`Estimator::run_into`](crate::Estimator::run_into).
+impl Estimates {
+    /// Makes room for `rows` rows, each of which must then be written.
+    pub fn prepare(&mut self, sizes: Dimensions, rows: usize) {
+        (self.states, self.width, self.outputs) = (sizes.states, sizes.estimated(), sizes.outputs);
+        self.means.resize(rows * self.width, f64::NAN);
+        self.has_innovations = false;
+        self.spread_of.clear();
+        self.spread_of.resize(rows, NO_SPREAD);
+        self.stds.clear();
+        self.factors.iter_mut().for_each(Vec::clear);
+    }
+
+    /// Writes one row. Fails if its number or its lengths do not fit.
+    #[inline]
+    pub fn store(&mut self, estimate: &Estimate<'_>) -> Result<(), EstimateError> {
+        let k = estimate.row;
+        EstimateError::check_length("rows of estimates", self.rows().max(k + 1), self.rows())?;
+        EstimateError::check_length("entries in an estimate", estimate.mean.len(), self.width)?;
+        self.means[k * self.width..][..self.width].copy_from_slice(estimate.mean);
+        if let Some(innovations) = estimate.innovations {
+            let p = self.outputs;
+            EstimateError::check_length("innovations", innovations.len(), p)?;
+            self.columns_mut().1[k * p..][..p].copy_from_slice(innovations);
+        }
+        estimate.std.map_or(Ok(()), |std| self.set_spread(k..k + 1, std, estimate.factor))
+    }
+
+    /// All the means and all the innovations, row after row, to be written in place.
+    #[inline]
+    pub fn columns_mut(&mut self) -> (&mut [f64], &mut [f64]) {
+        if !self.has_innovations {
+            self.innovations.resize(self.rows() * self.outputs, f64::NAN);
+            self.has_innovations = true;
+        }
+        (&mut self.means, &mut self.innovations)
+    }
+
+    /// Gives `rows` these standard deviations and this covariance factor. Panics past the last row.
+    #[inline]
+    pub fn set_spread(
+        &mut self,
+        rows: Range<usize>,
+        std: &[f64],
+        factor: Option<View<'_>>,
+    ) -> Result<(), EstimateError> {
+        EstimateError::check_length("standard deviations", std.len(), self.width)?;
+        let same_std = self
+            .stds
+            .rchunks(self.width)
+            .next()
+            .is_some_and(|last| last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits()));
+        let same_factor = |kept: &Vec<Option<Matrix>>| {
+            kept.last().is_some_and(|last| last.as_ref().map(Matrix::as_ref) == factor)
+        };
+        if !(same_std && self.factors.as_ref().is_none_or(same_factor)) {
+            self.stds.extend_from_slice(std);
+            self.factors.iter_mut().for_each(|kept| kept.push(factor.map(|factor| factor.to_owned())));
+        }
+        let index = u32::try_from(self.stds.len() / self.width - 1).ok().filter(|&index| index != NO_SPREAD);
+        let index = index
+            .ok_or_else(|| EstimateError::Option("the log is too long to hold; push it row by row".into()))?;
+        self.spread_of[rows].fill(index);
+        Ok(())
+    }
+}

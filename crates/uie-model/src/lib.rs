@@ -1,0 +1,51 @@
+//! Linear models with unknown inputs, and the interface that every estimator of them shares.
+//!
+//! ```text
+//! x⁺ (or dx/dt) = A x + B u + G d + w      n states, m known inputs u, q unknown inputs d
+//! y             = C x + D u + H d + v      p outputs;  cov w = Q,  cov v = R,  E[w vᵀ] = S
+//! ```
+//!
+//! A model is validated once, by [`ModelBuilder`] or when it is deserialized, and is cheap to clone.
+//!
+//! ```
+//! use uie_model::Model;
+//!
+//! // A unit mass, pushed by an unknown force. Its position is measured.
+//! let mass = Model::builder().a([[0.0, 1.0], [0.0, 0.0]]).g([[0.0], [1.0]]).c([[1.0, 0.0]]).continuous()?;
+//! let sampled = mass.discretize(0.5)?;
+//! assert!((sampled.g()[(0, 0)] - 0.125).abs() < 1e-15);
+//! # Ok::<(), uie_model::ModelError>(())
+//! ```
+
+mod builder;
+mod discretize;
+mod error;
+mod estimates;
+mod estimator;
+pub mod examples;
+mod file;
+mod header;
+mod linear_form;
+mod lti;
+mod ltv;
+mod model;
+mod noise;
+mod prior;
+mod record;
+mod stage;
+
+pub use builder::ModelBuilder;
+pub use discretize::Sampling;
+pub use error::ModelError;
+pub use estimates::{Estimate, Estimates};
+pub use estimator::{EstimateError, Estimator};
+pub use header::{Dimensions, MAX_DIMENSION, Names, Start};
+pub use linear_form::{LinearForm, Readout};
+pub use lti::{Continuous, ContinuousLti, Discrete, DiscreteLti, Lti, TimeDomain};
+pub use ltv::{ContinuousLtv, Cursor, DiscreteLtv, Ltv};
+pub use model::{ContinuousModel, DiscreteModel, Model, System};
+pub use noise::Noise;
+pub use prior::{InputPrior, LinearPrior, Prior, PriorKind};
+pub use record::Record;
+pub use stage::{Key, Matrices, Stage};
+pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};

@@ -1,0 +1,216 @@
+//! Time-varying models, and the cursor that reads any model instant by instant.
+
+use std::fmt;
+use std::sync::Arc;
+
+use uie_linalg::Matrix;
+
+use crate::discretize::Sampler;
+use crate::header::{Header, header_accessors};
+use crate::stage::Frame;
+use crate::{Continuous, Discrete, Key, Lti, Matrices, ModelBuilder, ModelError, Noise, Stage, TimeDomain};
+
+/// A list for each of A, B, G, C, D, H and the noise, with one entry where that part is constant.
+#[derive(Debug)]
+pub(crate) struct Table {
+    pub(crate) plant: [Vec<Matrix>; 6],
+    pub(crate) noise: Vec<Noise>,
+    pub(crate) steps: usize,
+}
+
+impl Table {
+    #[inline]
+    pub(crate) fn stage(&self, k: usize) -> Stage<'_> {
+        let entry = |length: usize| k.min(length - 1);
+        Stage::new(
+            |index| &self.plant[index][entry(self.plant[index].len())],
+            &self.noise[entry(self.noise.len())],
+        )
+    }
+}
+
+type Edit<T> = dyn Fn(<T as TimeDomain>::Instant, &mut Matrices) + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) enum Source<T: TimeDomain> {
+    /// Only in a cursor over a time-invariant model.
+    Constant,
+    Closure(Arc<Edit<T>>),
+    /// Only in discrete time.
+    Table(Arc<Table>),
+    /// Only in discrete time.
+    Sampled(Sampler),
+}
+
+/// A time-varying model, from a closure or a table.
+#[derive(Clone)]
+pub struct Ltv<T: TimeDomain> {
+    pub(crate) base: Lti<T>,
+    pub(crate) source: Source<T>,
+    /// The times at which a continuous table has kinks.
+    pub(crate) knots: Arc<[f64]>,
+}
+
+/// A time-varying model in discrete time.
+pub type DiscreteLtv = Ltv<Discrete>;
+/// A time-varying model in continuous time.
+pub type ContinuousLtv = Ltv<Continuous>;
+
+impl<T: TimeDomain> fmt::Debug for Ltv<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Ltv").field("base", &self.base).finish_non_exhaustive()
+    }
+}
+
+impl<T: TimeDomain> Ltv<T> {
+    /// A model whose matrices are those of `base` as `edit` changes them for each step or time.
+    ///
+    /// The result is validated each time it is read. Reading allocates only when Q, R or S changes.
+    pub fn from_fn(base: Lti<T>, edit: impl Fn(T::Instant, &mut Matrices) + Send + Sync + 'static) -> Self {
+        Self::new(base, Source::Closure(Arc::new(edit)))
+    }
+
+    pub(crate) fn new(base: Lti<T>, source: Source<T>) -> Self {
+        Self { base, source, knots: Arc::new([]) }
+    }
+
+    fn header(&self) -> &Header {
+        &self.base.header
+    }
+
+    header_accessors!();
+
+    /// The time domain.
+    pub fn time(&self) -> T {
+        self.base.time
+    }
+
+    /// A reader of the matrices at each instant.
+    pub fn cursor(&self) -> Cursor<T> {
+        Cursor::new(self.clone())
+    }
+}
+
+impl DiscreteLtv {
+    /// The time between steps; the median one for a model that was sampled unevenly.
+    pub fn dt(&self) -> f64 {
+        self.base.dt()
+    }
+
+    /// The number of steps, unless the model goes on for ever.
+    pub fn steps(&self) -> Option<usize> {
+        match &self.source {
+            Source::Table(table) => Some(table.steps),
+            Source::Sampled(sampler) => sampler.steps(),
+            Source::Constant | Source::Closure(_) => None,
+        }
+    }
+
+    /// The matrices of step `k` as a time-invariant model.
+    pub fn frozen(&self, k: usize) -> Result<Lti<Discrete>, ModelError> {
+        self.base.to_builder().stage(self.cursor().at(k)?).discrete()
+    }
+
+    /// A builder that holds the first `steps` steps.
+    pub(crate) fn to_builder(&self, steps: usize) -> Result<ModelBuilder, ModelError> {
+        let mut cursor = self.cursor();
+        let mut builder = self.base.to_builder().stage(cursor.at(0)?);
+        for key in Key::ALL {
+            let list: Result<Vec<_>, _> =
+                (0..steps).map(|k| Ok(cursor.at(k)?.get(key).map(|m| m.to_owned()))).collect();
+            let list: Vec<Matrix> = list?.into_iter().flatten().collect();
+            if key == Key::A || list.iter().any(|matrix| *matrix != list[0]) {
+                builder = builder.table(key, list);
+            }
+        }
+        Ok(builder)
+    }
+}
+
+impl ContinuousLtv {
+    /// Interpolates `table` linearly between `times`, and holds its ends.
+    pub(crate) fn interpolating(base: Lti<Continuous>, table: Table, times: Arc<[f64]>) -> Self {
+        let knots = Arc::clone(&times);
+        let edit = move |t: f64, matrices: &mut Matrices| {
+            let next = times.partition_point(|&knot| knot <= t);
+            matrices.load(table.stage(next.saturating_sub(1)));
+            if (1..times.len()).contains(&next) {
+                let weight = (t - times[next - 1]) / (times[next] - times[next - 1]);
+                for (key, later) in
+                    Key::ALL.into_iter().filter_map(|key| Some((key, table.stage(next).get(key)?)))
+                {
+                    matrices[key] = &matrices[key] + (later - &matrices[key]) * weight;
+                }
+            }
+        };
+        Self { knots, ..Self::from_fn(base, edit) }
+    }
+
+    /// The matrices at time `t` as a time-invariant model.
+    pub fn frozen(&self, t: f64) -> Result<Lti<Continuous>, ModelError> {
+        self.base.to_builder().stage(self.cursor().at(t)?).continuous()
+    }
+}
+
+/// Reads a model's matrices at any instant, in any order, reusing its own scratch.
+#[derive(Debug, Clone)]
+pub struct Cursor<T: TimeDomain> {
+    model: Ltv<T>,
+    edited: Option<(Matrices, Noise)>,
+    sampled: Option<Arc<Frame>>,
+}
+
+impl<T: TimeDomain> Cursor<T> {
+    pub(crate) fn new(model: Ltv<T>) -> Self {
+        let scratch = || (Matrices::new(model.dimensions()), model.base.noise().clone());
+        let edited = matches!(model.source, Source::Closure(_)).then(scratch);
+        Self { model, edited, sampled: None }
+    }
+
+    /// The stage of a constant model or a closure.
+    fn evaluate(&mut self, at: T::Instant) -> Result<Stage<'_>, ModelError> {
+        let base = &self.model.base;
+        let (Source::Closure(edit), Some((matrices, noise))) = (&self.model.source, &mut self.edited) else {
+            return Ok(base.stage());
+        };
+        let placed =
+            |error: ModelError| error.at(format!("{} {at:?}", if T::DISCRETE { "step" } else { "time" }));
+        matrices.load(base.stage());
+        edit(at, matrices);
+        Key::ALL
+            .iter()
+            .try_for_each(|&key| key.check(matrices[key].as_ref(), base.dimensions()))
+            .map_err(placed)?;
+        let given = |key| base.stage().get(key).map(|_| matrices[key].as_ref());
+        let (q, r, s) = (given(Key::Q), given(Key::R), matrices[Key::S].as_ref());
+        if (q, r, s) != (noise.q(), noise.r(), noise.s()) {
+            *noise = Noise::new(q, r, s, T::DISCRETE).map_err(placed)?;
+        }
+        Ok(Stage::new(|index| &matrices.0[index], noise))
+    }
+}
+
+impl Cursor<Discrete> {
+    /// The matrices of step `k`: those that give y_k, and x_{k+1} from x_k.
+    #[inline]
+    pub fn at(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {
+        if let Some(steps) = self.model.steps().filter(|&steps| k >= steps) {
+            return Err(ModelError::PastEnd { step: k, steps });
+        }
+        if matches!(self.model.source, Source::Constant | Source::Closure(_)) {
+            return self.evaluate(k);
+        }
+        Ok(match &mut self.model.source {
+            Source::Table(table) => table.stage(k),
+            Source::Sampled(sampler) => self.sampled.insert(sampler.frame(k)?).stage(),
+            Source::Constant | Source::Closure(_) => self.model.base.stage(),
+        })
+    }
+}
+
+impl Cursor<Continuous> {
+    /// The matrices at time `t`.
+    pub fn at(&mut self, t: f64) -> Result<Stage<'_>, ModelError> {
+        self.evaluate(t)
+    }
+}

@@ -1,0 +1,181 @@
+//! Models whose kind is known only at run time.
+
+use std::sync::Arc;
+
+use crate::header::{Header, header_accessors};
+use crate::ltv::Source;
+use crate::{Continuous, Cursor, Discrete, Lti, Ltv, ModelBuilder, ModelError, Noise, Sampling, TimeDomain};
+
+/// A time-invariant or time-varying model in the time domain `T`.
+#[derive(Debug, Clone)]
+pub enum System<T: TimeDomain> {
+    /// The matrices are constant.
+    Invariant(Lti<T>),
+    /// The matrices depend on time.
+    Varying(Ltv<T>),
+}
+
+/// Any model in discrete time.
+pub type DiscreteModel = System<Discrete>;
+/// Any model in continuous time.
+pub type ContinuousModel = System<Continuous>;
+
+impl<T: TimeDomain> System<T> {
+    pub(crate) fn base(&self) -> &Lti<T> {
+        match self {
+            Self::Invariant(model) => model,
+            Self::Varying(model) => &model.base,
+        }
+    }
+
+    fn header(&self) -> &Header {
+        &self.base().header
+    }
+
+    header_accessors!();
+
+    /// The time domain.
+    pub fn time(&self) -> T {
+        self.base().time
+    }
+
+    /// The model, if it is time-invariant.
+    pub fn as_invariant(&self) -> Option<&Lti<T>> {
+        match self {
+            Self::Invariant(model) => Some(model),
+            Self::Varying(_) => None,
+        }
+    }
+
+    /// The noise of the first step, or of the base model of a closure. Q and R are given always or never.
+    pub fn nominal_noise(&self) -> &Noise {
+        self.base().noise()
+    }
+
+    /// A reader of the matrices at each instant.
+    pub fn cursor(&self) -> Cursor<T> {
+        match self {
+            Self::Invariant(model) => Cursor::new(Ltv::new(model.clone(), Source::Constant)),
+            Self::Varying(model) => model.cursor(),
+        }
+    }
+
+    /// The same model with another `x0` and `P0`; `None` for `P0` means that nothing is known of x₀.
+    pub fn with_start(&self, x0: &[f64], p0: Option<crate::View<'_>>) -> Result<Self, ModelError> {
+        let start = crate::Start::new(self.dimensions().states, Some(x0), p0)?;
+        let base = Lti { header: Arc::new(Header { start, ..self.header().clone() }), ..self.base().clone() };
+        Ok(match self {
+            Self::Invariant(_) => Self::Invariant(base),
+            Self::Varying(model) => Self::Varying(Ltv { base, ..model.clone() }),
+        })
+    }
+}
+
+impl DiscreteModel {
+    /// The time between steps; the median one for a model that was sampled unevenly.
+    pub fn dt(&self) -> f64 {
+        self.base().dt()
+    }
+
+    /// The number of steps, unless the model goes on for ever.
+    pub fn steps(&self) -> Option<usize> {
+        match self {
+            Self::Invariant(_) => None,
+            Self::Varying(model) => model.steps(),
+        }
+    }
+}
+
+/// A model of any of the four kinds. This is what a model file holds.
+#[derive(Debug, Clone)]
+pub enum Model {
+    /// In discrete time.
+    Discrete(DiscreteModel),
+    /// In continuous time.
+    Continuous(ContinuousModel),
+}
+
+impl Model {
+    /// An empty builder.
+    pub fn builder() -> ModelBuilder {
+        ModelBuilder::default()
+    }
+
+    fn header(&self) -> &Header {
+        match self {
+            Self::Discrete(model) => model.header(),
+            Self::Continuous(model) => model.header(),
+        }
+    }
+
+    header_accessors!();
+
+    /// `dt`, which a continuous model need not have.
+    pub fn sample_interval(&self) -> Option<f64> {
+        match self {
+            Self::Discrete(model) => model.time().sample_interval(),
+            Self::Continuous(model) => model.time().sample_interval(),
+        }
+    }
+
+    /// A discrete model as it is, or a continuous one discretized at `sampling`.
+    pub fn sampled(&self, sampling: &Sampling) -> Result<DiscreteModel, ModelError> {
+        match self {
+            Self::Discrete(model) => Ok(model.clone()),
+            Self::Continuous(model) => model.sampled(sampling),
+        }
+    }
+
+    /// A builder that holds this model, to make a changed copy. Fails for a closure, which has no table.
+    pub fn to_builder(&self) -> Result<ModelBuilder, ModelError> {
+        let no_table =
+            || ModelError::invalid("the model", "is a function of time, not a finite table; sample it first");
+        match self {
+            Self::Discrete(System::Invariant(model)) => Ok(model.to_builder()),
+            Self::Continuous(System::Invariant(model)) => Ok(model.to_builder()),
+            Self::Discrete(System::Varying(model)) => model.to_builder(model.steps().ok_or_else(no_table)?),
+            Self::Continuous(System::Varying(_)) => Err(no_table()),
+        }
+    }
+}
+
+macro_rules! conversions {
+    ($($kind:ident => $variant:ident),*) => {$(
+        impl<T: TimeDomain> From<$kind<T>> for System<T> {
+            fn from(model: $kind<T>) -> Self {
+                Self::$variant(model)
+            }
+        }
+
+        impl<T: TimeDomain> From<&$kind<T>> for System<T> {
+            fn from(model: &$kind<T>) -> Self {
+                Self::$variant(model.clone())
+            }
+        }
+
+        impl<T: TimeDomain> From<$kind<T>> for Model where Model: From<System<T>> {
+            fn from(model: $kind<T>) -> Self {
+                System::$variant(model).into()
+            }
+        }
+    )*};
+}
+conversions!(Lti => Invariant, Ltv => Varying);
+
+impl<T: TimeDomain> From<&Self> for System<T> {
+    fn from(model: &Self) -> Self {
+        model.clone()
+    }
+}
+
+impl From<DiscreteModel> for Model {
+    fn from(model: DiscreteModel) -> Self {
+        Self::Discrete(model)
+    }
+}
+
+impl From<ContinuousModel> for Model {
+    fn from(model: ContinuousModel) -> Self {
+        Self::Continuous(model)
+    }
+}

@@ -1,0 +1,88 @@
+//! Noise covariances, with their factors.
+
+use uie_linalg::{Matrix, View, block_diagonal, hstack, semidefinite_factor, vstack};
+
+use crate::ModelError;
+
+/// Q, R and S at one step, validated and factored. Q or R may be absent.
+#[derive(Debug, Clone)]
+pub struct Noise {
+    q: Option<Matrix>,
+    r: Option<Matrix>,
+    s: Matrix,
+    correlated: bool,
+    factor: Matrix,
+    sensor_rank: usize,
+}
+
+impl Noise {
+    /// A density Q and a covariance R have different units, so only a discrete model is checked `jointly`.
+    pub(crate) fn new(
+        q: Option<View<'_>>,
+        r: Option<View<'_>>,
+        s: View<'_>,
+        jointly: bool,
+    ) -> Result<Self, ModelError> {
+        let (n, p) = s.shape();
+        let factor_of = |name, matrix: Option<View<'_>>, order| {
+            matrix
+                .map_or(Ok(Matrix::zeros(order, 0)), semidefinite_factor)
+                .map_err(ModelError::in_matrix(name))
+        };
+        let (process, sensor) = (factor_of("Q", q, n)?, factor_of("R", r, p)?);
+        let correlated = s.norm_max() > 0.0;
+        let factor = match (q, r) {
+            (Some(q), Some(r)) if correlated && jointly => {
+                let joint = vstack(&[hstack(&[r, s.transpose()]).as_ref(), hstack(&[s, q]).as_ref()]);
+                semidefinite_factor(joint.as_ref()).map_err(ModelError::in_matrix("S, within [R Sᵀ; S Q]"))?
+            }
+            (None, _) | (_, None) if correlated => {
+                let matrix = if q.is_none() { "Q" } else { "R" };
+                return Err(ModelError::Missing { matrix, remedy: "a model with S needs both Q and R" });
+            }
+            _ => block_diagonal(&[sensor.as_ref(), process.as_ref()]),
+        };
+        let sensor_rank =
+            factor.col_iter().take_while(|column| column.subrows(0, p).norm_max() > 0.0).count();
+        let (q, r) = (q.map(|q| q.to_owned()), r.map(|r| r.to_owned()));
+        Ok(Self { q, r, s: s.to_owned(), correlated, factor, sensor_rank })
+    }
+
+    /// Q, if the model gives it.
+    pub fn q(&self) -> Option<View<'_>> {
+        self.q.as_ref().map(Matrix::as_ref)
+    }
+
+    /// R, if the model gives it.
+    pub fn r(&self) -> Option<View<'_>> {
+        self.r.as_ref().map(Matrix::as_ref)
+    }
+
+    /// S, which is zero unless the model gives it.
+    pub fn s(&self) -> View<'_> {
+        self.s.as_ref()
+    }
+
+    /// Q and R, or an error that names the absent one.
+    pub fn require(&self) -> Result<(View<'_>, View<'_>), ModelError> {
+        let missing =
+            |matrix| ModelError::Missing { matrix, remedy: "a stochastic method needs Q and R in the model" };
+        Ok((self.q().ok_or_else(|| missing("Q"))?, self.r().ok_or_else(|| missing("R"))?))
+    }
+
+    /// Whether S is not zero.
+    pub fn is_correlated(&self) -> bool {
+        self.correlated
+    }
+
+    /// A lower echelon `L` such that `[v; w] = L·ξ` for standard normal ξ. An absent Q or R counts as zero,
+    /// and so does the S of a continuous model.
+    pub fn factor(&self) -> View<'_> {
+        self.factor.as_ref()
+    }
+
+    /// The rank of R. Only that many leading columns of [`factor`](Self::factor) reach v.
+    pub fn sensor_rank(&self) -> usize {
+        self.sensor_rank
+    }
+}

@@ -1,0 +1,199 @@
+//! What is assumed of the unknown input, by the methods that assume anything.
+
+use std::fmt;
+use std::str::FromStr;
+
+use uie_linalg::{IntoMatrix, Matrix, View};
+
+use crate::{DiscreteLti, Model, ModelError};
+
+/// The family of an [`InputPrior`]. Below, e is white noise with the prior's standard deviation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PriorKind {
+    /// d = mean + e.
+    White,
+    /// d⁺ = d + e, from a completely unknown first value.
+    Walk,
+    /// d⁺ − mean = ρ·(d − mean) + e, stationary from the start.
+    Ar1,
+}
+
+/// A prior on one unknown input, sample by sample. Parses from `white:STD`, `walk:STD` and `ar1:RHO,STD`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct InputPrior {
+    kind: PriorKind,
+    rho: f64,
+    std: f64,
+    mean: f64,
+}
+
+impl InputPrior {
+    fn new(kind: PriorKind, rho: f64, std: f64) -> Result<Self, ModelError> {
+        if !(1e-150..=1e150).contains(&std) {
+            return Err(ModelError::invalid(
+                "the prior's STD",
+                format!("is {std:?}, but must be positive, from 1e-150 to 1e150"),
+            ));
+        }
+        Ok(Self { kind, rho, std, mean: 0.0 })
+    }
+
+    /// White noise.
+    pub fn white(std: f64) -> Result<Self, ModelError> {
+        Self::new(PriorKind::White, 0.0, std)
+    }
+
+    /// A random walk whose steps have the standard deviation `std`.
+    pub fn walk(std: f64) -> Result<Self, ModelError> {
+        Self::new(PriorKind::Walk, 1.0, std)
+    }
+
+    /// A first-order autoregression with |`rho`| < 1, whose driving noise has the standard deviation `std`.
+    pub fn ar1(rho: f64, std: f64) -> Result<Self, ModelError> {
+        if rho.abs() < 1.0 {
+            return Self::new(PriorKind::Ar1, rho, std);
+        }
+        Err(ModelError::invalid(
+            "the prior's RHO",
+            format!("is {rho}, but must lie strictly between -1 and 1; for 1 use walk:STD"),
+        ))
+    }
+
+    /// The same prior about another mean. A random walk has none, and stays as it is.
+    pub fn with_mean(self, mean: f64) -> Result<Self, ModelError> {
+        if !mean.is_finite() {
+            return Err(ModelError::invalid("the prior's mean", format!("is {mean}, but must be finite")));
+        }
+        Ok(if self.kind == PriorKind::Walk { self } else { Self { mean, ..self } })
+    }
+
+    /// The family.
+    pub fn kind(self) -> PriorKind {
+        self.kind
+    }
+
+    /// ρ: 0 for white noise, and 1 for a random walk.
+    pub fn rho(self) -> f64 {
+        self.rho
+    }
+
+    /// The standard deviation of the driving noise.
+    pub fn std(self) -> f64 {
+        self.std
+    }
+
+    /// The mean.
+    pub fn mean(self) -> f64 {
+        self.mean
+    }
+}
+
+impl FromStr for InputPrior {
+    type Err = ModelError;
+
+    /// A mean may follow as one more number, except for a walk.
+    fn from_str(text: &str) -> Result<Self, ModelError> {
+        let (kind, numbers) = text.split_once(':').unwrap_or((text, ""));
+        let numbers: Result<Vec<f64>, _> = numbers.split(',').map(|number| number.trim().parse()).collect();
+        match (kind.trim(), numbers.as_deref()) {
+            ("white", Ok(&[std])) => Self::white(std),
+            ("white", Ok(&[std, mean])) => Self::white(std)?.with_mean(mean),
+            ("walk", Ok(&[std])) => Self::walk(std),
+            ("ar1", Ok(&[rho, std])) => Self::ar1(rho, std),
+            ("ar1", Ok(&[rho, std, mean])) => Self::ar1(rho, std)?.with_mean(mean),
+            _ => Err(ModelError::invalid(
+                "the prior",
+                format!("{text:?} is not one of white:STD[,MEAN], walk:STD and ar1:RHO,STD[,MEAN]"),
+            )),
+        }
+    }
+}
+
+impl fmt::Display for InputPrior {
+    /// The form that [`FromStr`] reads back exactly.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.kind {
+            PriorKind::White => write!(f, "white:{:?}", self.std)?,
+            PriorKind::Walk => write!(f, "walk:{:?}", self.std)?,
+            PriorKind::Ar1 => write!(f, "ar1:{:?},{:?}", self.rho, self.std)?,
+        }
+        if self.mean == 0.0 { Ok(()) } else { write!(f, ",{:?}", self.mean) }
+    }
+}
+
+/// Any linear model of the unknown inputs, sample by sample: `s⁺ = A s + e` and `d = C s`, with cov e = Q.
+#[derive(Debug, Clone)]
+pub struct LinearPrior(DiscreteLti);
+
+impl LinearPrior {
+    /// A model of whose first state nothing is known.
+    pub fn new(a: impl IntoMatrix, c: impl IntoMatrix, q: impl IntoMatrix) -> Result<Self, ModelError> {
+        Self::checked(Model::builder().a(a).c(c).q(q))
+    }
+
+    /// The same model, started with this mean and covariance.
+    pub fn with_start(self, mean: &[f64], covariance: impl IntoMatrix) -> Result<Self, ModelError> {
+        Self::checked(self.0.to_builder().x0(mean).p0(covariance))
+    }
+
+    fn checked(builder: crate::ModelBuilder) -> Result<Self, ModelError> {
+        builder.discrete().map(Self).map_err(|error| error.at("the prior".into()))
+    }
+
+    /// A.
+    pub fn a(&self) -> View<'_> {
+        self.0.a()
+    }
+
+    /// C, with one row for each unknown input.
+    pub fn c(&self) -> View<'_> {
+        self.0.c()
+    }
+
+    /// A lower echelon factor of Q.
+    pub fn noise_factor(&self) -> Matrix {
+        self.0.noise().factor().get(self.c().nrows().., ..).to_owned()
+    }
+
+    /// What is known of s₀.
+    pub fn start(&self) -> &crate::Start {
+        self.0.start()
+    }
+}
+
+/// A prior on all the unknown inputs.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Prior {
+    /// The same prior for each input, independently.
+    Shared(InputPrior),
+    /// One prior for each input, independently.
+    PerInput(Vec<InputPrior>),
+    /// A joint linear model.
+    Linear(LinearPrior),
+}
+
+impl From<InputPrior> for Prior {
+    fn from(prior: InputPrior) -> Self {
+        Self::Shared(prior)
+    }
+}
+
+impl From<Vec<InputPrior>> for Prior {
+    fn from(priors: Vec<InputPrior>) -> Self {
+        Self::PerInput(priors)
+    }
+}
+
+impl From<LinearPrior> for Prior {
+    fn from(prior: LinearPrior) -> Self {
+        Self::Linear(prior)
+    }
+}
+
+impl From<&Self> for Prior {
+    fn from(prior: &Self) -> Self {
+        prior.clone()
+    }
+}

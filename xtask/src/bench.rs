@@ -1,0 +1,30 @@
+//! `cargo xtask bench`.
+
+use std::fs;
+
+use anyhow::Result;
+
+use crate::shell::{cargo, python, run, target};
+
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// Run only this suite, the name of a file in benches/benches
+    suite: Option<String>,
+    /// Run only the measurements whose names match this pattern
+    #[arg(long)]
+    filter: Option<String>,
+}
+
+pub(crate) fn bench(options: &Options) -> Result<()> {
+    let table = target().join("bench-table.md");
+    let python = python()?;
+    fs::write(
+        &table,
+        "| Benchmark | uie | Peer | Peer's figure | Ratio | Target | Met |\n|---|--:|---|--:|--:|---|---|\n",
+    )?;
+    let mut suites = cargo("bench --package uie-benches");
+    suites.args(options.suite.iter().flat_map(|suite| ["--bench", suite])).arg("--").args(&options.filter);
+    run(suites.env("UIE_PYTHON", python).env("UIE_BENCH_TABLE", &table))?;
+    println!("\n{}", fs::read_to_string(table)?);
+    Ok(())
+}

@@ -1,0 +1,60 @@
+//! The project's chores. Run `cargo xtask --help`.
+
+mod bench;
+mod shell;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Parser;
+
+use shell::{cargo, python, run};
+
+#[derive(Parser)]
+#[command(name = "cargo xtask", about = "The project's chores")]
+enum Task {
+    /// Run every test, with all features
+    Test,
+    /// Check formatting, lints, the build without optional features, the docs and the Python helpers
+    Lint,
+    /// Check the results on the public data in DIR (its folders `measured`, `benchmarks` and `mat`)
+    CheckData {
+        /// The data folder
+        dir: PathBuf,
+    },
+    /// Run the benchmarks beside their peers, and print one table of ratios
+    Bench(bench::Options),
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Test => run(&mut cargo("test --workspace --all-features")),
+        Task::Lint => lint(),
+        Task::CheckData { dir } => {
+            ensure!(
+                dir.join("measured").is_dir(),
+                "{} has no folder `measured`; give the data folder",
+                dir.display()
+            );
+            // The checks are the ignored tests in each crate's `tests/data.rs`.
+            let mut checks = cargo(
+                "test --workspace --all-features --test data -- --ignored --nocapture --test-threads 1",
+            );
+            run(checks.env("UIE_DATA", dir.canonicalize()?))
+        }
+        Task::Bench(options) => bench::bench(&options),
+    }
+}
+
+fn lint() -> Result<()> {
+    run(&mut cargo("fmt --all --check"))?;
+    run(&mut cargo("clippy --workspace --all-targets --all-features -- -D warnings"))?;
+    run(&mut cargo("check --workspace"))?;
+    run(&mut cargo("check --workspace --all-features"))?;
+    run(cargo("doc --workspace --all-features --no-deps").env("RUSTDOCFLAGS", "-D warnings"))?;
+    let python = python()?;
+    for tool in ["ruff check", "ruff format --check", "mypy --strict --ignore-missing-imports"] {
+        run(shell::command(&python, &format!("-m {tool} benches/peers")).env("NO_COLOR", "1"))?;
+    }
+    Ok(())
+}

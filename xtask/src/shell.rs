@@ -1,0 +1,59 @@
+//! Running other programs from the workspace's root.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+pub(crate) fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new("."))
+}
+
+pub(crate) fn target() -> PathBuf {
+    root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into()))
+}
+
+/// `arguments` is split at spaces; add paths with [`Command::arg`].
+pub(crate) fn command(program: impl AsRef<OsStr>, arguments: &str) -> Command {
+    let mut command = Command::new(program);
+    command.args(arguments.split_whitespace()).current_dir(root());
+    // `cargo run` describes xtask's own package in these, and build scripts that watch them would rerun.
+    for (name, _) in std::env::vars_os() {
+        if name
+            .to_str()
+            .is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
+        {
+            command.env_remove(name);
+        }
+    }
+    command
+}
+
+pub(crate) fn cargo(arguments: &str) -> Command {
+    command(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()), arguments)
+}
+
+pub(crate) fn run(command: &mut Command) -> Result<()> {
+    let words = std::iter::once(command.get_program()).chain(command.get_args());
+    let line = words.map(OsStr::to_string_lossy).collect::<Vec<_>>().join(" ");
+    eprintln!("$ {line}");
+    let status = command.status().with_context(|| format!("cannot start `{line}`"))?;
+    ensure!(status.success(), "`{line}` failed ({status})");
+    Ok(())
+}
+
+/// The interpreter of the project's own virtual environment, which is installed on first use.
+pub(crate) fn python() -> Result<PathBuf> {
+    let home = target().join("venv");
+    let python = home.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
+    let (requirements, installed) =
+        (root().join("benches/peers/requirements.txt"), home.join("installed.txt"));
+    if fs::read(&installed).ok() != Some(fs::read(&requirements)?) {
+        run(command(if cfg!(windows) { "python" } else { "python3" }, "-m venv").arg(&home))?;
+        run(command(&python, "-m pip install --quiet --requirement").arg(&requirements))?;
+        fs::copy(&requirements, &installed)?;
+    }
+    Ok(python)
+}
