@@ -1,0 +1,119 @@
+//! Eigenvectors for known eigenvalues, each in O(n²) from one Hessenberg form.
+
+use std::f64::consts::TAU;
+
+use uie_linalg::{Matrix, View, c64};
+
+use crate::reflect::Reflector;
+use crate::shadow::Scatter;
+
+/// A matrix F, and a map R through which its modes are looked at.
+#[derive(Debug, Clone)]
+pub(crate) struct Modes {
+    /// `[Qᵀ F Q; R Q]`, whose upper block is Hessenberg.
+    stacked: Matrix,
+    size: f64,
+    scatter: Scatter,
+}
+
+impl Modes {
+    pub(crate) fn new(dynamics: View<'_>, readout: View<'_>) -> Self {
+        let n = dynamics.nrows();
+        let mut stacked = uie_linalg::vstack(&[dynamics, readout]);
+        let (mut reflector, height) = (Reflector::default(), stacked.nrows());
+        for j in 0..n.saturating_sub(2) {
+            reflector.aim(j + 1, stacked.col_as_slice(j)[j + 1..n].iter().copied(), 0);
+            reflector.mix_rows(&mut stacked, j..n);
+            reflector.mix_columns(&mut stacked, height);
+        }
+        Self { stacked, size: dynamics.norm_max().max(1.0), scatter: Scatter::default() }
+    }
+
+    fn random_vector(&mut self) -> Vec<c64> {
+        (0..self.stacked.ncols()).map(|_| self.scatter.draw().into()).collect()
+    }
+
+    /// R·x for a unit eigenvector x, by inverse iteration. Repeated calls sample a repeated eigenvalue's vectors.
+    pub(crate) fn eigenvector(&mut self, value: c64) -> Vec<c64> {
+        // A second step would spoil a defective eigenvalue's vector, so take the start that grows most.
+        let attempts = [self.random_vector(), self.random_vector()].map(|start| self.solve(value, start));
+        let [first, second] = attempts.map(|x| (length(&x), x));
+        let (size, x) = if first.0 >= second.0 { first } else { second };
+        self.read(&x, size)
+    }
+
+    /// R·x for a typical unit x of the invariant subspace of the eigenvalues near `centre`. The others are at
+    /// least `gap` away. This is the spectral projector, by the trapezoidal rule on a circle.
+    pub(crate) fn generalized_eigenvector(&mut self, centre: c64, gap: f64) -> Vec<c64> {
+        const POINTS: usize = 32;
+        let (start, radius) = (self.random_vector(), gap.min(4.0 * self.size) / 3.0);
+        let mut sum = vec![c64::ZERO; start.len()];
+        for k in 0..POINTS {
+            let offset = c64::from_polar(radius, TAU * (k as f64 + 0.5) / POINTS as f64);
+            let term = self.solve(centre + offset, start.clone());
+            sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += offset * term);
+        }
+        self.read(&sum, length(&sum))
+    }
+
+    fn read(&self, x: &[c64], size: f64) -> Vec<c64> {
+        let mut image = vec![c64::ZERO; self.stacked.nrows() - x.len()];
+        for (j, weight) in x.iter().map(|entry| entry / size).enumerate() {
+            let column = &self.stacked.col_as_slice(j)[x.len()..];
+            image.iter_mut().zip(column).for_each(|(sum, entry)| *sum += weight * entry);
+        }
+        image
+    }
+
+    /// `(F − shift)⁻¹ b`, or a multiple of it where that would overflow.
+    ///
+    /// Column operations with pivoting make the matrix triangular from the right, so one column is kept at a time.
+    fn solve(&self, shift: c64, mut b: Vec<c64>) -> Vec<c64> {
+        let n = b.len();
+        let load = |j: usize, column: &mut Vec<c64>| {
+            column.clear();
+            column.extend(self.stacked.col_as_slice(j)[..n.min(j + 2)].iter().map(c64::from));
+            column[j] -= shift;
+        };
+        let (mut pivotal, mut next) = (Vec::new(), Vec::new());
+        let mut operations = vec![(false, c64::ZERO); n];
+        for k in (0..n).rev() {
+            if k + 1 == n {
+                load(k, &mut pivotal);
+            }
+            if k > 0 {
+                load(k - 1, &mut next);
+                operations[k].0 = next[k].norm_sqr() > pivotal[k].norm_sqr();
+                if operations[k].0 {
+                    std::mem::swap(&mut pivotal, &mut next);
+                }
+            }
+            let least = f64::EPSILON * f64::EPSILON * self.size;
+            let pivot = if pivotal[k].l1_norm() < least { least.into() } else { pivotal[k] };
+            b[k] /= pivot;
+            if b[k].l1_norm() > 1e100 {
+                b.iter_mut().for_each(|entry| *entry *= 1e-100);
+            }
+            if k > 0 {
+                let (solved, ratio) = (b[k], next[k] / pivot);
+                for ((b, next), entry) in b[..k].iter_mut().zip(&mut next).zip(&pivotal) {
+                    *b -= solved * entry;
+                    *next -= ratio * entry;
+                }
+                operations[k].1 = ratio;
+                std::mem::swap(&mut pivotal, &mut next);
+            }
+        }
+        for (k, &(swapped, ratio)) in operations.iter().enumerate().skip(1) {
+            b[k] = b[k] - ratio * b[k - 1];
+            if swapped {
+                b.swap(k - 1, k);
+            }
+        }
+        b
+    }
+}
+
+pub(crate) fn length(vector: &[c64]) -> f64 {
+    vector.iter().map(c64::norm_sqr).sum::<f64>().sqrt()
+}

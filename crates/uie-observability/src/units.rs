@@ -1,0 +1,130 @@
+//! Units for states, inputs, outputs and time in which the entries of a system are of one size.
+
+use uie_linalg::{Matrix, View, nearest_power_of_two};
+
+/// Scaling only improves later decisions, so stopping at this bound is no failure.
+const MAX_SWEEPS: usize = 200;
+/// A sweep that changes no unit by more than this fraction is the last.
+const SETTLED: f64 = 0.03;
+
+/// The four matrices that the unknown input passes through.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Plant<'a> {
+    pub(crate) a: View<'a>,
+    pub(crate) g: View<'a>,
+    pub(crate) c: View<'a>,
+    pub(crate) h: View<'a>,
+}
+
+impl<'a> From<uie_model::Stage<'a>> for Plant<'a> {
+    fn from(stage: uie_model::Stage<'a>) -> Self {
+        Self { a: stage.a, g: stage.g, c: stage.c, h: stage.h }
+    }
+}
+
+impl Plant<'_> {
+    /// The same plant with no unknown input.
+    pub(crate) fn unforced(self) -> Self {
+        Self { g: self.g.subcols(0, 0), h: self.h.subcols(0, 0), ..self }
+    }
+
+    /// `[A G; C H]`.
+    pub(crate) fn system_matrix(self) -> Matrix {
+        let ((n, q), p) = (self.g.shape(), self.c.nrows());
+        let mut system = Matrix::zeros(n + p, n + q);
+        let (mut a, mut g, mut c, mut h) = system.as_mut().split_at_mut(n, n);
+        a.copy_from(self.a);
+        g.copy_from(self.g);
+        c.copy_from(self.c);
+        h.copy_from(self.h);
+        system
+    }
+}
+
+/// Powers of two. The scaled entry (i, j) of `[A G; C H]` is `entry · columns[j] / rows[i] / rate`.
+#[derive(Debug, Clone)]
+pub(crate) struct Units {
+    /// The units of the states, then the outputs.
+    pub(crate) rows: Vec<f64>,
+    /// The units of the states, then the inputs.
+    pub(crate) columns: Vec<f64>,
+    /// The unit of the zeros.
+    pub(crate) rate: f64,
+}
+
+impl Units {
+    /// Minimises the sum of `t − log t` over the scaled sizes t of the nonzero entries of `system`.
+    ///
+    /// The sum is strictly convex in the exponents, so the model's own units drop out. Unlike a balance of
+    /// norms it has a minimum where a state feeds nothing, and unlike a least-squares fit of the exponents it
+    /// gives a negligible entry no more pull than any other.
+    pub(crate) fn fit(system: View<'_>, states: usize) -> Self {
+        let (height, width) = system.shape();
+        let off_diagonal = |i: usize, j: usize| if i == j && i < states { 0.0 } else { system[(i, j)].abs() };
+        let by_column = Lines::new(Matrix::from_fn(height, width, off_diagonal));
+        let by_row = Lines::new(by_column.sizes.transpose().to_owned());
+        let diagonal = || (0..states).map(|k| system[(k, k)].abs()).filter(|&size| size > 0.0);
+        let entries = by_column.counts.iter().sum::<f64>() + diagonal().count() as f64;
+        let trace: f64 = diagonal().map(|size| size / entries).sum();
+
+        let (mut inverse_rows, mut columns) = (vec![1.0; height], vec![1.0; width]);
+        let mut rate = if trace > 0.0 { trace * entries / diagonal().count() as f64 } else { 1.0 };
+        for _ in 0..MAX_SWEEPS {
+            let mut settled = true;
+            let mut rescale = |unit: &mut f64, factor: f64| {
+                if factor > 0.0 {
+                    let next = (*unit * factor).clamp(1e-300, 1e300);
+                    settled &= (next / *unit - 1.0).abs() < SETTLED;
+                    *unit = next;
+                }
+            };
+            for (j, unit) in columns.iter_mut().enumerate().skip(states) {
+                rescale(unit, by_column.counts[j] / (by_column.sum(j, &inverse_rows) * *unit / rate));
+            }
+            for (i, unit) in inverse_rows.iter_mut().enumerate().skip(states) {
+                rescale(unit, by_row.counts[i] / (by_row.sum(i, &columns) * *unit / rate));
+            }
+            for k in 0..states {
+                let column = by_column.sum(k, &inverse_rows) * columns[k] / rate;
+                let row = by_row.sum(k, &columns) * inverse_rows[k] / rate;
+                // The positive root of column·f − row/f = excess.
+                let excess = by_column.counts[k] - by_row.counts[k];
+                let sum = excess.abs() + excess.hypot(2.0 * column.sqrt() * row.sqrt());
+                rescale(&mut columns[k], if excess > 0.0 { sum / (2.0 * column) } else { 2.0 * row / sum });
+                inverse_rows[k] = columns[k].recip();
+            }
+            let mean: f64 = (0..width).map(|j| by_column.sum(j, &inverse_rows) * columns[j] / entries).sum();
+            let factor = (mean + trace) / rate;
+            rescale(&mut rate, factor);
+            if settled {
+                break;
+            }
+        }
+        let columns: Vec<f64> = columns.into_iter().map(nearest_power_of_two).collect();
+        let outputs = inverse_rows[states..].iter().map(|&unit| nearest_power_of_two(unit).recip());
+        let rows = columns[..states].iter().copied().chain(outputs).collect();
+        Self { rows, columns, rate: nearest_power_of_two(rate) }
+    }
+
+    /// The scaled value of `entry`, which stands at (i, j).
+    pub(crate) fn apply(&self, i: usize, j: usize, entry: f64) -> f64 {
+        if entry == 0.0 { 0.0 } else { entry * (self.columns[j] / self.rows[i]) / self.rate }
+    }
+}
+
+/// The sizes of the entries, a line to a column, and how many of each line's are not zero.
+struct Lines {
+    sizes: Matrix,
+    counts: Vec<f64>,
+}
+
+impl Lines {
+    fn new(sizes: Matrix) -> Self {
+        let count = |j| sizes.col_as_slice(j).iter().filter(|&&size| size > 0.0).count() as f64;
+        Self { counts: (0..sizes.ncols()).map(count).collect(), sizes }
+    }
+
+    fn sum(&self, line: usize, weights: &[f64]) -> f64 {
+        self.sizes.col_as_slice(line).iter().zip(weights).map(|(size, weight)| size * weight).sum()
+    }
+}

@@ -1,0 +1,26 @@
+//! Numbers and lists as they appear in messages.
+
+use uie_linalg::c64;
+
+/// `value` to `digits` significant digits, without trailing zeros.
+pub(crate) fn number(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) {
+        format!("{}", rounded + 0.0)
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// A complex number to six digits. A part that is negligible beside the other is left out.
+pub(crate) fn complex(value: c64) -> String {
+    let shown = |part: f64| part.abs() > 1e-12 * value.norm();
+    match (shown(value.re), shown(value.im)) {
+        (_, false) => number(value.re, 6),
+        (false, true) => format!("{}i", number(value.im, 6)),
+        (true, true) => {
+            let sign = if value.im < 0.0 { '-' } else { '+' };
+            format!("{} {sign} {}i", number(value.re, 6), number(value.im.abs(), 6))
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Invariant zeros: which computed values are one repeated zero, and on which side of the boundary each lies.
+
+use std::fmt;
+
+use serde::Serialize;
+use uie_linalg::c64;
+
+use crate::shadow::deviation_to_tolerance;
+
+/// Where a zero or a mode lies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stability {
+    /// Inside the unit circle, or in continuous time left of the imaginary axis.
+    Stable,
+    /// On that boundary, or too near it for the model's digits to tell.
+    Marginal,
+    /// Beyond it.
+    Unstable,
+}
+
+impl fmt::Display for Stability {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["stable", "marginal", "unstable"][*self as usize])
+    }
+}
+
+/// A z at which `[A − zI, G; C, H]` has less than its normal rank. A repeated zero is listed once for each copy.
+///
+/// It is displayed as its value to six digits.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Zero {
+    value: c64,
+    stability: Stability,
+    multiplicity: usize,
+}
+
+impl Zero {
+    /// The zero. All the copies of a repeated one have the same value.
+    pub fn value(&self) -> c64 {
+        self.value
+    }
+
+    /// Its side of the stability boundary.
+    pub fn stability(&self) -> Stability {
+        self.stability
+    }
+
+    /// Whether the motion that it hides dies away.
+    pub fn is_stable(&self) -> bool {
+        self.stability == Stability::Stable
+    }
+
+    /// The number of its copies.
+    pub fn multiplicity(&self) -> usize {
+        self.multiplicity
+    }
+}
+
+impl fmt::Display for Zero {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&crate::words::complex(self.value))
+    }
+}
+
+/// Values in scaled units, with what is needed to judge them.
+#[derive(Debug, Clone)]
+pub(crate) struct Spectrum {
+    values: Vec<c64>,
+    /// The unit of the values.
+    rate: f64,
+    /// The size of the matrix that they came from.
+    size: f64,
+    discrete: bool,
+    /// The groups that may be one repeated value, smaller ones first.
+    suspects: Vec<Vec<usize>>,
+}
+
+impl Spectrum {
+    pub(crate) fn new(values: Vec<c64>, rate: f64, size: f64, discrete: bool) -> Self {
+        Self { suspects: suspects(&values, size), values, rate, size, discrete }
+    }
+
+    /// How far beyond the boundary a value is.
+    fn excess(&self, value: c64) -> f64 {
+        if self.discrete { value.norm() - self.rate.recip() } else { value.re }
+    }
+
+    /// Whether rounding could matter, so that [`classify`](Self::classify) needs the shadows' values.
+    pub(crate) fn is_delicate(&self) -> bool {
+        !self.suspects.is_empty() || self.values.iter().any(|&z| self.excess(z).abs() < 1e-4 * self.size)
+    }
+
+    /// The zeros in the model's units, by real and then imaginary part.
+    pub(crate) fn classify(&self, shadows: &[Vec<c64>]) -> Vec<Zero> {
+        let shadows: Vec<Vec<c64>> = shadows.iter().map(|shadow| pair_up(&self.values, shadow)).collect();
+        let pick = |values: &[c64], group: &[usize]| group.iter().map(|&k| values[k]).collect::<Vec<_>>();
+        let singles: Vec<Vec<usize>> = (0..self.values.len()).map(|k| vec![k]).collect();
+        let (mut zeros, mut taken) = (Vec::new(), vec![false; singles.len()]);
+        for group in self.suspects.iter().rev().chain(&singles) {
+            if taken[group[0]] {
+                continue;
+            }
+            let ours = pick(&self.values, group);
+            let theirs: Vec<_> = shadows.iter().map(|shadow| pick(shadow, group)).collect();
+            if is_one_value(&ours, &theirs) {
+                group.iter().for_each(|&k| taken[k] = true);
+                zeros.extend(std::iter::repeat_n(self.merge(&ours, &theirs), group.len()));
+            }
+        }
+        zeros.sort_by(|a, b| a.value.re.total_cmp(&b.value.re).then(a.value.im.total_cmp(&b.value.im)));
+        zeros
+    }
+
+    /// Rounding scatters the k copies of a zero by its k-th root, but leaves their mean accurate.
+    fn merge(&self, copies: &[c64], shadows: &[Vec<c64>]) -> Zero {
+        let mut centre = mean(copies);
+        let scatter = copies.iter().map(|z| (z - centre).norm()).fold(0.0, f64::max);
+        let deviation = shadows.iter().map(|shadow| (mean(shadow) - centre).norm()).fold(0.0, f64::max);
+        if centre.im.abs() <= 1e-3 * scatter {
+            centre.im = 0.0;
+        }
+        // A large deviation no longer grows in proportion to the shake, so it is not extrapolated.
+        let uncertainty = (deviation * deviation_to_tolerance()).min(1e-8 * self.size).max(deviation);
+        let excess = self.excess(centre);
+        let stability = if excess.abs() <= uncertainty.max(scatter).max(16.0 * f64::EPSILON * self.size) {
+            Stability::Marginal
+        } else if excess < 0.0 {
+            Stability::Stable
+        } else {
+            Stability::Unstable
+        };
+        // Adding zero turns −0 into 0.
+        Zero { value: centre * self.rate + c64::ZERO, stability, multiplicity: copies.len() }
+    }
+}
+
+fn mean(values: &[c64]) -> c64 {
+    values[0] + values.iter().map(|z| z - values[0]).sum::<c64>() / values.len() as f64
+}
+
+/// The sums of the second and higher powers about the mean vanish for a repeated value. They depend smoothly
+/// on the data, so each can be held against its shadows like any other computed number.
+fn is_one_value(ours: &[c64], shadows: &[Vec<c64>]) -> bool {
+    let centre = mean(ours);
+    let radius = ours.iter().map(|z| (z - centre).norm()).fold(0.0, f64::max);
+    let power_sum = |values: &[c64], power: usize| {
+        let centre = mean(values);
+        values.iter().map(|z| ((z - centre) / radius).powu(power as u32)).sum::<c64>()
+    };
+    radius <= 8.0 * f64::EPSILON * centre.norm()
+        || (2..=ours.len()).all(|power| {
+            let sum = power_sum(ours, power);
+            sum.norm() < 1e-2
+                || shadows.iter().any(|shadow| sum.norm() <= (power_sum(shadow, power) - sum).norm())
+        })
+}
+
+/// The groups of single-linkage clustering whose second moment about their mean nearly vanishes.
+fn suspects(values: &[c64], size: f64) -> Vec<Vec<usize>> {
+    // Prim's algorithm: each value outside the tree keeps its distance to it, and the nearest member.
+    let mut outside: Vec<_> = (1..values.len()).map(|k| (f64::INFINITY, 0, k)).collect();
+    let (mut edges, mut newest) = (Vec::new(), 0);
+    while !outside.is_empty() {
+        for (distance, member, k) in &mut outside {
+            let to_newest = (values[*k] - values[newest]).norm_sqr();
+            if to_newest < *distance {
+                (*distance, *member) = (to_newest, newest);
+            }
+        }
+        let nearest = (0..outside.len()).fold(0, |a, b| if outside[b].0 < outside[a].0 { b } else { a });
+        newest = outside[nearest].2;
+        edges.push(outside.swap_remove(nearest));
+    }
+    edges.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut label, mut groups): (Vec<usize>, _) = ((0..values.len()).collect(), Vec::new());
+    for (_, a, b) in edges {
+        let (kept, joined) = (label[a], label[b]);
+        label.iter_mut().filter(|label| **label == joined).for_each(|label| *label = kept);
+        let members = || (0..values.len()).filter(|&k| label[k] == kept);
+        let centre = members().map(|k| values[k]).sum::<c64>() / members().count() as f64;
+        let moment: c64 = members().map(|k| (values[k] - centre).powu(2)).sum();
+        if moment.norm() <= 1e-6 * (size + centre.norm()).powi(2) {
+            groups.push(members().collect());
+        }
+    }
+    groups
+}
+
+/// For each of `ours`, a different one of `theirs` near it. The best matches choose first.
+pub(crate) fn pair_up(ours: &[c64], theirs: &[c64]) -> Vec<c64> {
+    let nearest = |z: c64, among: &[c64]| {
+        let distances = among.iter().map(|other| (other - z).norm_sqr()).enumerate();
+        distances.min_by(|a, b| a.1.total_cmp(&b.1))
+    };
+    let mut order: Vec<_> =
+        ours.iter().map(|&z| nearest(z, theirs).map_or(0.0, |found| found.1)).enumerate().collect();
+    order.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let (mut paired, mut left) = (ours.to_vec(), theirs.to_vec());
+    for (k, _) in order {
+        if let Some((position, _)) = nearest(ours[k], &left) {
+            paired[k] = left.swap_remove(position);
+        }
+    }
+    paired
+}
