@@ -59,4 +59,37 @@ pub enum LinalgError {
         /// The routine.
         operation: &'static str,
     },
+    /// A matrix equation has no solution of the kind that is wanted.
+    #[error("{equation} has no solution: {cause}")]
+    NoSolution {
+        /// The equation.
+        equation: &'static str,
+        /// Why not.
+        cause: &'static str,
+    },
+    /// The number of poles is not the number that can move.
+    #[error("{given} poles were given, but {movable} can be placed; give that many")]
+    PoleCount {
+        /// How many were given.
+        given: usize,
+        /// How many can move.
+        movable: usize,
+    },
+    /// A pole is not finite, or lacks its conjugate.
+    #[error(
+        "the pole {pole} is not finite, or its conjugate is not in the list; give complex poles in pairs"
+    )]
+    UnpairedPole {
+        /// The pole.
+        pole: crate::c64,
+    },
+    /// The placement is too ill-conditioned for `f64`.
+    #[error(
+        "these poles cannot be placed accurately: the best gain misses one by {miss:.1e} of its size; \
+         choose poles nearer the plant's own, and further apart"
+    )]
+    PolesMissed {
+        /// The largest relative miss.
+        miss: f64,
+    },
 }
