@@ -20,6 +20,7 @@ mod eigen;
 mod error;
 mod expm;
 mod interop;
+pub mod kernels;
 mod lyapunov;
 mod placement;
 mod qr;

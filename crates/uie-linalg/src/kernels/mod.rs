@@ -1,0 +1,58 @@
+//! Small dense kernels for per-sample work, with run-time vector dispatch and no allocation.
+//!
+//! Below about 16 columns a call into faer costs more than its arithmetic. These kernels work on a
+//! [`Panel`], whose columns are padded to whole vectors, and vectorize down the columns, so that none of
+//! them sums across a vector. They panic on sizes that do not fit, as slices do.
+
+// Bounds checks in the innermost loops cost as much as the arithmetic. Each kernel checks its sizes once.
+#![allow(unsafe_code)]
+
+/// Runs `$body` on the best instruction set, with `$simd` bound to it and the listed values in scope.
+macro_rules! dispatch {
+    ($simd:ident: $s:ident, $life:lifetime, [$($name:ident: $kind:ty),*] -> $output:ty $body:block) => {{
+        struct Kernel<$life> { $($name: $kind),* }
+        impl<$life> pulp::WithSimd for Kernel<$life> {
+            type Output = $output;
+            #[inline(always)]
+            fn with_simd<$s: pulp::Simd>(self, $simd: $s) -> $output {
+                let Self { $($name),* } = self;
+                $body
+            }
+        }
+        $crate::kernels::arch().dispatch(Kernel { $($name),* })
+    }};
+}
+
+/// Evaluates `$body` with the constant `$k` equal to `$count`, which must be one of the listed values.
+macro_rules! unrolled {
+    ($count:expr, $k:ident in [$($value:literal),*], $body:expr) => {
+        match $count {
+            $($value => { const $k: usize = $value; $body })*
+            _ => unreachable!("a chunk is never longer than the longest listed"),
+        }
+    };
+}
+
+mod columns;
+mod panel;
+mod product;
+mod recurrence;
+mod triangularize;
+mod vector;
+
+pub use columns::{eliminate, eliminate_in_turn, load, row_norms};
+pub use panel::{Block, BlockMut, Panel, padded};
+pub use product::{apply, extend_with_product, multiply};
+pub use recurrence::{Sink, Source, recur};
+pub use triangularize::{Pivot, triangularize};
+
+#[cfg(not(test))]
+#[inline]
+fn arch() -> pulp::Arch {
+    pulp::Arch::new()
+}
+
+#[cfg(test)]
+mod tests;
+#[cfg(test)]
+use tests::arch;

@@ -1,0 +1,181 @@
+//! Column-major storage whose columns are whole cache lines.
+
+use std::ops::{Index, IndexMut, Range};
+
+use crate::View;
+
+/// The lanes of the widest vector.
+const LINE: usize = 8;
+
+#[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct Line([f64; LINE]);
+
+/// `rows`, rounded up to the height of a [`Panel`].
+#[inline]
+pub const fn padded(rows: usize) -> usize {
+    rows.div_ceil(LINE) * LINE
+}
+
+/// A matrix whose height is [`padded`] with rows of zeros.
+#[derive(Debug, Clone)]
+pub struct Panel {
+    lines: Vec<Line>,
+    height: usize,
+    width: usize,
+}
+
+/// Some adjacent columns of a [`Panel`].
+#[derive(Debug, Clone, Copy)]
+pub struct Block<'a> {
+    /// Exactly `height · width` long, which the kernels rely on.
+    pub(super) values: &'a [f64],
+    pub(super) height: usize,
+    pub(super) width: usize,
+}
+
+/// Some adjacent columns of a [`Panel`], to be changed.
+#[derive(Debug)]
+pub struct BlockMut<'a> {
+    /// Exactly `height · width` long, which the kernels rely on.
+    pub(super) values: &'a mut [f64],
+    pub(super) height: usize,
+    pub(super) width: usize,
+}
+
+impl Panel {
+    /// Zeros.
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let mut panel = Self { lines: Vec::new(), height: padded(rows), width: 0 };
+        panel.set_width(columns);
+        panel
+    }
+
+    /// A copy of `matrix`.
+    pub fn from_view(matrix: View<'_>) -> Self {
+        let mut panel = Self::zeros(matrix.nrows(), matrix.ncols());
+        super::load(panel.block_mut(0..matrix.ncols()), 0, matrix);
+        panel
+    }
+
+    /// The padded number of rows.
+    #[inline]
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    /// The number of columns.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Drops columns, or adds columns of zeros. Allocates only to grow past its widest.
+    #[inline]
+    pub fn set_width(&mut self, columns: usize) {
+        let lines = (self.height / LINE).checked_mul(columns).expect("the panel fits in memory");
+        self.lines.resize(lines, Line([0.0; LINE]));
+        self.width = columns;
+    }
+
+    #[inline]
+    fn span(&self, columns: &Range<usize>) -> Range<usize> {
+        assert!(columns.start <= columns.end && columns.end <= self.width);
+        columns.start * self.height..columns.end * self.height
+    }
+
+    /// All the columns.
+    #[inline]
+    pub fn all(&self) -> Block<'_> {
+        Block { values: bytemuck::cast_slice(&self.lines), height: self.height, width: self.width }
+    }
+
+    /// The given columns.
+    #[inline]
+    pub fn block(&self, columns: Range<usize>) -> Block<'_> {
+        Block { values: &self.all().values[self.span(&columns)], height: self.height, width: columns.len() }
+    }
+
+    /// The given columns, to be changed.
+    #[inline]
+    pub fn block_mut(&mut self, columns: Range<usize>) -> BlockMut<'_> {
+        let span = self.span(&columns);
+        BlockMut {
+            values: &mut bytemuck::cast_slice_mut(&mut self.lines)[span],
+            height: self.height,
+            width: columns.len(),
+        }
+    }
+
+    /// Column `j`, padding included.
+    #[inline]
+    pub fn column(&self, j: usize) -> &[f64] {
+        self.block(j..j + 1).values
+    }
+
+    /// Column `j`, padding included, to be changed.
+    #[inline]
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        self.block_mut(j..j + 1).values
+    }
+
+    /// Exchanges two columns.
+    pub fn swap_columns(&mut self, a: usize, b: usize) {
+        if a != b {
+            let height = self.height;
+            let (first, rest) = self.block_mut(a.min(b)..a.max(b) + 1).values.split_at_mut(height);
+            first.swap_with_slice(&mut rest[(a.abs_diff(b) - 1) * height..]);
+        }
+    }
+}
+
+impl Index<(usize, usize)> for Panel {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.column(j)[i]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Panel {
+    #[inline]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.column_mut(j)[i]
+    }
+}
+
+impl<'a> Block<'a> {
+    /// The number of columns.
+    #[inline]
+    pub fn width(self) -> usize {
+        self.width
+    }
+
+    /// Column `j`, padding included.
+    #[inline]
+    pub fn column(self, j: usize) -> &'a [f64] {
+        &self.values[j * self.height..][..self.height]
+    }
+
+    /// The given rows as a faer view.
+    #[inline]
+    pub fn view(self, rows: Range<usize>) -> View<'a> {
+        View::from_column_major_slice(self.values, self.height, self.width).subrows(rows.start, rows.len())
+    }
+}
+
+impl BlockMut<'_> {
+    /// Sets every entry to zero.
+    #[inline]
+    pub fn clear(self) {
+        self.values.fill(0.0);
+    }
+
+    /// Copies a block of the same size.
+    #[inline]
+    pub fn copy_from(self, other: Block<'_>) {
+        assert_eq!(self.height, other.height);
+        self.values.copy_from_slice(other.values);
+    }
+}

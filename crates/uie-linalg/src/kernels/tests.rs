@@ -1,0 +1,130 @@
+//! Every kernel against faer, on every instruction set that this machine has.
+
+use std::cell::Cell;
+
+use pulp::Arch;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::*;
+use crate::{Matrix, View, column, hstack, vstack};
+
+thread_local!(static ARCH: Cell<Arch> = Cell::new(Arch::new()));
+
+pub(super) fn arch() -> Arch {
+    ARCH.get()
+}
+
+fn everywhere(check: impl Fn(usize, usize, &mut dyn FnMut(usize, usize) -> Matrix)) {
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    for set in sets {
+        ARCH.set(set);
+        for (rows, columns) in
+            [1, 3, 8, 13, 31, 45, 70].into_iter().flat_map(|r| [0, 1, 2, 7, 20].map(|c| (r, c)))
+        {
+            check(rows, columns, &mut |r, c| Matrix::from_fn(r, c, |_, _| rng.random_range(-1.0..1.0)));
+        }
+    }
+}
+
+fn assert_close(found: View<'_>, expected: Matrix) {
+    assert!(found.is_all_finite() && (found - &expected).norm_max() < 1e-12, "{found:?} is not {expected:?}");
+}
+
+#[test]
+fn products_match() {
+    everywhere(|rows, columns, random| {
+        let (a, b) = (random(rows, 5), random(5, columns));
+        let mut out = Panel::from_view(random(rows + 9, columns).as_ref());
+        multiply(
+            out.block_mut(0..columns),
+            Panel::from_view(a.as_ref()).all(),
+            Panel::from_view(b.as_ref()).all(),
+        );
+        assert_close(
+            out.all().view(0..rows + 9),
+            vstack(&[(&a * &b).as_ref(), Matrix::zeros(9, columns).as_ref()]),
+        );
+
+        let mut stacked = Panel::zeros(8 + rows, columns);
+        load(stacked.block_mut(0..columns), 0, b.as_ref());
+        extend_with_product(stacked.block_mut(0..columns), 8, Panel::from_view(a.as_ref()).all());
+        assert_close(stacked.all().view(8..8 + rows), &a * &b);
+
+        let (wide, x) = (random(rows, columns), random(columns, 1));
+        let (mut out, (head, tail)) = (vec![0.0; padded(rows)], x.col_as_slice(0).split_at(columns / 3));
+        apply(&mut out, Panel::from_view(wide.as_ref()).all(), &[head, tail]);
+        assert_close(column(&out[..rows]), &wide * &x);
+    });
+}
+
+#[test]
+fn column_operations_match() {
+    everywhere(|rows, columns, random| {
+        let (a, pivot, patch) = (random(rows, columns), random(rows, 1), random(rows / 2, columns));
+        let (mut panel, pivots) = (Panel::from_view(a.as_ref()), Panel::from_view(pivot.as_ref()));
+        let mut norms = vec![0.0; padded(rows)];
+        row_norms(&mut norms, panel.all());
+        assert_close(column(&norms[..rows]), Matrix::from_fn(rows, 1, |i, _| a.row(i).norm_l2()));
+        eliminate(panel.block_mut(0..columns), rows - 1, pivots.column(0));
+        let mut expected = &a - &pivot * a.subrows(rows - 1, 1);
+        for first in [0, rows / 3] {
+            load(panel.block_mut(0..columns), first, patch.as_ref());
+            expected.subrows_mut(first, rows / 2).copy_from(&patch);
+            assert_close(panel.all().view(0..rows), expected.clone());
+        }
+    });
+}
+
+#[test]
+fn triangularizing_keeps_the_covariance_and_finds_the_rank() {
+    everywhere(|rows, columns, random| {
+        let leads: Vec<usize> = (0..rows).step_by(3).collect();
+        let mut echelon = random(rows, leads.len());
+        leads.iter().enumerate().for_each(|(j, &lead)| echelon.col_as_slice_mut(j)[..lead].fill(0.0));
+        let mut a = hstack(&[echelon.as_ref(), random(rows, columns).as_ref()]);
+        if rows > 1 {
+            let double = a.row(0) * 2.0;
+            a.row_mut(1).copy_from(double);
+        }
+        for top_down in [true, false] {
+            let (mut panel, mut pivots) = (Panel::from_view(a.as_ref()), Vec::new());
+            let order: Vec<usize> = (0..rows).collect();
+            let used =
+                triangularize(panel.block_mut(0..a.ncols()), &leads, &order, rows, top_down, &mut pivots);
+            let factor = panel.block(0..used).view(0..rows);
+            assert_close((factor * factor.transpose()).as_ref(), &a * a.transpose());
+            assert_eq!(used, crate::rank(a.as_ref()).unwrap().rank());
+            for Pivot { row, column } in pivots {
+                assert!(factor[(row, column)] > 0.0 && factor.col(column).subrows(0, row).norm_max() == 0.0);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_recurrence_matches_step_by_step() {
+    everywhere(|size, steps, random| {
+        let (map, inputs, fed_back) = (random(size, size / 2 + 3) * 0.2, random(2, steps), size / 2);
+        let flat: Vec<f64> = inputs.col_iter().flat_map(|input| [input[0], input[1]]).collect();
+        let (mut state, mut kept) = (Panel::zeros(size, 2), vec![7.0; steps * size + 8]);
+        let sources = [Source::rows(&flat, 2), Source::constant(&[1.0])];
+        recur(
+            &mut state,
+            Panel::from_view(map.as_ref()).all(),
+            steps,
+            &sources,
+            &mut [Sink::new(&mut kept, 0..size)],
+        );
+        let mut expected = Matrix::zeros(size, 1);
+        for k in 0..steps {
+            expected = &map * vstack(&[inputs.subcols(k, 1), column(&[1.0]), expected.subrows(0, fed_back)]);
+            assert_close(column(&kept[k * size..][..size]), expected.clone());
+        }
+        assert_close(column(&state.column(0)[..size]), expected);
+        assert_eq!(kept[steps * size..], [7.0; 8]);
+    });
+}

@@ -1,0 +1,174 @@
+//! Householder reflections from the right, the step of every square-root filter.
+
+use std::ops::Range;
+
+use pulp::Simd;
+
+use super::BlockMut;
+use super::vector::{add_scaled, counting, first_lane, lanes, read, write};
+
+/// Below this share of a row's squared norm, what is left of the row is rounding.
+const ROUNDING: f64 = (32.0 * f64::EPSILON) * (32.0 * f64::EPSILON);
+/// Squares below this are about to lose their precision to underflow.
+const TINY: f64 = 1e-290;
+
+/// A row that [`triangularize`] gathered into one column, where it has a positive entry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pivot {
+    /// The row.
+    pub row: usize,
+    /// The column, within the block.
+    pub column: usize,
+}
+
+/// Rotates the columns of `block` so that each of `rows` in turn is gathered into one more column.
+/// `block · blockᵀ` does not change. Returns the first of the columns that end up zero in all of `rows`.
+///
+/// The first columns may be in echelon form already: column j starts at row `leads[j]`, which is one of
+/// `rows`, and costs nothing until then. A row that depends on earlier ones gets no entry in `pivots`.
+///
+/// Rows from `end` on must be zero. If `rows` rise and all other rows above them are zero, say `top_down`,
+/// and the finished rows are skipped.
+#[inline]
+pub fn triangularize(
+    block: BlockMut<'_>,
+    leads: &[usize],
+    rows: &[usize],
+    end: usize,
+    top_down: bool,
+    pivots: &mut Vec<Pivot>,
+) -> usize {
+    dispatch!(simd: S, 'a, [block: BlockMut<'a>, leads: &'a [usize], rows: &'a [usize], end: usize, top_down: bool, pivots: &'a mut Vec<Pivot>] -> usize {
+        assert!(leads.len() <= block.width && end <= block.height);
+        let (values, height, width) = (block.values.as_mut_ptr(), block.height, block.width);
+        let (mut waiting, mut dense) = (0, leads.len());
+        pivots.clear();
+        for &row in rows {
+            assert!(row < end);
+            let has_lead = leads.get(waiting) == Some(&row);
+            if !has_lead && dense == width {
+                continue;
+            }
+            let (column, others) = if has_lead { (waiting, dense..width) } else { (dense, dense + 1..width) };
+            let vectors = if top_down { row / lanes::<S>() } else { 0 }..end.div_ceil(lanes::<S>());
+            // SAFETY: the assertions keep the rows within the height, and the columns are below the width.
+            unsafe {
+                let entry = |j: usize| values.add(j * height + row);
+                let finished = if has_lead { 0.0 } else { pivots.iter().map(|done| (*entry(done.column)).powi(2)).sum() };
+                let floor = if has_lead { 0.0 } else { TINY + ROUNDING * finished };
+                let reflection = Reflection { values, height, row, column, others, alpha: *entry(column), floor };
+                if reflection.apply(simd, vectors) {
+                    pivots.push(Pivot { row, column });
+                    dense += usize::from(!has_lead);
+                } else {
+                    (dense..width).for_each(|j| *entry(j) = 0.0);
+                }
+            }
+            waiting += usize::from(has_lead);
+        }
+        dense
+    })
+}
+
+/// Gathers `row` of the `others` into `column`, whose own entry there is `alpha`.
+struct Reflection {
+    values: *mut f64,
+    height: usize,
+    row: usize,
+    column: usize,
+    others: Range<usize>,
+    alpha: f64,
+    /// Nothing is done if the row's squared norm is no larger.
+    floor: f64,
+}
+
+impl Reflection {
+    /// # Safety
+    /// The columns and `vectors` must lie within the block, and `vectors` must hold the row.
+    #[inline(always)]
+    unsafe fn apply<S: Simd>(&self, simd: S, vectors: Range<usize>) -> bool {
+        let most = if S::REGISTER_COUNT >= 32 { 5 } else { 3 };
+        // Each chunk reads the row, so the chunk that clears it goes last.
+        let own_start = (self.row / lanes::<S>()).min(vectors.end.saturating_sub(most)).max(vectors.start);
+        let own = own_start..vectors.end.min(own_start + most);
+        let (mut above, mut below) = (vectors.start, own.end);
+        loop {
+            let (first, count, is_last) = if above < own.start {
+                (above, most.min(own.start - above), false)
+            } else if below < vectors.end {
+                (below, most.min(vectors.end - below), false)
+            } else {
+                (own.start, own.len(), true)
+            };
+            // SAFETY: the chunk lies within `vectors`.
+            let done = unsafe {
+                unrolled!(count, K in [1, 2, 3, 4, 5], self.chunk::<S, K>(simd, first * lanes::<S>()))
+            };
+            if is_last || !done {
+                return done;
+            }
+            *(if above < own.start { &mut above } else { &mut below }) += count;
+        }
+    }
+
+    /// # Safety
+    /// As for [`apply`](Self::apply), of `K` vectors from the row `top`.
+    #[inline(always)]
+    unsafe fn chunk<S: Simd, const K: usize>(&self, simd: S, top: usize) -> bool {
+        let (zero, alpha) = (simd.splat_f64s(0.0), simd.splat_f64s(self.alpha));
+        // SAFETY: the caller vouches for the rows and columns.
+        unsafe {
+            let at = |j: usize, row: usize| self.values.add(j * self.height + row);
+            // The products of the row with every row, and with itself, each as two running sums.
+            let gathered = read::<S, K>(at(self.column, top));
+            let (mut even, mut odd) = ([zero; K], [zero; K]);
+            let (mut even_square, mut odd_square) = (simd.mul_f64s(alpha, alpha), zero);
+            add_scaled(simd, &mut odd, alpha, gathered);
+            let mut j = self.others.start;
+            while j + 1 < self.others.end {
+                let (first, second) =
+                    (simd.splat_f64s(*at(j, self.row)), simd.splat_f64s(*at(j + 1, self.row)));
+                even_square = simd.mul_add_e_f64s(first, first, even_square);
+                odd_square = simd.mul_add_e_f64s(second, second, odd_square);
+                add_scaled(simd, &mut even, first, read::<S, K>(at(j, top)));
+                add_scaled(simd, &mut odd, second, read::<S, K>(at(j + 1, top)));
+                j += 2;
+            }
+            if j < self.others.end {
+                let last = simd.splat_f64s(*at(j, self.row));
+                odd_square = simd.mul_add_e_f64s(last, last, odd_square);
+                add_scaled(simd, &mut even, last, read::<S, K>(at(j, top)));
+            }
+            let square = first_lane::<S>(simd.add_f64s(even_square, odd_square));
+            if square <= self.floor {
+                return false;
+            }
+            // The sign flips only where α + β would cancel. Flipping at α = 0 would let rounding choose it.
+            let norm = square.sqrt();
+            let sign = if self.alpha < 0.0 && 4.0 * self.alpha * self.alpha > square { -1.0 } else { 1.0 };
+            let (inverse, weight) =
+                (simd.splat_f64s(norm.recip()), simd.splat_f64s((sign * self.alpha + norm).recip()));
+            let (mut result, mut direction) = ([zero; K], [zero; K]);
+            for k in 0..K {
+                result[k] = simd.mul_f64s(simd.add_f64s(even[k], odd[k]), inverse);
+                let sum = simd.mul_add_e_f64s(simd.splat_f64s(sign), gathered[k], result[k]);
+                // An exact 1 leaves exact zeros in the row.
+                let is_row = simd.equal_f64s(
+                    counting(simd, top + k * lanes::<S>()),
+                    simd.splat_f64s(self.row as i32 as f64),
+                );
+                direction[k] = simd.select_f64s(is_row, simd.splat_f64s(1.0), simd.mul_f64s(sum, weight));
+            }
+            write::<S, K>(at(self.column, top), result);
+            for j in self.others.clone() {
+                let (entry, mut column) = (simd.splat_f64s(*at(j, self.row)), read::<S, K>(at(j, top)));
+                for k in 0..K {
+                    column[k] = simd.negate_mul_add_e_f64s(entry, direction[k], column[k]);
+                }
+                write::<S, K>(at(j, top), column);
+            }
+        }
+        true
+    }
+}
