@@ -1,10 +1,37 @@
-//! Model files, logs and results.
+//! Model files (JSON, MATLAB and NumPy), logs as people save them, and results.
+//!
+//! A reader returns a whole, valid answer or an [`IoError`] that names the cause. What it had to assume is in
+//! its [`Remarks`]; it prints nothing. Messages name options as the `uie` command spells them, so
+//! `--time-scale` is [`LogReader::time_scale`].
+//!
+//! ```
+//! use uie_io::{LogReader, ModelReader};
+//!
+//! let file = r#"{"time": "discrete", "dt": 0.5, "A": 0.9, "G": 1, "C": 1, "outputs": ["level"]}"#;
+//! let model = ModelReader::new().read(file.as_bytes())?.model;
+//!
+//! // A title, units, semicolons, decimal commas, and no row at 1 s.
+//! let sheet = "Tank 3\nTime (s);Level (m)\n0;1,25\n0,5;1,5\n1,5;2\n";
+//! let log = LogReader::new(&model).read(sheet.as_bytes())?;
+//! assert_eq!(log.times, [0.0, 0.5, 1.0, 1.5]);
+//! assert_eq!(log.record.outputs(1), [1.5]);
+//! assert!(log.record.outputs(2)[0].is_nan());
+//! # Ok::<(), uie_io::IoError>(())
+//! ```
 
 mod error;
+pub mod limits;
+mod log;
 mod model;
 mod output;
+mod remarks;
+mod text;
+mod writer;
 
 pub use error::IoError;
-pub use model::{LoadedModel, ModelReader, write_model};
+pub use log::{DecimalMark, Log, LogReader, LogStream, Offset, Row};
+pub use model::{Domain, LoadedModel, ModelReader, Unknown, write_model};
 pub use output::OutputFile;
-pub use uie_model::{Model, ModelError};
+pub use remarks::Remarks;
+pub use uie_model::{Estimate, Key, Model, ModelError, Names, Record, Sampling};
+pub use writer::{ResultWriter, TableWriter};

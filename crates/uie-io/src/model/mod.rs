@@ -1,15 +1,57 @@
-//! Reading and writing model files.
+//! Model files. `mat` and `npz` give named `variables`, from which `select` picks a model.
 
-use std::io::{self, Write};
+mod json;
+mod mat;
+mod npz;
+mod select;
+mod unknown;
+mod variables;
+
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
-use uie_model::Model;
+use uie_model::{Key, Model, ModelBuilder, ModelError};
 
-use crate::IoError;
+pub use json::write_model;
+pub use unknown::Unknown;
 
-/// Reads a model file.
+use crate::limits::{Allowance, MODEL_BYTES};
+use crate::text::rounded;
+use crate::{IoError, Remarks};
+
+/// Whether A gives the next state or its derivative.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Domain {
+    /// x⁺ = A x + …
+    Discrete,
+    /// dx/dt = A x + …
+    Continuous,
+}
+
+impl Domain {
+    fn of(model: &Model) -> Self {
+        if matches!(model, Model::Discrete(_)) { Self::Discrete } else { Self::Continuous }
+    }
+
+    fn build(self, builder: ModelBuilder) -> Result<Model, ModelError> {
+        match self {
+            Self::Discrete => builder.discrete_model().map(Into::into),
+            Self::Continuous => builder.continuous().map(Into::into),
+        }
+    }
+}
+
+/// Reads a model from JSON, a MATLAB file (v5 to v7) or a NumPy npz file. The content tells which it is.
 #[derive(Debug, Clone, Default)]
-pub struct ModelReader {}
+#[must_use]
+pub struct ModelReader {
+    unknown: Option<Unknown>,
+    dt: Option<f64>,
+    domain: Option<Domain>,
+    within: Option<String>,
+    noise: Option<Vec<(Key, String)>>,
+}
 
 /// A model, and what its reader has to say about the file.
 #[derive(Debug, Clone)]
@@ -18,19 +60,87 @@ pub struct LoadedModel {
     /// The model.
     pub model: Model,
     /// Which variables were used, and what was assumed.
-    pub notes: Vec<String>,
+    pub remarks: Remarks,
 }
 
 impl ModelReader {
+    /// A reader with no options set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Picks the columns of B and D that are unknown inputs. In a MAT or npz file without G, all are by default.
+    pub fn unknown(self, columns: Unknown) -> Self {
+        Self { unknown: Some(columns), ..self }
+    }
+
+    /// Sets the time between samples, in place of the file's.
+    pub fn dt(self, dt: f64) -> Self {
+        Self { dt: Some(dt), ..self }
+    }
+
+    /// Sets the time domain of a MAT or npz file, in place of what its `Ts` says.
+    pub fn domain(self, domain: Domain) -> Self {
+        Self { domain: Some(domain), ..self }
+    }
+
+    /// Picks the struct of a MAT file that holds the model (`--struct`): `plant`, `rig.plant`, or `.` for none.
+    pub fn within(self, name: impl Into<String>) -> Self {
+        Self { within: Some(name.into()), ..self }
+    }
+
+    /// Names the variables of a MAT or npz file that are Q, R and S. The default is `Q` and `R`, if they fit.
+    pub fn noise(self, variables: impl IntoIterator<Item = (Key, impl Into<String>)>) -> Self {
+        Self { noise: Some(variables.into_iter().map(|(key, name)| (key, name.into())).collect()), ..self }
+    }
+
     /// Reads the file at `path`.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<LoadedModel, IoError> {
-        let model = serde_json::from_slice(&std::fs::read(path)?);
-        Ok(LoadedModel { model: model.map_err(|e| IoError::Format(e.to_string()))?, notes: Vec::new() })
+        let file = File::open(path)?;
+        check_size(usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX))?;
+        self.read(file)
+    }
+
+    /// Reads a model file's content.
+    pub fn read(&self, source: impl Read) -> Result<LoadedModel, IoError> {
+        let mut bytes = Vec::new();
+        source.take(MODEL_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        check_size(bytes.len())?;
+        let mut remarks = Remarks::default();
+        let wanted = |name: &str| select::is_wanted(name, self);
+        let mut model = if mat::is_mat(&bytes) {
+            select::model(&mat::read(&bytes, &wanted)?, self, &mut remarks)?
+        } else if npz::is_numpy(&bytes) {
+            select::model(&npz::read(&bytes, &wanted)?, self, &mut remarks)?
+        } else {
+            self.read_json(&bytes, &mut remarks)?
+        };
+        if let Some(dt) = self.dt.filter(|&dt| Some(dt) != model.sample_interval()) {
+            if let Model::Discrete(model) = &model {
+                let (new, old) = (rounded(dt), rounded(model.dt()));
+                remarks.note(format!("dt is {new} in place of {old}; the matrices stay as they are"));
+            }
+            model = Domain::of(&model).build(model.to_builder()?.dt(dt))?;
+        }
+        Ok(LoadedModel { model, remarks })
+    }
+
+    fn read_json(&self, bytes: &[u8], remarks: &mut Remarks) -> Result<Model, IoError> {
+        let model = json::read(bytes)?;
+        let idle = [
+            ("--domain", self.domain.is_some_and(|domain| domain != Domain::of(&model))),
+            ("--struct", self.within.is_some()),
+            ("--noise", self.noise.is_some()),
+        ];
+        if let Some((flag, _)) = idle.iter().find(|(_, given)| *given) {
+            return Err(IoError::format(format!(
+                "{flag} is for MAT and npz files; edit a JSON model itself"
+            )));
+        }
+        self.unknown.iter().try_fold(model, |model, columns| unknown::split(model, columns, remarks))
     }
 }
 
-/// Writes `model` as JSON.
-pub fn write_model(model: &Model, mut sink: impl Write) -> io::Result<()> {
-    serde_json::to_writer_pretty(&mut sink, model)?;
-    writeln!(sink)
+fn check_size(bytes: usize) -> Result<(), IoError> {
+    Allowance::new(MODEL_BYTES, "bytes").take(bytes, "the model file")
 }

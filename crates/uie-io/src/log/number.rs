@@ -1,0 +1,121 @@
+//! From a cell to a number.
+
+use crate::IoError;
+use crate::text::{decode, shorten};
+
+/// The mark between a number's whole part and its fraction. The other one may then group thousands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DecimalMark {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "null", "none", "-nan(ind)"];
+const CORRECT: &str = "correct it, or empty the cell if the sample is missing";
+const CHOOSE: &str = "give --decimal point or --decimal comma";
+
+pub(super) fn is_missing(text: &str) -> bool {
+    MISSING.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
+}
+
+/// Reads numbers, and checks that the whole file keeps to one decimal mark.
+#[derive(Default)]
+pub(super) struct Numbers {
+    given: Option<DecimalMark>,
+    /// The first line with a point.
+    point: Option<usize>,
+    /// The first line with a comma, and its cell.
+    comma: Option<(usize, String)>,
+    /// Whether some comma cannot be one that groups thousands.
+    comma_is_decimal: bool,
+    scratch: String,
+}
+
+impl Numbers {
+    pub(super) fn new(given: Option<DecimalMark>) -> Self {
+        Self { given, ..Self::default() }
+    }
+
+    /// A finite number, or NaN for a missing one. An error says what is wrong with the cell.
+    #[inline]
+    pub(super) fn read(&mut self, cell: &[u8], line: usize) -> Result<f64, String> {
+        let points_are_usual = self.point.is_some() || self.given == Some(DecimalMark::Point);
+        match fast_float2::parse::<f64, _>(cell) {
+            Ok(value) if value.is_finite() && (points_are_usual || !cell.contains(&b'.')) => Ok(value),
+            _ => self.read_unusual(&decode(cell), line),
+        }
+    }
+
+    fn read_unusual(&mut self, text: &str, line: usize) -> Result<f64, String> {
+        let text = text.trim();
+        let shown = || format!("{:?}", shorten(text));
+        let grouping = self.given.map(|mark| if mark == DecimalMark::Point { ',' } else { '.' });
+        self.scratch.clear();
+        self.scratch.extend(text.chars().filter(|&c| Some(c) != grouping).map(|c| match c {
+            ',' => '.',
+            '\u{2212}' => '-',
+            // Fortran's exponent.
+            'D' | 'd' => 'e',
+            other => other,
+        }));
+        let Ok(value) = self.scratch.parse::<f64>() else {
+            return if is_missing(text) {
+                Ok(f64::NAN)
+            } else if grouping.is_none() && [',', '.'].iter().any(|&mark| is_grouped(text, mark)) {
+                Err(format!("{} seems to group its thousands; {CHOOSE}", shown()))
+            } else {
+                Err(format!("{} is not a number; {CORRECT}", shown()))
+            };
+        };
+        if value.is_infinite() {
+            return Err(format!("{} is not finite; {CORRECT}", shown()));
+        }
+        match grouping {
+            Some(mark) if text.contains(mark) && !is_grouped(text, mark) => {
+                return Err(format!("{} has the other decimal mark than --decimal names", shown()));
+            }
+            Some(_) => {}
+            None if text.contains(',') => {
+                self.comma.get_or_insert_with(|| (line, shown()));
+                self.comma_is_decimal = self.comma_is_decimal || !is_grouped(text, ',');
+            }
+            None if text.contains('.') => self.point = self.point.or(Some(line)),
+            None => {}
+        }
+        match (self.point, &self.comma) {
+            (Some(point), Some((comma, _))) => Err(format!(
+                "{} is ambiguous, as numbers have a point on line {point} and a comma on line {comma}; {CHOOSE}",
+                shown()
+            )),
+            _ => Ok(value),
+        }
+    }
+
+    /// Fails if every comma so far could as well group thousands.
+    pub(super) fn check_commas(&self) -> Result<(), IoError> {
+        match &self.comma {
+            Some((line, cell)) if !self.comma_is_decimal => Err(IoError::line(
+                *line,
+                format!("the comma in {cell} may be decimal or group thousands; {CHOOSE}"),
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Whether `mark` stands in `text` just where it would to group thousands.
+fn is_grouped(text: &str, mark: char) -> bool {
+    let other = if mark == ',' { '.' } else { ',' };
+    let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    let unsigned = text.trim_start_matches(['+', '-', '\u{2212}']);
+    let (whole, fraction) = unsigned.split_once(other).unwrap_or((unsigned, ""));
+    whole.split_once(mark).is_some_and(|(first, rest)| {
+        (1..=3).contains(&first.len())
+            && !first.starts_with('0')
+            && digits(first)
+            && digits(fraction)
+            && rest.split(mark).all(|group| group.len() == 3 && digits(group))
+    })
+}

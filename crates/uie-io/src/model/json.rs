@@ -1,0 +1,107 @@
+//! The JSON model file. Its keys and shapes are `uie-model`'s; this adds encodings, hints and layout.
+
+use std::io::{self, Read, Write};
+
+use serde::Serialize;
+use serde_json::ser::{Formatter, Serializer};
+use uie_model::Model;
+
+use crate::{IoError, text};
+
+pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
+    let mut narrow = Vec::new();
+    text::narrow(bytes)?.read_to_end(&mut narrow)?;
+    let text = text::decode(&narrow);
+    if text.trim().is_empty() {
+        return Err(IoError::format("the model file is empty"));
+    }
+    serde_json::from_str(&text).map_err(|error| {
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let near = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+        let hint = if ["NaN", "Inf", "-Inf"].iter().any(|word| near.starts_with(word)) {
+            "; a model's numbers must be finite, not NaN or Infinity"
+        } else if near.starts_with(['/', '#', '%']) {
+            "; JSON has no comments, so use the key \"description\""
+        } else if near.starts_with('`') {
+            "; remove the code fence"
+        } else if !text.trim_start().starts_with('{') {
+            "; a model is a JSON object, a MAT file (v5 to v7) or an npz file, and comes before the log"
+        } else if error.is_eof() {
+            "; the file is cut short"
+        } else {
+            ""
+        };
+        IoError::Format(format!("{error}{hint}"))
+    })
+}
+
+/// Writes `model` as JSON, with a line for each row of a matrix. Numbers round-trip exactly.
+pub fn write_model(model: &Model, mut sink: impl Write) -> io::Result<()> {
+    model.serialize(&mut Serializer::with_formatter(&mut sink, RowPerLine::default()))?;
+    sink.write_all(b"\n")
+}
+
+#[derive(Default)]
+struct RowPerLine {
+    /// The lists that are open.
+    depth: usize,
+    /// Whether a comma was just written, and still lacks its space or line end.
+    after_comma: bool,
+    /// Whether a list was just closed.
+    after_list: bool,
+}
+
+impl RowPerLine {
+    fn new_line<W: ?Sized + Write>(&self, sink: &mut W) -> io::Result<()> {
+        write!(sink, "\n{:1$}", "", 2 * self.depth + 2)
+    }
+
+    fn space<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        sink.write_all(if std::mem::take(&mut self.after_comma) { b" " } else { b"" })
+    }
+}
+
+impl Formatter for RowPerLine {
+    fn begin_object_key<W: ?Sized + Write>(&mut self, sink: &mut W, first: bool) -> io::Result<()> {
+        sink.write_all(if first { b"\n  " } else { b",\n  " })
+    }
+
+    fn begin_object_value<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        sink.write_all(b": ")
+    }
+
+    fn end_object<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        sink.write_all(b"\n}")
+    }
+
+    fn begin_array<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        if self.depth > 0 {
+            self.new_line(sink)?;
+        }
+        (self.depth, self.after_list) = (self.depth + 1, false);
+        sink.write_all(b"[")
+    }
+
+    fn begin_array_value<W: ?Sized + Write>(&mut self, sink: &mut W, first: bool) -> io::Result<()> {
+        self.after_comma = !first;
+        sink.write_all(if first { b"" } else { b"," })
+    }
+
+    fn end_array<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        self.depth -= 1;
+        if std::mem::replace(&mut self.after_list, true) {
+            self.new_line(sink)?;
+        }
+        sink.write_all(b"]")
+    }
+
+    fn write_f64<W: ?Sized + Write>(&mut self, sink: &mut W, value: f64) -> io::Result<()> {
+        self.space(sink)?;
+        sink.write_all(zmij::Buffer::new().format(value).as_bytes())
+    }
+
+    fn begin_string<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        self.space(sink)?;
+        sink.write_all(b"\"")
+    }
+}

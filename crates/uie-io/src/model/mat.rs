@@ -1,0 +1,273 @@
+//! MATLAB's Level 5 MAT-file format, which `save` writes with `-v6` and `-v7`.
+//!
+//! A file is a 128-byte header and a list of tagged elements. An array is an element that holds further ones:
+//! its class, its sizes, its name and its content.
+
+use std::io::Read;
+
+use flate2::bufread::ZlibDecoder;
+
+use super::variables::{Budget, Kind, NOT_READ, Raw, Value, Variable, Wanted, product};
+use crate::IoError;
+use crate::limits::{Allowance, NESTING};
+use crate::text::{decode, shorten};
+
+const HEADER: usize = 128;
+const SAVE: &str = "save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7')";
+
+/// The types of elements.
+const ARRAY: u32 = 14;
+const COMPRESSED: u32 = 15;
+const UTF8: u32 = 16;
+
+/// The classes of arrays.
+const CELL: usize = 1;
+const STRUCT: usize = 2;
+const OBJECT: usize = 3;
+const CHAR: usize = 4;
+const SPARSE: usize = 5;
+const DOUBLE: usize = 6;
+const UINT64: usize = 15;
+const OPAQUE: usize = 17;
+const COMPLEX_FLAG: usize = 0x800;
+
+/// The MATLAB line that saves the `ss` object `name` in a readable form.
+pub(super) fn export_line(name: &str) -> String {
+    format!("[A, B, C, D, Ts] = ssdata({}); {SAVE}", shorten(name))
+}
+
+/// True also for the kinds of `.mat` file that are refused.
+pub(super) fn is_mat(bytes: &[u8]) -> bool {
+    let marked = matches!(bytes.get(HEADER - 4..HEADER), Some(b"\0\x01IM" | b"\x01\0MI"));
+    marked
+        || [&b"MATLAB"[..], b"\x89HDF", b"# Created by Octave"].iter().any(|start| bytes.starts_with(start))
+}
+
+pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, IoError> {
+    let big_endian = match bytes.get(HEADER - 4..HEADER) {
+        Some(b"\0\x01IM") => false,
+        Some(b"\x01\0MI") => true,
+        _ if bytes.starts_with(b"MATLAB 5") => return Err(IoError::damaged("its header is not whole")),
+        _ => {
+            let kind = if bytes.starts_with(b"#") { "Octave's text format" } else { "a v7.3 (HDF5) file" };
+            let problem =
+                format!("this is {kind}, which is not read; load it, and save it again with {SAVE}");
+            return Err(IoError::Format(problem));
+        }
+    };
+    let mut elements = Elements { rest: &bytes[HEADER..], big_endian };
+    let mut parser = Parser { wanted, budget: Budget::new() };
+    let mut variables = Vec::new();
+    while !elements.rest.is_empty() {
+        let (mut kind, mut content) = elements.next()?;
+        let inflated;
+        if kind == COMPRESSED {
+            let (mut stream, mut tag) = (ZlibDecoder::new(content), [0; 8]);
+            stream.read_exact(&mut tag).map_err(IoError::damaged)?;
+            let mut tag = Elements { rest: &tag, big_endian };
+            kind = tag.word()?;
+            inflated = parser.budget.inflate(stream, tag.word()? as usize)?;
+            content = &inflated;
+        }
+        if kind != ARRAY {
+            return Err(IoError::damaged("a variable is not an array"));
+        }
+        variables.push(parser.array(Elements { rest: content, big_endian }, None, 0)?);
+    }
+    // MATLAB keeps the insides of objects in a variable without a name.
+    variables.retain(|variable| !variable.name.is_empty());
+    Ok(variables)
+}
+
+struct Elements<'a> {
+    rest: &'a [u8],
+    big_endian: bool,
+}
+
+impl<'a> Elements<'a> {
+    fn take(&mut self, length: usize) -> Result<&'a [u8], IoError> {
+        self.rest.split_off(..length).ok_or_else(|| IoError::damaged("it ends inside a variable"))
+    }
+
+    fn word(&mut self) -> Result<u32, IoError> {
+        let bytes = self.take(4)?;
+        let word = u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
+        Ok(if self.big_endian { word.swap_bytes() } else { word })
+    }
+
+    /// The next element's type and content.
+    fn next(&mut self) -> Result<(u32, &'a [u8]), IoError> {
+        let tag = self.word()?;
+        // Up to four bytes share their tag's first word with their length.
+        if tag >> 16 != 0 {
+            let content = self.take(4)?.get(..(tag >> 16) as usize);
+            return Ok((tag & 0xffff, content.ok_or_else(|| IoError::damaged("a tag is not valid"))?));
+        }
+        let length = self.word()? as usize;
+        let content = self.take(length)?;
+        if tag != COMPRESSED {
+            self.take((length.next_multiple_of(8) - length).min(self.rest.len()))?;
+        }
+        Ok((tag, content))
+    }
+
+    fn raw(&self, (kind, content): (u32, &'a [u8])) -> Result<Raw<'a>, IoError> {
+        let (kind, size) = match kind {
+            1 => (Kind::Signed, 1),
+            2 | UTF8 => (Kind::Unsigned, 1),
+            3 => (Kind::Signed, 2),
+            4 | 17 => (Kind::Unsigned, 2),
+            5 => (Kind::Signed, 4),
+            6 | 18 => (Kind::Unsigned, 4),
+            7 => (Kind::Float, 4),
+            9 => (Kind::Float, 8),
+            12 => (Kind::Signed, 8),
+            13 => (Kind::Unsigned, 8),
+            _ => (Kind::Float, 0),
+        };
+        Raw::new(content, kind, size, self.big_endian)
+            .ok_or_else(|| IoError::damaged("numbers have no known type"))
+    }
+
+    fn numbers(&mut self) -> Result<Raw<'a>, IoError> {
+        let element = self.next()?;
+        self.raw(element)
+    }
+
+    fn name(&mut self) -> Result<String, IoError> {
+        Ok(name_from(self.next()?.1))
+    }
+
+    fn inner(&mut self) -> Result<Self, IoError> {
+        match self.next()? {
+            (ARRAY, rest) => Ok(Self { rest, big_endian: self.big_endian }),
+            _ => Err(IoError::damaged("a field is not an array")),
+        }
+    }
+}
+
+/// MATLAB's names have 63 letters at most; the cut keeps a false one from taking much memory.
+fn name_from(bytes: &[u8]) -> String {
+    let length = bytes.iter().take(256).take_while(|&&byte| byte != 0).count();
+    decode(&bytes[..length]).into()
+}
+
+struct Parser<'a> {
+    wanted: Wanted<'a>,
+    budget: Budget,
+}
+
+impl Parser<'_> {
+    /// A field or a cell has no name of its own, and is `known_as` another.
+    fn array(
+        &mut self,
+        mut parts: Elements<'_>,
+        known_as: Option<&str>,
+        depth: usize,
+    ) -> Result<Variable, IoError> {
+        self.budget.count_variables(1)?;
+        Allowance::new(NESTING, "levels").take(depth, "the nesting of structs")?;
+        let named = |own: String| known_as.map_or(own, String::from);
+        if parts.rest.is_empty() {
+            return Ok(Variable { name: named(String::new()), value: Value::Numbers(Vec::new()) });
+        }
+        let flags = parts.numbers()?.count(0)?;
+        if flags & 0xff == OPAQUE {
+            let (name, _type_system, class) = (parts.name()?, parts.name()?, parts.name()?);
+            return Ok(Variable { name: named(name), value: Value::Object(class) });
+        }
+        let sizes = parts.numbers()?;
+        let name = named(parts.name()?);
+        if sizes.len() > 3 {
+            return Ok(Variable { name, value: Value::Other("an array of more than three dimensions") });
+        }
+        let (rows, columns) = (sizes.count(0)?, sizes.count(1)?);
+        let steps = if sizes.len() == 3 { sizes.count(2)? } else { 1 };
+        let count = product(&[steps, rows, columns]);
+        let value = match flags & 0xff {
+            STRUCT if count == 1 => self.fields(parts, depth)?,
+            STRUCT => Value::Other("an array of structs"),
+            OBJECT => Value::Object(parts.name()?),
+            _ if !(self.wanted)(&name) => NOT_READ,
+            _ if flags & COMPLEX_FLAG != 0 => Value::Other("complex"),
+            CELL => self.cells(parts, &name, count, depth)?,
+            CHAR => self.characters(parts, rows, count)?,
+            SPARSE => self.sparse(parts, &name, rows, columns)?,
+            DOUBLE..=UINT64 => {
+                let numbers = parts.numbers()?.expect(count)?;
+                let entry = |k, i, j| numbers.get((k * columns + j) * rows + i);
+                Value::Numbers(self.budget.matrices(&name, [steps, rows, columns], entry)?)
+            }
+            _ => Value::Other("not a matrix"),
+        };
+        Ok(Variable { name, value })
+    }
+
+    fn fields(&mut self, mut parts: Elements<'_>, depth: usize) -> Result<Value, IoError> {
+        let width = parts.numbers()?.count(0)?.max(1);
+        let names = parts.next()?.1.chunks(width);
+        let fields = names.map(|name| self.array(parts.inner()?, Some(&name_from(name)), depth + 1));
+        Ok(Value::Struct(fields.collect::<Result<_, _>>()?))
+    }
+
+    /// A cell array is read only as a list of names.
+    fn cells(
+        &mut self,
+        mut parts: Elements<'_>,
+        name: &str,
+        count: usize,
+        depth: usize,
+    ) -> Result<Value, IoError> {
+        let mut names = Vec::new();
+        for _ in 0..count {
+            match self.array(parts.inner()?, Some(name), depth + 1)?.value {
+                Value::Texts(texts) => names.push(texts.concat()),
+                _ => return Ok(Value::Other("a cell array")),
+            }
+        }
+        Ok(Value::Texts(names))
+    }
+
+    /// Each row is one text.
+    fn characters(&mut self, mut parts: Elements<'_>, rows: usize, count: usize) -> Result<Value, IoError> {
+        if count == 0 {
+            return Ok(Value::Texts(Vec::new()));
+        }
+        self.budget.count_variables(rows.max(count / 256))?;
+        let (kind, content) = parts.next()?;
+        if kind == UTF8 && rows == 1 {
+            return Ok(Value::Texts(vec![name_from(content)]));
+        }
+        let codes = parts.raw((kind, content))?;
+        if codes.len() != count {
+            return Ok(Value::Other("text in an encoding that is not read"));
+        }
+        Ok(Value::Texts((0..rows).map(|row| codes.text((row..count).step_by(rows))).collect()))
+    }
+
+    /// Compressed columns: each entry's row, where each column starts among the entries, and their values.
+    fn sparse(
+        &mut self,
+        mut parts: Elements<'_>,
+        name: &str,
+        rows: usize,
+        columns: usize,
+    ) -> Result<Value, IoError> {
+        let (row_of, starts, values) = (parts.numbers()?, parts.numbers()?, parts.numbers()?);
+        let mut matrices = self.budget.matrices(name, [1, rows, columns], |_, _, _| 0.0)?;
+        let outside = || IoError::damaged("a sparse matrix has an entry outside it");
+        for matrix in &mut matrices {
+            for column in 0..columns {
+                let (start, end) = (starts.count(column)?, starts.count(column + 1)?);
+                if start > end || end > values.len() {
+                    return Err(outside());
+                }
+                for entry in start..end {
+                    let row = Some(row_of.count(entry)?).filter(|&row| row < rows).ok_or_else(outside)?;
+                    matrix[(row, column)] = values.get(entry);
+                }
+            }
+        }
+        Ok(Value::Numbers(matrices))
+    }
+}

@@ -1,0 +1,105 @@
+//! Turning known inputs into unknown ones.
+
+use std::str::FromStr;
+
+use uie_model::{Key, Matrix, Model, ModelError, Stage, System};
+
+use super::Domain;
+use crate::text::{list, shorten};
+use crate::{IoError, Remarks};
+
+/// Which columns of B and D are unknown inputs. Parses from `all`, `none`, or a list such as `1,3`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Unknown {
+    /// Every column.
+    All,
+    /// These columns, in this order: each a number, from 1, or an input's name.
+    Columns(Vec<String>),
+}
+
+impl FromStr for Unknown {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(match text.trim() {
+            "all" => Self::All,
+            "none" => Self::Columns(Vec::new()),
+            _ => Self::Columns(text.split(',').map(|item| item.trim().into()).collect()),
+        })
+    }
+}
+
+impl Unknown {
+    fn indices(&self, names: &[String]) -> Result<Vec<usize>, IoError> {
+        let Self::Columns(items) = self else { return Ok((0..names.len()).collect()) };
+        let mut chosen = Vec::new();
+        for item in items {
+            let numbered = || item.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < names.len());
+            let problem = match names.iter().position(|name| name == item).or_else(numbered) {
+                Some(index) if !chosen.contains(&index) => {
+                    chosen.push(index);
+                    continue;
+                }
+                Some(_) => " twice".into(),
+                None if names.is_empty() => ", but the model has no B or D".into(),
+                None => format!(", but B and D have the columns 1 to {} ({})", names.len(), list(names)),
+            };
+            return Err(IoError::Format(format!("--unknown has {:?}{problem}", shorten(item))));
+        }
+        Ok(chosen)
+    }
+}
+
+/// Moves the chosen columns of B and D to the end of G and H. Names that the file gave move with them.
+pub(super) fn split(model: Model, unknown: &Unknown, remarks: &mut Remarks) -> Result<Model, IoError> {
+    let names = model.names();
+    let chosen = unknown.indices(names.inputs())?;
+    if chosen.is_empty() {
+        return Ok(model);
+    }
+    let kept: Vec<usize> = (0..names.inputs().len()).filter(|index| !chosen.contains(index)).collect();
+    let is_named = names.inputs().iter().enumerate().any(|(index, name)| *name != format!("u{}", index + 1));
+    let rename = |columns: &[usize], letter: char, before: usize| -> Vec<String> {
+        let numbered = |place: usize| format!("{letter}{}", before + place + 1);
+        let name = |(place, &index): (usize, &usize)| {
+            if is_named { names.inputs()[index].clone() } else { numbered(place) }
+        };
+        columns.iter().enumerate().map(name).collect()
+    };
+    let (known, moved) = (rename(&kept, 'u', 0), rename(&chosen, 'd', names.unknown_inputs().len()));
+    for (kind, names, columns) in [("unknown", &moved, &chosen), ("known", &known, &kept)] {
+        let pairs = names.iter().zip(columns).map(|(name, index)| format!("{name} = column {}", index + 1));
+        remarks
+            .notes
+            .extend((!names.is_empty()).then(|| format!("{kind} inputs, from B and D: {}", list(pairs))));
+    }
+    let mut builder =
+        model.to_builder()?.inputs(known).unknown_inputs([names.unknown_inputs(), &moved].concat());
+    let regroup = |stage: Stage<'_>| {
+        [(stage.b, stage.g), (stage.d, stage.h)].map(|(known, unknown)| {
+            let q = unknown.ncols();
+            let entry = |i, j| if j < q { unknown[(i, j)] } else { known[(i, chosen[j - q])] };
+            [
+                Matrix::from_fn(known.nrows(), kept.len(), |i, j| known[(i, kept[j])]),
+                Matrix::from_fn(known.nrows(), q + chosen.len(), entry),
+            ]
+        })
+    };
+    let steps: Result<Vec<_>, ModelError> = match &model {
+        Model::Continuous(model) => model.cursor().at(0.0).map(|stage| vec![regroup(stage)]),
+        Model::Discrete(model) => {
+            let mut cursor = model.cursor();
+            (0..model.steps().unwrap_or(1)).map(|k| cursor.at(k).map(regroup)).collect()
+        }
+    };
+    let steps = steps?;
+    for (index, key) in [Key::B, Key::G, Key::D, Key::H].into_iter().enumerate() {
+        let table = steps.iter().map(|step| &step.as_flattened()[index]);
+        builder = match model {
+            Model::Discrete(System::Varying(_)) => builder.table(key, table),
+            _ => builder.matrix(key, &steps[0].as_flattened()[index]),
+        };
+    }
+    Ok(Domain::of(&model).build(builder)?)
+}

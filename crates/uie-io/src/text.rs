@@ -1,0 +1,60 @@
+//! Encodings, and users' text in messages.
+
+use std::borrow::Cow;
+use std::io::{Cursor, Read};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::IoError;
+
+/// Drops a byte-order mark and turns UTF-16 into UTF-8. Other bytes pass as they are, for [`decode`].
+pub(crate) fn narrow<'a>(mut source: impl Read + 'a) -> Result<Box<dyn Read + 'a>, IoError> {
+    let mut head = Vec::new();
+    source.by_ref().take(4).read_to_end(&mut head)?;
+    let refuse =
+        |kind| Err(IoError::format(format!("this is {kind}; save it as UTF-8 text (CSV for a log)")));
+    let (encoding, mark) = match (head.as_slice(), Encoding::for_bom(&head)) {
+        ([0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff], _) => return refuse("UTF-32 text"),
+        (b"PK\x03\x04" | b"\xd0\xcf\x11\xe0", _) => return refuse("a spreadsheet workbook or an archive"),
+        ([0x1f, 0x8b, ..], _) => return refuse("a gzip archive"),
+        (_, Some((encoding, mark))) => (Some(encoding).filter(|&e| e == UTF_16LE || e == UTF_16BE), mark),
+        ([1..=255, 0, 1..=255, 0], _) => (Some(UTF_16LE), 0),
+        ([0, 1..=255, 0, 1..=255], _) => (Some(UTF_16BE), 0),
+        _ => (None, 0),
+    };
+    let rest = Cursor::new(head.split_off(mark)).chain(source);
+    Ok(match encoding {
+        Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(rest)),
+        None => Box::new(rest),
+    })
+}
+
+/// UTF-8 if the bytes are that, and Windows-1252 otherwise.
+pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// `text`, cut to a length that suits a message.
+pub(crate) fn shorten(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.into(),
+    }
+}
+
+/// The first few `items`, with commas between them.
+pub(crate) fn list(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut items = items.into_iter();
+    let shown: Vec<String> = items.by_ref().take(16).map(|item| shorten(item.as_ref())).collect();
+    match items.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// `value` to six significant digits.
+pub(crate) fn rounded(value: f64) -> String {
+    let short: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    format!("{short:?}").trim_end_matches(".0").into()
+}
