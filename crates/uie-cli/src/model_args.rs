@@ -2,34 +2,71 @@
 
 use std::path::PathBuf;
 
-use uie_io::ModelReader;
-use uie_model::{Model, Sampling};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use uie_io::{Domain, ModelReader, Unknown};
+use uie_model::{Key, Model, Sampling};
 
-use crate::console;
 use crate::failure::{Failure, Outcome};
+use crate::summary::Summary;
 
-/// Flatten this into each command that takes a model. It owns `--unknown`, `--dt`, `--domain` and `--struct`.
+/// Flattened into each command that takes a model.
 #[derive(Debug, clap::Args)]
 pub(crate) struct ModelArgs {
     /// The model: JSON, MATLAB .mat (v5 to v7) or NumPy .npz
     #[arg(value_name = "MODEL")]
     pub(crate) path: PathBuf,
-    /// The time between samples, for a model whose file gives none
-    #[arg(long, value_name = "DT", help_heading = "Model")]
+    /// The columns of B and D that are unknown inputs: numbers from 1, names, `all` or `none`
+    #[arg(long, value_name = "LIST", help_heading = "Model")]
+    unknown: Option<Unknown>,
+    /// The time between samples, in place of the file's
+    #[arg(long, value_name = "DT", help_heading = "Model", allow_negative_numbers = true)]
     dt: Option<f64>,
+    /// The time domain of a MAT or npz model, in place of what its Ts says
+    #[arg(long, help_heading = "Model", value_parser = PossibleValuesParser::new(["discrete", "continuous"])
+        .map(|name| if name == "discrete" { Domain::Discrete } else { Domain::Continuous }))]
+    domain: Option<Domain>,
+    /// The struct of a MAT file that holds the model, where several do
+    #[arg(long = "struct", value_name = "NAME", help_heading = "Model")]
+    within: Option<String>,
+    /// The noise covariances of a MAT or npz model: Q,R (the default), Q,R,S, others as in Q=Qn,R=Rn, or `none`
+    #[arg(long, value_name = "LIST", help_heading = "Model", value_parser = parse_noise)]
+    noise: Option<NoiseVariables>,
+}
+
+/// An alias, since clap takes a `Vec` for a repeated flag.
+type NoiseVariables = Vec<(Key, String)>;
+
+fn parse_noise(text: &str) -> Result<NoiseVariables, &'static str> {
+    let pair = |item: &str| {
+        let (matrix, variable) = item.split_once('=').unwrap_or((item, item));
+        let key =
+            [Key::Q, Key::R, Key::S].into_iter().find(|key| key.name().eq_ignore_ascii_case(matrix.trim()));
+        Ok((
+            key.ok_or("each item is Q, R or S, with =VARIABLE if it has another name")?,
+            variable.trim().into(),
+        ))
+    };
+    if text == "none" { Ok(Vec::new()) } else { text.split(',').map(pair).collect() }
 }
 
 impl ModelArgs {
     /// Reads the model, and says which variables were used.
     pub(crate) fn load(&self) -> Outcome<Model> {
-        let loaded = ModelReader::default().open(&self.path);
-        let loaded = loaded.map_err(|error| Failure::from(error).about(self.path.display()))?;
-        loaded.notes.iter().for_each(|note| console::line("model", note));
-        match (self.dt, loaded.model) {
-            (Some(dt), model @ Model::Continuous(_)) => Ok(model.to_builder()?.dt(dt).continuous()?.into()),
-            (Some(dt), model) => Ok(model.to_builder()?.dt(dt).discrete_model()?.into()),
-            (None, model) => Ok(model),
-        }
+        self.load_into(&mut Summary::default())
+    }
+
+    /// As [`load`](Self::load), for a command that keeps what it says.
+    pub(crate) fn load_into(&self, summary: &mut Summary) -> Outcome<Model> {
+        let mut reader = ModelReader::new();
+        reader = self.unknown.iter().cloned().fold(reader, ModelReader::unknown);
+        reader = self.dt.into_iter().fold(reader, ModelReader::dt);
+        reader = self.domain.into_iter().fold(reader, ModelReader::domain);
+        reader = self.within.iter().fold(reader, ModelReader::within);
+        reader = self.noise.iter().cloned().fold(reader, ModelReader::noise);
+        let loaded =
+            reader.open(&self.path).map_err(|error| Failure::from(error).about(self.path.display()))?;
+        summary.remarks("model", &loaded.remarks);
+        Ok(loaded.model)
     }
 }
 
