@@ -20,9 +20,10 @@ mod shadow;
 mod staircase;
 mod structure;
 mod units;
-mod words;
+pub mod words;
 mod zero;
 
 pub use structure::{Structure, Verdict, invariant_zeros};
 pub use uie_model::{self, LinalgError, Lti, Matrix, c64};
+pub use units::Units;
 pub use zero::{Stability, Zero};

@@ -43,7 +43,7 @@ impl Plant<'_> {
 
 /// Powers of two. The scaled entry (i, j) of `[A G; C H]` is `entry · columns[j] / rows[i] / rate`.
 #[derive(Debug, Clone)]
-pub(crate) struct Units {
+pub struct Units {
     /// The units of the states, then the outputs.
     pub(crate) rows: Vec<f64>,
     /// The units of the states, then the inputs.
@@ -53,6 +53,21 @@ pub(crate) struct Units {
 }
 
 impl Units {
+    /// Units in which the entries of `[A G; C H]` are of one size. Panics if the sizes do not fit.
+    pub fn new(a: View<'_>, g: View<'_>, c: View<'_>, h: View<'_>) -> Self {
+        Self::fit(Plant { a, g, c, h }.system_matrix().as_ref(), a.nrows())
+    }
+
+    /// The units of the states and then the outputs, and those of the states and then the inputs.
+    pub fn rows_and_columns(&self) -> (&[f64], &[f64]) {
+        (&self.rows, &self.columns)
+    }
+
+    /// The typical size of an entry in these units.
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
     /// Minimises the sum of `t − log t` over the scaled sizes t of the nonzero entries of `system`.
     ///
     /// The sum is strictly convex in the exponents, so the model's own units drop out. Unlike a balance of

@@ -3,8 +3,8 @@
 use uie_linalg::c64;
 
 /// `value` to `digits` significant digits, without trailing zeros.
-pub(crate) fn number(value: f64, digits: usize) -> String {
-    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+pub fn number(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value);
     if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) {
         format!("{}", rounded + 0.0)
     } else {
@@ -13,7 +13,7 @@ pub(crate) fn number(value: f64, digits: usize) -> String {
 }
 
 /// A complex number to six digits. A part that is negligible beside the other is left out.
-pub(crate) fn complex(value: c64) -> String {
+pub fn complex(value: c64) -> String {
     let shown = |part: f64| part.abs() > 1e-12 * value.norm();
     match (shown(value.re), shown(value.im)) {
         (_, false) => number(value.re, 6),

@@ -63,7 +63,7 @@ pub fn place_poles(a: View<'_>, b: View<'_>, poles: &[c64]) -> Result<Placement,
         let lengths: Vec<f64> =
             scaled_b.col_iter().map(|c| crate::nearest_power_of_two(c.norm_l2())).collect();
         let scaled_b = Matrix::from_fn(n, b.ncols(), |i, j| scaled_b[(i, j)] / lengths[j]);
-        let split = Staircase::new(scaled_a.as_ref(), scaled_b.as_ref(), 0.0)?;
+        let split = Staircase::new(scaled_a.as_ref(), scaled_b.as_ref(), 0.0, n)?;
         let fixed = split.fixed_poles()?;
         movable = movable.max(Some(split.controllable()));
         let listed = poles.len() == n && pole_miss(poles, &fixed) < 1e-6;

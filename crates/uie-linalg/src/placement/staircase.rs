@@ -17,7 +17,8 @@ pub struct Staircase {
 impl Staircase {
     /// Reduces a pair that is already well scaled. Ranks are decided against the norms of `a` and `b`, and
     /// against `least_size` where that is larger, so that a computed B of pure rounding noise counts as zero.
-    pub fn new(a: View<'_>, b: View<'_>, least_size: f64) -> Result<Self, LinalgError> {
+    /// The controllable subspace gets at `most` this dimension, for a caller who knows of fixed poles.
+    pub fn new(a: View<'_>, b: View<'_>, least_size: f64, most: usize) -> Result<Self, LinalgError> {
         let n = check_square("a staircase form", a)?;
         check("a staircase form", b, (n, b.ncols()))?;
         let rank_of = |qr: &PivotedQr, size: f64| {
@@ -25,12 +26,12 @@ impl Staircase {
             RankPolicy::default().decide(&diagonal, size).rank()
         };
         let rows = PivotedQr::new(b.transpose())?;
-        let inputs = rows.q(0..rank_of(&rows, b.norm_l2().max(least_size)));
+        let inputs = rows.q(0..rank_of(&rows, b.norm_l2().max(least_size)).min(most));
         let (mut rotated, mut basis) = (a.to_owned(), Matrix::identity(n, n));
         let (mut reach, mut size, mut controllable) = (b * &inputs, 0.0, 0);
         while controllable < n {
             let qr = PivotedQr::new(reach.as_ref())?;
-            let rank = rank_of(&qr, size);
+            let rank = rank_of(&qr, size).min(most - controllable);
             if rank == 0 {
                 break;
             }
