@@ -68,7 +68,7 @@ impl Header {
         let mut signals = vec![None; wanted.len()];
         for spelling in 0..SPELLINGS {
             for (column, name) in signals.iter_mut().zip(&wanted) {
-                *column = column.or_else(|| columns.claim(name.trim(), spelling));
+                *column = column.or_else(|| columns.claim(name.trim().trim_matches('\''), spelling));
             }
         }
         let absent = explicit_time.into_iter().chain(required()).zip(&signals);
@@ -185,8 +185,9 @@ impl Columns {
         let mut by_name: [HashMap<_, Vec<_>>; SPELLINGS] = Default::default();
         for (column, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             // An apostrophe keeps a spreadsheet from taking the name for a formula.
-            let bare = split_unit(name.trim_matches('\'')).0;
-            let spellings = [name.clone(), bare.into(), name.to_lowercase(), bare.to_lowercase()];
+            let name = name.trim_matches('\'');
+            let bare = split_unit(name).0;
+            let spellings = [name.into(), bare.into(), name.to_lowercase(), bare.to_lowercase()];
             for (index, spelling) in by_name.iter_mut().zip(spellings) {
                 index.entry(spelling).or_default().push(column);
             }

@@ -26,7 +26,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
             "; remove the code fence"
         } else if !text.trim_start().starts_with('{') {
             "; a model is a JSON object, a MAT file (v5 to v7) or an npz file, and comes before the log"
-        } else if error.is_eof() {
+        } else if error.to_string().contains("EOF while parsing") {
             "; the file is cut short"
         } else {
             ""

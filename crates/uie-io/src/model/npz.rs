@@ -25,7 +25,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, Io
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(IoError::damaged)?;
     let mut budget = Budget::new();
     budget.count_variables(archive.len())?;
-    let mut variables = Vec::new();
+    let (mut variables, mut end) = (Vec::new(), 0);
     for index in 0..archive.len() {
         let entry = archive.by_index(index).map_err(IoError::damaged)?;
         let (file, start) = (entry.name_raw().to_vec(), entry.header_start());
@@ -34,6 +34,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, Io
         if !first_copy.is_some_and(|copy| copy.starts_with(&file)) {
             return Err(IoError::damaged("the two copies of an array's name differ"));
         }
+        end = end.max(entry.data_start().unwrap_or(start).saturating_add(entry.compressed_size()));
         let Some(name) = file.strip_suffix(b".npy").map(decode) else {
             let file = shorten(&decode(&file));
             return Err(IoError::format(format!(
@@ -47,6 +48,10 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, Io
             NOT_READ
         };
         variables.push(Variable { name: name.into(), value });
+    }
+    // Nor does one cover the number of entries. Only a trailer of 24 bytes at most may follow the last.
+    if archive.central_directory_start() > end.saturating_add(24) {
+        return Err(IoError::damaged("its directory leaves out an array"));
     }
     Ok(variables)
 }
