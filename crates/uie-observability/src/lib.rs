@@ -1,29 +1,54 @@
 //! Whether, when and how well the unknown inputs and states of a linear model can be recovered.
 //!
-//! ```
-//! use uie_observability::{Stability, Structure, uie_model::examples};
+//! | To get | Use |
+//! |---|---|
+//! | A verdict on each input and state, and the sensors that would help | [`Analysis`] |
+//! | What an estimate owes to its prior alone | [`warnings`] |
+//! | Zeros, normal rank, delay, (strong) observability and detectability | [`Structure`], [`invariant_zeros`], [`zero_directions`] |
+//! | Γ_r, M_r and Ψ_r, their null space, and the reconstruction from them | [`Window`] |
 //!
-//! // The Van der Pol model shows its input one sample late, and has a zero at z = 1.
-//! let structure = Structure::new(&examples::van_der_pol())?;
-//! assert_eq!(structure.input_delay(), Some(1));
-//! assert_eq!(structure.zeros()[0].stability(), Stability::Marginal);
-//! assert!(!structure.strongly_detectable().holds());
-//! # Ok::<(), uie_observability::LinalgError>(())
 //! ```
+//! use uie_observability::{Analysis, Recovery, uie_model::examples};
+//!
+//! // The Van der Pol model shows its input one sample late, but a zero at z = 1 hides its constant part.
+//! let analysis = Analysis::new(examples::van_der_pol())?;
+//! assert_eq!(analysis.input_delay(), Some(1));
+//! assert_eq!(analysis.inputs()[0].recovery(), Recovery::Partial);
+//! assert_eq!(analysis.advice().unwrap().repairs()[0].sensors(), ["x1"]);
+//! println!("{analysis}");
+//! # Ok::<(), uie_observability::AnalysisError>(())
+//! ```
+//!
+//! With the `proptest` feature, the module `strategies` draws structured integer systems and gives their
+//! exact ranks, for testing claims of your own.
 
-#![expect(dead_code, reason = "the probes have no reader yet")]
-
+mod advice;
+mod analysis;
+mod error;
 mod modes;
+mod motion;
 mod reduction;
 mod reflect;
+mod report;
 mod shadow;
 mod staircase;
 mod structure;
+mod trajectories;
 mod units;
+mod varying;
+mod warning;
+mod window;
 pub mod words;
 mod zero;
 
+pub use advice::{Advice, Repair, Sensor};
+pub use analysis::{Analysis, Quantity};
+pub use error::AnalysisError;
+pub use motion::{HiddenMotion, Recovery, zero_directions};
 pub use structure::{Structure, Verdict, invariant_zeros};
-pub use uie_model::{self, LinalgError, Lti, Matrix, c64};
+pub use uie_linalg::Rank;
+pub use uie_model::{self, DiscreteModel, LinalgError, Lti, Matrix, Model, Record, View, c64};
 pub use units::Units;
+pub use warning::{Warning, warnings};
+pub use window::{Form, MAX_WINDOW_ENTRIES, Reconstruction, Window};
 pub use zero::{Stability, Zero};

@@ -73,6 +73,11 @@ impl Reduction {
         self.steps[self.steps.len() - 1]
     }
 
+    /// The first step at which H has this rank.
+    pub(crate) fn first_step_of_rank(&self, rank: usize) -> Option<usize> {
+        self.steps.iter().position(|step| step.rank == rank)
+    }
+
     /// Also says whether every decision was plain.
     fn attempt(
         pencil: Pencil,

@@ -54,6 +54,12 @@ impl Reflector {
     }
 }
 
+/// The index whose value is largest in size: the pivot to aim at.
+pub(crate) fn largest(indices: Range<usize>, value: impl Fn(usize) -> f64) -> usize {
+    let first = indices.start;
+    indices.fold(first, |best, k| if value(k).abs() > value(best).abs() { k } else { best })
+}
+
 struct MixRows<'a> {
     reflector: &'a Reflector,
     matrix: &'a mut Matrix,

@@ -10,7 +10,7 @@ use std::ops::Range;
 use uie_linalg::faer::perm::{swap_cols_idx, swap_rows_idx};
 use uie_linalg::{Matrix, View};
 
-use crate::reflect::Reflector;
+use crate::reflect::{Reflector, largest};
 use crate::shadow::{Judge, Measured, Scatter};
 use crate::units::Units;
 
@@ -219,11 +219,6 @@ impl Pencil {
         (0..self.rank).for_each(|k| eliminate(&mut system, (n + k, k), 0..n, self.inputs + n));
         (system.get(..n, self.inputs..).to_owned(), system.get(n + self.rank.., self.inputs..).to_owned())
     }
-}
-
-fn largest(indices: Range<usize>, value: impl Fn(usize) -> f64) -> usize {
-    let first = indices.start;
-    indices.fold(first, |best, k| if value(k).abs() > value(best).abs() { k } else { best })
 }
 
 /// Subtracts multiples of the pivot's row from `rows`, to clear them in the pivot's column.

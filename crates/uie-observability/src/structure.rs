@@ -5,6 +5,7 @@ use uie_model::{Lti, TimeDomain};
 
 use crate::reduction::Reduction;
 use crate::units::Plant;
+use crate::window::Form;
 use crate::zero::Zero;
 
 /// A yes or no, and how clearly the ranks behind it were decided.
@@ -48,8 +49,9 @@ pub fn invariant_zeros<T: TimeDomain>(model: &Lti<T>) -> Result<Vec<Zero>, Linal
 #[derive(Debug, Clone)]
 pub struct Structure {
     pub(crate) forced: Reduction,
-    pub(crate) unforced: Reduction,
-    pub(crate) unknown_inputs: usize,
+    pub(crate) form: Form,
+    unforced: Reduction,
+    unknown_inputs: usize,
 }
 
 impl Structure {
@@ -61,6 +63,7 @@ impl Structure {
     pub(crate) fn of_plant(plant: Plant<'_>, discrete: bool, probed: bool) -> Result<Self, LinalgError> {
         Ok(Self {
             forced: Reduction::new(plant, discrete, probed)?,
+            form: if plant.h.norm_max() > 0.0 { Form::Feedthrough } else { Form::NoFeedthrough },
             unforced: Reduction::new(plant.unforced(), discrete, false)?,
             unknown_inputs: plant.g.ncols(),
         })
@@ -89,7 +92,18 @@ impl Structure {
 
     /// The least L for which x₀ and y₀ … y_L fix d₀; `None` unless the model is left invertible.
     pub fn input_delay(&self) -> Option<usize> {
-        self.forced.steps.iter().position(|step| step.rank == self.unknown_inputs)
+        self.forced.first_step_of_rank(self.unknown_inputs)
+    }
+
+    /// The least r from which Ψ_r, or Ψ̄_r if H is not zero, has full column rank: its last block has, and
+    /// y₀ … y_r hide no x₀.
+    pub(crate) fn first_full_rank(&self) -> Option<usize> {
+        let last_block = self.rank_at_lag(usize::from(self.form == Form::NoFeedthrough));
+        self.forced
+            .steps
+            .iter()
+            .position(|step| step.hidden == 0)
+            .filter(|_| last_block == self.unknown_inputs)
     }
 
     /// Whether x₀ and the outputs fix the unknown inputs: the normal rank is q.

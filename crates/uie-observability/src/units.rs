@@ -28,6 +28,13 @@ impl Plant<'_> {
         Self { g: self.g.subcols(0, 0), h: self.h.subcols(0, 0), ..self }
     }
 
+    /// Runs `work` on the same plant with only these outputs.
+    pub(crate) fn with_outputs<T>(self, outputs: &[usize], work: impl FnOnce(Plant<'_>) -> T) -> T {
+        let [c, h] =
+            [self.c, self.h].map(|m| Matrix::from_fn(outputs.len(), m.ncols(), |i, j| m[(outputs[i], j)]));
+        work(Plant { c: c.as_ref(), h: h.as_ref(), ..self })
+    }
+
     /// `[A G; C H]`.
     pub(crate) fn system_matrix(self) -> Matrix {
         let ((n, q), p) = (self.g.shape(), self.c.nrows());
