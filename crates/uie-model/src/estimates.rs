@@ -177,6 +177,12 @@ impl Estimates {
         estimate.std.map_or(Ok(()), |std| self.set_spread(k..k + 1, std, estimate.factor))
     }
 
+    /// All the means, row after row, to be written in place by a method without innovations.
+    #[inline]
+    pub fn means_mut(&mut self) -> &mut [f64] {
+        &mut self.means
+    }
+
     /// All the means and all the innovations, row after row, to be written in place.
     #[inline]
     pub fn columns_mut(&mut self) -> (&mut [f64], &mut [f64]) {

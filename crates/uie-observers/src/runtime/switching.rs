@@ -1,0 +1,45 @@
+//! The one nonlinear part of any observer: the limit on the sliding-mode injection.
+
+use crate::Matrix;
+
+/// An adapted limit moves this far towards the injection that was called for, at each sample that exceeds it.
+const ADAPTATION: f64 = 0.25;
+/// It aims this much higher, so that it ends above the input and not just below it.
+const HEADROOM: f64 = 1.5;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Switching {
+    given: Option<f64>,
+    limit: f64,
+    pub(super) saturated: usize,
+}
+
+impl Switching {
+    pub(crate) fn new(given: Option<f64>) -> Self {
+        Self { given, limit: given.unwrap_or(0.0), saturated: 0 }
+    }
+
+    pub(super) fn reset(&mut self) {
+        *self = Self::new(self.given);
+    }
+
+    /// Cuts the injection, which follows the rows of `effect` in `result`, down to the limit.
+    pub(super) fn apply(&mut self, result: &mut [f64], effect: &Matrix) {
+        let (rows, injection) = result.split_at_mut(effect.nrows());
+        let injection = &injection[..effect.ncols()];
+        let size = injection.iter().fold(0.0, |size: f64, &entry| size.hypot(entry));
+        if size <= self.limit {
+            return;
+        }
+        if self.given.is_none() {
+            self.limit += ADAPTATION * (HEADROOM * size - self.limit);
+        }
+        self.saturated += 1;
+        let cut = (self.limit / size).min(1.0) - 1.0;
+        for (j, entry) in injection.iter().enumerate() {
+            rows.iter_mut()
+                .zip(effect.col_as_slice(j))
+                .for_each(|(row, effect)| *row += effect * cut * entry);
+        }
+    }
+}
