@@ -1,6 +1,7 @@
 //! The one rank policy, and what follows from a rank: factorization, range, null space, pseudo-inverse.
 
-use crate::{LinalgError, Matrix, PivotedQr, View, equilibrate, singular_values};
+use crate::scale::equilibrate_mildly;
+use crate::{LinalgError, Matrix, PivotedQr, Scaling, View, equilibrate, singular_values};
 
 /// How small a singular value must be, relative to its matrix, to count as zero.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,15 +39,29 @@ impl RankPolicy {
 
     /// The rank of `a` after [`equilibrate`], so that units do not decide it.
     pub fn rank(self, a: View<'_>) -> Result<Rank, LinalgError> {
-        let values = singular_values(equilibrate(a)?.apply(a).as_ref())?;
-        Ok(self.decide(&values, values.first().copied().unwrap_or(0.0)))
+        Ok(self.reveal(a)?.0)
+    }
+
+    /// The rank, and the mildest scaling that shows it. No scaling adds rank, but a poor one hides some.
+    fn reveal(self, a: View<'_>) -> Result<(Rank, Scaling), LinalgError> {
+        let under = |scaling: Scaling| {
+            let values = singular_values(scaling.apply(a).as_ref())?;
+            Ok((self.decide(&values, values.first().copied().unwrap_or(0.0)), scaling))
+        };
+        let mild = under(equilibrate_mildly(a)?)?;
+        if mild.0.rank == a.nrows().min(a.ncols()) && !mild.0.is_close_call() {
+            return Ok(mild);
+        }
+        let full = under(equilibrate(a)?)?;
+        let is_clearer = full.0.rank == mild.0.rank && mild.0.is_close_call() && full.0.margin > mild.0.margin;
+        Ok(if full.0.rank > mild.0.rank || is_clearer { full } else { mild })
     }
 
     /// A full-rank factorization of `a`, with the rank of [`rank`](Self::rank).
     ///
     /// The left factor is a choice of the columns of `a`, or else, where `a` is wide and of full rank, I.
     pub fn factor(self, a: View<'_>) -> Result<RankFactorization, LinalgError> {
-        let rank = self.rank(a)?;
+        let (rank, scaling) = self.reveal(a)?;
         let (r, identity) = (rank.rank, Matrix::identity(rank.rank, rank.rank));
         if r == a.ncols() {
             return Ok(RankFactorization { left: a.to_owned(), right: identity, rank });
@@ -54,7 +69,6 @@ impl RankPolicy {
         if r == a.nrows() {
             return Ok(RankFactorization { left: identity, right: a.to_owned(), rank });
         }
-        let scaling = equilibrate(a)?;
         let qr = PivotedQr::new(scaling.apply(a).as_ref())?;
         let mut weights = qr.r().subrows(0, r).to_owned();
         qr.r().submatrix(0, 0, r, r).solve_upper_triangular_in_place(&mut weights);

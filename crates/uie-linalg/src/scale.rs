@@ -43,10 +43,21 @@ impl Scaling {
 
 /// Scales rows and columns so that the largest entry of each is near 1, whatever their units.
 ///
-/// Curtis and Reid's least-squares fit of the exponents removes the units, and Ruiz's iteration then evens
-/// out the largest entries. Each entry counts as data, so clear rounding noise out of a computed matrix
-/// first, as [`product_without_noise`](crate::product_without_noise) does.
+/// Curtis and Reid's least-squares fit of the exponents removes the units. Entries at rounding level pull that
+/// fit astray, so the transversal of greatest product is then made the largest entries (Olschowka and
+/// Neumaier). Each entry counts as data: clear what cancelled out of a computed matrix first, as
+/// [`product_without_noise`](crate::product_without_noise) does.
 pub fn equilibrate(a: View<'_>) -> Result<Scaling, LinalgError> {
+    scale(a, MAX_SWEEPS)
+}
+
+/// [`equilibrate`] without the fit. It may leave units in a matrix that is not square and regular, but it moves
+/// a well-scaled matrix little, so errors that are small after it were small before.
+pub(crate) fn equilibrate_mildly(a: View<'_>) -> Result<Scaling, LinalgError> {
+    scale(a, 0)
+}
+
+fn scale(a: View<'_>, fitting_sweeps: usize) -> Result<Scaling, LinalgError> {
     check_finite(a)?;
     let (height, width) = a.shape();
     // Rows and columns are the nodes of one graph, whose edges carry the exponents of the entries.
@@ -57,25 +68,70 @@ pub fn equilibrate(a: View<'_>) -> Result<Scaling, LinalgError> {
         edges[height + j].push((i, exponent));
     }
     let mut shifts = vec![0.0; height + width];
-    let mut relax = |excess: fn(&mut dyn ExactSizeIterator<Item = f64>) -> f64, tolerance: f64| {
-        for _ in 0..MAX_SWEEPS {
-            let mut settled = true;
-            for (node, edges) in edges.iter().enumerate().filter(|(_, edges)| !edges.is_empty()) {
-                let change =
-                    excess(&mut edges.iter().map(|&(other, size)| size + shifts[node] + shifts[other]));
-                shifts[node] -= change;
-                settled &= change.abs() < tolerance;
-            }
-            if settled {
-                break;
-            }
+    let mean = |exponents: &mut dyn ExactSizeIterator<Item = f64>| (exponents.len() as f64).recip() * exponents.sum::<f64>();
+    let largest = |exponents: &mut dyn ExactSizeIterator<Item = f64>| exponents.fold(f64::NEG_INFINITY, f64::max);
+    for _ in 0..fitting_sweeps {
+        if relax(&edges, &mut shifts, mean) < 0.02 {
+            break;
         }
-    };
-    relax(|exponents| (exponents.len() as f64).recip() * exponents.sum::<f64>(), 0.02);
-    relax(|exponents| 0.5 * exponents.fold(f64::NEG_INFINITY, f64::max), 0.2);
+    }
+    relax(&edges, &mut shifts, largest);
+    raise_transversal(&edges, &mut shifts, if height <= width { 0..height } else { height..height + width });
+    relax(&edges, &mut shifts, largest);
     let mut rows: Vec<f64> = shifts.iter().map(|shift| shift.round().clamp(-1020.0, 1020.0).exp2()).collect();
     let columns = rows.split_off(height);
     Ok(Scaling { rows, columns })
+}
+
+/// For each node, its neighbours and the exponents of the entries that join them.
+type Edges = [Vec<(usize, f64)>];
+
+/// Shifts each node in turn so that the `excess` of its scaled exponents is zero. Returns the largest change.
+fn relax(edges: &Edges, shifts: &mut [f64], excess: fn(&mut dyn ExactSizeIterator<Item = f64>) -> f64) -> f64 {
+    let mut most = 0.0_f64;
+    for (node, edges) in edges.iter().enumerate().filter(|(_, edges)| !edges.is_empty()) {
+        let change = excess(&mut edges.iter().map(|&(other, size)| size + shifts[node] + shifts[other]));
+        shifts[node] -= change;
+        most = most.max(change.abs());
+    }
+    most
+}
+
+/// The Hungarian method. No scaled exponent is positive, before or after; and after, each of `side` that can
+/// have a partner of its own has the exponent 0 with it.
+fn raise_transversal(edges: &Edges, shifts: &mut [f64], side: std::ops::Range<usize>) {
+    let mut partner: Vec<Option<usize>> = vec![None; edges.len()];
+    for root in side {
+        // Dijkstra's search for the cheapest alternating path to a free node of the other side.
+        let (mut distance, mut reached_from) = (vec![f64::INFINITY; edges.len()], vec![root; edges.len()]);
+        let (mut done, mut open, mut node) = (Vec::new(), Vec::new(), root);
+        distance[root] = 0.0;
+        let end = loop {
+            done.push(node);
+            for &(other, size) in &edges[node] {
+                let through = distance[node] + (-size - shifts[node] - shifts[other]).max(0.0);
+                if through < distance[other] {
+                    open.extend(distance[other].is_infinite().then_some(other));
+                    (distance[other], reached_from[other]) = (through, node);
+                }
+            }
+            let Some(nearest) = (0..open.len()).min_by(|&i, &j| distance[open[i]].total_cmp(&distance[open[j]])) else { break None };
+            let other = open.swap_remove(nearest);
+            let Some(next) = partner[other] else { break Some(other) };
+            (node, distance[next]) = (next, distance[other]);
+        };
+        let Some(end) = end else { continue };
+        for node in done {
+            let rise = distance[end] - distance[node];
+            shifts[node] += rise;
+            partner[node].iter().for_each(|&other| shifts[other] -= rise);
+        }
+        let mut other = Some(end);
+        while let Some(free) = other {
+            partner[free] = Some(reached_from[free]);
+            other = partner[reached_from[free]].replace(free);
+        }
+    }
 }
 
 /// The similarity `D⁻¹ a D` that gives each row and its column comparable norms (Osborne's iteration).

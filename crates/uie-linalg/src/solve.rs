@@ -3,9 +3,10 @@
 use faer::linalg::solvers::Solve;
 
 use crate::dense::{check, check_square};
-use crate::{LinalgError, Matrix, PivotedQr, View, equilibrate, rank};
+use crate::{LinalgError, Matrix, PivotedQr, View, rank};
+use crate::scale::equilibrate_mildly;
 
-/// Solves `a · x = b` for square `a`, by equilibration and LU with complete pivoting.
+/// Solves `a · x = b` for square `a`, by equilibration, LU with partial pivoting, and refinement.
 ///
 /// Fails with [`LinalgError::Singular`] only where a pivot is at rounding level. Ask [`rank`] where the
 /// question is whether `a` is invertible.
@@ -15,13 +16,18 @@ pub fn solve(a: View<'_>, b: View<'_>) -> Result<Matrix, LinalgError> {
     if n == 0 {
         return Ok(b.to_owned());
     }
-    let scaling = equilibrate(a)?;
-    let lu = scaling.apply(a).full_piv_lu();
-    let rank = (0..n).take_while(|&k| lu.U()[(k, k)].abs() > f64::EPSILON * lu.U()[(0, 0)].abs()).count();
+    let scaling = equilibrate_mildly(a)?;
+    let scaled = scaling.apply(a);
+    // faer's complete pivoting picks wrong pivots under AVX-512.
+    let lu = scaled.partial_piv_lu();
+    let rank = (0..n).take_while(|&k| lu.U()[(k, k)].abs() > f64::EPSILON).count();
     if rank < n {
         return Err(LinalgError::Singular { rank, needed: n });
     }
-    let x = lu.solve(Matrix::from_fn(n, b.ncols(), |i, j| scaling.rows()[i] * b[(i, j)]));
+    let b = Matrix::from_fn(n, b.ncols(), |i, j| scaling.rows()[i] * b[(i, j)]);
+    let mut x = lu.solve(&b);
+    // One step makes the backward error small in each entry (Skeel).
+    x += lu.solve(&b - &scaled * &x);
     finite(Matrix::from_fn(n, b.ncols(), |i, j| scaling.columns()[i] * x[(i, j)]))
 }
 

@@ -105,6 +105,13 @@ fn nearly_diagonal_svd_reconstructs() {
 }
 
 #[test]
+fn solving_finds_its_pivots_off_the_diagonal() {
+    let a = mat![[0.0, 2.0, 0.0], [3.0, 0.0, 1.0], [-1.0, 0.0, 1.0]];
+    let x = solve(a.as_ref(), mat![[4.0], [6.0], [2.0]].as_ref()).unwrap();
+    assert!((x - mat![[1.0], [2.0], [3.0]]).norm_max() < 1e-15);
+}
+
+#[test]
 fn qr_takes_zero_and_nearly_dependent_columns() {
     let zero = PivotedQr::new(Matrix::zeros(3, 2).as_ref()).unwrap();
     assert_eq!((zero.r().norm_max(), zero.q(0..3)), (0.0, Matrix::identity(3, 3)));

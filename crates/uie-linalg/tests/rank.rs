@@ -33,6 +33,15 @@ proptest! {
     }
 
     #[test]
+    fn rounding_noise_hides_no_rank(n in 2..8usize, turn in 0..8usize, noise in prop::collection::vec(16..60, 64), units in prop::collection::vec(-20..20, 16)) {
+        let entry = |i: usize, j: usize| if (i + turn) % n == j { 1.0 } else if noise[8 * i + j] > 45 { 0.0 } else { 0.1_f64.powi(noise[8 * i + j]) };
+        let permutation = Matrix::from_fn(n, n, entry);
+        prop_assert_eq!(rank(in_units(&permutation, &units).as_ref()).unwrap().rank(), n);
+        let inverse = solve(permutation.as_ref(), Matrix::identity(n, n).as_ref()).unwrap();
+        prop_assert!((inverse * permutation - Matrix::identity(n, n)).norm_max() < 1e-15);
+    }
+
+    #[test]
     fn pinv_meets_the_penrose_conditions((a, _) in planted()) {
         let x = pinv(a.as_ref()).unwrap();
         let (ax, xa) = (&a * &x, &x * &a);

@@ -215,7 +215,8 @@ impl ModelBuilder {
             let [q, r] = [&q, &r].map(|list| list.get(k).or(list.first()).map(Matrix::as_ref));
             Noise::new(q, r, s.get(k).unwrap_or(&s[0]).as_ref(), T::DISCRETE).map_err(placed(length, k))
         });
-        let table = Table { plant: [a, b, g, c, d, h], noise: noise.collect::<Result<_, _>>()?, steps };
+        let table =
+            Table { plant: Arc::new([a, b, g, c, d, h]), noise: noise.collect::<Result<_, _>>()?, steps };
         let header = Header {
             dimensions: sizes,
             names: Names::new(&self.names, sizes)?,

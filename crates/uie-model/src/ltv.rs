@@ -13,7 +13,7 @@ use crate::{Continuous, Discrete, Key, Lti, Matrices, ModelBuilder, ModelError, 
 /// A list for each of A, B, G, C, D, H and the noise, with one entry where that part is constant.
 #[derive(Debug)]
 pub(crate) struct Table {
-    pub(crate) plant: [Vec<Matrix>; 6],
+    pub(crate) plant: Arc<[Vec<Matrix>; 6]>,
     pub(crate) noise: Vec<Noise>,
     pub(crate) steps: usize,
 }
@@ -111,14 +111,25 @@ impl DiscreteLtv {
         self.base.to_builder().stage(self.cursor().at(k)?).discrete()
     }
 
-    /// A builder that holds the first `steps` steps.
-    pub(crate) fn to_builder(&self, steps: usize) -> Result<ModelBuilder, ModelError> {
+    pub(crate) fn varies(&self, key: Key) -> bool {
+        match &self.source {
+            Source::Table(table) => table.plant.get(key as usize).map_or(table.noise.len(), Vec::len) > 1,
+            _ => true,
+        }
+    }
+
+    /// A builder that holds a table of these steps.
+    pub(crate) fn to_builder(&self, steps: std::ops::Range<usize>) -> Result<ModelBuilder, ModelError> {
         let mut cursor = self.cursor();
-        let mut builder = self.base.to_builder().stage(cursor.at(0)?);
-        for key in Key::ALL {
-            let list: Result<Vec<_>, _> =
-                (0..steps).map(|k| Ok(cursor.at(k)?.get(key).map(|m| m.to_owned()))).collect();
-            let list: Vec<Matrix> = list?.into_iter().flatten().collect();
+        let mut builder = self.base.to_builder().stage(cursor.at(steps.start)?);
+        let mut lists: [Vec<Matrix>; 9] = Default::default();
+        for k in steps {
+            let stage = cursor.at(k)?;
+            for key in Key::ALL.into_iter().filter(|&key| key == Key::A || self.varies(key)) {
+                lists[key as usize].extend(stage.get(key).map(|matrix| matrix.to_owned()));
+            }
+        }
+        for (key, list) in Key::ALL.into_iter().zip(lists) {
             if key == Key::A || list.iter().any(|matrix| *matrix != list[0]) {
                 builder = builder.table(key, list);
             }

@@ -1,10 +1,13 @@
 //! Models whose kind is known only at run time.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::header::{Header, header_accessors};
-use crate::ltv::Source;
+use crate::ltv::{Source, Table};
+use crate::stage::Frame;
 use crate::{Continuous, Cursor, Discrete, Lti, Ltv, ModelBuilder, ModelError, Noise, Sampling, TimeDomain};
+use crate::{Key, View};
 
 /// A time-invariant or time-varying model in the time domain `T`.
 #[derive(Debug, Clone)]
@@ -61,7 +64,7 @@ impl<T: TimeDomain> System<T> {
     }
 
     /// The same model with another `x0` and `P0`; `None` for `P0` means that nothing is known of x₀.
-    pub fn with_start(&self, x0: &[f64], p0: Option<crate::View<'_>>) -> Result<Self, ModelError> {
+    pub fn with_start(&self, x0: &[f64], p0: Option<View<'_>>) -> Result<Self, ModelError> {
         let start = crate::Start::new(self.dimensions().states, Some(x0), p0)?;
         let base = Lti { header: Arc::new(Header { start, ..self.header().clone() }), ..self.base().clone() };
         Ok(match self {
@@ -83,6 +86,48 @@ impl DiscreteModel {
             Self::Invariant(_) => None,
             Self::Varying(model) => model.steps(),
         }
+    }
+
+    /// Whether a matrix may differ from step to step.
+    pub fn varies(&self, key: Key) -> bool {
+        matches!(self, Self::Varying(model) if model.varies(key))
+    }
+
+    /// Whether S is not zero in some step of a table, or else in the nominal noise.
+    pub fn is_correlated(&self) -> bool {
+        match self {
+            Self::Varying(Ltv { source: Source::Table(table), .. }) => {
+                table.noise.iter().any(Noise::is_correlated)
+            }
+            _ => self.nominal_noise().is_correlated(),
+        }
+    }
+
+    /// The model that starts at `steps.start`, with a table of those steps where it is time-varying.
+    pub fn excerpt(&self, steps: Range<usize>) -> Result<Self, ModelError> {
+        match self {
+            Self::Invariant(_) => Ok(self.clone()),
+            Self::Varying(model) => model.to_builder(steps)?.discrete_model(),
+        }
+    }
+
+    /// The same model with the constant `q` where it has no Q, and `r` where it has no R.
+    pub fn with_default_noise(&self, q: Option<View<'_>>, r: Option<View<'_>>) -> Result<Self, ModelError> {
+        for (key, matrix) in [(Key::Q, q), (Key::R, r)] {
+            matrix.map(|matrix| key.check(matrix, self.dimensions())).transpose()?;
+        }
+        let frame = Frame { noise: self.nominal_noise().or(q, r)?, ..Frame::clone(&self.base().frame) };
+        let base = Lti { frame: Arc::new(frame), ..self.base().clone() };
+        let Self::Varying(model) = self else { return Ok(base.into()) };
+        let source = match &model.source {
+            Source::Table(table) => {
+                let noise = table.noise.iter().map(|noise| noise.or(q, r)).collect::<Result<_, _>>()?;
+                Source::Table(Arc::new(Table { plant: Arc::clone(&table.plant), noise, steps: table.steps }))
+            }
+            Source::Sampled(sampler) => Source::Sampled(sampler.with_default_noise(base.noise())),
+            other => other.clone(),
+        };
+        Ok(Ltv::new(base, source).into())
     }
 }
 
@@ -133,7 +178,9 @@ impl Model {
         match self {
             Self::Discrete(System::Invariant(model)) => Ok(model.to_builder()),
             Self::Continuous(System::Invariant(model)) => Ok(model.to_builder()),
-            Self::Discrete(System::Varying(model)) => model.to_builder(model.steps().ok_or_else(no_table)?),
+            Self::Discrete(System::Varying(model)) => {
+                model.to_builder(0..model.steps().ok_or_else(no_table)?)
+            }
             Self::Continuous(System::Varying(_)) => Err(no_table()),
         }
     }

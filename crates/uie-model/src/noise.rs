@@ -48,6 +48,11 @@ impl Noise {
         Ok(Self { q, r, s: s.to_owned(), correlated, factor, sensor_rank })
     }
 
+    /// This discrete noise, with `q` and `r` in place of what it lacks.
+    pub(crate) fn or(&self, q: Option<View<'_>>, r: Option<View<'_>>) -> Result<Self, ModelError> {
+        Self::new(self.q().or(q), self.r().or(r), self.s(), true)
+    }
+
     /// Q, if the model gives it.
     pub fn q(&self) -> Option<View<'_>> {
         self.q.as_ref().map(Matrix::as_ref)

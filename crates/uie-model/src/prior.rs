@@ -26,6 +26,7 @@ pub struct InputPrior {
     rho: f64,
     std: f64,
     mean: f64,
+    mean_std: f64,
 }
 
 impl InputPrior {
@@ -36,7 +37,7 @@ impl InputPrior {
                 format!("is {std:?}, but must be positive, from 1e-150 to 1e150"),
             ));
         }
-        Ok(Self { kind, rho, std, mean: 0.0 })
+        Ok(Self { kind, rho, std, mean: 0.0, mean_std: 0.0 })
     }
 
     /// White noise.
@@ -68,6 +69,15 @@ impl InputPrior {
         Ok(if self.kind == PriorKind::Walk { self } else { Self { mean, ..self } })
     }
 
+    /// The same prior, with a mean that is itself known only to this standard deviation.
+    pub fn with_mean_std(self, mean_std: f64) -> Result<Self, ModelError> {
+        if !(0.0..=1e150).contains(&mean_std) {
+            let problem = format!("is {mean_std:?}, but must be from 0 to 1e150");
+            return Err(ModelError::invalid("the deviation of the prior's mean", problem));
+        }
+        Ok(if self.kind == PriorKind::Walk { self } else { Self { mean_std, ..self } })
+    }
+
     /// The family.
     pub fn kind(self) -> PriorKind {
         self.kind
@@ -87,21 +97,34 @@ impl InputPrior {
     pub fn mean(self) -> f64 {
         self.mean
     }
+
+    /// The standard deviation of the mean; 0 where the mean is known.
+    pub fn mean_std(self) -> f64 {
+        self.mean_std
+    }
+
+    /// The standard deviation of d about its mean; infinite for a walk.
+    pub fn stationary_std(self) -> f64 {
+        self.std / ((1.0 - self.rho) * (1.0 + self.rho)).sqrt()
+    }
 }
 
 impl FromStr for InputPrior {
     type Err = ModelError;
 
-    /// A mean may follow as one more number, except for a walk.
+    /// Except for a walk, a mean may follow, and then the deviation of that mean.
     fn from_str(text: &str) -> Result<Self, ModelError> {
         let (kind, numbers) = text.split_once(':').unwrap_or((text, ""));
         let numbers: Result<Vec<f64>, _> = numbers.split(',').map(|number| number.trim().parse()).collect();
+        let about = |prior: Self, rest: &[f64]| {
+            prior
+                .with_mean(rest.first().copied().unwrap_or(0.0))?
+                .with_mean_std(rest.get(1).copied().unwrap_or(0.0))
+        };
         match (kind.trim(), numbers.as_deref()) {
-            ("white", Ok(&[std])) => Self::white(std),
-            ("white", Ok(&[std, mean])) => Self::white(std)?.with_mean(mean),
             ("walk", Ok(&[std])) => Self::walk(std),
-            ("ar1", Ok(&[rho, std])) => Self::ar1(rho, std),
-            ("ar1", Ok(&[rho, std, mean])) => Self::ar1(rho, std)?.with_mean(mean),
+            ("white", Ok([std, rest @ ..])) if rest.len() <= 2 => about(Self::white(*std)?, rest),
+            ("ar1", Ok([rho, std, rest @ ..])) if rest.len() <= 2 => about(Self::ar1(*rho, *std)?, rest),
             _ => Err(ModelError::invalid(
                 "the prior",
                 format!("{text:?} is not one of white:STD[,MEAN], walk:STD and ar1:RHO,STD[,MEAN]"),
@@ -118,7 +141,11 @@ impl fmt::Display for InputPrior {
             PriorKind::Walk => write!(f, "walk:{:?}", self.std)?,
             PriorKind::Ar1 => write!(f, "ar1:{:?},{:?}", self.rho, self.std)?,
         }
-        if self.mean == 0.0 { Ok(()) } else { write!(f, ",{:?}", self.mean) }
+        match (self.mean, self.mean_std) {
+            (0.0, 0.0) => Ok(()),
+            (mean, 0.0) => write!(f, ",{mean:?}"),
+            (mean, mean_std) => write!(f, ",{mean:?},{mean_std:?}"),
+        }
     }
 }
 

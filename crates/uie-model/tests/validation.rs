@@ -75,7 +75,7 @@ fn a_closure_is_validated_where_it_is_read() {
 
 #[test]
 fn priors_parse_and_print() {
-    for text in ["white:2.0", "white:2.0,-1.0", "walk:1e-9", "ar1:-0.5,3.0", "ar1:0.9,3.0,7.0"] {
+    for text in ["white:2.0", "white:2.0,-1.0", "walk:1e-9", "ar1:-0.5,3.0", "ar1:0.9,3.0,7.0,0.5"] {
         assert_eq!(text.parse::<InputPrior>().unwrap().to_string(), text);
     }
     for text in ["white", "white:0", "white:nan", "walk:-1", "ar1:1,1", "ar1:0.5", "pink:1"] {

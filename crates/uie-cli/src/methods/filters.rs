@@ -1,8 +1,9 @@
 //! The stochastic filters and smoothers.
 
-use uie_model::Model;
+use uie_filters::{Augmented, InputPrior, Learner, PriorKind, Umv};
+use uie_model::{DiscreteModel, Model, View};
 
-use super::{Built, Method, MethodOptions, Request};
+use super::{Built, Lag, Method, MethodOptions, Request};
 use crate::failure::{Failure, Outcome};
 
 /// The flags that `method` uses.
@@ -14,6 +15,10 @@ pub(super) fn flags(method: Method) -> &'static [&'static str] {
     }
 }
 
+fn has_prior(method: Method) -> bool {
+    flags(method).contains(&"--prior")
+}
+
 /// Whether `method` learns its prior, or Q and R, from the whole log.
 pub(super) fn needs_record(method: Method, options: &MethodOptions, model: &Model) -> bool {
     let noise = match model {
@@ -21,9 +26,105 @@ pub(super) fn needs_record(method: Method, options: &MethodOptions, model: &Mode
         Model::Continuous(model) => model.nominal_noise(),
     };
     let learns_prior = options.prior.is_empty() || options.prior.iter().any(|prior| prior == "auto");
-    noise.require().is_err() || (flags(method).contains(&"--prior") && learns_prior)
+    noise.require().is_err() || (has_prior(method) && learns_prior && model.dimensions().unknown_inputs > 0)
 }
 
 pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
-    Err(Failure::usage(format_args!("the method {} is not available yet", request.method)))
+    let mut notes = Notes::default();
+    let (model, priors) = complete(request, &mut notes)?;
+    let lag = request.options.lag.map(|lag| match lag {
+        // A window as long as the log gives the same rows as the whole log, which is far cheaper.
+        Lag::Rows(rows) if rows == 0 || request.record.is_none_or(|record| rows + 1 < record.rows()) => rows.into(),
+        _ => uie_filters::Lag::All,
+    });
+    let built = match request.method {
+        Method::Smoother => Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(uie_filters::Lag::All))?),
+        Method::Augmented => Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(0.into()))?),
+        Method::Umv => {
+            let umv = lag.map_or_else(|| Umv::new(&model), |lag| Umv::with_lag(&model, lag))?;
+            notes.warnings.extend_from_slice(umv.warnings());
+            Built::new(umv)
+        }
+        method => return Err(Failure::usage(format_args!("the method {method} is not available yet"))),
+    };
+    Ok(Built { summary: notes.summary, warnings: notes.warnings, ..built })
+}
+
+#[derive(Default)]
+struct Notes {
+    summary: Vec<(&'static str, String)>,
+    warnings: Vec<String>,
+}
+
+/// The prior of each unknown input; `None` for one to learn.
+fn given_priors(request: Request<'_>) -> Outcome<Vec<Option<InputPrior>>> {
+    let q = request.model.dimensions().unknown_inputs;
+    let texts = if has_prior(request.method) { request.options.prior.as_slice() } else { &[] };
+    let parsed = texts.iter().map(|text| (text != "auto").then(|| text.parse::<InputPrior>()).transpose());
+    let priors = parsed.collect::<Result<Vec<_>, _>>().map_err(|error| Failure::from(error).about("--prior"))?;
+    match priors.len() {
+        0 | 1 => Ok(vec![priors.first().copied().flatten(); q]),
+        count if count == q => Ok(priors),
+        count => Err(Failure::usage(format_args!(
+            "--prior is given {count} times, but the model has {q} unknown inputs; give it once, or once for each"
+        ))),
+    }
+}
+
+/// The discrete model and the priors, with whatever they lack learned from the log.
+fn complete(request: Request<'_>, notes: &mut Notes) -> Outcome<(DiscreteModel, Vec<InputPrior>)> {
+    let (model, given) = (request.model.sampled(request.sampling)?, given_priors(request)?);
+    let (completed, priors) = if needs_record(request.method, request.options, request.model) {
+        let Some(record) = request.record else {
+            model.nominal_noise().require()?;
+            return Err(Failure::usage("there is no whole log to learn a prior from; give one, such as --prior white:STD"));
+        };
+        let learner = Learner::new(&model).on_progress(|passes| request.progress.update(format_args!("learning from the log, pass {passes}")));
+        let learner = given.iter().enumerate().fold(learner, |learner, (input, prior)| match prior {
+            Some(prior) => learner.given(input, *prior),
+            None => learner,
+        });
+        let learned = learner.fit(record)?;
+        notes.warnings.extend_from_slice(learned.warnings());
+        (learned.model().clone(), learned.priors().to_vec())
+    } else {
+        (model.clone(), given.iter().flatten().copied().collect())
+    };
+    if has_prior(request.method) {
+        for ((name, prior), given) in model.names().unknown_inputs().iter().zip(&priors).zip(&given) {
+            let source = if given.is_some() { "as given" } else { "by maximum likelihood" };
+            notes.summary.push(("prior", format!("{name}: {}, {source}", describe(*prior))));
+        }
+    }
+    let (before, after) = (model.nominal_noise(), completed.nominal_noise());
+    for (label, had, has) in [("learned Q", before.q(), after.q()), ("learned R", before.r(), after.r())] {
+        notes.summary.extend(has.filter(|_| had.is_none()).map(|matrix| (label, describe_learned(matrix))));
+    }
+    Ok((completed, priors))
+}
+
+/// Four significant digits, without trailing zeros.
+fn short(value: f64) -> String {
+    format!("{:?}", format!("{value:.3e}").parse().unwrap_or(value)).trim_end_matches(".0").into()
+}
+
+/// The prior as `--prior` spells it.
+fn describe(prior: InputPrior) -> String {
+    let std = short(prior.std());
+    let family = match prior.kind() {
+        PriorKind::Walk => format!("walk:{std}"),
+        PriorKind::White => format!("white:{std}"),
+        _ if prior.rho().abs() > 0.999 => format!("ar1:{:.7},{std}", prior.rho()),
+        _ => format!("ar1:{},{std}", short(prior.rho())),
+    };
+    match (prior.mean(), prior.mean_std()) {
+        (0.0, 0.0) => family,
+        (mean, 0.0) => format!("{family} about a mean of {}", short(mean)),
+        (mean, _) => format!("{family} about a mean near {}", short(mean)),
+    }
+}
+
+fn describe_learned(covariance: View<'_>) -> String {
+    let variances: Vec<String> = covariance.diagonal().column_vector().iter().map(|&variance| short(variance)).collect();
+    format!("diag({}) for each sample, by maximum likelihood, as the model has none", variances.join(", "))
 }

@@ -48,6 +48,7 @@ impl ContinuousModel {
             knots,
             sampling: sampling.clone(),
             known: HashMap::new(),
+            defaults: None,
         };
         let time = Discrete { dt: sampling.typical_interval() };
         let base = Lti { header: Arc::clone(&self.base().header), frame: sampler.frame(0)?, time };
@@ -64,6 +65,8 @@ pub(crate) struct Sampler {
     sampling: Sampling,
     /// Recent results, by interval for a time-invariant plant and by step otherwise.
     known: HashMap<u64, Arc<Frame>>,
+    /// Stands in for a Q or R that the plant lacks.
+    defaults: Option<Arc<Noise>>,
 }
 
 impl Sampler {
@@ -71,6 +74,10 @@ impl Sampler {
 
     pub(crate) fn steps(&self) -> Option<usize> {
         self.sampling.rows()
+    }
+
+    pub(crate) fn with_default_noise(&self, noise: &Noise) -> Self {
+        Self { known: HashMap::new(), defaults: Some(Arc::new(noise.clone())), ..self.clone() }
     }
 
     pub(crate) fn frame(&mut self, k: usize) -> Result<Arc<Frame>, ModelError> {
@@ -84,7 +91,11 @@ impl Sampler {
             None => Hold::constant(self.plant.at(start)?, dt).map_err(placed)?,
             Some(knots) => Hold::varying(&mut self.plant, start, start + dt, knots)?,
         };
-        let frame = Arc::new(discrete_frame(self.plant.at(start)?, hold).map_err(placed)?);
+        let mut frame = discrete_frame(self.plant.at(start)?, hold).map_err(placed)?;
+        if let Some(defaults) = &self.defaults {
+            frame.noise = frame.noise.or(defaults.q(), defaults.r())?;
+        }
+        let frame = Arc::new(frame);
         if self.known.len() == Self::REMEMBERED {
             self.known.clear();
         }

@@ -1,0 +1,184 @@
+//! Carrying later samples back to earlier rows.
+
+use uie_linalg::View;
+use uie_linalg::kernels::{Block, Panel, apply, multiply, padded};
+
+use super::Gains;
+use super::plant::Layout;
+use super::settling::Settling;
+use super::spread::{Deviations, Eliminations, Spread, Step};
+
+/// What ties step k to the one before, in terms of s = (ξ, δ) after sample k:
+///
+/// ```text
+/// z_k     = mean_k + readout·s_k
+/// s_{k−1} = offset_k + transition·s_k + noise·η + lost·λ
+/// ```
+///
+/// No later sample says anything of the standard normal η or the unknown λ. The offset comes with the mean.
+#[derive(Debug, Clone)]
+pub(super) struct Link {
+    /// `[transition | readout | noise | lost]`.
+    columns: Panel,
+    /// The lengths of ξ, δ and η.
+    known: usize,
+    unknown: usize,
+    discarded: usize,
+}
+
+impl Link {
+    /// Room for any link of a z of this size.
+    pub(super) fn reserve(size: usize) -> Self {
+        Self { columns: Panel::zeros(size, Self::most_columns(size)), known: 0, unknown: 0, discarded: 0 }
+    }
+
+    fn most_columns(size: usize) -> usize {
+        4 * size
+    }
+
+    /// A bound on the bytes of one link.
+    pub(super) fn bytes(size: usize) -> usize {
+        size_of::<Self>() + size_of::<f64>() * padded(size) * Self::most_columns(size)
+    }
+
+    /// Becomes the link of the step that `gains` has just taken.
+    pub(super) fn take(&mut self, gains: &Gains) {
+        let (spread, height) = (&gains.spread, self.columns.height());
+        let (f, n, noise, lost) =
+            (spread.f(), spread.n(), spread.known.block(spread.discarded.clone()), spread.lost.all());
+        (self.known, self.unknown, self.discarded) = (f.width(), n.width(), noise.width());
+        self.columns.set_width(2 * self.sources() + noise.width() + lost.width());
+        let parts = [(f, height), (n, height), (f, 0), (n, 0), (noise, height), (lost, 0)];
+        let columns = parts.into_iter().flat_map(|(block, first)| {
+            (0..block.width()).map(move |j| &block.column(j)[first..first + height])
+        });
+        columns.enumerate().for_each(|(j, column)| self.columns.column_mut(j).copy_from_slice(column));
+    }
+
+    #[inline]
+    pub(super) fn sources(&self) -> usize {
+        self.known + self.unknown
+    }
+
+    #[inline]
+    pub(super) fn transition(&self) -> Block<'_> {
+        self.columns.block(0..self.sources())
+    }
+
+    #[inline]
+    pub(super) fn readout(&self) -> Block<'_> {
+        self.columns.block(self.sources()..2 * self.sources())
+    }
+}
+
+/// The spread of s given the later samples, and the spread of z that follows from it.
+#[derive(Debug, Clone)]
+pub(super) struct BackwardSpread {
+    spread: Spread,
+    rows: Vec<usize>,
+    settling: Settling,
+    settled: bool,
+    weights: Vec<f64>,
+    /// F and N of z.
+    factors: [Panel; 2],
+    pub(super) deviations: Deviations,
+}
+
+impl BackwardSpread {
+    pub(super) fn new(gains: &Gains) -> Self {
+        let Layout { sizes, size, .. } = gains.plant.layout;
+        Self {
+            // s is scaled already.
+            spread: Spread::new(vec![1.0; size], padded(size), None, size),
+            rows: (0..size).collect(),
+            settling: Settling::new(size, 8.0 * f64::EPSILON),
+            settled: false,
+            weights: gains.plant.weights.states.clone(),
+            factors: [Panel::zeros(size, size), Panel::zeros(size, size)],
+            deviations: Deviations::new(sizes.estimated()),
+        }
+    }
+
+    /// Starts at the step of `link`, with no later sample.
+    pub(super) fn restart(&mut self, link: &Link) {
+        self.spread.restart(link.known, link.unknown);
+        self.settled = false;
+        self.settling.restart();
+    }
+
+    /// Goes back through `link`, which may be the `same` as last time. Returns whether anything changed.
+    #[inline]
+    pub(super) fn step(&mut self, link: &Link, same: bool) -> bool {
+        if same && self.settled {
+            return false;
+        }
+        if !same {
+            self.settling.restart();
+        }
+        let noise = 2 * link.sources()..2 * link.sources() + link.discarded;
+        let unknown = link.columns.block(noise.end..link.columns.width());
+        self.spread.propagate(&Step {
+            matrix: link.transition(),
+            noise: link.columns.block(noise),
+            leads: &[],
+            unknown,
+            rows: &self.rows,
+        });
+        self.settled = self.settling.has_settled(&self.spread);
+        true
+    }
+
+    #[inline]
+    pub(super) fn projections(&self) -> &Eliminations {
+        &self.spread.projections
+    }
+
+    /// Works out the spread of z at the step of `link`. Returns whether it is finite.
+    pub(super) fn read(&mut self, link: &Link) -> bool {
+        for (factor, of_sources) in self.factors.iter_mut().zip([self.spread.f(), self.spread.n()]) {
+            factor.set_width(of_sources.width());
+            multiply(factor.block_mut(0..of_sources.width()), link.readout(), of_sources);
+        }
+        self.deviations.measure(self.factors[0].all(), self.factors[1].all(), &self.weights)
+    }
+
+    #[inline]
+    pub(super) fn factor(&self) -> View<'_> {
+        self.factors[0].all().view(0..self.deviations.std().len())
+    }
+}
+
+/// The mean of s given the later samples.
+#[derive(Debug, Clone)]
+pub(super) struct BackwardMean {
+    mean: Panel,
+    scratch: Panel,
+}
+
+impl BackwardMean {
+    pub(super) fn new(size: usize) -> Self {
+        Self { mean: Panel::zeros(size, 1), scratch: Panel::zeros(size, 1) }
+    }
+
+    #[inline]
+    pub(super) fn restart(&mut self) {
+        self.mean.block_mut(0..1).clear();
+    }
+
+    #[inline]
+    pub(super) fn step(&mut self, link: &Link, offset: &[f64], projections: &Eliminations) {
+        let (mean, next) = (self.mean.column_mut(0), self.scratch.column_mut(0));
+        apply(next, link.transition(), &[&mean[..link.sources()]]);
+        next.iter_mut().zip(offset).for_each(|(entry, offset)| *entry += offset);
+        projections.apply(next, mean);
+        std::mem::swap(&mut self.mean, &mut self.scratch);
+    }
+
+    /// Adds to `filtered` what the later samples say of it.
+    #[inline]
+    pub(super) fn correct(&mut self, link: &Link, filtered: &mut [f64]) {
+        let correction = self.scratch.column_mut(0);
+        apply(correction, link.readout(), &[&self.mean.column(0)[..link.sources()]]);
+        filtered.iter_mut().zip(&*correction).for_each(|(entry, correction)| *entry += correction);
+    }
+}

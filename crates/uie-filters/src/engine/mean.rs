@@ -1,0 +1,182 @@
+//! The linear recursion of the mean, under gains that are already known.
+
+use std::ops::Range;
+
+use uie_linalg::kernels::{Panel, Sink, Source, apply, padded, recur};
+use uie_model::{EstimateError, Record};
+
+use super::Gains;
+use super::plant::Layout;
+use super::spread::all_finite;
+
+/// The rows of a log, or rows of zeros in their place.
+#[derive(Clone, Copy)]
+pub(crate) enum Samples<'a> {
+    Of(&'a Record),
+    /// At least as long as a row of outputs and as a row of inputs.
+    Zeros(&'a [f64]),
+}
+
+/// The mean of z, with the step's link offset and innovations below it, as [`Layout`] says.
+#[derive(Debug, Clone)]
+pub(crate) struct Mean {
+    layout: Layout,
+    /// The result, and a column of scratch.
+    columns: Panel,
+    scratch: Panel,
+    /// `[constants; u of the step before]`.
+    carried: Vec<f64>,
+    /// A sample with zeros for its NaNs; or what each elimination found.
+    found: Vec<f64>,
+    /// `[u; y]`, for composing.
+    sample: Vec<f64>,
+}
+
+impl Mean {
+    /// A mean that takes the drift and the start from this column of the constants.
+    pub(crate) fn new(layout: Layout, constant: usize) -> Self {
+        let (m, p) = (layout.sizes.inputs, layout.sizes.outputs);
+        let carried = (0..layout.constants + m).map(|k| f64::from(k == constant)).collect();
+        let (columns, scratch) = (Panel::zeros(layout.height, 2), Panel::zeros(layout.height, 1));
+        Self {
+            layout,
+            columns,
+            scratch,
+            carried,
+            found: vec![0.0; layout.size.max(p)],
+            sample: vec![0.0; m + p],
+        }
+    }
+
+    pub(super) fn reset(&mut self) {
+        self.columns.block_mut(0..1).clear();
+    }
+
+    #[inline]
+    pub(super) fn all(&self) -> &[f64] {
+        self.columns.column(0)
+    }
+
+    #[inline]
+    pub(crate) fn innovations(&self) -> &[f64] {
+        &self.all()[self.layout.output_row..][..self.layout.sizes.outputs]
+    }
+
+    /// Takes the sample that `gains` has just advanced over.
+    #[inline]
+    pub(crate) fn step(
+        &mut self,
+        gains: &Gains,
+        outputs: &[f64],
+        inputs: &[f64],
+    ) -> Result<(), EstimateError> {
+        if gains.settled {
+            let outputs = if gains.is_complete() {
+                outputs
+            } else {
+                self.found
+                    .iter_mut()
+                    .zip(outputs)
+                    .for_each(|(kept, &y)| *kept = if y.is_nan() { 0.0 } else { y });
+                &self.found[..outputs.len()]
+            };
+            let last = &self.columns.column(0)[..self.layout.size];
+            apply(self.scratch.column_mut(0), gains.map.all(), &[&self.carried, inputs, outputs, last]);
+        } else {
+            self.replay(gains, outputs, inputs);
+        }
+        self.take_result();
+        self.carry(inputs, gains)
+    }
+
+    #[inline]
+    fn take_result(&mut self) {
+        self.columns.block_mut(0..1).copy_from(self.scratch.all());
+    }
+
+    #[inline]
+    fn carry(&mut self, inputs: &[f64], gains: &Gains) -> Result<(), EstimateError> {
+        if !inputs.is_empty() {
+            self.carried[self.layout.constants..].copy_from_slice(inputs);
+        }
+        // Once a number has overflowed it reaches all of z, so looking now and then is enough.
+        if all_finite(&self.all()[..self.layout.size]) {
+            Ok(())
+        } else {
+            Err(EstimateError::Diverged { row: gains.steps - 1 })
+        }
+    }
+
+    /// Takes `rows`, which `gains` has just skipped, and writes the results to `sinks`.
+    pub(crate) fn sweep(
+        &mut self,
+        gains: &Gains,
+        samples: Samples<'_>,
+        rows: Range<usize>,
+        sinks: &mut [Sink<'_>],
+    ) -> Result<(), EstimateError> {
+        let (m, p) = (self.layout.sizes.inputs, self.layout.sizes.outputs);
+        let constants = Source::constant(&self.carried[..self.layout.constants]);
+        let (map, count) = (gains.map.all(), rows.len());
+        match samples {
+            Samples::Of(record) => {
+                let outputs = Source::rows(&record.all_outputs()[rows.start * p..], p);
+                let inputs = |row: usize| Source::rows(&record.all_inputs()[row * m..], m);
+                let all = [constants, inputs(rows.start - 1), inputs(rows.start), outputs];
+                let fewer = [constants, outputs];
+                recur(&mut self.columns, map, count, if m > 0 { &all } else { &fewer }, sinks);
+                self.carry(record.inputs(rows.end - 1), gains)
+            }
+            Samples::Zeros(zeros) => {
+                let [inputs, outputs] = [m, p].map(|width| Source::constant(&zeros[..width]));
+                recur(&mut self.columns, map, count, &[constants, inputs, inputs, outputs], sinks);
+                self.carry(&[], gains)
+            }
+        }
+    }
+
+    /// Repeats on the mean what the step did to the columns of F, into `scratch`.
+    fn replay(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) {
+        let Layout { size, output_row, .. } = self.layout;
+        let (plant, result) = (&gains.plant, self.scratch.column_mut(0));
+        let transition = plant.transition(gains.steps - 1).matrix.all();
+        apply(result, transition, &[&self.carried, &self.columns.column(0)[..size]]);
+        if self.layout.link_row.is_some() {
+            result[padded(size)..output_row].fill(0.0);
+        }
+        gains.spread.projections.apply(result, &mut self.found);
+        let (state, surprise) = result.split_at_mut(output_row);
+        apply(surprise, plant.observation.all(), &[&state[..size]]);
+        surprise.iter_mut().zip(outputs).for_each(|(predicted, y)| *predicted -= y);
+        if !inputs.is_empty() {
+            let direct = self.columns.column_mut(1);
+            apply(direct, plant.feedthrough.all(), &[inputs]);
+            surprise.iter_mut().zip(&*direct).for_each(|(predicted, direct)| *predicted += direct);
+        }
+        gains.updates.apply(result, &mut self.found);
+        let spent = gains.updates.rows.len() - gains.whitening.len();
+        for (k, &row) in gains.updates.rows.iter().enumerate() {
+            result[row] = if k < spent { f64::NAN } else { -self.found[k] * gains.whitening[k - spent] };
+        }
+    }
+
+    /// Fills `map` with the step as a matrix on `[constants; u before; u; y; z before]`.
+    pub(super) fn compose(&mut self, gains: &Gains, map: &mut Panel) {
+        let mut sample = std::mem::take(&mut self.sample);
+        let Layout { sizes, size, output_row, .. } = self.layout;
+        for j in 0..map.width() {
+            let all =
+                self.carried.iter_mut().chain(&mut sample).chain(&mut self.columns.column_mut(0)[..size]);
+            all.enumerate().for_each(|(k, entry)| *entry = f64::from(k == j));
+            let (inputs, outputs) = sample.split_at(sizes.inputs);
+            self.replay(gains, outputs, inputs);
+            map.column_mut(j).copy_from_slice(self.scratch.column(0));
+            for missing in
+                (output_row..output_row + sizes.outputs).filter(|row| !gains.updates.rows.contains(row))
+            {
+                map[(missing, j)] = f64::NAN;
+            }
+        }
+        self.sample = sample;
+    }
+}

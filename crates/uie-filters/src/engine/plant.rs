@@ -1,0 +1,220 @@
+//! A model and its input's model as one system, laid out for the kernels.
+//!
+//! z is `[x; e; a]`, where e is the state of the [`InputModel`]. Correlated noise adds a, the standard normal
+//! source of v: as part of the state it ties w to v, whichever outputs are missing.
+
+use uie_linalg::kernels::{Block, Panel, load, padded};
+use uie_linalg::{Matrix, View, block_diagonal, column, vstack};
+use uie_model::{Cursor, Dimensions, Discrete, DiscreteModel, EstimateError, Key, Stage};
+
+use super::{InputModel, Weights};
+
+/// Where things stand in a column: z, then the last step's s if there are links, then the outputs.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Layout {
+    pub(crate) sizes: Dimensions,
+    /// The length of z.
+    pub(super) size: usize,
+    pub(super) constants: usize,
+    pub(super) link_row: Option<usize>,
+    pub(crate) output_row: usize,
+    pub(super) height: usize,
+}
+
+/// Columns in lower echelon form, and the row where each starts.
+#[derive(Debug, Clone)]
+pub(super) struct Echelon {
+    pub(super) columns: Panel,
+    pub(super) leads: Vec<usize>,
+}
+
+impl Echelon {
+    pub(super) fn new(height: usize, most: usize) -> Self {
+        Self { columns: Panel::zeros(height, most), leads: Vec::with_capacity(most) }
+    }
+
+    /// Takes the block diagonal of `blocks`, each in echelon form, from `row` down.
+    fn set(&mut self, mut row: usize, blocks: &[View<'_>]) {
+        let width = self.columns.width();
+        self.columns.block_mut(0..width).clear();
+        self.leads.clear();
+        for block in blocks {
+            let first = self.leads.len();
+            load(self.columns.block_mut(first..first + block.ncols()), row, *block);
+            let mut lead = 0;
+            for j in 0..block.ncols() {
+                lead = (lead..block.nrows()).find(|&i| block[(i, j)] != 0.0).unwrap_or(lead);
+                self.leads.push(row + lead);
+            }
+            row += block.nrows();
+        }
+    }
+
+    pub(super) fn block(&self) -> Block<'_> {
+        self.columns.block(0..self.leads.len())
+    }
+}
+
+/// `z⁺ = matrix · [constants; u; z] + noise·ξ + unknown·δ`.
+#[derive(Debug, Clone)]
+pub(super) struct Transition {
+    pub(super) matrix: Panel,
+    pub(super) noise: Echelon,
+    pub(super) unknown: Panel,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Plant {
+    pub(crate) layout: Layout,
+    pub(super) weights: Weights,
+    pub(super) always_unknown: bool,
+    /// Into step 0, into odd steps and into even ones. A step is read once, for y_k and for z_{k+1}.
+    transitions: [Transition; 3],
+    /// `y = observation·z + feedthrough·u + sensor·ξ`.
+    pub(super) observation: Panel,
+    pub(super) feedthrough: Panel,
+    pub(super) sensor: Echelon,
+    pub(super) singular_sensor_noise: bool,
+    /// `None` for a time-invariant model.
+    cursor: Option<Cursor<Discrete>>,
+    /// Of A, B, G, C, D, H and the noise.
+    varies: [bool; 7],
+    /// The noise of e and of a.
+    own_noise: Matrix,
+    /// Where a starts, if the noise is correlated.
+    source_row: Option<usize>,
+}
+
+impl Plant {
+    pub(crate) fn new(
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        linked: bool,
+    ) -> Result<Self, EstimateError> {
+        Self::with_weights(model, inputs, linked, Weights::new(model, inputs)?)
+    }
+
+    pub(crate) fn with_weights(
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        linked: bool,
+        mut weights: Weights,
+    ) -> Result<Self, EstimateError> {
+        model.nominal_noise().require()?;
+        let sizes = model.dimensions();
+        let (n, m, p) = (sizes.states, sizes.inputs, sizes.outputs);
+        let mut cursor = model.cursor();
+        let source_row =
+            (model.is_correlated() || cursor.at(0)?.noise.is_correlated()).then_some(n + inputs.size());
+        let sources = if source_row.is_some() { p } else { 0 };
+        let (size, constants) = (n + inputs.size() + sources, inputs.drift.ncols());
+        weights.states.resize(size, 1.0);
+        let output_row = padded(size) * (1 + usize::from(linked));
+        let (link_row, height) = (linked.then_some(padded(size)), output_row + padded(p));
+        let layout = Layout { sizes, size, constants, link_row, output_row, height };
+
+        let blank = Transition {
+            matrix: Panel::zeros(size, constants + m + size),
+            noise: Echelon::new(height, size),
+            unknown: Panel::zeros(size, 0),
+        };
+        let (mut start, mut later) = (blank.clone(), blank);
+        let (x0, fresh_sources) = (model.start(), Matrix::identity(sources, sources));
+        load(start.matrix.block_mut(0..1), 0, column(x0.mean()));
+        load(start.matrix.block_mut(0..constants), n, inputs.start.as_ref());
+        let nothing = Matrix::zeros(n, 0);
+        start.noise.set(
+            0,
+            &[x0.factor().unwrap_or(nothing.as_ref()), inputs.start_factor.as_ref(), fresh_sources.as_ref()],
+        );
+        let unknown_states = if x0.factor().is_some() { nothing } else { Matrix::identity(n, n) };
+        let unknown = block_diagonal(&[unknown_states.as_ref(), inputs.start_unknown.as_ref()]);
+        start.unknown = Panel::from_view(
+            vstack(&[unknown.as_ref(), Matrix::zeros(sources, unknown.ncols()).as_ref()]).as_ref(),
+        );
+        let first_input = constants + m + n;
+        load(later.matrix.block_mut(0..constants), n, inputs.drift.as_ref());
+        load(later.matrix.block_mut(first_input..first_input + inputs.size()), n, inputs.transition.as_ref());
+
+        let mut plant = Self {
+            layout,
+            weights,
+            always_unknown: inputs.always_unknown,
+            transitions: [start, later.clone(), later],
+            observation: Panel::zeros(p, size),
+            feedthrough: Panel::zeros(p, m),
+            sensor: Echelon::new(height, p),
+            singular_sensor_noise: false,
+            cursor: None,
+            varies: [true; 7],
+            own_noise: block_diagonal(&[inputs.noise.as_ref(), fresh_sources.as_ref()]),
+            source_row,
+        };
+        for slot in [1, 2] {
+            plant.load(cursor.at(0)?, slot)?;
+        }
+        plant.varies = [Key::A, Key::B, Key::G, Key::C, Key::D, Key::H, Key::Q].map(|key| model.varies(key));
+        plant.cursor = model.as_invariant().is_none().then_some(cursor);
+        Ok(plant)
+    }
+
+    pub(super) fn is_invariant(&self) -> bool {
+        self.cursor.is_none()
+    }
+
+    pub(super) fn noise_varies(&self) -> bool {
+        self.varies[6]
+    }
+
+    /// Makes step `k` the current one. Steps are read in order.
+    pub(super) fn read(&mut self, k: usize) -> Result<(), EstimateError> {
+        let Some(mut cursor) = self.cursor.take() else { return Ok(()) };
+        let loaded = cursor.at(k).map_err(Into::into).and_then(|stage| self.load(stage, 1 + k % 2));
+        self.cursor = Some(cursor);
+        loaded
+    }
+
+    /// What leads into step `k`, which must be the current one.
+    pub(super) fn transition(&self, k: usize) -> &Transition {
+        &self.transitions[if k == 0 { 0 } else { 2 - k % 2 }]
+    }
+
+    fn load(&mut self, stage: Stage<'_>, slot: usize) -> Result<(), EstimateError> {
+        let Layout { sizes, size, constants, output_row, .. } = self.layout;
+        let (n, p, first_state) = (sizes.states, sizes.outputs, constants + sizes.inputs);
+        let Transition { matrix, noise, .. } = &mut self.transitions[slot];
+        let put = |varies: bool, panel: &mut Panel, first: usize, block: View<'_>| {
+            if varies && block.ncols() > 0 {
+                load(panel.block_mut(first..first + block.ncols()), 0, block);
+            }
+        };
+        let [a, b, g, c, d, h, noise_varies] = self.varies;
+        put(a, matrix, first_state, stage.a);
+        put(b, matrix, constants, stage.b);
+        put(g, matrix, first_state + n, stage.g);
+        put(c, &mut self.observation, 0, stage.c);
+        put(d, &mut self.feedthrough, 0, stage.d);
+        put(h, &mut self.observation, n, stage.h);
+        if !noise_varies {
+            return Ok(());
+        }
+        let rank = stage.noise.sensor_rank();
+        let (sensor, _, shared, process) = stage.noise.factor().split_at(p, rank);
+        noise.set(0, &[process, self.own_noise.as_ref()]);
+        self.singular_sensor_noise = rank < p;
+        match self.source_row {
+            Some(first) => {
+                self.observation.block_mut(first..size).clear();
+                matrix.block_mut(first_state + first..first_state + size).clear();
+                put(true, &mut self.observation, first, sensor);
+                put(true, matrix, first_state + first, shared);
+            }
+            None if stage.noise.is_correlated() => {
+                let problem = "matrix S is zero at step 0 but not later; give the closure's base model an S that is not zero";
+                return Err(EstimateError::Option(problem.into()));
+            }
+            None => self.sensor.set(output_row, &[sensor]),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,78 @@
+//! Deciding that a recursion of F and N has reached its fixed point.
+
+use uie_linalg::kernels::{Panel, padded, row_norms};
+
+use super::spread::Spread;
+
+/// The change, relative to each entry's deviation, that an eighth of the steps so far may still bring.
+pub(super) const TOLERANCE: f64 = 1e-11;
+
+/// Compares over a span that grows with the steps taken, so slow convergence is not mistaken for none; and
+/// then over one step, so a cycle is not either.
+#[derive(Debug, Clone)]
+pub(super) struct Settling {
+    pub(super) tolerance: f64,
+    /// A change of this absolute size is rounding.
+    floor: f64,
+    /// F and N at the last comparison, and the width of F if there has been one.
+    snapshot: Panel,
+    known: Option<usize>,
+    norms: Vec<f64>,
+    steps: usize,
+    next_comparison: usize,
+    confirming: bool,
+}
+
+impl Settling {
+    pub(super) fn new(size: usize, floor: f64) -> Self {
+        let (snapshot, norms) = (Panel::zeros(size, 2 * size), vec![0.0; padded(size)]);
+        Self {
+            tolerance: TOLERANCE,
+            floor,
+            snapshot,
+            known: None,
+            norms,
+            steps: 0,
+            next_comparison: 0,
+            confirming: false,
+        }
+    }
+
+    #[inline]
+    pub(super) fn restart(&mut self) {
+        (self.known, self.steps, self.next_comparison, self.confirming) = (None, 0, 3, false);
+    }
+
+    /// Call after each step of an unchanging recursion.
+    #[inline]
+    pub(super) fn has_settled(&mut self, spread: &Spread) -> bool {
+        self.steps += 1;
+        self.steps >= self.next_comparison && self.compare(spread)
+    }
+
+    fn compare(&mut self, spread: &Spread) -> bool {
+        let (f, n, height) = (spread.f(), spread.n(), self.snapshot.height());
+        row_norms(&mut self.norms, f);
+        let mut same = self.known == Some(f.width()) && self.snapshot.width() == f.width() + n.width();
+        self.snapshot.set_width(f.width() + n.width());
+        for j in 0..self.snapshot.width() {
+            let old = self.snapshot.column_mut(j);
+            if j < f.width() {
+                let changes = f.column(j).iter().zip(&*old).map(|(new, old)| (new - old).abs());
+                same = same
+                    && changes
+                        .zip(&self.norms)
+                        .all(|(change, norm)| change <= self.tolerance * norm + self.floor);
+                old.copy_from_slice(&f.column(j)[..height]);
+            } else {
+                // A steady N is held exactly.
+                same = same && n.column(j - f.width())[..height] == *old;
+                old.copy_from_slice(&n.column(j - f.width())[..height]);
+            }
+        }
+        let settled = same && self.confirming;
+        (self.known, self.confirming) = (Some(f.width()), same);
+        self.next_comparison = self.steps + if same { 1 } else { (self.steps / 8).max(3) };
+        settled
+    }
+}

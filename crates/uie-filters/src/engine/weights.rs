@@ -1,0 +1,100 @@
+//! Scales that take the units out of rank decisions.
+
+use uie_linalg::{Matrix, block_diagonal, nearest_power_of_two, spectral_radius};
+use uie_model::{DiscreteModel, EstimateError};
+
+use super::InputModel;
+
+/// A time-varying table is judged by this many of its first steps, and as many spread over the rest.
+const SAMPLED_STEPS: usize = 32;
+
+/// Powers of two that make each state and each output a pure number.
+///
+/// A state's weight is the size of its effect on the outputs, in sensor deviations, along every path through
+/// the plant. That follows any change of units, and entries at rounding level do not move it.
+#[derive(Debug, Clone)]
+pub(crate) struct Weights {
+    pub(crate) states: Vec<f64>,
+    pub(crate) outputs: Vec<f64>,
+}
+
+impl Weights {
+    pub(crate) fn new(model: &DiscreteModel, inputs: &InputModel) -> Result<Self, EstimateError> {
+        let (transition, observation, deviations) = magnitudes(model, inputs)?;
+        let (size, p) = (transition.nrows(), observation.nrows());
+        let whitening =
+            Matrix::from_fn(1, p, |_, i| if deviations[i] > 0.0 { deviations[i].recip() } else { 1.0 });
+        let damped = &transition * spectral_radius(transition.as_ref())?.max(1.0).recip();
+        let mut effect = &whitening * &observation;
+        let mut total = effect.clone();
+        for _ in 1..size {
+            effect = &effect * &damped;
+            total += &effect;
+        }
+        let mut states: Vec<f64> = total.row(0).iter().copied().collect();
+        weigh_unseen(&transition, &mut states);
+        let states: Vec<f64> = states.into_iter().map(nearest_power_of_two).collect();
+        let outputs = (0..p).map(|i| {
+            let largest = (0..size).map(|j| observation[(i, j)] / states[j]).fold(0.0, f64::max);
+            nearest_power_of_two(if largest > 0.0 { largest.recip() } else { whitening[(0, i)] })
+        });
+        Ok(Self { outputs: outputs.collect(), states })
+    }
+}
+
+/// The largest magnitudes over time of the entries that move z and that observe it, and of the sensors' noise.
+fn magnitudes(
+    model: &DiscreteModel,
+    inputs: &InputModel,
+) -> Result<(Matrix, Matrix, Vec<f64>), EstimateError> {
+    let sizes = model.dimensions();
+    let (n, p) = (sizes.states, sizes.outputs);
+    let own = Matrix::from_fn(inputs.size(), inputs.size(), |i, j| inputs.transition[(i, j)].abs());
+    let mut transition = block_diagonal(&[Matrix::zeros(n, n).as_ref(), own.as_ref()]);
+    let (mut observation, mut deviations) = (Matrix::zeros(p, transition.ncols()), vec![0.0_f64; p]);
+    // A closure is asked for no step that the log may not have.
+    let steps = model.steps().unwrap_or(1);
+    let mut cursor = model.cursor();
+    for k in
+        (0..steps.min(SAMPLED_STEPS)).chain((SAMPLED_STEPS..steps).step_by(steps.div_ceil(SAMPLED_STEPS)))
+    {
+        let stage = cursor.at(k)?;
+        for (envelope, blocks) in
+            [(&mut transition, [stage.a, stage.g]), (&mut observation, [stage.c, stage.h])]
+        {
+            for (j, column) in blocks.iter().flat_map(|block| block.col_iter()).enumerate() {
+                envelope
+                    .col_as_slice_mut(j)
+                    .iter_mut()
+                    .zip(column.iter())
+                    .for_each(|(most, x)| *most = most.max(x.abs()));
+            }
+        }
+        deviations
+            .iter_mut()
+            .enumerate()
+            .for_each(|(i, most)| *most = most.max(stage.noise.factor().row(i).norm_l2()));
+    }
+    Ok((transition, observation, deviations))
+}
+
+/// A state with no path to an output is weighed so that its strongest tie to a weighed state is 1.
+fn weigh_unseen(transition: &Matrix, weights: &mut [f64]) {
+    while let Some(first) = weights.iter().position(|&weight| weight == 0.0) {
+        let weighed = || (0..weights.len()).filter(|&j| weights[j] > 0.0);
+        let tie = |i: usize| {
+            let inflow = weighed().map(|j| transition[(i, j)] / weights[j]).fold(0.0, f64::max);
+            if inflow > 0.0 {
+                inflow.recip()
+            } else {
+                weighed().map(|j| weights[j] * transition[(j, i)]).fold(0.0, f64::max)
+            }
+        };
+        let tied = (first..weights.len())
+            .filter(|&i| weights[i] == 0.0)
+            .map(|i| (i, tie(i)))
+            .find(|&(_, weight)| weight > 0.0);
+        let (state, weight) = tied.unwrap_or((first, 1.0));
+        weights[state] = weight;
+    }
+}

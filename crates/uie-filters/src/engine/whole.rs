@@ -1,0 +1,221 @@
+//! Smoothing over a whole log.
+
+use std::ops::Range;
+
+use uie_linalg::kernels::{Sink, padded};
+use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Record};
+
+use super::backward::{BackwardMean, BackwardSpread, Link};
+use super::linear_form::linear_form;
+use super::spread::all_finite;
+use super::{Gains, Mean, Plant, Samples};
+
+/// Links past this much memory are dropped, and worked out again on the way back.
+const LINK_BYTES: usize = 48 << 20;
+
+/// Every row from all the samples.
+#[derive(Debug, Clone)]
+pub(crate) struct Whole {
+    pub(crate) gains: Gains,
+    pub(crate) most_links: usize,
+    /// The link offset of each row.
+    offsets: Vec<f64>,
+    /// What was pushed, and then its estimates with the next row to lend.
+    outputs: Vec<f64>,
+    inputs: Vec<f64>,
+    drained: Option<(Estimates, usize)>,
+}
+
+/// Links, each with the first row that it serves.
+struct Links {
+    list: Vec<(usize, Link)>,
+    scratch: Link,
+}
+
+impl Links {
+    /// Advances `gains` over one row, or over all the settled rows before `end`, and returns the latter.
+    fn advance(
+        &mut self,
+        gains: &mut Gains,
+        record: &Record,
+        end: usize,
+    ) -> Result<Option<Range<usize>>, EstimateError> {
+        let (k, p) = (gains.steps, gains.plant.layout.sizes.outputs);
+        let settled = gains.settled_rows(&record.all_outputs()[k * p..end * p]);
+        gains.skip(settled);
+        if (settled == 0 && gains.advance(record.outputs(k))?) || self.list.is_empty() {
+            self.scratch.take(gains);
+            self.list.push((k, self.scratch.clone()));
+        }
+        Ok((settled > 0).then_some(k..k + settled))
+    }
+}
+
+impl Whole {
+    /// `plant` must be linked.
+    pub(crate) fn new(plant: Plant) -> Self {
+        let most_links = (LINK_BYTES / Link::bytes(plant.layout.size)).max(64);
+        Self {
+            gains: Gains::new(plant),
+            most_links,
+            offsets: Vec::new(),
+            outputs: Vec::new(),
+            inputs: Vec::new(),
+            drained: None,
+        }
+    }
+
+    /// Leaves the filtered means in `estimates` and the last links in `links`. Returns the gains from which
+    /// each earlier stretch of links can be worked out again.
+    fn forward(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        links: &mut Links,
+    ) -> Result<Vec<Gains>, EstimateError> {
+        let layout = self.gains.plant.layout;
+        let (size, width, p) = (layout.size, layout.sizes.estimated(), layout.sizes.outputs);
+        let entries = [0..width, padded(size)..padded(size) + size, layout.output_row..layout.output_row + p];
+        self.offsets.resize(record.rows() * size, 0.0);
+        let (means, innovations) = estimates.columns_mut();
+        let (mut mean, mut checkpoints) = (Mean::new(layout, 0), vec![self.gains.clone()]);
+        while self.gains.steps < record.rows() {
+            if links.list.len() >= self.most_links {
+                links.list.clear();
+                checkpoints.push(self.gains.clone());
+            }
+            let k = self.gains.steps;
+            let stores = [&mut means[k * width..], &mut self.offsets[k * size..], &mut innovations[k * p..]];
+            let stores = stores.into_iter().zip(entries.clone());
+            if let Some(rows) = links.advance(&mut self.gains, record, record.rows())? {
+                let mut sinks: Vec<_> = stores.map(|(store, entries)| Sink::new(store, entries)).collect();
+                mean.sweep(&self.gains, Samples::Of(record), rows, &mut sinks)?;
+            } else {
+                mean.step(&self.gains, record.outputs(k), record.inputs(k))?;
+                stores.for_each(|(store, entries)| {
+                    store[..entries.len()].copy_from_slice(&mean.all()[entries])
+                });
+            }
+        }
+        checkpoints.pop();
+        Ok(checkpoints)
+    }
+}
+
+/// The backward pass, which takes stretches of rows that share a link, latest first.
+struct Backward<'a> {
+    spread: BackwardSpread,
+    mean: BackwardMean,
+    offsets: &'a [f64],
+    size: usize,
+    width: usize,
+}
+
+impl Backward<'_> {
+    fn pass(
+        &mut self,
+        link: &Link,
+        rows: Range<usize>,
+        estimates: &mut Estimates,
+    ) -> Result<(), EstimateError> {
+        let mut changed = true;
+        for k in rows.clone().rev() {
+            if changed && !self.spread.read(link) {
+                return Err(EstimateError::Diverged { row: k });
+            }
+            let mean = &mut estimates.columns_mut().0[k * self.width..][..self.width];
+            self.mean.correct(link, mean);
+            if !all_finite(mean) {
+                return Err(EstimateError::Diverged { row: k });
+            }
+            self.spread.deviations.hide(mean);
+            let was_new = changed;
+            changed = self.spread.step(link, k + 1 < rows.end);
+            if was_new {
+                // Once nothing changes, nothing will in this stretch.
+                let served = if changed { k } else { rows.start }..k + 1;
+                estimates.set_spread(served, self.spread.deviations.std(), Some(self.spread.factor()))?;
+            }
+            self.mean.step(link, &self.offsets[k * self.size..][..self.size], self.spread.projections());
+        }
+        Ok(())
+    }
+}
+
+impl Estimator for Whole {
+    fn dimensions(&self) -> Dimensions {
+        self.gains.plant.layout.sizes
+    }
+
+    fn lag(&self) -> Option<usize> {
+        None
+    }
+
+    fn reset(&mut self) {
+        self.outputs.clear();
+        self.inputs.clear();
+        self.drained = None;
+    }
+
+    fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
+        let row = self.outputs.len() / self.dimensions().outputs;
+        EstimateError::check_sample(self.dimensions(), row, outputs, inputs)?;
+        if self.drained.is_some() {
+            return Err(EstimateError::Sample {
+                row,
+                problem: "the log has ended; reset the smoother to start another".into(),
+            });
+        }
+        self.outputs.extend_from_slice(outputs);
+        self.inputs.extend_from_slice(inputs);
+        Ok(None)
+    }
+
+    fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
+        if self.drained.is_none() {
+            let record = Record::new(
+                self.dimensions(),
+                std::mem::take(&mut self.outputs),
+                std::mem::take(&mut self.inputs),
+            )?;
+            let mut estimates = Estimates::with_covariances();
+            self.run_into(&record, &mut estimates)?;
+            self.drained = Some((estimates, 0));
+        }
+        Ok(self.drained.as_mut().filter(|(estimates, next)| *next < estimates.rows()).map(
+            |(estimates, next)| {
+                *next += 1;
+                estimates.row(*next - 1)
+            },
+        ))
+    }
+
+    fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
+        record.check(self.dimensions())?;
+        self.reset();
+        self.gains.reset();
+        estimates.prepare(self.dimensions(), record.rows());
+        let (size, width) = (self.gains.plant.layout.size, self.dimensions().estimated());
+        let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
+        let mut checkpoints = self.forward(record, estimates, &mut links)?;
+        let spread = BackwardSpread::new(&self.gains);
+        let mut backward =
+            Backward { spread, mean: BackwardMean::new(size), offsets: &self.offsets, size, width };
+        links.list.last().iter().for_each(|(_, last)| backward.spread.restart(last));
+        let mut end = record.rows();
+        loop {
+            while let Some((first, link)) = links.list.pop() {
+                backward.pass(&link, first..end, estimates)?;
+                end = first;
+            }
+            let Some(mut gains) = checkpoints.pop() else { return Ok(()) };
+            while gains.steps < end {
+                links.advance(&mut gains, record, end)?;
+            }
+        }
+    }
+
+    fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {
+        linear_form(self.gains.clone(), rows, None)
+    }
+}

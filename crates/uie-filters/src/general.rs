@@ -1,0 +1,196 @@
+//! The three methods that run on the general square-root recursion.
+
+use uie_model::{
+    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Prior, Record,
+};
+use uie_observability::Structure;
+
+use crate::conditions::{check_zeros, first_step};
+use crate::engine::{Gains, InputModel, Lagged, Plant, Whole};
+
+/// How many later samples the estimate of a row uses.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Lag {
+    /// Row k uses y_0 … y_{k+L}, or as much as the log has. Each step costs L + 1 steps, in fixed memory.
+    Rows(usize),
+    /// Every row uses the whole log.
+    All,
+}
+
+impl From<usize> for Lag {
+    fn from(rows: usize) -> Self {
+        Self::Rows(rows)
+    }
+}
+
+#[derive(Debug, Clone)]
+enum Driver {
+    Lagged(Lagged),
+    Whole(Whole),
+}
+
+impl Driver {
+    fn new(model: &DiscreteModel, inputs: &InputModel, lag: Lag) -> Result<Self, EstimateError> {
+        let plant = Plant::new(model, inputs, lag != Lag::Rows(0))?;
+        Ok(match lag {
+            Lag::Rows(rows) => Self::Lagged(Lagged::new(plant, rows)?),
+            Lag::All => Self::Whole(Whole::new(plant)),
+        })
+    }
+
+    fn with_prior(model: &DiscreteModel, prior: &Prior, lag: Lag) -> Result<Self, EstimateError> {
+        Self::new(model, &InputModel::new(prior, model.dimensions().unknown_inputs)?, lag)
+    }
+
+    fn gains_mut(&mut self) -> &mut Gains {
+        match self {
+            Self::Lagged(lagged) => &mut lagged.gains,
+            Self::Whole(whole) => &mut whole.gains,
+        }
+    }
+}
+
+/// The Kalman filter on the state and the input together, causal or with a fixed lag.
+///
+/// Pushing a sample allocates nothing, unless reading a time-varying model does.
+#[derive(Debug, Clone)]
+pub struct Augmented {
+    driver: Driver,
+}
+
+impl Augmented {
+    /// The causal filter.
+    pub fn new(model: impl Into<DiscreteModel>, prior: impl Into<Prior>) -> Result<Self, EstimateError> {
+        Self::with_lag(model, prior, 0)
+    }
+
+    /// The filter that waits for later samples.
+    pub fn with_lag(
+        model: impl Into<DiscreteModel>,
+        prior: impl Into<Prior>,
+        lag: impl Into<Lag>,
+    ) -> Result<Self, EstimateError> {
+        Ok(Self { driver: Driver::with_prior(&model.into(), &prior.into(), lag.into())? })
+    }
+}
+
+/// The mean and covariance of every state and input given the whole log, under a prior on the input.
+///
+/// Time and memory are linear in the rows. Covariances take no memory where they have settled.
+#[derive(Debug, Clone)]
+pub struct Smoother {
+    driver: Driver,
+}
+
+impl Smoother {
+    /// A smoother for any number of logs.
+    pub fn new(model: impl Into<DiscreteModel>, prior: impl Into<Prior>) -> Result<Self, EstimateError> {
+        Ok(Self { driver: Driver::with_prior(&model.into(), &prior.into(), Lag::All)? })
+    }
+}
+
+/// The unbiased estimate of least variance, for an input of which nothing is assumed.
+///
+/// It takes any rank of H and any input delay. What the samples do not fix is NaN.
+#[derive(Debug, Clone)]
+pub struct Umv {
+    driver: Driver,
+    warnings: Vec<String>,
+}
+
+impl Umv {
+    /// With the least lag at which all that can be seen of the input is seen: the input delay. For a
+    /// time-varying model that is judged by the first step.
+    pub fn new(model: impl Into<DiscreteModel>) -> Result<Self, EstimateError> {
+        Self::checked(&model.into(), None)
+    }
+
+    /// With another lag. As in [`new`](Self::new), an unstable zero of a time-invariant model is an error.
+    pub fn with_lag(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
+        Self::checked(&model.into(), Some(lag.into()))
+    }
+
+    /// Without the look at the zeros. With an unstable one the estimate is still the best unbiased one, but its
+    /// variance grows geometrically, so it serves only short logs.
+    pub fn unchecked(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
+        let model = model.into();
+        let inputs = InputModel::unknown(model.dimensions().unknown_inputs);
+        Ok(Self { driver: Driver::new(&model, &inputs, lag.into())?, warnings: Vec::new() })
+    }
+
+    fn checked(model: &DiscreteModel, lag: Option<Lag>) -> Result<Self, EstimateError> {
+        let structure = Structure::new(&first_step(model)?)?;
+        let zeros = if model.as_invariant().is_some() { structure.zeros() } else { &[] };
+        let warnings = check_zeros("umv", "zero", zeros, &structure)?;
+        let delay = || {
+            (0..=model.dimensions().states).find(|&lag| structure.rank_at_lag(lag) == structure.normal_rank())
+        };
+        Ok(Self {
+            warnings,
+            ..Self::unchecked(model, lag.unwrap_or_else(|| Lag::Rows(delay().unwrap_or(0))))?
+        })
+    }
+
+    /// What a user should know before trusting the estimates, such as a zero on the unit circle.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+macro_rules! driven {
+    ($driver:expr, $each:ident => $call:expr) => {
+        match $driver {
+            Driver::Lagged($each) => $call,
+            Driver::Whole($each) => $call,
+        }
+    };
+}
+
+macro_rules! on_the_general_recursion {
+    ($($method:ty),*) => {$(
+        impl $method {
+            /// Takes the full recursion of the gains at every step, also after they have settled.
+            #[must_use]
+            pub fn never_settling(mut self) -> Self {
+                self.driver.gains_mut().never_settle();
+                self
+            }
+        }
+
+        impl Estimator for $method {
+            fn dimensions(&self) -> Dimensions {
+                driven!(&self.driver, each => each.dimensions())
+            }
+
+            fn lag(&self) -> Option<usize> {
+                driven!(&self.driver, each => each.lag())
+            }
+
+            fn reset(&mut self) {
+                driven!(&mut self.driver, each => each.reset());
+            }
+
+            #[inline]
+            fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
+                driven!(&mut self.driver, each => each.push(outputs, inputs))
+            }
+
+            fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
+                driven!(&mut self.driver, each => each.drain())
+            }
+
+            fn latest_state(&self) -> Option<&[f64]> {
+                driven!(&self.driver, each => each.latest_state())
+            }
+
+            fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
+                driven!(&mut self.driver, each => each.run_into(record, estimates))
+            }
+
+            fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {
+                driven!(&mut self.driver, each => each.linear_form(rows))
+            }
+        }
+    )*};
+}
+on_the_general_recursion!(Augmented, Smoother, Umv);

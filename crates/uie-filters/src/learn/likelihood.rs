@@ -1,0 +1,200 @@
+//! The exact Gaussian likelihood and its derivatives, from the filter's innovations.
+//!
+//! With whitened innovations e and their log-deviations ℓ, the cost −log L is Σ ℓ + e²/2 + ½·log 2π. Filters
+//! run side by side over short stretches, so memory does not grow with the log.
+
+use std::ops::Range;
+
+use uie_linalg::kernels::Sink;
+use uie_linalg::{Matrix, symmetric_eigen};
+use uie_model::{DiscreteModel, EstimateError, Record};
+
+use super::parameters::Parameters;
+use crate::engine::{Gains, InputModel, Mean, Plant, Samples, Weights};
+
+const STRETCH: usize = 1024;
+/// The step of the forward differences. The gains settle to well below it.
+const DIFFERENCE: f64 = 1e-4;
+const SETTLING: f64 = 1e-7;
+/// A mean of its natural size that moves each innovation by less than the root of this is not seen at all.
+const UNSEEN: f64 = 1e-14;
+/// A time-varying model of up to this many entries is read once into a table, not once in each pass.
+const TABLE_ENTRIES: usize = 20_000_000;
+
+/// The cost at one point, with the means at their best.
+#[derive(Debug, Clone)]
+pub(super) struct Value {
+    pub(super) cost: f64,
+    pub(super) innovations: usize,
+    /// The standard error of each free mean; `None` where the outputs do not depend on it.
+    pub(super) mean_errors: Vec<Option<f64>>,
+}
+
+pub(super) struct Likelihood<'a> {
+    model: DiscreteModel,
+    /// The same for every point, so that an unknown start uses up the same outputs.
+    weights: Weights,
+    record: &'a Record,
+    pub(super) rows: usize,
+    passes: usize,
+    progress: &'a mut dyn FnMut(usize),
+}
+
+/// One filter, on the log and on each free mean alone.
+struct Pass {
+    gains: Gains,
+    means: Vec<Mean>,
+    /// Over the last stretch: ℓ, and e for each of `means`. Both are 0 where there is no innovation.
+    logs: Vec<f64>,
+    innovations: Matrix,
+    count: usize,
+}
+
+impl Pass {
+    fn run(&mut self, record: &Record, rows: Range<usize>) -> Result<(), EstimateError> {
+        let layout = self.gains.plant.layout;
+        let (p, first) = (layout.sizes.outputs, layout.output_row);
+        let zeros = vec![0.0; p.max(layout.sizes.inputs)];
+        self.logs.resize(rows.len() * p, 0.0);
+        self.innovations.resize_with(rows.len() * p, self.means.len(), |_, _| 0.0);
+        let mut k = rows.start;
+        while k < rows.end {
+            let (at, settled) =
+                ((k - rows.start) * p, self.gains.settled_rows(&record.all_outputs()[k * p..rows.end * p]));
+            self.gains.skip(settled);
+            if settled == 0 {
+                self.gains.advance(record.outputs(k))?;
+            }
+            for (j, mean) in self.means.iter_mut().enumerate() {
+                let kept = &mut self.innovations.col_as_slice_mut(j)[at..];
+                if settled > 0 {
+                    let samples = if j == 0 { Samples::Of(record) } else { Samples::Zeros(&zeros) };
+                    mean.sweep(
+                        &self.gains,
+                        samples,
+                        k..k + settled,
+                        &mut [Sink::new(kept, first..first + p)],
+                    )?;
+                } else {
+                    let silent = (&zeros[..p], &zeros[..layout.sizes.inputs]);
+                    let (outputs, inputs) =
+                        if j == 0 { (record.outputs(k), record.inputs(k)) } else { silent };
+                    mean.step(&self.gains, outputs, inputs)?;
+                    kept[..p].copy_from_slice(mean.innovations());
+                }
+            }
+            self.gains.log_deviations(&mut self.logs[at..at + p]);
+            (at + p..at + settled * p).for_each(|i| self.logs[i] = self.logs[i - p]);
+            k += settled.max(1);
+        }
+        for i in 0..self.logs.len() {
+            if self.innovations[(i, 0)].is_nan() {
+                self.innovations.row_mut(i).fill(0.0);
+            } else {
+                self.count += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Likelihood<'a> {
+    pub(super) fn new(
+        model: &DiscreteModel,
+        weights: Weights,
+        record: &'a Record,
+        progress: &'a mut dyn FnMut(usize),
+    ) -> Result<Self, EstimateError> {
+        let (rows, sizes) = (record.rows(), model.dimensions());
+        // A small matrix is padded to 8 rows, and a step has up to ten of them.
+        let per_step = 4 * (sizes.estimated() + sizes.outputs + 8).pow(2);
+        let model = if (1..=TABLE_ENTRIES / per_step).contains(&rows) {
+            model.excerpt(0..rows)?
+        } else {
+            model.clone()
+        };
+        Ok(Self { model, weights, record, rows, passes: 0, progress })
+    }
+
+    fn pass(&mut self, point: &Parameters, means: usize) -> Result<Pass, EstimateError> {
+        let inputs = InputModel::with_free_means(&point.priors()?, point.free_inputs(), &point.means);
+        let plant = Plant::with_weights(&point.complete(&self.model)?, &inputs, false, self.weights.clone())?;
+        let means = (0..means).map(|constant| Mean::new(plant.layout, constant)).collect();
+        self.passes += 1;
+        let gains = Gains::new(plant).with_settling_tolerance(SETTLING);
+        Ok(Pass { gains, means, logs: Vec::new(), innovations: Matrix::new(), count: 0 })
+    }
+
+    fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let rows = self.rows;
+        (0..rows).step_by(STRETCH).map(move |first| first..rows.min(first + STRETCH))
+    }
+
+    /// Moves the means of `point` to their best, by regression on the innovations, and returns its cost.
+    pub(super) fn value(&mut self, point: &mut Parameters) -> Result<Value, EstimateError> {
+        let free = point.means.len();
+        let mut pass = self.pass(point, 1 + free)?;
+        let (mut logs, mut moments) = (0.0, Matrix::zeros(1 + free, 1 + free));
+        for rows in self.stretches() {
+            pass.run(self.record, rows)?;
+            logs += pass.logs.iter().sum::<f64>();
+            moments += pass.innovations.transpose() * &pass.innovations;
+            (self.progress)(self.passes);
+        }
+        let scales = point.mean_scales();
+        let information = Matrix::from_fn(free, free, |i, j| scales[i] * moments[(1 + i, 1 + j)] * scales[j]);
+        let (strengths, directions) = symmetric_eigen(information.as_ref())?;
+        let weakest = UNSEEN * strengths.iter().fold(pass.count as f64, |most, &strength| most.max(strength));
+        let (mut squares, mut variances) = (moments[(0, 0)], vec![Some(0.0); free]);
+        for (direction, &strength) in directions.col_iter().zip(&strengths) {
+            if strength <= weakest {
+                (0..free).filter(|&i| direction[i].abs() > 1e-3).for_each(|i| variances[i] = None);
+                continue;
+            }
+            let pull: f64 = (0..free).map(|i| direction[i] * scales[i] * moments[(1 + i, 0)]).sum();
+            squares -= pull * pull / strength;
+            for i in 0..free {
+                point.means[i] -= scales[i] * direction[i] * pull / strength;
+                variances[i] = variances[i].map(|sum| sum + (scales[i] * direction[i]).powi(2) / strength);
+            }
+        }
+        let cost = logs + squares.max(0.0) / 2.0 + pass.count as f64 * std::f64::consts::TAU.ln() / 2.0;
+        if !(cost.is_finite() && squares.is_finite()) {
+            return Err(EstimateError::Diverged { row: self.rows - 1 });
+        }
+        Ok(Value {
+            cost,
+            innovations: pass.count,
+            mean_errors: variances.iter().map(|sum| sum.map(f64::sqrt)).collect(),
+        })
+    }
+
+    /// The gradient of the cost, and Fisher's information Σ ∂e·∂eᵀ + ∂ℓ·∂ℓᵀ. The means must be at their best.
+    pub(super) fn slopes(&mut self, point: &Parameters) -> Result<(Vec<f64>, Matrix), EstimateError> {
+        let count = point.coordinates.len();
+        let steps: Vec<f64> =
+            (0..count).map(|k| if point.is_blocked(k, 1.0) { -DIFFERENCE } else { DIFFERENCE }).collect();
+        let mut centre = self.pass(point, 1)?;
+        let nudged =
+            (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 }), 1));
+        let mut nudged = nudged.collect::<Result<Vec<_>, _>>()?;
+        let (mut gradient, mut information) = (vec![0.0; count], Matrix::zeros(count, count));
+        for rows in self.stretches() {
+            centre.run(self.record, rows.clone())?;
+            let (logs, innovations) = (&centre.logs, centre.innovations.col_as_slice(0));
+            let mut slopes = Matrix::zeros(2 * logs.len(), count);
+            for (k, pass) in nudged.iter_mut().enumerate() {
+                pass.run(self.record, rows.clone())?;
+                let (of_logs, of_innovations) = slopes.col_as_slice_mut(k).split_at_mut(logs.len());
+                for (i, moved) in pass.innovations.col_as_slice(0).iter().enumerate() {
+                    (of_logs[i], of_innovations[i]) =
+                        ((pass.logs[i] - logs[i]) / steps[k], (moved - innovations[i]) / steps[k]);
+                    gradient[k] += of_logs[i] + innovations[i] * of_innovations[i];
+                }
+            }
+            information += slopes.transpose() * &slopes;
+            (self.progress)(self.passes);
+        }
+        Ok((gradient, information))
+    }
+}

@@ -1,0 +1,36 @@
+//! Stochastic filters and smoothers for the state and the unknown input of a linear model.
+//!
+//! | Type | Assumes of the input | Uses |
+//! |---|---|---|
+//! | [`Smoother`] | a [`Prior`], which [`Learner`] can fit | the whole log |
+//! | [`Augmented`] | a [`Prior`] | samples up to a fixed lag |
+//! | [`Umv`] | nothing | either |
+//!
+//! All are an [`Estimator`], so one line swaps the method.
+//!
+//! ```
+//! use uie_filters::{Estimator, InputPrior, Record, Smoother, examples};
+//!
+//! let model = examples::fang();
+//! // Three rows of two outputs. One sample is missing.
+//! let log = Record::new(model.dimensions(), vec![0.4, 0.3, 1.2, f64::NAN, 1.8, 0.75], vec![])?;
+//! let estimates = Smoother::new(&model, InputPrior::walk(0.1)?)?.run(&log)?;
+//! let (input, std) = (estimates.row(1).input()[0], estimates.row(1).std().unwrap()[2]);
+//! assert!((input - 1.0).abs() < 2.0 * std);
+//! # Ok::<(), uie_filters::EstimateError>(())
+//! ```
+
+mod conditions;
+mod diagnostics;
+mod engine;
+mod general;
+mod learn;
+
+pub use diagnostics::{Agreement, InnovationTest, Score};
+pub use general::{Augmented, Lag, Smoother, Umv};
+pub use learn::{Learned, Learner};
+pub use uie_model::{
+    self, Dimensions, DiscreteLti, DiscreteLtv, DiscreteModel, Estimate, EstimateError, Estimates, Estimator,
+    InputPrior, LinearForm, LinearPrior, Matrix, Model, ModelError, Prior, PriorKind, Record, View, examples,
+    mat,
+};
