@@ -53,7 +53,8 @@ impl RankPolicy {
             return Ok(mild);
         }
         let full = under(equilibrate(a)?)?;
-        let is_clearer = full.0.rank == mild.0.rank && mild.0.is_close_call() && full.0.margin > mild.0.margin;
+        let is_clearer =
+            full.0.rank == mild.0.rank && mild.0.is_close_call() && full.0.margin > mild.0.margin;
         Ok(if full.0.rank > mild.0.rank || is_clearer { full } else { mild })
     }
 

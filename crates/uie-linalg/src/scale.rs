@@ -68,8 +68,11 @@ fn scale(a: View<'_>, fitting_sweeps: usize) -> Result<Scaling, LinalgError> {
         edges[height + j].push((i, exponent));
     }
     let mut shifts = vec![0.0; height + width];
-    let mean = |exponents: &mut dyn ExactSizeIterator<Item = f64>| (exponents.len() as f64).recip() * exponents.sum::<f64>();
-    let largest = |exponents: &mut dyn ExactSizeIterator<Item = f64>| exponents.fold(f64::NEG_INFINITY, f64::max);
+    let mean = |exponents: &mut dyn ExactSizeIterator<Item = f64>| {
+        (exponents.len() as f64).recip() * exponents.sum::<f64>()
+    };
+    let largest =
+        |exponents: &mut dyn ExactSizeIterator<Item = f64>| exponents.fold(f64::NEG_INFINITY, f64::max);
     for _ in 0..fitting_sweeps {
         if relax(&edges, &mut shifts, mean) < 0.02 {
             break;
@@ -87,7 +90,11 @@ fn scale(a: View<'_>, fitting_sweeps: usize) -> Result<Scaling, LinalgError> {
 type Edges = [Vec<(usize, f64)>];
 
 /// Shifts each node in turn so that the `excess` of its scaled exponents is zero. Returns the largest change.
-fn relax(edges: &Edges, shifts: &mut [f64], excess: fn(&mut dyn ExactSizeIterator<Item = f64>) -> f64) -> f64 {
+fn relax(
+    edges: &Edges,
+    shifts: &mut [f64],
+    excess: fn(&mut dyn ExactSizeIterator<Item = f64>) -> f64,
+) -> f64 {
     let mut most = 0.0_f64;
     for (node, edges) in edges.iter().enumerate().filter(|(_, edges)| !edges.is_empty()) {
         let change = excess(&mut edges.iter().map(|&(other, size)| size + shifts[node] + shifts[other]));
@@ -115,7 +122,11 @@ fn raise_transversal(edges: &Edges, shifts: &mut [f64], side: std::ops::Range<us
                     (distance[other], reached_from[other]) = (through, node);
                 }
             }
-            let Some(nearest) = (0..open.len()).min_by(|&i, &j| distance[open[i]].total_cmp(&distance[open[j]])) else { break None };
+            let Some(nearest) =
+                (0..open.len()).min_by(|&i, &j| distance[open[i]].total_cmp(&distance[open[j]]))
+            else {
+                break None;
+            };
             let other = open.swap_remove(nearest);
             let Some(next) = partner[other] else { break Some(other) };
             (node, distance[next]) = (next, distance[other]);

@@ -3,8 +3,8 @@
 use faer::linalg::solvers::Solve;
 
 use crate::dense::{check, check_square};
-use crate::{LinalgError, Matrix, PivotedQr, View, rank};
 use crate::scale::equilibrate_mildly;
+use crate::{LinalgError, Matrix, PivotedQr, View, rank};
 
 /// Solves `a · x = b` for square `a`, by equilibration, LU with partial pivoting, and refinement.
 ///

@@ -34,11 +34,15 @@ pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
     let (model, priors) = complete(request, &mut notes)?;
     let lag = request.options.lag.map(|lag| match lag {
         // A window as long as the log gives the same rows as the whole log, which is far cheaper.
-        Lag::Rows(rows) if rows == 0 || request.record.is_none_or(|record| rows + 1 < record.rows()) => rows.into(),
+        Lag::Rows(rows) if rows == 0 || request.record.is_none_or(|record| rows + 1 < record.rows()) => {
+            rows.into()
+        }
         _ => uie_filters::Lag::All,
     });
     let built = match request.method {
-        Method::Smoother => Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(uie_filters::Lag::All))?),
+        Method::Smoother => {
+            Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(uie_filters::Lag::All))?)
+        }
         Method::Augmented => Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(0.into()))?),
         Method::Umv => {
             let umv = lag.map_or_else(|| Umv::new(&model), |lag| Umv::with_lag(&model, lag))?;
@@ -61,7 +65,8 @@ fn given_priors(request: Request<'_>) -> Outcome<Vec<Option<InputPrior>>> {
     let q = request.model.dimensions().unknown_inputs;
     let texts = if has_prior(request.method) { request.options.prior.as_slice() } else { &[] };
     let parsed = texts.iter().map(|text| (text != "auto").then(|| text.parse::<InputPrior>()).transpose());
-    let priors = parsed.collect::<Result<Vec<_>, _>>().map_err(|error| Failure::from(error).about("--prior"))?;
+    let priors =
+        parsed.collect::<Result<Vec<_>, _>>().map_err(|error| Failure::from(error).about("--prior"))?;
     match priors.len() {
         0 | 1 => Ok(vec![priors.first().copied().flatten(); q]),
         count if count == q => Ok(priors),
@@ -77,9 +82,13 @@ fn complete(request: Request<'_>, notes: &mut Notes) -> Outcome<(DiscreteModel, 
     let (completed, priors) = if needs_record(request.method, request.options, request.model) {
         let Some(record) = request.record else {
             model.nominal_noise().require()?;
-            return Err(Failure::usage("there is no whole log to learn a prior from; give one, such as --prior white:STD"));
+            return Err(Failure::usage(
+                "there is no whole log to learn a prior from; give one, such as --prior white:STD",
+            ));
         };
-        let learner = Learner::new(&model).on_progress(|passes| request.progress.update(format_args!("learning from the log, pass {passes}")));
+        let learner = Learner::new(&model).on_progress(|passes| {
+            request.progress.update(format_args!("learning from the log, pass {passes}"))
+        });
         let learner = given.iter().enumerate().fold(learner, |learner, (input, prior)| match prior {
             Some(prior) => learner.given(input, *prior),
             None => learner,
@@ -125,6 +134,7 @@ fn describe(prior: InputPrior) -> String {
 }
 
 fn describe_learned(covariance: View<'_>) -> String {
-    let variances: Vec<String> = covariance.diagonal().column_vector().iter().map(|&variance| short(variance)).collect();
+    let variances: Vec<String> =
+        covariance.diagonal().column_vector().iter().map(|&variance| short(variance)).collect();
     format!("diag({}) for each sample, by maximum likelihood, as the model has none", variances.join(", "))
 }
