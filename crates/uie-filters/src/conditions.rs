@@ -3,13 +3,22 @@
 use uie_model::{DiscreteLti, DiscreteModel, EstimateError, System};
 use uie_observability::{Stability, Structure, Zero};
 
-pub(crate) const USE_A_PRIOR: &str = "use smoother, which has a prior on the input";
+const USE_A_PRIOR: &str = "use smoother, which has a prior on the input";
 
 /// The model itself, or the matrices of its first step.
 pub(crate) fn first_step(model: &DiscreteModel) -> Result<DiscreteLti, EstimateError> {
     match model {
         System::Invariant(model) => Ok(model.clone()),
         System::Varying(model) => Ok(model.frozen(0)?),
+    }
+}
+
+/// A method that works where a paper's filter does not.
+pub(crate) fn alternative(structure: &Structure) -> String {
+    let has_unstable_zero = listed(structure.zeros(), Stability::Unstable).is_some();
+    match structure.input_delay().filter(|_| !has_unstable_zero) {
+        Some(delay) => format!("use umv, which recovers this model's input with a lag of {delay}"),
+        None => USE_A_PRIOR.into(),
     }
 }
 
@@ -34,7 +43,11 @@ pub(crate) fn check_zeros(
             condition: format!(
                 "the error would grow without bound, because of the unstable {kind} at {unstable}"
             ),
-            remedy: if hopeless { "add a sensor that sees the unstable mode" } else { USE_A_PRIOR }.into(),
+            remedy: if hopeless {
+                "add a sensor that sees the unstable mode".into()
+            } else {
+                alternative(structure)
+            },
         });
     }
     let drift = listed(zeros, Stability::Marginal).map(|marginal| {

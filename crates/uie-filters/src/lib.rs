@@ -5,6 +5,7 @@
 //! | [`Smoother`] | a [`Prior`], which [`Learner`] can fit | the whole log |
 //! | [`Augmented`] | a [`Prior`] | samples up to a fixed lag |
 //! | [`Umv`] | nothing | either |
+//! | [`NamedFilter`] | nothing, for the papers' filters; zero, for Kalman's | samples up to its paper's delay |
 //!
 //! All are an [`Estimator`], so one line swaps the method.
 //!
@@ -21,14 +22,18 @@
 //! ```
 
 mod conditions;
+mod design;
 mod diagnostics;
 mod engine;
 mod general;
 mod learn;
+mod named;
 
+pub use design::Design;
 pub use diagnostics::{Agreement, InnovationTest, Score};
 pub use general::{Augmented, Lag, Smoother, Umv};
 pub use learn::{Learned, Learner};
+pub use named::{ConvergenceTest, Gains, Named, NamedFilter};
 pub use uie_model::{
     self, Dimensions, DiscreteLti, DiscreteLtv, DiscreteModel, Estimate, EstimateError, Estimates, Estimator,
     InputPrior, LinearForm, LinearPrior, Matrix, Model, ModelError, Prior, PriorKind, Record, View, examples,

@@ -124,7 +124,7 @@ impl BackwardSpread {
             unknown,
             rows: &self.rows,
         });
-        self.settled = self.settling.has_settled(&self.spread);
+        self.settled = self.settling.has_settled(self.spread.f(), self.spread.n());
         true
     }
 

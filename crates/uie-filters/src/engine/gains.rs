@@ -152,7 +152,8 @@ impl Gains {
         if !self.deviations.measure(self.spread.f(), self.spread.n(), &self.plant.weights.states) {
             return Err(EstimateError::Diverged { row });
         }
-        self.settled = self.plant.is_invariant() && self.settling.has_settled(&self.spread);
+        self.settled =
+            self.plant.is_invariant() && self.settling.has_settled(self.spread.f(), self.spread.n());
         if self.settled {
             self.compose_map();
         }

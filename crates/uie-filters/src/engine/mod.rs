@@ -29,6 +29,7 @@ pub(crate) use input_model::InputModel;
 pub(crate) use lagged::Lagged;
 pub(crate) use mean::{Mean, Samples};
 pub(crate) use plant::Plant;
+pub(crate) use settling::Settling;
 pub(crate) use weights::Weights;
 pub(crate) use whole::Whole;
 

@@ -1,17 +1,15 @@
 //! Deciding that a recursion of F and N has reached its fixed point.
 
-use uie_linalg::kernels::{Panel, padded, row_norms};
-
-use super::spread::Spread;
+use uie_linalg::kernels::{Block, Panel, padded, row_norms};
 
 /// The change, relative to each entry's deviation, that an eighth of the steps so far may still bring.
-pub(super) const TOLERANCE: f64 = 1e-11;
+const TOLERANCE: f64 = 1e-11;
 
 /// Compares over a span that grows with the steps taken, so slow convergence is not mistaken for none; and
 /// then over one step, so a cycle is not either.
 #[derive(Debug, Clone)]
-pub(super) struct Settling {
-    pub(super) tolerance: f64,
+pub(crate) struct Settling {
+    pub(crate) tolerance: f64,
     /// A change of this absolute size is rounding.
     floor: f64,
     /// F and N at the last comparison, and the width of F if there has been one.
@@ -24,7 +22,7 @@ pub(super) struct Settling {
 }
 
 impl Settling {
-    pub(super) fn new(size: usize, floor: f64) -> Self {
+    pub(crate) fn new(size: usize, floor: f64) -> Self {
         let (snapshot, norms) = (Panel::zeros(size, 2 * size), vec![0.0; padded(size)]);
         Self {
             tolerance: TOLERANCE,
@@ -39,19 +37,19 @@ impl Settling {
     }
 
     #[inline]
-    pub(super) fn restart(&mut self) {
+    pub(crate) fn restart(&mut self) {
         (self.known, self.steps, self.next_comparison, self.confirming) = (None, 0, 3, false);
     }
 
     /// Call after each step of an unchanging recursion.
     #[inline]
-    pub(super) fn has_settled(&mut self, spread: &Spread) -> bool {
+    pub(crate) fn has_settled(&mut self, f: Block<'_>, n: Block<'_>) -> bool {
         self.steps += 1;
-        self.steps >= self.next_comparison && self.compare(spread)
+        self.steps >= self.next_comparison && self.compare(f, n)
     }
 
-    fn compare(&mut self, spread: &Spread) -> bool {
-        let (f, n, height) = (spread.f(), spread.n(), self.snapshot.height());
+    fn compare(&mut self, f: Block<'_>, n: Block<'_>) -> bool {
+        let height = self.snapshot.height();
         row_norms(&mut self.norms, f);
         let mut same = self.known == Some(f.width()) && self.snapshot.width() == f.width() + n.width();
         self.snapshot.set_width(f.width() + n.width());

@@ -3,4 +3,8 @@
 mod cases;
 mod dense;
 mod general;
+mod learning;
+mod long_logs;
+mod named;
+mod papers;
 mod plants;

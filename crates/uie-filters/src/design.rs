@@ -1,0 +1,269 @@
+//! A filter's steady state, as a file.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use uie_linalg::{Matrix, View, eigenvalues};
+use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Readout, Record, c64};
+
+use crate::named::Recursion;
+use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
+
+const VERSION: u32 = 1;
+/// The general recursion is run on logs of doubling length, from the first of these to the second.
+const LOG_ROWS: (usize, usize) = (64, 1 << 17);
+/// Stored gains may differ from the model's by this share of their size. More means that one was edited.
+const AGREEMENT: f64 = 1e-6;
+
+/// Rows of numbers, with `None` (null in JSON) for what is not estimable.
+type Cells = Vec<Vec<Option<f64>>>;
+
+/// The steady-state gains and covariances of a filter on a time-invariant model, with all that is needed to
+/// run it again. It serializes as a design file.
+///
+/// A [`NamedFilter`] has the gains `state`, `input` and `prediction` of [`Gains`](crate::Gains), and its
+/// paper's own. [`Umv`] and [`Augmented`] have the `forward` and `backward` matrices of a
+/// [`LinearForm`](uie_model::LinearForm). The covariances are those of the `estimate` `[x; d]` and of a named
+/// filter's `prediction`; `fang` also has `achieved_estimate` and `achieved_prediction`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Design {
+    version: u32,
+    method: String,
+    model: DiscreteLti,
+    /// `None` for the whole log.
+    lag: Option<usize>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    priors: Vec<String>,
+    gains: BTreeMap<String, Cells>,
+    covariances: BTreeMap<String, Cells>,
+    poles: Vec<[f64; 2]>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    theorem_5_holds: Option<bool>,
+}
+
+fn cells(matrix: View<'_>) -> Cells {
+    matrix
+        .row_iter()
+        .map(|row| row.iter().map(|&entry| (!entry.is_nan()).then_some(entry)).collect())
+        .collect()
+}
+
+fn matrix(cells: &Cells) -> Matrix {
+    let entry = |i: usize, j: usize| cells[i].get(j).copied().flatten().unwrap_or(f64::NAN);
+    Matrix::from_fn(cells.len(), cells.iter().map(Vec::len).max().unwrap_or(0), entry)
+}
+
+fn poles(transition: View<'_>) -> Result<Vec<[f64; 2]>, EstimateError> {
+    let mut poles = eigenvalues(transition)?;
+    poles.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
+    Ok(poles.iter().map(|pole| [pole.re, pole.im]).collect())
+}
+
+impl Design {
+    /// The steady state of a paper's filter. For `fang` that is the fixed point of the paper's (24).
+    pub fn named(model: &DiscreteLti, named: Named) -> Result<Self, EstimateError> {
+        let lag = NamedFilter::new(model, named)?.lag();
+        let steady = Recursion::steady(model, named)?;
+        let outcome = steady.outcome().expect("a settled recursion has taken a step");
+        let gains = &outcome.gains;
+        let listed = [("state", gains.state()), ("prediction", gains.prediction())].into_iter();
+        let listed = listed.chain(gains.input().map(|gain| ("input", gain))).chain(gains.own());
+        let of_row = |factor: &Matrix| {
+            let covariance = factor * factor.transpose();
+            Matrix::from_fn(factor.nrows(), factor.nrows(), |i, j| {
+                if outcome.hidden[i] || outcome.hidden[j] { f64::NAN } else { covariance[(i, j)] }
+            })
+        };
+        let (reported, achieved) = steady.prediction_covariances();
+        let mut covariances = vec![("estimate", of_row(&outcome.reported)), ("prediction", reported)];
+        if named == Named::Fang {
+            covariances.extend([
+                ("achieved_estimate", of_row(&outcome.achieved)),
+                ("achieved_prediction", achieved),
+            ]);
+        }
+        Ok(Self {
+            version: VERSION,
+            method: named.name().into(),
+            model: model.clone(),
+            lag,
+            priors: Vec::new(),
+            gains: listed.map(|(name, gain)| (name.into(), cells(gain))).collect(),
+            covariances: covariances
+                .into_iter()
+                .map(|(name, covariance)| (name.into(), cells(covariance.as_ref())))
+                .collect(),
+            poles: poles((model.a() - gains.prediction() * model.c()).as_ref())?,
+            theorem_5_holds: (named == Named::Fang)
+                .then(|| ConvergenceTest::new(model).is_ok_and(|test| test.holds())),
+        })
+    }
+
+    /// The steady state of [`Umv`], at the input delay unless a lag is given.
+    pub fn umv(model: &DiscreteLti, lag: Option<Lag>) -> Result<Self, EstimateError> {
+        let lag = lag.map_or_else(|| Umv::new(model), |lag| Umv::with_lag(model, lag))?.lag();
+        // The steady state is that of a start that has been forgotten, which a completely unknown one may never be.
+        let n = model.dimensions().states;
+        let started = if model.start().factor().is_some() {
+            model.clone()
+        } else {
+            model.to_builder().p0(Matrix::identity(n, n)).discrete()?
+        };
+        Self::general("umv", model, &mut Umv::unchecked(started, lag.map_or(Lag::All, Lag::Rows))?, &[])
+    }
+
+    /// The steady state of [`Augmented`]; with [`Lag::All`], that of the smoother far from both ends of the log.
+    pub fn augmented(model: &DiscreteLti, priors: &[InputPrior], lag: Lag) -> Result<Self, EstimateError> {
+        let method = if lag == Lag::All { "smoother" } else { "augmented" };
+        Self::general(method, model, &mut Augmented::with_lag(model, priors.to_vec(), lag)?, priors)
+    }
+
+    fn general(
+        method: &'static str,
+        model: &DiscreteLti,
+        filter: &mut dyn Estimator,
+        priors: &[InputPrior],
+    ) -> Result<Self, EstimateError> {
+        let (sizes, lag) = (model.dimensions(), filter.lag());
+        let mut rows = LOG_ROWS.0.max(4 * lag.unwrap_or(0));
+        let (mut estimates, mut settled) = (Estimates::new(), false);
+        while !settled && rows <= LOG_ROWS.1 {
+            rows *= 2;
+            filter.run_into(
+                &Record::new(sizes, vec![0.0; rows * sizes.outputs], vec![0.0; rows * sizes.inputs])?,
+                &mut estimates,
+            )?;
+            let bits = |k: usize| estimates.row(k).std().into_iter().flatten().map(|std| std.to_bits());
+            settled = bits(rows / 2).eq(bits(rows / 2 + 1)) && bits(rows / 2).eq(bits(rows / 3));
+        }
+        let form = if settled { filter.linear_form(rows)? } else { None };
+        let Some(form) = form else {
+            let condition =
+                "it has no steady state: its covariance keeps moving, or part of the state stays hidden"
+                    .into();
+            return Err(EstimateError::Condition {
+                method,
+                condition,
+                remedy: "run it on the model, with gains that vary".into(),
+            });
+        };
+        let mut estimates = Estimates::with_covariances();
+        filter.run_into(
+            &Record::new(sizes, vec![0.0; rows * sizes.outputs], vec![0.0; rows * sizes.inputs])?,
+            &mut estimates,
+        )?;
+        let (forward, memory) = (&form.forward[rows / 2], form.start.len());
+        let mut gains = BTreeMap::from([("forward".into(), cells(Matrix::as_ref(forward)))]);
+        if let Readout::Backward { backward, .. } = &form.readout {
+            gains.insert("backward".into(), cells(Matrix::as_ref(&backward[rows / 2])));
+        }
+        let covariance = estimates
+            .row(rows / 2)
+            .covariance()
+            .map(|covariance| ("estimate".into(), cells(covariance.as_ref())));
+        Ok(Self {
+            version: VERSION,
+            method: method.into(),
+            model: model.clone(),
+            lag,
+            priors: priors.iter().map(InputPrior::to_string).collect(),
+            gains,
+            covariances: covariance.into_iter().collect(),
+            poles: poles(forward.get(..memory, ..memory))?,
+            theorem_5_holds: None,
+        })
+    }
+
+    /// The filter of this design. Fails if the file's gains are not those of its model.
+    ///
+    /// A paper's filter runs on the steady gains, except while an unknown start or a missing sample needs others,
+    /// and its deviations follow the transient. [`Umv`] and [`Augmented`] reach theirs by their own recursion.
+    pub fn estimator(&self) -> Result<Box<dyn Estimator>, EstimateError> {
+        let invalid = |problem: String| Err(EstimateError::Option(problem));
+        if self.version != VERSION {
+            return invalid(format!(
+                "this uie reads designs of version {VERSION}, not {}; upgrade it",
+                self.version
+            ));
+        }
+        let lag = self.lag.map_or(Lag::All, Lag::Rows);
+        let priors = self.priors.iter().map(|prior| prior.parse()).collect::<Result<Vec<InputPrior>, _>>()?;
+        let (again, filter): (Self, Box<dyn Estimator>) =
+            match (self.method.as_str(), Named::from_name(&self.method)) {
+                ("umv", _) => {
+                    (Self::umv(&self.model, Some(lag))?, Box::new(Umv::with_lag(&self.model, lag)?))
+                }
+                ("augmented" | "smoother", _) => (
+                    Self::augmented(&self.model, &priors, lag)?,
+                    Box::new(Augmented::with_lag(&self.model, priors, lag)?),
+                ),
+                (_, Some(named)) => {
+                    let steady = Recursion::steady(&self.model, named)?;
+                    let gains = steady.outcome().expect("a settled recursion has taken a step").gains.clone();
+                    (
+                        Self::named(&self.model, named)?,
+                        Box::new(NamedFilter::new(&self.model, named)?.with_fixed_gains(gains)),
+                    )
+                }
+                (other, None) => return invalid(format!("{other:?} is not the name of a filter")),
+            };
+        // The general recursion's matrices are in coordinates of its own choosing, so there the covariance is compared.
+        let (stored, computed) = if again.gains.contains_key("forward") {
+            (&self.covariances, &again.covariances)
+        } else {
+            (&self.gains, &again.gains)
+        };
+        let agrees = |name: &String| {
+            let [stored, computed] =
+                [stored, computed].map(|matrices| matrices.get(name).map(matrix).unwrap_or_else(Matrix::new));
+            let numbers = |m: &Matrix| {
+                Matrix::from_fn(m.nrows(), m.ncols(), |i, j| if m[(i, j)].is_nan() { 0.0 } else { m[(i, j)] })
+            };
+            stored.shape() == computed.shape()
+                && (numbers(&stored) - numbers(&computed)).norm_max()
+                    <= AGREEMENT * numbers(&computed).norm_max() + f64::EPSILON
+        };
+        match computed.keys().find(|name| !agrees(name)) {
+            Some(name) => {
+                invalid(format!("the design's matrix {name:?} is not that of its model; design it again"))
+            }
+            None => Ok(filter),
+        }
+    }
+
+    /// The method's name.
+    pub fn method(&self) -> &str {
+        &self.method
+    }
+
+    /// The model.
+    pub fn model(&self) -> &DiscreteLti {
+        &self.model
+    }
+
+    /// How many samples late a row is answered; `None` for the whole log.
+    pub fn lag(&self) -> Option<usize> {
+        self.lag
+    }
+
+    /// Every gain, by name.
+    pub fn gains(&self) -> BTreeMap<&str, Matrix> {
+        self.gains.iter().map(|(name, cells)| (name.as_str(), matrix(cells))).collect()
+    }
+
+    /// Every covariance, by name, with NaN for what is not estimable.
+    pub fn covariances(&self) -> BTreeMap<&str, Matrix> {
+        self.covariances.iter().map(|(name, cells)| (name.as_str(), matrix(cells))).collect()
+    }
+
+    /// The poles of the steady filter, slowest first.
+    pub fn poles(&self) -> Vec<c64> {
+        self.poles.iter().map(|&[re, im]| c64::new(re, im)).collect()
+    }
+
+    /// For `fang`, whether [`ConvergenceTest`] holds.
+    pub fn theorem_5_holds(&self) -> Option<bool> {
+        self.theorem_5_holds
+    }
+}

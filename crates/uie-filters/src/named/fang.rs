@@ -1,0 +1,145 @@
+//! Fang, Shi and Yi, "A New Algorithm for Simultaneous Input and State Estimation".
+//!
+//! The paper's B and D are our G and H. Its input gain, also called H, is `gain_h` here.
+
+use uie_linalg::{Matrix, View, hstack, solve, symmetric_eigen, vstack};
+use uie_model::{DiscreteLti, EstimateError, Key};
+
+use super::rule::{Choice, Refusal, Residual, Step, require_full_column_rank};
+use super::{Gains, Named, Recursion};
+use crate::engine::{InputModel, Weights};
+
+/// The errors after the input's estimate (2). Their joint covariance is the paper's O.
+struct InputEstimate {
+    residual: Residual,
+    gain_h: Matrix,
+    /// M·[x̃; ũ] and N·[x̃; ũ], with M = [A B] and N = [C D].
+    moved: Matrix,
+    seen: Matrix,
+}
+
+impl InputEstimate {
+    fn new(step: &Step<'_>) -> Result<Self, Refusal> {
+        require_full_column_rank("H", &step.h)?;
+        let residual = Residual::new(step.residual())?;
+        // (14), which Algorithm 1 misprints; then (13).
+        let gain_h = residual.weighted_inverse(&step.h)?;
+        let input_error = -(&gain_h * step.residual());
+        let moved = step.a * &step.error + step.g * &input_error;
+        Ok(Self { residual, gain_h, moved, seen: &step.c * &step.error + &step.h * input_error })
+    }
+
+    /// (2) and (3).
+    fn with_state_gain(self, step: &Step<'_>, l: Matrix) -> Choice {
+        let decision = step.g - &l * &step.h;
+        let gains = Gains {
+            state: Matrix::zeros(l.nrows(), l.ncols()),
+            prediction: &l + &decision * &self.gain_h,
+            input: Some(self.gain_h.clone()),
+            own: vec![("H", self.gain_h), ("L", l)],
+        };
+        Choice { decision: Some(decision), ..Choice::new(gains, step.h.clone()) }
+    }
+}
+
+/// Algorithm 1, which takes v as independent of ũ: T = M O Nᵀ and U = N O Nᵀ + R_v (printed as R_w).
+pub(super) fn algorithm_1(step: &Step<'_>) -> Result<Choice, Refusal> {
+    let input = InputEstimate::new(step)?;
+    let second_v = |factor: &Matrix, v: &Matrix| hstack(&[factor.as_ref(), v.as_ref()]);
+    let moved = second_v(&(&input.moved + &step.w), &Matrix::zeros(step.w.nrows(), step.v.ncols()));
+    let seen = second_v(&input.seen, &step.v);
+    // (20), and (21) as a factor.
+    let l = Residual::new(seen.clone())?.regress(&moved);
+    let believed = Some(moved - &l * seen);
+    Ok(Choice { believed, ..input.with_state_gain(step, l) })
+}
+
+/// Theorems 3 and 4. The exact U has rank p − q, so L = T·U⁺, with the pseudo-inverse taken where the
+/// residual is white.
+pub(super) fn exact(step: &Step<'_>) -> Result<Choice, Refusal> {
+    let input = InputEstimate::new(step)?;
+    let range = input.residual.innovations(&step.h)?;
+    let l = Residual::new(&range * (&input.seen + &step.v))?.regress(&input.moved) * range;
+    Ok(input.with_state_gain(step, l))
+}
+
+/// The condition of Theorem 5, under which Algorithm 1's covariance converges to the fixed point of (24) from
+/// any start: some K̃ and P̃ > 0 have P̃ > φ(K̃, P̃).
+#[derive(Debug, Clone)]
+pub struct ConvergenceTest {
+    k: Matrix,
+    p: Matrix,
+    margin: f64,
+}
+
+impl ConvergenceTest {
+    /// Tests a pair that it finds itself: the fixed point and gain of (24) with more process noise on each state.
+    ///
+    /// Fails where Algorithm 1 does not apply, or that iteration does not converge.
+    pub fn new(model: &DiscreteLti) -> Result<Self, EstimateError> {
+        let (q, sizes) = (model.noise().require()?.0, model.dimensions());
+        let weights = Weights::new(&model.into(), &InputModel::unknown(sizes.unknown_inputs))?.states;
+        let more = Matrix::from_fn(sizes.states, sizes.states, |i, j| {
+            if i == j { q[(i, i)] + weights[i].powi(-2) } else { 0.0 }
+        });
+        let steady =
+            Recursion::steady(&model.to_builder().matrix(Key::Q, q + more).discrete()?, Named::Fang)?;
+        let l = steady
+            .outcome()
+            .and_then(|outcome| outcome.gains.get("L"))
+            .expect("a settled Algorithm 1 has a gain L");
+        Self::with_candidate(model, (-l).as_ref(), steady.prediction_covariances().0.as_ref())
+    }
+
+    /// Tests the given K̃ (n × p) and P̃ (n × n).
+    pub fn with_candidate(model: &DiscreteLti, k: View<'_>, p: View<'_>) -> Result<Self, EstimateError> {
+        let (sizes, (q, r), c, d) = (model.dimensions(), model.noise().require()?, model.c(), model.h());
+        for (found, expected) in [k.nrows(), k.ncols(), p.nrows(), p.ncols()].into_iter().zip([
+            sizes.states,
+            sizes.outputs,
+            sizes.states,
+            sizes.states,
+        ]) {
+            EstimateError::check_length("rows or columns in K̃ and P̃", found, expected)?;
+        }
+        let residual = c * p * c.transpose() + r;
+        let weighted = solve(residual.as_ref(), d)?;
+        let gain_h = solve((d.transpose() * &weighted).as_ref(), weighted.transpose())?;
+        // (22) and (18)
+        let (cross, input) = (-(&gain_h * c * p), &gain_h * residual * gain_h.transpose());
+        let o = vstack(&[
+            hstack(&[p, cross.transpose()]).as_ref(),
+            hstack(&[cross.as_ref(), input.as_ref()]).as_ref(),
+        ]);
+        let f = hstack(&[model.a(), model.g()]) + k * hstack(&[c, d]);
+        let gap = p - (&f * o * f.transpose() + k * r * k.transpose() + q);
+        let least_eigenvalue = |matrix: View<'_>| {
+            let scale = |i: usize| p[(i, i)].abs().sqrt().max(f64::MIN_POSITIVE.sqrt());
+            let scaled =
+                Matrix::from_fn(sizes.states, sizes.states, |i, j| matrix[(i, j)] / scale(i) / scale(j));
+            symmetric_eigen(scaled.as_ref()).map(|(values, _)| values[0])
+        };
+        let margin = least_eigenvalue(gap.as_ref())?.min(least_eigenvalue(p)?);
+        Ok(Self { k: k.to_owned(), p: p.to_owned(), margin })
+    }
+
+    /// Whether P̃ and P̃ − φ(K̃, P̃) are positive definite by more than rounding.
+    pub fn holds(&self) -> bool {
+        self.margin > uie_linalg::RankPolicy::default().tolerance()
+    }
+
+    /// The least eigenvalue of those two, with P̃ scaled to a unit diagonal.
+    pub fn margin(&self) -> f64 {
+        self.margin
+    }
+
+    /// K̃.
+    pub fn k(&self) -> View<'_> {
+        self.k.as_ref()
+    }
+
+    /// P̃.
+    pub fn p(&self) -> View<'_> {
+        self.p.as_ref()
+    }
+}

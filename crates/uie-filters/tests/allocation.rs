@@ -1,0 +1,32 @@
+//! Pushing a sample allocates nothing, from the first one on.
+
+use uie_filters::uie_model::{Key, Ltv};
+use uie_filters::*;
+
+#[test]
+fn pushing_allocates_nothing() {
+    let fang = examples::fang();
+    let delayed = fang.to_builder().without(Key::H).s(Matrix::identity(2, 2) * 1e-3).discrete().unwrap();
+    let table = fang
+        .to_builder()
+        .table(Key::R, (1..=600).map(|k| Matrix::identity(2, 2) * f64::from(k)))
+        .discrete_varying()
+        .unwrap();
+    let closure = Ltv::from_fn(fang.clone(), |k, matrices| matrices[Key::A][(0, 1)] = (k as f64).sin());
+    for model in [DiscreteModel::from(fang), delayed.into(), table.into(), closure.into()] {
+        for lag in [0, 1, 5] {
+            let augmented = Augmented::with_lag(&model, InputPrior::walk(1.0).unwrap(), lag).unwrap();
+            let estimators: [Box<dyn Estimator>; 2] =
+                [Box::new(augmented), Box::new(Umv::with_lag(&model, lag).unwrap())];
+            for mut estimator in estimators {
+                let allocations = allocation_counter::measure(|| {
+                    for k in 0..600 {
+                        estimator.push(&[if k == 300 { f64::NAN } else { 1.0 }, 2.0], &[]).unwrap();
+                    }
+                    while estimator.drain().unwrap().is_some() {}
+                });
+                assert_eq!(allocations.count_total, 0);
+            }
+        }
+    }
+}
