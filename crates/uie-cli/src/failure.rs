@@ -71,7 +71,10 @@ impl From<ModelError> for Failure {
 
 impl From<IoError> for Failure {
     fn from(error: IoError) -> Self {
-        Self::usage(error)
+        match error {
+            IoError::System(error) => error.into(),
+            _ => Self::usage(error),
+        }
     }
 }
 

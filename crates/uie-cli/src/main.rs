@@ -8,6 +8,7 @@ mod methods;
 mod model_args;
 mod output;
 mod progress;
+mod report;
 mod summary;
 
 use std::process::ExitCode;

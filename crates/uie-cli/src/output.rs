@@ -6,7 +6,7 @@ use std::path::Path;
 use serde::Serialize;
 use uie_io::OutputFile;
 
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 
 /// A buffered destination. Open it before long work, so that a bad path fails early.
 pub(crate) enum Output {
@@ -40,6 +40,20 @@ impl Output {
             Self::File(sink, name) => (sink, name),
         }
     }
+}
+
+/// Fails if one of `outputs` is also one of `inputs` or another output, so that writing it would destroy that.
+pub(crate) fn check_distinct(inputs: &[&Path], outputs: &[Option<&Path>]) -> Outcome {
+    let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+    let mut taken: Vec<_> = inputs.iter().filter_map(|path| resolve(path)).collect();
+    for path in outputs.iter().flatten().filter(|&&path| path != "-" && (path.is_file() || !path.exists())) {
+        if resolve(path).is_some_and(|path| taken.contains(&path)) {
+            let problem = "is already an input or an output of this command; choose another name";
+            return Err(Failure::usage(format_args!("{} {problem}", path.display())));
+        }
+        taken.extend(resolve(path));
+    }
+    Ok(())
 }
 
 fn named(name: &str) -> impl Fn(io::Error) -> io::Error {

@@ -1,51 +1,43 @@
 //! Progress of long work, on standard error.
 
+use std::fmt::Display;
 use std::io::{self, IsTerminal};
-use std::sync::Mutex;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 
 use crate::console;
 
 /// Work that ends sooner than this shows nothing.
 const PATIENCE: Duration = Duration::from_millis(500);
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 /// The time between lines, where standard error is not a terminal.
 const LINE_INTERVAL: Duration = Duration::from_secs(2);
 
 /// One line that is redrawn on a terminal and cleared on drop; elsewhere, a line every few seconds.
-/// Threads may share it.
+///
+/// A thread of its own shows the latest message, so a long call that cannot report is covered too.
 pub(crate) struct Progress {
-    started: Instant,
-    spinner: Option<ProgressBar>,
-    last_line: Mutex<Instant>,
+    message: Arc<Mutex<String>>,
+    /// Dropping the sender stops the thread.
+    display: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
 impl Progress {
     pub(crate) fn new() -> Self {
-        let style = ProgressStyle::with_template("{spinner} {wide_msg} {elapsed}").ok();
-        let spinner = style.filter(|_| io::stderr().is_terminal());
-        let started = Instant::now();
-        Self {
-            started,
-            spinner: spinner.map(|style| ProgressBar::new_spinner().with_style(style)),
-            last_line: Mutex::new(started),
-        }
+        let (message, (stop, stopped)) = (Arc::new(Mutex::new(String::new())), mpsc::channel());
+        let latest = Arc::clone(&message);
+        let thread = thread::Builder::new().spawn(move || display(&latest, &stopped));
+        Self { message, display: thread.ok().map(|thread| (stop, thread)) }
     }
 
     /// Says what is going on. Cheap enough for each iteration of a fit, but not for each row.
-    pub(crate) fn update(&self, message: impl std::fmt::Display) {
-        if self.started.elapsed() < PATIENCE {
-            return;
-        }
-        if let Some(spinner) = &self.spinner {
-            spinner.set_message(message.to_string());
-            spinner.enable_steady_tick(Duration::from_millis(100));
-        } else if let Ok(mut last) = self.last_line.lock()
-            && last.elapsed() >= LINE_INTERVAL
-        {
-            *last = Instant::now();
-            console::say(format_args!("[{} s] {message}", self.started.elapsed().as_secs()));
+    pub(crate) fn update(&self, message: impl Display) {
+        if let Ok(mut latest) = self.message.lock() {
+            *latest = message.to_string();
         }
     }
 
@@ -55,8 +47,31 @@ impl Progress {
     }
 }
 
+fn display(message: &Mutex<String>, stopped: &Receiver<()>) {
+    let started = Instant::now();
+    let spinner = io::stderr().is_terminal().then(ProgressBar::new_spinner);
+    let interval = if spinner.is_some() { REDRAW_INTERVAL } else { LINE_INTERVAL };
+    while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
+        let message = message.lock().map(|message| message.clone()).unwrap_or_default();
+        let line = format!("[{} s] {message}", started.elapsed().as_secs());
+        match &spinner {
+            _ if message.is_empty() || started.elapsed() < PATIENCE => {}
+            Some(spinner) => {
+                spinner.set_message(line);
+                spinner.tick();
+            }
+            None => console::say(line),
+        }
+    }
+    spinner.iter().for_each(ProgressBar::finish_and_clear);
+}
+
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.spinner.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some((stop, thread)) = self.display.take() {
+            drop(stop);
+            // A failed display is no reason to fail the work.
+            let _ = thread.join();
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::failure::Outcome;
 use crate::model_args::ModelArgs;
-use crate::output::Output;
+use crate::output::{Output, check_distinct};
 
 /// Write a MATLAB or NumPy model as a JSON model file
 #[derive(clap::Args)]
@@ -20,6 +20,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
+    check_distinct(&[&args.model.path], &[args.output.as_deref()])?;
     let model = args.model.load()?;
     let mut output = Output::open(args.output.as_deref())?;
     uie_io::write_model(&model, &mut output)?;

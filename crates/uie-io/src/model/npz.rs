@@ -25,7 +25,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, Io
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(IoError::damaged)?;
     let mut budget = Budget::new();
     budget.count_variables(archive.len())?;
-    let (mut variables, mut end) = (Vec::new(), 0);
+    let (mut variables, mut spans) = (Vec::new(), vec![(archive.central_directory_start(), 0)]);
     for index in 0..archive.len() {
         let entry = archive.by_index(index).map_err(IoError::damaged)?;
         let (file, start) = (entry.name_raw().to_vec(), entry.header_start());
@@ -34,7 +34,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, Io
         if !first_copy.is_some_and(|copy| copy.starts_with(&file)) {
             return Err(IoError::damaged("the two copies of an array's name differ"));
         }
-        end = end.max(entry.data_start().unwrap_or(start).saturating_add(entry.compressed_size()));
+        spans.push((start, entry.data_start().unwrap_or(start).saturating_add(entry.compressed_size())));
         let Some(name) = file.strip_suffix(b".npy").map(decode) else {
             let file = shorten(&decode(&file));
             return Err(IoError::format(format!(
@@ -49,8 +49,10 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, Io
         };
         variables.push(Variable { name: name.into(), value });
     }
-    // Nor does one cover the number of entries. Only a trailer of 24 bytes at most may follow the last.
-    if archive.central_directory_start() > end.saturating_add(24) {
+    // Nor does one cover the directory, so its entries must fill the file, but for trailers of 24 bytes at most.
+    spans.push((0, 0));
+    spans.sort_unstable();
+    if spans.windows(2).any(|pair| pair[1].0 > pair[0].1.saturating_add(24)) {
         return Err(IoError::damaged("its directory leaves out an array"));
     }
     Ok(variables)

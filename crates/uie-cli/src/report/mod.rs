@@ -1,0 +1,176 @@
+//! Reports: one self-contained HTML page with the verdict first, then tables and charts.
+//!
+//! A command fills a [`Page`] with plain text and [`Chart`]s, and never writes markup itself, so every name from
+//! a user's file is escaped here. A [`Trace`] keeps a long signal small.
+
+mod axis;
+mod chart;
+mod spectrum;
+mod trace;
+
+use std::fmt::{self, Display};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+pub(crate) use chart::{Chart, Ink, Size};
+pub(crate) use trace::Trace;
+
+use crate::failure::Outcome;
+use crate::output::Output;
+use crate::summary::Summary;
+
+/// Flattened into each command that can write a report.
+#[derive(Debug, clap::Args)]
+pub(crate) struct ReportArgs {
+    /// Also write a page with the verdict and plots, for any browser
+    #[arg(long = "report", id = "report", value_name = "OUT.html", help_heading = None::<&str>)]
+    pub(crate) path: Option<PathBuf>,
+}
+
+impl ReportArgs {
+    /// Where the report goes, if one is wanted. Call it before long work, so that a bad path fails early.
+    pub(crate) fn open(&self) -> Outcome<Option<Output>> {
+        self.path.as_deref().map(|path| Output::open(Some(path))).transpose()
+    }
+}
+
+/// How good a piece of news is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Tone {
+    Good,
+    Caution,
+    Bad,
+}
+
+impl Tone {
+    fn class(self) -> &'static str {
+        ["good", "caution", "bad"][self as usize]
+    }
+}
+
+/// One cell of a table.
+pub(crate) enum Cell {
+    Text(String),
+    Marked(Tone, String),
+    /// A number's text, over a bar that fills this share of the cell.
+    Bar(f64, String),
+}
+
+impl<T: Into<String>> From<T> for Cell {
+    fn from(text: T) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+pub(crate) struct Page(String);
+
+impl Page {
+    /// A page of `uie command` about `subject`, which opens with its verdict.
+    pub(crate) fn new(command: &str, subject: &str, tone: Tone, verdict: &str) -> Self {
+        let (subject, verdict, tone) = (Escaped(subject), Escaped(verdict), tone.class());
+        Self(format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             <title>{subject} · uie {command}</title>\n<style>\n{}</style>\n</head>\n<body>\n\
+             <header><span>uie {command}</span><h1>{subject}</h1></header>\n\
+             <p class=\"verdict {tone}\">{verdict}</p>\n",
+            include_str!("style.css")
+        ))
+    }
+
+    fn push(&mut self, markup: impl Display) {
+        self.0 += &format!("{markup}\n");
+    }
+
+    pub(crate) fn warnings(&mut self, warnings: &[String]) {
+        for warning in warnings {
+            self.push(format_args!("<p class=\"warning\"><b>Warning:</b> {}</p>", Escaped(warning)));
+        }
+    }
+
+    pub(crate) fn heading(&mut self, text: &str) {
+        self.push(format_args!("<h2>{}</h2>", Escaped(text)));
+    }
+
+    pub(crate) fn paragraph(&mut self, text: &str) {
+        self.push(format_args!("<p>{}</p>", Escaped(text)));
+    }
+
+    /// Labelled lines. A label that repeats is shown once.
+    pub(crate) fn facts<L: AsRef<str>>(&mut self, lines: &[(L, String)]) {
+        self.push("<dl>");
+        for group in lines.chunk_by(|a, b| a.0.as_ref() == b.0.as_ref()) {
+            self.push(format_args!("<dt>{}</dt>", Escaped(group[0].0.as_ref())));
+            group.iter().for_each(|(_, text)| self.push(format_args!("<dd>{}</dd>", Escaped(text))));
+        }
+        self.push("</dl>");
+    }
+
+    /// What the command said on standard error, but for its warnings.
+    pub(crate) fn summary(&mut self, summary: &Summary) {
+        if !summary.lines.is_empty() {
+            self.heading("Details");
+            self.facts(&summary.lines);
+        }
+    }
+
+    pub(crate) fn table(&mut self, header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) {
+        self.push("<div class=\"table\"><table><tr>");
+        header.iter().for_each(|name| self.push(format_args!("<th>{}</th>", Escaped(name))));
+        for row in rows {
+            self.push("</tr><tr>");
+            for cell in &row {
+                self.push(match cell {
+                    Cell::Text(text) => format!("<td>{}</td>", Escaped(text)),
+                    Cell::Marked(tone, text) => {
+                        format!("<td><span class=\"mark {}\">{}</span></td>", tone.class(), Escaped(text))
+                    }
+                    Cell::Bar(share, text) => {
+                        let percent = if share.is_finite() { 100.0 * share.clamp(0.0, 1.0) } else { 0.0 };
+                        format!("<td class=\"bar\" style=\"--share:{percent:.0}%\">{}</td>", Escaped(text))
+                    }
+                });
+            }
+        }
+        self.push("</tr></table></div>");
+    }
+
+    /// Wide charts stand one below the other, and small ones two in a row.
+    pub(crate) fn charts(&mut self, charts: impl IntoIterator<Item = Chart>) {
+        self.push("<div class=\"charts\">");
+        charts.into_iter().for_each(|chart| self.push(chart));
+        self.push("</div>");
+    }
+
+    pub(crate) fn html(self) -> String {
+        format!("{}<footer>uie {}</footer>\n</body>\n</html>\n", self.0, env!("CARGO_PKG_VERSION"))
+    }
+
+    pub(crate) fn save(self, mut output: Output) -> Outcome {
+        output.write_all(self.html().as_bytes())?;
+        output.finish()
+    }
+}
+
+/// A file's name without its folders, which a page that is passed on should not give away.
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into()
+}
+
+/// Text that stays text in HTML.
+struct Escaped<'a>(&'a str);
+
+impl Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|c| match c {
+            '&' => f.write_str("&amp;"),
+            '<' => f.write_str("&lt;"),
+            '>' => f.write_str("&gt;"),
+            '"' => f.write_str("&quot;"),
+            '\'' => f.write_str("&#39;"),
+            _ if c.is_control() => f.write_str(" "),
+            _ => write!(f, "{c}"),
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! The map of a model's poles and zeros.
+
+use std::f64::consts::TAU;
+
+use uie_model::{Lti, Model, TimeDomain, c64};
+use uie_observability::{Zero, invariant_zeros};
+
+use super::chart::{CROSS, RING, Shape};
+use super::{Chart, Ink, Page, Size};
+
+/// A zero this many times as far out as every pole and the unit circle is listed, but not drawn.
+const FAR: f64 = 4.0;
+
+impl Page {
+    /// Adds the section on poles and zeros, which a time-varying model does not have.
+    pub(crate) fn poles_and_zeros(&mut self, model: &Model) {
+        match model {
+            Model::Discrete(model) => model.as_invariant().map(|model| self.spectrum(model)),
+            Model::Continuous(model) => model.as_invariant().map(|model| self.spectrum(model)),
+        };
+    }
+
+    fn spectrum<T: TimeDomain>(&mut self, model: &Lti<T>) {
+        self.heading("Poles and zeros");
+        let (poles, zeros) = match (uie_linalg::eigenvalues(model.a()), invariant_zeros(model)) {
+            (Ok(poles), Ok(zeros)) => (poles, zeros),
+            (Err(error), _) | (_, Err(error)) => return self.paragraph(&format!("They cannot be found: {error}.")),
+        };
+        let unstable = zeros.iter().filter(|zero| !zero.is_stable()).count();
+        self.paragraph(&match (zeros.len(), unstable) {
+            (0, _) => "There is no invariant zero from the unknown inputs to the outputs.".into(),
+            (_, 0) => "Every invariant zero is stable, so what it hides from the sensors dies away.".into(),
+            (all, _) => format!(
+                "Invariant zeros that are not stable: {unstable} of {all}. Each hides a motion that does not die \
+                 away, so a causal unbiased estimate cannot follow it."
+            ),
+        });
+        let reach = poles.iter().map(|pole| pole.norm()).fold(f64::from(T::DISCRETE), f64::max);
+        let (near, far): (Vec<Zero>, Vec<Zero>) =
+            zeros.iter().partition(|zero| reach == 0.0 || zero.value().norm() <= FAR * reach);
+        let mut charts = vec![map::<T>("The model", &poles, &near)];
+        if !far.is_empty() {
+            charts.push(map::<T>("With the far zeros", &poles, &zeros));
+        }
+        self.charts(charts);
+    }
+}
+
+fn map<T: TimeDomain>(title: &str, poles: &[c64], zeros: &[Zero]) -> Chart {
+    let point = |z: c64| (z.re, z.im);
+    let boundary = if T::DISCRETE {
+        (0..=96).map(|k| point(c64::cis(TAU * f64::from(k) / 96.0))).collect()
+    } else {
+        let values = poles.iter().copied().chain(zeros.iter().map(Zero::value));
+        let reach = values.map(|z| z.im.abs().max(0.35 * z.re.abs())).fold(0.0, f64::max);
+        vec![(0.0, -reach), (0.0, reach)]
+    };
+    let zeros = |stable| zeros.iter().filter(|zero| zero.is_stable() == stable).map(|z| point(z.value())).collect();
+    let marks: [(_, _, _, Vec<_>); 3] = [
+        ("pole", Ink::Truth, CROSS, poles.iter().copied().map(point).collect()),
+        ("stable zero", Ink::Series(0), RING, zeros(true)),
+        ("zero, not stable", Ink::Bad, RING, zeros(false)),
+    ];
+    let chart = Chart::new(title, Size::Plane, "real part").layer("", Ink::Faint, Shape::Guide(boundary));
+    marks.into_iter().filter(|(.., points)| !points.is_empty()).fold(chart, |chart, (name, ink, marker, points)| {
+        chart.layer(name, ink, Shape::Marks(marker, points))
+    })
+}
