@@ -21,7 +21,7 @@ pub(crate) enum Size {
 pub(crate) enum Ink {
     /// One of eight, for an estimate or a method.
     Series(usize),
-    Truth,
+    Plain,
     Faint,
     Bad,
 }
@@ -30,7 +30,7 @@ impl Display for Ink {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
             Self::Series(index) => write!(f, "--ink:var(--ink{})", index % 8),
-            Self::Truth => f.write_str("--ink:var(--text)"),
+            Self::Plain => f.write_str("--ink:var(--text)"),
             Self::Faint => f.write_str("--ink:var(--faint)"),
             Self::Bad => f.write_str("--ink:var(--bad)"),
         }
@@ -86,7 +86,7 @@ impl Chart {
     }
 
     pub(crate) fn level(self, name: &str, height: f64) -> Self {
-        self.layer(name, Ink::Truth, Shape::Level(height))
+        self.layer(name, Ink::Plain, Shape::Level(height))
     }
 
     pub(super) fn layer(mut self, name: &str, ink: Ink, shape: Shape) -> Self {

@@ -57,7 +57,7 @@ fn map<T: TimeDomain>(title: &str, poles: &[c64], zeros: &[Zero]) -> Chart {
     };
     let zeros = |stable| zeros.iter().filter(|zero| zero.is_stable() == stable).map(|z| point(z.value())).collect();
     let marks: [(_, _, _, Vec<_>); 3] = [
-        ("pole", Ink::Truth, CROSS, poles.iter().copied().map(point).collect()),
+        ("pole", Ink::Plain, CROSS, poles.iter().copied().map(point).collect()),
         ("stable zero", Ink::Series(0), RING, zeros(true)),
         ("zero, not stable", Ink::Bad, RING, zeros(false)),
     ];
