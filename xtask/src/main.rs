@@ -1,6 +1,7 @@
 //! The project's chores. Run `cargo xtask --help`.
 
 mod bench;
+mod dist;
 mod shell;
 
 use std::path::PathBuf;
@@ -24,6 +25,8 @@ enum Task {
     },
     /// Run the benchmarks beside their peers, and print one table of ratios
     Bench(bench::Options),
+    /// Check that the last commit installs from git and builds from its packages, outside the checkout
+    Dist,
 }
 
 fn main() -> Result<()> {
@@ -43,6 +46,7 @@ fn main() -> Result<()> {
             run(checks.env("UIE_DATA", dir.canonicalize()?))
         }
         Task::Bench(options) => bench::bench(&options),
+        Task::Dist => dist::dist(),
     }
 }
 

@@ -1,0 +1,109 @@
+//! What a user gets: an install from git, a build from the packaged crates, and each crate on its own.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::shell::{cargo, command, root, run, target};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+const BINARY_CRATE: &str = "uie-cli";
+
+pub(crate) fn dist() -> Result<()> {
+    // Outside the checkout, so that nothing can lean on it.
+    let scratch = tempfile::Builder::new().prefix("uie-dist-").tempdir()?;
+    let scratch = scratch.path();
+    let crates = published_crates()?;
+    unpack(&crates, scratch)?;
+
+    let url = format!("file:///{}", root().display().to_string().replace('\\', "/").trim_start_matches('/'));
+    let mut install = outside(scratch, &format!("install --locked {BINARY_CRATE} --git"));
+    run(install.arg(url).arg("--root").arg(scratch.join("from-git")))?;
+    demo(&scratch.join("from-git"))?;
+
+    // The packages name each other by version, as on a registry. Here they are found in the unpacked folders.
+    let patches: String = crates.iter().map(|name| format!("{name}.path = \"{name}-{VERSION}\"\n")).collect();
+    fs::create_dir(scratch.join(".cargo"))?;
+    fs::write(scratch.join(".cargo/config.toml"), format!("[patch.crates-io]\n{patches}"))?;
+    let package = unpacked(scratch, BINARY_CRATE);
+    run(&mut outside(&package, "build --release"))?;
+    let binary = format!("uie{}", std::env::consts::EXE_SUFFIX);
+    fs::create_dir_all(scratch.join("from-packages/bin"))?;
+    fs::copy(builds().join("release").join(&binary), scratch.join("from-packages/bin").join(&binary))?;
+    demo(&scratch.join("from-packages"))?;
+
+    for name in crates.iter().filter(|&name| name != BINARY_CRATE) {
+        front_page(name, scratch)
+            .with_context(|| format!("the front page of {name} does not stand alone"))?;
+    }
+    println!("The install from git and the {} packages work outside the checkout.", crates.len());
+    Ok(())
+}
+
+/// One folder for all the builds, so that their dependencies are compiled once.
+fn builds() -> PathBuf {
+    target().join("dist")
+}
+
+fn outside(folder: &Path, arguments: &str) -> Command {
+    let mut command = cargo(arguments);
+    command.current_dir(folder).env("CARGO_TARGET_DIR", builds());
+    command
+}
+
+fn unpacked(scratch: &Path, name: &str) -> PathBuf {
+    scratch.join(format!("{name}-{VERSION}"))
+}
+
+fn published_crates() -> Result<Vec<String>> {
+    let entries = fs::read_dir(root().join("crates"))?;
+    let mut names =
+        entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect::<Result<Vec<_>>>()?;
+    names.sort();
+    Ok(names)
+}
+
+/// Packages the committed tree, and unpacks it into `scratch`. The builds that follow are the verification.
+fn unpack(crates: &[String], scratch: &Path) -> Result<()> {
+    run(&mut outside(root(), "package --workspace --locked --no-verify"))?;
+    for name in crates {
+        let archive = builds().join(format!("package/{name}-{VERSION}.crate"));
+        // Packaged files all have one date, which would make an earlier run's build look fresh.
+        run(command("tar", "-xzmf").arg(archive).current_dir(scratch))?;
+        for licence in ["LICENSE-APACHE", "LICENSE-MIT"] {
+            let packaged = fs::read(unpacked(scratch, name).join(licence)).ok();
+            ensure!(packaged == Some(fs::read(root().join(licence))?), "the package {name} lacks {licence}");
+        }
+    }
+    Ok(())
+}
+
+/// Runs `uie demo` from `home/bin`, in `home`.
+fn demo(home: &Path) -> Result<()> {
+    run(command(home.join("bin/uie"), "demo").current_dir(home))?;
+    for file in ["model.json", "log.csv", "result.csv", "report.html"] {
+        let length = fs::metadata(home.join("uie-demo").join(file)).map_or(0, |file| file.len());
+        ensure!(length > 0, "uie demo left no {file}");
+    }
+    Ok(())
+}
+
+/// Runs the examples of a crate's front page in a project whose only dependency is that crate.
+fn front_page(name: &str, scratch: &Path) -> Result<()> {
+    let source = fs::read_to_string(unpacked(scratch, name).join("src/lib.rs"))?;
+    let page: String = source.split_inclusive('\n').filter(|line| line.starts_with("//!")).collect();
+    let mut openings = page.lines().filter_map(|line| line.strip_prefix("//! ```")).step_by(2);
+    ensure!(openings.any(|language| ["", "rust"].contains(&language)), "it has no example that runs");
+    let project = scratch.join(format!("uses-{name}"));
+    fs::create_dir_all(project.join("src"))?;
+    fs::write(project.join("src/lib.rs"), page)?;
+    let manifest = format!(
+        "[package]\nname = \"scratch\"\nedition = \"2024\"\n\n[dependencies]\n{name} = \"{VERSION}\"\n"
+    );
+    fs::write(project.join("Cargo.toml"), manifest)?;
+    // The same versions of the dependencies as in the builds before.
+    fs::copy(unpacked(scratch, BINARY_CRATE).join("Cargo.lock"), project.join("Cargo.lock"))?;
+    run(&mut outside(&project, "test --quiet --release --doc"))
+}
