@@ -13,7 +13,8 @@ impl Extent {
     /// Never empty, and never too narrow or too wide for the arithmetic of an axis.
     pub(super) fn of(values: impl IntoIterator<Item = f64>) -> Self {
         let finite = values.into_iter().filter(|value| value.is_finite()).map(|v| v.clamp(-1e300, 1e300));
-        let (low, high) = finite.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
+        let (low, high) =
+            finite.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
         let size = low.abs().max(high.abs());
         if high - low > (1e-13 * size).max(1e-290) {
             return Self { low, high };
@@ -52,13 +53,19 @@ impl Axis {
     pub(super) fn ticks(&self, spacing: f64, crowd: bool) -> Vec<(f64, String)> {
         let Extent { low, high } = self.extent;
         let size = low.abs().max(high.abs());
-        let spacing = if crowd { spacing + 8.0 * (size / self.extent.span()).log10().max(0.0) } else { spacing };
+        let spacing =
+            if crowd { spacing + 8.0 * (size / self.extent.span()).log10().max(0.0) } else { spacing };
         let least = self.extent.span() * spacing / (self.pixels.1 - self.pixels.0).abs();
         let power = 10f64.powf(least.log10().floor());
-        let step = [1.0, 2.0, 5.0].map(|m| m * power).into_iter().find(|&step| step >= least).unwrap_or(10.0 * power);
+        let step = [1.0, 2.0, 5.0]
+            .map(|m| m * power)
+            .into_iter()
+            .find(|&step| step >= least)
+            .unwrap_or(10.0 * power);
         let step = if self.logarithmic && self.extent.span() > 2.0 { step.max(1.0) } else { step };
         let digits = ((size / step).log10().max(0.0) as usize + 3).min(16);
-        let label = |value: f64| if self.logarithmic { number(10f64.powf(value), 2) } else { number(value, digits) };
+        let label =
+            |value: f64| if self.logarithmic { number(10f64.powf(value), 2) } else { number(value, digits) };
         let values = (0..40).map(|k| ((low / step).ceil() + f64::from(k)) * step + 0.0);
         values.take_while(|&value| value <= high).map(|value| (self.pixel(value), label(value))).collect()
     }
@@ -69,14 +76,17 @@ mod tests {
     use super::*;
 
     fn labels(values: &[f64]) -> Vec<String> {
-        let axis = Axis { extent: Extent::of(values.iter().copied()), pixels: (0.0, 400.0), logarithmic: false };
+        let axis =
+            Axis { extent: Extent::of(values.iter().copied()), pixels: (0.0, 400.0), logarithmic: false };
         axis.ticks(70.0, false).into_iter().map(|tick| tick.1).collect()
     }
 
     #[test]
     fn ticks_are_round_and_distinct_for_any_values() {
         assert_eq!(labels(&[-0.25, 0.75]), ["-0.2", "0", "0.2", "0.4", "0.6"]);
-        for values in [&[][..], &[0.0], &[5.0, 5.0], &[f64::MIN, f64::MAX], &[5e-324, 1e-320], &[1.7e9, 1.7e9 + 0.01]] {
+        for values in
+            [&[][..], &[0.0], &[5.0, 5.0], &[f64::MIN, f64::MAX], &[5e-324, 1e-320], &[1.7e9, 1.7e9 + 0.01]]
+        {
             let labels = labels(values);
             assert!(labels.len() >= 2 && labels.windows(2).all(|pair| pair[0] != pair[1]), "{labels:?}");
         }

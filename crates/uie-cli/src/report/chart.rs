@@ -129,7 +129,10 @@ impl Chart {
                 _ => "M1 6h16".into(),
             };
             let class = if matches!(shape, Shape::Line(_)) { "line" } else { shape.class() };
-            write!(f, r#"<span><svg viewBox="0 0 18 12"><path class="{class}" style="{ink}" d="{sample}"/></svg>"#)?;
+            write!(
+                f,
+                r#"<span><svg viewBox="0 0 18 12"><path class="{class}" style="{ink}" d="{sample}"/></svg>"#
+            )?;
             write!(f, "{}</span>", Escaped(name))?;
         }
         f.write_str("</figcaption>\n")
@@ -145,18 +148,27 @@ impl Display for Chart {
         };
         let (right, top, bottom) = (width - 20.0, 8.0, height - 38.0);
         let (mut across, up) = self.extents();
-        let mut y = Axis { extent: up.with_span(1.1 * up.span()), pixels: (bottom, top), logarithmic: self.logarithmic };
+        let mut y = Axis {
+            extent: up.with_span(1.1 * up.span()),
+            pixels: (bottom, top),
+            logarithmic: self.logarithmic,
+        };
         let longest = y.ticks(26.0, false).iter().map(|tick| tick.1.len()).max().unwrap_or(0);
         let left = 14.0 + 7.5 * longest.max(5) as f64;
         if self.size == Size::Plane {
             let per_pixel = (1.1 * across.span() / (right - left)).max(y.extent.span() / (bottom - top));
-            (across, y.extent) = (across.with_span(per_pixel * (right - left)), up.with_span(per_pixel * (bottom - top)));
+            (across, y.extent) =
+                (across.with_span(per_pixel * (right - left)), up.with_span(per_pixel * (bottom - top)));
         }
         let x = Axis { extent: across, pixels: (left, right), logarithmic: false };
 
         write!(f, r#"<figure class="{class}">"#)?;
         self.legend(f)?;
-        write!(f, r#"<svg viewBox="0 0 {width} {height}" role="img" aria-label="{}">"#, Escaped(&self.title))?;
+        write!(
+            f,
+            r#"<svg viewBox="0 0 {width} {height}" role="img" aria-label="{}">"#,
+            Escaped(&self.title)
+        )?;
         let text = |f: &mut Formatter<'_>, x: f64, y: f64, anchor: &str, text: &str| {
             write!(f, r#"<text x="{x:.0}" y="{y:.0}" text-anchor="{anchor}">{}</text>"#, Escaped(text))
         };
@@ -176,7 +188,10 @@ impl Display for Chart {
         // A nested picture clips what is drawn in it.
         let (inner, tall) = (right - left + 4.0, bottom - top);
         let start = left - 2.0;
-        write!(f, r#"<svg x="{start}" y="{top}" width="{inner}" height="{tall}" viewBox="{start} {top} {inner} {tall}">"#)?;
+        write!(
+            f,
+            r#"<svg x="{start}" y="{top}" width="{inner}" height="{tall}" viewBox="{start} {top} {inner} {tall}">"#
+        )?;
         for Layer { ink, shape, .. } in &self.layers {
             write!(f, "\n<path class=\"{}\" style=\"{ink}\" d=\"", shape.class())?;
             shape.path(f, &x, &y)?;
@@ -202,12 +217,16 @@ impl Shape {
         let mut draw = |mut points: Vec<(f64, f64)>, end: &str| {
             points.dedup();
             f.write_str("M")?;
-            points.iter().try_for_each(|point| write!(f, "{:.1} {:.1} ", x.pixel(point.0), y.pixel(point.1)))?;
+            points
+                .iter()
+                .try_for_each(|point| write!(f, "{:.1} {:.1} ", x.pixel(point.0), y.pixel(point.1)))?;
             f.write_str(end)
         };
         match self {
             Self::Line(trace) => trace.runs().try_for_each(|run| {
-                let in_order = run.iter().flat_map(|b| if b.low.0 <= b.high.0 { [b.low, b.high] } else { [b.high, b.low] });
+                let in_order = run
+                    .iter()
+                    .flat_map(|b| if b.low.0 <= b.high.0 { [b.low, b.high] } else { [b.high, b.low] });
                 // A step of no length makes a lone sample a dot.
                 draw(in_order.collect(), "h0")
             }),

@@ -24,7 +24,9 @@ impl Page {
         self.heading("Poles and zeros");
         let (poles, zeros) = match (uie_linalg::eigenvalues(model.a()), invariant_zeros(model)) {
             (Ok(poles), Ok(zeros)) => (poles, zeros),
-            (Err(error), _) | (_, Err(error)) => return self.paragraph(&format!("They cannot be found: {error}.")),
+            (Err(error), _) | (_, Err(error)) => {
+                return self.paragraph(&format!("They cannot be found: {error}."));
+            }
         };
         let unstable = zeros.iter().filter(|zero| !zero.is_stable()).count();
         self.paragraph(&match (zeros.len(), unstable) {
@@ -55,14 +57,18 @@ fn map<T: TimeDomain>(title: &str, poles: &[c64], zeros: &[Zero]) -> Chart {
         let reach = values.map(|z| z.im.abs().max(0.35 * z.re.abs())).fold(0.0, f64::max);
         vec![(0.0, -reach), (0.0, reach)]
     };
-    let zeros = |stable| zeros.iter().filter(|zero| zero.is_stable() == stable).map(|z| point(z.value())).collect();
+    let zeros =
+        |stable| zeros.iter().filter(|zero| zero.is_stable() == stable).map(|z| point(z.value())).collect();
     let marks: [(_, _, _, Vec<_>); 3] = [
         ("pole", Ink::Plain, CROSS, poles.iter().copied().map(point).collect()),
         ("stable zero", Ink::Series(0), RING, zeros(true)),
         ("zero, not stable", Ink::Bad, RING, zeros(false)),
     ];
     let chart = Chart::new(title, Size::Plane, "real part").layer("", Ink::Faint, Shape::Guide(boundary));
-    marks.into_iter().filter(|(.., points)| !points.is_empty()).fold(chart, |chart, (name, ink, marker, points)| {
-        chart.layer(name, ink, Shape::Marks(marker, points))
-    })
+    marks
+        .into_iter()
+        .filter(|(.., points)| !points.is_empty())
+        .fold(chart, |chart, (name, ink, marker, points)| {
+            chart.layer(name, ink, Shape::Marks(marker, points))
+        })
 }

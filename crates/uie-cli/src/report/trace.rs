@@ -83,7 +83,8 @@ impl Trace {
     /// Whether it swings so often that a thick line would fill the chart.
     pub(crate) fn is_rough(&self) -> bool {
         let full = || self.runs().flatten();
-        let travel: f64 = self.runs().flat_map(|run| run.windows(2)).map(|b| (b[1].high.1 - b[0].low.1).abs()).sum();
+        let travel: f64 =
+            self.runs().flat_map(|run| run.windows(2)).map(|b| (b[1].high.1 - b[0].low.1).abs()).sum();
         travel > 40.0 * Extent::of(full().flat_map(|bucket| [bucket.low.1, bucket.high.1])).span()
     }
 

@@ -191,7 +191,8 @@ impl<'a> Job<'a> {
     fn score(&mut self, log: &Log, estimates: &Estimates) {
         self.tally.expect(estimates.rows());
         for (estimate, &time) in estimates.iter().zip(&log.times) {
-            let truth = log.truth.iter().map(|column| column.as_ref().map_or(f64::NAN, |c| c[estimate.row()]));
+            let truth =
+                log.truth.iter().map(|column| column.as_ref().map_or(f64::NAN, |c| c[estimate.row()]));
             self.tally.add(time, &estimate, truth);
         }
     }

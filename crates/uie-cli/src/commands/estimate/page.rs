@@ -28,14 +28,20 @@ impl Job<'_> {
             page.heading(&heading("Unknown inputs", names.unknown_inputs().len()));
             page.charts(tally.inputs(names).flat_map(|(name, Quantity { plot, close_up, .. })| {
                 // A signal that swings too fast to follow in the whole log is shown over a few rows too.
-                let crowded = tally.rows >= 3 * CLOSE_UP && plot.as_ref().is_some_and(|plot| plot.mean.is_rough());
+                let crowded =
+                    tally.rows >= 3 * CLOSE_UP && plot.as_ref().is_some_and(|plot| plot.mean.is_rough());
                 let close_up = close_up.iter().filter(move |_| crowded);
-                let close_up = close_up.map(move |plot| chart(&format!("{name}, close up"), Size::Wide, plot));
+                let close_up =
+                    close_up.map(move |plot| chart(&format!("{name}, close up"), Size::Wide, plot));
                 plot.iter().map(|plot| chart(name, Size::Wide, plot)).chain(close_up)
             }));
         }
         page.heading(&heading("States", names.states().len()));
-        page.charts(tally.states(names).filter_map(|(name, state)| Some(chart(name, Size::Small, state.plot.as_ref()?))));
+        page.charts(
+            tally
+                .states(names)
+                .filter_map(|(name, state)| Some(chart(name, Size::Small, state.plot.as_ref()?))),
+        );
         if tally.innovations.count() > 0 {
             page.heading(&heading("Innovations", names.outputs().len()));
             page.paragraph(
@@ -43,7 +49,10 @@ impl Job<'_> {
                  and 95% lie between the dashed lines. A long log is drawn by its extremes.",
             );
             page.charts(names.outputs().iter().zip(&tally.innovation_traces).map(|(name, trace)| {
-                Chart::new(name, Size::Small, "t").line("", Ink::Series(2), trace.clone()).level("", 2.0).level("", -2.0)
+                Chart::new(name, Size::Small, "t")
+                    .line("", Ink::Series(2), trace.clone())
+                    .level("", 2.0)
+                    .level("", -2.0)
             }));
         }
         page.poles_and_zeros(self.model);
@@ -56,9 +65,14 @@ impl Job<'_> {
         let (names, tally) = (self.model.names(), &self.tally);
         let mut findings = Vec::new();
         let inputs: Vec<_> = tally.inputs(names).collect();
-        let fits: Vec<_> = inputs.iter().filter_map(|(name, input)| Some((name, input.score.fit()?))).collect();
+        let fits: Vec<_> =
+            inputs.iter().filter_map(|(name, input)| Some((name, input.score.fit()?))).collect();
         if let Some(worst) = fits.iter().map(|(_, fit)| *fit).reduce(f64::min) {
-            let each: Vec<_> = fits.iter().take(PLOTTED).map(|(name, fit)| format!("{} for {name}", percent(*fit))).collect();
+            let each: Vec<_> = fits
+                .iter()
+                .take(PLOTTED)
+                .map(|(name, fit)| format!("{} for {name}", percent(*fit)))
+                .collect();
             let tone = match worst {
                 FAIR_FIT.. => Tone::Good,
                 0.0.. => Tone::Caution,
@@ -72,7 +86,10 @@ impl Job<'_> {
                 FAIR_COVERAGE.. => (Tone::Good, ""),
                 _ => (Tone::Caution, "as little as "),
             };
-            findings.push((tone, format!("The error band holds {qualifier}{} of the true samples.", percent(100.0 * least))));
+            findings.push((
+                tone,
+                format!("The error band holds {qualifier}{} of the true samples.", percent(100.0 * least)),
+            ));
         }
         if !inputs.is_empty() && inputs.iter().all(|(_, input)| input.hidden == tally.rows) {
             findings.push((Tone::Bad, "This method gives no estimate of the input.".into()));
@@ -82,7 +99,10 @@ impl Job<'_> {
             Agreement::Agree => (Tone::Good, innovations),
             Agreement::TooLarge => (Tone::Bad, innovations),
             _ if tally.innovations.count() > 0 => (Tone::Caution, innovations),
-            _ => (Tone::Caution, "The run leaves no innovations, so the model is not tested against the log.".into()),
+            _ => (
+                Tone::Caution,
+                "The run leaves no innovations, so the model is not tested against the log.".into(),
+            ),
         });
         if !self.summary.warnings.is_empty() {
             findings.push((Tone::Caution, "See the warnings below.".into()));

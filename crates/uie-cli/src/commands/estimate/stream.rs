@@ -26,7 +26,12 @@ impl Read for FlushFirst<'_, '_> {
     }
 }
 
-pub(super) fn run(job: &mut Job<'_>, mut estimator: Box<dyn Estimator>, reader: &LogReader, output: &mut Output) -> Outcome {
+pub(super) fn run(
+    job: &mut Job<'_>,
+    mut estimator: Box<dyn Estimator>,
+    reader: &LogReader,
+    output: &mut Output,
+) -> Outcome {
     let located = |error: IoError| Failure::from(error).about(STANDARD_INPUT);
     let (writer, mut output): (Writer<'_>, _) = (RefCell::new(None), Some(output));
     let mut log = reader.stream(FlushFirst(&writer)).map_err(located)?;

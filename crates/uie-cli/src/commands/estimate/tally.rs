@@ -66,7 +66,10 @@ impl Tally {
             states: sizes.states,
             quantities: (0..sizes.states).map(state).chain((0..sizes.unknown_inputs).map(input)).collect(),
             innovations: InnovationTest::new(),
-            innovation_traces: vec![Trace::new(Size::Small); if plots { sizes.outputs.min(PLOTTED) } else { 0 }],
+            innovation_traces: vec![
+                Trace::new(Size::Small);
+                if plots { sizes.outputs.min(PLOTTED) } else { 0 }
+            ],
             close_up_start: CLOSE_UP,
         }
     }
@@ -90,7 +93,10 @@ impl Tally {
         }
         if let Some(innovations) = estimate.innovations() {
             self.innovations.add(innovations);
-            self.innovation_traces.iter_mut().zip(innovations).for_each(|(trace, &value)| trace.push(time, value));
+            self.innovation_traces
+                .iter_mut()
+                .zip(innovations)
+                .for_each(|(trace, &value)| trace.push(time, value));
         }
     }
 
@@ -106,7 +112,8 @@ impl Tally {
         if self.innovations.count() > 0 {
             summary.line("innovations", self.innovations.to_string());
         }
-        let scored = |(name, quantity): (&String, &Quantity)| Some(format!("{name}: {}", describe(&quantity.score)?));
+        let scored =
+            |(name, quantity): (&String, &Quantity)| Some(format!("{name}: {}", describe(&quantity.score)?));
         self.inputs(names).filter_map(scored).for_each(|line| summary.line("truth", line));
         let states: Vec<String> = self.states(names).filter_map(scored).collect();
         states.iter().take(SCORED_STATES).for_each(|line| summary.line("truth", line));
@@ -117,13 +124,17 @@ impl Tally {
             let all = self.inputs(names).chain(self.states(names));
             all.filter(|(_, quantity)| rows.contains(&quantity.hidden)).collect::<Vec<_>>()
         };
-        let (sometimes, always) = (hidden_in(1..=self.rows.saturating_sub(1)), hidden_in(self.rows.max(1)..=self.rows));
+        let (sometimes, always) =
+            (hidden_in(1..=self.rows.saturating_sub(1)), hidden_in(self.rows.max(1)..=self.rows));
         if let Some(most) = sometimes.iter().map(|(_, quantity)| quantity.hidden).max() {
             let text = format!("not estimable in up to {most} of {} rows: {}", self.rows, named(&sometimes));
             summary.line("empty cells", text);
         }
         if !always.is_empty() {
-            summary.warn(format!("this method cannot estimate {} in any row; `uie analyze` tells what can be recovered", named(&always)));
+            summary.warn(format!(
+                "this method cannot estimate {} in any row; `uie analyze` tells what can be recovered",
+                named(&always)
+            ));
         }
         if self.innovations.agreement() == Agreement::TooLarge {
             summary.warn("the log does not fit the model; check the columns, their units and offsets (--offset), Q, R and the prior");
