@@ -2,11 +2,13 @@
 
 mod completions;
 mod convert;
+mod estimate;
 
 use crate::failure::Outcome;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Estimate(Box<estimate::Args>),
     Convert(convert::Args),
     Completions(completions::Args),
 }
@@ -14,6 +16,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self) -> Outcome {
         match self {
+            Self::Estimate(args) => estimate::run(&args),
             Self::Convert(args) => convert::run(&args),
             Self::Completions(args) => completions::run(&args),
         }

@@ -185,5 +185,5 @@ fn a_report_is_small_and_keeps_names_as_text() {
             && !["<script", "<img", "\"><b>\"", "http:", "NaN"].iter().any(|bad| page.contains(bad))
     );
     assert!(page.find("class=\"verdict").unwrap() < page.find("<svg").unwrap());
-    assert!(page.contains(">500</text>"), "the axis does not reach the one peak, of 800");
+    assert!(page.contains(">800</text>"), "the axis does not reach the one peak, of 800");
 }

@@ -141,7 +141,7 @@ impl<'a> Job<'a> {
     }
 
     fn build(&self, sampling: &Sampling, record: Option<&Record>) -> Outcome<methods::Built> {
-        let (Self { model, method, options, .. }, progress) = (*self, &Progress::new());
+        let (&Self { model, method, options, .. }, progress) = (self, &Progress::new());
         progress.update(format_args!("preparing {method}"));
         methods::build(Request { method, options, model, sampling, record, progress })
     }
