@@ -1,6 +1,6 @@
 //! The stochastic filters and smoothers.
 
-use uie_filters::{Augmented, InputPrior, Learner, PriorKind, Umv};
+use uie_filters::{Augmented, InputPrior, Learner, Named, NamedFilter, PriorKind, Umv};
 use uie_model::{DiscreteModel, Model, View};
 
 use super::{Built, Lag, Method, MethodOptions, Request};
@@ -11,6 +11,7 @@ pub(super) fn flags(method: Method) -> &'static [&'static str] {
     match method {
         Method::Smoother | Method::Augmented => &["--lag", "--prior"],
         Method::Umv => &["--lag"],
+        Method::Fang | Method::FangExact => &["--alphabet"],
         _ => &[],
     }
 }
@@ -49,9 +50,21 @@ pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
             notes.warnings.extend_from_slice(umv.warnings());
             Built::new(umv)
         }
-        method => return Err(Failure::usage(format_args!("the method {method} is not available yet"))),
+        method => {
+            let mut filter = NamedFilter::new(&model, named(method)?)?;
+            if flags(method).contains(&"--alphabet") && !request.options.alphabet.is_empty() {
+                filter = filter.with_alphabet(&request.options.alphabet)?;
+            }
+            notes.warnings.extend_from_slice(filter.warnings());
+            Built::new(filter)
+        }
     };
     Ok(Built { summary: notes.summary, warnings: notes.warnings, ..built })
+}
+
+fn named(method: Method) -> Outcome<Named> {
+    Named::from_name(&method.to_string())
+        .ok_or_else(|| Failure::usage(format_args!("{method} is not a filter")))
 }
 
 #[derive(Default)]
