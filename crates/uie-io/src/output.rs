@@ -45,7 +45,10 @@ impl OutputFile {
 
 fn draft_of(target: &Path) -> io::Result<NamedTempFile> {
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref());
-    let draft = tempfile::Builder::new().prefix(".uie-").suffix(".part").make_in(folder, |name| File::create_new(name))?;
+    let draft = tempfile::Builder::new()
+        .prefix(".uie-")
+        .suffix(".part")
+        .make_in(folder, |name| File::create_new(name))?;
     if let Ok(existing) = fs::metadata(target) {
         draft.as_file().set_permissions(existing.permissions())?;
     }

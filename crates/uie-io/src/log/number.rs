@@ -51,6 +51,8 @@ impl Numbers {
     fn read_unusual(&mut self, text: &str, line: usize) -> Result<f64, String> {
         let text = text.trim();
         let shown = || format!("{:?}", shorten(text));
+        let joined = without_group_spaces(text);
+        let text = joined.as_deref().unwrap_or(text);
         let grouping = self.given.map(|mark| if mark == DecimalMark::Point { ',' } else { '.' });
         self.scratch.clear();
         self.scratch.extend(text.chars().filter(|&c| Some(c) != grouping).map(|c| match c {
@@ -103,6 +105,12 @@ impl Numbers {
             _ => Ok(()),
         }
     }
+}
+
+/// `1 234,5` or `1'234.5` without its grouping, which cannot be mistaken for a decimal mark.
+fn without_group_spaces(text: &str) -> Option<String> {
+    let mark = text.chars().find(|c| [' ', '\u{a0}', '\u{202f}', '\'', '’'].contains(c))?;
+    is_grouped(&text.replace('.', ","), mark).then(|| text.replace(mark, ""))
 }
 
 /// Whether `mark` stands in `text` just where it would to group thousands.

@@ -122,6 +122,8 @@ fn grouped_thousands_are_never_guessed() {
         assert_eq!(with(mark, text).unwrap().record.all_outputs(), expected);
     }
     assert_refused(with(DecimalMark::Comma, "y1;y2\n1.5;2\n"), &["line 2", "1.5"]);
+    assert_eq!(read("y1;y2\n1\u{a0}234,5;-2 000\n").unwrap().record.all_outputs(), [1234.5, -2000.0]);
+    assert_refused(read("y1;y2\n1 23;2\n"), &["1 23"]);
     assert_eq!(read("y1;y2\n1,234;5\n").unwrap().record.all_outputs(), [1.234, 5.0]);
 }
 

@@ -16,7 +16,7 @@ impl Job<'_> {
     pub(crate) fn page(&self, model_file: &str, log_file: &str) -> Page {
         let (names, tally) = (self.model.names(), &self.tally);
         let (tone, verdict) = self.verdict();
-        let subject = format!("{}: {log_file}", self.model.name().unwrap_or(model_file));
+        let subject = format!("{} · {log_file}", self.model.name().unwrap_or(model_file));
         let mut page = Page::new("estimate", &subject, tone, &verdict);
         page.warnings(&self.summary.warnings);
         let heading = |title: &str, count: usize| match count {
