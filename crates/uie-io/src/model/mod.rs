@@ -1,8 +1,10 @@
 //! Model files. `mat` and `npz` give named `variables`, from which `select` picks a model.
 
+mod domain;
 mod json;
 mod mat;
 mod npz;
+mod scope;
 mod select;
 mod unknown;
 mod variables;
@@ -11,36 +13,15 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use uie_model::{Key, Model, ModelBuilder, ModelError};
+use uie_model::{Key, Model};
 
+pub use domain::Domain;
 pub use json::write_model;
 pub use unknown::Unknown;
 
 use crate::limits::{Allowance, MODEL_BYTES};
 use crate::text::rounded;
 use crate::{IoError, Remarks};
-
-/// Whether A gives the next state or its derivative.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Domain {
-    /// x⁺ = A x + …
-    Discrete,
-    /// dx/dt = A x + …
-    Continuous,
-}
-
-impl Domain {
-    fn of(model: &Model) -> Self {
-        if matches!(model, Model::Discrete(_)) { Self::Discrete } else { Self::Continuous }
-    }
-
-    fn build(self, builder: ModelBuilder) -> Result<Model, ModelError> {
-        match self {
-            Self::Discrete => builder.discrete_model().map(Into::into),
-            Self::Continuous => builder.continuous().map(Into::into),
-        }
-    }
-}
 
 /// Reads a model from JSON, a MATLAB file (v5 to v7) or a NumPy npz file. The content tells which it is.
 #[derive(Debug, Clone, Default)]

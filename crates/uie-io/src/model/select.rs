@@ -5,9 +5,10 @@
 
 use uie_model::{Key, Matrix, Model, ModelBuilder, ModelError};
 
+use super::scope::{find, find_scope};
 use super::variables::{Value, Variable};
-use super::{Domain, ModelReader, Unknown, mat, unknown};
-use crate::text::{list, rounded, shorten};
+use super::{Domain, ModelReader, Unknown, domain, unknown};
+use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
 
 const MATRICES: [&str; 12] = ["A", "B", "C", "D", "E", "G", "H", "Q", "R", "S", "x0", "P0"];
@@ -71,60 +72,6 @@ fn explain(error: ModelError) -> IoError {
         }
         _ => error.into(),
     }
-}
-
-fn find<'a>(scope: &'a [Variable], name: &str) -> Option<&'a Variable> {
-    let is_empty = |value: &Value| matches!(value, Value::Numbers(list) if list.is_empty());
-    scope.iter().find(|variable| variable.name == name && !is_empty(&variable.value))
-}
-
-/// The top level and every struct, each with its path.
-fn scopes<'a>(path: String, variables: &'a [Variable], all: &mut Vec<(String, &'a [Variable])>) {
-    for variable in variables {
-        if let Value::Struct(fields) = &variable.value {
-            scopes(format!("{path}.{}", variable.name), fields, all);
-        }
-    }
-    all.push((path.trim_start_matches('.').into(), variables));
-}
-
-fn find_scope<'a>(
-    variables: &'a [Variable],
-    within: Option<&str>,
-) -> Result<(String, &'a [Variable]), IoError> {
-    let mut all = Vec::new();
-    scopes(String::new(), variables, &mut all);
-    let has = |scope, names: [&str; 2]| names.iter().any(|name| find(scope, name).is_some());
-    let mut models: Vec<_> =
-        all.iter().filter(|(_, s)| has(s, ["A", "a"]) && has(s, ["C", "c"])).cloned().collect();
-    let choices = list(models.iter().map(|(path, _)| if path.is_empty() { "." } else { path }));
-    models.retain(|(path, _)| within.is_none_or(|chosen| chosen.trim_matches('.') == path));
-    let object = all.iter().find_map(|(path, scope)| {
-        scope.iter().find_map(|variable| match &variable.value {
-            Value::Object(class)
-                if ["ss", "tf", "zpk", "idss", "idtf", "genss"].contains(&class.as_str()) =>
-            {
-                Some((format!("{path}.{}", variable.name).trim_start_matches('.').to_owned(), class))
-            }
-            _ => None,
-        })
-    });
-    Err(IoError::Format(match (models.len(), object) {
-        (1, _) => return Ok(models.remove(0)),
-        _ if !choices.is_empty() => {
-            format!("choose the model with --struct, from: {choices} (a dot is the top level)")
-        }
-        (_, Some((name, class))) => format!(
-            "{} is an opaque {class} object, which only MATLAB can read; save its matrices with: {}",
-            shorten(&name),
-            mat::export_line(&name)
-        ),
-        _ if variables.is_empty() => "the file holds no variables".into(),
-        _ => format!(
-            "a model needs the matrices A and C, by those names, but the file has {}",
-            list(variables.iter().map(|variable| &variable.name))
-        ),
-    }))
 }
 
 /// The rows and columns that a matrix needs, where they are known.
@@ -285,53 +232,14 @@ impl<'a> Picker<'a> {
         }
     }
 
-    /// MATLAB's convention: `Ts` is 0 for a continuous model, and −1 for a discrete one with no stated interval.
     fn time(&mut self, reader: &ModelReader) -> Result<Domain, IoError> {
-        let Some(variable) = INTERVALS.iter().find_map(|name| find(self.scope, name)) else {
-            return reader.domain.map_or_else(|| self.assume_continuous(), Ok);
-        };
-        let name = &variable.name;
-        let interval = match &variable.value {
-            Value::Numbers(list) if list.len() == 1 && list[0].shape() == (1, 1) => list[0][(0, 0)],
-            _ => f64::NAN,
-        };
-        if !(interval.is_finite() && (interval >= 0.0 || interval == -1.0)) {
-            return reader.domain.ok_or_else(|| {
-                IoError::Format(format!(
-                    "the variable {name} must be one number: the sample interval, 0 for a continuous model, \
-                     or -1; correct it, or give --domain and --dt"
-                ))
-            });
+        let stated = INTERVALS.iter().find_map(|name| find(self.scope, name));
+        let a = self.find("A").map_or(Ok(Vec::new()), |a| matrices(a, (None, None)))?;
+        let domain = reader.domain.map_or_else(|| domain::infer(stated, &a, self.remarks), Ok)?;
+        if let Some((variable, interval)) = stated.zip(stated.and_then(domain::interval)) {
+            self.edit(variable, |builder| if interval > 0.0 { builder.dt(interval) } else { builder });
         }
-        self.edit(variable, |builder| if interval > 0.0 { builder.dt(interval) } else { builder });
-        Ok(reader.domain.unwrap_or_else(|| {
-            let (domain, word) = if interval == 0.0 {
-                (Domain::Continuous, "continuous")
-            } else {
-                (Domain::Discrete, "discrete")
-            };
-            self.remarks
-                .note(format!("{word} time, since {name} is {}; --domain overrides that", rounded(interval)));
-            domain
-        }))
-    }
-
-    /// As MATLAB's `ss(A, B, C, D)` does, unless A would then be unstable, as most discrete ones would.
-    fn assume_continuous(&mut self) -> Result<Domain, IoError> {
-        let trace = |a: &Matrix| a.diagonal().column_vector().sum();
-        match self.find("A").map(|variable| &variable.value) {
-            Some(Value::Numbers(list)) if list.len() == 1 && trace(&list[0]) <= 0.0 => {
-                self.remarks.warn(
-                    "the file has no Ts, so the model is taken to be in continuous time; \
-                     give --domain continuous, or --domain discrete --dt DT",
-                );
-                Ok(Domain::Continuous)
-            }
-            _ => Err(IoError::format(
-                "the file has no Ts, so its time domain is not known; \
-                 give --domain discrete --dt DT, or --domain continuous",
-            )),
-        }
+        Ok(domain)
     }
 
     /// Warns of the parts of a MATLAB model that change its meaning, and that a model here cannot have.

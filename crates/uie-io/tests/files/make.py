@@ -27,9 +27,18 @@ mat("lower", {name.lower(): value for name, value in PLANT.items()})
 names = {"OutputName": np.array(["θ", "speed"], dtype=object), "InputName": np.array(["valve", "load"])}
 mat("struct", {"rig": {"note": "bench 2", "plant": PLANT | names}}, compress=False)
 mat("two_models", {"fast": PLANT, "slow": PLANT | {"Ts": 2.0}})
-strays = {"d": 7.0, "g": 9.81, "Q": np.eye(3), "R": 5.0, "S": np.ones((3, 2)), "V": 2 * np.eye(2), "log": np.eye(9)}
+strays = {
+    "d": 7.0,
+    "g": 9.81,
+    "Q": np.eye(3),
+    "R": 5.0,
+    "S": np.ones((3, 2)),
+    "V": 2 * np.eye(2),
+    "log": np.eye(9),
+}
 mat("workspace", PLANT | {"D": 0} | strays)
 mat("no_ts_stable", {"A": -A, "B": B, "C": C})
+mat("unsampled", PLANT | {"A": -A})
 mat("no_ts", {"A": A, "B": B, "C": C})
 mat("complex", PLANT | {"A": A + 1j})
 mat("object", {"sys": MatlabObject(np.array([(A,)], dtype=[("a", object)]), "ss")})

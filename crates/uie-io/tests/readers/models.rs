@@ -105,6 +105,7 @@ fn the_time_domain_is_never_guessed_in_silence() {
     let assumed = load(ModelReader::new(), "no_ts_stable.mat").unwrap();
     assert!(matches!(assumed.model, Model::Continuous(_)));
     assert_said(&assumed.remarks.warnings, "continuous");
+    assert_said(&load(second_unknown(), "unsampled.mat").unwrap().remarks.warnings, "--domain continuous");
     assert_said(
         &load(ModelReader::new(), "plain.mat").unwrap().remarks.notes,
         "discrete time, since Ts is 0.1",

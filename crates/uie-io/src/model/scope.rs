@@ -1,0 +1,62 @@
+//! Finding the model in a file: at the top level, or in a struct.
+
+use super::mat;
+use super::variables::{Value, Variable};
+use crate::IoError;
+use crate::text::{list, shorten};
+
+/// The variable `name`, unless it is an empty array, as MATLAB leaves what is unset.
+pub(super) fn find<'a>(scope: &'a [Variable], name: &str) -> Option<&'a Variable> {
+    let is_empty = |value: &Value| matches!(value, Value::Numbers(list) if list.is_empty());
+    scope.iter().find(|variable| variable.name == name && !is_empty(&variable.value))
+}
+
+/// The top level and every struct, each with its path.
+fn scopes<'a>(path: String, variables: &'a [Variable], all: &mut Vec<(String, &'a [Variable])>) {
+    for variable in variables {
+        if let Value::Struct(fields) = &variable.value {
+            scopes(format!("{path}.{}", variable.name), fields, all);
+        }
+    }
+    all.push((path.trim_start_matches('.').into(), variables));
+}
+
+/// The one place that has both A and C, or the one that is chosen, and its path.
+pub(super) fn find_scope<'a>(
+    variables: &'a [Variable],
+    within: Option<&str>,
+) -> Result<(String, &'a [Variable]), IoError> {
+    let mut all = Vec::new();
+    scopes(String::new(), variables, &mut all);
+    let has = |scope, names: [&str; 2]| names.iter().any(|name| find(scope, name).is_some());
+    let mut models: Vec<_> =
+        all.iter().filter(|(_, s)| has(s, ["A", "a"]) && has(s, ["C", "c"])).cloned().collect();
+    let choices = list(models.iter().map(|(path, _)| if path.is_empty() { "." } else { path }));
+    models.retain(|(path, _)| within.is_none_or(|chosen| chosen.trim_matches('.') == path));
+    let object = all.iter().find_map(|(path, scope)| {
+        scope.iter().find_map(|variable| match &variable.value {
+            Value::Object(class)
+                if ["ss", "tf", "zpk", "idss", "idtf", "genss"].contains(&class.as_str()) =>
+            {
+                Some((format!("{path}.{}", variable.name).trim_start_matches('.').to_owned(), class))
+            }
+            _ => None,
+        })
+    });
+    Err(IoError::Format(match (models.len(), object) {
+        (1, _) => return Ok(models.remove(0)),
+        _ if !choices.is_empty() => {
+            format!("choose the model with --struct, from: {choices} (a dot is the top level)")
+        }
+        (_, Some((name, class))) => format!(
+            "{} is an opaque {class} object, which only MATLAB can read; save its matrices with: {}",
+            shorten(&name),
+            mat::export_line(&name)
+        ),
+        _ if variables.is_empty() => "the file holds no variables".into(),
+        _ => format!(
+            "a model needs the matrices A and C, by those names, but the file has {}",
+            list(variables.iter().map(|variable| &variable.name))
+        ),
+    }))
+}
