@@ -7,7 +7,7 @@ pub const MODEL_BYTES: usize = 256 << 20;
 /// The numbers in the matrices of a MAT or npz model, with sparse ones counted as full.
 pub const MODEL_NUMBERS: usize = 16_000_000;
 /// The steps of a time-varying matrix in a MAT or npz file.
-pub const MODEL_STEPS: usize = 1_000_000;
+pub const MODEL_STEPS: usize = 250_000;
 /// The variables, struct fields and names in a MAT or npz file.
 pub const VARIABLES: usize = 100_000;
 /// How deep the structs of a MAT file nest.

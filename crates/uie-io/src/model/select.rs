@@ -6,8 +6,9 @@
 use uie_model::{Key, Matrix, Model, ModelBuilder, ModelError};
 
 use super::scope::{find, find_scope};
-use super::variables::{Value, Variable};
+use super::variables::{Value, Variable, product};
 use super::{Domain, ModelReader, Unknown, domain, unknown};
+use crate::limits::{Allowance, MODEL_NUMBERS};
 use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
 
@@ -104,6 +105,13 @@ fn matrices(variable: &Variable, shape: Shape) -> Result<Vec<Matrix>, IoError> {
     )))
 }
 
+/// A model keeps the joint covariance of w and v, and its factor, for each step of a time-varying part of it.
+fn check_noise_size(variable: &Variable, order: usize) -> Result<(), IoError> {
+    let Value::Numbers(list) = &variable.value else { return Ok(()) };
+    let what = format!("the noise covariance that {} is part of", shorten(&variable.name));
+    Allowance::new(MODEL_NUMBERS, "numbers").take(product(&[list.len(), order.max(8), order.max(8)]), &what)
+}
+
 struct Picker<'a> {
     scope: &'a [Variable],
     /// Whether the file has `a`, `b`, `c` and `d`. Only then is a small `d` or `r` taken for a matrix.
@@ -198,13 +206,16 @@ impl<'a> Picker<'a> {
             for (key, name) in chosen {
                 let absent =
                     || IoError::Format(format!("--noise names {name}, but the file has no such variable"));
-                self.take(*key, find(self.scope, name).or(self.find(name)).ok_or_else(absent)?, shape(*key))?;
+                let variable = find(self.scope, name).or(self.find(name)).ok_or_else(absent)?;
+                check_noise_size(variable, n + p)?;
+                self.take(*key, variable, shape(*key))?;
             }
             return Ok(());
         }
         let mut taken = Vec::new();
         for key in [Key::Q, Key::R] {
             if let Some((variable, _)) = self.fitting(key.name(), shape(key)) {
+                check_noise_size(variable, n + p)?;
                 self.take(key, variable, shape(key))?;
                 taken.push(variable.name.as_str());
             }

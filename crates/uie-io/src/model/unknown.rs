@@ -2,9 +2,11 @@
 
 use std::str::FromStr;
 
-use uie_model::{Key, Matrix, Model, ModelError, Stage, System};
+use uie_model::{Key, Matrix, Model, Stage};
 
 use super::Domain;
+use super::variables::product;
+use crate::limits::{Allowance, MODEL_NUMBERS};
 use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
 
@@ -76,30 +78,30 @@ pub(super) fn split(model: Model, unknown: &Unknown, remarks: &mut Remarks) -> R
     }
     let mut builder =
         model.to_builder()?.inputs(known).unknown_inputs([names.unknown_inputs(), &moved].concat());
-    let regroup = |stage: Stage<'_>| {
-        [(stage.b, stage.g), (stage.d, stage.h)].map(|(known, unknown)| {
+    let sizes = model.dimensions();
+    for (rows, keys) in [(sizes.states, [Key::B, Key::G]), (sizes.outputs, [Key::D, Key::H])] {
+        let regroup = |stage: Stage<'_>| {
+            let (known, unknown) = if keys[0] == Key::B { (stage.b, stage.g) } else { (stage.d, stage.h) };
             let q = unknown.ncols();
             let entry = |i, j| if j < q { unknown[(i, j)] } else { known[(i, chosen[j - q])] };
-            [
-                Matrix::from_fn(known.nrows(), kept.len(), |i, j| known[(i, kept[j])]),
-                Matrix::from_fn(known.nrows(), q + chosen.len(), entry),
-            ]
-        })
-    };
-    let steps: Result<Vec<_>, ModelError> = match &model {
-        Model::Continuous(model) => model.cursor().at(0.0).map(|stage| vec![regroup(stage)]),
-        Model::Discrete(model) => {
-            let mut cursor = model.cursor();
-            (0..model.steps().unwrap_or(1)).map(|k| cursor.at(k).map(regroup)).collect()
-        }
-    };
-    let steps = steps?;
-    for (index, key) in [Key::B, Key::G, Key::D, Key::H].into_iter().enumerate() {
-        let table = steps.iter().map(|step| &step.as_flattened()[index]);
-        builder = match model {
-            Model::Discrete(System::Varying(_)) => builder.table(key, table),
-            _ => builder.matrix(key, &steps[0].as_flattened()[index]),
+            let left = Matrix::from_fn(rows, kept.len(), |i, j| known[(i, kept[j])]);
+            (left, Matrix::from_fn(rows, q + chosen.len(), entry))
         };
+        let (known, unknown) = match &model {
+            Model::Discrete(model) if keys.iter().any(|&key| model.varies(key)) => {
+                // A constant matrix beside a varying one is now stored for each step.
+                let (steps, mut cursor) = (model.steps().unwrap_or(1), model.cursor());
+                let numbers = product(&[steps, rows, sizes.inputs + sizes.unknown_inputs]);
+                Allowance::new(MODEL_NUMBERS, "numbers").take(numbers, "the table of input matrices")?;
+                let tables = (0..steps).map(|k| cursor.at(k).map(regroup));
+                let (known, unknown): (Vec<_>, Vec<_>) = tables.collect::<Result<_, _>>()?;
+                builder = builder.table(keys[0], known).table(keys[1], unknown);
+                continue;
+            }
+            Model::Discrete(model) => regroup(model.cursor().at(0)?),
+            Model::Continuous(model) => regroup(model.cursor().at(0.0)?),
+        };
+        builder = builder.matrix(keys[0], known).matrix(keys[1], unknown);
     }
     Ok(Domain::of(&model).build(builder)?)
 }

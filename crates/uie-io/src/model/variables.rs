@@ -74,7 +74,7 @@ impl Budget {
         }
         Allowance::new(MODEL_STEPS, "steps").take(steps, &what)?;
         // A matrix pads its columns to eight numbers.
-        self.numbers.take(product(&[steps, rows.max(8), columns]).max(count), &what)?;
+        self.numbers.take(product(&[steps, rows.max(8), columns]), &what)?;
         Ok((0..steps).map(|k| Matrix::from_fn(rows, columns, |i, j| entry(k, i, j))).collect())
     }
 }

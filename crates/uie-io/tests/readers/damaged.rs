@@ -128,6 +128,10 @@ fn mat_file(elements: &[u8]) -> Vec<u8> {
 #[test]
 fn a_small_file_cannot_claim_much_memory() {
     assert_refused(load(&sample("huge_sparse.mat")), &["variable A", "limit"]);
+    assert_refused(load(&sample("long_noise.mat")), &["Q", "limit"]);
+    // Its 300 × 300 D would take 72 GB if it were copied for each step of A.
+    let table = ModelReader::new().read(&sample("long_table.mat")[..]).unwrap();
+    assert_eq!(table.model.dimensions().unknown_inputs, 300);
     let mut stream = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
     stream.write_all(&[14, 0, 0, 0, 0, 0, 0, 0xf0]).unwrap();
     assert_refused(load(&mat_file(&element(15, &stream.finish().unwrap()))), &["uncompressed", "limit"]);

@@ -77,6 +77,11 @@ fn unknown_columns_by_number_or_name() {
     let text = br#"{"time": "discrete", "A": 1, "B": [2, 3], "G": 4, "C": 1}"#;
     let moved = ModelReader::new().unknown(Unknown::All).read(&text[..]).unwrap();
     assert_eq!(invariant(&moved).g(), mat![[4.0, 2.0, 3.0]]);
+    let text = br#"{"time": "discrete", "A": 1, "B": [[[1, 2]], [[3, 4]]], "C": 1, "D": [5, 6]}"#;
+    let Model::Discrete(varying) = second_unknown().read(&text[..]).unwrap().model else { panic!() };
+    let mut cursor = varying.cursor();
+    let step = cursor.at(1).unwrap();
+    assert_eq!([step.b, step.g, step.d, step.h].map(|matrix| matrix[(0, 0)]), [3.0, 4.0, 5.0, 6.0]);
 }
 
 #[test]
