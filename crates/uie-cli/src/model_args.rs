@@ -55,6 +55,16 @@ impl ModelArgs {
         self.load_into(&mut Summary::default())
     }
 
+    /// Fails on a flag that would change the model, which a saved design does not allow.
+    pub(crate) fn check_untouched(&self) -> Outcome {
+        match self {
+            Self { unknown: None, dt: None, domain: None, within: None, noise: None, .. } => Ok(()),
+            _ => Err(Failure::usage(
+                "a design holds its own model; give the model's flags to uie design instead",
+            )),
+        }
+    }
+
     /// As [`load`](Self::load), for a command that keeps what it says.
     pub(crate) fn load_into(&self, summary: &mut Summary) -> Outcome<Model> {
         let mut reader = ModelReader::new();

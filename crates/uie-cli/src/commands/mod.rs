@@ -2,6 +2,7 @@
 
 mod completions;
 mod convert;
+mod design;
 mod estimate;
 
 use crate::failure::Outcome;
@@ -9,6 +10,7 @@ use crate::failure::Outcome;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Estimate(Box<estimate::Args>),
+    Design(Box<design::Args>),
     Convert(convert::Args),
     Completions(completions::Args),
 }
@@ -17,6 +19,7 @@ impl Command {
     pub(crate) fn run(self) -> Outcome {
         match self {
             Self::Estimate(args) => estimate::run(&args),
+            Self::Design(args) => design::run(&args),
             Self::Convert(args) => convert::run(&args),
             Self::Completions(args) => completions::run(&args),
         }

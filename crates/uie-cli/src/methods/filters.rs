@@ -1,10 +1,11 @@
 //! The stochastic filters and smoothers.
 
-use uie_filters::{Augmented, InputPrior, Learner, Named, NamedFilter, PriorKind, Umv};
+use uie_filters::{Augmented, Design, InputPrior, Learner, Named, NamedFilter, PriorKind, Umv};
 use uie_model::{DiscreteModel, Model, View};
 
-use super::{Built, Lag, Method, MethodOptions, Request};
+use super::{Built, Designed, Lag, Method, MethodOptions, Request, pole_list};
 use crate::failure::{Failure, Outcome};
+use crate::progress::Progress;
 
 /// The flags that `method` uses.
 pub(super) fn flags(method: Method) -> &'static [&'static str] {
@@ -31,6 +32,9 @@ pub(super) fn needs_record(method: Method, options: &MethodOptions, model: &Mode
 }
 
 pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
+    if let Some(saved) = &request.options.saved {
+        return run_again(&saved.read()?);
+    }
     let mut notes = Notes::default();
     let (model, priors) = complete(request, &mut notes)?;
     let lag = request.options.lag.map(|lag| match lag {
@@ -60,6 +64,50 @@ pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
         }
     };
     Ok(Built { summary: notes.summary, warnings: notes.warnings, ..built })
+}
+
+fn run_again(design: &Design) -> Outcome<Built> {
+    let summary = vec![("design", "the saved steady state".into())];
+    Ok(Built { estimator: design.estimator()?, summary, warnings: Vec::new() })
+}
+
+/// The steady state of a filter.
+pub(super) fn design(method: Method, options: &MethodOptions, model: &Model) -> Outcome<Designed> {
+    if !options.alphabet.is_empty() {
+        return Err(Failure::usage(
+            "a design is linear and holds no --alphabet; give it to uie estimate with the model",
+        ));
+    }
+    let (sampling, mut notes) = (&crate::model_args::even_sampling(model)?, Notes::default());
+    let request = Request { method, options, model, sampling, record: None, progress: &Progress::new() };
+    let (model, priors) = complete(request, &mut notes)?;
+    let varies =
+        || Failure::no_answer("a time-varying model has no steady state; run uie estimate on it instead");
+    let model = model.as_invariant().ok_or_else(varies)?;
+    let lag =
+        options.lag.map(|lag| if let Lag::Rows(rows) = lag { rows.into() } else { uie_filters::Lag::All });
+    let design = match method {
+        Method::Smoother => Design::augmented(model, &priors, lag.unwrap_or(uie_filters::Lag::All)),
+        Method::Augmented => Design::augmented(model, &priors, lag.unwrap_or(0.into())),
+        Method::Umv => Design::umv(model, lag),
+        _ => Design::named(model, named(method)?),
+    }?;
+    notes.summary.push(("lag", design.lag().map_or("the whole log".into(), |lag| lag.to_string())));
+    notes.summary.push(("poles", pole_list(&design.poles())));
+    let verdict = |holds| {
+        ("theorem 5", if holds { "holds, so the covariance converges" } else { "does not hold" }.into())
+    };
+    notes.summary.extend(design.theorem_5_holds().map(verdict));
+    let gains = design.gains().into_iter().map(|(name, gain)| (name.into(), gain));
+    let covariances =
+        design.covariances().into_iter().map(|(name, matrix)| (format!("covariance of {name}"), matrix));
+    let json = serde_json::to_string_pretty(&design).map_err(std::io::Error::from)?;
+    Ok(Designed {
+        json,
+        summary: notes.summary,
+        matrices: gains.chain(covariances).collect(),
+        warnings: notes.warnings,
+    })
 }
 
 fn named(method: Method) -> Outcome<Named> {

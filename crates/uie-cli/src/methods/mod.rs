@@ -2,15 +2,18 @@
 
 mod filters;
 mod observers;
+mod saved;
 
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use clap::ValueEnum;
-use uie_model::{Estimator, Model, Record, Sampling};
+use uie_model::{Estimator, Matrix, Model, Record, Sampling};
 
 use crate::failure::{Failure, Outcome};
 use crate::progress::Progress;
+pub(crate) use saved::Saved;
+use saved::read_json;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Method {
@@ -108,6 +111,11 @@ pub(crate) struct MethodOptions {
     /// The only values that the unknown input takes, such as -1,1
     #[arg(long, value_name = "LIST", allow_hyphen_values = true, value_delimiter = ',')]
     pub(crate) alphabet: Vec<f64>,
+    #[command(flatten)]
+    observer: observers::Flags,
+    /// A finished design, which takes the place of every flag.
+    #[arg(skip)]
+    saved: Option<Saved>,
 }
 
 impl MethodOptions {
@@ -119,7 +127,7 @@ impl MethodOptions {
             ("--decay", self.decay.is_some()),
             ("--alphabet", !self.alphabet.is_empty()),
         ];
-        flags.into_iter().filter_map(|(flag, given)| given.then_some(flag))
+        flags.into_iter().chain(self.observer.given()).filter_map(|(flag, given)| given.then_some(flag))
     }
 
     /// Fails on a flag that none of `methods` uses. Each command calls this once, before it builds any.
@@ -170,7 +178,29 @@ pub(crate) fn build(request: Request<'_>) -> Outcome<Built> {
     if request.method.is_observer() { observers::build(request) } else { filters::build(request) }
 }
 
+/// A design, as `uie design` shows and saves it.
+pub(crate) struct Designed {
+    pub(crate) json: String,
+    pub(crate) summary: Vec<(&'static str, String)>,
+    pub(crate) matrices: Vec<(String, Matrix)>,
+    pub(crate) warnings: Vec<String>,
+}
+
+pub(crate) fn design(method: Method, options: &MethodOptions, model: &Model) -> Outcome<Designed> {
+    if method.is_observer() {
+        observers::design(method, options, model)
+    } else {
+        filters::design(method, options, model)
+    }
+}
+
+/// Poles as a summary lists them.
+fn pole_list(poles: &[uie_model::c64]) -> String {
+    let each: Vec<String> = poles.iter().map(|&pole| uie_observability::words::complex(pole)).collect();
+    if each.is_empty() { "none".into() } else { each.join(", ") }
+}
+
 /// Whether the method must see the whole log before it is built, so that it cannot answer row by row.
 pub(crate) fn needs_record(method: Method, options: &MethodOptions, model: &Model) -> bool {
-    !method.is_observer() && filters::needs_record(method, options, model)
+    !method.is_observer() && options.saved.is_none() && filters::needs_record(method, options, model)
 }

@@ -1,6 +1,7 @@
 //! The `uie` binary, run as a user would run it.
 
 mod convert;
+mod design;
 mod estimate;
 mod help;
 

@@ -45,6 +45,7 @@ pub struct Observer {
     /// The results of the last step and of the one before it, each a single column.
     result: Panel,
     before: Panel,
+    /// A row that is drained.
     row: Vec<f64>,
     taken: usize,
     answered: usize,
@@ -131,7 +132,7 @@ impl Observer {
         u.iter_mut().zip(inputs).for_each(|(slot, &value)| *slot = value);
     }
 
-    /// Takes a checked sample, and says whether `row` holds a new estimate.
+    /// Takes a checked sample, and says whether it completed a row.
     #[inline]
     fn advance(&mut self, outputs: &[f64], inputs: &[f64], filled: Option<&[f64]>) -> Result<bool> {
         self.take(outputs, inputs, filled);
@@ -139,15 +140,15 @@ impl Observer {
         let (layout, step) = (&self.steps.layout, &*self.steps.current);
         let (order, n, estimated) = (layout.order, layout.sizes.states, self.row.len());
         std::mem::swap(&mut self.result, &mut self.before);
-        let (result, before) = (self.result.column_mut(0), self.before.column(0));
+        let (result, before) = (self.result.column_mut(0), self.before.column_mut(0));
         apply(result, step.map.all(), &[&self.samples, &before[..order]]);
         if let (Some(switching), Some(effect)) = (&mut self.switching, &step.effect) {
             switching.apply(result, effect);
         }
-        if !result[..order + estimated].iter().fold(true, |finite, value| finite & value.is_finite()) {
+        let note = &mut result[order..order + estimated];
+        if !all_finite(note) {
             return Err(EstimateError::Diverged { row: self.taken });
         }
-        let note = &mut result[order..order + estimated];
         step.blank.iter().for_each(|&entry| note[entry] = f64::NAN);
         if self.gaps_for > 0 && self.steps.schedule == Schedule::Recursive {
             for column in (0..self.samples.len()).filter(|&column| self.missing[column]) {
@@ -158,21 +159,34 @@ impl Observer {
             }
         }
         self.taken += 1;
-        let states = if layout.state_delay < layout.input_delay { &before[order..] } else { &*note };
-        for (entry, slot) in self.row.iter_mut().enumerate() {
-            *slot = if entry < n { states[entry] } else { note[entry] };
+        if layout.state_delay < layout.input_delay {
+            before[order + n..].iter_mut().zip(&note[n..]).for_each(|(slot, &input)| *slot = input);
         }
         Ok(self.taken > layout.input_delay)
     }
 
+    /// The row that the last step completed. A late input has joined the states of the step before.
+    #[inline]
     fn answer(&mut self) -> Estimate<'_> {
+        let layout = &self.steps.layout;
+        let result = if layout.state_delay < layout.input_delay { &self.before } else { &self.result };
         self.answered += 1;
-        Estimate::new(self.answered - 1, self.steps.layout.sizes.states, &self.row)
+        Estimate::new(
+            self.answered - 1,
+            layout.sizes.states,
+            &result.column(0)[layout.order..][..self.row.len()],
+        )
     }
 
     fn newest_state(&self) -> &[f64] {
         &self.result.column(0)[self.steps.layout.order..][..self.steps.layout.sizes.states]
     }
+}
+
+/// Without an early exit, so that it vectorizes.
+#[inline]
+fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |finite, value| finite & (value * 0.0 == 0.0))
 }
 
 impl Estimator for Observer {
@@ -214,7 +228,8 @@ impl Estimator for Observer {
         } else if self.answered + self.steps.layout.state_delay + 1 == self.taken {
             self.row[..n].copy_from_slice(&self.result.column(0)[order..order + n]);
         }
-        Ok(Some(self.answer()))
+        self.answered += 1;
+        Ok(Some(Estimate::new(self.answered - 1, n, &self.row)))
     }
 
     fn latest_state(&self) -> Option<&[f64]> {

@@ -3,7 +3,7 @@
 use uie_linalg::kernels::{Panel, Sink, Source, recur};
 use uie_model::Estimates;
 
-use super::{Observer, Schedule};
+use super::{Observer, Schedule, all_finite};
 use crate::{EstimateError, Estimator, Record, Result};
 
 /// Rows are taken in blocks that stay in the cache while they are checked and stored.
@@ -55,7 +55,7 @@ impl Observer {
             notes[..width].copy_from_slice(&state.column(0)[order..order + width]);
             let fresh = &mut notes[width..(count + 1) * width];
             recur(&mut state, step.map.all(), count, &sources, &mut [Sink::new(fresh, order..order + width)]);
-            if !fresh.iter().fold(true, |finite, value| finite & value.is_finite()) {
+            if !all_finite(fresh) {
                 let at = fresh.iter().position(|value| !value.is_finite()).unwrap_or(0);
                 return Err(EstimateError::Diverged { row: self.taken + at / width });
             }

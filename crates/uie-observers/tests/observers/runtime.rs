@@ -159,3 +159,18 @@ fn overflow_is_an_error() {
     let error = design.observer(&even(1e-3)).unwrap().run(&record).unwrap_err();
     assert_eq!(error, EstimateError::Diverged { row: 500 });
 }
+
+#[test]
+fn a_settled_step_allocates_nothing() {
+    for (design, log) in all_designs() {
+        let mut observer = design.observer(&log.sampling).unwrap();
+        let mut push = |k: usize| _ = observer.push(log.record.outputs(k), log.record.inputs(k)).unwrap();
+        (0..50).for_each(&mut push);
+        assert_eq!(
+            allocation_counter::measure(|| (50..600).for_each(push)).count_total,
+            0,
+            "{}",
+            design.method()
+        );
+    }
+}

@@ -14,7 +14,7 @@ use uie_model::{Estimates, Estimator, Model, Record, Sampling};
 use uie_observability::words::number;
 
 use crate::failure::{Failure, Outcome};
-use crate::methods::{self, Method, MethodOptions, Request};
+use crate::methods::{self, Method, MethodOptions, Request, Saved};
 use crate::model_args::ModelArgs;
 use crate::output::{Output, check_distinct};
 use crate::progress::Progress;
@@ -28,10 +28,11 @@ use tally::Tally;
 /// The result is CSV with t, the states, the unknown inputs, and a standard deviation for each. Row k holds the
 /// estimates for sample k; a cell is empty where the quantity is not estimable. A summary goes to standard error.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
+#[command(mut_arg("search_seed", |seed| seed.visible_alias("seed")), after_help = "Examples:
   uie estimate model.json log.csv -o result.csv --report report.html
   uie estimate plant.mat run7.csv --unknown 2 --outputs T1,T2 --inputs Q1 --offset first -o result.csv
   uie estimate model.json log.csv --method umv --lag 3
+  uie estimate design.json log.csv
   tail -f -n +1 log.csv | uie estimate model.json - --method augmented --prior walk:0.1")]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -43,21 +44,30 @@ pub(crate) struct Args {
     output: Option<PathBuf>,
     #[command(flatten)]
     report: ReportArgs,
-    /// The estimator
-    #[arg(long, value_name = "M", default_value = "smoother", help_heading = "Method")]
-    method: Method,
+    /// The estimator [default: smoother, or that of a design given as MODEL]
+    #[arg(long, value_name = "M", help_heading = "Method")]
+    method: Option<Method>,
     #[command(flatten)]
     options: MethodOptions,
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
-    args.options.check(&[args.method])?;
     let (result_path, report_path) = (args.output.as_deref(), args.report.path.as_deref());
     check_distinct(&[&args.model.path, &args.log.path], &[result_path, report_path])?;
     let mut summary = Summary::default();
-    let model = args.model.load_into(&mut summary)?;
+    let (model, method, options) = match Saved::open(&args.model.path) {
+        Some(saved) => {
+            args.model.check_untouched()?;
+            saved.unpack(args.method, &args.options)?
+        }
+        None => {
+            let method = args.method.unwrap_or(Method::Smoother);
+            args.options.check(&[method])?;
+            (args.model.load_into(&mut summary)?, method, args.options.clone())
+        }
+    };
     let (mut output, report) = (Output::open(result_path)?, args.report.open()?);
-    let mut job = Job::new(&model, args.method, &args.options, summary, report.is_some());
+    let mut job = Job::new(&model, method, &options, summary, report.is_some());
 
     let (reader, source) = (args.log.reader(&model), args.log.source_name());
     let written = match job.causal_estimator(&args.log)? {
