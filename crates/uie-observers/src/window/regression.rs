@@ -1,125 +1,38 @@
-//! Least squares over a window of samples: `batch` with every input free, and `polynomial`.
-//!
-//! Both regress on the window's first state and step forward, so A may be singular. The estimate is a moving
-//! average, whose taps change only where a sample is missing or the model varies.
+//! The taps of one window.
 
 use std::ops::RangeInclusive;
 
-use uie_linalg::{PivotedQr, RankPolicy, nearest_power_of_two, product_without_noise, vstack};
+use uie_linalg::{PivotedQr, RankPolicy, hstack, nearest_power_of_two, product_without_noise, vstack};
 use uie_model::{Cursor, Dimensions, Discrete};
 
-use crate::algebra::{in_units, selector};
-use crate::design::Family;
+use crate::algebra::{from_units, in_units, selector};
 use crate::plant::Plant;
-use crate::runtime::{Layout, MAX_WINDOW, Moment, Observer, Recipe, Schedule, Step};
+use crate::runtime::{Layout, Moment, Recipe, Step};
 use crate::task::Task;
-use crate::{Design, EstimateError, Matrix, Method, Result, Sampling};
+use crate::{Matrix, Result, Sampling};
 
-const DEFAULT_ORDER: usize = 2;
-/// The most unknowns of a regression, which keeps one factorization to seconds.
-const MAX_UNKNOWNS: usize = 1000;
-
-pub(crate) fn design(mut task: Task) -> Result<Design> {
-    let settings = &mut task.choices.settings;
-    settings.order = (task.method == Method::Polynomial).then(|| settings.order.unwrap_or(DEFAULT_ORDER));
-    let (order, given) = (settings.order, settings.window);
-    let mut regression = Regression::new(&task, &Sampling::even(task.interval())?)?;
-    let Dimensions { states: n, unknown_inputs: q, outputs: p, .. } = task.plant.sizes();
-    let steps = regression.model_steps.unwrap_or(usize::MAX);
-    let unknowns =
-        |window: usize| q.saturating_mul(order.unwrap_or(window).saturating_add(1)).saturating_add(n);
-    let allowed = |window: usize| window <= MAX_WINDOW && window < steps && unknowns(window) <= MAX_UNKNOWNS;
-    let mut attempt = |window: usize| {
-        let layout = layout(&task, window);
-        let row = if order.is_some() { window } else { 0 };
-        regression.fit(&layout, 0..=window, row, &vec![false; layout.width()])
-    };
-    // The paper's N = n/p + order, and for `batch` the r at which the first input is first seen.
-    let shortest = order.map_or(1, |order| n.div_ceil(p).saturating_add(order));
-    if !allowed(given.unwrap_or(shortest)) || order.is_some_and(|order| order > MAX_WINDOW) {
-        return Err(EstimateError::Option(format!(
-            "the window or order is too large: the limits are a window of {}, and {MAX_UNKNOWNS} unknowns",
-            MAX_WINDOW.min(steps - 1)
-        )));
-    }
-    let mut least = || -> Result<Option<usize>> {
-        let longer =
-            std::iter::successors(Some(shortest), |&window| Some(window + 1 + (window - shortest) / 8));
-        for window in longer.take_while(|&window| allowed(window) && window <= 64 * (shortest + n)) {
-            if attempt(window)?.blank.is_empty() {
-                return Ok(Some(window));
-            }
-        }
-        Ok(None)
-    };
-    let least = least()?;
-    // The shortest window of `batch` interpolates the noise; twice that averages it.
-    let doubled = least.map(|least| 2 * least).filter(|&window| order.is_none() && allowed(window));
-    let mut chosen = None;
-    for window in given.map_or([doubled, least], |window| [Some(window), None]).into_iter().flatten() {
-        chosen = Some((window, attempt(window)?)).filter(|(_, fit)| fit.blank.is_empty());
-        if chosen.is_some() {
-            break;
-        }
-    }
-    let Some((window, fit)) = chosen else {
-        let window = given.unwrap_or(shortest);
-        let condition = format!(
-            "with a window of {window} the regressor has rank {} for {} unknowns, which does not fix the state and the input",
-            attempt(window)?.rank,
-            unknowns(window)
-        );
-        let remedy = least
-            .map_or("no window does; use `smoother`".into(), |least| format!("take a window of {least}"));
-        return Err(task.method.refuse(condition, remedy));
-    };
-    task.choices.settings.window = Some(window);
-    let taps = task.plant.report(&fit.taps);
-    let mut design = Design::new(task, Window, vec![("exactness", fit.residual)])?;
-    (design.depth, design.matrices) = (window, vec![("taps", taps)]);
-    design.notes.push(match order {
-        Some(order) => format!("row k fits a polynomial of order {order} to the samples k − {window} … k"),
-        None => format!("row k is fitted to the samples k … k + {window}"),
-    });
-    Ok(design)
-}
-
-fn layout(task: &Task, window: usize) -> Layout {
-    let delay = if task.method == Method::Batch { window } else { 0 };
-    Layout::new(task, 0, window + 1).with_delays(delay, delay)
-}
-
-#[derive(Debug)]
-struct Window;
-
-impl Family for Window {
-    fn observer(&self, task: &Task, sampling: &Sampling) -> Result<Observer> {
-        let layout = layout(task, task.choices.settings.window.unwrap_or(0));
-        let no_memory = Matrix::zeros(0, task.plant.a.nrows());
-        Observer::new(task, layout, sampling, Schedule::Window, &no_memory, Regression::new(task, sampling)?)
-    }
-}
-
-struct Regression {
+pub(super) struct Regression {
     plant: Plant,
     model: Cursor<Discrete>,
-    model_steps: Option<usize>,
+    pub(super) model_steps: Option<usize>,
     sampling: Sampling,
     /// `None` leaves each input free.
-    order: Option<usize>,
+    pub(super) order: Option<usize>,
 }
 
-struct Fit {
+pub(super) struct Fit {
     /// The scaled `[x, d]` from the layout's columns.
-    taps: Matrix,
-    blank: Vec<usize>,
-    rank: usize,
+    pub(super) taps: Matrix,
+    pub(super) blank: Vec<usize>,
+    pub(super) rank: usize,
+    /// The norm of the taps on the scaled outputs.
+    pub(super) noise: f64,
     /// How far the taps are from giving the exact answer on a log that fits.
-    residual: f64,
+    pub(super) residual: f64,
 }
 
 impl Regression {
-    fn new(task: &Task, sampling: &Sampling) -> Result<Self> {
+    pub(super) fn new(task: &Task, sampling: &Sampling) -> Result<Self> {
         let model = task.model.sampled(sampling)?;
         let (plant, order) = (task.plant.clone(), task.choices.settings.order);
         Ok(Self {
@@ -145,7 +58,7 @@ impl Regression {
     }
 
     /// The estimate of `row` from `samples`, which end the layout's window.
-    fn fit(
+    pub(super) fn fit(
         &mut self,
         layout: &Layout,
         samples: RangeInclusive<usize>,
@@ -166,10 +79,7 @@ impl Regression {
             });
             let both = vstack(&[state.as_ref(), input.as_ref()]);
             let times_both = |of_x: &Matrix, of_d: &Matrix| {
-                product_without_noise(
-                    uie_linalg::hstack(&[of_x.as_ref(), of_d.as_ref()]).as_ref(),
-                    both.as_ref(),
-                )
+                product_without_noise(hstack(&[of_x.as_ref(), of_d.as_ref()]).as_ref(), both.as_ref())
             };
             let seen = times_both(&stage.c, &stage.h);
             let absent = &missing[layout.output_columns(slot(k))];
@@ -187,6 +97,7 @@ impl Regression {
                 taps: Matrix::zeros(n + q, regressor.nrows()),
                 blank: (0..n + q).collect(),
                 rank: 0,
+                noise: 0.0,
                 residual: 0.0,
             }
         };
@@ -203,7 +114,7 @@ impl Regression {
             if k == row {
                 adjoint += selector(0..n, n + q).transpose();
             }
-            taps.get_mut(.., columns).copy_from(crate::algebra::from_units(
+            taps.get_mut(.., columns).copy_from(from_units(
                 of_y.as_ref(),
                 &vec![1.0; n + q],
                 &self.plant.output_units,
@@ -243,7 +154,7 @@ fn solve(regressor: &Matrix, wanted: &Matrix) -> Result<Fit> {
             residual = residual.max(defect / (wanted + taps));
         }
     }
-    Ok(Fit { taps, blank, rank, residual })
+    Ok(Fit { noise: taps.norm_l2(), taps, blank, rank, residual })
 }
 
 impl Recipe for Regression {
