@@ -35,7 +35,8 @@ impl PythonPeer {
         self.ask(&"result".into())
     }
 
-    pub(crate) fn run(&mut self, calls: u64) -> Duration {
+    /// How long that many calls take.
+    pub fn run(&mut self, calls: u64) -> Duration {
         Duration::from_secs_f64(self.ask(&calls.into()).as_f64().expect("the peer answers with seconds"))
     }
 

@@ -1,6 +1,7 @@
 //! `cargo xtask bench`.
 
 use std::fs;
+use std::path::PathBuf;
 
 use anyhow::Result;
 
@@ -13,6 +14,9 @@ pub(crate) struct Options {
     /// Run only the measurements whose names match this pattern
     #[arg(long)]
     filter: Option<String>,
+    /// The public data folder. Without it, the benchmark on the measured mirror is left out
+    #[arg(long, default_value = "../shared/data")]
+    data: PathBuf,
 }
 
 pub(crate) fn bench(options: &Options) -> Result<()> {
@@ -23,6 +27,12 @@ pub(crate) fn bench(options: &Options) -> Result<()> {
         "| Benchmark | uie | Peer | Peer's figure | Ratio | Target | Met |\n|---|--:|---|--:|--:|---|---|\n",
     )?;
     let mut suites = cargo("bench --package uie-benches");
+    if options.suite.as_ref().is_none_or(|suite| suite == "command") {
+        run(&mut cargo("build --release --package uie-cli"))?;
+        suites
+            .env("UIE_BINARY", target().join("release").join(format!("uie{}", std::env::consts::EXE_SUFFIX)));
+        suites.envs(options.data.canonicalize().map(|data| ("UIE_DATA", data)));
+    }
     suites.args(options.suite.iter().flat_map(|suite| ["--bench", suite])).arg("--").args(&options.filter);
     run(suites.env("UIE_PYTHON", python).env("UIE_BENCH_TABLE", &table))?;
     println!("\n{}", fs::read_to_string(table)?);
