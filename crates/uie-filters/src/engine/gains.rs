@@ -224,14 +224,14 @@ impl Gains {
         *columns = all.start + used..all.end;
         self.whitening.clear();
         for (k, &row) in self.innovating.iter().enumerate() {
-            let exact = EstimateError::ExactOutput { row: self.steps, output: row - output_row };
-            let Some(pivot) = pivots.get(k).filter(|pivot| pivot.row == row) else { return Err(exact) };
+            let exact = || EstimateError::ExactOutput { row: self.steps, output: row - output_row };
+            let Some(pivot) = pivots.get(k).filter(|pivot| pivot.row == row) else { return Err(exact()) };
             let column = known.column(all.start + pivot.column);
             if self.plant.singular_sensor_noise {
                 let terms = (0..self.plant.layout.size)
                     .map(|j| self.plant.observation[(row - output_row, j)].abs() * self.norms[0][j]);
                 if column[row] <= EXACT * terms.sum::<f64>() {
-                    return Err(exact);
+                    return Err(exact());
                 }
             }
             self.whitening.push(column[row].recip());

@@ -81,8 +81,7 @@ impl InputModel {
     }
 
     /// Independent priors, of which the `free` ones have the given `means`, and one more constant each that
-    /// adds to that mean. A free walk starts one step from its mean, so that its likelihood compares with the
-    /// other kinds'.
+    /// adds to that mean. A free walk starts at its mean.
     pub(crate) fn with_free_means(priors: &[InputPrior], free: &[usize], means: &[f64]) -> Self {
         let mut model = Self::independent(priors);
         let size = model.size();
@@ -93,9 +92,6 @@ impl InputModel {
             |fixed: &Matrix, free: Matrix| hstack(&[(fixed + &free * column(means)).as_ref(), free.as_ref()]);
         model.drift = widen(&model.drift, picks(&|prior| 1.0 - prior.rho()));
         model.start = widen(&model.start, picks(&|_| 1.0));
-        let first_steps = picks(&|prior| if prior.kind() == PriorKind::Walk { prior.std() } else { 0.0 });
-        model.start_factor =
-            compress_factor(hstack(&[model.start_factor.as_ref(), first_steps.as_ref()]).as_ref());
         let stays_unknown =
             |i: usize| i < priors.len() && priors[i].kind() == PriorKind::Walk && !free.contains(&i);
         model.start_unknown = axes((0..size).map(|i| f64::from(stays_unknown(i))));

@@ -37,7 +37,7 @@ impl Mean {
     pub(crate) fn new(layout: Layout, constant: usize) -> Self {
         let (m, p) = (layout.sizes.inputs, layout.sizes.outputs);
         let carried = (0..layout.constants + m).map(|k| f64::from(k == constant)).collect();
-        let (columns, scratch) = (Panel::zeros(layout.height, 2), Panel::zeros(layout.height, 1));
+        let (columns, scratch) = (Panel::zeros(layout.height, 2), Panel::zeros(layout.height, 2));
         Self {
             layout,
             columns,
@@ -91,7 +91,7 @@ impl Mean {
 
     #[inline]
     fn take_result(&mut self) {
-        self.columns.block_mut(0..1).copy_from(self.scratch.all());
+        std::mem::swap(&mut self.columns, &mut self.scratch);
     }
 
     #[inline]

@@ -76,7 +76,7 @@ pub(crate) struct Plant {
     pub(super) sensor: Echelon,
     pub(super) singular_sensor_noise: bool,
     /// `None` for a time-invariant model.
-    cursor: Option<Cursor<Discrete>>,
+    cursor: Option<Box<Cursor<Discrete>>>,
     /// Of A, B, G, C, D, H and the noise.
     varies: [bool; 7],
     /// The noise of e and of a.
@@ -151,10 +151,10 @@ impl Plant {
             source_row,
         };
         for slot in [1, 2] {
-            plant.load(cursor.at(0)?, slot)?;
+            plant.load(&cursor.at(0)?, slot)?;
         }
         plant.varies = [Key::A, Key::B, Key::G, Key::C, Key::D, Key::H, Key::Q].map(|key| model.varies(key));
-        plant.cursor = model.as_invariant().is_none().then_some(cursor);
+        plant.cursor = model.as_invariant().is_none().then(|| Box::new(cursor));
         Ok(plant)
     }
 
@@ -169,7 +169,10 @@ impl Plant {
     /// Makes step `k` the current one. Steps are read in order.
     pub(super) fn read(&mut self, k: usize) -> Result<(), EstimateError> {
         let Some(mut cursor) = self.cursor.take() else { return Ok(()) };
-        let loaded = cursor.at(k).map_err(Into::into).and_then(|stage| self.load(stage, 1 + k % 2));
+        let loaded = match &cursor.at(k) {
+            Ok(stage) => self.load(stage, 1 + k % 2),
+            Err(error) => Err(error.clone().into()),
+        };
         self.cursor = Some(cursor);
         loaded
     }
@@ -179,15 +182,10 @@ impl Plant {
         &self.transitions[if k == 0 { 0 } else { 2 - k % 2 }]
     }
 
-    fn load(&mut self, stage: Stage<'_>, slot: usize) -> Result<(), EstimateError> {
+    fn load(&mut self, stage: &Stage<'_>, slot: usize) -> Result<(), EstimateError> {
         let Layout { sizes, size, constants, output_row, .. } = self.layout;
         let (n, p, first_state) = (sizes.states, sizes.outputs, constants + sizes.inputs);
         let Transition { matrix, noise, .. } = &mut self.transitions[slot];
-        let put = |varies: bool, panel: &mut Panel, first: usize, block: View<'_>| {
-            if varies && block.ncols() > 0 {
-                load(panel.block_mut(first..first + block.ncols()), 0, block);
-            }
-        };
         let [a, b, g, c, d, h, noise_varies] = self.varies;
         put(a, matrix, first_state, stage.a);
         put(b, matrix, constants, stage.b);
@@ -216,5 +214,12 @@ impl Plant {
             None => self.sensor.set(output_row, &[sensor]),
         }
         Ok(())
+    }
+}
+
+#[inline(always)]
+fn put(varies: bool, panel: &mut Panel, first: usize, block: View<'_>) {
+    if varies {
+        load(panel.block_mut(first..first + block.ncols()), 0, block);
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use uie_linalg::kernels::{
-    Block, Panel, Pivot, eliminate, eliminate_in_turn, multiply, padded, row_norms, triangularize,
+    Block, Panel, Pivot, eliminate, eliminate_in_turn, multiply, normalize, padded, row_norms, triangularize,
 };
 
 use super::unknown_tolerance;
@@ -28,9 +28,8 @@ impl Eliminations {
     /// Records `column`, scaled to have 1 in `row`, and returns that.
     #[inline]
     pub(super) fn push(&mut self, row: usize, column: &[f64]) -> &[f64] {
-        let (kept, inverse) = (self.columns.column_mut(self.rows.len()), column[row].recip());
-        kept.iter_mut().zip(column).for_each(|(kept, entry)| *kept = entry * inverse);
-        kept[row] = 1.0;
+        let kept = self.columns.column_mut(self.rows.len());
+        normalize(kept, column, row);
         self.rows.push(row);
         kept
     }
@@ -283,7 +282,7 @@ impl Deviations {
     #[inline]
     pub(super) fn measure(&mut self, f: Block<'_>, n: Block<'_>, weights: &[f64]) -> bool {
         row_norms(&mut self.padded, f);
-        let finite = all_finite(self.std());
+        let finite = all_finite(&self.padded);
         self.hidden.clear();
         if n.width() > 0 {
             let is_hidden =
@@ -316,5 +315,5 @@ impl Deviations {
 /// Without an early exit, so that it vectorizes.
 #[inline]
 pub(super) fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |finite, value| finite & value.is_finite())
+    values.iter().fold(true, |finite, value| finite & (value.abs() <= f64::MAX))
 }

@@ -1,8 +1,11 @@
 //! The exact Gaussian likelihood and its derivatives, from the filter's innovations.
 //!
-//! With whitened innovations e and their log-deviations ℓ, the cost −log L is Σ ℓ + e²/2 + ½·log 2π. Filters
-//! run side by side over short stretches, so memory does not grow with the log.
+//! With whitened innovations e and their log-deviations ℓ, the cost −log L is Σ ℓ + e²/2 + ½·log 2π. The inputs'
+//! means are integrated out (restricted likelihood), which adds half the log-determinant of their information:
+//! treating them as known would bias ρ down on a short log. Filters run side by side over short stretches, so
+//! memory does not grow with the log.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use uie_linalg::kernels::Sink;
@@ -47,7 +50,19 @@ struct Pass {
     /// Over the last stretch: ℓ, and e for each of `means`. Both are 0 where there is no innovation.
     logs: Vec<f64>,
     innovations: Matrix,
+    /// Over all the stretches so far: the number of innovations, Σ ℓ, and the products of the columns of e.
     count: usize,
+    log_sum: f64,
+    moments: Matrix,
+}
+
+/// What regressing the innovations on the means gives.
+struct Regression {
+    corrections: Vec<f64>,
+    errors: Vec<Option<f64>>,
+    squares: f64,
+    /// What integrating the means out adds to the cost.
+    penalty: f64,
 }
 
 impl Pass {
@@ -94,7 +109,39 @@ impl Pass {
                 self.count += 1;
             }
         }
+        self.log_sum += self.logs.iter().sum::<f64>();
+        self.moments += self.innovations.transpose() * &self.innovations;
         Ok(())
+    }
+
+    /// `scales` are sizes that make the means comparable.
+    fn regress(&self, scales: &[f64]) -> Result<Regression, EstimateError> {
+        let (free, moments) = (scales.len(), &self.moments);
+        let information = Matrix::from_fn(free, free, |i, j| scales[i] * moments[(1 + i, 1 + j)] * scales[j]);
+        let (strengths, directions) = symmetric_eigen(information.as_ref())?;
+        let weakest = UNSEEN * strengths.iter().fold(self.count as f64, |most, &strength| most.max(strength));
+        let mut fit = Regression {
+            corrections: vec![0.0; free],
+            errors: vec![Some(0.0); free],
+            squares: moments[(0, 0)],
+            penalty: 0.0,
+        };
+        for (direction, &strength) in directions.col_iter().zip(&strengths) {
+            if strength <= weakest {
+                (0..free).filter(|&i| direction[i].abs() > 1e-3).for_each(|i| fit.errors[i] = None);
+                continue;
+            }
+            let pull: f64 = (0..free).map(|i| direction[i] * scales[i] * moments[(1 + i, 0)]).sum();
+            fit.squares -= pull * pull / strength;
+            fit.penalty += (strength / TAU).ln() / 2.0;
+            for (i, scale) in scales.iter().enumerate() {
+                fit.penalty -= direction[i].powi(2) * scale.ln();
+                fit.corrections[i] -= scale * direction[i] * pull / strength;
+                fit.errors[i] =
+                    fit.errors[i].map(|error| error.hypot(scale * direction[i] / strength.sqrt()));
+            }
+        }
+        Ok(fit)
     }
 }
 
@@ -116,13 +163,22 @@ impl<'a> Likelihood<'a> {
         Ok(Self { model, weights, record, rows, passes: 0, progress })
     }
 
-    fn pass(&mut self, point: &Parameters, means: usize) -> Result<Pass, EstimateError> {
+    fn pass(&mut self, point: &Parameters) -> Result<Pass, EstimateError> {
         let inputs = InputModel::with_free_means(&point.priors()?, point.free_inputs(), &point.means);
         let plant = Plant::with_weights(&point.complete(&self.model)?, &inputs, false, self.weights.clone())?;
-        let means = (0..means).map(|constant| Mean::new(plant.layout, constant)).collect();
+        let count = 1 + point.means.len();
+        let means = (0..count).map(|constant| Mean::new(plant.layout, constant)).collect();
         self.passes += 1;
         let gains = Gains::new(plant).with_settling_tolerance(SETTLING);
-        Ok(Pass { gains, means, logs: Vec::new(), innovations: Matrix::new(), count: 0 })
+        Ok(Pass {
+            gains,
+            means,
+            logs: Vec::new(),
+            innovations: Matrix::new(),
+            count: 0,
+            log_sum: 0.0,
+            moments: Matrix::zeros(count, count),
+        })
     }
 
     fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<> {
@@ -132,41 +188,18 @@ impl<'a> Likelihood<'a> {
 
     /// Moves the means of `point` to their best, by regression on the innovations, and returns its cost.
     pub(super) fn value(&mut self, point: &mut Parameters) -> Result<Value, EstimateError> {
-        let free = point.means.len();
-        let mut pass = self.pass(point, 1 + free)?;
-        let (mut logs, mut moments) = (0.0, Matrix::zeros(1 + free, 1 + free));
+        let mut pass = self.pass(point)?;
         for rows in self.stretches() {
             pass.run(self.record, rows)?;
-            logs += pass.logs.iter().sum::<f64>();
-            moments += pass.innovations.transpose() * &pass.innovations;
             (self.progress)(self.passes);
         }
-        let scales = point.mean_scales();
-        let information = Matrix::from_fn(free, free, |i, j| scales[i] * moments[(1 + i, 1 + j)] * scales[j]);
-        let (strengths, directions) = symmetric_eigen(information.as_ref())?;
-        let weakest = UNSEEN * strengths.iter().fold(pass.count as f64, |most, &strength| most.max(strength));
-        let (mut squares, mut variances) = (moments[(0, 0)], vec![Some(0.0); free]);
-        for (direction, &strength) in directions.col_iter().zip(&strengths) {
-            if strength <= weakest {
-                (0..free).filter(|&i| direction[i].abs() > 1e-3).for_each(|i| variances[i] = None);
-                continue;
-            }
-            let pull: f64 = (0..free).map(|i| direction[i] * scales[i] * moments[(1 + i, 0)]).sum();
-            squares -= pull * pull / strength;
-            for i in 0..free {
-                point.means[i] -= scales[i] * direction[i] * pull / strength;
-                variances[i] = variances[i].map(|sum| sum + (scales[i] * direction[i]).powi(2) / strength);
-            }
-        }
-        let cost = logs + squares.max(0.0) / 2.0 + pass.count as f64 * std::f64::consts::TAU.ln() / 2.0;
-        if !(cost.is_finite() && squares.is_finite()) {
+        if !pass.moments.is_all_finite() {
             return Err(EstimateError::Diverged { row: self.rows - 1 });
         }
-        Ok(Value {
-            cost,
-            innovations: pass.count,
-            mean_errors: variances.iter().map(|sum| sum.map(f64::sqrt)).collect(),
-        })
+        let fit = pass.regress(&point.mean_scales())?;
+        point.means.iter_mut().zip(&fit.corrections).for_each(|(mean, correction)| *mean += correction);
+        let cost = pass.log_sum + (fit.squares.max(0.0) + pass.count as f64 * TAU.ln()) / 2.0 + fit.penalty;
+        Ok(Value { cost, innovations: pass.count, mean_errors: fit.errors })
     }
 
     /// The gradient of the cost, and Fisher's information Σ ∂e·∂eᵀ + ∂ℓ·∂ℓᵀ. The means must be at their best.
@@ -174,9 +207,8 @@ impl<'a> Likelihood<'a> {
         let count = point.coordinates.len();
         let steps: Vec<f64> =
             (0..count).map(|k| if point.is_blocked(k, 1.0) { -DIFFERENCE } else { DIFFERENCE }).collect();
-        let mut centre = self.pass(point, 1)?;
-        let nudged =
-            (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 }), 1));
+        let mut centre = self.pass(point)?;
+        let nudged = (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 })));
         let mut nudged = nudged.collect::<Result<Vec<_>, _>>()?;
         let (mut gradient, mut information) = (vec![0.0; count], Matrix::zeros(count, count));
         for rows in self.stretches() {
@@ -194,6 +226,11 @@ impl<'a> Likelihood<'a> {
             }
             information += slopes.transpose() * &slopes;
             (self.progress)(self.passes);
+        }
+        let scales = point.mean_scales();
+        let penalty = centre.regress(&scales)?.penalty;
+        for (k, pass) in nudged.iter().enumerate() {
+            gradient[k] += (pass.regress(&scales)?.penalty - penalty) / steps[k];
         }
         Ok((gradient, information))
     }

@@ -130,7 +130,7 @@ impl Learned {
         &self.priors
     }
 
-    /// The log-likelihood of the outputs, less those that an unknown start uses up.
+    /// The log-likelihood of the outputs, with an unknown start and the learned means integrated out.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood
     }

@@ -56,14 +56,15 @@ fn the_likelihood_is_the_closed_form() {
     let model = Model::builder().a([[0.0]]).c([[0.0]]).h([[1.0]]).q([[0.0]]).r([[0.25]]).discrete().unwrap();
     let y: Vec<f64> = (0..400).map(|k| [3.0, 3.0, -1.0, -1.0][k % 4]).collect();
     let learned = Learner::new(&model).fit(&Record::new(model.dimensions(), y, Vec::new()).unwrap()).unwrap();
-    let prior = learned.priors()[0];
+    let (prior, variance) = (learned.priors()[0], 1600.0 / 399.0);
     assert!(
         prior.kind() == PriorKind::White
             && (prior.mean() - 1.0).abs() < 1e-9
-            && (prior.std().powi(2) - 3.75).abs() < 0.03,
+            && (prior.std().powi(2) + 0.25 - variance).abs() < 0.03,
         "{prior}"
     );
-    assert!((learned.log_likelihood() + 200.0 * (1.0 + (4.0 * std::f64::consts::TAU).ln())).abs() < 0.01);
+    let expected = -199.5 * (1.0 + (variance * std::f64::consts::TAU).ln()) - 400.0_f64.ln() / 2.0;
+    assert!((learned.log_likelihood() - expected).abs() < 0.01);
 }
 
 #[test]

@@ -2,37 +2,40 @@
 
 use pulp::Simd;
 
-use super::vector::{counting, lanes, read, write};
+use super::vector::{copy_short, lanes, read, with_one_at};
 use super::{Block, BlockMut};
 use crate::View;
 
 /// Copies `matrix` into `block` from `first_row` down, and leaves the other rows as they are.
-#[inline]
+#[inline(always)]
 pub fn load(block: BlockMut<'_>, first_row: usize, matrix: View<'_>) {
-    dispatch!(simd: S, 'a, [block: BlockMut<'a>, first_row: usize, matrix: View<'a>] -> () {
-        let (rows, height) = (matrix.nrows(), block.height);
-        assert!(matrix.ncols() == block.width && first_row <= height && rows <= height - first_row);
-        let Some(matrix) = matrix.try_as_col_major().filter(|_| first_row.is_multiple_of(lanes::<S>())) else {
-            for (i, j) in (0..block.width).flat_map(|j| (0..rows).map(move |i| (i, j))) {
-                block.values[j * height + first_row + i] = matrix[(i, j)];
+    let (rows, height) = (matrix.nrows(), block.height);
+    assert!(matrix.ncols() == block.width && first_row <= height && rows <= height - first_row);
+    let (from, row_stride, column_stride) = (matrix.as_ptr(), matrix.row_stride(), matrix.col_stride());
+    for j in 0..block.width {
+        // SAFETY: the assertion fits the matrix in the block, and a view's strides reach each of its entries.
+        unsafe {
+            let (from, to) = (
+                from.wrapping_offset(j as isize * column_stride),
+                block.values.as_mut_ptr().add(j * height + first_row),
+            );
+            if row_stride == 1 {
+                copy_short(from, to, rows);
+            } else {
+                (0..rows).for_each(|i| *to.add(i) = *from.offset(i as isize * row_stride));
             }
-            return;
-        };
-        let kept = simd.less_than_f64s(counting(simd, 0), simd.splat_f64s((rows % lanes::<S>()) as f64));
-        for j in 0..block.width {
-            let (whole, rest) = S::as_simd_f64s(matrix.col(j).as_slice());
-            // SAFETY: the rows fit in the column, whose height is a whole number of vectors, as `first_row` is.
-            unsafe {
-                let mut to = block.values.as_mut_ptr().add(j * height + first_row);
-                for &vector in whole {
-                    // Adding zero stops this short loop from becoming a call to memcpy.
-                    write::<S, 1>(to, [simd.add_f64s(vector, simd.splat_f64s(0.0))]);
-                    to = to.add(lanes::<S>());
-                }
-                if !rest.is_empty() {
-                    write::<S, 1>(to, [simd.select_f64s(kept, simd.partial_load_f64s(rest), read::<S, 1>(to)[0])]);
-                }
-            }
+        }
+    }
+}
+
+/// `out = column / column[row]`, with exactly 1 in that row. Both have one padded height.
+#[inline]
+pub fn normalize(out: &mut [f64], column: &[f64], row: usize) {
+    dispatch!(simd: S, 'a, [out: &'a mut [f64], column: &'a [f64], row: usize] -> () {
+        assert!(out.len() == column.len() && out.len() == super::padded(out.len()));
+        let inverse = simd.splat_f64s(column[row].recip());
+        for (k, (out, &entry)) in S::as_mut_simd_f64s(out).0.iter_mut().zip(S::as_simd_f64s(column).0).enumerate() {
+            *out = with_one_at(simd, row, k * lanes::<S>(), simd.mul_f64s(entry, inverse));
         }
     });
 }

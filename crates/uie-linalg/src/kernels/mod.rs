@@ -11,15 +11,17 @@
 macro_rules! dispatch {
     ($simd:ident: $s:ident, $life:lifetime, [$($name:ident: $kind:ty),*] -> $output:ty $body:block) => {{
         struct Kernel<$life> { $($name: $kind),* }
-        impl<$life> pulp::WithSimd for Kernel<$life> {
+        // By value, the arguments would be copied with wider loads than the stores that just wrote them, which stalls.
+        struct Call<'call, $life>(&'call mut Option<Kernel<$life>>);
+        impl<$life> pulp::WithSimd for Call<'_, $life> {
             type Output = $output;
             #[inline(always)]
             fn with_simd<$s: pulp::Simd>(self, $simd: $s) -> $output {
-                let Self { $($name),* } = self;
+                let Some(Kernel { $($name),* }) = self.0.take() else { unreachable!("a kernel runs once") };
                 $body
             }
         }
-        $crate::kernels::arch().dispatch(Kernel { $($name),* })
+        $crate::kernels::arch().dispatch(Call(&mut Some(Kernel { $($name),* })))
     }};
 }
 
@@ -40,7 +42,7 @@ mod recurrence;
 mod triangularize;
 mod vector;
 
-pub use columns::{eliminate, eliminate_in_turn, load, row_norms};
+pub use columns::{eliminate, eliminate_in_turn, load, normalize, row_norms};
 pub use panel::{Block, BlockMut, Panel, padded};
 pub use product::{apply, extend_with_product, multiply};
 pub use recurrence::{Sink, Source, recur};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::BlockMut;
-use super::vector::{add_scaled, counting, first_lane, lanes, read, write};
+use super::vector::{add_scaled, first_lane, lanes, read, with_one_at, write};
 
 /// Below this share of a row's squared norm, what is left of the row is rounding.
 const ROUNDING: f64 = (32.0 * f64::EPSILON) * (32.0 * f64::EPSILON);
@@ -89,6 +89,14 @@ impl Reflection {
     #[inline(always)]
     unsafe fn apply<S: Simd>(&self, simd: S, vectors: Range<usize>) -> bool {
         let most = if S::REGISTER_COUNT >= 32 { 5 } else { 3 };
+        // SAFETY: the chunk is all of `vectors`. Small problems take this way, without the bookkeeping below.
+        unsafe {
+            match vectors.len() {
+                1 => return self.chunk::<S, 1>(simd, vectors.start * lanes::<S>()),
+                2 => return self.chunk::<S, 2>(simd, vectors.start * lanes::<S>()),
+                _ => {}
+            }
+        }
         // Each chunk reads the row, so the chunk that clears it goes last.
         let own_start = (self.row / lanes::<S>()).min(vectors.end.saturating_sub(most)).max(vectors.start);
         let own = own_start..vectors.end.min(own_start + most);
@@ -124,7 +132,7 @@ impl Reflection {
             let gathered = read::<S, K>(at(self.column, top));
             let (mut even, mut odd) = ([zero; K], [zero; K]);
             let (mut even_square, mut odd_square) = (simd.mul_f64s(alpha, alpha), zero);
-            add_scaled(simd, &mut odd, alpha, gathered);
+            add_scaled(simd, &mut even, alpha, gathered);
             let mut j = self.others.start;
             while j + 1 < self.others.end {
                 let (first, second) =
@@ -138,29 +146,35 @@ impl Reflection {
             if j < self.others.end {
                 let last = simd.splat_f64s(*at(j, self.row));
                 odd_square = simd.mul_add_e_f64s(last, last, odd_square);
-                add_scaled(simd, &mut even, last, read::<S, K>(at(j, top)));
+                add_scaled(simd, &mut odd, last, read::<S, K>(at(j, top)));
             }
-            let square = first_lane::<S>(simd.add_f64s(even_square, odd_square));
+            let squares = simd.add_f64s(even_square, odd_square);
+            let square = first_lane::<S>(squares);
             if square <= self.floor {
                 return false;
             }
-            // The sign flips only where α + β would cancel. Flipping at α = 0 would let rounding choose it.
-            let norm = square.sqrt();
-            let sign = if self.alpha < 0.0 && 4.0 * self.alpha * self.alpha > square { -1.0 } else { 1.0 };
-            let (inverse, weight) =
-                (simd.splat_f64s(norm.recip()), simd.splat_f64s((sign * self.alpha + norm).recip()));
-            let (mut result, mut direction) = ([zero; K], [zero; K]);
+            // The sign flips only where α + norm would cancel. Flipping at α = 0 would let rounding choose it.
+            let sign =
+                simd.splat_f64s(if 2.0 * self.alpha * self.alpha.abs() < -square { -1.0 } else { 1.0 });
+            let norm = simd.sqrt_f64s(squares);
+            let signed = simd.mul_f64s(sign, norm);
+            let divisor = simd.mul_add_e_f64s(signed, alpha, squares);
+            let (one, mut result, mut direction) = (simd.splat_f64s(1.0), [zero; K], [zero; K]);
+            // The next row waits for the direction, so a short chunk divides at once. The row's own lane then
+            // repeats the divisor's arithmetic, and is exactly 1, which leaves exact zeros in the row.
             for k in 0..K {
-                result[k] = simd.mul_f64s(simd.add_f64s(even[k], odd[k]), inverse);
-                let sum = simd.mul_add_e_f64s(simd.splat_f64s(sign), gathered[k], result[k]);
-                // An exact 1 leaves exact zeros in the row.
-                let is_row = simd.equal_f64s(
-                    counting(simd, top + k * lanes::<S>()),
-                    simd.splat_f64s(self.row as i32 as f64),
-                );
-                direction[k] = simd.select_f64s(is_row, simd.splat_f64s(1.0), simd.mul_f64s(sum, weight));
+                result[k] = simd.add_f64s(even[k], odd[k]);
+                let sum = simd.mul_add_e_f64s(signed, gathered[k], result[k]);
+                direction[k] = match K {
+                    1 | 2 => simd.div_f64s(sum, divisor),
+                    _ => with_one_at(
+                        simd,
+                        self.row,
+                        top + k * lanes::<S>(),
+                        simd.mul_f64s(sum, simd.div_f64s(one, divisor)),
+                    ),
+                };
             }
-            write::<S, K>(at(self.column, top), result);
             for j in self.others.clone() {
                 let (entry, mut column) = (simd.splat_f64s(*at(j, self.row)), read::<S, K>(at(j, top)));
                 for k in 0..K {
@@ -168,6 +182,11 @@ impl Reflection {
                 }
                 write::<S, K>(at(j, top), column);
             }
+            let inverse = simd.div_f64s(one, norm);
+            for entry in &mut result {
+                *entry = simd.mul_f64s(*entry, inverse);
+            }
+            write::<S, K>(at(self.column, top), result);
         }
         true
     }

@@ -36,12 +36,36 @@ pub(super) fn add_scaled<S: Simd, const K: usize>(
     }
 }
 
-/// `first`, `first + 1`, … in the lanes.
+/// `vector`, which holds the rows from `top` on, with 1 in `row` if that is among them.
 #[inline(always)]
-pub(super) fn counting<S: Simd>(simd: S, first: usize) -> S::f64s {
-    let steps = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-    let steps = bytemuck::pod_read_unaligned(bytemuck::cast_slice::<f64, u8>(&steps[..lanes::<S>()]));
-    simd.add_f64s(steps, simd.splat_f64s(first as i32 as f64))
+pub(super) fn with_one_at<S: Simd>(simd: S, row: usize, top: usize, vector: S::f64s) -> S::f64s {
+    let lane_numbers: [u64; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
+    let lane_numbers =
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice::<u64, u8>(&lane_numbers[..lanes::<S>()]));
+    let is_row = simd.equal_u64s(lane_numbers, simd.splat_u64s(row.wrapping_sub(top) as u64));
+    simd.select_f64s(is_row, simd.splat_f64s(1.0), vector)
+}
+
+/// A copy in pieces of fixed sizes. For a column of a small matrix, a call to memcpy costs more than the copy.
+///
+/// # Safety
+/// As for [`std::ptr::copy_nonoverlapping`].
+#[inline(always)]
+pub(super) unsafe fn copy_short(from: *const f64, to: *mut f64, count: usize) {
+    // SAFETY: both ends of `count` numbers are copied, in pieces that are no longer than that.
+    unsafe {
+        match count {
+            0 => {}
+            1 => *to = *from,
+            2..=4 => {
+                [0, count - 2].into_iter().for_each(|at| to.add(at).copy_from_nonoverlapping(from.add(at), 2))
+            }
+            5..=8 => {
+                [0, count - 4].into_iter().for_each(|at| to.add(at).copy_from_nonoverlapping(from.add(at), 4))
+            }
+            _ => to.copy_from_nonoverlapping(from, count),
+        }
+    }
 }
 
 #[inline(always)]
