@@ -12,10 +12,10 @@ use crate::methods::{self, Designed, Method, MethodOptions};
 use crate::model_args::ModelArgs;
 use crate::output::{self, Output};
 
-/// Design an observer or a steady-state filter, and show its matrices, poles and noise gain
+/// Design an observer or a steady-state filter, to inspect or to save
 ///
-/// The design is checked against its own equations first. Saved as JSON, it takes the model's place in
-/// `uie estimate`.
+/// It is checked against its own equations, and shown with its matrices, poles and noise gain. Saved as JSON,
+/// it takes the place of the model in `uie estimate`.
 #[derive(clap::Args)]
 #[command(mut_arg("search_seed", |seed| seed.visible_alias("seed")), after_help = "Examples:
   uie design aircraft.json --method oreilly --decay 2

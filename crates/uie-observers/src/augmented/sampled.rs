@@ -6,7 +6,7 @@
 
 use super::jet::{factorial, taylor_weights};
 use super::varying::Varying;
-use crate::algebra::selector;
+use crate::algebra::{in_units, selector};
 use crate::design::Family;
 use crate::linear::Linear;
 use crate::plant::Plant;
@@ -44,7 +44,7 @@ impl Augmented {
             Some(varying) => varying.clone().advance(sampling.time(0))?,
             None => self.linear.clone(),
         };
-        let depth = varying.as_ref().map_or(linear.depth, Varying::depth);
+        let depth = linear.depth;
         let window = task.choices.settings.window.unwrap_or(0).max(depth);
         let reach = if depth == 0 || derivatives_given { 0 } else { window.div_ceil(2) };
         let mut layout = Layout::new(task, linear.order(), 2 * reach + 2).with_delays(reach, reach);
@@ -78,79 +78,83 @@ struct Sampled {
 }
 
 impl Sampled {
-    /// Y and U of the newest row, or of the one `back` before it.
-    fn signals(&mut self, at: Moment<'_>, back: usize) -> Result<(Matrix, Matrix)> {
-        let (layout, depth, slot) = (at.layout, self.linear.depth, self.reach + 1 - back);
+    /// Y and U of a row. Near an end of the log its stencil leans on the samples that there are.
+    fn signals(&mut self, at: Moment<'_>, row: usize) -> Result<(Matrix, Matrix)> {
+        let (layout, depth) = (at.layout, self.linear.depth);
+        let slot = |sample: usize| layout.window + sample - at.sample - 1;
         if self.derivatives_given {
             let units = self.plant.output_units.repeat(depth + 1);
-            let outputs = selector(layout.output_columns(slot), layout.width());
-            let outputs = crate::algebra::in_units(outputs.as_ref(), &units, &vec![1.0; layout.width()]);
-            return Ok((outputs, layout.inputs(slot)));
+            let outputs = selector(layout.output_columns(slot(row)), layout.width());
+            return Ok((
+                in_units(outputs.as_ref(), &units, &vec![1.0; layout.width()]),
+                layout.inputs(slot(row)),
+            ));
         }
-        let (row, p, m) = (at.sample - self.reach - back, self.plant.c.nrows(), self.plant.b.ncols());
-        let offsets: Vec<f64> =
-            (row - self.reach..=row + self.reach).map(|k| at.time_between(row, k)).collect();
-        let weights = taylor_weights(&offsets, 2 * depth.div_ceil(2))?;
-        let (mut y, mut u) =
-            (Matrix::zeros((depth + 1) * p, layout.width()), Matrix::zeros((depth + 1) * m, layout.width()));
-        for index in 0..offsets.len() {
+        let last = at.sample.min(depth.max(row + self.reach));
+        let stencil = last.saturating_sub(2 * self.reach)..=last;
+        let offsets: Vec<f64> = stencil.clone().map(|sample| at.time_between(row, sample)).collect();
+        let weights = taylor_weights(&offsets, (2 * depth.div_ceil(2)).min(offsets.len() - 1))?;
+        let (p, m) = (self.plant.c.nrows(), self.plant.b.ncols());
+        let [mut y, mut u] = [p, m].map(|height| Matrix::zeros((depth + 1) * height, layout.width()));
+        for (index, sample) in stencil.enumerate() {
             let feedthrough = match &mut self.varying {
-                Some(varying) => varying.feedthrough(at.sampling.time(row - self.reach + index))?,
+                Some(varying) => varying.feedthrough(at.sampling.time(sample))?,
                 None => self.plant.d.clone(),
             };
-            let place = slot - self.reach + index;
-            let (columns, corrected) = layout.corrected_outputs(place, &self.plant, &feedthrough);
+            let (columns, corrected) = layout.corrected_outputs(slot(sample), &self.plant, &feedthrough);
             for order in 0..=depth {
                 let weight = if order == 0 {
-                    f64::from(index == self.reach)
+                    f64::from(sample == row)
                 } else {
                     weights[(order, index)] * factorial(order)
                 };
                 y.get_mut(order * p..(order + 1) * p, columns.clone()).copy_from(&corrected * weight);
-                layout
-                    .input_columns(place)
-                    .enumerate()
-                    .for_each(|(i, column)| u[(order * m + i, column)] = weight);
+                let inputs = layout.input_columns(slot(sample)).enumerate();
+                inputs.for_each(|(i, column)| u[(order * m + i, column)] = weight);
             }
         }
         Ok((y, u))
     }
-}
 
-impl Recipe for Sampled {
-    fn step(&mut self, at: Moment<'_>) -> Result<Step> {
-        let first = 2 * self.reach;
-        if at.sample < first {
+    /// The step from the row before to this one, once there are samples enough for its derivatives.
+    fn step_to(&mut self, at: Moment<'_>, row: Option<usize>) -> Result<Step> {
+        let needed = if self.derivatives_given { 0 } else { self.linear.depth };
+        let Some(row) = row.filter(|_| at.sample >= needed) else {
             return Ok(Step::waiting(&self.plant, at.layout));
-        }
-        let before = self.linear.clone();
+        };
+        let (before, starts) = (self.linear.clone(), row == needed.saturating_sub(self.reach));
         if let Some(varying) = &mut self.varying {
-            if at.sample == first {
+            if starts {
                 varying.restart();
             }
-            self.linear = varying.advance(at.sampling.time(at.sample - self.reach))?;
+            self.linear = varying.advance(at.sampling.time(row))?;
         }
-        let (z, (y, u)) = (at.layout.memory(), self.signals(at, 0)?);
-        let next = if at.sample == first {
-            z
-        } else {
-            let (y_before, u_before) = self.signals(at, 1)?;
+        let (mut z, (y, u)) = (at.layout.memory(), self.signals(at, row)?);
+        if !starts {
+            let (y_before, u_before) = self.signals(at, row - 1)?;
             let now = &self.linear;
             let [n, l, j] =
                 [(&now.n, before.n), (&now.l, before.l), (&now.j, before.j)].map(|(a, b)| (a + b) * 0.5);
             let forcing = &l * &y_before + &j * &u_before;
             // An observer that differentiates u takes it as smooth. Any other holds it, as the model does.
             let change = l * (&y - y_before) + j * (&u - u_before) * f64::from(now.depth > 0);
-            match self.plant.dt {
-                Some(_) => n * z + forcing,
-                None => {
-                    let [end, _] = Hold::new(&n, at.interval(self.reach))?.advance(&z, &forcing, &change);
-                    end
-                }
+            if self.plant.dt.is_some() {
+                z = n * z + forcing;
+            } else {
+                [z, _] = Hold::new(&n, at.sampling.interval(row - 1))?.advance(&z, &forcing, &change);
             }
-        };
+        }
         let Linear { v, m, k, .. } = &self.linear;
-        let estimate = v * &next + m * y + k * u;
-        Ok(Step::new(&self.plant, &next, &[&estimate], Vec::new()))
+        Ok(Step::new(&self.plant, &z, &[&(v * &z + m * y + k * u)], Vec::new()))
+    }
+}
+
+impl Recipe for Sampled {
+    fn step(&mut self, at: Moment<'_>) -> Result<Step> {
+        self.step_to(at, at.sample.checked_sub(self.reach))
+    }
+
+    fn late_step(&mut self, at: Moment<'_>, row: usize) -> Result<Option<Step>> {
+        self.step_to(at, Some(row)).map(Some)
     }
 }

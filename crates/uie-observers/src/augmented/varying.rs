@@ -72,10 +72,6 @@ impl Varying {
         Ok(self.task.plant.scaled(self.sources[0].at(time)?).d)
     }
 
-    pub(super) fn depth(&self) -> usize {
-        self.ranks.len().saturating_sub(1)
-    }
-
     /// The first `count` Taylor coefficients of the matrices: the user's, and then central differences.
     fn taylor(&mut self, time: f64, count: usize) -> Result<Vec<Matrices>> {
         let (plant, given) = (&self.task.plant, self.sources.len().min(count));

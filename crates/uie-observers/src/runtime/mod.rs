@@ -137,6 +137,13 @@ impl Observer {
     fn advance(&mut self, outputs: &[f64], inputs: &[f64], filled: Option<&[f64]>) -> Result<bool> {
         self.take(outputs, inputs, filled);
         self.steps.select(self.taken, &self.missing, self.gaps_for > 0)?;
+        self.apply_step()?;
+        self.taken += 1;
+        Ok(self.taken > self.steps.layout.input_delay)
+    }
+
+    #[inline(always)]
+    fn apply_step(&mut self) -> Result<()> {
         let (layout, step) = (&self.steps.layout, &*self.steps.current);
         let (order, n, estimated) = (layout.order, layout.sizes.states, self.row.len());
         std::mem::swap(&mut self.result, &mut self.before);
@@ -158,11 +165,10 @@ impl Observer {
                     .for_each(|entry| note[entry] = f64::NAN);
             }
         }
-        self.taken += 1;
         if layout.state_delay < layout.input_delay {
             before[order + n..].iter_mut().zip(&note[n..]).for_each(|(slot, &input)| *slot = input);
         }
-        Ok(self.taken > layout.input_delay)
+        Ok(())
     }
 
     /// The row that the last step completed. A late input has joined the states of the step before.
@@ -216,16 +222,13 @@ impl Estimator for Observer {
         if self.answered == self.taken {
             return Ok(None);
         }
+        if self.steps.select_late(self.taken - 1, &self.missing, self.answered)? {
+            self.apply_step()?;
+            return Ok(Some(self.answer()));
+        }
         self.row.fill(f64::NAN);
         let (order, n) = (self.steps.layout.order, self.dimensions().states);
-        if let Some(step) = self.steps.late(self.taken - 1, &self.missing, self.answered)? {
-            let result = step.matrix().get(order.., ..self.samples.len()) * uie_linalg::column(&self.samples);
-            if !result.is_all_finite() {
-                return Err(EstimateError::Diverged { row: self.answered });
-            }
-            self.row.copy_from_slice(result.col_as_slice(0));
-            step.blank.iter().for_each(|&entry| self.row[entry] = f64::NAN);
-        } else if self.answered + self.steps.layout.state_delay + 1 == self.taken {
+        if self.answered + self.steps.layout.state_delay + 1 == self.taken {
             self.row[..n].copy_from_slice(&self.result.column(0)[order..order + n]);
         }
         self.answered += 1;

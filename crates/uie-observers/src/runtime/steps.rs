@@ -107,8 +107,11 @@ impl Steps {
         Ok(())
     }
 
-    pub(super) fn late(&mut self, last: usize, missing: &[bool], row: usize) -> Result<Option<Step>> {
-        self.recipe
-            .late_step(Moment { sample: last, layout: &self.layout, sampling: &self.sampling, missing }, row)
+    /// Makes `current` the step that estimates `row` after the `last` sample, if there is one.
+    pub(super) fn select_late(&mut self, last: usize, missing: &[bool], row: usize) -> Result<bool> {
+        let at = Moment { sample: last, layout: &self.layout, sampling: &self.sampling, missing };
+        let Some(step) = self.recipe.late_step(at, row)? else { return Ok(false) };
+        (self.current, self.settled) = (Arc::new(step), false);
+        Ok(true)
     }
 }

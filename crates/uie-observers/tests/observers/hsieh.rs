@@ -100,6 +100,17 @@ fn inputs_may_appear_at_different_derivatives() {
 }
 
 #[test]
+fn the_first_and_last_rows_have_one_sided_derivatives() {
+    let model = Random::new(3).plant([3, 1, 2], 0, false).to_builder().unwrap().x0([1.0, -1.0, 1.0]);
+    let model: Model = model.continuous().unwrap().into();
+    for (window, rows) in [(2, 500), (10, 500), (10, 3)] {
+        let design = Designer::new(Method::Hsieh).window(window).design(model.clone()).unwrap();
+        let log = simulate(&model, &even(1e-4), rows, &|_, _| 1.0, &smooth, false);
+        assert_below(log.errors(&log.run(&design), 0..rows), [1e-4, 1e-2], (window, rows));
+    }
+}
+
+#[test]
 fn given_derivatives_take_the_place_of_differences() {
     // A mass at sin t, pushed by u = t and by d = −sin t − t.
     let mass =
