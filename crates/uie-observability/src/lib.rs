@@ -25,6 +25,7 @@
 mod advice;
 mod analysis;
 mod error;
+mod modal;
 mod modes;
 mod motion;
 mod reduction;
@@ -32,6 +33,8 @@ mod reflect;
 mod report;
 mod shadow;
 mod staircase;
+#[cfg(feature = "proptest")]
+pub mod strategies;
 mod structure;
 mod trajectories;
 mod units;

@@ -1,7 +1,7 @@
 //! The motions that leave every output at zero, and what they mean for each state and input.
 
 use serde::{Serialize, Serializer};
-use uie_linalg::{LinalgError, Matrix, PivotedQr, c64, eigenvalues};
+use uie_linalg::{LinalgError, Matrix, PivotedQr, c64, eigenvalues, pinv};
 use uie_model::{Lti, Names, TimeDomain};
 
 use crate::modes::{Modes, length};
@@ -124,24 +124,29 @@ impl Motions {
             return Ok(Self { of_zeros, free, involved });
         };
         let mut modes = Modes::new(dynamics.as_ref(), readout.as_ref());
+        let (n, drive) = (plant.a.nrows(), Drive::new(plant, units)?);
         let gains: Vec<f64> = readout.row_iter().map(|row| row.norm_l2().max(1.0)).collect();
-        let cleaned = |mut direction: Vec<c64>| {
-            for (k, entry) in direction.iter_mut().enumerate() {
-                if probes[k].window.is_some() || entry.norm() < NEGLIGIBLE * gains[k] {
+        let cleaned = |mut direction: Vec<c64>, gains: &[f64]| {
+            for ((entry, probe), gain) in direction.iter_mut().zip(probes).zip(gains) {
+                if probe.window.is_some() || entry.norm() < NEGLIGIBLE * gain {
                     *entry = c64::ZERO;
                 }
             }
             direction
         };
         // Steerable modes touch only what is hidden anyway, so a contour need not keep clear of them.
-        let neighbours = if reduction.steerable == 0 && dynamics.nrows() > zeros.len() {
+        let neighbours = if (reduction.steerable == 0 || reduction.drifted) && dynamics.nrows() > zeros.len()
+        {
             eigenvalues(dynamics.as_ref())?
         } else {
             zeros.iter().map(|zero| zero.value() / units.rate).collect()
         };
         for (k, zero) in zeros.iter().enumerate() {
             let value = zero.value() / units.rate;
-            let direction = cleaned(modes.eigenvector(value));
+            let mut direction = modes.eigenvector(value);
+            direction.truncate(n);
+            direction.extend(drive.input(value, &direction));
+            let direction = cleaned(direction, &drive.gains);
             let mut support: Vec<bool> = direction.iter().map(|&entry| entry != c64::ZERO).collect();
             if k > 0 && zeros[k - 1] == *zero {
                 support.clone_from(&involved[k - 1]);
@@ -149,17 +154,11 @@ impl Motions {
                 let mut distances: Vec<f64> = neighbours.iter().map(|other| (other - value).norm()).collect();
                 distances.sort_by(f64::total_cmp);
                 let gap = distances.get(zero.multiplicity()).copied().unwrap_or(f64::INFINITY);
-                let chain = cleaned(modes.generalized_eigenvector(value, gap));
+                let chain = cleaned(modes.generalized_eigenvector(value, gap), &gains);
                 support.iter_mut().zip(chain).for_each(|(part, entry)| *part |= entry != c64::ZERO);
             }
             involved.push(support);
-            of_zeros.push(HiddenMotion::new(
-                zero.value(),
-                Some(zero.stability()),
-                &direction,
-                units,
-                plant.a.nrows(),
-            ));
+            of_zeros.push(HiddenMotion::new(zero.value(), Some(zero.stability()), &direction, units, n));
         }
         Ok(Self { of_zeros, free, involved })
     }
@@ -175,11 +174,41 @@ impl Motions {
         match reduction.probes[k] {
             probe if probe.free => Recovery::Hidden,
             probe if probe.window.is_some() => Recovery::Exact,
-            // Some zero hides a part of it. Where that part is too faint to assign, suspect them all.
-            _ => (zeros().filter(|(_, involved)| involved[k]).map(|(zero, _)| of_zero(zero)).max())
-                .or_else(|| reduction.zeros.iter().map(of_zero).max())
-                .unwrap_or(Recovery::Hidden),
+
+            _ => match zeros().filter(|(_, involved)| involved[k]).map(|(zero, _)| of_zero(zero)).max() {
+                Some(recovery) => recovery,
+                // Only the directions can speak, where the staircase has drifted.
+                None if reduction.drifted => Recovery::Exact,
+                // Some zero hides a part that is too faint to assign, so suspect them all.
+                None => reduction.zeros.iter().map(of_zero).max().unwrap_or(Recovery::Hidden),
+            },
         }
+    }
+}
+
+/// Gives a state direction its input direction, from `[G; H]·d = [zx − Ax; −Cx]` in even units.
+///
+/// The staircase has a formula for d too, but that divides by a feedthrough which may be tiny.
+struct Drive {
+    /// `[G; H]⁺ · [I; 0]`.
+    of_rate: Matrix,
+    /// `[G; H]⁺ · [A; C]`.
+    of_state: Matrix,
+    /// How much each of `[x, d]` magnifies an error of x.
+    gains: Vec<f64>,
+}
+
+impl Drive {
+    fn new(plant: Plant<'_>, units: &Units) -> Result<Self, LinalgError> {
+        let (n, system) = (plant.a.nrows(), units.scaled(plant.system_matrix().as_ref()));
+        let inverse = pinv(system.get(.., n..))?;
+        let gains = std::iter::repeat_n(1.0, n).chain(inverse.row_iter().map(|row| row.norm_l2())).collect();
+        Ok(Self { of_rate: inverse.get(.., ..n).to_owned(), of_state: &inverse * system.get(.., ..n), gains })
+    }
+
+    fn input(&self, z: c64, state: &[c64]) -> Vec<c64> {
+        let term = |i: usize, j: usize| (z * self.of_rate[(i, j)] - self.of_state[(i, j)]) * state[j];
+        (0..self.of_rate.nrows()).map(|i| (0..state.len()).map(|j| term(i, j)).sum()).collect()
     }
 }
 
@@ -197,10 +226,8 @@ fn free_motions(
     let (steady, step) = if discrete { (1.0, 0.5) } else { (0.0, 0.5 * units.rate) };
     let clear = |z: &f64| reduction.zeros.iter().all(|zero| (zero.value() - z).norm() > 1e-3 * step);
     let z = (0..=n).map(|k| steady - step * k as f64).find(clear).unwrap_or(steady);
-    let system = plant.system_matrix();
-    let shifted = Matrix::from_fn(system.nrows(), n + q, |i, j| {
-        units.apply(i, j, system[(i, j)] - if i == j && i < n { z } else { 0.0 })
-    });
+    let mut shifted = units.scaled(plant.system_matrix().as_ref());
+    (0..n).for_each(|k| shifted[(k, k)] -= z / units.rate);
     let qr = PivotedQr::new(shifted.as_ref())?;
     let mut weights = qr.r().get(..rank, rank..).to_owned();
     qr.r().get(..rank, ..rank).solve_upper_triangular_in_place(&mut weights);

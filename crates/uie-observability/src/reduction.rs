@@ -1,9 +1,9 @@
 //! Running the staircase on a system and on its dual, and reading the zeros from what is left.
 
-use uie_linalg::{LinalgError, Matrix, PivotedQr, RankPolicy, c64, eigenvalues, generalized_eigenvalues};
+use uie_linalg::{LinalgError, Matrix, PivotedQr, c64, eigenvalues, generalized_eigenvalues};
 
-use crate::modes::{Modes, length};
-use crate::shadow::{Judge, Scatter};
+use crate::modal::{Closed, ModalTest};
+use crate::shadow::Judge;
 use crate::staircase::Pencil;
 use crate::units::{Plant, Units};
 use crate::zero::{Spectrum, Zero};
@@ -43,6 +43,8 @@ pub(crate) struct Reduction {
     /// The dimension of the states that an input can steer with the outputs at zero.
     pub(crate) steerable: usize,
     pub(crate) margin: f64,
+    /// Whether the late steps lost accuracy, so that a probe may lack a window that it has.
+    pub(crate) drifted: bool,
     /// For each of `[x, d]`, if they were asked for.
     pub(crate) probes: Vec<Probe>,
     /// With probes: dynamics that have the zeros among their modes, and map them to scaled `[x, d]`.
@@ -54,7 +56,7 @@ impl Reduction {
     /// Costs O(n³).
     pub(crate) fn new(plant: Plant<'_>, discrete: bool, probed: bool) -> Result<Self, LinalgError> {
         let (n, system) = (plant.a.nrows(), plant.system_matrix());
-        let units = Units::fit(system.as_ref(), n);
+        let units = if discrete { Units::fit_discrete } else { Units::fit }(system.as_ref(), n);
         let attempt = |shadows: usize| {
             let pencil = Pencil::new(system.as_ref(), n, &units, probed, shadows);
             if !pencil.system(0).is_all_finite() {
@@ -85,111 +87,100 @@ impl Reduction {
         discrete: bool,
         probed: bool,
     ) -> Result<(Self, bool), LinalgError> {
+        let careful = pencil.copies() > SHADOWS;
         let mut judge = Judge::new(pencil.system(0).norm_max());
         let mut probes = vec![Probe::default(); if probed { pencil.states + pencil.inputs } else { 0 }];
-        let mut forward = Descent::new(pencil, &mut judge, &mut probes, false)?;
-        let mut dual = None;
-        if forward.end.rank < forward.end.inputs {
-            dual = Some(Descent::new(forward.end.dual(), &mut judge, &mut probes, true)?);
-        }
-        let last = dual.as_ref().unwrap_or(&forward);
-        let (values, size) = last.values()?;
-        let spectrum = Spectrum::new(values, units.rate, size, discrete);
-        let plain = !(spectrum.is_delicate() || judge.drifted) && judge.margin > PLAIN_MARGIN;
-        let careful = spectrum.is_delicate() && last.end.copies() > SHADOWS;
-        let shadows = (1..=SHADOWS).filter(|_| careful).map(|copy| last.shadow_values(copy));
-        let zeros = spectrum.classify(&shadows.collect::<Result<Vec<_>, _>>()?);
+        let Descent { mut steps, sound_steps, settled, end } =
+            Descent::new(pencil, &mut judge, &mut probes, careful);
+        let dual = (end.rank < end.inputs).then(|| descend_dual(end.dual(), &mut judge, &mut probes));
+        let square = dual.as_ref().unwrap_or(&end);
+        let (mut values, mut steerable) = (square_zeros(square, 0)?, end.states - square.states);
 
-        if forward.rescued.is_some() {
-            // The last steps removed states that are in fact hidden.
-            forward.steps.iter_mut().for_each(|step| step.hidden = step.hidden.max(zeros.len()));
+        let mut rescued = None;
+        if let Some((start, margin)) = settled.filter(|_| judge.drifted) {
+            let test = ModalTest::new(&Closed::new(&start, 0))?;
+            let hidden = test.zeros.len() + test.steerable;
+            // Drift only ever makes a hidden mode look visible, or reachable.
+            if hidden >= end.states && test.zeros.len() >= values.len() {
+                steps.iter_mut().for_each(|step| step.hidden = step.hidden.max(hidden));
+                for (k, (probe, steered)) in probes.iter_mut().zip(test.steered).enumerate() {
+                    probe.window = probe.window.filter(|&step| step < sound_steps || hidden == 0);
+                    probe.free = steered || !judge.is_zero(start.probe(k)[0]);
+                }
+                (values, steerable, judge.margin) = (test.zeros, test.steerable, margin.min(test.margin));
+                rescued = Some(start);
+            }
         }
-        let steerable = dual.map_or(0, |_| forward.end.states - zeros.len());
-        let motions = probed.then(|| forward.motions());
-        let reduction =
-            Self { steps: forward.steps, zeros, steerable, margin: judge.margin, probes, motions, units };
-        Ok((reduction, plain))
+
+        let source = rescued.as_ref().unwrap_or(square);
+        let a = source.system(0).get(..source.states, source.inputs..);
+        let size = (a.norm_l2() / (source.states.max(1) as f64).sqrt()).max(1.0);
+        let spectrum = Spectrum::new(values, units.rate, size, discrete);
+        let shadows =
+            (1..=SHADOWS).filter(|_| careful && spectrum.is_delicate()).map(|copy| match &rescued {
+                Some(start) => eigenvalues(Closed::new(start, copy).dynamics.as_ref()),
+                None => square_zeros(square, copy),
+            });
+        let zeros = spectrum.classify(&shadows.collect::<Result<Vec<_>, _>>()?);
+        let Judge { margin, drifted, .. } = judge;
+        let motions = probed.then(|| Closed::new(rescued.as_ref().unwrap_or(&end), 0));
+        let motions = motions.map(|closed| (closed.dynamics, closed.readout));
+        let plain = !(spectrum.is_delicate() || drifted) && margin > PLAIN_MARGIN;
+        Ok((Self { steps, zeros, steerable, margin, drifted, probes, motions, units }, plain))
     }
 }
 
-/// One run of the staircase, to where H has full row rank.
+/// The run of the staircase to where H has full row rank.
 struct Descent {
     steps: Vec<Step>,
+    /// The number of steps before any drift.
+    sound_steps: usize,
+    /// If asked for, the system and the margin at the step where H reached its final rank.
+    settled: Option<(Pencil, f64)>,
     end: Pencil,
-    rescued: Option<HiddenModes>,
 }
 
 impl Descent {
-    fn new(
-        mut pencil: Pencil,
-        judge: &mut Judge,
-        probes: &mut [Probe],
-        dual: bool,
-    ) -> Result<Self, LinalgError> {
-        let (mut steps, mut invertible) = (Vec::new(), None);
+    fn new(mut pencil: Pencil, judge: &mut Judge, probes: &mut [Probe], keep_settled: bool) -> Self {
+        let (mut steps, mut settled, mut sound_steps) = (Vec::<Step>::new(), None, 0);
         loop {
             pencil.compress_inputs(judge);
-            if invertible.is_none() && pencil.rank == pencil.inputs && pencil.outputs > pencil.rank {
-                invertible = Some((pencil.clone(), judge.margin));
-            }
-            for (k, probe) in probes.iter_mut().enumerate().filter(|_| dual) {
-                probe.free |= !judge.is_zero(pencil.tag(k));
+            if keep_settled && steps.last().is_none_or(|step| step.rank < pencil.rank) {
+                settled = Some((pencil.clone(), judge.margin));
             }
             let removed = pencil.deflate_states(judge);
-            for (k, probe) in probes.iter_mut().enumerate().filter(|(_, p)| !dual && p.window.is_none()) {
+            for (k, probe) in probes.iter_mut().enumerate().filter(|(_, probe)| probe.window.is_none()) {
                 let [delay, window] = pencil.probe(k).map(|left| judge.is_zero(left).then_some(steps.len()));
                 (probe.delay, probe.window) = (probe.delay.or(delay), window);
             }
             steps.push(Step { rank: pencil.rank, hidden: pencil.states, margin: judge.margin });
+            sound_steps += usize::from(!judge.drifted);
             if removed == 0 {
-                break;
+                return Self { steps, sound_steps, settled, end: pencil };
             }
         }
-        let mut rescued = None;
-        if let Some((start, margin)) = invertible.filter(|_| judge.drifted && pencil.copies() > SHADOWS) {
-            let modes = HiddenModes::new(start)?;
-            if modes.values.len() >= pencil.states.max(1) {
-                judge.margin = margin.min(modes.margin);
-                rescued = Some(modes);
-            }
+    }
+}
+
+/// The run on the dual. It removes the states that the spare inputs steer, and leaves H square and invertible.
+fn descend_dual(mut pencil: Pencil, judge: &mut Judge, probes: &mut [Probe]) -> Pencil {
+    loop {
+        pencil.compress_inputs(judge);
+        for (k, probe) in probes.iter_mut().enumerate() {
+            probe.free |= !judge.is_zero(pencil.tag(k));
         }
-        Ok(Self { steps, end: pencil, rescued })
-    }
-
-    /// The zeros, and the size against which they are accurate.
-    fn values(&self) -> Result<(Vec<c64>, f64), LinalgError> {
-        let (source, values) = match &self.rescued {
-            Some(modes) => (&modes.start, modes.values.clone()),
-            None => (&self.end, square_zeros(&self.end, 0)?),
-        };
-        let a = source.system(0).get(..source.states, source.inputs..);
-        Ok((values, (a.norm_l2() / (source.states.max(1) as f64).sqrt()).max(1.0)))
-    }
-
-    /// Values among which are a shadow's zeros.
-    fn shadow_values(&self, copy: usize) -> Result<Vec<c64>, LinalgError> {
-        match &self.rescued {
-            Some(modes) => eigenvalues(injected(&modes.start, copy).0.as_ref()),
-            None => square_zeros(&self.end, copy),
-        }
-    }
-
-    fn motions(&self) -> (Matrix, Matrix) {
-        match &self.rescued {
-            Some(modes) => (injected(&modes.start, 0).0, modes.start.probe_map().to_owned()),
-            None => (self.end.nulled(0).0, self.end.probe_map().to_owned()),
+        if pencil.deflate_states(judge) == 0 {
+            return pencil;
         }
     }
 }
 
 /// The zeros of a system whose H is square and invertible: the eigenvalues of `A − G H⁻¹ C`.
 fn square_zeros(pencil: &Pencil, copy: usize) -> Result<Vec<c64>, LinalgError> {
-    let growth = |copy| {
-        let dynamics = pencil.nulled(copy).0;
-        (dynamics.norm_max() / pencil.system(copy).norm_max().max(1.0), dynamics)
-    };
-    let (grown, dynamics) = growth(copy);
-    let mut values = eigenvalues(dynamics.as_ref())?;
+    let nulled = pencil.nulled(copy);
+    let dynamics = nulled.get(..pencil.states, ..);
+    let grown = dynamics.norm_max() / pencil.system(copy).norm_max().max(1.0);
+    let mut values = eigenvalues(dynamics)?;
     if grown < 1e3 {
         return Ok(values);
     }
@@ -202,50 +193,10 @@ fn square_zeros(pencil: &Pencil, copy: usize) -> Result<Vec<c64>, LinalgError> {
     moderate.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
     values.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
     let huge = dynamics.norm_max() / grown.sqrt();
-    let mut count = moderate.iter().take_while(|z| z.norm() < huge).count();
-    while count > 0
-        && values[..count].iter().map(|z| z.im.partial_cmp(&0.0).map_or(0, |s| s as i32)).sum::<i32>() != 0
-    {
-        // Do not part a conjugate pair.
-        count -= 1 + usize::from(count > 1 && moderate[count - 1].im != 0.0);
-    }
+    // The two lists are joined where neither has a conjugate pair across the seam.
+    let whole = |list: &[c64]| list.iter().filter(|z| z.im != 0.0).count() % 2 == 0;
+    let below = moderate.iter().take_while(|z| z.norm() < huge).count();
+    let count = (1..=below).rev().find(|&k| whole(&values[..k]) && whole(&moderate[..k])).unwrap_or(0);
     values[..count].copy_from_slice(&moderate[..count]);
     Ok(values)
-}
-
-/// The zeros of a system whose H has full column rank, found mode by mode.
-///
-/// A long staircase multiplies rounding by the ratio of a hidden mode to the visible ones at each step, and
-/// can lose the mode altogether. An eigenvector's residual does not grow like that.
-struct HiddenModes {
-    start: Pencil,
-    values: Vec<c64>,
-    margin: f64,
-}
-
-impl HiddenModes {
-    fn new(start: Pencil) -> Result<Self, LinalgError> {
-        let (dynamics, outputs) = injected(&start, 0);
-        let mut modes = Modes::new(dynamics.as_ref(), outputs.as_ref());
-        let threshold = RankPolicy::default().tolerance() * outputs.norm_l2();
-        let (mut values, mut margin) = (Vec::new(), f64::INFINITY);
-        for value in eigenvalues(dynamics.as_ref())?.into_iter().filter(|value| value.im >= 0.0) {
-            let seen = length(&modes.eigenvector(value)) / threshold;
-            margin = margin.min(seen.max(seen.recip()));
-            if seen <= 1.0 {
-                values.push(value);
-                values.extend((value.im > 0.0).then(|| value.conj()));
-            }
-        }
-        Ok(Self { start, values, margin })
-    }
-}
-
-/// The nulled dynamics after an arbitrary injection of the spare outputs, which moves every mode that they see
-/// away from the hidden ones; and those outputs.
-fn injected(pencil: &Pencil, copy: usize) -> (Matrix, Matrix) {
-    let (dynamics, outputs) = pencil.nulled(copy);
-    let mut scatter = Scatter::default();
-    let gain = Matrix::from_fn(pencil.states, outputs.nrows(), |_, _| scatter.draw());
-    (dynamics + gain * &outputs, outputs)
 }

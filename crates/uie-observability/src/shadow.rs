@@ -92,10 +92,7 @@ impl Judge {
             f64::INFINITY
         } else if self.is_zero(vector) {
             self.drifted |= vector.size > SHAKE * self.reference;
-            let policy = RankPolicy::default().tolerance() * self.reference;
-            // An entry below the floor that the shadows confirm is a real one, too small to work with.
-            let confirmed = vector.deviation < 1e-6 * vector.size;
-            if confirmed { 1.0 } else { uncertainty.max(policy) / vector.size }
+            uncertainty.max(RankPolicy::default().tolerance() * self.reference) / vector.size
         } else {
             self.drifted |= vector.deviation > 1e-6 * vector.size;
             vector.size / uncertainty.max(Self::FLOOR * self.reference)

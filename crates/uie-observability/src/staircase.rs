@@ -107,9 +107,9 @@ impl Pencil {
         self.copies[copy].get(self.probes..self.output_rows().end, self.tags..self.state_columns().end)
     }
 
-    /// What each probe is, as a function of the remaining states, while the outputs stay zero.
+    /// What each probe is while the outputs stay zero, as a function of the spare inputs and remaining states.
     pub(crate) fn probe_map(&self) -> View<'_> {
-        self.copies[0].get(0..self.probes, self.state_columns())
+        self.copies[0].get(0..self.probes, self.tags + self.rank..self.state_columns().end)
     }
 
     fn measure(&self, rows: Range<usize>, columns: Range<usize>) -> Measured {
@@ -212,12 +212,12 @@ impl Pencil {
         self.fresh
     }
 
-    /// With the input chosen to hold the first `rank` outputs at zero: the matrix of the states, and below it
-    /// that of the other outputs. H must be compressed.
-    pub(crate) fn nulled(&self, copy: usize) -> (Matrix, Matrix) {
+    /// [`system`](Self::system) with the first `rank` inputs holding as many outputs at zero, and their columns
+    /// left out. H must be compressed.
+    pub(crate) fn nulled(&self, copy: usize) -> Matrix {
         let (n, mut system) = (self.states, self.system(copy).to_owned());
         (0..self.rank).for_each(|k| eliminate(&mut system, (n + k, k), 0..n, self.inputs + n));
-        (system.get(..n, self.inputs..).to_owned(), system.get(n + self.rank.., self.inputs..).to_owned())
+        system.get(.., self.rank..).to_owned()
     }
 }
 

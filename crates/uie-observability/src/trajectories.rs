@@ -49,7 +49,7 @@ impl Trajectories {
         (0..states).for_each(|k| envelope[(k, k)] = envelope[(k, k)].max(1.0));
         let units = Units::fit(envelope.as_ref(), states);
         for step in &mut steps {
-            *step = Matrix::from_fn(height, width, |i, j| units.apply(i, j, step[(i, j)]));
+            *step = units.scaled(step.as_ref());
         }
         Ok(Self { steps, states, advance: units.rate.recip() })
     }

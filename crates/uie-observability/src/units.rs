@@ -75,19 +75,41 @@ impl Units {
         self.rate
     }
 
-    /// Minimises the sum of `t − log t` over the scaled sizes t of the nonzero entries of `system`.
+    /// Minimises the sum of `t − w·log t` over the scaled sizes t of the nonzero entries of `system`.
     ///
     /// The sum is strictly convex in the exponents, so the model's own units drop out. Unlike a balance of
     /// norms it has a minimum where a state feeds nothing, and unlike a least-squares fit of the exponents it
-    /// gives a negligible entry no more pull than any other.
+    /// gives a negligible entry no more pull than any other. Here every weight w is 1.
     pub(crate) fn fit(system: View<'_>, states: usize) -> Self {
+        Self::fit_about(system, states, 0.0)
+    }
+
+    /// As [`fit`](Self::fit), for a discrete model, which may be a rapidly sampled one.
+    ///
+    /// Then A is near I, and the dynamics are those of `A − I`. Sampling also fills the matrices with ever
+    /// smaller echoes of longer paths. They get almost no weight, or they would stretch the states apart.
+    pub(crate) fn fit_discrete(system: View<'_>, states: usize) -> Self {
+        let distance = |centre: f64| (0..states).map(|k| (system[(k, k)] - centre).abs()).sum::<f64>();
+        Self::fit_about(system, states, if distance(1.0) < distance(0.0) { 1.0 } else { 0.0 })
+    }
+
+    fn fit_about(system: View<'_>, states: usize, centre: f64) -> Self {
         let (height, width) = system.shape();
         let off_diagonal = |i: usize, j: usize| if i == j && i < states { 0.0 } else { system[(i, j)].abs() };
-        let by_column = Lines::new(Matrix::from_fn(height, width, off_diagonal));
-        let by_row = Lines::new(by_column.sizes.transpose().to_owned());
-        let diagonal = || (0..states).map(|k| system[(k, k)].abs()).filter(|&size| size > 0.0);
-        let entries = by_column.counts.iter().sum::<f64>() + diagonal().count() as f64;
+        let sizes = Matrix::from_fn(height, width, off_diagonal);
+        let paths = (centre > 0.0).then(|| sizes.get(..states, ..states) * sizes.get(..states, ..));
+        let weights = Matrix::from_fn(height, width, |i, j| match &paths {
+            _ if sizes[(i, j)] == 0.0 => 0.0,
+            Some(paths) if i < states && sizes[(i, j)] < paths[(i, j)] => (states as f64).powi(-2),
+            _ => 1.0,
+        });
+        let by_row = Lines::new(sizes.transpose().to_owned(), weights.transpose());
+        let by_column = Lines::new(sizes, weights.as_ref());
+        let diagonal = || (0..states).map(|k| (system[(k, k)] - centre).abs()).filter(|&size| size > 0.0);
+        let entries = by_column.weights.iter().sum::<f64>() + diagonal().count() as f64;
         let trace: f64 = diagonal().map(|size| size / entries).sum();
+        // The rounding of the diagonal must stay far below the other entries.
+        let least_rate = 1e-5 * centre;
 
         let (mut inverse_rows, mut columns) = (vec![1.0; height], vec![1.0; width]);
         let mut rate = if trace > 0.0 { trace * entries / diagonal().count() as f64 } else { 1.0 };
@@ -101,22 +123,22 @@ impl Units {
                 }
             };
             for (j, unit) in columns.iter_mut().enumerate().skip(states) {
-                rescale(unit, by_column.counts[j] / (by_column.sum(j, &inverse_rows) * *unit / rate));
+                rescale(unit, by_column.weights[j] / (by_column.sum(j, &inverse_rows) * *unit / rate));
             }
             for (i, unit) in inverse_rows.iter_mut().enumerate().skip(states) {
-                rescale(unit, by_row.counts[i] / (by_row.sum(i, &columns) * *unit / rate));
+                rescale(unit, by_row.weights[i] / (by_row.sum(i, &columns) * *unit / rate));
             }
             for k in 0..states {
                 let column = by_column.sum(k, &inverse_rows) * columns[k] / rate;
                 let row = by_row.sum(k, &columns) * inverse_rows[k] / rate;
                 // The positive root of column·f − row/f = excess.
-                let excess = by_column.counts[k] - by_row.counts[k];
+                let excess = by_column.weights[k] - by_row.weights[k];
                 let sum = excess.abs() + excess.hypot(2.0 * column.sqrt() * row.sqrt());
                 rescale(&mut columns[k], if excess > 0.0 { sum / (2.0 * column) } else { 2.0 * row / sum });
                 inverse_rows[k] = columns[k].recip();
             }
             let mean: f64 = (0..width).map(|j| by_column.sum(j, &inverse_rows) * columns[j] / entries).sum();
-            let factor = (mean + trace) / rate;
+            let factor = (mean + trace).max(least_rate) / rate;
             rescale(&mut rate, factor);
             if settled {
                 break;
@@ -128,25 +150,29 @@ impl Units {
         Self { rows, columns, rate: nearest_power_of_two(rate) }
     }
 
+    /// `[A G; C H]` in these units.
+    pub(crate) fn scaled(&self, system: View<'_>) -> Matrix {
+        Matrix::from_fn(system.nrows(), system.ncols(), |i, j| self.apply(i, j, system[(i, j)]))
+    }
+
     /// The scaled value of `entry`, which stands at (i, j).
     pub(crate) fn apply(&self, i: usize, j: usize, entry: f64) -> f64 {
         if entry == 0.0 { 0.0 } else { entry * (self.columns[j] / self.rows[i]) / self.rate }
     }
 }
 
-/// The sizes of the entries, a line to a column, and how many of each line's are not zero.
+/// The sizes of the entries, a line to a column, and the total weight of each line's nonzero ones.
 struct Lines {
     sizes: Matrix,
-    counts: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 impl Lines {
-    fn new(sizes: Matrix) -> Self {
-        let count = |j| sizes.col_as_slice(j).iter().filter(|&&size| size > 0.0).count() as f64;
-        Self { counts: (0..sizes.ncols()).map(count).collect(), sizes }
+    fn new(sizes: Matrix, weights: View<'_>) -> Self {
+        Self { sizes, weights: weights.col_iter().map(|line| line.iter().sum()).collect() }
     }
 
-    fn sum(&self, line: usize, weights: &[f64]) -> f64 {
-        self.sizes.col_as_slice(line).iter().zip(weights).map(|(size, weight)| size * weight).sum()
+    fn sum(&self, line: usize, units: &[f64]) -> f64 {
+        self.sizes.col_as_slice(line).iter().zip(units).map(|(size, unit)| size * unit).sum()
     }
 }

@@ -115,15 +115,17 @@ impl Spectrum {
     /// Rounding scatters the k copies of a zero by its k-th root, but leaves their mean accurate.
     fn merge(&self, copies: &[c64], shadows: &[Vec<c64>]) -> Zero {
         let mut centre = mean(copies);
-        let scatter = copies.iter().map(|z| (z - centre).norm()).fold(0.0, f64::max);
+        let scatter = radius(copies);
         let deviation = shadows.iter().map(|shadow| (mean(shadow) - centre).norm()).fold(0.0, f64::max);
         if centre.im.abs() <= 1e-3 * scatter {
             centre.im = 0.0;
         }
         // A large deviation no longer grows in proportion to the shake, so it is not extrapolated.
         let uncertainty = (deviation * deviation_to_tolerance()).min(1e-8 * self.size).max(deviation);
+        // Values that were taken for one may in truth lie as far apart as the shadows' do.
+        let reach = shadows.iter().map(|shadow| radius(shadow)).fold(2.0 * scatter, f64::max);
         let excess = self.excess(centre);
-        let stability = if excess.abs() <= uncertainty.max(scatter).max(16.0 * f64::EPSILON * self.size) {
+        let stability = if excess.abs() <= uncertainty.max(reach).max(16.0 * f64::EPSILON * self.size) {
             Stability::Marginal
         } else if excess < 0.0 {
             Stability::Stable
@@ -139,11 +141,15 @@ fn mean(values: &[c64]) -> c64 {
     values[0] + values.iter().map(|z| z - values[0]).sum::<c64>() / values.len() as f64
 }
 
+fn radius(values: &[c64]) -> f64 {
+    let centre = mean(values);
+    values.iter().map(|z| (z - centre).norm()).fold(0.0, f64::max)
+}
+
 /// The sums of the second and higher powers about the mean vanish for a repeated value. They depend smoothly
 /// on the data, so each can be held against its shadows like any other computed number.
 fn is_one_value(ours: &[c64], shadows: &[Vec<c64>]) -> bool {
-    let centre = mean(ours);
-    let radius = ours.iter().map(|z| (z - centre).norm()).fold(0.0, f64::max);
+    let (centre, radius) = (mean(ours), radius(ours));
     let power_sum = |values: &[c64], power: usize| {
         let centre = mean(values);
         values.iter().map(|z| ((z - centre) / radius).powu(power as u32)).sum::<c64>()
@@ -180,7 +186,10 @@ fn suspects(values: &[c64], size: f64) -> Vec<Vec<usize>> {
         let members = || (0..values.len()).filter(|&k| label[k] == kept);
         let centre = members().map(|k| values[k]).sum::<c64>() / members().count() as f64;
         let moment: c64 = members().map(|k| (values[k] - centre).powu(2)).sum();
-        if moment.norm() <= 1e-6 * (size + centre.norm()).powi(2) {
+        // A group across the real axis must hold both members of each of its pairs.
+        let [above, below] = [1.0, -1.0].map(|side| members().filter(|&k| values[k].im * side > 0.0).count());
+        let symmetric = above == below || above.max(below) == members().count();
+        if symmetric && moment.norm() <= 1e-6 * (size + centre.norm()).powi(2) {
             groups.push(members().collect());
         }
     }
