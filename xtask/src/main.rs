@@ -16,6 +16,15 @@ use shell::{cargo, python, run};
 enum Task {
     /// Run every test, with all features
     Test,
+    /// Property-test the theory of recovery against exact arithmetic
+    Proptest {
+        /// The number of cases for each property
+        #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
+        cases: u32,
+        /// Another seed gives other cases
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+    },
     /// Check formatting, lints, the build without optional features, the docs and the Python helpers
     Lint,
     /// Check the results on the public data in DIR (its folders `measured`, `benchmarks` and `mat`)
@@ -32,6 +41,11 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Test => run(&mut cargo("test --workspace --all-features")),
+        Task::Proptest { cases, seed } => {
+            eprintln!("{cases} cases for each property, from seed {seed}");
+            let mut tests = cargo("test --package uie-observability --features proptest --test theorems");
+            run(tests.env("PROPTEST_CASES", cases.to_string()).env("PROPTEST_RNG_SEED", seed.to_string()))
+        }
         Task::Lint => lint(),
         Task::CheckData { dir } => {
             ensure!(

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use uie_io::IoError;
 use uie_model::{EstimateError, LinalgError, ModelError};
+use uie_observability::AnalysisError;
 
 use crate::console;
 
@@ -53,6 +54,12 @@ impl Failure {
 
 impl From<EstimateError> for Failure {
     fn from(error: EstimateError) -> Self {
+        if error.is_mathematical() { Self::no_answer(error) } else { Self::usage(error) }
+    }
+}
+
+impl From<AnalysisError> for Failure {
+    fn from(error: AnalysisError) -> Self {
         if error.is_mathematical() { Self::no_answer(error) } else { Self::usage(error) }
     }
 }

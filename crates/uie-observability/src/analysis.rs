@@ -91,7 +91,7 @@ impl Analysis {
         let model = model.into();
         let (sizes, horizon) = (model.dimensions(), varying::horizon(&model, steps));
         let form = Form::of(&model, horizon)?;
-        let trajectories = Trajectories::new(&model, horizon, &Vec::from_iter(0..sizes.outputs))?;
+        let trajectories = Trajectories::new(&model, 0..horizon, &Vec::from_iter(0..sizes.outputs))?;
         let (first_full, margin) = varying::first_full_rank(&model, &trajectories, form)?;
         let blindness = varying::blindness(&trajectories, sizes);
         let delays =

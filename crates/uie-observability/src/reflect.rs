@@ -5,10 +5,11 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 use uie_linalg::Matrix;
 
-/// `I − normal·normalᵀ`, acting on the indices from `first` on.
+/// `I − gain·normal·normalᵀ`, acting on the indices from `first` on.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Reflector {
     first: usize,
+    gain: f64,
     normal: Vec<f64>,
     scratch: Vec<f64>,
 }
@@ -23,14 +24,15 @@ impl Reflector {
         self.normal.extend(vector);
         let pivot = std::mem::take(&mut self.normal[target]);
         let rest: f64 = self.normal.iter().map(|entry| entry * entry).sum();
-        if rest == 0.0 {
+        // A vector that is gathered already still changes sign, as its shadows do.
+        let length = if rest == 0.0 { pivot } else { (rest + pivot * pivot).sqrt().copysign(pivot) };
+        if length == 0.0 {
             self.normal.clear();
-            return pivot;
+            return 0.0;
         }
-        let length = (rest + pivot * pivot).sqrt().copysign(pivot);
-        self.normal[target] = pivot + length;
-        let factor = (length * (pivot + length)).sqrt().recip();
-        self.normal.iter_mut().for_each(|entry| *entry *= factor);
+        self.gain = (pivot + length) / length;
+        self.normal.iter_mut().for_each(|entry| *entry /= pivot + length);
+        self.normal[target] = 1.0;
         -length
     }
 
@@ -71,10 +73,10 @@ impl WithSimd for MixRows<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Reflector { first, normal, .. } = self.reflector;
+        let Reflector { first, gain, normal, .. } = self.reflector;
         for j in self.columns {
             let column = &mut self.matrix.col_as_slice_mut(j)[*first..][..normal.len()];
-            add_multiple(simd, column, -dot(simd, column, normal), normal);
+            add_multiple(simd, column, -gain * dot(simd, column, normal), normal);
         }
     }
 }
@@ -89,13 +91,13 @@ impl WithSimd for MixColumns<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Reflector { first, normal, scratch: image } = self.reflector;
+        let Reflector { first, gain, normal, scratch: image } = self.reflector;
         let rows = image.len();
         for (j, &weight) in normal.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
             add_multiple(simd, image, weight, &self.matrix.col_as_slice(*first + j)[..rows]);
         }
         for (j, &weight) in normal.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            add_multiple(simd, &mut self.matrix.col_as_slice_mut(*first + j)[..rows], -weight, image);
+            add_multiple(simd, &mut self.matrix.col_as_slice_mut(*first + j)[..rows], -*gain * weight, image);
         }
     }
 }

@@ -37,11 +37,11 @@ pub(crate) struct Trajectories {
 }
 
 impl Trajectories {
-    /// The first `steps` steps, of which there is at least one, with only the `measured` outputs.
-    pub(crate) fn new(model: &DiscreteModel, steps: usize, measured: &[usize]) -> Result<Self, ModelError> {
+    /// These `steps`, of which there is at least one, with only the `measured` outputs.
+    pub(crate) fn new(model: &DiscreteModel, steps: Range<usize>, measured: &[usize]) -> Result<Self, ModelError> {
         let (states, mut cursor) = (model.dimensions().states, model.cursor());
         let read = |k| Ok(Plant::from(cursor.at(k)?).with_outputs(measured, |plant| plant.system_matrix()));
-        let mut steps = (0..steps).map(read).collect::<Result<Vec<Matrix>, ModelError>>()?;
+        let mut steps = steps.map(read).collect::<Result<Vec<Matrix>, ModelError>>()?;
         let (height, width) = steps[0].shape();
         let mut envelope = Matrix::from_fn(height, width, |i, j| {
             steps.iter().map(|step| step[(i, j)].abs()).fold(0.0, f64::max)

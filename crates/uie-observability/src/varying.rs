@@ -117,25 +117,39 @@ pub(crate) fn blindness(trajectories: &Trajectories, sizes: Dimensions) -> Vec<B
     };
     let mut found: Vec<Blindness> = (0..sizes.estimated()).map(of_whole).collect();
 
-    // A burst from rest back to rest stays hidden in any longer log. Pieces are short, since over a long one a
-    // repeated zero on the boundary comes within rounding of such a burst.
-    let stride = 2 * sizes.states + 8;
+    if whole.norm_max() > VISIBLE {
+        find_bursts(trajectories, 0, &mut found);
+    }
+    found
+}
+
+/// As [`blindness`], over any number of rows. Those that memory does not hold at once are searched for bursts.
+pub(crate) fn blindness_over(
+    model: &DiscreteModel,
+    rows: usize,
+    measured: &[usize],
+) -> Result<Vec<Blindness>, AnalysisError> {
+    let (held, rows) = (horizon(model, rows), rows.min(model.steps().unwrap_or(rows)));
+    let mut found = blindness(&Trajectories::new(model, 0..held, measured)?, model.dimensions());
+    for first in (held..rows).step_by(held) {
+        find_bursts(&Trajectories::new(model, first..rows.min(first + held), measured)?, first, &mut found);
+    }
+    Ok(found)
+}
+
+/// Marks what a burst of input, from rest back to rest, moves with the outputs at zero. It stays hidden in any
+/// longer log. The trajectories start at row `first`.
+fn find_bursts(trajectories: &Trajectories, first: usize, found: &mut [Blindness]) {
+    // Pieces are short, since over a long one a repeated zero on the boundary comes within rounding of a burst.
+    let (steps, stride) = (trajectories.len(), 2 * found.len() + 8);
+    let pins = Pins { first_state: true, final_state: true, last_input: false };
     for start in (0..steps.saturating_sub(stride).max(1)).step_by(stride) {
-        let rows = start..steps.min(start + 2 * stride);
-        if whole.get(rows.clone(), ..).norm_max() < VISIBLE {
-            continue;
-        }
-        let pins = Pins { first_state: true, final_state: true, last_input: false };
-        let burst = trajectories.project(rows.clone(), pins).sizes;
-        for (entry, found) in found.iter_mut().enumerate() {
-            for row in rows.clone().filter(|row| burst[(row - start, entry)] > 100.0 * VISIBLE) {
+        let burst = trajectories.project(start..steps.min(start + 2 * stride), pins).sizes;
+        for (found, sizes) in found.iter_mut().zip(burst.col_iter()) {
+            for (row, _) in (first + start..).zip(sizes.iter()).filter(|(_, size)| **size > 100.0 * VISIBLE) {
                 let known = if found.recovery == Recovery::Hidden { found.rows.clone() } else { row..row };
-                *found = Blindness {
-                    recovery: Recovery::Hidden,
-                    rows: known.start.min(row)..known.end.max(row + 1),
-                };
+                *found = Blindness { recovery: Recovery::Hidden, rows: known.start.min(row)..known.end.max(row + 1) };
             }
         }
     }
-    found
 }

@@ -9,7 +9,7 @@ use uie_model::{DiscreteModel, Names, Record, System};
 
 use crate::motion::{Motions, Recovery};
 use crate::reduction::Reduction;
-use crate::trajectories::Trajectories;
+
 use crate::units::Plant;
 use crate::varying::{self, Blindness};
 use crate::zero::{Stability, Zero};
@@ -107,8 +107,7 @@ pub fn warnings(
         }),
         System::Varying(_) => {
             let rows = record.map(Record::rows).or(model.steps()).unwrap_or(DEFAULT_HORIZON);
-            let trajectories = Trajectories::new(&model, varying::horizon(&model, rows), &measured)?;
-            Ok(of_varying(&varying::blindness(&trajectories, sizes), model.names()))
+            Ok(of_varying(&varying::blindness_over(&model, rows, &measured)?, model.names()))
         }
     }
 }

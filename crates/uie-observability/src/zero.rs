@@ -103,7 +103,7 @@ impl Spectrum {
             }
             let ours = pick(&self.values, group);
             let theirs: Vec<_> = shadows.iter().map(|shadow| pick(shadow, group)).collect();
-            if is_one_value(&ours, &theirs) {
+            if is_one_value(&ours, &theirs, self.size) {
                 group.iter().for_each(|&k| taken[k] = true);
                 zeros.extend(std::iter::repeat_n(self.merge(&ours, &theirs), group.len()));
             }
@@ -148,7 +148,7 @@ fn radius(values: &[c64]) -> f64 {
 
 /// The sums of the second and higher powers about the mean vanish for a repeated value. They depend smoothly
 /// on the data, so each can be held against its shadows like any other computed number.
-fn is_one_value(ours: &[c64], shadows: &[Vec<c64>]) -> bool {
+fn is_one_value(ours: &[c64], shadows: &[Vec<c64>], size: f64) -> bool {
     let (centre, radius) = (mean(ours), radius(ours));
     let power_sum = |values: &[c64], power: usize| {
         let centre = mean(values);
@@ -157,8 +157,10 @@ fn is_one_value(ours: &[c64], shadows: &[Vec<c64>]) -> bool {
     radius <= 8.0 * f64::EPSILON * centre.norm()
         || (2..=ours.len()).all(|power| {
             let sum = power_sum(ours, power);
-            sum.norm() < 1e-2
-                || shadows.iter().any(|shadow| sum.norm() <= (power_sum(shadow, power) - sum).norm())
+            let deviation = shadows.iter().map(|s| (power_sum(s, power) - sum).norm()).fold(0.0, f64::max);
+            // A sum that is zero for any data has only the solver's rounding in it, as the shadows' sums do.
+            let is_rounding = sum.norm() * (radius / size).powi(power as i32) < 16.0 * f64::EPSILON;
+            sum.norm() < 1e-2 || sum.norm() <= deviation * if is_rounding { 100.0 } else { 1.0 }
         })
 }
 

@@ -1,5 +1,6 @@
 //! One module for each subcommand. Each has an `Args`, whose doc comment is its help, and a `run`.
 
+mod analyze;
 mod completions;
 mod convert;
 mod design;
@@ -9,6 +10,7 @@ use crate::failure::Outcome;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Analyze(analyze::Args),
     Estimate(Box<estimate::Args>),
     Design(Box<design::Args>),
     Convert(convert::Args),
@@ -18,6 +20,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self) -> Outcome {
         match self {
+            Self::Analyze(args) => analyze::run(&args),
             Self::Estimate(args) => estimate::run(&args),
             Self::Design(args) => design::run(&args),
             Self::Convert(args) => convert::run(&args),

@@ -153,7 +153,10 @@ impl<'a> Job<'a> {
     fn build(&self, sampling: &Sampling, record: Option<&Record>) -> Outcome<methods::Built> {
         let (&Self { model, method, options, .. }, progress) = (self, &Progress::new());
         progress.update(format_args!("preparing {method}"));
-        methods::build(Request { method, options, model, sampling, record, progress })
+        let mut built = methods::build(Request { method, options, model, sampling, record, progress })?;
+        let blind_spots = uie_observability::warnings(model.sampled(sampling)?, record)?;
+        built.warnings.splice(..0, blind_spots.iter().map(ToString::to_string));
+        Ok(built)
     }
 
     fn announce(&mut self, built: methods::Built) -> Box<dyn Estimator> {
