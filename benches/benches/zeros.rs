@@ -16,7 +16,8 @@ const INPUTS: usize = 3;
 /// Normal entries and H = 0. A is scaled to a spectral radius near 1.
 fn systems(n: usize, outputs: usize) -> Vec<DiscreteLti> {
     let mut rng = ChaCha8Rng::seed_from_u64(n as u64);
-    let mut random = |rows, columns| Matrix::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
+    let mut random =
+        |rows, columns| Matrix::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
     let system = |_| {
         let builder = Model::builder().a(random(n, n) / (n as f64).sqrt());
         builder.g(random(n, INPUTS)).c(random(outputs, n)).discrete().expect("the sizes fit")
@@ -30,7 +31,10 @@ fn check_agreement(models: &[DiscreteLti], peer: &mut PythonPeer) {
         let ours = invariant_zeros(model).expect("the zeros are found");
         assert_eq!(ours.len(), theirs.len(), "the numbers of zeros differ");
         for z in theirs.into_iter().map(|[re, im]| c64::new(re, im)) {
-            assert!(ours.iter().any(|zero| (zero.value() - z).norm() < 1e-8 * z.norm().max(1.0)), "{z} is missing");
+            assert!(
+                ours.iter().any(|zero| (zero.value() - z).norm() < 1e-8 * z.norm().max(1.0)),
+                "{z} is missing"
+            );
         }
     }
 }
@@ -38,7 +42,9 @@ fn check_agreement(models: &[DiscreteLti], peer: &mut PythonPeer) {
 fn main() {
     let mut suite = Suite::default();
     // A tall random system has no zeros, so it times the staircase alone.
-    for (shape, outputs, target) in [("square", INPUTS, Target::Faster(1.0)), ("tall", INPUTS + 2, Target::None)] {
+    for (shape, outputs, target) in
+        [("square", INPUTS, Target::Faster(1.0)), ("tall", INPUTS + 2, Target::None)]
+    {
         for n in [10, 100, 300] {
             let models = systems(n, outputs);
             let ours = suite.time(&format!("zeros/{shape} {n} uie"), || {
@@ -57,5 +63,12 @@ fn main() {
         let model = systems(n, INPUTS).swap_remove(0);
         suite.time(&format!("analysis/{n} states"), || Analysis::new(model.clone()).expect("it is analysed"))
     });
-    suite.compare("Whole analysis, 300 states", large, "150 states; n³ gives 8×", small, 1, Target::Within(8.0));
+    suite.compare(
+        "Whole analysis, 300 states",
+        large,
+        "150 states; n³ gives 8×",
+        small,
+        1,
+        Target::Within(8.0),
+    );
 }

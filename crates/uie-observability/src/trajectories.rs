@@ -38,7 +38,11 @@ pub(crate) struct Trajectories {
 
 impl Trajectories {
     /// These `steps`, of which there is at least one, with only the `measured` outputs.
-    pub(crate) fn new(model: &DiscreteModel, steps: Range<usize>, measured: &[usize]) -> Result<Self, ModelError> {
+    pub(crate) fn new(
+        model: &DiscreteModel,
+        steps: Range<usize>,
+        measured: &[usize],
+    ) -> Result<Self, ModelError> {
         let (states, mut cursor) = (model.dimensions().states, model.cursor());
         let read = |k| Ok(Plant::from(cursor.at(k)?).with_outputs(measured, |plant| plant.system_matrix()));
         let mut steps = steps.map(read).collect::<Result<Vec<Matrix>, ModelError>>()?;

@@ -148,7 +148,10 @@ fn find_bursts(trajectories: &Trajectories, first: usize, found: &mut [Blindness
         for (found, sizes) in found.iter_mut().zip(burst.col_iter()) {
             for (row, _) in (first + start..).zip(sizes.iter()).filter(|(_, size)| **size > 100.0 * VISIBLE) {
                 let known = if found.recovery == Recovery::Hidden { found.rows.clone() } else { row..row };
-                *found = Blindness { recovery: Recovery::Hidden, rows: known.start.min(row)..known.end.max(row + 1) };
+                *found = Blindness {
+                    recovery: Recovery::Hidden,
+                    rows: known.start.min(row)..known.end.max(row + 1),
+                };
             }
         }
     }
