@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use crate::{Advice, Analysis, Form, Quantity, Recovery, Stability, Structure, Verdict, Zero, words};
+use crate::{Advice, Analysis, Form, Quantity, Recovery, Repair, Stability, Structure, Verdict, Zero, words};
 
 /// The version of the JSON.
 const VERSION: u32 = 1;
@@ -106,7 +106,7 @@ impl Analysis {
             (Recovery::Asymptotic, _) => "recovered as the error of the start dies away".into(),
             (Recovery::Unstable, _) => "a growing part is hidden until much later".into(),
             (Recovery::Partial, _) => "a lasting part is hidden".into(),
-            (Recovery::Hidden, _) => "not recoverable".into(),
+            (Recovery::Hidden, _) => return "not recoverable".into(),
         };
         quantity.delay().map_or(verdict.clone(), |delay| format!("{verdict}; shows {}", self.lateness(delay)))
     }
@@ -121,14 +121,8 @@ impl Analysis {
 
     /// One line for each verdict, with the names that share it.
     fn quantity_lines(&self, quantities: &[Quantity]) -> Vec<String> {
-        let mut groups: Vec<(String, Vec<&str>)> = Vec::new();
-        for quantity in quantities {
-            let verdict = self.describe(quantity);
-            match groups.iter_mut().find(|group| group.0 == verdict) {
-                Some(group) => group.1.push(quantity.name()),
-                None => groups.push((verdict, vec![quantity.name()])),
-            }
-        }
+        let groups =
+            grouped(quantities.iter().map(|quantity| (self.describe(quantity), quantity.name().into())));
         groups.into_iter().map(|(verdict, names)| format!("{}: {verdict}", words::cut_short(names))).collect()
     }
 
@@ -156,18 +150,24 @@ impl Analysis {
     }
 
     fn advice_lines(&self, advice: &Advice) -> Vec<String> {
-        let mut lines: Vec<String> = (advice.repairs().iter())
-            .map(|repair| {
-                let zeros = if repair.strongly_observable() {
-                    "no zero is left"
-                } else {
-                    "only stable zeros are left"
-                };
-                let delay = format!(", and the inputs show {}", self.lateness(repair.input_delay()));
-                let delay = if self.inputs().is_empty() { "" } else { &delay };
-                format!("measure {}: {zeros}{delay}", repair.sensors().join(" and "))
-            })
-            .collect();
+        let effect = |repair: &Repair| {
+            let zeros =
+                if repair.strongly_observable() { "no zero is left" } else { "only stable zeros are left" };
+            match self.inputs() {
+                [] => zeros.into(),
+                _ => format!("{zeros}, and the inputs show {}", self.lateness(repair.input_delay())),
+            }
+        };
+        let groups =
+            grouped(advice.repairs().iter().map(|repair| (effect(repair), repair.sensors().join(" and "))));
+        let line = |(effect, choices): (String, Vec<String>)| {
+            format!(
+                "measure {}{}: {effect}",
+                if choices.len() > 1 { "any one of " } else { "" },
+                choices.join(", ")
+            )
+        };
+        let mut lines: Vec<String> = groups.into_iter().map(line).collect();
         if lines.is_empty() {
             lines.push("none of the sensors tried, alone or together".into());
         }
@@ -216,6 +216,18 @@ fn zero_lines(zeros: &[Zero]) -> Vec<String> {
         format!("{:<27} {}{copies}", words::pair(zero.value()), zero.stability())
     };
     if zeros.is_empty() { vec!["none".into()] } else { distinct.into_iter().map(line).collect() }
+}
+
+/// The items that share each key, in the order of first appearance.
+fn grouped(items: impl Iterator<Item = (String, String)>) -> Vec<(String, Vec<String>)> {
+    let mut groups: Vec<(String, Vec<String>)> = Vec::new();
+    for (key, item) in items {
+        match groups.iter_mut().find(|group| group.0 == key) {
+            Some(group) => group.1.push(item),
+            None => groups.push((key, vec![item])),
+        }
+    }
+    groups
 }
 
 fn section(f: &mut Formatter<'_>, title: &str, lines: impl IntoIterator<Item = String>) -> fmt::Result {

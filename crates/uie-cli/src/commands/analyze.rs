@@ -90,7 +90,9 @@ fn read_candidates(path: &Path) -> Outcome<Vec<Sensor>> {
 /// Builds each method as `uie estimate` would, so that the two cannot disagree.
 fn try_methods(model: &Model, tried: &[Method], progress: &Progress) -> Outcome<Vec<Trial>> {
     // Whether a method applies depends on neither the prior nor the noise, which a log could supply.
-    let options = &MethodOptions { prior: vec!["white:1".into()], ..MethodOptions::default() };
+    let mut options = MethodOptions::default();
+    options.prior.push("white:1".into());
+    let options = &options;
     let is_noisy = !methods::needs_record(Method::Umv, options, model);
     let noisy = &if is_noisy { model.clone() } else { with_unit_noise(model)? };
     let sampling = &Sampling::even(model.sample_interval().map_or_else(|| nominal_interval(model), Ok)?)?;

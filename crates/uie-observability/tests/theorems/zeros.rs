@@ -96,7 +96,7 @@ proptest! {
             prop_assert_eq!(quantity.recovery() == Recovery::Exact, first(0).is_some());
             let free = !generic.as_ref().unwrap().fixes(k);
             prop_assert_eq!(quantity.recovery() == Recovery::Hidden, free, "{}", quantity.name());
-            if !free && !(system.system_matrix(1).fixes(k) && system.system_matrix(-1).fixes(k)) {
+            if !free && [1, -1].into_iter().any(|z| !system.system_matrix(z).fixes(k)) {
                 prop_assert_eq!(quantity.recovery(), Recovery::Partial, "{}", quantity.name());
             }
         }
