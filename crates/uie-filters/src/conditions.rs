@@ -35,7 +35,7 @@ pub(crate) fn check_zeros(
     kind: &str,
     zeros: &[Zero],
     structure: &Structure,
-) -> Result<Vec<String>, EstimateError> {
+) -> Result<Option<String>, EstimateError> {
     if let Some(unstable) = listed(zeros, Stability::Unstable) {
         let hopeless = listed(structure.unobservable_modes(), Stability::Unstable).is_some();
         return Err(EstimateError::Condition {
@@ -50,8 +50,7 @@ pub(crate) fn check_zeros(
             },
         });
     }
-    let drift = listed(zeros, Stability::Marginal).map(|marginal| {
+    Ok(listed(zeros, Stability::Marginal).map(|marginal| {
         format!("the {kind} at {marginal} is on the unit circle: an error in the start never decays, and the estimate can drift")
-    });
-    Ok(drift.into_iter().collect())
+    }))
 }

@@ -32,7 +32,7 @@ impl Weights {
             total += &effect;
         }
         let mut states: Vec<f64> = total.row(0).iter().copied().collect();
-        weigh_unseen(&transition, &mut states);
+        weigh_unseen(&transition, &deviations[p..], &mut states);
         let states: Vec<f64> = states.into_iter().map(nearest_power_of_two).collect();
         let outputs = (0..p).map(|i| {
             let largest = (0..size).map(|j| observation[(i, j)] / states[j]).fold(0.0, f64::max);
@@ -42,7 +42,7 @@ impl Weights {
     }
 }
 
-/// The largest magnitudes over time of the entries that move z and that observe it, and of the sensors' noise.
+/// The largest magnitudes over time of the entries that move z and that observe it, and of the noises v and w.
 fn magnitudes(
     model: &DiscreteModel,
     inputs: &InputModel,
@@ -51,7 +51,7 @@ fn magnitudes(
     let (n, p) = (sizes.states, sizes.outputs);
     let own = Matrix::from_fn(inputs.size(), inputs.size(), |i, j| inputs.transition[(i, j)].abs());
     let mut transition = block_diagonal(&[Matrix::zeros(n, n).as_ref(), own.as_ref()]);
-    let (mut observation, mut deviations) = (Matrix::zeros(p, transition.ncols()), vec![0.0_f64; p]);
+    let (mut observation, mut deviations) = (Matrix::zeros(p, transition.ncols()), vec![0.0_f64; p + n]);
     // A closure is asked for no step that the log may not have.
     let steps = model.steps().unwrap_or(1);
     let mut cursor = model.cursor();
@@ -78,8 +78,9 @@ fn magnitudes(
     Ok((transition, observation, deviations))
 }
 
-/// A state with no path to an output is weighed so that its strongest tie to a weighed state is 1.
-fn weigh_unseen(transition: &Matrix, weights: &mut [f64]) {
+/// A state with no path to an output is weighed so that its strongest tie to a weighed state is 1, or its
+/// `noise` if that is stronger.
+fn weigh_unseen(transition: &Matrix, noise: &[f64], weights: &mut [f64]) {
     while let Some(first) = weights.iter().position(|&weight| weight == 0.0) {
         let weighed = || (0..weights.len()).filter(|&j| weights[j] > 0.0);
         let tie = |i: usize| {
@@ -94,7 +95,9 @@ fn weigh_unseen(transition: &Matrix, weights: &mut [f64]) {
             .filter(|&i| weights[i] == 0.0)
             .map(|i| (i, tie(i)))
             .find(|&(_, weight)| weight > 0.0);
-        let (state, weight) = tied.unwrap_or((first, 1.0));
-        weights[state] = weight;
+        let state = tied.map_or(first, |(state, _)| state);
+        let by_noise = noise.get(state).filter(|&&noise| noise > 0.0).map(|noise| noise.recip());
+        weights[state] =
+            tied.map(|(_, weight)| weight).into_iter().chain(by_noise).reduce(f64::min).unwrap_or(1.0);
     }
 }

@@ -8,14 +8,26 @@ use super::search::Search;
 
 /// A logarithm with a larger standard error leaves its variance in doubt by over a factor of two.
 const DOUBTFUL: f64 = 0.35;
-/// A deviation with less information than this cannot be told from zero.
-const INVISIBLE: f64 = 1.0;
+/// Two estimates that are correlated more strongly than this stand in for each other.
+const CONFUSED: f64 = 0.5;
 /// Added to the information, as a very wide prior, so that it can be inverted.
 const RIDGE: f64 = 1e-2;
 
-pub(super) fn doubts(search: &Search<'_>, names: &Names) -> Result<Vec<String>, EstimateError> {
+/// `varies` says of each free input whether the outputs show its variation.
+pub(super) fn doubts(
+    search: &Search<'_>,
+    varies: &[bool],
+    names: &Names,
+) -> Result<Vec<String>, EstimateError> {
     let (point, information) = (&search.best, &search.information);
     let mut doubts = Vec::new();
+    for free in (0..varies.len()).filter(|&free| !varies[free]) {
+        doubts.push(format!(
+            "the log shows no variation of {} beyond the noise, so its estimate is little more than its mean, and its \
+             error bars are what the noise could hide",
+            point.describe(Coordinate::Drive(free), names)
+        ));
+    }
     if !search.converged {
         doubts.push("the search for the most likely prior and noise did not converge; its best values so far are used".into());
     }
@@ -46,7 +58,7 @@ pub(super) fn doubts(search: &Search<'_>, names: &Names) -> Result<Vec<String>, 
             |j: usize| covariance[(k, j)].abs() / (covariance[(k, k)] * covariance[(j, j)]).sqrt();
         let partner =
             (0..count).filter(|&j| j != k).max_by(|&i, &j| correlation(i).total_cmp(&correlation(j)));
-        match partner.filter(|_| information[(k, k)] >= INVISIBLE) {
+        match partner.filter(|&j| correlation(j) > CONFUSED) {
             Some(j) if confused.contains(&(j, k)) => {}
             Some(j) => confused.push((k, j)),
             None => invisible.push(describe(k)),
@@ -61,10 +73,7 @@ pub(super) fn doubts(search: &Search<'_>, names: &Names) -> Result<Vec<String>, 
         ));
     }
     if !invisible.is_empty() {
-        doubts.push(format!(
-            "the log cannot tell {} from zero, or from the other sources of variation; the error bars leave it out",
-            invisible.join(", ")
-        ));
+        doubts.push(format!("the log gives only an upper bound on {}", invisible.join(", ")));
     }
     Ok(doubts)
 }

@@ -27,7 +27,9 @@ const TABLE_ENTRIES: usize = 20_000_000;
 /// The cost at one point, with the means at their best.
 #[derive(Debug, Clone)]
 pub(super) struct Value {
+    /// The negative log-likelihood, plus the point's [penalties](Parameters::penalties).
     pub(super) cost: f64,
+    pub(super) log_likelihood: f64,
     pub(super) innovations: usize,
     /// The standard error of each free mean; `None` where the outputs do not depend on it.
     pub(super) mean_errors: Vec<Option<f64>>,
@@ -62,7 +64,7 @@ struct Regression {
     errors: Vec<Option<f64>>,
     squares: f64,
     /// What integrating the means out adds to the cost.
-    penalty: f64,
+    volume: f64,
 }
 
 impl Pass {
@@ -124,7 +126,7 @@ impl Pass {
             corrections: vec![0.0; free],
             errors: vec![Some(0.0); free],
             squares: moments[(0, 0)],
-            penalty: 0.0,
+            volume: 0.0,
         };
         for (direction, &strength) in directions.col_iter().zip(&strengths) {
             if strength <= weakest {
@@ -133,9 +135,9 @@ impl Pass {
             }
             let pull: f64 = (0..free).map(|i| direction[i] * scales[i] * moments[(1 + i, 0)]).sum();
             fit.squares -= pull * pull / strength;
-            fit.penalty += (strength / TAU).ln() / 2.0;
+            fit.volume += (strength / TAU).ln() / 2.0;
             for (i, scale) in scales.iter().enumerate() {
-                fit.penalty -= direction[i].powi(2) * scale.ln();
+                fit.volume -= direction[i].powi(2) * scale.ln();
                 fit.corrections[i] -= scale * direction[i] * pull / strength;
                 fit.errors[i] =
                     fit.errors[i].map(|error| error.hypot(scale * direction[i] / strength.sqrt()));
@@ -198,8 +200,14 @@ impl<'a> Likelihood<'a> {
         }
         let fit = pass.regress(&point.mean_scales())?;
         point.means.iter_mut().zip(&fit.corrections).for_each(|(mean, correction)| *mean += correction);
-        let cost = pass.log_sum + (fit.squares.max(0.0) + pass.count as f64 * TAU.ln()) / 2.0 + fit.penalty;
-        Ok(Value { cost, innovations: pass.count, mean_errors: fit.errors })
+        let cost = pass.log_sum + (fit.squares.max(0.0) + pass.count as f64 * TAU.ln()) / 2.0 + fit.volume;
+        let penalties: f64 = point.penalties().map(|(penalty, _)| penalty).sum();
+        Ok(Value {
+            cost: cost + penalties,
+            log_likelihood: -cost,
+            innovations: pass.count,
+            mean_errors: fit.errors,
+        })
     }
 
     /// The gradient of the cost, and Fisher's information Σ ∂e·∂eᵀ + ∂ℓ·∂ℓᵀ. The means must be at their best.
@@ -210,7 +218,8 @@ impl<'a> Likelihood<'a> {
         let mut centre = self.pass(point)?;
         let nudged = (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 })));
         let mut nudged = nudged.collect::<Result<Vec<_>, _>>()?;
-        let (mut gradient, mut information) = (vec![0.0; count], Matrix::zeros(count, count));
+        let (mut gradient, mut information) =
+            (point.penalties().map(|(_, slope)| slope).collect::<Vec<_>>(), Matrix::zeros(count, count));
         for rows in self.stretches() {
             centre.run(self.record, rows.clone())?;
             let (logs, innovations) = (&centre.logs, centre.innovations.col_as_slice(0));
@@ -228,9 +237,9 @@ impl<'a> Likelihood<'a> {
             (self.progress)(self.passes);
         }
         let scales = point.mean_scales();
-        let penalty = centre.regress(&scales)?.penalty;
+        let volume = centre.regress(&scales)?.volume;
         for (k, pass) in nudged.iter().enumerate() {
-            gradient[k] += (pass.regress(&scales)?.penalty - penalty) / steps[k];
+            gradient[k] += (pass.regress(&scales)?.volume - volume) / steps[k];
         }
         Ok((gradient, information))
     }

@@ -23,7 +23,8 @@ const WIDE: f64 = 10.0;
 /// Fits a prior to each unknown input, and a diagonal Q and R where the model has none.
 ///
 /// Each input gets a mean and an AR(1) prior, or a random walk or white noise where that is as likely. No
-/// result depends on units. The likelihood is exact, also for an unknown start.
+/// result depends on units. The likelihood is exact, also for an unknown start. A slight penalty keeps a
+/// variance that the log cannot tell from zero from becoming zero, and the error bars from vanishing with it.
 pub struct Learner<'a> {
     model: DiscreteModel,
     given: Vec<(usize, InputPrior)>,
@@ -76,36 +77,40 @@ impl<'a> Learner<'a> {
         let warm_up = if record.rows() > 2 * WARM_UP_ROWS { WARM_UP_ROWS } else { record.rows() };
         let likelihood = Likelihood::new(&self.model, weights, record, &mut self.progress)?;
         let mut search = Search::new(likelihood, start, warm_up)?;
-        search.find_the_scale();
-        search.climb()?;
+        search.climb_from_the_guess()?;
         if warm_up < record.rows() {
             search.use_rows(record.rows())?;
             search.find_the_scale();
             search.climb()?;
         }
-        let mut simplified = false;
-        for free in 0..search.best.free_inputs().len() {
-            // A walk's level must come from the data.
-            let kinds = [PriorKind::Walk, PriorKind::White]
-                .into_iter()
-                .skip(usize::from(search.value.mean_errors[free].is_none()));
-            for kind in kinds {
-                if search.try_point(search.best.with_kind(free, kind), PRICE_OF_A_PARAMETER) {
-                    simplified = true;
-                    break;
-                }
-            }
-        }
-        if simplified {
-            search.climb()?;
-        }
+        let varies: Vec<bool> =
+            (0..search.best.free_inputs().len()).map(|free| search.sees_variation(free)).collect();
+        choose_kinds(&mut search, &varies)?;
+        search.move_to(search.best.with_fixed_memories())?;
+        search.climb()?;
         Ok(Learned {
             model: search.best.complete(&self.model)?,
             priors: final_priors(&search)?,
-            log_likelihood: -search.value.cost,
-            warnings: doubts::doubts(&search, self.model.names())?,
+            log_likelihood: search.value.log_likelihood,
+            warnings: doubts::doubts(&search, &varies, self.model.names())?,
         })
     }
+}
+
+/// Replaces an AR(1) prior by a simpler one that is as likely.
+fn choose_kinds(search: &mut Search<'_>, varies: &[bool]) -> Result<(), EstimateError> {
+    for (free, &varies) in varies.iter().enumerate() {
+        let [walk, white] = [PriorKind::Walk, PriorKind::White].map(|kind| search.best.with_kind(free, kind));
+        // A walk's level must come from the data.
+        let may_walk = search.value.mean_errors[free].is_some();
+        if !varies {
+            // Nothing is known of its memory, and white noise claims the least.
+            search.move_to(white)?;
+        } else if !(may_walk && search.try_point(walk, PRICE_OF_A_PARAMETER)) {
+            search.try_point(white, PRICE_OF_A_PARAMETER);
+        }
+    }
+    Ok(())
 }
 
 fn final_priors(search: &Search<'_>) -> Result<Vec<InputPrior>, EstimateError> {

@@ -14,6 +14,9 @@ const LARGEST_MEMORY: f64 = 8.0;
 /// Keeps each deviation within 1e13 times its first guess.
 const LARGEST_LOG: f64 = 30.0;
 
+/// The pull away from zero turns back at e⁷ times the first guess, for a deviation that the outputs do not bound.
+const TURNING_LOG: f64 = 7.0;
+
 /// One coordinate. Each but `Memory` is the logarithm of a deviation over its first guess.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Coordinate {
@@ -32,6 +35,8 @@ pub(super) struct Parameters {
     free: Vec<usize>,
     /// For each free input, as are `means` and `drives`.
     kinds: Vec<PriorKind>,
+    /// atanh ρ of each, once that is no longer a coordinate.
+    memories: Option<Vec<f64>>,
     pub(super) means: Vec<f64>,
     /// The first guesses of the deviations; empty for a Q or R that the model has.
     drives: Vec<f64>,
@@ -89,6 +94,7 @@ impl Parameters {
         coordinates.extend((0..sensors.len()).map(Coordinate::Sensor));
         let guess = Self {
             kinds: vec![PriorKind::Ar1; free.len()],
+            memories: None,
             means: vec![0.0; free.len()],
             drives: free.iter().map(|input| activity / weights.states[n + input]).collect(),
             process: process_states.iter().map(|weight| FIRST_PROCESS_NOISE / weight).collect(),
@@ -111,7 +117,22 @@ impl Parameters {
     }
 
     fn value(&self, coordinate: Coordinate) -> f64 {
-        self.coordinates.iter().position(|&each| each == coordinate).map_or(0.0, |k| self.values[k])
+        match (coordinate, &self.memories) {
+            (Coordinate::Memory(free), Some(memories)) => memories[free],
+            _ => self.coordinates.iter().position(|&each| each == coordinate).map_or(0.0, |k| self.values[k]),
+        }
+    }
+
+    /// What each coordinate adds to the cost, and the slope of that.
+    ///
+    /// Where the data cannot tell a deviation from zero, plain maximum likelihood makes it zero, and the error
+    /// bars with it. −log σ keeps it about one standard error away, and is negligible where the data are clear.
+    /// It acts only once each ρ is fixed, or it would reward power at frequencies that the plant hides.
+    pub(super) fn penalties(&self) -> impl Iterator<Item = (f64, f64)> {
+        let weight = f64::from(self.memories.is_some());
+        self.values.iter().map(move |value| {
+            (weight * (value - TURNING_LOG).cosh().ln(), weight * (value - TURNING_LOG).tanh())
+        })
     }
 
     fn bound(coordinate: Coordinate) -> f64 {
@@ -132,18 +153,24 @@ impl Parameters {
         moved
     }
 
-    /// With a walk or white noise for one free input. The walk keeps the steps' size, and the noise the spread.
+    /// With a walk or white noise for one free input, driven by noise of the same size.
     pub(super) fn with_kind(&self, free: usize, kind: PriorKind) -> Self {
-        let widening =
-            if kind == PriorKind::White { self.value(Coordinate::Memory(free)).cosh().ln() } else { 0.0 };
-        let mut changed =
-            self.moved(|_, coordinate| if coordinate == Coordinate::Drive(free) { widening } else { 0.0 });
+        let mut changed = self.clone();
         changed.kinds[free] = kind;
         if let Some(k) = self.coordinates.iter().position(|&each| each == Coordinate::Memory(free)) {
             changed.coordinates.remove(k);
             changed.values.remove(k);
         }
         changed
+    }
+
+    /// With each ρ held where it is.
+    pub(super) fn with_fixed_memories(&self) -> Self {
+        let memories = (0..self.free.len()).map(|free| self.value(Coordinate::Memory(free))).collect();
+        let all = self.coordinates.iter().copied().zip(self.values.iter().copied());
+        let (coordinates, values) =
+            all.filter(|(coordinate, _)| !matches!(coordinate, Coordinate::Memory(_))).unzip();
+        Self { memories: Some(memories), coordinates, values, ..self.clone() }
     }
 
     /// The priors of all inputs. The free ones are about zero: their `means` are kept apart.

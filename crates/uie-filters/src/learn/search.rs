@@ -13,8 +13,14 @@ const NEGLIGIBLE_GAIN: f64 = 0.005;
 const LONGEST_STEP: f64 = 2.0;
 /// atanh 0.9, the second ρ that the scan tries.
 const LONG_MEMORY: f64 = 1.47;
+/// The logarithm of a thousandth.
+const FAR_LESS: f64 = -6.9;
 /// Each coordinate needs this many innovations.
 const FEWEST_INNOVATIONS: usize = 2;
+/// An input's variation is real if leaving it out costs more log-likelihood than this.
+const EVIDENCE: f64 = 3.0;
+/// With more information than this in its deviation, that is certain without a test.
+const AMPLE: f64 = 100.0;
 
 pub(super) struct Search<'a> {
     likelihood: Likelihood<'a>,
@@ -51,8 +57,7 @@ impl<'a> Search<'a> {
 
     pub(super) fn use_rows(&mut self, rows: usize) -> Result<(), EstimateError> {
         self.likelihood.rows = rows;
-        self.value = self.likelihood.value(&mut self.best)?;
-        Ok(())
+        self.move_to(self.best.clone())
     }
 
     /// Moves to `point` if it costs less than `allowance` more. A point where the filter fails is no better.
@@ -62,6 +67,50 @@ impl<'a> Search<'a> {
             _ => return false,
         }
         true
+    }
+
+    /// Whether the outputs show that this free input varies: without that they would be far less likely.
+    pub(super) fn sees_variation(&mut self, free: usize) -> bool {
+        let drive = Coordinate::Drive(free);
+        if self
+            .best
+            .coordinates
+            .iter()
+            .enumerate()
+            .any(|(k, &each)| each == drive && self.information[(k, k)] > AMPLE)
+        {
+            return true;
+        }
+        let mut still = self.best.moved(|_, each| if each == drive { -3.0 * LONGEST_STEP } else { 0.0 });
+        !self.likelihood.value(&mut still).is_ok_and(|value| value.cost - self.value.cost < EVIDENCE)
+    }
+
+    /// Goes to `point`, better or not.
+    pub(super) fn move_to(&mut self, mut point: Parameters) -> Result<(), EstimateError> {
+        (self.value, self.best) = (self.likelihood.value(&mut point)?, point);
+        Ok(())
+    }
+
+    /// Noise that is guessed too large can take the inputs' place and hold it. So where noise is learned, a second
+    /// climb starts from far less, and has the benefit of the doubt.
+    pub(super) fn climb_from_the_guess(&mut self) -> Result<(), EstimateError> {
+        let guess = self.best.clone();
+        self.find_the_scale();
+        self.climb()?;
+        if !guess.learns_noise() {
+            return Ok(());
+        }
+        let first = (self.best.clone(), self.value.clone(), self.information.clone(), self.converged);
+        let is_noise = |coordinate| matches!(coordinate, Coordinate::Process(_) | Coordinate::Sensor(_));
+        let second =
+            self.move_to(guess.moved(|_, each| if is_noise(each) { FAR_LESS } else { 0.0 })).and_then(|()| {
+                self.find_the_scale();
+                self.climb()
+            });
+        if second.is_err() || self.value.cost > first.1.cost + 0.5 {
+            (self.best, self.value, self.information, self.converged) = first;
+        }
+        Ok(())
     }
 
     /// Scales all the inputs together by factors of 10 while that helps, with short and with long memory.

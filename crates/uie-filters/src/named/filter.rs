@@ -6,7 +6,7 @@ use uie_linalg::kernels::{Panel, apply, padded};
 use uie_linalg::{Matrix, compress_factor, spectral_radius, vstack};
 use uie_model::{Dimensions, DiscreteModel, Estimate, EstimateError, Estimator, LinearForm, Readout};
 
-use super::recursion::Outcome;
+use super::step::Outcome;
 use super::{Gains, Named, Recursion};
 
 /// The most combinations of letters that are tried for each sample.

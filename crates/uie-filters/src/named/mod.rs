@@ -2,7 +2,7 @@
 //!
 //! All of them predict x̄_k, form the residual ν = y − C x̄ − D u, and apply three [`Gains`] to it. A paper's
 //! file holds only its rule for those gains. The covariance that any gains achieve is worked out once, in
-//! `recursion`, as a factor.
+//! `step`, as a factor.
 
 mod fang;
 mod filter;
@@ -10,6 +10,7 @@ mod gillijns_de_moor;
 mod palanthandalam;
 mod recursion;
 mod rule;
+mod step;
 
 use std::fmt;
 

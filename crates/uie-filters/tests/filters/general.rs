@@ -91,6 +91,22 @@ proptest! {
     }
 
     #[test]
+    fn a_structure_that_holds_only_to_rounding_is_found(seed: u64) {
+        let mut random = Random::new(seed);
+        let (plain, (lag, count)) = (random.structured(1), any_lag(&mut random));
+        let (plain, sizes) = (plain.as_invariant().unwrap(), plain.dimensions());
+        let [t, e] = [sizes.states, sizes.unknown_inputs].map(|n| uie_linalg::PivotedQr::new(random.normal(n, n).as_ref()).unwrap().q(0..n));
+        let congruent = |m: View<'_>| uie_linalg::symmetric_part((&t * m * t.transpose()).as_ref());
+        let turned = plain.to_builder().a(&t * plain.a() * t.transpose()).b(&t * plain.b()).g(&t * plain.g() * &e).c(plain.c() * t.transpose());
+        let turned = turned.h(plain.h() * &e).q(congruent(plain.noise().q().unwrap())).s(&t * plain.noise().s());
+        let model = plain.start().covariance().into_iter().fold(turned, |builder, p0| builder.p0(congruent(p0))).discrete_model().unwrap();
+        let record = random.record(sizes, ROWS, 0.1);
+        let expected = reference(&model, None, &record, count);
+        prop_assume!(expected.is_some());
+        Table::of(Umv::unchecked(&model, lag), &record).assert_matches(&expected.unwrap(), 1e-7);
+    }
+
+    #[test]
     fn units_change_nothing(seed: u64) {
         let mut random = Random::new(seed);
         let (model, (lag, count)) = (random.structured(ROWS), any_lag(&mut random));

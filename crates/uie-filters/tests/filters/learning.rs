@@ -78,6 +78,24 @@ fn a_constant_input_gets_honest_error_bars() {
 }
 
 #[test]
+fn an_input_below_the_noise_is_said_to_be_so_and_keeps_its_error_bars() {
+    let coverages = (0..20).map(|seed| {
+        let mut random = Random::new(seed);
+        let d = autoregression(&mut random, 0.0, 0.01, 0.0, 500);
+        let record = random.simulate(examples::fang(), &d).0;
+        let learned = Learner::new(examples::fang()).fit(&record).unwrap();
+        (
+            judge(&learned, &record, &d).0.coverage().unwrap(),
+            learned.warnings().concat().contains("no variation"),
+        )
+    });
+    let (coverages, warned): (Vec<f64>, Vec<bool>) = coverages.unzip();
+    assert!(
+        coverages.iter().sum::<f64>() / 20.0 > 0.9 && warned.iter().filter(|&&warned| warned).count() >= 18
+    );
+}
+
+#[test]
 fn an_unseen_mean_is_said_to_be_assumed() {
     // The output is the input's difference.
     let model = Model::builder()

@@ -1,0 +1,191 @@
+//! One step of a paper's filter: its gains, and the errors that they leave.
+
+use uie_linalg::kernels::Panel;
+use uie_linalg::{Matrix, View, compress_factor, hstack, vstack};
+use uie_model::Stage;
+
+use super::rule::{Choice, Refusal, Residual, Step};
+use super::{Gains, Named};
+use crate::engine::Settling;
+
+/// An estimate that keeps more than this share of the error of an unknown start is not estimable yet.
+const REMEMBERED: f64 = 1e-4;
+
+/// The errors of a step's estimates and of its prediction, as factors.
+#[derive(Debug, Clone)]
+struct Errors {
+    /// Of the row `[x; d]` that the step completes.
+    row: Matrix,
+    /// Of x̄_{k+1}; and below it, for a late input, of x̂_k.
+    next: Matrix,
+}
+
+/// What one step yields.
+#[derive(Debug, Clone)]
+pub(crate) struct Outcome {
+    pub(crate) gains: Gains,
+    /// `[x̄_{k+1}; innovations; x̂_k; d̂]` from `[x̄_k; y_k; u_k; 1]`, with zeros for a missing output.
+    pub(super) map: Matrix,
+    pub(super) innovations: usize,
+    pub(super) decision: Option<Matrix>,
+    /// Factors of the row's covariance: the reported one, and the one achieved.
+    pub(crate) reported: Matrix,
+    pub(crate) achieved: Matrix,
+    /// Which entries of the row, and of x̂_k, are not estimable.
+    pub(crate) hidden: Vec<bool>,
+    pub(super) hidden_state: Vec<bool>,
+}
+
+/// All that changes from step to step.
+#[derive(Debug, Clone)]
+pub(super) struct Progress {
+    pub(super) steps: usize,
+    /// The `next` of the errors that the filter reports.
+    pub(super) spread: Matrix,
+    /// Of those that it achieves, where they differ.
+    pub(super) achieved: Option<Matrix>,
+    /// Of those that one unit of an unknown start causes, while that matters.
+    pub(super) start_effect: Option<Matrix>,
+    pub(super) last_g: Option<Matrix>,
+    pub(super) observed: Vec<usize>,
+    pub(super) settling: Settling,
+    pub(super) settled: bool,
+    pub(super) outcome: Option<Outcome>,
+}
+
+/// What a step needs beside the progress so far.
+pub(super) struct Setting<'a> {
+    pub(super) named: Named,
+    pub(super) late: bool,
+    pub(super) fixed: Option<&'a Gains>,
+    pub(super) weights: &'a [f64],
+    pub(super) stage: Stage<'a>,
+}
+
+impl Setting<'_> {
+    /// `spread` and then `noise` as factors on the same sources, with the rows of the noise split into v and w.
+    fn on_common_sources(&self, spread: &Matrix, noise: View<'_>) -> [Matrix; 3] {
+        let all = uie_linalg::block_diagonal(&[spread.as_ref(), noise]);
+        let (own, p) = (spread.nrows(), self.stage.c.nrows());
+        [all.get(..own, ..), all.get(own..own + p, ..), all.get(own + p.., ..)].map(|part| part.to_owned())
+    }
+
+    /// The errors that `gains` leave, given those of the step before. The unknown input cancels from them.
+    fn errors(&self, gains: &Gains, spread: &Matrix, noise: View<'_>) -> Errors {
+        let [before, v, w] = self.on_common_sources(spread, noise);
+        let (error, earlier) = before.as_ref().split_at_row(w.nrows());
+        let residual = self.stage.c * error + v;
+        let state = error - &gains.state * &residual;
+        let input = gains
+            .input
+            .as_ref()
+            .map_or_else(|| Matrix::zeros(self.stage.g.ncols(), w.ncols()), |gain| -(gain * &residual));
+        let next = self.stage.a * error + w - &gains.prediction * &residual;
+        match self.late {
+            true => Errors {
+                row: vstack(&[earlier, input.as_ref()]),
+                next: vstack(&[next.as_ref(), state.as_ref()]),
+            },
+            false => Errors { row: vstack(&[state.as_ref(), input.as_ref()]), next },
+        }
+    }
+
+    fn map(&self, gains: &Gains, innovations: &Matrix) -> Matrix {
+        let Stage { a, b, g, c, d, .. } = self.stage;
+        let (n, p, m) = (a.nrows(), c.nrows(), b.ncols());
+        let zeros = Matrix::zeros;
+        let residual =
+            hstack(&[(-c).as_ref(), Matrix::identity(p, p).as_ref(), (-d).as_ref(), zeros(p, 1).as_ref()]);
+        let input = gains.input.clone().unwrap_or_else(|| zeros(g.ncols(), p));
+        let spent = zeros(p - innovations.nrows(), p);
+        let mut map =
+            vstack(&[&gains.prediction, &spent, innovations, &gains.state, &input].map(Matrix::as_ref))
+                * residual;
+        let mut add = |row, column, block: View<'_>| {
+            let mut part = map.submatrix_mut(row, column, n, block.ncols());
+            part += block;
+        };
+        add(0, 0, a);
+        add(0, n + p, b.subcols(0, m));
+        add(n + p, 0, Matrix::identity(n, n).as_ref());
+        map
+    }
+}
+
+impl Progress {
+    pub(super) fn step(&mut self, setting: &Setting<'_>) -> Result<(), Refusal> {
+        let (stage, noise) = (setting.stage, setting.stage.noise.factor());
+        let (n, p) = (stage.a.nrows(), stage.c.nrows());
+        if stage.noise.is_correlated() && setting.named != Named::Kalman {
+            return Err(Refusal::Condition(format!(
+                "it needs S = 0, but S has an entry of size {:.3e}",
+                stage.noise.s().norm_max()
+            )));
+        }
+        let pick = Matrix::from_fn(self.observed.len(), p, |k, i| f64::from(self.observed[k] == i));
+        let [before, v, w] = setting.on_common_sources(&self.spread, noise);
+        let step = Step {
+            a: stage.a,
+            g: stage.g,
+            c: &pick * stage.c,
+            h: &pick * stage.h,
+            last_g: self.last_g.as_ref().map(Matrix::as_ref),
+            late: setting.late,
+            error: before.subrows(0, n).to_owned(),
+            v: &pick * v,
+            w,
+        };
+        let Choice { gains, blind, decision, believed } = setting.named.choose(&step)?;
+        let innovations = Residual::new(step.residual())?.innovations(&blind)? * &pick;
+        let fixed = setting.fixed.filter(|_| {
+            self.observed.len() == p && self.start_effect.is_none() && (self.steps > 0 || !setting.late)
+        });
+        let gains = fixed.cloned().unwrap_or_else(|| gains.times(&pick));
+
+        let reported = setting.errors(&gains, &self.spread, noise);
+        let achieved = self.achieved.as_ref().map(|spread| setting.errors(&gains, spread, noise));
+        let effect =
+            self.start_effect.as_ref().map(|effect| setting.errors(&gains, effect, noise.subcols(0, 0)));
+        let remembers = |part: View<'_>, i: usize| part.row(i).norm_max() * setting.weights[i] > REMEMBERED;
+        let hidden: Vec<bool> = (0..reported.row.nrows())
+            .map(|i| {
+                (i >= n && gains.input.is_none())
+                    || effect.as_ref().is_some_and(|effect| remembers(effect.row.as_ref(), i))
+            })
+            .collect();
+        let newest = effect
+            .as_ref()
+            .map(|effect| if setting.late { effect.next.get(n.., ..) } else { effect.row.as_ref() });
+        let hidden_state = (0..n).map(|i| newest.is_some_and(|newest| remembers(newest, i))).collect();
+
+        self.outcome = Some(Outcome {
+            map: setting.map(&gains, &innovations),
+            innovations: innovations.nrows(),
+            achieved: achieved.as_ref().unwrap_or(&reported).row.clone(),
+            reported: reported.row,
+            gains,
+            decision,
+            hidden,
+            hidden_state,
+        });
+        self.spread = compress_factor(believed.unwrap_or(reported.next).as_ref());
+        self.achieved = achieved.map(|errors| compress_factor(errors.next.as_ref()));
+        let matters = |next: &Matrix| {
+            (0..next.nrows()).any(|i| next.row(i).norm_max() * setting.weights[i % n] > REMEMBERED.powi(2))
+        };
+        self.start_effect = effect.map(|errors| errors.next).filter(matters);
+        self.last_g = Some(stage.g.to_owned());
+        Ok(())
+    }
+
+    /// Rows of x̂ follow from the others a step later, and their factor is not unique, so they are not compared.
+    pub(super) fn has_settled(&mut self) -> bool {
+        let n = self.last_g.as_ref().map_or(0, Matrix::nrows);
+        let achieved = self.achieved.as_ref().unwrap_or(&self.spread);
+        let both = uie_linalg::block_diagonal(
+            &[&self.spread, achieved].map(|spread| spread.get(..n, ..n.min(spread.ncols()))),
+        );
+        let panel = Panel::from_view(both.as_ref());
+        self.settling.has_settled(panel.all(), panel.block(0..0))
+    }
+}
