@@ -232,6 +232,15 @@ impl Design {
         }
     }
 
+    /// What the filter of this design warns of.
+    pub fn warnings(&self) -> Result<Vec<String>, EstimateError> {
+        Ok(match Named::from_name(&self.method) {
+            Some(named) => NamedFilter::new(&self.model, named)?.warnings().to_vec(),
+            None if self.method == "umv" => Umv::new(&self.model)?.warnings().to_vec(),
+            None => Vec::new(),
+        })
+    }
+
     /// The method's name.
     pub fn method(&self) -> &str {
         &self.method

@@ -68,7 +68,7 @@ pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
 
 fn run_again(design: &Design) -> Outcome<Built> {
     let summary = vec![("design", "the saved steady state".into())];
-    Ok(Built { estimator: design.estimator()?, summary, warnings: Vec::new() })
+    Ok(Built { estimator: design.estimator()?, summary, warnings: design.warnings()? })
 }
 
 /// The steady state of a filter.
@@ -92,6 +92,7 @@ pub(super) fn design(method: Method, options: &MethodOptions, model: &Model) -> 
         Method::Umv => Design::umv(model, lag),
         _ => Design::named(model, named(method)?),
     }?;
+    notes.warnings.extend(design.warnings()?);
     notes.summary.push(("lag", design.lag().map_or("the whole log".into(), |lag| lag.to_string())));
     notes.summary.push(("poles", pole_list(&design.poles())));
     let verdict = |holds| {
