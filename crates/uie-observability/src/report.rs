@@ -55,17 +55,7 @@ impl Display for Analysis {
         writeln!(f, "{}", self.headline())?;
         section(f, "Unknown inputs", self.quantity_lines(self.inputs()))?;
         section(f, "States", self.quantity_lines(self.states()))?;
-        section(
-            f,
-            "What stands in the way",
-            self.warnings().iter().map(|warning| sentence(&warning.to_string())),
-        )?;
-        section(f, "Hidden combinations (each leaves every output at zero)", self.motion_lines())?;
-        section(
-            f,
-            "Sensors that would repair it",
-            self.advice().map_or_else(Vec::new, |a| self.advice_lines(a)),
-        )?;
+        self.obstacles().into_iter().try_for_each(|(title, lines)| section(f, title, lines))?;
         section(f, "Invariant zeros", self.structure().map_or_else(Vec::new, |s| zero_lines(s.zeros())))?;
         section(f, "Tests", self.test_lines())
     }
@@ -92,6 +82,15 @@ impl Analysis {
         };
         let close = self.verdicts().iter().any(|(_, verdict)| verdict.is_some_and(Verdict::is_close_call));
         format!("{subject} {verdict}.{}", if close { " Some tests below are close calls." } else { "" })
+    }
+
+    /// What stands in the way, what is hidden and which sensors would help: each a title and its lines, if any.
+    pub fn obstacles(&self) -> Vec<(&'static str, Vec<String>)> {
+        vec![
+            ("What stands in the way", self.warnings().iter().map(|w| sentence(&w.to_string())).collect()),
+            ("Hidden combinations (each leaves every output at zero)", self.motion_lines()),
+            ("Sensors that would repair it", self.advice().map_or_else(Vec::new, |a| self.advice_lines(a))),
+        ]
     }
 
     /// The verdict on one state or input, in words.

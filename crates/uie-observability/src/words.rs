@@ -26,7 +26,7 @@ pub fn complex(value: c64) -> String {
 }
 
 /// The items between commas, with a count in place of all but the first eight.
-pub(crate) fn cut_short(items: impl IntoIterator<Item = impl ToString>) -> String {
+pub fn cut_short(items: impl IntoIterator<Item = impl ToString>) -> String {
     const SHOWN: usize = 8;
     let mut items = items.into_iter();
     let shown = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
@@ -37,7 +37,7 @@ pub(crate) fn cut_short(items: impl IntoIterator<Item = impl ToString>) -> Strin
 }
 
 /// A real number, or a complex one together with its conjugate.
-pub(crate) fn pair(value: c64) -> String {
+pub fn pair(value: c64) -> String {
     let upper = complex(c64::new(value.re, value.im.abs()));
     if upper.contains(" + ") {
         upper.replace(" + ", " ± ")

@@ -97,6 +97,17 @@ impl Page {
         self.push(format_args!("<p>{}</p>", Escaped(text)));
     }
 
+    /// A list, of which a long one shows only the start.
+    pub(crate) fn list(&mut self, items: &[String]) {
+        const MOST: usize = 24;
+        self.push("<ul>");
+        items.iter().take(MOST).for_each(|item| self.push(format_args!("<li>{}</li>", Escaped(item))));
+        if items.len() > MOST {
+            self.push(format_args!("<li>… and {} more</li>", items.len() - MOST));
+        }
+        self.push("</ul>");
+    }
+
     /// Labelled lines. A label that repeats is shown once.
     pub(crate) fn facts<L: AsRef<str>>(&mut self, lines: &[(L, String)]) {
         self.push("<dl>");

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use uie_model::{Lti, Model, TimeDomain, c64};
-use uie_observability::words::number;
+use uie_observability::words::{cut_short, pair};
 use uie_observability::{Zero, invariant_zeros};
 
 use super::chart::{CROSS, RING, Shape};
@@ -11,7 +11,6 @@ use super::{Chart, Ink, Page, Size};
 
 /// A zero this many times as far out as every pole and the unit circle is listed, but not drawn.
 const FAR: f64 = 4.0;
-const LISTED: usize = 10;
 
 impl Page {
     /// Adds the section on poles and zeros, which a time-varying model does not have.
@@ -43,11 +42,7 @@ impl Page {
         let (near, far): (Vec<Zero>, Vec<Zero>) =
             zeros.iter().partition(|zero| reach == 0.0 || zero.value().norm() <= FAR * reach);
         self.push("<div class=\"charts\">");
-        self.push(map::<T>(
-            if far.is_empty() { "The model" } else { "Without the far zeros" },
-            &poles,
-            &near,
-        ));
+        self.push(map::<T>(if far.is_empty() { "The model" } else { "The middle" }, &poles, &near));
         let zeros_that_are =
             |stable| zeros.iter().filter(move |zero| zero.is_stable() == stable).map(Zero::value);
         let lists = [
@@ -62,12 +57,7 @@ impl Page {
 
 /// The first few values, with each conjugate pair as one.
 fn listed(values: impl Iterator<Item = c64>) -> String {
-    let mut upper = values.filter(|z| z.im >= 0.0).map(|z| match z.im {
-        0.0 => number(z.re, 4),
-        _ => format!("{}\u{a0}±\u{a0}{}i", number(z.re, 4), number(z.im, 4)),
-    });
-    let shown = upper.by_ref().take(LISTED).collect::<Vec<_>>().join(", ");
-    if upper.next().is_some() { shown + ", …" } else { shown }
+    cut_short(values.filter(|z| z.im >= 0.0).map(|z| pair(z).replace(' ', "\u{a0}")))
 }
 
 fn map<T: TimeDomain>(title: &str, poles: &[c64], zeros: &[Zero]) -> Chart {

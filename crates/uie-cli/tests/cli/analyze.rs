@@ -72,3 +72,17 @@ fn estimate_warns_of_what_only_the_prior_determines() {
         .expect(0, &["warning", "input push", "constant part"]);
     folder.run("estimate b.json y.csv --prior white:1").expect(0, &["do not determine inputs d1, d2"]);
 }
+
+#[test]
+fn the_report_opens_with_the_verdict_and_maps_the_zero() {
+    let folder = Folder::new().with("m.json", OSCILLATOR.replace("push", "<i>push"));
+    let words = folder.run("analyze m.json --report out.html").expect(0, &[]).stdout;
+    let page = folder.read("out.html");
+    let verdict = format!("<p class=\"verdict caution\">{}</p>", words.lines().next().unwrap());
+    assert!(page.find(&verdict).unwrap() < page.find("<svg").unwrap());
+    assert!(
+        page.contains("<dt>zeros, not stable</dt>\n<dd>1</dd>")
+            && page.contains("Sensors that would repair it")
+    );
+    assert!(page.contains("&lt;i&gt;push") && !page.contains("<i>"));
+}

@@ -2,7 +2,7 @@
 
 use uie_filters::{Agreement, InnovationTest, Score};
 use uie_model::{Dimensions, Estimate, Names};
-use uie_observability::words::number;
+use uie_observability::words::{cut_short, number};
 
 use crate::report::{Size, Trace};
 use crate::summary::Summary;
@@ -143,8 +143,7 @@ impl Tally {
 }
 
 fn named(quantities: &[(&String, &Quantity)]) -> String {
-    let names: Vec<&str> = quantities.iter().take(PLOTTED).map(|(name, _)| name.as_str()).collect();
-    names.join(", ") + if quantities.len() > PLOTTED { ", …" } else { "" }
+    cut_short(quantities.iter().map(|(name, _)| name))
 }
 
 /// A percentage to one decimal, unless a useless estimate makes it vast.

@@ -1,5 +1,7 @@
 //! `uie analyze`
 
+mod page;
+
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -12,8 +14,10 @@ use uie_observability::{Analysis, Sensor};
 use crate::failure::{Failure, Outcome};
 use crate::methods::{self, Method, MethodOptions, Request};
 use crate::model_args::ModelArgs;
-use crate::output::{print, print_json};
+use crate::output::{check_distinct, print, print_json};
 use crate::progress::Progress;
+use crate::report::{ReportArgs, file_name};
+use crate::summary::Summary;
 
 /// Trying every design takes far longer than the analysis, so past this many states and inputs it is optional.
 const MOST_FOR_TRIALS: usize = 60;
@@ -23,7 +27,7 @@ const MOST_FOR_TRIALS: usize = 60;
 /// Where something cannot be recovered, this names the hidden combination and the sensors that would reveal it.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  uie analyze model.json
+  uie analyze model.json --report analysis.html
   uie analyze plant.mat --unknown 2 --json
   uie analyze model.json --candidates sensors.json")]
 pub(crate) struct Args {
@@ -38,6 +42,8 @@ pub(crate) struct Args {
     /// Try every method even on a large model, which can take minutes
     #[arg(long)]
     all_methods: bool,
+    #[command(flatten)]
+    report: ReportArgs,
 }
 
 /// Whether a method can be built for the model.
@@ -59,7 +65,11 @@ struct Findings {
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
-    let model = args.model.load()?;
+    let inputs: Vec<&Path> =
+        std::iter::once(&args.model.path).chain(&args.candidates).map(AsRef::as_ref).collect();
+    check_distinct(&inputs, &[args.report.path.as_deref()])?;
+    let (mut summary, report) = (Summary::default(), args.report.open()?);
+    let model = args.model.load_into(&mut summary)?;
     let candidates =
         args.candidates.as_deref().map(|path| read_candidates(path).map_err(|e| e.about(path.display())));
     let candidates = candidates.transpose()?.unwrap_or_default();
@@ -73,6 +83,9 @@ pub(crate) fn run(args: &Args) -> Outcome {
     drop(progress);
     let findings =
         Findings { analysis, methods, untried_methods: untried.iter().map(Method::to_string).collect() };
+    if let Some(report) = report {
+        findings.page(&model, &file_name(&args.model.path), &summary).save(report)?;
+    }
     if args.json { print_json(&findings) } else { print(&findings.in_words(&model)) }
 }
 
@@ -127,19 +140,12 @@ fn nominal_interval(model: &Model) -> Outcome<f64> {
 }
 
 impl Findings {
-    fn in_words(&self, model: &Model) -> String {
-        let mut text = format!("{}\nMethods", self.analysis);
-        if model.sample_interval().is_none() {
-            text += " (those that work on samples were tried at a short interval; give yours with --dt)";
-        }
-        let applying: Vec<&str> =
-            self.methods.iter().filter(|t| t.applies).map(|t| t.method.as_str()).collect();
-        let _ = writeln!(
-            text,
-            "\n  these apply: {}",
-            if applying.is_empty() { "none".into() } else { applying.join(", ") }
-        );
-        // Methods that fail for one reason share a line.
+    fn applying(&self) -> Vec<&str> {
+        self.methods.iter().filter(|t| t.applies).map(|t| t.method.as_str()).collect()
+    }
+
+    /// Each reason, with the methods that fail for it.
+    fn refusals(&self) -> Vec<(&str, Vec<&str>)> {
         let mut refusals: Vec<(&str, Vec<&str>)> = Vec::new();
         for trial in self.methods.iter().filter(|trial| !trial.applies) {
             let remark = trial.remarks.first().map_or("", String::as_str);
@@ -149,7 +155,21 @@ impl Findings {
                 None => refusals.push((reason, vec![&trial.method])),
             }
         }
-        for (reason, methods) in refusals {
+        refusals
+    }
+
+    fn in_words(&self, model: &Model) -> String {
+        let mut text = format!("{}\nMethods", self.analysis);
+        if model.sample_interval().is_none() {
+            text += " (those that work on samples were tried at a short interval; give yours with --dt)";
+        }
+        let applying = self.applying();
+        let _ = writeln!(
+            text,
+            "\n  these apply: {}",
+            if applying.is_empty() { "none".into() } else { applying.join(", ") }
+        );
+        for (reason, methods) in self.refusals() {
             let _ = writeln!(text, "  not {}: {reason}", methods.join(", "));
         }
         if !self.untried_methods.is_empty() {
