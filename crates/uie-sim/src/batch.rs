@@ -1,0 +1,114 @@
+//! `L` runs of a plant, advanced side by side.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use uie_model::{Dimensions, Stage};
+
+use crate::Simulator;
+use crate::lanes::{Map, add};
+use crate::signal::{Clock, normal};
+use crate::simulator::Law;
+
+/// Makes `map` give `[y; x⁺]` from `[x; d; u; ξ]`, where ξ is standard normal.
+pub(crate) fn load_step(map: &mut Map, stage: Stage<'_>) {
+    let ((p, n), q, m, noise) = (stage.c.shape(), stage.g.ncols(), stage.b.ncols(), stage.noise.factor());
+    map.assign(p + n, n + q + m + noise.ncols(), |i, j| {
+        let (row, [states, unknown, known]) =
+            if i < p { (i, [stage.c, stage.h, stage.d]) } else { (i - p, [stage.a, stage.g, stage.b]) };
+        match j {
+            _ if j < n => states[(row, j)],
+            _ if j < n + q => unknown[(row, j - n)],
+            _ if j < n + q + m => known[(row, j - n - q)],
+            _ => noise[(i, j - n - q - m)],
+        }
+    });
+}
+
+pub(crate) struct Batch<'a, const L: usize> {
+    simulator: &'a Simulator,
+    sizes: Dimensions,
+    rngs: [ChaCha8Rng; L],
+    /// The signals of `[d; u]`, before any law changes them.
+    signals: Vec<[f64; L]>,
+    /// `[x; d; u; ξ]` of the last step.
+    sources: Vec<[f64; L]>,
+    /// `[y; x⁺]` of the last step.
+    results: Vec<[f64; L]>,
+    scratch: Vec<f64>,
+}
+
+impl<'a, const L: usize> Batch<'a, L> {
+    /// The runs from number `first` on.
+    pub(crate) fn new(simulator: &'a Simulator, first: u64) -> Self {
+        let (sizes, start) = (simulator.dimensions(), simulator.plant.start());
+        let Dimensions { states: n, inputs: m, unknown_inputs: q, outputs: p, .. } = sizes;
+        let seeded = ChaCha8Rng::seed_from_u64(simulator.seed);
+        let mut rngs = std::array::from_fn(|lane| {
+            let mut rng = seeded.clone();
+            rng.set_stream(first.wrapping_add(lane as u64));
+            rng
+        });
+        let mut results = vec![[0.0; L]; p];
+        results.extend(start.mean().iter().map(|&mean| [mean; L]));
+        for direction in start.factor().iter().flat_map(|factor| factor.col_iter()) {
+            let sizes = rngs.each_mut().map(normal);
+            results[p..]
+                .iter_mut()
+                .zip(direction.iter())
+                .for_each(|(x, entry)| add(x, &sizes.map(|s| s * entry)));
+        }
+        let (signals, sources) = (vec![[0.0; L]; q + m], vec![[0.0; L]; 2 * n + q + m + p]);
+        Self { simulator, sizes, rngs, signals, sources, results, scratch: Vec::new() }
+    }
+
+    /// Takes step `k` through its `map`. Feedback acts on `estimate`, or else on the true state; an empty
+    /// estimate stands for one that is not there yet.
+    #[inline(always)]
+    pub(crate) fn advance(&mut self, k: usize, map: &Map, estimate: Option<&[f64]>) {
+        let Simulator { sampling, steps, unknown, known, input_law, feedback, .. } = self.simulator;
+        let Dimensions { states: n, inputs: m, unknown_inputs: q, outputs: p, .. } = self.sizes;
+        let clock =
+            Clock { step: k, time: sampling.time(k), span: (sampling.time(0), sampling.time(*steps)) };
+        for (signal, values) in unknown.iter().chain(known).zip(&mut self.signals) {
+            signal.advance(clock, values, &mut self.rngs);
+        }
+        self.sources[..n].copy_from_slice(&self.results[p..]);
+        self.sources[n..n + q + m].copy_from_slice(&self.signals);
+        draw_noise(&mut self.sources[n + q + m..map.columns()], &mut self.rngs);
+        if let Some(law) = input_law {
+            self.enforce(law, clock.time, None, n..n + q);
+        }
+        if let Some(law) = feedback.as_ref().filter(|_| estimate.is_none_or(|state| !state.is_empty())) {
+            self.enforce(law, clock.time, estimate, n + q..n + q + m);
+        }
+        map.apply(0, &self.sources, &mut self.results);
+    }
+
+    /// Lets `law` change the `inputs` among the sources, run by run.
+    fn enforce(&mut self, law: &Law, time: f64, state: Option<&[f64]>, inputs: std::ops::Range<usize>) {
+        for lane in 0..L {
+            self.scratch.clear();
+            self.scratch.extend(self.sources[..inputs.end].iter().map(|values| values[lane]));
+            let (truth, values) = self.scratch.split_at_mut(inputs.start);
+            law(time, state.unwrap_or(&truth[..self.sizes.states]), values);
+            self.sources[inputs.clone()]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(source, value)| source[lane] = *value);
+        }
+    }
+
+    /// `[x; d]`, y and u of the last step.
+    #[inline(always)]
+    pub(crate) fn sample(&self) -> [&[[f64; L]]; 3] {
+        let (truth, rest) = self.sources.split_at(self.sizes.estimated());
+        [truth, &self.results[..self.sizes.outputs], &rest[..self.sizes.inputs]]
+    }
+}
+
+#[inline(never)]
+fn draw_noise<const L: usize>(noise: &mut [[f64; L]], rngs: &mut [ChaCha8Rng; L]) {
+    for (lane, rng) in rngs.iter_mut().enumerate() {
+        noise.iter_mut().for_each(|values| values[lane] = normal(rng));
+    }
+}
