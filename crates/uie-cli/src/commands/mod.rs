@@ -3,6 +3,7 @@
 mod analyze;
 mod completions;
 mod convert;
+mod demo;
 mod design;
 mod estimate;
 
@@ -10,6 +11,7 @@ use crate::failure::Outcome;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Demo(demo::Args),
     Analyze(analyze::Args),
     Estimate(Box<estimate::Args>),
     Design(Box<design::Args>),
@@ -20,6 +22,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self) -> Outcome {
         match self {
+            Self::Demo(args) => demo::run(&args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Estimate(args) => estimate::run(&args),
             Self::Design(args) => design::run(&args),

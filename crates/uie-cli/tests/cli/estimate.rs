@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::{Folder, Run};
+use crate::{Folder, Run, column};
 
 /// x⁺ = d and y = x + v. With `--prior white:2`, d_k is 0.8·y_{k+1} with a variance of 0.8.
 fn delay() -> Value {
@@ -30,9 +30,7 @@ fn changed(mut model: Value, changes: &Value) -> Value {
 
 #[track_caller]
 fn assert_column(csv: &str, name: &str, expected: &[f64]) {
-    let index = csv.lines().next().unwrap().split(',').position(|cell| cell == name).unwrap();
-    let found: Vec<f64> =
-        csv.lines().skip(1).map(|line| line.split(',').nth(index).unwrap().parse().unwrap()).collect();
+    let found = column(csv, name);
     assert_eq!(found.len(), expected.len());
     assert!(
         found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9),

@@ -8,8 +8,10 @@ fn every_command_has_examples_and_completions() {
     let help = folder.run("--help").expect(0, &[]).stdout;
     let listed =
         help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
-    let commands: Vec<_> =
-        listed.filter_map(|line| line.split_whitespace().next()).filter(|&name| name != "help").collect();
+    let commands: Vec<_> = listed
+        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
+        .filter(|&name| !["help", ""].contains(&name))
+        .collect();
     assert!(commands.contains(&"convert"), "{help}");
     let scripts =
         ["bash", "zsh", "fish", "powershell"].map(|shell| folder.run(&format!("completions {shell}")).stdout);

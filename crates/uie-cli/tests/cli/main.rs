@@ -2,6 +2,7 @@
 
 mod analyze;
 mod convert;
+mod demo;
 mod design;
 mod estimate;
 mod help;
@@ -71,4 +72,10 @@ impl Run {
         );
         self
     }
+}
+
+/// The numbers in a column of a CSV text.
+fn column(csv: &str, name: &str) -> Vec<f64> {
+    let index = csv.lines().next().unwrap().split(',').position(|cell| cell == name).unwrap();
+    csv.lines().skip(1).map(|line| line.split(',').nth(index).unwrap().parse().unwrap()).collect()
 }

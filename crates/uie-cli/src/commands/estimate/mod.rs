@@ -30,7 +30,7 @@ use tally::Tally;
 #[derive(clap::Args)]
 #[command(mut_arg("search_seed", |seed| seed.visible_alias("seed")), after_help = "Examples:
   uie estimate model.json log.csv -o result.csv --report report.html
-  uie estimate plant.mat run7.csv --unknown 2 --outputs T1,T2 --inputs Q1 --offset first -o result.csv
+  uie estimate plant.mat run7.csv --unknown 2 --outputs T1,T2 --inputs Q1 --offset first
   uie estimate model.json log.csv --method umv --lag 3
   uie estimate design.json log.csv
   tail -f -n +1 log.csv | uie estimate model.json - --method augmented --prior walk:0.1")]

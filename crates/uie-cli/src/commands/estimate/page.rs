@@ -61,7 +61,7 @@ impl Job<'_> {
     }
 
     /// The worst finding sets the tone.
-    fn verdict(&self) -> (Tone, String) {
+    pub(crate) fn verdict(&self) -> (Tone, String) {
         let (names, tally) = (self.model.names(), &self.tally);
         let mut findings = Vec::new();
         let inputs: Vec<_> = tally.inputs(names).collect();
