@@ -64,6 +64,12 @@ impl From<AnalysisError> for Failure {
     }
 }
 
+impl From<uie_sim::SimError> for Failure {
+    fn from(error: uie_sim::SimError) -> Self {
+        if error.is_mathematical() { Self::no_answer(error) } else { Self::usage(error) }
+    }
+}
+
 impl From<LinalgError> for Failure {
     fn from(error: LinalgError) -> Self {
         Self::no_answer(error)

@@ -13,6 +13,7 @@
 mod batch;
 mod error;
 mod lanes;
+pub mod reproduce;
 mod run;
 mod signal;
 mod simulator;

@@ -6,6 +6,7 @@ mod convert;
 mod demo;
 mod design;
 mod estimate;
+mod reproduce;
 
 use crate::failure::Outcome;
 
@@ -16,6 +17,7 @@ pub(crate) enum Command {
     Estimate(Box<estimate::Args>),
     Design(Box<design::Args>),
     Convert(convert::Args),
+    Reproduce(reproduce::Args),
     Completions(completions::Args),
 }
 
@@ -27,6 +29,7 @@ impl Command {
             Self::Estimate(args) => estimate::run(&args),
             Self::Design(args) => design::run(&args),
             Self::Convert(args) => convert::run(&args),
+            Self::Reproduce(args) => reproduce::run(&args),
             Self::Completions(args) => completions::run(&args),
         }
     }
