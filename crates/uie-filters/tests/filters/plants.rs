@@ -8,13 +8,16 @@ use uie_filters::uie_model::{Key, ModelBuilder};
 use uie_filters::*;
 use uie_linalg::{column, spectral_radius};
 
-/// `PROPTEST_CASES` asks for more.
+/// `PROPTEST_CASES` asks for more cases, and `PROPTEST_RNG_SEED` for others.
 pub(crate) fn seeded() -> Config {
+    let given = Config::default();
+    let rng_seed = if given.rng_seed == RngSeed::Random { RngSeed::Fixed(7) } else { given.rng_seed };
     Config {
-        rng_seed: RngSeed::Fixed(7),
+        rng_seed,
+        max_global_rejects: 20 * given.cases,
         failure_persistence: None,
         max_shrink_iters: 0,
-        ..Config::default()
+        ..given
     }
 }
 
