@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import linalg
+
 from serve import Problem, Work, serve
 
 

@@ -135,18 +135,30 @@ impl Sampled {
             let now = &self.linear;
             let [n, l, j] =
                 [(&now.n, before.n), (&now.l, before.l), (&now.j, before.j)].map(|(a, b)| (a + b) * 0.5);
-            let forcing = &l * &y_before + &j * &u_before;
+            let (interval, count) = (at.sampling.interval(row - 1), now.depth + 1);
+            let [(y_start, y_change), (u_start, u_change)] =
+                [(y_before, &y), (u_before, &u)].map(|(before, now)| line(before, now, count, interval));
+            let forcing = &l * y_start + &j * u_start;
             // An observer that differentiates u takes it as smooth. Any other holds it, as the model does.
-            let change = l * (&y - y_before) + j * (&u - u_before) * f64::from(now.depth > 0);
+            let change = l * y_change + j * u_change * f64::from(now.depth > 1);
             if self.plant.dt.is_some() {
                 z = n * z + forcing;
             } else {
-                [z, _] = Hold::new(&n, at.sampling.interval(row - 1))?.advance(&z, &forcing, &change);
+                [z, _] = Hold::new(&n, interval)?.advance(&z, &forcing, &change);
             }
         }
         let Linear { v, m, k, .. } = &self.linear;
         Ok(Step::new(&self.plant, &z, &[&(v * &z + m * y + k * u)], Vec::new()))
     }
+}
+
+/// The start and the change, over an interval, of a stack of `count` signals, each the derivative of the one
+/// above. A derivative gets the mean that integrates to the change above it, so kinks leave no error behind.
+fn line(mut start: Matrix, end: &Matrix, count: usize, interval: f64) -> (Matrix, Matrix) {
+    let (change, height) = (end - &start, end.nrows() / count);
+    let mean = change.get(..end.nrows() - height, ..) / interval;
+    start.get_mut(height.., ..).copy_from(mean - change.get(height.., ..) * 0.5);
+    (start, change)
 }
 
 impl Recipe for Sampled {

@@ -12,16 +12,16 @@ fn a_decay_of_two_meets_the_stated_errors_after_nine_seconds() {
     let mut worst = [0.0_f64; 6];
     for case in 0..25 {
         let model = random.plant([5, 1, 3], 0, false);
-        let log = simulate(&model, &even(1e-3), 10_000, &slow, &smooth, case % 2 == 0);
+        let (u, d): (Signal, Signal) =
+            if case % 4 == 0 { (&rough, &|_, t| rough(1, t)) } else { (&slow, &smooth) };
+        let log = simulate(&model, &even(1e-3), 10_000, u, d, case % 2 == 0);
         for (method, worst) in MATCHED.into_iter().chain([Method::Hsieh]).zip(&mut worst) {
             let design = decaying(method, 2.0, &model);
             assert!(design.movable_poles().iter().all(|pole| pole.re <= -2.0));
             let errors = log.final_errors(&design);
-            assert_below(
-                errors,
-                [if method == Method::SlidingMode { 3e-2 } else { 2e-3 }, 5e-2],
-                (case, method),
-            );
+            // The stated errors are the state's. A rough input has no value between its samples to compare with.
+            let state = if method == Method::SlidingMode { 3e-2 } else { 2e-3 };
+            assert_below(errors, [state, if case % 4 == 0 { f64::INFINITY } else { 5e-2 }], (case, method));
             *worst = worst.max(errors[0]);
         }
     }
