@@ -6,6 +6,8 @@ use crate::{IoError, Remarks};
 
 /// How much of each stamp's offset moves the grid. It follows a drifting clock, but not the jitter.
 const GAIN: f64 = 0.25;
+/// After a gap, a stamp that is more steps than this off the grid starts a new one.
+const WORST_JITTER: f64 = 0.35;
 /// Stamps that bear no relation to the grid are 0.29 steps from it, in the root mean square.
 const WORST_SCATTER: f64 = 0.24;
 /// The relative errors of the log's rate that are refused, and that get a warning.
@@ -90,9 +92,11 @@ impl Grid {
 
     /// Whether `times` are one step each, however late some of them were stamped.
     pub(super) fn is_consecutive(&self, times: &[f64]) -> bool {
-        let offset = |k: usize| ((times[k] - self.first) / self.step - k as f64).abs();
+        let offset = |k: usize| (times[k] - self.first) / self.step - k as f64;
+        let (early, late) = (0..times.len()).map(offset).fold((0.0, 0.0), |(a, b), x| (x.min(a), x.max(b)));
+        // A missing row moves all later ones by a whole step. In a short log, so might another rate.
         let last = times.len() - 1;
-        offset(last) < (WORST_DRIFT * last as f64).min(0.5) && (0..last).all(|k| offset(k) < 0.9)
+        late - early < 0.9 && offset(last).abs() < WORST_DRIFT * last as f64
     }
 
     /// How far `time` is from the nearest step, in steps.
@@ -120,11 +124,10 @@ impl Grid {
             let (count, total, duration, squares) = self.short;
             let duration = duration + (time - self.last) / self.step;
             self.short = (count + 1, total + steps, duration, squares + offset * offset);
-            self.anchor = time - (1.0 - GAIN) * offset * self.step;
-        } else {
-            // A logger that paused starts again at any phase.
-            self.anchor = time;
         }
+        // A logger that paused starts again at any phase.
+        let restarted = steps > 2.0 && offset.abs() > WORST_JITTER;
+        self.anchor = if restarted { time } else { time - (1.0 - GAIN) * offset * self.step };
         self.last = time;
         if self.filled > GAP_ROWS + self.intervals {
             self.check()?;

@@ -39,6 +39,15 @@ fn jitter_keeps_each_row_on_its_step() {
     for (row, step) in steps.enumerate() {
         assert_eq!(log.record.outputs(step)[0], row as f64);
     }
+    for shift in 0..20 {
+        let wild = read(stamped("t", (shift..shift + 100).map(|k| 0.5 * (k as f64 + 0.4 * scatter(k)))));
+        assert_eq!(wild.unwrap().record.rows(), 100);
+    }
+    for phase in 0..10 {
+        let paused =
+            (0..100).map(|k| 0.5 * (f64::from(k) + if k < 50 { 0.0 } else { 7.01 + 0.1 * f64::from(phase) }));
+        assert_eq!(read(stamped("t", paused)).unwrap().record.rows(), if phase < 5 { 107 } else { 108 });
+    }
     let late = read(stamped("t", [0.0, 0.5, 1.4, 1.5, 2.0])).unwrap();
     assert_eq!(late.record.rows(), 5);
 }
