@@ -105,5 +105,6 @@ fn front_page(name: &str, scratch: &Path) -> Result<()> {
     fs::write(project.join("Cargo.toml"), manifest)?;
     // The same versions of the dependencies as in the builds before.
     fs::copy(unpacked(scratch, BINARY_CRATE).join("Cargo.lock"), project.join("Cargo.lock"))?;
-    run(&mut outside(&project, "test --quiet --release --doc"))
+    // Alone, a crate turns on fewer features, so its dependencies are built again; unoptimised, that is quick.
+    run(outside(&project, "test --quiet --doc").env("CARGO_PROFILE_DEV_DEBUG", "false"))
 }

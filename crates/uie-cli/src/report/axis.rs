@@ -27,6 +27,19 @@ impl Extent {
         self.high - self.low
     }
 
+    /// The multiples in it of the least round step that is at least this `share` of it.
+    fn round_values(self, share: f64) -> impl Iterator<Item = f64> {
+        let least = self.span() * share;
+        let power = 10f64.powf(least.log10().floor());
+        let step = [1.0, 2.0, 5.0]
+            .map(|m| m * power)
+            .into_iter()
+            .find(|&step| step >= least)
+            .unwrap_or(10.0 * power);
+        let values = (0..40).map(move |k| ((self.low / step).ceil() + f64::from(k)) * step + 0.0);
+        values.take_while(move |&value| value <= self.high)
+    }
+
     /// The extent about the same middle with this span.
     pub(super) fn with_span(self, span: f64) -> Self {
         let middle = self.low.midpoint(self.high);
@@ -52,22 +65,23 @@ impl Axis {
     /// Each tick's pixel and label, at least `spacing` pixels apart, or more if the labels are long and `crowd`.
     pub(super) fn ticks(&self, spacing: f64, crowd: bool) -> Vec<(f64, String)> {
         let Extent { low, high } = self.extent;
-        let size = low.abs().max(high.abs());
-        let spacing =
-            if crowd { spacing + 8.0 * (size / self.extent.span()).log10().max(0.0) } else { spacing };
-        let least = self.extent.span() * spacing / (self.pixels.1 - self.pixels.0).abs();
-        let power = 10f64.powf(least.log10().floor());
-        let step = [1.0, 2.0, 5.0]
-            .map(|m| m * power)
-            .into_iter()
-            .find(|&step| step >= least)
-            .unwrap_or(10.0 * power);
-        let step = if self.logarithmic && self.extent.span() > 2.0 { step.max(1.0) } else { step };
-        let digits = ((size / step).log10().max(0.0) as usize + 3).min(16);
-        let label =
-            |value: f64| if self.logarithmic { number(10f64.powf(value), 2) } else { number(value, digits) };
-        let values = (0..40).map(|k| ((low / step).ceil() + f64::from(k)) * step + 0.0);
-        values.take_while(|&value| value <= high).map(|value| (self.pixel(value), label(value))).collect()
+        let length = (low.abs().max(high.abs()) / self.extent.span()).log10().max(0.0);
+        let share =
+            (spacing + if crowd { 8.0 * length } else { 0.0 }) / (self.pixels.1 - self.pixels.0).abs();
+        let label = |value: f64| number(value, (length as usize + 5).min(15));
+        if !self.logarithmic {
+            return self.extent.round_values(share).map(|value| (self.pixel(value), label(value))).collect();
+        }
+        let undone = Extent::of([low, high].map(|power| 10f64.powf(power)));
+        let values: Vec<f64> = match self.extent.span() {
+            ..0.7 => undone.round_values(1.5 * share).collect(),
+            span if span * share < 0.47 => {
+                (0..9).flat_map(|k| [1.0, 3.0].map(|m| m * 10f64.powf(low.floor() + f64::from(k)))).collect()
+            }
+            span => self.extent.round_values(share.max(1.0 / span)).map(|power| 10f64.powf(power)).collect(),
+        };
+        let shown = values.into_iter().filter(|value| (undone.low..=undone.high).contains(value));
+        shown.map(|value| (self.pixel(value.log10()), label(value))).collect()
     }
 }
 
@@ -90,5 +104,20 @@ mod tests {
             let labels = labels(values);
             assert!(labels.len() >= 2 && labels.windows(2).all(|pair| pair[0] != pair[1]), "{labels:?}");
         }
+    }
+
+    #[test]
+    fn logarithmic_ticks_are_round_too() {
+        let labels = |low: f64, high: f64| {
+            let axis = Axis {
+                extent: Extent::of([low, high].map(f64::log10)),
+                pixels: (200.0, 0.0),
+                logarithmic: true,
+            };
+            axis.ticks(26.0, false).into_iter().map(|tick| tick.1).collect::<Vec<_>>()
+        };
+        assert_eq!(labels(0.9, 2.1), ["1", "1.5", "2"]);
+        assert_eq!(labels(0.02, 0.5), ["0.03", "0.1", "0.3"]);
+        assert_eq!(labels(0.05, 2e3), ["0.1", "1", "10", "100", "1000"]);
     }
 }
