@@ -1,0 +1,190 @@
+//! One thread's share of a study: blocks of runs, each given to every method.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use uie_model::{Dimensions, EstimateError, Estimates, Estimator, Record};
+
+use crate::batch::{Batch, load_step};
+use crate::lanes::{LANES, Map, vectorized};
+use crate::linear::{Gains, Lanes, Workspace};
+use crate::profile::{Claim, claims};
+use crate::study::Entrant;
+use crate::tally::{Outcome, Tally};
+use crate::{Run, SimError, Simulator};
+
+/// What a study computes once, for all its runs and threads.
+pub(crate) struct Plan<'a> {
+    simulator: &'a Simulator,
+    table: Vec<Arc<Map>>,
+    pub(crate) methods: Vec<Prepared<'a>>,
+    limit: Option<f64>,
+}
+
+pub(crate) struct Prepared<'a> {
+    pub(crate) entrant: &'a Entrant<'a>,
+    /// The entry of the plant's `[x, d]` that each entry of an estimate stands for.
+    pub(crate) targets: Vec<usize>,
+    /// Its claims on a log of zeros; none if it failed there.
+    usual: Vec<Arc<Claim>>,
+    /// `None` for a method that has to run sample by sample.
+    pub(crate) gains: Option<Gains>,
+}
+
+impl<'a> Plan<'a> {
+    pub(crate) fn new(
+        simulator: &'a Simulator,
+        entrants: &'a [Entrant<'a>],
+        limit: Option<f64>,
+        in_lanes: bool,
+    ) -> Result<Self, SimError> {
+        let (mut table, mut cursor) = (Vec::<Arc<Map>>::new(), simulator.plant.cursor());
+        for k in 0..if simulator.plant.as_invariant().is_some() { 1 } else { simulator.steps } {
+            let mut map = Map::default();
+            load_step(&mut map, cursor.at(k)?);
+            table.push(Arc::new(map));
+        }
+        table.resize(simulator.steps, Arc::clone(&table[0]));
+        let open_loop = simulator.feedback.is_none();
+        if open_loop && simulator.input_law.is_none() {
+            // A linear plant that overflows does so in every run, and no method is to blame.
+            Run::new(simulator, 0, Some(&table)).finish(None)?;
+        }
+        let prepare = |entrant: &'a Entrant<'a>| {
+            Prepared::new(entrant, simulator, in_lanes && open_loop).map_err(|error| entrant.blame(error))
+        };
+        Ok(Self { simulator, table, methods: entrants.iter().map(prepare).collect::<Result<_, _>>()?, limit })
+    }
+
+    pub(crate) fn tallies(&self) -> Vec<Tally> {
+        self.methods.iter().map(|method| Tally::new(self.simulator.steps, method.targets.len())).collect()
+    }
+}
+
+impl<'a> Prepared<'a> {
+    fn new(entrant: &'a Entrant<'a>, simulator: &Simulator, in_lanes: bool) -> Result<Self, EstimateError> {
+        let mut estimator = (entrant.build)()?;
+        let (sizes, plant, steps) = (estimator.dimensions(), simulator.dimensions(), simulator.steps);
+        let Dimensions { states: n, inputs: m, unknown_inputs: q, outputs: p, .. } = sizes;
+        if (p, m) != (plant.outputs, plant.inputs) || n > plant.states || q > plant.unknown_inputs {
+            return Err(EstimateError::Option(format!(
+                "it has {p} outputs, {m} known inputs, {n} states and {q} unknown inputs, but the plant has {}, {}, \
+                 {} and {}; the first two must agree, and the plant needs at least as many of the others",
+                plant.outputs, plant.inputs, plant.states, plant.unknown_inputs
+            )));
+        }
+        let mut estimates = Estimates::with_covariances();
+        let zeros = Record::new(sizes, vec![0.0; steps * p], vec![0.0; steps * m])?;
+        let usual = match estimator.run_into(&zeros, &mut estimates) {
+            Ok(()) => claims(&estimates, &[]),
+            Err(EstimateError::Diverged { .. }) => Vec::new(),
+            Err(error) => return Err(error),
+        };
+        let form = if in_lanes && !usual.is_empty() { estimator.linear_form(steps)? } else { None };
+        let gains = form.map(|form| Gains::new(&form, sizes, steps)).transpose()?;
+        Ok(Self { entrant, targets: (0..n).chain(plant.states..plant.states + q).collect(), usual, gains })
+    }
+}
+
+pub(crate) struct Worker<'a> {
+    plan: &'a Plan<'a>,
+    pub(crate) tallies: Vec<Tally>,
+    /// For the methods that run sample by sample.
+    estimators: Vec<Option<Box<dyn Estimator>>>,
+    truth: Vec<Lanes>,
+    samples: Vec<Lanes>,
+    workspace: Workspace,
+    estimates: Estimates,
+}
+
+impl<'a> Worker<'a> {
+    pub(crate) fn new(plan: &'a Plan<'a>) -> Result<Self, SimError> {
+        let build = |Prepared { entrant, gains, .. }: &Prepared<'_>| {
+            gains.is_none().then(&entrant.build).transpose().map_err(|error| entrant.blame(error))
+        };
+        let estimators = plan.methods.iter().map(build).collect::<Result<_, _>>()?;
+        let (truth, samples, workspace) = Default::default();
+        let (tallies, estimates) = (plan.tallies(), Estimates::with_covariances());
+        Ok(Self { plan, tallies, estimators, truth, samples, workspace, estimates })
+    }
+
+    /// Adds at most [`LANES`] runs to every tally.
+    pub(crate) fn add(&mut self, runs: Range<usize>) -> Result<(), SimError> {
+        if self.estimators.iter().any(Option::is_none) {
+            vectorized(
+                #[inline(always)]
+                || self.add_in_lanes(runs.clone()),
+            );
+        }
+        for method in 0..self.estimators.len() {
+            runs.clone().try_for_each(|run| self.add_one(method, run as u64))?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add_in_lanes(&mut self, runs: Range<usize>) {
+        let Plan { simulator, table, methods, limit } = self.plan;
+        let mut batch = Batch::<LANES>::new(simulator, runs.start as u64);
+        self.truth.clear();
+        self.samples.clear();
+        for (k, map) in table.iter().enumerate() {
+            batch.advance(k, map, None);
+            let [truth, outputs, inputs] = batch.sample();
+            self.truth.extend_from_slice(truth);
+            self.samples.extend_from_slice(outputs);
+            self.samples.extend_from_slice(inputs);
+        }
+        for (method, tally) in methods.iter().zip(&mut self.tallies) {
+            let Some(gains) = &method.gains else { continue };
+            gains.run(&self.samples, &mut self.workspace);
+            let Workspace { estimates, innovations, .. } = &mut self.workspace;
+            let (truth, targets, claims) = (&self.truth, &method.targets, &method.usual);
+            tally.add(Outcome {
+                runs: runs.len(),
+                truth,
+                targets,
+                estimates,
+                innovations,
+                claims,
+                limit: *limit,
+            });
+        }
+    }
+
+    /// Runs a method sample by sample, unless it runs in lanes.
+    fn add_one(&mut self, method: usize, run: u64) -> Result<(), SimError> {
+        let Some(estimator) = &mut self.estimators[method] else { return Ok(()) };
+        let (Plan { simulator, table, limit, .. }, tally) = (self.plan, &mut self.tallies[method]);
+        let Prepared { entrant, targets, usual, .. } = &self.plan.methods[method];
+        let finished =
+            Run::new(simulator, run, Some(table)).finish(Some((estimator.as_mut(), &mut self.estimates)));
+        // NaN means "not estimable" only where it does so whatever the data are.
+        let is_whole = |estimates: &Estimates| {
+            let mut rows = usual.iter().zip(estimates.iter());
+            rows.all(|(claim, row)| claim.estimated.iter().all(|&(i, _)| !row.mean()[i].is_nan()))
+        };
+        match finished {
+            Ok(simulation) if is_whole(&self.estimates) => {
+                let mut estimates: Vec<[f64; 1]> =
+                    self.estimates.iter().flat_map(|row| row.mean()).map(|&x| [x]).collect();
+                let innovations = self.estimates.iter().flat_map(|row| row.innovations().unwrap_or_default());
+                tally.add(Outcome {
+                    runs: 1,
+                    truth: simulation.truth.as_chunks().0,
+                    targets,
+                    estimates: &mut estimates,
+                    innovations: &mut innovations.map(|&x| [x]).collect::<Vec<_>>(),
+                    claims: &claims(&self.estimates, usual),
+                    limit: *limit,
+                });
+            }
+            Err(SimError::Method { source, .. }) if !source.is_mathematical() => {
+                return Err(entrant.blame(source));
+            }
+            Err(error) if !error.is_mathematical() => return Err(error),
+            _ => tally.diverged += 1,
+        }
+        Ok(())
+    }
+}
