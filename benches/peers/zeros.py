@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dggev
-from serve import Problem, Work, serve
 from slycot import ab08nd
+
+from serve import Problem, Work, serve
 
 
 def zeros(a: Any, g: Any, c: Any, h: Any) -> Any:
@@ -14,17 +15,12 @@ def zeros(a: Any, g: Any, c: Any, h: Any) -> Any:
     count, *_, left, right = ab08nd(n, q, p, a, g, c, h, equil="S")
     if count == 0:
         return np.zeros(0, dtype=complex)
-    real, imaginary, beta, *_ = dggev(
-        left[:count, :count], right[:count, :count], compute_vl=0, compute_vr=0
-    )
+    real, imaginary, beta, *_ = dggev(left[:count, :count], right[:count, :count], compute_vl=0, compute_vr=0)
     return (real + 1j * imaginary) / beta
 
 
 def prepare(problem: Problem) -> Work:
-    systems = [
-        [np.asfortranarray(matrix, dtype=float) for matrix in system]
-        for system in problem["systems"]
-    ]
+    systems = [[np.asfortranarray(matrix, dtype=float) for matrix in system] for system in problem["systems"]]
     return lambda: [zeros(*system) for system in systems]
 
 

@@ -64,8 +64,8 @@ pub(crate) struct Adskalman<const N: usize, const P: usize> {
     steps: Vec<Varying<N, P>>,
     noise: (SMatrix<f64, N, N>, SMatrix<f64, P, P>),
     start: SMatrix<f64, N, N>,
-    outputs: Vec<SVector<f64, P>>,
-    means: Vec<SVector<f64, N>>,
+    pub(crate) outputs: Vec<SVector<f64, P>>,
+    pub(crate) means: Vec<SVector<f64, N>>,
     method: CovarianceUpdateMethod,
 }
 

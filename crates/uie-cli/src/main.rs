@@ -9,6 +9,7 @@ mod model_args;
 mod output;
 mod progress;
 mod report;
+mod simulation_args;
 mod summary;
 
 use std::process::ExitCode;

@@ -1,6 +1,6 @@
 //! The arguments that name a model file and say how to read it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use uie_io::{Domain, ModelReader, Unknown};
@@ -67,14 +67,22 @@ impl ModelArgs {
 
     /// As [`load`](Self::load), for a command that keeps what it says.
     pub(crate) fn load_into(&self, summary: &mut Summary) -> Outcome<Model> {
+        self.read(&self.path, summary)
+    }
+
+    /// Reads another file with the same flags.
+    pub(crate) fn load_other(&self, path: &Path) -> Outcome<Model> {
+        self.read(path, &mut Summary::default())
+    }
+
+    fn read(&self, path: &Path, summary: &mut Summary) -> Outcome<Model> {
         let mut reader = ModelReader::new();
         reader = self.unknown.iter().cloned().fold(reader, ModelReader::unknown);
         reader = self.dt.into_iter().fold(reader, ModelReader::dt);
         reader = self.domain.into_iter().fold(reader, ModelReader::domain);
         reader = self.within.iter().fold(reader, ModelReader::within);
         reader = self.noise.iter().cloned().fold(reader, ModelReader::noise);
-        let loaded =
-            reader.open(&self.path).map_err(|error| Failure::from(error).about(self.path.display()))?;
+        let loaded = reader.open(path).map_err(|error| Failure::from(error).about(path.display()))?;
         summary.remarks("model", &loaded.remarks);
         Ok(loaded.model)
     }

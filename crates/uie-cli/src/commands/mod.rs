@@ -6,7 +6,9 @@ mod convert;
 mod demo;
 mod design;
 mod estimate;
+mod montecarlo;
 mod reproduce;
+mod simulate;
 
 use crate::failure::Outcome;
 
@@ -16,6 +18,9 @@ pub(crate) enum Command {
     Analyze(analyze::Args),
     Estimate(Box<estimate::Args>),
     Design(Box<design::Args>),
+    Simulate(simulate::Args),
+    Montecarlo(Box<montecarlo::Args>),
+    Merge(montecarlo::merge::Args),
     Convert(convert::Args),
     Reproduce(reproduce::Args),
     Completions(completions::Args),
@@ -28,6 +33,9 @@ impl Command {
             Self::Analyze(args) => analyze::run(&args),
             Self::Estimate(args) => estimate::run(&args),
             Self::Design(args) => design::run(&args),
+            Self::Simulate(args) => simulate::run(&args),
+            Self::Montecarlo(args) => montecarlo::run(&args),
+            Self::Merge(args) => montecarlo::merge::run(&args),
             Self::Convert(args) => convert::run(&args),
             Self::Reproduce(args) => reproduce::run(&args),
             Self::Completions(args) => completions::run(&args),

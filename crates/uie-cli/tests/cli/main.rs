@@ -6,6 +6,7 @@ mod demo;
 mod design;
 mod estimate;
 mod help;
+mod montecarlo;
 mod reproduce;
 
 use std::fs;
