@@ -208,7 +208,10 @@ impl Estimates {
             .next()
             .is_some_and(|last| last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits()));
         let same_factor = |kept: &Vec<Option<Matrix>>| {
-            kept.last().is_some_and(|last| last.as_ref().map(Matrix::as_ref) == factor)
+            // faer panics on comparing matrices that differ in width alone.
+            let shape = |matrix: Option<View<'_>>| matrix.map(|matrix| matrix.shape());
+            let last = kept.last().map(|last| last.as_ref().map(Matrix::as_ref));
+            last.is_some_and(|last| shape(last) == shape(factor) && last == factor)
         };
         if !(same_std && self.factors.as_ref().is_none_or(same_factor)) {
             self.stds.extend_from_slice(std);

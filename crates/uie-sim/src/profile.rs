@@ -56,7 +56,9 @@ fn estimated<'a>(estimate: &Estimate<'a>) -> impl Iterator<Item = (usize, f64)> 
 pub(crate) fn claims(estimates: &Estimates, usual: &[Arc<Claim>]) -> Vec<Arc<Claim>> {
     let mut claims: Vec<Arc<Claim>> = Vec::with_capacity(estimates.rows());
     for (k, estimate) in estimates.iter().enumerate() {
-        let repeated = claims.last().filter(|_| estimates.row(k - 1).factor() == estimate.factor());
+        // Rows with one covariance share its memory.
+        let place = |k: usize| estimates.row(k).factor().map(|factor| factor.as_ptr());
+        let repeated = claims.last().filter(|_| place(k - 1) == place(k));
         let known = usual.get(k).into_iter().chain(repeated).find(|claim| claim.fits(&estimate));
         claims.push(known.cloned().unwrap_or_else(|| Arc::new(Claim::new(&estimate))));
     }
