@@ -1,5 +1,4 @@
 //! The `uie` command: arguments, messages and reports. The mathematics is in the library crates.
-#![allow(dead_code, reason = "the commands that use the shared parts are still to come")]
 
 mod commands;
 mod console;

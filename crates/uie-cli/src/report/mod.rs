@@ -19,6 +19,14 @@ use crate::failure::Outcome;
 use crate::output::Output;
 use crate::summary::Summary;
 
+/// The most inputs, states or outputs that a report plots.
+pub(crate) const PLOTTED: usize = 12;
+
+/// The heading over the plots of `count` signals.
+pub(crate) fn plotted(title: &str, count: usize) -> String {
+    if count <= PLOTTED { title.into() } else { format!("{title}: the first {PLOTTED} of {count}") }
+}
+
 /// Flattened into each command that can write a report.
 #[derive(Debug, clap::Args)]
 pub(crate) struct ReportArgs {

@@ -81,3 +81,16 @@ fn bad_sizes_and_signals_are_refused() {
         .run("montecarlo m.json --method kitanidis --runs 10 --steps 10 --input zero")
         .expect(3, &["H = 0"]);
 }
+
+#[test]
+fn the_report_sets_the_methods_side_by_side() {
+    let folder = folder();
+    let study = "montecarlo m.json --method umv,kalman --runs 300 --steps 60 --input step:1 --json";
+    let figures: Value =
+        serde_json::from_str(&folder.run(&format!("{study} --report out.html")).stdout).unwrap();
+    let page = folder.read("out.html");
+    assert!(page.find("No flaw found: umv. Biased: kalman.").unwrap() < page.find("<svg").unwrap());
+    let rmse = format!(">{:.3}", figures["methods"][0]["rmse"]["d1"].as_f64().unwrap() - 0.0005);
+    assert!(page.contains(&rmse) && page.contains("d1: RMSE") && !page.contains("NaN"), "{rmse}");
+    folder.run(&format!("{study} --shard 1/2 --report out.html")).expect(2, &["--report"]);
+}

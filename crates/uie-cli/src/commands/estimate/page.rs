@@ -3,8 +3,8 @@
 use uie_filters::Agreement;
 
 use super::Job;
-use super::tally::{CLOSE_UP, PLOTTED, Plot, Quantity, percent};
-use crate::report::{Chart, Ink, Page, Size, Tone};
+use super::tally::{CLOSE_UP, Plot, Quantity, percent};
+use crate::report::{Chart, Ink, PLOTTED, Page, Size, Tone, plotted};
 
 /// Below these, an estimate that is scored against the truth deserves a second look, or is no better than a
 /// constant. Two standard deviations should cover 95%.
@@ -19,13 +19,9 @@ impl Job<'_> {
         let subject = format!("{} · {log_file}", self.model.name().unwrap_or(model_file));
         let mut page = Page::new("estimate", &subject, tone, &verdict);
         page.warnings(&self.summary.warnings);
-        let heading = |title: &str, count: usize| match count {
-            ..=PLOTTED => title.into(),
-            _ => format!("{title}: the first {PLOTTED} of {count}"),
-        };
 
         if !names.unknown_inputs().is_empty() {
-            page.heading(&heading("Unknown inputs", names.unknown_inputs().len()));
+            page.heading(&plotted("Unknown inputs", names.unknown_inputs().len()));
             page.charts(tally.inputs(names).flat_map(|(name, Quantity { plot, close_up, .. })| {
                 // A signal that swings too fast to follow in the whole log is shown over a few rows too.
                 let crowded =
@@ -36,14 +32,14 @@ impl Job<'_> {
                 plot.iter().map(|plot| chart(name, Size::Wide, plot)).chain(close_up)
             }));
         }
-        page.heading(&heading("States", names.states().len()));
+        page.heading(&plotted("States", names.states().len()));
         page.charts(
             tally
                 .states(names)
                 .filter_map(|(name, state)| Some(chart(name, Size::Small, state.plot.as_ref()?))),
         );
         if tally.innovations.count() > 0 {
-            page.heading(&heading("Innovations", names.outputs().len()));
+            page.heading(&plotted("Innovations", names.outputs().len()));
             page.paragraph(
                 "Each sample's surprise, in standard deviations. If the model is right they show no pattern, \
                  and 95% lie between the dashed lines. A long log is drawn by its extremes.",

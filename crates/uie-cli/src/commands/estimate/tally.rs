@@ -4,13 +4,11 @@ use uie_filters::{Agreement, InnovationTest, Score};
 use uie_model::{Dimensions, Estimate, Names};
 use uie_observability::words::{cut_short, number};
 
-use crate::report::{Size, Trace};
+use crate::report::{PLOTTED, Size, Trace};
 use crate::summary::Summary;
 
 /// The most states that the summary scores.
 const SCORED_STATES: usize = 6;
-/// The most inputs, states or outputs that a report plots.
-pub(super) const PLOTTED: usize = 12;
 /// The rows of a close-up, which only a log several times as long gets.
 pub(super) const CLOSE_UP: usize = 150;
 

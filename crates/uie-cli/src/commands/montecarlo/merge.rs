@@ -8,6 +8,7 @@ use uie_sim::Shard;
 use super::results::ResultArgs;
 use crate::failure::{Failure, Outcome};
 use crate::output::check_distinct;
+use crate::summary::Summary;
 
 /// Join the shards of a Monte-Carlo study
 ///
@@ -32,7 +33,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
         .iter()
         .map_while(|path| read(path).map_err(|e| unread = Some(e.about(path.display()))).ok());
     let merged = Shard::merge(shards);
-    unread.map_or_else(|| destination.write(&merged?), Err)
+    unread.map_or_else(|| destination.write(&merged?, "Merged shards", &Summary::default()), Err)
 }
 
 fn read(path: &Path) -> Outcome<Shard> {

@@ -1,6 +1,7 @@
 //! `uie montecarlo`
 
 pub(super) mod merge;
+mod page;
 mod results;
 
 use std::io::{self, Write};
@@ -15,6 +16,7 @@ use crate::methods::{self, Method, MethodOptions, Request};
 use crate::model_args::{ModelArgs, even_sampling};
 use crate::output::check_distinct;
 use crate::progress::Progress;
+use crate::report::file_name;
 use crate::simulation_args::{SIGNALS, SimulationArgs};
 use crate::summary::Summary;
 use results::ResultArgs;
@@ -44,7 +46,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "T")]
     threads: Option<usize>,
     /// Run only part I of N, from 1, and write its sums for `uie merge`
-    #[arg(long, value_name = "I/N", conflicts_with = "over_time")]
+    #[arg(long, value_name = "I/N", conflicts_with_all = ["over_time", "report"])]
     shard: Option<Part>,
     /// Count a run as diverged above this root mean square error [default: a million times the signals]
     #[arg(long, value_name = "RMSE")]
@@ -85,22 +87,26 @@ pub(crate) fn run(args: &Args) -> Outcome {
     }
     let models = [&args.model.path].into_iter().chain(&args.plant).map(PathBuf::as_path);
     check_distinct(&models.chain(args.simulation.files()).collect::<Vec<_>>(), &args.results.paths())?;
-    let destination = args.results.open()?;
+    let (destination, mut summary) = (args.results.open()?, Summary::default());
     let Some(Part(index, count)) = args.shard else {
-        return destination.write(&conduct(args, |study| study.run())?);
+        let report = conduct(args, &mut summary, |study| study.run())?;
+        return destination.write(&report, &file_name(&args.model.path), &summary);
     };
     let (shard, mut output) =
-        (conduct(args, |study| study.run_shard(index, count))?, destination.into_output());
+        (conduct(args, &mut summary, |study| study.run_shard(index, count))?, destination.into_output());
     serde_json::to_writer(&mut output, &shard).map_err(io::Error::from)?;
     writeln!(output)?;
     output.finish()
 }
 
 /// Sets the study up, and shows progress while `work` runs it.
-fn conduct<T>(args: &Args, work: impl FnOnce(&Study<'_>) -> Result<T, SimError>) -> Outcome<T> {
+fn conduct<T>(
+    args: &Args,
+    summary: &mut Summary,
+    work: impl FnOnce(&Study<'_>) -> Result<T, SimError>,
+) -> Outcome<T> {
     let Args { options, method: chosen, .. } = args;
-    let mut summary = Summary::default();
-    let model = &args.model.load_into(&mut summary)?;
+    let model = &args.model.load_into(summary)?;
     let plant = args.plant.as_ref().map_or_else(|| Ok(model.clone()), |path| args.model.load_other(path))?;
     let simulator = args.simulation.simulator(&plant)?;
     let (sampling, progress) = (&simulator.sampling().clone(), &Progress::new());

@@ -6,8 +6,11 @@ use std::path::{Path, PathBuf};
 use uie_io::TableWriter;
 use uie_sim::{Accuracy, Consistency, Report};
 
+use super::page::page;
 use crate::failure::Outcome;
 use crate::output::Output;
+use crate::report::ReportArgs;
+use crate::summary::Summary;
 
 /// Flattened into `uie montecarlo` and `uie merge`.
 #[derive(Debug, clap::Args)]
@@ -21,17 +24,24 @@ pub(super) struct ResultArgs {
     /// Also write the figures of every step
     #[arg(long, value_name = "OUT.csv")]
     over_time: Option<PathBuf>,
+    #[command(flatten)]
+    report: ReportArgs,
 }
 
 impl ResultArgs {
-    pub(super) fn paths(&self) -> [Option<&Path>; 2] {
-        [self.output.as_deref(), self.over_time.as_deref()]
+    pub(super) fn paths(&self) -> [Option<&Path>; 3] {
+        [self.output.as_deref(), self.over_time.as_deref(), self.report.path.as_deref()]
     }
 
     /// Call it before the study, so that a bad path fails early.
     pub(super) fn open(&self) -> Outcome<Destination> {
         let over_time = self.over_time.as_deref().map(|path| Output::open(Some(path))).transpose()?;
-        Ok(Destination { json: self.json, output: Output::open(self.output.as_deref())?, over_time })
+        Ok(Destination {
+            json: self.json,
+            output: Output::open(self.output.as_deref())?,
+            over_time,
+            page: self.report.open()?,
+        })
     }
 }
 
@@ -39,6 +49,7 @@ pub(super) struct Destination {
     json: bool,
     output: Output,
     over_time: Option<Output>,
+    page: Option<Output>,
 }
 
 impl Destination {
@@ -46,7 +57,9 @@ impl Destination {
         self.output
     }
 
-    pub(super) fn write(mut self, report: &Report) -> Outcome {
+    /// The `subject` and the `summary` are for the page.
+    pub(super) fn write(mut self, report: &Report, subject: &str, summary: &Summary) -> Outcome {
+        self.page.map_or(Ok(()), |output| page(report, subject, summary).save(output))?;
         self.over_time.map_or(Ok(()), |output| write_over_time(report, output))?;
         let text = match self.json {
             true => serde_json::to_string_pretty(report).map_err(io::Error::from)? + "\n",
