@@ -36,7 +36,7 @@ pub(crate) struct Args {
     /// Print JSON instead of words
     #[arg(long)]
     json: bool,
-    /// Sensors that could be added, in place of single states: [{"name": "strain", "C": [1, -1], "H": [0]}, …]
+    /// Sensors that could be added, in place of single states: `[{"name": "strain", "C": [1, -1], "H": [0]}, …]`
     #[arg(long, value_name = "SENSORS.json")]
     candidates: Option<PathBuf>,
     /// Try every method even on a large model, which can take minutes

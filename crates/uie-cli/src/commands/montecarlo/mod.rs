@@ -33,8 +33,10 @@ const TRAINING_RUN: u64 = u64::MAX;
 
 Examples:
   uie montecarlo model.json --method umv,fang --runs 20000 --steps 200 --input gaussian:1
-  uie montecarlo model.json --plant worn.json --method smoother --prior walk:0.1 --runs 1000 --steps 500 --input step:1
-  uie montecarlo model.json --method umv --runs 1000000 --steps 200 --input sine:1,0.1 --shard 3/10 -o part3.json
+  uie montecarlo model.json --plant worn.json --method smoother --prior walk:0.1 \\
+      --runs 1000 --steps 500 --input step:1
+  uie montecarlo model.json --method umv --runs 1000000 --steps 200 --input sine:1,0.1 \\
+      --shard 3/10 -o part3.json
   uie merge part*.json"))]
 pub(crate) struct Args {
     #[command(flatten)]
