@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from serve import Problem, Work, serve
 from statsmodels.tsa.statespace import kalman_smoother as ks
 from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+from serve import Problem, Work, serve
 
 START_VARIANCE = 1e4
 FIRST_STD = 0.15

@@ -5,8 +5,9 @@ import timeit
 from typing import Any
 
 import numpy as np
-from serve import Problem, Work, serve
 from statsmodels.tsa.statespace import kalman_smoother as ks
+
+from serve import Problem, Work, serve
 
 TRIAL_ROWS = 3000
 
