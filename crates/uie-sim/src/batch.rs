@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use uie_model::{Dimensions, Stage};
 
 use crate::Simulator;
-use crate::lanes::{Map, add};
+use crate::lanes::{Buffer, Map, add};
 use crate::signal::{Clock, normal};
 use crate::simulator::Law;
 
@@ -29,11 +29,11 @@ pub(crate) struct Batch<'a, const L: usize> {
     sizes: Dimensions,
     rngs: [ChaCha8Rng; L],
     /// The signals of `[d; u]`, before any law changes them.
-    signals: Vec<[f64; L]>,
+    signals: Buffer<L>,
     /// `[x; d; u; ξ]` of the last step.
-    sources: Vec<[f64; L]>,
+    sources: Buffer<L>,
     /// `[y; x⁺]` of the last step.
-    results: Vec<[f64; L]>,
+    results: Buffer<L>,
     scratch: Vec<f64>,
 }
 
@@ -48,8 +48,8 @@ impl<'a, const L: usize> Batch<'a, L> {
             rng.set_stream(first.wrapping_add(lane as u64));
             rng
         });
-        let mut results = vec![[0.0; L]; p];
-        results.extend(start.mean().iter().map(|&mean| [mean; L]));
+        let mut results = Buffer::zeros(p + n);
+        results[p..].iter_mut().zip(start.mean()).for_each(|(x, &mean)| *x = [mean; L]);
         for direction in start.factor().iter().flat_map(|factor| factor.col_iter()) {
             let sizes = rngs.each_mut().map(normal);
             results[p..]
@@ -57,7 +57,7 @@ impl<'a, const L: usize> Batch<'a, L> {
                 .zip(direction.iter())
                 .for_each(|(x, entry)| add(x, &sizes.map(|s| s * entry)));
         }
-        let (signals, sources) = (vec![[0.0; L]; q + m], vec![[0.0; L]; 2 * n + q + m + p]);
+        let (signals, sources) = (Buffer::zeros(q + m), Buffer::zeros(2 * n + q + m + p));
         Self { simulator, sizes, rngs, signals, sources, results, scratch: Vec::new() }
     }
 
@@ -69,7 +69,7 @@ impl<'a, const L: usize> Batch<'a, L> {
         let Dimensions { states: n, inputs: m, unknown_inputs: q, outputs: p, .. } = self.sizes;
         let clock =
             Clock { step: k, time: sampling.time(k), span: (sampling.time(0), sampling.time(*steps)) };
-        for (signal, values) in unknown.iter().chain(known).zip(&mut self.signals) {
+        for (signal, values) in unknown.iter().chain(known).zip(self.signals.iter_mut()) {
             signal.advance(clock, values, &mut self.rngs);
         }
         self.sources[..n].copy_from_slice(&self.results[p..]);

@@ -3,6 +3,8 @@
 //! The loops are plain, and the compiler vectorizes them inside [`vectorized`]. Nothing is fused or reordered,
 //! so a run gets the same bits in any lane, for any `L`, on any instruction set.
 
+use std::ops::{Deref, DerefMut};
+
 use pulp::{Arch, Simd, WithSimd};
 use uie_model::View;
 
@@ -22,6 +24,49 @@ pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
         }
     }
     Arch::new().dispatch(Work(work))
+}
+
+/// A list of quantities that starts on a cache line. In a `Vec`, each vector load would straddle two.
+#[derive(Debug, Default)]
+pub(crate) struct Buffer<const L: usize> {
+    storage: Vec<f64>,
+    start: usize,
+    len: usize,
+}
+
+impl<const L: usize> Buffer<L> {
+    const LINE: usize = 64;
+
+    pub(crate) fn zeros(len: usize) -> Self {
+        let storage = vec![0.0; len * L + Self::LINE / size_of::<f64>()];
+        let start = storage.as_ptr().addr().wrapping_neg() % Self::LINE / size_of::<f64>();
+        Self { storage, start, len }
+    }
+
+    /// Gives it this length, with any values.
+    pub(crate) fn fit(&mut self, len: usize) -> &mut [[f64; L]] {
+        if self.start + len * L > self.storage.len() {
+            *self = Self::zeros(len);
+        }
+        self.len = len;
+        self
+    }
+}
+
+impl<const L: usize> Deref for Buffer<L> {
+    type Target = [[f64; L]];
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        self.storage[self.start..][..self.len * L].as_chunks().0
+    }
+}
+
+impl<const L: usize> DerefMut for Buffer<L> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.storage[self.start..][..self.len * L].as_chunks_mut().0
+    }
 }
 
 /// A matrix by the nonzero entries of its rows.

@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use uie_model::{Dimensions, EstimateError, LinearForm, Matrix, Readout};
 
-use crate::lanes::{LANES, Map};
-
-pub(crate) type Lanes = [f64; LANES];
+use crate::lanes::{Buffer, LANES, Map};
 
 /// A [`LinearForm`] whose sizes have been checked.
 #[derive(Debug)]
@@ -35,11 +33,11 @@ fn maps(matrices: &[Arc<Matrix>]) -> Vec<Arc<Map>> {
 /// The buffers of [`Gains::run`], which grow to fit.
 #[derive(Debug, Default)]
 pub(crate) struct Workspace {
-    pub(crate) estimates: Vec<Lanes>,
-    pub(crate) innovations: Vec<Lanes>,
-    notes: Vec<Lanes>,
-    input: Vec<Lanes>,
-    next: Vec<Lanes>,
+    pub(crate) estimates: Buffer<LANES>,
+    pub(crate) innovations: Buffer<LANES>,
+    notes: Buffer<LANES>,
+    input: Buffer<LANES>,
+    next: Buffer<LANES>,
 }
 
 impl Gains {
@@ -75,19 +73,17 @@ impl Gains {
 
     /// Fills the workspace's estimates and innovations from `samples`, which hold `[y; u]` step after step.
     #[inline(always)]
-    pub(crate) fn run(&self, samples: &[Lanes], workspace: &mut Workspace) {
+    pub(crate) fn run(&self, samples: &[[f64; LANES]], workspace: &mut Workspace) {
         let Workspace { estimates, innovations, notes, input, next } = workspace;
         let (steps, memory, note) = (self.forward.len(), self.start.len(), self.note);
         let (p, width, read) =
             (self.sizes.outputs, self.sizes.estimated(), self.sizes.outputs + self.sizes.inputs);
-        let zero = [0.0; LANES];
-        estimates.resize(steps * width, zero);
-        innovations.resize(steps * p, zero);
-        notes.resize(if matches!(self.readout, Reading::Delayed(_)) { 0 } else { steps * note }, zero);
-        input.clear();
-        input.extend(self.start.iter().map(|&value| [value; LANES]));
-        input.resize(memory + read + 1, [1.0; LANES]);
-        next.resize(memory, zero);
+        let (estimates, innovations) = (estimates.fit(steps * width), innovations.fit(steps * p));
+        let notes = notes.fit(if matches!(self.readout, Reading::Delayed(_)) { 0 } else { steps * note });
+        let buffers = (input, next);
+        let (input, next) = (buffers.0.fit(memory + read + 1), buffers.1.fit(memory));
+        input.iter_mut().zip(&self.start).for_each(|(input, &value)| *input = [value; LANES]);
+        input[memory + read] = [1.0; LANES];
         for (k, map) in self.forward.iter().enumerate() {
             input[memory..][..read].copy_from_slice(&samples[k * read..][..read]);
             map.apply(0, input, next);
@@ -107,12 +103,11 @@ impl Gains {
 
         let Reading::Backward { maps, lag } = &self.readout else { return };
         let carried = maps[0].rows() - width;
-        input.resize(carried + note, zero);
-        next.resize(carried, zero);
+        let (input, next) = (buffers.0.fit(carried + note), buffers.1.fit(carried));
         for last in (*lag).min(steps - 1)..steps {
             // The pass from the log's end answers every row that is left.
             let first = last.saturating_sub(*lag);
-            input[..carried].fill(zero);
+            input[..carried].fill([0.0; LANES]);
             for j in (first..=last).rev() {
                 input[carried..].copy_from_slice(&notes[j * note..][..note]);
                 if j == first || last == steps - 1 {

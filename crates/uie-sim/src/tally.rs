@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::lanes::{add, squared, total, zip};
+use crate::lanes::{Buffer, add, squared, total, zip};
 use crate::profile::Claim;
 use crate::sum::Sum;
 
@@ -200,7 +200,7 @@ impl Tally {
                 moments.add(count, &zip(sum, &live, |sum, live| if live > 0.0 { sum / terms } else { 0.0 }));
             }
         };
-        for ((averages, sums), truth) in self.averages.iter_mut().zip(&sums).zip(&squared_truth) {
+        for ((averages, sums), truth) in self.averages.iter_mut().zip(&sums).zip(squared_truth.iter()) {
             let ([of_error, of_square, of_coverage], of_variance, [estimated, claimed]) = sums;
             average(&mut averages.error, of_error, *estimated);
             average(&mut averages.squared_error, of_square, *estimated);
@@ -218,9 +218,9 @@ impl<const L: usize> Outcome<'_, L> {
     /// Turns the estimates into errors, and clears the lanes that do not count. Returns 1 for each lane that
     /// does, and the sum of the squared truth of each entry.
     #[inline(always)]
-    fn take_errors(&mut self) -> ([f64; L], Vec<[f64; L]>) {
+    fn take_errors(&mut self) -> ([f64; L], Buffer<L>) {
         let (width, stride) = (self.targets.len(), self.truth.len() / self.claims.len());
-        let (mut squared_truth, mut squared_error) = (vec![[0.0; L]; width], [0.0; L]);
+        let (mut squared_truth, mut squared_error) = (Buffer::zeros(width), [0.0; L]);
         let (mut first_error, mut claimed, mut cells) = (None, 0.0, 0.0);
         for (k, claim) in self.claims.iter().enumerate() {
             for &(i, std) in &claim.estimated {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use uie_model::{Dimensions, EstimateError, Estimates, Estimator, Record};
 
 use crate::batch::{Batch, load_step};
-use crate::lanes::{LANES, Map, vectorized};
-use crate::linear::{Gains, Lanes, Workspace};
+use crate::lanes::{Buffer, LANES, Map, vectorized};
+use crate::linear::{Gains, Workspace};
 use crate::profile::{Claim, claims};
 use crate::study::Entrant;
 use crate::tally::{Outcome, Tally};
@@ -91,8 +91,8 @@ pub(crate) struct Worker<'a> {
     pub(crate) tallies: Vec<Tally>,
     /// For the methods that run sample by sample.
     estimators: Vec<Option<Box<dyn Estimator>>>,
-    truth: Vec<Lanes>,
-    samples: Vec<Lanes>,
+    truth: Buffer<LANES>,
+    samples: Buffer<LANES>,
     workspace: Workspace,
     estimates: Estimates,
 }
@@ -126,14 +126,16 @@ impl<'a> Worker<'a> {
     fn add_in_lanes(&mut self, runs: Range<usize>) {
         let Plan { simulator, table, methods, limit } = self.plan;
         let mut batch = Batch::<LANES>::new(simulator, runs.start as u64);
-        self.truth.clear();
-        self.samples.clear();
-        for (k, map) in table.iter().enumerate() {
-            batch.advance(k, map, None);
+        let (sizes, steps) = (simulator.dimensions(), table.len());
+        let (width, read) = (sizes.estimated(), sizes.outputs + sizes.inputs);
+        let truths = self.truth.fit(steps * width).chunks_exact_mut(width);
+        let samples = self.samples.fit(steps * read).chunks_exact_mut(read);
+        for (k, (kept_truth, kept_sample)) in truths.zip(samples).enumerate() {
+            batch.advance(k, &table[k], None);
             let [truth, outputs, inputs] = batch.sample();
-            self.truth.extend_from_slice(truth);
-            self.samples.extend_from_slice(outputs);
-            self.samples.extend_from_slice(inputs);
+            kept_truth.copy_from_slice(truth);
+            kept_sample[..sizes.outputs].copy_from_slice(outputs);
+            kept_sample[sizes.outputs..].copy_from_slice(inputs);
         }
         for (method, tally) in methods.iter().zip(&mut self.tallies) {
             let Some(gains) = &method.gains else { continue };

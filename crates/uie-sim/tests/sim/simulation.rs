@@ -6,7 +6,7 @@ use uie_filters::{Named, NamedFilter};
 use uie_sim::uie_model::{Key, Ltv, ModelBuilder};
 use uie_sim::{Model, Sampling, Signal, SimError, Simulator};
 
-use crate::{assert_near, fang};
+use crate::{assert_near, fang, unstable};
 
 fn scalar(a: f64) -> ModelBuilder {
     Model::builder().a([[a]]).g([[1.0]]).c([[1.0]])
@@ -93,15 +93,7 @@ fn the_start_and_the_noise_have_their_covariances() {
 
 #[test]
 fn feedback_acts_on_the_last_estimate() {
-    let plant = Model::builder()
-        .a([[1.5]])
-        .b([[1.0]])
-        .c([[1.0]])
-        .q([[0.01]])
-        .r([[0.01]])
-        .p0([[1.0]])
-        .discrete()
-        .unwrap();
+    let plant = unstable();
     let open = Simulator::new(plant.clone(), 5000).unwrap();
     assert!(matches!(open.run(0), Err(SimError::Overflow { .. })));
     let closed = open.feedback(|_, x, u| u[0] = -0.8 * x[0]);

@@ -2,11 +2,9 @@
 
 use uie_filters::{Augmented, InputPrior, Named, NamedFilter, Umv};
 use uie_sim::uie_model::Estimate;
-use uie_sim::{
-    Dimensions, EstimateError, Estimator, Flaw, MethodReport, Model, Signal, Simulator, Study, examples,
-};
+use uie_sim::{Dimensions, EstimateError, Estimator, Flaw, MethodReport, Model, Simulator, Study, examples};
 
-use crate::{assert_near, fang};
+use crate::{assert_near, fang, unstable};
 
 fn flaws(method: &MethodReport) -> Vec<Flaw> {
     method.findings.iter().map(|finding| finding.flaw).collect()
@@ -148,17 +146,9 @@ fn the_plant_may_have_states_that_the_model_lacks() {
 
 #[test]
 fn each_method_closes_its_own_loop() {
-    let model = Model::builder()
-        .a([[1.5]])
-        .b([[1.0]])
-        .c([[1.0]])
-        .q([[0.01]])
-        .r([[0.01]])
-        .p0([[1.0]])
-        .discrete()
-        .unwrap();
+    let model = unstable();
     let diverged = |gain: f64| {
-        let simulator = Simulator::new(model.clone(), 2000).unwrap().known_inputs([Signal::ZERO]).unwrap();
+        let simulator = Simulator::new(model.clone(), 2000).unwrap();
         let study = Study::new(simulator.feedback(move |_, x, u| u[0] = -gain * x[0]), 12).unwrap();
         study.method("kalman", || NamedFilter::new(&model, Named::Kalman)).run().unwrap().methods[0]
             .diverged_runs
