@@ -20,7 +20,7 @@ use crate::report::{ReportArgs, file_name};
 use crate::summary::Summary;
 
 /// Trying every design takes far longer than the analysis, so past this many states and inputs it is optional.
-const MOST_FOR_TRIALS: usize = 60;
+const MOST_FOR_TRIALS: usize = 40;
 
 /// Say which unknown inputs and states can be recovered, how late, and by which methods
 ///
