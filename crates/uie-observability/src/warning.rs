@@ -192,7 +192,7 @@ pub(crate) fn of_varying(found: &[Blindness], names: &Names) -> Vec<Warning> {
                          unknown input there leaves no trace in any output. {PRIOR_ONLY}"
                     ),
                     Recovery::Partial => format!(
-                        "the data determine {who} only in part: a motion that lasts through rows {first} to {last} \
+                        "the data determine {who} only in part: a motion that lasts through all {last} rows examined \
                          leaves every output at zero. That part comes from the prior and the assumed start"
                     ),
                     _ => format!("the outputs hide a growing part of {who}. {LATER_SAMPLES}"),

@@ -1,4 +1,4 @@
-//! [`proptest`] strategies for small integer systems, and exact answers to hold a claim against.
+//! [`proptest`](mod@proptest) strategies for small integer systems, and exact answers to test against.
 //!
 //! Dense random systems are all generic and prove little. These are sparse, chained, of low rank or not
 //! minimal, often with repeated zeros on the stability boundary.
