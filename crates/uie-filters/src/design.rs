@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use uie_linalg::{Matrix, View, eigenvalues};
 use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Readout, Record, c64};
 
+use crate::engine::{InputModel, Weights};
 use crate::named::Recursion;
 use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
 
@@ -60,6 +61,15 @@ fn poles(transition: View<'_>) -> Result<Vec<[f64; 2]>, EstimateError> {
     Ok(poles.iter().map(|pole| [pole.re, pole.im]).collect())
 }
 
+/// The steady state is that of a start that has been forgotten, which a completely unknown one may never be.
+fn mildly_started(model: &DiscreteLti) -> Result<DiscreteLti, EstimateError> {
+    let sizes = model.dimensions();
+    let weights = Weights::new(&model.into(), &InputModel::unknown(sizes.unknown_inputs))?.states;
+    let p0 =
+        Matrix::from_fn(sizes.states, sizes.states, |i, j| if i == j { weights[i].powi(-2) } else { 0.0 });
+    Ok(model.to_builder().p0(p0).discrete()?)
+}
+
 impl Design {
     /// The steady state of a paper's filter. For `fang` that is the fixed point of the paper's (24).
     pub fn named(model: &DiscreteLti, named: Named) -> Result<Self, EstimateError> {
@@ -103,20 +113,23 @@ impl Design {
     /// The steady state of [`Umv`], at the input delay unless a lag is given.
     pub fn umv(model: &DiscreteLti, lag: Option<Lag>) -> Result<Self, EstimateError> {
         let lag = lag.map_or_else(|| Umv::new(model), |lag| Umv::with_lag(model, lag))?.lag();
-        // The steady state is that of a start that has been forgotten, which a completely unknown one may never be.
-        let n = model.dimensions().states;
-        let started = if model.start().factor().is_some() {
-            model.clone()
-        } else {
-            model.to_builder().p0(Matrix::identity(n, n)).discrete()?
-        };
-        Self::general("umv", model, &mut Umv::unchecked(started, lag.map_or(Lag::All, Lag::Rows))?, &[])
+        Self::general(
+            "umv",
+            model,
+            &mut Umv::unchecked(mildly_started(model)?, lag.map_or(Lag::All, Lag::Rows))?,
+            &[],
+        )
     }
 
     /// The steady state of [`Augmented`]; with [`Lag::All`], that of the smoother far from both ends of the log.
     pub fn augmented(model: &DiscreteLti, priors: &[InputPrior], lag: Lag) -> Result<Self, EstimateError> {
         let method = if lag == Lag::All { "smoother" } else { "augmented" };
-        Self::general(method, model, &mut Augmented::with_lag(model, priors.to_vec(), lag)?, priors)
+        Self::general(
+            method,
+            model,
+            &mut Augmented::with_lag(mildly_started(model)?, priors.to_vec(), lag)?,
+            priors,
+        )
     }
 
     fn general(
@@ -140,7 +153,7 @@ impl Design {
         let form = if settled { filter.linear_form(rows)? } else { None };
         let Some(form) = form else {
             let condition =
-                "it has no steady state: its covariance keeps moving, or part of the state stays hidden"
+                "it has no steady state: its covariance keeps moving, its gains are huge, or part of the state stays hidden"
                     .into();
             return Err(EstimateError::Condition {
                 method,

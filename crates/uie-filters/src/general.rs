@@ -1,7 +1,8 @@
 //! The three methods that run on the general square-root recursion.
 
 use uie_model::{
-    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Prior, Record,
+    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Matrix, Prior,
+    Record,
 };
 use uie_observability::Structure;
 
@@ -99,8 +100,8 @@ pub struct Umv {
 }
 
 impl Umv {
-    /// With the least lag at which all that can be seen of the input is seen: the input delay. For a
-    /// time-varying model that is judged by the first step.
+    /// With the least lag at which all that can be seen of the input is seen: the input delay. A table is judged
+    /// by all its steps, and another time-varying model by its first.
     pub fn new(model: impl Into<DiscreteModel>) -> Result<Self, EstimateError> {
         Self::checked(&model.into(), None)
     }
@@ -129,13 +130,32 @@ impl Umv {
                     .into(),
             );
         }
-        let delay = || {
-            (0..=model.dimensions().states).find(|&lag| structure.rank_at_lag(lag) == structure.normal_rank())
+        let shows_all = |&lag: &usize| structure.rank_at_lag(lag) == structure.normal_rank();
+        let frozen = (0..=model.dimensions().states).find(shows_all).unwrap_or(0);
+        let lag = match (lag, model.table_steps()) {
+            (Some(lag), _) => lag,
+            (None, Some(steps)) => Lag::Rows(Self::delay_of_table(model, steps, frozen)?),
+            (None, None) => Lag::Rows(frozen),
         };
-        Ok(Self {
-            warnings,
-            ..Self::unchecked(model, lag.unwrap_or_else(|| Lag::Rows(delay().unwrap_or(0))))?
-        })
+        Ok(Self { warnings, ..Self::unchecked(model, lag)? })
+    }
+
+    /// The least lag that recovers nine tenths of the inputs that the whole table does, from a known start.
+    fn delay_of_table(model: &DiscreteModel, steps: usize, frozen: usize) -> Result<usize, EstimateError> {
+        let sizes = model.dimensions();
+        let started = model
+            .with_start(model.start().mean(), Some(Matrix::identity(sizes.states, sizes.states).as_ref()))?;
+        let zeros = Record::new(sizes, vec![0.0; steps * sizes.outputs], vec![0.0; steps * sizes.inputs])?;
+        let recovered = |lag: Lag| {
+            let estimates = Self::unchecked(&started, lag)?.run(&zeros)?;
+            Ok::<_, EstimateError>(
+                estimates.iter().flat_map(|row| row.input()).filter(|d| !d.is_nan()).count(),
+            )
+        };
+        // A log may end before the row at which this fails, so the delay of the first step stands in.
+        let Ok(all) = recovered(Lag::All) else { return Ok(frozen) };
+        let is_enough = |&lag: &usize| recovered(Lag::Rows(lag)).is_ok_and(|count| 10 * count >= 9 * all);
+        Ok((0..sizes.states).find(is_enough).unwrap_or(sizes.states))
     }
 
     /// What a user should know before trusting the estimates, such as a zero on the unit circle.

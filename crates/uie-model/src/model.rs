@@ -93,6 +93,11 @@ impl DiscreteModel {
         matches!(self, Self::Varying(model) if model.varies(key))
     }
 
+    /// The number of steps, if they are stored in a table and so are cheap to read.
+    pub fn table_steps(&self) -> Option<usize> {
+        self.steps().filter(|_| matches!(self, Self::Varying(Ltv { source: Source::Table(_), .. })))
+    }
+
     /// Whether S is not zero in some step of a table, or else in the nominal noise.
     pub fn is_correlated(&self) -> bool {
         match self {

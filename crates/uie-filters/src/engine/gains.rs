@@ -12,6 +12,9 @@ use super::{Mean, Plant, unknown_tolerance};
 /// With singular R, a deviation that falls to this share of the terms behind it is taken as zero.
 const EXACT: f64 = 1e-12;
 
+/// Multiplying a gain K into the transition rounds the loop by about ε·K², where forming the innovation first does not.
+const LARGEST_MAPPED_GAIN: f64 = 1e3;
+
 /// F, N and the gains after each sample. On a time-invariant model they settle, and then stand still until
 /// another set of outputs is missing.
 #[derive(Debug, Clone)]
@@ -34,7 +37,9 @@ pub(crate) struct Gains {
     pub(super) whitening: Vec<f64>,
     norms: [Vec<f64>; 2],
     settling: Settling,
-    pub(super) settled: bool,
+    settled: bool,
+    /// Whether the gains have settled, and are small enough for the map to stand in for them.
+    pub(super) mapped: bool,
     /// Once settled, a whole step of the mean as one matrix.
     pub(super) map: Panel,
     scratch: Option<Box<Mean>>,
@@ -57,6 +62,7 @@ impl Gains {
             norms: [vec![0.0; padded(size)], vec![0.0; padded(size)]],
             settling: Settling::new(size, 0.0),
             settled: false,
+            mapped: false,
             map: Panel::zeros(height, constants + 2 * sizes.inputs + p + size),
             scratch: Some(Box::new(Mean::new(plant.layout, 0))),
             plant,
@@ -77,7 +83,7 @@ impl Gains {
     }
 
     pub(crate) fn reset(&mut self) {
-        (self.steps, self.settled) = (0, false);
+        (self.steps, self.settled, self.mapped) = (0, false, false);
         self.spread.restart(0, 0);
     }
 
@@ -110,7 +116,7 @@ impl Gains {
 
     /// How many of the rows at the head of `outputs` the settled [`map`](Self::map) serves as they are.
     pub(crate) fn settled_rows(&self, outputs: &[f64]) -> usize {
-        if !(self.settled && self.is_complete()) {
+        if !(self.mapped && self.is_complete()) {
             return 0;
         }
         let whole =
@@ -154,17 +160,19 @@ impl Gains {
         }
         self.settled =
             self.plant.is_invariant() && self.settling.has_settled(self.spread.f(), self.spread.n());
-        if self.settled {
-            self.compose_map();
-        }
+        self.mapped = self.settled && self.compose_map() <= LARGEST_MAPPED_GAIN;
         Ok(())
     }
 
-    pub(super) fn compose_map(&mut self) {
+    /// Returns the largest gain from an output to z, without units.
+    pub(super) fn compose_map(&mut self) -> f64 {
         let (mut map, mut scratch) =
             (std::mem::replace(&mut self.map, Panel::zeros(0, 0)), self.scratch.take());
         scratch.iter_mut().for_each(|mean| mean.compose(self, &mut map));
         (self.map, self.scratch) = (map, scratch);
+        let Layout { sizes, size, constants, .. } = self.plant.layout;
+        let first = constants + 2 * sizes.inputs;
+        self.plant.weights.largest_gain(self.map.block(first..first + sizes.outputs).view(0..size))
     }
 
     /// A factor of the part of R that belongs to the observed outputs.

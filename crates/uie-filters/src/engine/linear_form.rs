@@ -22,7 +22,9 @@ pub(super) fn linear_form(
     gains.reset();
     for _ in 0..rows {
         if gains.advance(&complete)? {
-            gains.compose_map();
+            if gains.compose_map() > super::LARGEST_LINEAR_GAIN {
+                return Ok(None);
+            }
             forward.push(Arc::new(forward_matrix(&gains)));
             if link_row.is_some() {
                 let mut link = Link::reserve(size);

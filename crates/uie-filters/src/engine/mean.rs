@@ -70,7 +70,7 @@ impl Mean {
         outputs: &[f64],
         inputs: &[f64],
     ) -> Result<(), EstimateError> {
-        if gains.settled {
+        if gains.mapped {
             let outputs = if gains.is_complete() {
                 outputs
             } else {

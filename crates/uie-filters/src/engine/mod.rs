@@ -33,6 +33,9 @@ pub(crate) use settling::Settling;
 pub(crate) use weights::Weights;
 pub(crate) use whole::Whole;
 
+/// A method with a larger gain has no linear form: rounding in its matrices would show in its statistics.
+pub(crate) const LARGEST_LINEAR_GAIN: f64 = 1e6;
+
 /// A scaled coefficient of δ up to this size counts as zero.
 ///
 /// This is the least that the rank policy does not call a close call, since rounding builds up over steps.

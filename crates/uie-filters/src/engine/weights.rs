@@ -1,12 +1,12 @@
 //! Scales that take the units out of rank decisions.
 
-use uie_linalg::{Matrix, block_diagonal, nearest_power_of_two, spectral_radius};
+use uie_linalg::{Matrix, View, block_diagonal, nearest_power_of_two, spectral_radius};
 use uie_model::{DiscreteModel, EstimateError};
 
 use super::InputModel;
 
-/// A time-varying table is judged by this many of its first steps, and as many spread over the rest.
-const SAMPLED_STEPS: usize = 32;
+/// Of a model that is discretized as it is read, this many steps are looked at.
+const SAMPLED_STEPS: usize = 64;
 
 /// Powers of two that make each state and each output a pure number.
 ///
@@ -40,6 +40,12 @@ impl Weights {
         });
         Ok(Self { outputs: outputs.collect(), states })
     }
+
+    /// The largest entry, without units, of a gain from the outputs to the leading states.
+    pub(crate) fn largest_gain(&self, gain: View<'_>) -> f64 {
+        let entries = (0..gain.ncols()).flat_map(|j| (0..gain.nrows()).map(move |i| (i, j)));
+        entries.map(|(i, j)| gain[(i, j)].abs() * self.states[i] / self.outputs[j]).fold(0.0, f64::max)
+    }
 }
 
 /// The largest magnitudes over time of the entries that move z and that observe it, and of the noises v and w.
@@ -55,9 +61,7 @@ fn magnitudes(
     // A closure is asked for no step that the log may not have.
     let steps = model.steps().unwrap_or(1);
     let mut cursor = model.cursor();
-    for k in
-        (0..steps.min(SAMPLED_STEPS)).chain((SAMPLED_STEPS..steps).step_by(steps.div_ceil(SAMPLED_STEPS)))
-    {
+    for k in (0..steps).step_by(steps.div_ceil(model.table_steps().unwrap_or(SAMPLED_STEPS))) {
         let stage = cursor.at(k)?;
         for (envelope, blocks) in
             [(&mut transition, [stage.a, stage.g]), (&mut observation, [stage.c, stage.h])]

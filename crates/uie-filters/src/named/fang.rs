@@ -28,18 +28,18 @@ impl InputEstimate {
         let moved = step.a * &step.error + step.g * &input_error;
         Ok(Self { residual, gain_h, moved, seen: &step.c * &step.error + &step.h * input_error })
     }
+}
 
-    /// (2) and (3).
-    fn with_state_gain(self, step: &Step<'_>, l: Matrix) -> Choice {
-        let decision = step.g - &l * &step.h;
-        let gains = Gains {
-            state: Matrix::zeros(l.nrows(), l.ncols()),
-            prediction: &l + &decision * &self.gain_h,
-            input: Some(self.gain_h.clone()),
-            own: vec![("H", self.gain_h), ("L", l)],
-        };
-        Choice { decision: Some(decision), ..Choice::new(gains, step.h.clone()) }
-    }
+/// (2) and (3).
+fn with_gains(step: &Step<'_>, gain_h: Matrix, l: Matrix) -> Choice {
+    let decision = step.g - &l * &step.h;
+    let gains = Gains {
+        state: Matrix::zeros(l.nrows(), l.ncols()),
+        prediction: &l + &decision * &gain_h,
+        input: Some(gain_h.clone()),
+        own: vec![("H", gain_h), ("L", l)],
+    };
+    Choice { decision: Some(decision), ..Choice::new(gains, step.h.clone()) }
 }
 
 /// Algorithm 1, which takes v as independent of ũ: T = M O Nᵀ and U = N O Nᵀ + R_v (printed as R_w).
@@ -51,7 +51,7 @@ pub(super) fn algorithm_1(step: &Step<'_>) -> Result<Choice, Refusal> {
     // (20), and (21) as a factor.
     let l = Residual::new(seen.clone())?.regress(&moved);
     let believed = Some(moved - &l * seen);
-    Ok(Choice { believed, ..input.with_state_gain(step, l) })
+    Ok(Choice { believed, ..with_gains(step, input.gain_h, l) })
 }
 
 /// Theorems 3 and 4. The exact U has rank p − q, so L = T·U⁺, with the pseudo-inverse taken where the
@@ -60,7 +60,27 @@ pub(super) fn exact(step: &Step<'_>) -> Result<Choice, Refusal> {
     let input = InputEstimate::new(step)?;
     let range = input.residual.innovations(&step.h)?;
     let l = Residual::new(&range * (&input.seen + &step.v))?.regress(&input.moved) * range;
-    Ok(input.with_state_gain(step, l))
+    Ok(with_gains(step, input.gain_h, l))
+}
+
+/// Letters this many of the input's deviations apart are confused less than once in 15,000 samples.
+const CERTAIN: f64 = 8.0;
+
+/// Example 2. Where an alphabet of this `spacing` leaves no doubt, ũ is zero, and (20) becomes Kalman's gain.
+/// Returns whether it does.
+pub(super) fn use_certain_decisions(
+    step: &Step<'_>,
+    choice: &mut Choice,
+    spacing: f64,
+) -> Result<bool, Refusal> {
+    let residual = step.residual();
+    let leaves_no_doubt =
+        |gain_h: &Matrix| (gain_h * &residual).row_iter().all(|error| CERTAIN * error.norm_l2() < spacing);
+    let Some(gain_h) = choice.gains.input.clone().filter(leaves_no_doubt) else { return Ok(false) };
+    let moved = step.a * &step.error + &step.w;
+    let l = Residual::new(residual.clone())?.regress(&moved);
+    *choice = Choice { believed: Some(moved - &l * residual), ..with_gains(step, gain_h, l) };
+    Ok(true)
 }
 
 /// The condition of Theorem 5, under which Algorithm 1's covariance converges to the fixed point of (24) from

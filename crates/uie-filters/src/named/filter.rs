@@ -8,6 +8,7 @@ use uie_model::{Dimensions, DiscreteModel, Estimate, EstimateError, Estimator, L
 
 use super::step::Outcome;
 use super::{Gains, Named, Recursion};
+use crate::engine::LARGEST_LINEAR_GAIN;
 
 /// The most combinations of letters that are tried for each sample.
 const MOST_WORDS: usize = 1 << 16;
@@ -21,7 +22,9 @@ pub struct NamedFilter {
     model: DiscreteModel,
     recursion: Recursion,
     alphabet: Vec<f64>,
-    map: Panel,
+    /// To the residual, and from it to a result. As one matrix they would round badly where the gains are large.
+    maps: [Panel; 2],
+    residual: Vec<f64>,
     /// `[x̄; innovations; x̂; d̂]` of this step and the last.
     results: [Vec<f64>; 2],
     outputs: Vec<f64>,
@@ -47,7 +50,8 @@ impl NamedFilter {
             model,
             recursion,
             alphabet: Vec::new(),
-            map: Panel::zeros(0, 0),
+            maps: [Panel::zeros(0, 0), Panel::zeros(0, 0)],
+            residual: vec![0.0; padded(sizes.outputs)],
             results: [result.clone(), result],
             outputs: vec![0.0; sizes.outputs],
             mean: row.clone(),
@@ -65,7 +69,7 @@ impl NamedFilter {
     /// Algorithm 1 is not optimal, so stable zeros do not make it stable, and its covariance is not its error's.
     fn check_optimism(&mut self) -> Result<(), EstimateError> {
         let mut warning = "fang's deviations are the paper's own, and are optimistic".to_owned();
-        let steady = match self.model.as_invariant().map(|model| Recursion::steady(model, Named::Fang)) {
+        let steady = match self.model.as_invariant().map(|_| self.recursion.at_fixed_point()) {
             Some(Err(EstimateError::Diverged { .. })) => {
                 return Err(Named::Fang
                     .refuses("its error grows without bound on this model".into(), "use fang-exact"));
@@ -94,7 +98,7 @@ impl NamedFilter {
     }
 
     /// For inputs that take only these values, as in Example 2 of Fang, Shi and Yi: each estimate is replaced
-    /// by the most likely combination of them, and that drives the state. The deviations stay those without.
+    /// by the most likely combination of them, and that drives the state. The input's deviations are those before.
     pub fn with_alphabet(mut self, alphabet: &[f64]) -> Result<Self, EstimateError> {
         let (named, q) = (self.recursion.named, self.recursion.sizes.unknown_inputs);
         let invalid = |problem: String| Err(EstimateError::Option(problem));
@@ -110,21 +114,27 @@ impl NamedFilter {
                 alphabet.len()
             ));
         }
+        let mut sorted = alphabet.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        sorted.dedup();
+        self.recursion.spacing =
+            Some(sorted.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min));
         // While the decisions are right, the error follows A − L·C alone.
-        if let Some((model, Ok(steady))) =
-            self.model.as_invariant().map(|model| (model, Recursion::steady(model, named)))
+        if let Some(model) = self.model.as_invariant()
+            && let Ok(steady) = self.recursion.at_fixed_point()
             && let Some(l) = steady.outcome().and_then(|outcome| outcome.gains.get("L"))
             && let radius = spectral_radius((model.a() - l * model.c()).as_ref())?
             && radius >= 1.0
         {
             let condition =
                 format!("with an alphabet its error follows A − LC, whose spectral radius is {radius:.4}");
-            return Err(named.refuses(condition, "leave the alphabet out"));
+            return Err(named
+                .refuses(condition, "its letters are too close to tell apart for certain, so leave it out"));
         }
-        self.alphabet = alphabet.to_vec();
+        self.alphabet = sorted;
         self.recursion
             .warnings
-            .push("with an alphabet the deviations are those before rounding to it".into());
+            .push("with an alphabet the input's deviations are those before rounding to it".into());
         Ok(self)
     }
 
@@ -206,14 +216,15 @@ impl Estimator for NamedFilter {
         let is_new = self.recursion.advance(outputs)?;
         let Some(outcome) = self.recursion.outcome() else { return Ok(None) };
         if is_new {
-            self.map = Panel::from_view(outcome.map.as_ref());
+            self.maps = [&outcome.to_residual, &outcome.to_result].map(|map| Panel::from_view(map.as_ref()));
             self.std = outcome.reported.row_iter().map(|row| row.norm_l2()).collect();
             blank(&mut self.std, &outcome.hidden);
         }
         self.outputs.iter_mut().zip(outputs).for_each(|(kept, &y)| *kept = if y.is_nan() { 0.0 } else { y });
         self.results.swap(0, 1);
         let [result, before] = &mut self.results;
-        apply(result, self.map.all(), &[&before[..n], &self.outputs, inputs, &[1.0]]);
+        apply(&mut self.residual, self.maps[0].all(), &[&before[..n], &self.outputs, inputs]);
+        apply(result, self.maps[1].all(), &[&before[..n], inputs, &self.residual[..sizes.outputs]]);
         if !result.iter().all(|value| value.is_finite()) {
             return Err(EstimateError::Diverged { row });
         }
@@ -268,12 +279,14 @@ impl Estimator for NamedFilter {
         let (complete, mut forward) = (vec![0.0; sizes.outputs], Vec::<Arc<Matrix>>::new());
         recursion.reset();
         for _ in 0..rows {
-            let is_new = recursion.advance(&complete)?;
-            forward.extend(if is_new {
-                recursion.outcome().map(|outcome| Arc::new(outcome.map.clone()))
-            } else {
-                forward.last().cloned()
-            });
+            let (is_new, outcome) = (recursion.advance(&complete)?, recursion.outcome());
+            match outcome.filter(|_| is_new) {
+                Some(new) if recursion.weights.largest_gain(new.gains.prediction()) > LARGEST_LINEAR_GAIN => {
+                    return Ok(None);
+                }
+                Some(new) => forward.push(Arc::new(new.composed())),
+                None => forward.extend(forward.last().cloned()),
+            }
         }
         let delays =
             (0..sizes.estimated()).map(|i| usize::from(recursion.late && i >= sizes.states)).collect();

@@ -22,12 +22,14 @@ pub(crate) struct Recursion {
     pub(super) warnings: Vec<String>,
     /// Gains to use in place of the rule's wherever they can be.
     pub(super) fixed: Option<Gains>,
+    /// The least distance between two letters of the alphabet, if there is one.
+    pub(super) spacing: Option<f64>,
     remedy: String,
     /// The warning of a pole on the unit circle, which leaves no steady state.
     drift: Option<String>,
     cursor: Cursor<Discrete>,
     is_invariant: bool,
-    weights: Vec<f64>,
+    pub(super) weights: Weights,
     first: Progress,
     now: Progress,
 }
@@ -45,11 +47,11 @@ impl Recursion {
                 Named::Palanthandalam => feedthrough < sizes.unknown_inputs,
                 Named::Kalman | Named::Fang | Named::FangExact => false,
             };
-        let weights = Weights::new(model, &InputModel::unknown(sizes.unknown_inputs))?.states;
+        let weights = Weights::new(model, &InputModel::unknown(sizes.unknown_inputs))?;
         let height = if late { 2 * n } else { n };
         let tall = |factor: View<'_>| vstack(&[factor, Matrix::zeros(height - n, factor.ncols()).as_ref()]);
-        let units = Matrix::from_fn(height, n, |i, j| if i == j { weights[i].recip() } else { 0.0 });
-        let noise = (0..n).map(|i| q[(i, i)].sqrt() * weights[i]).fold(1.0, f64::max);
+        let units = Matrix::from_fn(height, n, |i, j| if i == j { weights.states[i].recip() } else { 0.0 });
+        let noise = (0..n).map(|i| q[(i, i)].sqrt() * weights.states[i]).fold(1.0, f64::max);
         let spread = model.start().factor().map_or_else(|| &units * (VAGUE * noise), tall);
         let first = Progress {
             steps: 0,
@@ -68,6 +70,7 @@ impl Recursion {
             late,
             warnings: Vec::new(),
             fixed: None,
+            spacing: None,
             drift: None,
             remedy: alternative(&structure),
             cursor: model.cursor(),
@@ -130,7 +133,13 @@ impl Recursion {
 
     /// The recursion at its fixed point.
     pub(crate) fn steady(model: &DiscreteLti, named: Named) -> Result<Self, EstimateError> {
-        let mut recursion = Self::new(&model.into(), named)?;
+        Self::new(&model.into(), named)?.at_fixed_point()
+    }
+
+    /// The same, from a recursion on a time-invariant model.
+    pub(super) fn at_fixed_point(&self) -> Result<Self, EstimateError> {
+        let (mut recursion, named) = (self.clone(), self.named);
+        recursion.reset();
         let complete = vec![0.0; recursion.sizes.outputs];
         let drift = recursion.drift.clone();
         for _ in 0..if drift.is_some() { 0 } else { MOST_STEPS_TO_SETTLE } {
@@ -182,7 +191,8 @@ impl Recursion {
                 named: self.named,
                 late: self.late,
                 fixed: self.fixed.as_ref(),
-                weights: &self.weights,
+                spacing: self.spacing,
+                weights: &self.weights.states,
                 stage,
             };
             self.now.step(&setting).map_err(|refusal| match refusal {

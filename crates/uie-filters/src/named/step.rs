@@ -5,7 +5,7 @@ use uie_linalg::{Matrix, View, compress_factor, hstack, vstack};
 use uie_model::Stage;
 
 use super::rule::{Choice, Refusal, Residual, Step};
-use super::{Gains, Named};
+use super::{Gains, Named, fang};
 use crate::engine::Settling;
 
 /// An estimate that keeps more than this share of the error of an unknown start is not estimable yet.
@@ -24,8 +24,10 @@ struct Errors {
 #[derive(Debug, Clone)]
 pub(crate) struct Outcome {
     pub(crate) gains: Gains,
-    /// `[x̄_{k+1}; innovations; x̂_k; d̂]` from `[x̄_k; y_k; u_k; 1]`, with zeros for a missing output.
-    pub(super) map: Matrix,
+    /// ν from `[x̄_k; y_k; u_k]`.
+    pub(super) to_residual: Matrix,
+    /// `[x̄_{k+1}; innovations; x̂_k; d̂]` from `[x̄_k; u_k; ν]`, with zeros for a missing output.
+    pub(super) to_result: Matrix,
     pub(super) innovations: usize,
     pub(super) decision: Option<Matrix>,
     /// Factors of the row's covariance: the reported one, and the one achieved.
@@ -58,6 +60,8 @@ pub(super) struct Setting<'a> {
     pub(super) named: Named,
     pub(super) late: bool,
     pub(super) fixed: Option<&'a Gains>,
+    /// The least distance between two letters of the alphabet, if there is one.
+    pub(super) spacing: Option<f64>,
     pub(super) weights: &'a [f64],
     pub(super) stage: Stage<'a>,
 }
@@ -90,25 +94,33 @@ impl Setting<'_> {
         }
     }
 
-    fn map(&self, gains: &Gains, innovations: &Matrix) -> Matrix {
-        let Stage { a, b, g, c, d, .. } = self.stage;
+    fn to_residual(&self) -> Matrix {
+        let Stage { c, d, .. } = self.stage;
+        hstack(&[(-c).as_ref(), Matrix::identity(c.nrows(), c.nrows()).as_ref(), (-d).as_ref()])
+    }
+
+    fn to_result(&self, gains: &Gains, innovations: &Matrix) -> Matrix {
+        let Stage { a, b, g, c, .. } = self.stage;
         let (n, p, m) = (a.nrows(), c.nrows(), b.ncols());
-        let zeros = Matrix::zeros;
-        let residual =
-            hstack(&[(-c).as_ref(), Matrix::identity(p, p).as_ref(), (-d).as_ref(), zeros(p, 1).as_ref()]);
-        let input = gains.input.clone().unwrap_or_else(|| zeros(g.ncols(), p));
-        let spent = zeros(p - innovations.nrows(), p);
-        let mut map =
-            vstack(&[&gains.prediction, &spent, innovations, &gains.state, &input].map(Matrix::as_ref))
-                * residual;
-        let mut add = |row, column, block: View<'_>| {
-            let mut part = map.submatrix_mut(row, column, n, block.ncols());
-            part += block;
-        };
-        add(0, 0, a);
-        add(0, n + p, b.subcols(0, m));
-        add(n + p, 0, Matrix::identity(n, n).as_ref());
-        map
+        let input = gains.input.clone().unwrap_or_else(|| Matrix::zeros(g.ncols(), p));
+        let spent = Matrix::zeros(p - innovations.nrows(), p);
+        let on_residual =
+            vstack(&[&gains.prediction, &spent, innovations, &gains.state, &input].map(Matrix::as_ref));
+        let mut direct = Matrix::zeros(on_residual.nrows(), n + m);
+        direct.subrows_mut(0, n).copy_from(hstack(&[a, b]));
+        (0..n).for_each(|i| direct[(n + p + i, i)] = 1.0);
+        hstack(&[direct.as_ref(), on_residual.as_ref()])
+    }
+}
+
+impl Outcome {
+    /// Both stages as one matrix on `[x̄_k; y_k; u_k; 1]`.
+    pub(super) fn composed(&self) -> Matrix {
+        let (n, (p, width)) = (self.gains.state.nrows(), self.to_residual.shape());
+        let passed = Matrix::from_fn(width - p, width, |i, j| f64::from(j == if i < n { i } else { i + p }));
+        &self.to_result
+            * vstack(&[passed.as_ref(), self.to_residual.as_ref()])
+            * Matrix::identity(width, width + 1)
     }
 }
 
@@ -135,7 +147,11 @@ impl Progress {
             v: &pick * v,
             w,
         };
-        let Choice { gains, blind, decision, believed } = setting.named.choose(&step)?;
+        let mut choice = setting.named.choose(&step)?;
+        let spacing = setting.spacing.filter(|_| self.start_effect.is_none());
+        let is_certain =
+            spacing.map_or(Ok(false), |spacing| fang::use_certain_decisions(&step, &mut choice, spacing))?;
+        let Choice { gains, blind, decision, believed } = choice;
         let innovations = Residual::new(step.residual())?.innovations(&blind)? * &pick;
         let fixed = setting.fixed.filter(|_| {
             self.observed.len() == p && self.start_effect.is_none() && (self.steps > 0 || !setting.late)
@@ -159,7 +175,8 @@ impl Progress {
         let hidden_state = (0..n).map(|i| newest.is_some_and(|newest| remembers(newest, i))).collect();
 
         self.outcome = Some(Outcome {
-            map: setting.map(&gains, &innovations),
+            to_residual: setting.to_residual(),
+            to_result: setting.to_result(&gains, &innovations),
             innovations: innovations.nrows(),
             achieved: achieved.as_ref().unwrap_or(&reported).row.clone(),
             reported: reported.row,
@@ -169,7 +186,9 @@ impl Progress {
             hidden_state,
         });
         self.spread = compress_factor(believed.unwrap_or(reported.next).as_ref());
-        self.achieved = achieved.map(|errors| compress_factor(errors.next.as_ref()));
+        self.achieved = achieved.map(|errors| {
+            if is_certain { self.spread.clone() } else { compress_factor(errors.next.as_ref()) }
+        });
         let matters = |next: &Matrix| {
             (0..next.nrows()).any(|i| next.row(i).norm_max() * setting.weights[i % n] > REMEMBERED.powi(2))
         };

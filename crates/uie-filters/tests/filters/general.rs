@@ -124,3 +124,18 @@ proptest! {
         found.assert_matches(&expected.unwrap(), 1e-7);
     }
 }
+
+#[test]
+fn a_brief_input_in_a_long_table_is_found_in_any_unit() {
+    for unit in [1.0, 1e-12] {
+        let g = |k: usize| mat![[if (40..50).contains(&k) { unit } else { 0.0 }]];
+        let model =
+            Model::builder().a([[0.5]]).table(Key::G, (0..1000).map(g)).c([[1.0]]).q([[1e-4]]).r([[1e-4]]);
+        let model = model.discrete_model().unwrap();
+        let outputs = (0..1000).map(|k| if k > 45 { 0.5_f64.powi(k - 46) } else { 0.0 }).collect();
+        let mut umv = Umv::new(&model).unwrap();
+        let estimates = umv.run(&Record::new(model.dimensions(), outputs, Vec::new()).unwrap()).unwrap();
+        assert_eq!(umv.lag(), Some(1));
+        assert!((estimates.row(45).input()[0] * unit - 1.0).abs() < 1e-12);
+    }
+}

@@ -262,3 +262,26 @@ fn designs_run_again_after_a_round_trip() {
         }
     }
 }
+
+#[test]
+fn huge_gains_leave_the_errors_within_their_bars() {
+    // Fast sampling and a wide start make the gains differentiate the outputs several times over.
+    for seed in 0..6 {
+        let mut random = Random::new(seed);
+        let plant =
+            random.generic(Dimensions::new(5, 0, 1, 2)).without(Key::H).q(Matrix::identity(5, 5) * 1e-6);
+        let model = plant.r(Matrix::identity(2, 2) * 1e-8).continuous().unwrap().discretize(1e-4).unwrap();
+        let d = random.normal(1, 400);
+        let (record, truth) = random.simulate(&model, &d);
+        let wide = model.to_builder().p0(Matrix::identity(5, 5) * 1e12).discrete().unwrap();
+        for &named in unbiased(false) {
+            let found = Table::of(NamedFilter::new(&wide, named), &record);
+            for (k, i) in (0..400).flat_map(|k| (0..5).map(move |i| (k, i))) {
+                assert!(
+                    (found.mean[k][i] - truth[(i, k)]).abs() < 6.0 * found.std[k][i],
+                    "{named}, seed {seed}, row {k}"
+                );
+            }
+        }
+    }
+}

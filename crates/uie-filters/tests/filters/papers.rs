@@ -61,6 +61,18 @@ fn fangs_second_example_finds_every_input_and_a_better_state() {
     assert!((10..2000).all(|k| rounded.mean[k][2] == d[(0, k)]));
     let error = |table: &Table| (10..2000).map(|k| (table.mean[k][0] - truth[(0, k)]).powi(2)).sum::<f64>();
     assert!(error(&rounded) < 0.5 * error(&plain));
+    // With every input right, the state is that of Kalman's predictor for a known input.
+    let known = examples::fang()
+        .to_builder()
+        .without(uie_model::Key::G)
+        .without(uie_model::Key::H)
+        .discrete()
+        .unwrap();
+    let variance = Design::named(&known, Named::Kalman).unwrap().covariances()["prediction"][(0, 0)];
+    assert!(
+        (rounded.std[1999][0].powi(2) - variance).abs() < 1e-10
+            && (error(&rounded) / 1990.0 / variance - 1.0).abs() < 0.2
+    );
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //! Both regress on the window's first state and step forward, so A may be singular. The estimate is a moving
 //! average, whose taps change only where a sample is missing or the model varies.
 
+mod reach;
 mod regression;
 
 use crate::design::Family;
@@ -22,7 +23,8 @@ pub(crate) fn design(mut task: Task) -> Result<Design> {
     let settings = &mut task.choices.settings;
     settings.order = (task.method == Method::Polynomial).then(|| settings.order.unwrap_or(DEFAULT_ORDER));
     let (order, given) = (settings.order, settings.window);
-    let regression = Regression::new(&task, &Sampling::even(task.interval())?)?;
+    let sampling = Sampling::even(task.interval())?;
+    let regression = Regression::new(&task, &sampling)?;
     let (window, fit) = Search { task: &task, regression }.choose(given)?;
     task.choices.settings.window = Some(window);
     let taps = task.plant.report(&fit.taps);
@@ -32,6 +34,9 @@ pub(crate) fn design(mut task: Task) -> Result<Design> {
         Some(order) => format!("row k fits a polynomial of order {order} to the samples k − {window} … k"),
         None => format!("row k is fitted to the samples k … k + {window}"),
     });
+    if order.is_some() {
+        design.notes.extend(reach::describe(&design, &sampling)?);
+    }
     Ok(design)
 }
 

@@ -93,3 +93,11 @@ fn continuous_models_are_sampled_at_their_stamps() {
         assert_below(log.final_errors(&design.unwrap()), [1e-3, 1e-3], method);
     }
 }
+
+#[test]
+fn the_polynomial_window_says_how_fast_a_sine_it_follows() {
+    // With y_k = d_{k−1} and order 0 the estimate is the last input, whose error 2·sin(πf) is 0.1 at f = 0.0159.
+    let delay = uie_model::Model::builder().a([[0.0]]).g([[1.0]]).c([[1.0]]).discrete().unwrap();
+    let notes = Designer::new(Method::Polynomial).order(0).design(delay).unwrap().notes().concat();
+    assert!(notes.contains("up to about 0.016 Hz"), "{notes}");
+}
