@@ -17,6 +17,11 @@ pub(crate) fn dist() -> Result<()> {
     let scratch = scratch.path();
     let crates = published_crates()?;
     unpack(&crates, scratch)?;
+    // Cargo takes a git checkout as unchanging, and would reuse the crates of an earlier commit.
+    for profile in ["release", "dev"] {
+        let packages = crates.iter().flat_map(|name| ["--package", name]);
+        run(outside(root(), &format!("clean --quiet --profile {profile}")).args(packages))?;
+    }
 
     let url = format!("file:///{}", root().display().to_string().replace('\\', "/").trim_start_matches('/'));
     let mut install = outside(scratch, &format!("install --locked {BINARY_CRATE} --git"));

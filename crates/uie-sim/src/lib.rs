@@ -4,7 +4,7 @@
 //! [`Estimator`]s, your own included, and its [`Report`] says which of them to trust.
 //!
 //! ```
-//! use uie_filters::{Named, NamedFilter, Umv};
+//! use uie_sim::uie_filters::{Named, NamedFilter, Umv};
 //! use uie_sim::{Flaw, Signal, Simulator, Study, examples};
 //!
 //! let model = examples::fang();
@@ -49,3 +49,4 @@ pub use study::{MAX_RUNS, MAX_STUDY_SIZE, MAX_THREADS, Study};
 pub use uie_model::{
     self, Dimensions, EstimateError, Estimates, Estimator, Model, Names, Record, Sampling, examples,
 };
+pub use {uie_filters, uie_observers};
