@@ -23,8 +23,7 @@ impl Modes {
         let (mut reflector, height) = (Reflector::default(), stacked.nrows());
         for j in 0..n.saturating_sub(2) {
             reflector.aim(j + 1, stacked.col_as_slice(j)[j + 1..n].iter().copied(), 0);
-            reflector.mix_rows(&mut stacked, j..n);
-            reflector.mix_columns(&mut stacked, height);
+            reflector.mix_both(&mut stacked, j + 1, height);
         }
         Self { stacked, size: dynamics.norm_max().max(1.0), scatter: Scatter::default() }
     }

@@ -36,11 +36,6 @@ impl Reflector {
         -length
     }
 
-    /// Makes the same reflection act on the indices from `first` on.
-    pub(crate) fn move_to(&mut self, first: usize) {
-        self.first = first;
-    }
-
     /// Reflects the rows of `matrix`, within `columns`.
     pub(crate) fn mix_rows(&self, matrix: &mut Matrix, columns: Range<usize>) {
         if !self.normal.is_empty() {
@@ -48,11 +43,18 @@ impl Reflector {
         }
     }
 
-    /// Reflects the columns of `matrix`, within its first `rows` rows.
-    pub(crate) fn mix_columns(&mut self, matrix: &mut Matrix, rows: usize) {
+    /// Reflects the columns of `matrix` within its first `rows` rows, and likewise the rows from `first_row` on,
+    /// in every column up to the last reflected one. As one update of rank two, it reads the matrix only twice.
+    pub(crate) fn mix_both(&mut self, matrix: &mut Matrix, first_row: usize, rows: usize) {
+        if self.normal.is_empty() {
+            return;
+        }
+        // Zeros pad the two vectors to whole registers, where the matrix is high enough.
+        let height = rows.next_multiple_of(8).min(matrix.nrows());
         self.scratch.clear();
-        self.scratch.resize(rows, 0.0);
-        Arch::new().dispatch(MixColumns { reflector: self, matrix });
+        self.scratch.resize(2 * height + self.first + self.normal.len(), 0.0);
+        self.scratch[first_row..][..self.normal.len()].copy_from_slice(&self.normal);
+        Arch::new().dispatch(MixBoth { reflector: self, matrix, rows, height });
     }
 }
 
@@ -81,23 +83,59 @@ impl WithSimd for MixRows<'_> {
     }
 }
 
-struct MixColumns<'a> {
+struct MixBoth<'a> {
     reflector: &'a mut Reflector,
     matrix: &'a mut Matrix,
+    rows: usize,
+    height: usize,
 }
 
-impl WithSimd for MixColumns<'_> {
+impl WithSimd for MixBoth<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Reflector { first, gain, normal, scratch: image } = self.reflector;
-        let rows = image.len();
-        for (j, &weight) in normal.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            add_multiple(simd, image, weight, &self.matrix.col_as_slice(*first + j)[..rows]);
+        let (Reflector { first, gain, normal, scratch }, height) = (self.reflector, self.height);
+        let (across, rest) = scratch.split_at_mut(height);
+        let (image, dots) = rest.split_at_mut(height);
+        let weight = |j: usize| j.checked_sub(*first).map_or(0.0, |k| normal[k]);
+        let (across_head, across_tail) = S::as_simd_f64s(across);
+        let width = dots.len();
+        // Four columns at a time share the loads of both vectors. A short last group repeats a column.
+        for group in (0..width).step_by(4) {
+            let places = [0, 1, 2, 3].map(|k| (group + k).min(width - 1));
+            let columns = places.map(|j| S::as_simd_f64s(&self.matrix.col_as_slice(j)[..height]));
+            let weights = [0, 1, 2, 3].map(|k| if group + k < width { weight(group + k) } else { 0.0 });
+            let ((image_head, image_tail), mut sums) =
+                (S::as_mut_simd_f64s(image), [simd.splat_f64s(0.0); 4]);
+            for (i, (image, &across)) in image_head.iter_mut().zip(across_head).enumerate() {
+                for k in 0..4 {
+                    sums[k] = simd.mul_add_e_f64s(across, columns[k].0[i], sums[k]);
+                    *image = simd.mul_add_e_f64s(simd.splat_f64s(weights[k]), columns[k].0[i], *image);
+                }
+            }
+            for k in 0..4 {
+                let mut sum = simd.reduce_sum_f64s(sums[k]);
+                for ((image, across), entry) in image_tail.iter_mut().zip(across_tail).zip(columns[k].1) {
+                    (sum, *image) = (sum + across * entry, *image + weights[k] * entry);
+                }
+                dots[places[k]] = sum;
+            }
         }
-        for (j, &weight) in normal.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            add_multiple(simd, &mut self.matrix.col_as_slice_mut(*first + j)[..rows], -*gain * weight, image);
+        image[self.rows..].fill(0.0);
+        let (overlap, (image_head, image_tail)) = (dot(simd, across, image), S::as_simd_f64s(image));
+        // Backwards, so that the columns that were read last are still in the cache.
+        for j in (0..width).rev() {
+            let of_image = -*gain * weight(j);
+            let of_across = -*gain * (dots[j] + of_image * overlap);
+            let (head, tail) = S::as_mut_simd_f64s(&mut self.matrix.col_as_slice_mut(j)[..height]);
+            for ((entry, &image), &across) in head.iter_mut().zip(image_head).zip(across_head) {
+                let mixed = simd.mul_add_e_f64s(simd.splat_f64s(of_image), image, *entry);
+                *entry = simd.mul_add_e_f64s(simd.splat_f64s(of_across), across, mixed);
+            }
+            for ((entry, image), across) in tail.iter_mut().zip(image_tail).zip(across_tail) {
+                *entry = *entry + of_image * image + of_across * across;
+            }
         }
     }
 }

@@ -200,9 +200,7 @@ impl Pencil {
                 swap_cols_idx(m.get_mut(..rows.end, ..), columns.start + largest, columns.start + last);
                 swap_rows_idx(m.get_mut(.., ..columns.end), self.probes + largest, self.probes + last);
                 self.reflector.aim(columns.start, columns.clone().map(|j| m[(row, j)]), last);
-                self.reflector.mix_columns(m, row);
-                self.reflector.move_to(self.probes);
-                self.reflector.mix_rows(m, 0..columns.end - 1);
+                self.reflector.mix_both(m, self.probes, row);
             }
             rows.end -= 1;
             columns.end -= 1;
