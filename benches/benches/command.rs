@@ -94,7 +94,7 @@ fn best_of_two(peer: &mut PythonPeer) -> f64 {
     peer.run(1).min(peer.run(1)).as_secs_f64()
 }
 
-/// The two fits differ in the means, which statsmodels takes as zero, so the inputs agree only closely.
+/// The two searches stop at slightly different points, so the inputs agree only closely.
 fn assert_same_inputs(result: &str, theirs: Value) {
     let theirs: Vec<f64> = serde_json::from_value(theirs).unwrap();
     let mut lines = result.lines().map(|line| line.split(','));
@@ -105,5 +105,5 @@ fn assert_same_inputs(result: &str, theirs: Value) {
         .map(|(mut cells, theirs)| (cells.nth(column).unwrap().parse::<f64>().unwrap(), theirs));
     let (difference, size) =
         pairs.fold((0.0, 0.0), |(d, s), (ours, theirs)| (d + (ours - theirs).powi(2), s + theirs * theirs));
-    assert!(difference < 0.05 * 0.05 * size, "the fits differ by {}", f64::sqrt(difference / size));
+    assert!(difference < 0.01 * 0.01 * size, "the fits differ by {}", f64::sqrt(difference / size));
 }

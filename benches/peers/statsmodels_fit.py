@@ -1,6 +1,6 @@
-"""statsmodels' maximum-likelihood fit of an AR(1) prior to each input, and then its smoother.
+"""statsmodels' maximum-likelihood fit of a mean and an AR(1) prior to each input, and then its smoother.
 
-It is given less to do than uie: the means are zero, the start is a large P0, and it starts near the answer.
+Like uie, it is not told the inputs' size. Its start is a large P0, which is cheaper than an unknown one.
 """
 
 import json
@@ -15,11 +15,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from serve import Problem, Work, serve
 
 START_VARIANCE = 1e4
-FIRST_STD = 0.15
 
 
 class Augmented(MLEModel):  # type: ignore[misc]
-    """The parameters are atanh(rho) for each input, then log(std)."""
+    """The parameters are atanh(rho) for each input, then log(std), then the mean."""
 
     def __init__(self, y: Any, model: dict[str, Any]) -> None:
         a, g, c, h, q, r = (np.array(model[key]) for key in "AGCHQR")
@@ -39,6 +38,7 @@ class Augmented(MLEModel):  # type: ignore[misc]
             at = self.states + k
             self["transition", at, at] = np.tanh(params[k])
             self["state_cov", at, at] = np.exp(2 * params[self.inputs + k])
+            self["state_intercept", at, 0] = (1 - np.tanh(params[k])) * params[2 * self.inputs + k]
 
 
 def prepare(problem: Problem) -> Work:
@@ -47,7 +47,7 @@ def prepare(problem: Problem) -> Work:
 
     def work() -> Any:
         model = Augmented(y, matrices)
-        start = np.repeat([0.0, np.log(FIRST_STD)], model.inputs)
+        start = np.zeros(3 * model.inputs)
         model.update(model.fit(start, disp=False, return_params=True))
         model.ssm.smoother_output = ks.SMOOTHER_STATE | ks.SMOOTHER_STATE_COV
         model.ssm._filter()

@@ -74,7 +74,18 @@ fn size<const N: usize, const P: usize, const PADDED: usize>(
                 Target::Faster(target),
             );
         }
-        if kind == "invariant" {
+        if kind == "varying" {
+            peer.method = adskalman::CovarianceUpdateMethod::JosephForm;
+            let joseph = suite.time(&name("adskalman-joseph"), || peer.run());
+            suite.compare(
+                &format!("Time-varying filter, {size}"),
+                ours,
+                "adskalman, its default update",
+                joseph,
+                rows,
+                Target::None,
+            );
+        } else {
             let mut bare = BareLoop::<N, P, PADDED>::new(&problem.model, record);
             assert_agrees(estimates.row(rows - 1).mean(), bare.run());
             let bare = suite.time(&name("bare"), || bare.run()[0]);

@@ -66,7 +66,7 @@ pub(crate) struct Adskalman<const N: usize, const P: usize> {
     start: SMatrix<f64, N, N>,
     pub(crate) outputs: Vec<SVector<f64, P>>,
     pub(crate) means: Vec<SVector<f64, N>>,
-    method: CovarianceUpdateMethod,
+    pub(crate) method: CovarianceUpdateMethod,
 }
 
 impl<const N: usize, const P: usize> Adskalman<N, P>

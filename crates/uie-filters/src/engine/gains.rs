@@ -158,10 +158,20 @@ impl Gains {
         if !self.deviations.measure(self.spread.f(), self.spread.n(), &self.plant.weights.states) {
             return Err(EstimateError::Diverged { row });
         }
-        self.settled =
-            self.plant.is_invariant() && self.settling.has_settled(self.spread.f(), self.spread.n());
-        self.mapped = self.settled && self.compose_map() <= LARGEST_MAPPED_GAIN;
+        (self.settled, self.mapped) = (false, false);
+        if self.plant.is_invariant() && self.settling.has_settled(self.spread.f(), self.spread.n()) {
+            self.settle();
+        }
         Ok(())
+    }
+
+    pub(crate) fn is_settled(&self) -> bool {
+        self.settled
+    }
+
+    /// Holds the gains of a time-invariant model where they are.
+    pub(crate) fn settle(&mut self) {
+        (self.settled, self.mapped) = (true, self.compose_map() <= LARGEST_MAPPED_GAIN);
     }
 
     /// Returns the largest gain from an output to z, without units.

@@ -16,9 +16,10 @@ use super::parameters::Parameters;
 use crate::engine::{Gains, InputModel, Mean, Plant, Samples, Weights};
 
 const STRETCH: usize = 1024;
-/// The step of the forward differences. The gains settle to well below it.
+/// The step of the forward differences.
 const DIFFERENCE: f64 = 1e-4;
-const SETTLING: f64 = 1e-7;
+/// Gains that are off by ε move the cost by about ε·√samples, so they may settle once that is this small.
+const SETTLING_COST: f64 = 0.02;
 /// A mean of its natural size that moves each innovation by less than the root of this is not seen at all.
 const UNSEEN: f64 = 1e-14;
 /// A time-varying model of up to this many entries is read once into a table, not once in each pass.
@@ -31,6 +32,8 @@ pub(super) struct Value {
     pub(super) cost: f64,
     pub(super) log_likelihood: f64,
     pub(super) innovations: usize,
+    /// Whether the means were so far off that the cost lost digits.
+    pub(super) cancelled: bool,
     /// The standard error of each free mean; `None` where the outputs do not depend on it.
     pub(super) mean_errors: Vec<Option<f64>>,
 }
@@ -52,6 +55,8 @@ struct Pass {
     /// Over the last stretch: ℓ, and e for each of `means`. Both are 0 where there is no innovation.
     logs: Vec<f64>,
     innovations: Matrix,
+    /// The rows of the last stretch at which the gains settled.
+    settled_at: Vec<usize>,
     /// Over all the stretches so far: the number of innovations, Σ ℓ, and the products of the columns of e.
     count: usize,
     log_sum: f64,
@@ -68,19 +73,24 @@ struct Regression {
 }
 
 impl Pass {
-    fn run(&mut self, record: &Record, rows: Range<usize>) -> Result<(), EstimateError> {
+    /// The gains also settle at the rows `forced`.
+    fn run(&mut self, record: &Record, rows: Range<usize>, forced: &[usize]) -> Result<(), EstimateError> {
         let layout = self.gains.plant.layout;
         let (p, first) = (layout.sizes.outputs, layout.output_row);
         let zeros = vec![0.0; p.max(layout.sizes.inputs)];
         self.logs.resize(rows.len() * p, 0.0);
         self.innovations.resize_with(rows.len() * p, self.means.len(), |_, _| 0.0);
+        self.settled_at.clear();
         let mut k = rows.start;
         while k < rows.end {
             let (at, settled) =
                 ((k - rows.start) * p, self.gains.settled_rows(&record.all_outputs()[k * p..rows.end * p]));
             self.gains.skip(settled);
-            if settled == 0 {
-                self.gains.advance(record.outputs(k))?;
+            if settled == 0 && self.gains.advance(record.outputs(k))? {
+                if forced.contains(&k) {
+                    self.gains.settle();
+                }
+                self.settled_at.extend(self.gains.is_settled().then_some(k));
             }
             for (j, mean) in self.means.iter_mut().enumerate() {
                 let kept = &mut self.innovations.col_as_slice_mut(j)[at..];
@@ -170,13 +180,15 @@ impl<'a> Likelihood<'a> {
         let plant = Plant::with_weights(&point.complete(&self.model)?, &inputs, false, self.weights.clone())?;
         let count = 1 + point.means.len();
         let means = (0..count).map(|constant| Mean::new(plant.layout, constant)).collect();
+        let samples = (self.rows * plant.layout.sizes.outputs).max(1);
         self.passes += 1;
-        let gains = Gains::new(plant).with_settling_tolerance(SETTLING);
+        let gains = Gains::new(plant).with_settling_tolerance(SETTLING_COST / (samples as f64).sqrt());
         Ok(Pass {
             gains,
             means,
             logs: Vec::new(),
             innovations: Matrix::new(),
+            settled_at: Vec::new(),
             count: 0,
             log_sum: 0.0,
             moments: Matrix::zeros(count, count),
@@ -192,7 +204,7 @@ impl<'a> Likelihood<'a> {
     pub(super) fn value(&mut self, point: &mut Parameters) -> Result<Value, EstimateError> {
         let mut pass = self.pass(point)?;
         for rows in self.stretches() {
-            pass.run(self.record, rows)?;
+            pass.run(self.record, rows, &[])?;
             (self.progress)(self.passes);
         }
         if !pass.moments.is_all_finite() {
@@ -206,6 +218,7 @@ impl<'a> Likelihood<'a> {
             cost: cost + penalties,
             log_likelihood: -cost,
             innovations: pass.count,
+            cancelled: pass.moments[(0, 0)] > 1e4 * fit.squares,
             mean_errors: fit.errors,
         })
     }
@@ -218,14 +231,16 @@ impl<'a> Likelihood<'a> {
         let mut centre = self.pass(point)?;
         let nudged = (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 })));
         let mut nudged = nudged.collect::<Result<Vec<_>, _>>()?;
+        // They settle when the centre does, or the differences would show when, and not the nudge.
+        nudged.iter_mut().for_each(|pass| pass.gains.never_settle());
         let (mut gradient, mut information) =
             (point.penalties().map(|(_, slope)| slope).collect::<Vec<_>>(), Matrix::zeros(count, count));
         for rows in self.stretches() {
-            centre.run(self.record, rows.clone())?;
+            centre.run(self.record, rows.clone(), &[])?;
             let (logs, innovations) = (&centre.logs, centre.innovations.col_as_slice(0));
             let mut slopes = Matrix::zeros(2 * logs.len(), count);
             for (k, pass) in nudged.iter_mut().enumerate() {
-                pass.run(self.record, rows.clone())?;
+                pass.run(self.record, rows.clone(), &centre.settled_at)?;
                 let (of_logs, of_innovations) = slopes.col_as_slice_mut(k).split_at_mut(logs.len());
                 for (i, moved) in pass.innovations.col_as_slice(0).iter().enumerate() {
                     (of_logs[i], of_innovations[i]) =

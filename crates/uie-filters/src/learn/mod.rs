@@ -8,7 +8,7 @@ mod search;
 use uie_model::{DiscreteModel, EstimateError, InputPrior, PriorKind, Record};
 
 use likelihood::Likelihood;
-use parameters::Parameters;
+use parameters::{Coordinate, Parameters};
 use search::Search;
 
 /// A longer log is first fitted on this many rows, so that few passes over all of it remain.
@@ -85,9 +85,14 @@ impl<'a> Learner<'a> {
         }
         let varies: Vec<bool> =
             (0..search.best.free_inputs().len()).map(|free| search.sees_variation(free)).collect();
+        let all_well_known =
+            search.best.coordinates.iter().all(|&coordinate| search.is_well_known(coordinate));
+        let before = search.best.coordinates.len();
         choose_kinds(&mut search, &varies)?;
-        search.move_to(search.best.with_fixed_memories())?;
-        search.climb()?;
+        if !all_well_known || search.best.coordinates.len() < before {
+            search.move_to(search.best.with_fixed_memories())?;
+            search.climb()?;
+        }
         Ok(Learned {
             model: search.best.complete(&self.model)?,
             priors: final_priors(&search)?,
@@ -101,8 +106,9 @@ impl<'a> Learner<'a> {
 fn choose_kinds(search: &mut Search<'_>, varies: &[bool]) -> Result<(), EstimateError> {
     for (free, &varies) in varies.iter().enumerate() {
         let [walk, white] = [PriorKind::Walk, PriorKind::White].map(|kind| search.best.with_kind(free, kind));
-        // A walk's level must come from the data.
-        let may_walk = search.value.mean_errors[free].is_some();
+        // A walk's level must come from the data, and a ρ that is clearly small rules one out.
+        let is_brief = search.is_well_known(Coordinate::Memory(free)) && search.best.rho(free) < 0.5;
+        let may_walk = search.value.mean_errors[free].is_some() && !is_brief;
         if !varies {
             // Nothing is known of its memory, and white noise claims the least.
             search.move_to(white)?;

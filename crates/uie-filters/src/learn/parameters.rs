@@ -123,6 +123,10 @@ impl Parameters {
         }
     }
 
+    pub(super) fn rho(&self, free: usize) -> f64 {
+        self.value(Coordinate::Memory(free)).tanh()
+    }
+
     /// What each coordinate adds to the cost, and the slope of that.
     ///
     /// Where the data cannot tell a deviation from zero, plain maximum likelihood makes it zero, and the error
@@ -181,7 +185,7 @@ impl Parameters {
             priors[input] = Some(match self.kinds[k] {
                 PriorKind::White => InputPrior::white(std)?,
                 PriorKind::Walk => InputPrior::walk(std)?,
-                _ => InputPrior::ar1(self.value(Coordinate::Memory(k)).tanh(), std)?,
+                _ => InputPrior::ar1(self.rho(k), std)?,
             });
         }
         Ok(priors.into_iter().flatten().collect())

@@ -8,9 +8,11 @@ use super::parameters::{Coordinate, Parameters};
 
 const MOST_ITERATIONS: usize = 200;
 /// The climb ends once a step gains less log-likelihood. A change of 0.5 is one standard error.
-const NEGLIGIBLE_GAIN: f64 = 0.005;
+const NEGLIGIBLE_GAIN: f64 = 0.01;
 /// The longest step in any coordinate: a factor of 7 in a deviation.
 const LONGEST_STEP: f64 = 2.0;
+/// Over a step this short the cost is close to quadratic.
+const SMALL_STEP: f64 = 0.05;
 /// atanh 0.9, the second ρ that the scan tries.
 const LONG_MEMORY: f64 = 1.47;
 /// The logarithm of a thousandth.
@@ -19,7 +21,7 @@ const FAR_LESS: f64 = -6.9;
 const FEWEST_INNOVATIONS: usize = 2;
 /// An input's variation is real if leaving it out costs more log-likelihood than this.
 const EVIDENCE: f64 = 3.0;
-/// With more information than this in its deviation, that is certain without a test.
+/// With more information than this, a coordinate is known to a tenth.
 const AMPLE: f64 = 100.0;
 
 pub(super) struct Search<'a> {
@@ -28,6 +30,8 @@ pub(super) struct Search<'a> {
     pub(super) value: Value,
     /// Fisher's information near `best`, after a climb.
     pub(super) information: Matrix,
+    /// The coordinates of `information`.
+    climbed: Vec<Coordinate>,
     pub(super) converged: bool,
 }
 
@@ -41,10 +45,13 @@ impl<'a> Search<'a> {
             (likelihood.rows, FEWEST_INNOVATIONS * (start.coordinates.len() + start.means.len()));
         // This first look also centres the means, without which the sums of squares could cancel.
         likelihood.rows = rows;
-        if likelihood.value(&mut start)?.innovations < needed {
+        let mut value = likelihood.value(&mut start)?;
+        if value.innovations < needed {
             likelihood.rows = all;
         }
-        let value = likelihood.value(&mut start)?;
+        if value.innovations < needed || value.cancelled {
+            value = likelihood.value(&mut start)?;
+        }
         if value.innovations < needed {
             return Err(EstimateError::Option(format!(
                 "the log is too short to learn from: it has {} usable samples, and needs {needed}; \
@@ -52,7 +59,14 @@ impl<'a> Search<'a> {
                 value.innovations
             )));
         }
-        Ok(Self { likelihood, best: start, value, information: Matrix::new(), converged: false })
+        Ok(Self {
+            likelihood,
+            best: start,
+            value,
+            information: Matrix::new(),
+            climbed: Vec::new(),
+            converged: false,
+        })
     }
 
     pub(super) fn use_rows(&mut self, rows: usize) -> Result<(), EstimateError> {
@@ -69,16 +83,15 @@ impl<'a> Search<'a> {
         true
     }
 
+    pub(super) fn is_well_known(&self, coordinate: Coordinate) -> bool {
+        let known = self.climbed.iter().position(|&each| each == coordinate);
+        known.is_some_and(|k| self.information[(k, k)] > AMPLE)
+    }
+
     /// Whether the outputs show that this free input varies: without that they would be far less likely.
     pub(super) fn sees_variation(&mut self, free: usize) -> bool {
         let drive = Coordinate::Drive(free);
-        if self
-            .best
-            .coordinates
-            .iter()
-            .enumerate()
-            .any(|(k, &each)| each == drive && self.information[(k, k)] > AMPLE)
-        {
+        if self.is_well_known(drive) {
             return true;
         }
         let mut still = self.best.moved(|_, each| if each == drive { -3.0 * LONGEST_STEP } else { 0.0 });
@@ -139,7 +152,7 @@ impl<'a> Search<'a> {
 
     pub(super) fn climb(&mut self) -> Result<(), EstimateError> {
         let mut radius = LONGEST_STEP;
-        self.converged = false;
+        (self.converged, self.climbed) = (false, self.best.coordinates.clone());
         for _ in 0..MOST_ITERATIONS {
             let (mut gradient, information) = self.likelihood.slopes(&self.best)?;
             self.information = information.clone();
@@ -165,6 +178,11 @@ impl<'a> Search<'a> {
                     // Fisher's information overstates the curvature far from the maximum, or of a wrong model.
                     if delivered > 1.3 {
                         self.try_point(start.moved(|k, _| 2.0 * step[k]), 0.0);
+                    }
+                    // Steps shrink fast near the maximum, so after a small one the next is not worth its slopes.
+                    if length < SMALL_STEP && (delivered - 1.0).powi(2) * promised < NEGLIGIBLE_GAIN {
+                        self.converged = true;
+                        return Ok(());
                     }
                     radius = if delivered < 0.25 { length / 2.0 } else { LONGEST_STEP.min(2.0 * radius) };
                     break;

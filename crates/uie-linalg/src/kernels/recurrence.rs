@@ -5,7 +5,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::product::combine;
-use super::vector::{lanes, read, write};
+use super::vector::{add_scaled, copy_short, lanes, read, write};
 use super::{Block, Panel};
 
 /// Numbers that feed a recurrence: `width` of them for each row, `stride` apart.
@@ -25,6 +25,14 @@ impl<'a> Source<'a> {
     /// The same numbers for every row.
     pub fn constant(values: &'a [f64]) -> Self {
         Self { values, width: values.len(), stride: 0 }
+    }
+
+    /// # Safety
+    /// The values must reach to the end of that row.
+    #[inline(always)]
+    unsafe fn row(&self, row: usize) -> &'a [f64] {
+        // SAFETY: the caller vouches for the range.
+        unsafe { self.values.get_unchecked(row * self.stride..).get_unchecked(..self.width) }
     }
 }
 
@@ -75,37 +83,86 @@ fn run<S: Simd>(
             || stride.checked_mul(rows - 1).is_some_and(|last| last <= available && width <= available - last)
     };
     assert!(sources.iter().all(|source| fits(source.values.len(), source.stride, source.width)));
-    assert!(sinks.iter().all(|sink| sink.entries.end <= map.height
+    assert!(sinks.iter().all(|sink| sink.entries.start <= sink.entries.end
+        && sink.entries.end <= map.height
         && fits(sink.values.len(), sink.entries.len(), sink.entries.len())));
-    let (mut last, mut next) = state.block_mut(0..2).values.split_at_mut(map.height);
-    for row in 0..rows {
-        // SAFETY: the assertions give each source this row.
-        let parts = sources.iter().map(|source| unsafe {
-            source.values.get_unchecked(row * source.stride..).get_unchecked(..source.width)
-        });
-        // SAFETY: the sources and the feedback fill the map's width, and `next` has its height.
-        unsafe { combine(simd, next.as_mut_ptr(), map, parts.chain([&last[..map.width - fed]])) };
-        std::mem::swap(&mut last, &mut next);
-        for sink in &mut *sinks {
-            let (first, width) = (sink.entries.start, sink.entries.len());
-            let whole = width.div_ceil(lanes::<S>()) * lanes::<S>();
-            // Whole vectors spill into later rows, which are written afterwards.
-            if whole <= (rows - row) * width && first + whole <= last.len() {
-                for at in (0..whole).step_by(lanes::<S>()) {
-                    // SAFETY: the condition keeps both vectors within their slices.
-                    unsafe {
-                        write::<S, 1>(
-                            sink.values.as_mut_ptr().add(row * width + at),
-                            read::<S, 1>(last.as_ptr().add(first + at)),
-                        )
-                    };
-                }
-            } else {
-                sink.values[row * width..][..width].copy_from_slice(&last[first..][..width]);
+    let (last, next) = state.block_mut(0..2).values.split_at_mut(map.height);
+    let feedback = map.width - fed;
+    // SAFETY: the assertions give each source and sink these rows, and fit the sources and the feedback to the map.
+    unsafe {
+        let done = match map.height / lanes::<S>() {
+            vectors @ 1..=4 => {
+                unrolled!(vectors, K in [1, 2, 3, 4], short_rows::<S, K>(simd, last, map, rows, sources, sinks))
+            }
+            _ => 0,
+        };
+        for row in done..rows {
+            let parts = sources.iter().map(|source| source.row(row));
+            combine(simd, next.as_mut_ptr(), map, parts.chain([&last[..feedback]]));
+            last.copy_from_slice(next);
+            for Sink { values, entries } in &mut *sinks {
+                copy_short(
+                    last.as_ptr().add(entries.start),
+                    values.as_mut_ptr().add(row * entries.len()),
+                    entries.len(),
+                );
             }
         }
     }
-    if rows % 2 == 1 {
-        next.copy_from_slice(last);
+}
+
+/// The same for a map that is `K` vectors high, where a row is so little work that each loop around it counts.
+/// Sinks take whole vectors, which spill into later rows, so this stops short of the end and returns where.
+///
+/// # Safety
+/// The assertions of [`run`] must hold, and `state` must be as high as the map.
+#[inline(always)]
+unsafe fn short_rows<S: Simd, const K: usize>(
+    simd: S,
+    state: &mut [f64],
+    map: Block<'_>,
+    rows: usize,
+    sources: &[Source<'_>],
+    sinks: &mut [Sink<'_>],
+) -> usize {
+    let (lanes, zero) = (lanes::<S>(), [simd.splat_f64s(0.0); K]);
+    if sinks.iter().any(|sink| sink.entries.is_empty() || !sink.entries.start.is_multiple_of(lanes)) {
+        return 0;
     }
+    let (constant, sources) =
+        sources.split_at(sources.iter().take_while(|source| source.stride == 0).count());
+    let (state, rows, mut first) = (state.as_mut_ptr(), rows.saturating_sub(lanes), map.values.as_ptr());
+    let end = map.values.as_ptr_range().end;
+    // SAFETY: one column is read for each weight, and there are `lanes` more rows than those that spill.
+    unsafe {
+        let mut base = zero;
+        for &weight in constant.iter().flat_map(|source| &source.values[..source.width]) {
+            add_scaled(simd, &mut base, simd.splat_f64s(weight), read::<S, K>(first));
+            first = first.add(K * lanes);
+        }
+        for row in 0..rows {
+            let (mut even, mut odd, mut column, mut fed_back) = (base, zero, first, state);
+            for source in sources {
+                for &weight in source.row(row) {
+                    add_scaled(simd, &mut even, simd.splat_f64s(weight), read::<S, K>(column));
+                    column = column.add(K * lanes);
+                }
+            }
+            while column < end {
+                add_scaled(simd, &mut even, simd.splat_f64s(*fed_back), read::<S, K>(column));
+                (even, odd, column, fed_back) = (odd, even, column.add(K * lanes), fed_back.add(1));
+            }
+            for k in 0..K {
+                write::<S, 1>(state.add(k * lanes), [simd.add_f64s(even[k], odd[k])]);
+            }
+            for Sink { values, entries } in &mut *sinks {
+                let (from, to, width) =
+                    (state.add(entries.start), values.as_mut_ptr().add(row * entries.len()), entries.len());
+                for at in (0..K).map(|k| k * lanes).take_while(|&at| at < width) {
+                    write::<S, 1>(to.add(at), read::<S, 1>(from.add(at)));
+                }
+            }
+        }
+    }
+    rows
 }
