@@ -7,6 +7,7 @@ use uie_io::{Domain, ModelReader, Unknown};
 use uie_model::{Key, Model, Sampling};
 
 use crate::failure::{Failure, Outcome};
+use crate::methods::Saved;
 use crate::summary::Summary;
 
 /// Flattened into each command that takes a model.
@@ -82,7 +83,13 @@ impl ModelArgs {
         reader = self.domain.into_iter().fold(reader, ModelReader::domain);
         reader = self.within.iter().fold(reader, ModelReader::within);
         reader = self.noise.iter().cloned().fold(reader, ModelReader::noise);
-        let loaded = reader.open(path).map_err(|error| Failure::from(error).about(path.display()))?;
+        let explain = |error| match Saved::open(path) {
+            Some(_) => {
+                Failure::usage("this is a design, which only uie estimate runs; give its model instead")
+            }
+            None => Failure::from(error),
+        };
+        let loaded = reader.open(path).map_err(|error| explain(error).about(path.display()))?;
         summary.remarks("model", &loaded.remarks);
         Ok(loaded.model)
     }

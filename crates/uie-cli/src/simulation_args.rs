@@ -87,6 +87,10 @@ fn file_and_column(text: &str) -> Option<(&Path, Option<&str>)> {
 fn recorded(path: &Path, column: &str) -> Outcome<Signal> {
     let one = || Matrix::identity(1, 1);
     let stand_in = Model::builder().a(one()).c(one()).states(["(state)"]).outputs(["(signal)"]).discrete()?;
-    let log = LogReader::new(&stand_in.into()).outputs([column]).without_time().open(path)?;
+    let log = LogReader::new(&stand_in.into()).outputs([column]).without_time().open(path);
+    // The reader's remedy for a missing column is a flag of uie estimate.
+    let log = log.map_err(|error| {
+        Failure::usage(error.to_string().replace("them with --outputs", "one with file:LOG.csv,COLUMN"))
+    })?;
     Ok(Signal::Recorded(log.record.all_outputs().into()))
 }

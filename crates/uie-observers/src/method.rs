@@ -34,7 +34,7 @@ pub enum Method {
 
 impl Method {
     /// Every method.
-    pub const ALL: [Self; 10] = [
+    pub const ALL: &[Self] = &[
         Self::Batch,
         Self::Polynomial,
         Self::Delayed,
@@ -92,8 +92,8 @@ impl FromStr for Method {
     type Err = EstimateError;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        Self::ALL.into_iter().find(|method| method.name() == name).ok_or_else(|| {
-            let names = Self::ALL.map(Self::name).join(", ");
+        Self::ALL.iter().copied().find(|method| method.name() == name).ok_or_else(|| {
+            let names = Self::ALL.iter().map(|method| method.name()).collect::<Vec<_>>().join(", ");
             EstimateError::Option(format!("{name:?} is not an observer; choose from {names}"))
         })
     }

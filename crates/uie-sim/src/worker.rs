@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use uie_model::{Dimensions, EstimateError, Estimates, Estimator, Record};
+use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Readout, Record};
 
 use crate::batch::{Batch, load_step};
 use crate::lanes::{Buffer, LANES, Map, vectorized};
@@ -81,9 +81,22 @@ impl<'a> Prepared<'a> {
             Err(error) => return Err(error),
         };
         let form = if in_lanes && !usual.is_empty() { estimator.linear_form(steps)? } else { None };
-        let gains = form.map(|form| Gains::new(&form, sizes, steps)).transpose()?;
+        let gains = form
+            .filter(|form| covers(form, &estimates))
+            .map(|form| Gains::new(&form, sizes, steps))
+            .transpose()?;
         Ok(Self { entrant, targets: (0..n).chain(plant.states..plant.states + q).collect(), usual, gains })
     }
+}
+
+/// Whether the form gives every cell that the estimator does. Some finish a log's last rows in a way of their own.
+fn covers(form: &LinearForm, estimates: &Estimates) -> bool {
+    let Readout::Delayed(delays) = &form.readout else { return true };
+    let is_empty = |entry: usize, row: Estimate<'_>| row.mean().get(entry).is_none_or(|cell| cell.is_nan());
+    delays
+        .iter()
+        .enumerate()
+        .all(|(entry, &delay)| estimates.iter().rev().take(delay).all(|row| is_empty(entry, row)))
 }
 
 pub(crate) struct Worker<'a> {

@@ -36,10 +36,11 @@ pub(crate) struct Args {
 type Examples = Vec<Example>;
 
 fn choices() -> impl TypedValueParser<Value = Examples> {
-    let names = ["all", "fang"].into_iter().chain(Example::ALL.map(Example::name));
+    let names = ["all", "fang"].into_iter().chain(Example::ALL.iter().map(|example| example.name()));
     PossibleValuesParser::new(names).map(|name| {
         Example::ALL
-            .into_iter()
+            .iter()
+            .copied()
             .filter(|example| name == "all" || example.name().starts_with(&name))
             .collect()
     })
@@ -48,7 +49,7 @@ fn choices() -> impl TypedValueParser<Value = Examples> {
 pub(crate) fn run(args: &Args) -> Outcome {
     let (report, progress) = (args.report.open()?, Progress::new());
     let mut results = Vec::new();
-    for example in args.example.as_deref().unwrap_or(&Example::ALL) {
+    for example in args.example.as_deref().unwrap_or(Example::ALL) {
         progress.update(format_args!("running {}", example.name()));
         results.push(example.run()?);
     }

@@ -2,6 +2,7 @@
 
 use uie_filters::{Augmented, Design, InputPrior, Learner, Named, NamedFilter, PriorKind, Umv};
 use uie_model::{DiscreteModel, Model, View};
+use uie_observability::words::number;
 
 use super::{Built, Designed, Lag, Method, MethodOptions, Request, pole_list};
 use crate::failure::{Failure, Outcome};
@@ -174,29 +175,30 @@ fn complete(request: Request<'_>, notes: &mut Notes) -> Outcome<(DiscreteModel, 
     Ok((completed, priors))
 }
 
-/// Four significant digits, without trailing zeros.
-fn short(value: f64) -> String {
-    format!("{:?}", format!("{value:.3e}").parse().unwrap_or(value)).trim_end_matches(".0").into()
-}
-
-/// The prior as `--prior` spells it.
+/// The prior as `--prior` takes it, and what its numbers stand for.
 fn describe(prior: InputPrior) -> String {
-    let std = short(prior.std());
+    // A number keeps four digits of the size that it is compared with.
+    let beside =
+        |value: f64, size: f64| number(value, 4 + (value.abs() / size).log10().clamp(0.0, 13.0) as usize);
+    let mut numbers = vec![("STD", number(prior.std(), 4))];
     let family = match prior.kind() {
-        PriorKind::Walk => format!("walk:{std}"),
-        PriorKind::White => format!("white:{std}"),
-        _ if prior.rho().abs() > 0.999 => format!("ar1:{:.7},{std}", prior.rho()),
-        _ => format!("ar1:{},{std}", short(prior.rho())),
+        PriorKind::Walk => "walk",
+        PriorKind::White => "white",
+        _ => {
+            numbers.insert(0, ("RHO", beside(prior.rho(), 10.0 * (1.0 - prior.rho().abs()))));
+            "ar1"
+        }
     };
-    match (prior.mean(), prior.mean_std()) {
-        (0.0, 0.0) => family,
-        (mean, 0.0) => format!("{family} about a mean of {}", short(mean)),
-        (mean, _) => format!("{family} about a mean near {}", short(mean)),
+    if prior.mean() != 0.0 || prior.mean_std() > 0.0 {
+        numbers.push(("MEAN", beside(prior.mean(), 10.0 * prior.std())));
     }
+    numbers.extend((prior.mean_std() > 0.0).then(|| ("MEAN_STD", number(prior.mean_std(), 4))));
+    let (labels, values): (Vec<_>, Vec<_>) = numbers.into_iter().unzip();
+    format!("{family}:{} ({})", values.join(","), labels.join(", "))
 }
 
 fn describe_learned(covariance: View<'_>) -> String {
     let variances: Vec<String> =
-        covariance.diagonal().column_vector().iter().map(|&variance| short(variance)).collect();
+        covariance.diagonal().column_vector().iter().map(|&variance| number(variance, 4)).collect();
     format!("diag({}) for each sample, by maximum likelihood, as the model has none", variances.join(", "))
 }

@@ -8,6 +8,7 @@ mod estimate;
 mod help;
 mod montecarlo;
 mod reproduce;
+mod stored;
 
 use std::fs;
 use std::path::PathBuf;

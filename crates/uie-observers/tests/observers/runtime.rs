@@ -12,9 +12,8 @@ fn all_designs() -> Vec<(Design, Log)> {
     for case in 0..6 {
         let discrete = case % 2 == 0;
         let model = random.plant([4, 2, 3], case / 2, discrete);
-        for method in Method::ALL
-            .into_iter()
-            .filter(|m| !(discrete && [Method::Hsieh, Method::SlidingMode].contains(m)))
+        for &method in
+            Method::ALL.iter().filter(|m| !(discrete && [Method::Hsieh, Method::SlidingMode].contains(m)))
         {
             let design = Designer::new(method).sample_interval(0.1).design(model.clone()).unwrap();
             all.push((design, simulate(&model, &even(0.1), 600, &slow, &smooth, true)));

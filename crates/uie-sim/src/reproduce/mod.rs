@@ -41,8 +41,8 @@ pub enum Example {
 
 impl Example {
     /// Every example.
-    pub const ALL: [Self; 6] =
-        [Self::Fang1, Self::Fang2, Self::VanDerPol, Self::Polynomial, Self::Aircraft, Self::Vehicle];
+    pub const ALL: &[Self] =
+        &[Self::Fang1, Self::Fang2, Self::VanDerPol, Self::Polynomial, Self::Aircraft, Self::Vehicle];
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {

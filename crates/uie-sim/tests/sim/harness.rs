@@ -124,3 +124,23 @@ fn intervals_hold_the_true_figures_as_often_as_they_say() {
     // 285 are expected, with a deviation of 3.8.
     assert!(held.iter().all(|held| (273..=297).contains(held)), "{held:?}");
 }
+
+#[test]
+fn every_observer_gets_the_figures_of_running_sample_by_sample() {
+    let plant = Model::builder().a([[-1.0, 1.0], [0.0, -2.0]]).g([[0.0], [1.0]]).c([[1.0, 0.0], [0.3, 1.0]]);
+    let plant = plant.r([[1e-4, 0.0], [0.0, 1e-4]]).dt(0.05).continuous().unwrap();
+    let sampling = Sampling::even(0.05).unwrap();
+    for &method in Method::ALL {
+        let simulator =
+            Simulator::new(plant.clone(), 40).unwrap().unknown_inputs([Signal::Uniform(1.0)]).unwrap();
+        let observer = || Designer::new(method).design(plant.clone())?.observer(&sampling);
+        let study = Study::new(simulator, 100).unwrap().method("observer", observer);
+        let (ours, theirs) = (study.run().unwrap(), study.sample_by_sample().run().unwrap());
+        for (ours, theirs) in ours.methods[0].quantities.iter().zip(&theirs.methods[0].quantities) {
+            for (ours, theirs) in ours.over_time.iter().zip(&theirs.over_time) {
+                assert_eq!(ours.is_some(), theirs.is_some(), "{method}");
+                ours.iter().zip(theirs).for_each(|(a, b)| assert_near(a.rmse.value, b.rmse.value, 1e-9));
+            }
+        }
+    }
+}
