@@ -75,13 +75,12 @@ fn size<const N: usize, const P: usize, const PADDED: usize>(
             );
         }
         if kind == "varying" {
-            peer.method = adskalman::CovarianceUpdateMethod::JosephForm;
-            let joseph = suite.time(&name("adskalman-joseph"), || peer.run());
+            let usual = suite.time(&name("adskalman-usual"), || peer.run_as_documented());
             suite.compare(
                 &format!("Time-varying filter, {size}"),
                 ours,
-                "adskalman, its default update",
-                joseph,
+                "adskalman's own `step`",
+                usual,
                 rows,
                 Target::None,
             );

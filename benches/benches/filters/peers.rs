@@ -66,7 +66,7 @@ pub(crate) struct Adskalman<const N: usize, const P: usize> {
     start: SMatrix<f64, N, N>,
     pub(crate) outputs: Vec<SVector<f64, P>>,
     pub(crate) means: Vec<SVector<f64, N>>,
-    pub(crate) method: CovarianceUpdateMethod,
+    method: CovarianceUpdateMethod,
 }
 
 impl<const N: usize, const P: usize> Adskalman<N, P>
@@ -112,6 +112,19 @@ where
             let posterior = step.update(&prior, y, self.method).ok()?;
             *mean = *posterior.state();
             prior = step.predict(&posterior);
+        }
+        self.means.last().copied()
+    }
+
+    /// Through `KalmanFilterNoControl::step`, as its documentation shows: trait objects and Joseph's update.
+    pub(crate) fn run_as_documented(&mut self) -> Option<SVector<f64, N>> {
+        let mut estimate = StateAndCovariance::<f64, Const<N>>::new(SVector::zeros(), self.start);
+        for ((y, mean), matrices) in self.outputs.iter().zip(&mut self.means).zip(self.steps.iter().cycle()) {
+            let step = Step(matrices, &self.noise.0, &self.noise.1);
+            estimate = adskalman::KalmanFilterNoControl::<f64, Const<N>, Const<P>>::new(&step, &step)
+                .step(&estimate, y)
+                .ok()?;
+            *mean = *estimate.state();
         }
         self.means.last().copied()
     }

@@ -99,7 +99,8 @@ pub(crate) struct MethodOptions {
     /// Row k uses the samples up to k + L, or all of them
     #[arg(long, value_name = "L|all")]
     pub(crate) lag: Option<Lag>,
-    /// auto (the default), white:STD[,MEAN], walk:STD or ar1:RHO,STD[,MEAN]; give it once, or once for each unknown input
+    /// auto (the default), white:STD, walk:STD or ar1:RHO,STD; white and ar1 may end in ,MEAN. Give it once, or once
+    /// for each unknown input
     #[arg(long, value_name = "PRIOR")]
     pub(crate) prior: Vec<String>,
     /// An observer's movable poles, such as -2,-1+3i,-1-3i
