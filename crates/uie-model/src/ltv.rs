@@ -114,6 +114,7 @@ impl DiscreteLtv {
     pub(crate) fn varies(&self, key: Key) -> bool {
         match &self.source {
             Source::Table(table) => table.plant.get(key as usize).map_or(table.noise.len(), Vec::len) > 1,
+            Source::Sampled(sampler) => sampler.plant_varies() || !matches!(key, Key::C | Key::D | Key::H),
             _ => true,
         }
     }

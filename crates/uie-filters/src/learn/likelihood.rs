@@ -23,7 +23,7 @@ const SETTLING_COST: f64 = 0.02;
 /// A mean of its natural size that moves each innovation by less than the root of this is not seen at all.
 const UNSEEN: f64 = 1e-14;
 /// A time-varying model of up to this many entries is read once into a table, not once in each pass.
-const TABLE_ENTRIES: usize = 20_000_000;
+const TABLE_ENTRIES: usize = 50_000_000;
 
 /// The cost at one point, with the means at their best.
 #[derive(Debug, Clone)]
@@ -165,8 +165,8 @@ impl<'a> Likelihood<'a> {
         progress: &'a mut dyn FnMut(usize),
     ) -> Result<Self, EstimateError> {
         let (rows, sizes) = (record.rows(), model.dimensions());
-        // A small matrix is padded to 8 rows, and a step has up to ten of them.
-        let per_step = 4 * (sizes.estimated() + sizes.outputs + 8).pow(2);
+        // A step has a few matrices and their factors, and a small one is padded to 8 rows.
+        let per_step = 2 * (sizes.estimated() + sizes.outputs + 8).pow(2);
         let model = if (1..=TABLE_ENTRIES / per_step).contains(&rows) {
             model.excerpt(0..rows)?
         } else {

@@ -1,5 +1,7 @@
 //! The integrals of one zero-order-hold interval.
 
+use std::sync::LazyLock;
+
 use uie_linalg::{LinalgError, Matrix, View, balance, compress_factor, expm, hstack, symmetric_part};
 
 use crate::{Continuous, Cursor, ModelError, Stage};
@@ -18,27 +20,77 @@ pub(super) struct Hold {
     pub(super) covariance: Matrix,
 }
 
-impl Hold {
-    /// Exact for constant matrices. The covariance is built as a factor and doubled up to `dt`, so it is
-    /// semidefinite, and finite for stiff plants, where Van Loan's block exponential overflows.
-    pub(super) fn constant(stage: Stage<'_>, dt: f64) -> Result<Self, ModelError> {
-        let overflow = ModelError::in_matrix("A, discretized");
+/// What the holds of constant matrices share, whatever the interval.
+pub(super) struct Expansion {
+    a: Matrix,
+    /// Of A, balanced.
+    norm: f64,
+    /// Column k holds (A/norm)ᵏ/k! · [I B G S L], column by column, where L·Lᵀ = Q.
+    terms: Matrix,
+    /// The numbers of columns of [B G S] and of L.
+    held: usize,
+    noises: usize,
+}
+
+/// Row k is what the k-th term weighs in the series of e^{Aτ} − I at the step's end, and of the coefficient of e^{Aτ} on
+/// each of the step's orthonormal Legendre polynomials. The first of those is its mean.
+static WEIGHTS: LazyLock<Matrix> = LazyLock::new(|| {
+    let legendre = |j: usize, k: usize| {
+        let ratio: f64 = (0..j).map(|i| (k - i) as f64 / (k + i + 2) as f64).product();
+        ((2 * j + 1) as f64).sqrt() * ratio / (k + 1) as f64
+    };
+    Matrix::from_fn(TERMS, 1 + TERMS, |k, column| match column.checked_sub(1) {
+        None => f64::from(k > 0),
+        Some(j) if j <= k => legendre(j, k),
+        Some(_) => 0.0,
+    })
+});
+
+fn too_large() -> ModelError {
+    ModelError::in_matrix("A, discretized")(LinalgError::Overflow { operation: "the matrix exponential" })
+}
+
+impl Expansion {
+    pub(super) fn new(stage: Stage<'_>) -> Result<Self, ModelError> {
         let (a, n) = (stage.a, stage.a.nrows());
-        let norm = balance(a).map_err(&overflow)?.apply(a).norm_l2() * dt;
-        let too_large = || overflow(LinalgError::Overflow { operation: "the matrix exponential" });
-        if !norm.is_finite() {
+        let norm =
+            balance(a).map_err(ModelError::in_matrix("A"))?.apply(a).norm_l2().max(f64::MIN_POSITIVE.sqrt());
+        let density = stage.noise.factor().get(stage.c.nrows().., stage.noise.sensor_rank()..);
+        let mut term = hstack(&[Matrix::identity(n, n).as_ref(), stage.b, stage.g, stage.noise.s(), density]);
+        let mut terms = Matrix::zeros(n * term.ncols(), TERMS);
+        for k in 0..TERMS {
+            for (j, entries) in terms.col_as_slice_mut(k).chunks_mut(n).enumerate() {
+                entries.copy_from_slice(term.col_as_slice(j));
+            }
+            term = a * term * (norm * (k + 1) as f64).recip();
+        }
+        Ok(Self {
+            a: a.to_owned(),
+            norm,
+            terms,
+            held: term.ncols() - n - density.ncols(),
+            noises: density.ncols(),
+        })
+    }
+
+    /// Exact. The covariance is built as a factor and doubled up to `dt`, so it is semidefinite, and finite for
+    /// stiff plants, where Van Loan's block exponential overflows.
+    pub(super) fn hold(&self, dt: f64) -> Result<Hold, ModelError> {
+        if !(self.norm * dt).is_finite() {
             return Err(too_large());
         }
-        let doublings = (2.0 * norm).log2().ceil().max(0.0);
-        let h = dt * (-doublings).exp2();
-        let mut terms = vec![Matrix::identity(n, n)];
-        for k in 1..TERMS {
-            terms.push(a * &terms[k - 1] * (h / k as f64));
-        }
-        let mut inputs =
-            series(&terms, 0, |k| h / (k + 1) as f64) * hstack(&[stage.b, stage.g, stage.noise.s()]);
-        let mut factor = noise_factor(stage, h, &terms);
-        let mut excess = series(&terms, 1, |_| 1.0);
+        let doublings = (2.0 * self.norm * dt).log2().ceil().max(0.0);
+        let (n, h) = (self.a.nrows(), dt * (-doublings).exp2());
+        let powers: [f64; TERMS] = std::array::from_fn(|k| (self.norm * h).powi(k as i32));
+        let sums = &self.terms
+            * Matrix::from_fn(TERMS, WEIGHTS.ncols(), |k, series| powers[k] * WEIGHTS[(k, series)]);
+        let mut excess = Matrix::from_fn(n, n, |i, j| sums[(j * n + i, 0)]);
+        let mut inputs = Matrix::from_fn(n, self.held, |i, j| h * sums[((n + j) * n + i, 1)]);
+        // The Legendre coefficients of e^{Aτ}·L are a factor of ∫₀ʰ e^{Aτ} Q e^{Aᵀτ} dτ.
+        let (first, root) = (n + self.held, h.sqrt());
+        let mut factor = Matrix::from_fn(n, TERMS * self.noises, |i, j| {
+            root * sums[((first + j / TERMS) * n + i, 1 + j % TERMS)]
+        });
         for _ in 0..doublings as usize {
             factor =
                 compress_factor(hstack(&[factor.as_ref(), (&factor + &excess * &factor).as_ref()]).as_ref());
@@ -46,12 +98,16 @@ impl Hold {
             excess = &excess * 2.0 + &excess * &excess;
         }
         // I + excess would lose a transition that has decayed below rounding.
-        let transition =
-            if doublings == 0.0 { excess + &terms[0] } else { expm((a * dt).as_ref()).map_err(&overflow)? };
-        let hold = Self { transition, inputs, covariance: &factor * factor.transpose() };
+        let transition = match doublings as usize {
+            0 => excess + Matrix::identity(n, n),
+            _ => expm((&self.a * dt).as_ref()).map_err(|_| too_large())?,
+        };
+        let hold = Hold { transition, inputs, covariance: &factor * factor.transpose() };
         if hold.parts().iter().all(|part| part.is_all_finite()) { Ok(hold) } else { Err(too_large()) }
     }
+}
 
+impl Hold {
     /// For matrices that are smooth between `knots`.
     pub(super) fn varying(
         plant: &mut Cursor<Continuous>,
@@ -72,7 +128,7 @@ impl Hold {
         let mut coarser: Vec<Self> = Vec::new();
         for halvings in 0..=MAX_HALVINGS {
             let h = (end - start) / f64::from(1 << halvings);
-            let mut piece = |k: u32| Self::constant(plant.at(start + (f64::from(k) + 0.5) * h)?, h);
+            let mut piece = |k: u32| Expansion::new(plant.at(start + (f64::from(k) + 0.5) * h)?)?.hold(h);
             let first = piece(0)?;
             let mut row =
                 vec![(1..1 << halvings).try_fold(first, |hold, k| piece(k).map(|next| hold.then(&next)))?];
@@ -115,33 +171,4 @@ impl Hold {
             .zip(other.parts())
             .all(|(a, b)| (a - b).norm_max() <= TOLERANCE * a.norm_max())
     }
-}
-
-/// The sum of `weight(k) · terms[k]` from k = `first` on, where `terms[k]` is (Ah)ᵏ/k!.
-fn series(terms: &[Matrix], first: usize, weight: impl Fn(usize) -> f64) -> Matrix {
-    let mut sum = Matrix::zeros(terms[0].nrows(), terms[0].ncols());
-    for k in (first..TERMS).rev() {
-        let weight = weight(k);
-        for j in 0..sum.ncols() {
-            sum.col_as_slice_mut(j)
-                .iter_mut()
-                .zip(terms[k].col_as_slice(j))
-                .for_each(|(s, t)| *s += weight * t);
-        }
-    }
-    sum
-}
-
-/// A factor of ∫₀ʰ e^{Aτ} Q e^{Aᵀτ} dτ: the Legendre coefficients of e^{Aτ}·L, where L·Lᵀ = Q.
-fn noise_factor(stage: Stage<'_>, h: f64, terms: &[Matrix]) -> Matrix {
-    let (joint, p, rank) = (stage.noise.factor(), stage.c.nrows(), stage.noise.sensor_rank());
-    let density = joint.get(p.., rank..);
-    // The coefficient of sᵏ on the j-th orthonormal Legendre polynomial of [0, 1].
-    let legendre = |j: usize, k: usize| {
-        let ratio: f64 = (0..j).map(|i| (k - i) as f64 / (k + i + 2) as f64).product();
-        ((2 * j + 1) as f64).sqrt() * ratio / (k + 1) as f64
-    };
-    let blocks: Vec<Matrix> =
-        (0..TERMS).map(|j| series(terms, j, |k| h.sqrt() * legendre(j, k)) * density).collect();
-    compress_factor(hstack(&blocks.iter().map(Matrix::as_ref).collect::<Vec<_>>()).as_ref())
 }

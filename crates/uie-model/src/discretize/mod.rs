@@ -17,7 +17,7 @@ use crate::{
     Continuous, ContinuousLti, ContinuousModel, Cursor, Discrete, DiscreteLti, DiscreteModel, Lti, Ltv,
 };
 use crate::{ModelError, Noise, Stage, System};
-use hold::Hold;
+use hold::{Expansion, Hold};
 
 impl ContinuousLti {
     /// The exact zero-order-hold model for samples `dt` apart, for any A.
@@ -26,7 +26,7 @@ impl ContinuousLti {
     /// k, so it becomes ∫ e^{Aτ} dτ · S.
     pub fn discretize(&self, dt: f64) -> Result<DiscreteLti, ModelError> {
         check_interval(dt)?;
-        let frame = discrete_frame(self.stage(), Hold::constant(self.stage(), dt)?)?;
+        let frame = discrete_frame(self.stage(), Expansion::new(self.stage())?.hold(dt)?)?;
         Ok(Lti { header: Arc::clone(&self.header), frame: Arc::new(frame), time: Discrete { dt } })
     }
 }
@@ -39,13 +39,13 @@ impl ContinuousModel {
         if let (System::Invariant(model), Some(dt)) = (self, sampling.even_interval()) {
             return Ok(model.discretize(dt)?.into());
         }
-        let knots = match self {
-            System::Invariant(_) => None,
-            System::Varying(model) => Some(Arc::clone(&model.knots)),
+        let course = match self {
+            System::Invariant(model) => Course::Constant(Arc::new(Expansion::new(model.stage())?)),
+            System::Varying(model) => Course::Varying { knots: Arc::clone(&model.knots) },
         };
         let mut sampler = Sampler {
             plant: Box::new(self.cursor()),
-            knots,
+            course,
             sampling: sampling.clone(),
             known: HashMap::new(),
             defaults: None,
@@ -56,12 +56,17 @@ impl ContinuousModel {
     }
 }
 
+#[derive(Clone)]
+enum Course {
+    Constant(Arc<Expansion>),
+    Varying { knots: Arc<[f64]> },
+}
+
 /// Discretizes step by step, so that a long log needs no table.
 #[derive(Clone)]
 pub(crate) struct Sampler {
     plant: Box<Cursor<Continuous>>,
-    /// `None` for a time-invariant plant.
-    knots: Option<Arc<[f64]>>,
+    course: Course,
     sampling: Sampling,
     /// Recent results, by interval for a time-invariant plant and by step otherwise.
     known: HashMap<u64, Arc<Frame>>,
@@ -76,20 +81,24 @@ impl Sampler {
         self.sampling.rows()
     }
 
+    pub(crate) fn plant_varies(&self) -> bool {
+        matches!(self.course, Course::Varying { .. })
+    }
+
     pub(crate) fn with_default_noise(&self, noise: &Noise) -> Self {
         Self { known: HashMap::new(), defaults: Some(Arc::new(noise.clone())), ..self.clone() }
     }
 
     pub(crate) fn frame(&mut self, k: usize) -> Result<Arc<Frame>, ModelError> {
         let (start, dt) = (self.sampling.time(k), self.sampling.interval(k));
-        let key = if self.knots.is_some() { k as u64 } else { dt.to_bits() };
+        let key = if self.plant_varies() { k as u64 } else { dt.to_bits() };
         if let Some(frame) = self.known.get(&key) {
             return Ok(Arc::clone(frame));
         }
         let placed = |error: ModelError| error.at(format!("time {start}"));
-        let hold = match &self.knots {
-            None => Hold::constant(self.plant.at(start)?, dt).map_err(placed)?,
-            Some(knots) => Hold::varying(&mut self.plant, start, start + dt, knots)?,
+        let hold = match &self.course {
+            Course::Constant(expansion) => expansion.hold(dt).map_err(placed)?,
+            Course::Varying { knots } => Hold::varying(&mut self.plant, start, start + dt, knots)?,
         };
         let mut frame = discrete_frame(self.plant.at(start)?, hold).map_err(placed)?;
         if let Some(defaults) = &self.defaults {
