@@ -71,8 +71,10 @@ fn lint() -> Result<()> {
     run(&mut cargo("check --workspace --all-features"))?;
     run(cargo("doc --workspace --all-features --no-deps").env("RUSTDOCFLAGS", "-D warnings"))?;
     let python = python()?;
-    for tool in ["ruff check", "ruff format --check", "mypy --strict --ignore-missing-imports"] {
-        run(shell::command(&python, &format!("-m {tool} benches/peers")).env("NO_COLOR", "1"))?;
+    for check in
+        ["ruff check .", "ruff format --check .", "mypy --strict --ignore-missing-imports benches/peers"]
+    {
+        run(shell::command(&python, &format!("-m {check}")).env("NO_COLOR", "1"))?;
     }
     Ok(())
 }

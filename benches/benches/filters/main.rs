@@ -96,6 +96,15 @@ fn size<const N: usize, const P: usize, const PADDED: usize>(
                 rows,
                 Target::Within(3.0),
             );
+            let (late, _) = time_log(suite, &name("umv-lag-1"), Umv::with_lag(&model, 1).unwrap(), record);
+            suite.compare(
+                &format!("Time-invariant umv, {size}, lag 1"),
+                late,
+                "adskalman, lag 0",
+                theirs,
+                rows,
+                Target::None,
+            );
             let mut filter = Augmented::new(&model, prior()).unwrap();
             let pushed = suite.time(&name("pushed"), || {
                 filter.reset();

@@ -23,6 +23,7 @@ mod settling;
 mod spread;
 mod weights;
 mod whole;
+mod window;
 
 pub(crate) use gains::Gains;
 pub(crate) use input_model::InputModel;

@@ -32,7 +32,7 @@ fn any_prior(random: &mut Random, q: usize) -> Prior {
 }
 
 /// The model with each state, unknown input and output multiplied by its entry of `units`, in that order.
-fn in_units(model: &DiscreteModel, units: &[f64], rows: usize) -> DiscreteModel {
+pub(crate) fn in_units(model: &DiscreteModel, units: &[f64], rows: usize) -> DiscreteModel {
     let sizes = model.dimensions();
     let (x, rest) = units.split_at(sizes.states);
     let (d, y) = rest.split_at(sizes.unknown_inputs);

@@ -49,6 +49,10 @@ proptest! {
             let full = Table::of(Ok(augmented.clone().never_settling()), &record);
             Table::from(augmented.run(&record).unwrap()).assert_matches(&full, 1e-9);
             streamed(&mut augmented, &record).assert_matches(&full, 1e-9);
+            let [settled, unsettled] = [augmented.clone(), augmented.never_settling()].map(|mut filter| filter.run(&record).unwrap());
+            for (a, b) in settled.iter().zip(unsettled.iter()).flat_map(|(a, b)| a.innovations().unwrap().iter().zip(b.innovations().unwrap())) {
+                prop_assert!((a - b).abs() < 1e-9 * b.abs().max(1.0) || (a.is_nan() && b.is_nan()));
+            }
             let Ok(full) = Umv::with_lag(&model, lag).unwrap().never_settling().run(&record) else { continue };
             Table::of(Umv::with_lag(&model, lag), &record).assert_matches(&full.into(), 1e-9);
         }

@@ -5,6 +5,7 @@ use uie_filters::uie_model::{Key, ModelBuilder, Readout};
 use uie_filters::*;
 use uie_linalg::{column, symmetric_eigen, vstack};
 
+use crate::general::in_units;
 use crate::plants::{Random, Table, seeded};
 
 const ROWS: usize = 12;
@@ -153,6 +154,26 @@ proptest! {
                 let excess = symmetric_eigen((&achieved - best.covariance().unwrap()).as_ref()).unwrap().0;
                 prop_assert!(excess[0] > -1e-10 * achieved.norm_max(), "{named} beats umv at row {k}: {excess:?}");
             }
+        }
+    }
+
+    #[test]
+    fn the_papers_filters_do_not_depend_on_units(seed: u64, feedthrough: bool) {
+        let mut random = Random::new(seed);
+        let (builder, sizes) = tall(&mut random, feedthrough);
+        let (model, record) = (builder.discrete_model().unwrap(), random.record(sizes, ROWS, 0.0));
+        let units: Vec<f64> = (0..sizes.estimated() + sizes.outputs).map(|_| 10.0_f64.powi(random.below(13) as i32 - 6)).collect();
+        let outputs = record.all_outputs().iter().zip(units[sizes.estimated()..].iter().cycle()).map(|(y, unit)| y * unit);
+        let scaled = Record::new(sizes, outputs.collect(), record.all_inputs().to_vec()).unwrap();
+        for &named in unbiased(feedthrough) {
+            let mut found = Table::of(NamedFilter::new(in_units(&model, &units, ROWS), named), &scaled);
+            for row in found.mean.iter_mut().chain(&mut found.std) {
+                row.iter_mut().zip(&units).for_each(|(value, unit)| *value /= unit);
+            }
+            // The pseudo-inverses of (III.35) and (III.39) do depend on them.
+            let entries = 0..if named == Named::Palanthandalam { sizes.states } else { sizes.estimated() };
+            let expected = Table::of(NamedFilter::new(&model, named), &record);
+            part(&found, entries.clone()).assert_matches(&part(&expected, entries), 1e-9);
         }
     }
 

@@ -22,6 +22,11 @@ impl<'a> Source<'a> {
         Self { values, width, stride: width }
     }
 
+    /// The first `width` numbers of rows that are `stride` long.
+    pub fn strided(values: &'a [f64], width: usize, stride: usize) -> Self {
+        Self { values, width, stride }
+    }
+
     /// The same numbers for every row.
     pub fn constant(values: &'a [f64]) -> Self {
         Self { values, width: values.len(), stride: 0 }
