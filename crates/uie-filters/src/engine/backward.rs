@@ -91,7 +91,7 @@ impl BackwardSpread {
             // s is scaled already.
             spread: Spread::new(vec![1.0; size], padded(size), None, size),
             rows: (0..size).collect(),
-            settling: Settling::new(size, 8.0 * f64::EPSILON),
+            settling: Settling::new(size),
             settled: false,
             weights: gains.plant.weights.states.clone(),
             factors: [Panel::zeros(size, size), Panel::zeros(size, size)],

@@ -60,7 +60,7 @@ impl Gains {
             updates: Eliminations::new(height, p),
             whitening: Vec::with_capacity(p),
             norms: [vec![0.0; padded(size)], vec![0.0; padded(size)]],
-            settling: Settling::new(size, 0.0),
+            settling: Settling::new(size),
             settled: false,
             mapped: false,
             map: Panel::zeros(height, constants + 2 * sizes.inputs + p + size),

@@ -10,8 +10,6 @@ const TOLERANCE: f64 = 1e-11;
 #[derive(Debug, Clone)]
 pub(crate) struct Settling {
     pub(crate) tolerance: f64,
-    /// A change of this absolute size is rounding.
-    floor: f64,
     /// F and N at the last comparison, and the width of F if there has been one.
     snapshot: Panel,
     known: Option<usize>,
@@ -22,11 +20,10 @@ pub(crate) struct Settling {
 }
 
 impl Settling {
-    pub(crate) fn new(size: usize, floor: f64) -> Self {
+    pub(crate) fn new(size: usize) -> Self {
         let (snapshot, norms) = (Panel::zeros(size, 2 * size), vec![0.0; padded(size)]);
         Self {
             tolerance: TOLERANCE,
-            floor,
             snapshot,
             known: None,
             norms,
@@ -57,10 +54,7 @@ impl Settling {
             let old = self.snapshot.column_mut(j);
             if j < f.width() {
                 let changes = f.column(j).iter().zip(&*old).map(|(new, old)| (new - old).abs());
-                same = same
-                    && changes
-                        .zip(&self.norms)
-                        .all(|(change, norm)| change <= self.tolerance * norm + self.floor);
+                same = same && changes.zip(&self.norms).all(|(change, norm)| change <= self.tolerance * norm);
                 old.copy_from_slice(&f.column(j)[..height]);
             } else {
                 // A steady N is held exactly.

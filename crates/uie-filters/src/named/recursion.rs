@@ -60,7 +60,7 @@ impl Recursion {
             spread,
             last_g: None,
             observed: Vec::new(),
-            settling: Settling::new(2 * n, 0.0),
+            settling: Settling::new(2 * n),
             settled: false,
             outcome: None,
         };

@@ -58,6 +58,23 @@ fn a_white_prior_matches_the_dense_solve_on_every_case() {
 }
 
 #[test]
+fn a_very_wide_prior_loses_no_digits() {
+    for (model, record, case) in cases() {
+        let unbiased = Table { mean: rows(&case["lag_all"]["mean"]), std: rows(&case["lag_all"]["std"]) };
+        for std in [1e8, 1e12] {
+            let mut found = Table::of(Smoother::new(&model, InputPrior::white(std).unwrap()), &record);
+            // What is not estimable has the prior's width.
+            for (mean, deviation) in found.mean.iter_mut().flatten().zip(found.std.iter_mut().flatten()) {
+                if *deviation > 1e-3 * std {
+                    (*mean, *deviation) = (f64::NAN, f64::NAN);
+                }
+            }
+            found.assert_matches(&unbiased, 1e-7);
+        }
+    }
+}
+
+#[test]
 fn the_default_lag_is_the_input_delay() {
     for (model, record, _) in cases() {
         let lag = Umv::new(&model).unwrap().lag().unwrap();

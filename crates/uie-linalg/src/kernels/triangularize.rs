@@ -9,6 +9,9 @@ use super::vector::{add_scaled, first_lane, lanes, read, with_one_at, write};
 
 /// Below this share of a row's squared norm, what is left of the row is rounding.
 const ROUNDING: f64 = (32.0 * f64::EPSILON) * (32.0 * f64::EPSILON);
+/// A column with less than this share of a row's squared norm gives way to the largest. Otherwise rounding from a
+/// huge column, such as a very wide prior's, would swamp the small ones.
+const LOPSIDED: f64 = 1e-10;
 /// Squares below this are about to lose their precision to underflow.
 const TINY: f64 = 1e-290;
 
@@ -57,8 +60,14 @@ pub fn triangularize(
                 let entry = |j: usize| values.add(j * height + row);
                 let finished = if has_lead { 0.0 } else { pivots.iter().map(|done| (*entry(done.column)).powi(2)).sum() };
                 let floor = if has_lead { 0.0 } else { TINY + ROUNDING * finished };
-                let reflection = Reflection { values, height, row, column, others, alpha: *entry(column), floor };
-                if reflection.apply(simd, vectors) {
+                let mut reflection = Reflection { values, height, row, column, others, alpha: *entry(column), floor };
+                let outcome = loop {
+                    match reflection.apply(simd, vectors.clone()) {
+                        Outcome::Lopsided => reflection.take_the_largest(),
+                        outcome => break outcome,
+                    }
+                };
+                if outcome == Outcome::Done {
                     pivots.push(Pivot { row, column });
                     dense += usize::from(!has_lead);
                 } else {
@@ -83,11 +92,37 @@ struct Reflection {
     floor: f64,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Done,
+    /// Nothing has changed in these two cases.
+    Negligible,
+    Lopsided,
+}
+
 impl Reflection {
+    /// Exchanges the column with the one of the others that has the largest entry in the row. That is never
+    /// lopsided, since a block has fewer columns than 1 / [`LOPSIDED`].
+    ///
+    /// # Safety
+    /// The columns and the row must lie within the block.
+    #[cold]
+    unsafe fn take_the_largest(&mut self) {
+        // SAFETY: the caller vouches for the columns, and the others do not include the one.
+        unsafe {
+            let column = |j: usize| self.values.add(j * self.height);
+            let size = |j: &usize| (*column(*j).add(self.row)).abs();
+            if let Some(largest) = self.others.clone().max_by(|a, b| size(a).total_cmp(&size(b))) {
+                std::ptr::swap_nonoverlapping(column(self.column), column(largest), self.height);
+                self.alpha = *column(self.column).add(self.row);
+            }
+        }
+    }
+
     /// # Safety
     /// The columns and `vectors` must lie within the block, and `vectors` must hold the row.
     #[inline(always)]
-    unsafe fn apply<S: Simd>(&self, simd: S, vectors: Range<usize>) -> bool {
+    unsafe fn apply<S: Simd>(&self, simd: S, vectors: Range<usize>) -> Outcome {
         let most = if S::REGISTER_COUNT >= 32 { 5 } else { 3 };
         // SAFETY: the chunk is all of `vectors`. Small problems take this way, without the bookkeeping below.
         unsafe {
@@ -110,11 +145,11 @@ impl Reflection {
                 (own.start, own.len(), true)
             };
             // SAFETY: the chunk lies within `vectors`.
-            let done = unsafe {
+            let outcome = unsafe {
                 unrolled!(count, K in [1, 2, 3, 4, 5], self.chunk::<S, K>(simd, first * lanes::<S>()))
             };
-            if is_last || !done {
-                return done;
+            if is_last || outcome != Outcome::Done {
+                return outcome;
             }
             *(if above < own.start { &mut above } else { &mut below }) += count;
         }
@@ -123,7 +158,7 @@ impl Reflection {
     /// # Safety
     /// As for [`apply`](Self::apply), of `K` vectors from the row `top`.
     #[inline(always)]
-    unsafe fn chunk<S: Simd, const K: usize>(&self, simd: S, top: usize) -> bool {
+    unsafe fn chunk<S: Simd, const K: usize>(&self, simd: S, top: usize) -> Outcome {
         let (zero, alpha) = (simd.splat_f64s(0.0), simd.splat_f64s(self.alpha));
         // SAFETY: the caller vouches for the rows and columns.
         unsafe {
@@ -151,7 +186,11 @@ impl Reflection {
             let squares = simd.add_f64s(even_square, odd_square);
             let square = first_lane::<S>(squares);
             if square <= self.floor {
-                return false;
+                return Outcome::Negligible;
+            }
+            // An overflowed square is left to spread, and be reported, since no exchange would mend it.
+            if self.alpha * self.alpha < LOPSIDED * square && square <= f64::MAX {
+                return Outcome::Lopsided;
             }
             // The sign flips only where α + norm would cancel. Flipping at α = 0 would let rounding choose it.
             let sign =
@@ -188,6 +227,6 @@ impl Reflection {
             }
             write::<S, K>(at(self.column, top), result);
         }
-        true
+        Outcome::Done
     }
 }
