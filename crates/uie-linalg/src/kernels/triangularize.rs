@@ -60,10 +60,10 @@ pub fn triangularize(
                 let entry = |j: usize| values.add(j * height + row);
                 let finished = if has_lead { 0.0 } else { pivots.iter().map(|done| (*entry(done.column)).powi(2)).sum() };
                 let floor = if has_lead { 0.0 } else { TINY + ROUNDING * finished };
-                let mut reflection = Reflection { values, height, row, column, others, alpha: *entry(column), floor };
                 let outcome = loop {
+                    let reflection = Reflection { values, height, row, column, others: others.clone(), alpha: *entry(column), floor };
                     match reflection.apply(simd, vectors.clone()) {
-                        Outcome::Lopsided => reflection.take_the_largest(),
+                        Outcome::Lopsided => take_the_largest(values, height, row, column, others.clone()),
                         outcome => break outcome,
                     }
                 };
@@ -100,25 +100,23 @@ enum Outcome {
     Lopsided,
 }
 
-impl Reflection {
-    /// Exchanges the column with the one of the others that has the largest entry in the row. That is never
-    /// lopsided, since a block has fewer columns than 1 / [`LOPSIDED`].
-    ///
-    /// # Safety
-    /// The columns and the row must lie within the block.
-    #[cold]
-    unsafe fn take_the_largest(&mut self) {
-        // SAFETY: the caller vouches for the columns, and the others do not include the one.
-        unsafe {
-            let column = |j: usize| self.values.add(j * self.height);
-            let size = |j: &usize| (*column(*j).add(self.row)).abs();
-            if let Some(largest) = self.others.clone().max_by(|a, b| size(a).total_cmp(&size(b))) {
-                std::ptr::swap_nonoverlapping(column(self.column), column(largest), self.height);
-                self.alpha = *column(self.column).add(self.row);
-            }
-        }
+/// Exchanges `column` with the one of the `others` that has the largest entry in `row`. That is never lopsided,
+/// since a block has fewer columns than 1 / [`LOPSIDED`].
+///
+/// # Safety
+/// The columns and the row must lie within the block.
+#[inline(always)]
+unsafe fn take_the_largest(values: *mut f64, height: usize, row: usize, column: usize, others: Range<usize>) {
+    // SAFETY: the caller vouches for the columns.
+    unsafe {
+        let size = |j: usize| (*values.add(j * height + row)).abs();
+        let largest = others.fold(column, |best, j| if size(j) > size(best) { j } else { best });
+        (0..height)
+            .for_each(|i| std::ptr::swap(values.add(column * height + i), values.add(largest * height + i)));
     }
+}
 
+impl Reflection {
     /// # Safety
     /// The columns and `vectors` must lie within the block, and `vectors` must hold the row.
     #[inline(always)]
