@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use uie_linalg::{Matrix, View, eigenvalues};
 use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Readout, Record, c64};
 
-use crate::engine::{InputModel, Weights};
+use crate::engine::Weights;
 use crate::named::Recursion;
 use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
 
@@ -64,7 +64,7 @@ fn poles(transition: View<'_>) -> Result<Vec<[f64; 2]>, EstimateError> {
 /// The steady state is that of a start that has been forgotten, which a completely unknown one may never be.
 fn mildly_started(model: &DiscreteLti) -> Result<DiscreteLti, EstimateError> {
     let sizes = model.dimensions();
-    let weights = Weights::new(&model.into(), &InputModel::unknown(sizes.unknown_inputs))?.states;
+    let weights = Weights::of_plant(&model.into())?.states;
     let p0 =
         Matrix::from_fn(sizes.states, sizes.states, |i, j| if i == j { weights[i].powi(-2) } else { 0.0 });
     Ok(model.to_builder().p0(p0).discrete()?)
@@ -73,7 +73,12 @@ fn mildly_started(model: &DiscreteLti) -> Result<DiscreteLti, EstimateError> {
 impl Design {
     /// The steady state of a paper's filter. For `fang` that is the fixed point of the paper's (24).
     pub fn named(model: &DiscreteLti, named: Named) -> Result<Self, EstimateError> {
-        let lag = NamedFilter::new(model, named)?.lag();
+        Ok(Self::with_filter(model, named)?.0)
+    }
+
+    /// A paper's design, and the filter that runs on its gains.
+    fn with_filter(model: &DiscreteLti, named: Named) -> Result<(Self, NamedFilter), EstimateError> {
+        let filter = NamedFilter::new(model, named)?;
         let steady = Recursion::steady(model, named)?;
         let outcome = steady.outcome().expect("a settled recursion has taken a step");
         let gains = &outcome.gains;
@@ -93,11 +98,11 @@ impl Design {
                 ("achieved_prediction", achieved),
             ]);
         }
-        Ok(Self {
+        let design = Self {
             version: VERSION,
             method: named.name().into(),
             model: model.clone(),
-            lag,
+            lag: filter.lag(),
             priors: Vec::new(),
             gains: listed.map(|(name, gain)| (name.into(), cells(gain))).collect(),
             covariances: covariances
@@ -107,7 +112,8 @@ impl Design {
             poles: poles((model.a() - gains.prediction() * model.c()).as_ref())?,
             theorem_5_holds: (named == Named::Fang)
                 .then(|| ConvergenceTest::new(model).is_ok_and(|test| test.holds())),
-        })
+        };
+        Ok((design, filter.with_fixed_gains(gains.clone())))
     }
 
     /// The steady state of [`Umv`], at the input delay unless a lag is given.
@@ -143,10 +149,7 @@ impl Design {
         let (mut estimates, mut settled) = (Estimates::new(), false);
         while !settled && rows <= LOG_ROWS.1 {
             rows *= 2;
-            filter.run_into(
-                &Record::new(sizes, vec![0.0; rows * sizes.outputs], vec![0.0; rows * sizes.inputs])?,
-                &mut estimates,
-            )?;
+            filter.run_into(&Record::zeros(sizes, rows), &mut estimates)?;
             let bits = |k: usize| estimates.row(k).std().into_iter().flatten().map(|std| std.to_bits());
             settled = bits(rows / 2).eq(bits(rows / 2 + 1)) && bits(rows / 2).eq(bits(rows / 3));
         }
@@ -162,10 +165,7 @@ impl Design {
             });
         };
         let mut estimates = Estimates::with_covariances();
-        filter.run_into(
-            &Record::new(sizes, vec![0.0; rows * sizes.outputs], vec![0.0; rows * sizes.inputs])?,
-            &mut estimates,
-        )?;
+        filter.run_into(&Record::zeros(sizes, rows), &mut estimates)?;
         let (forward, memory) = (&form.forward[rows / 2], form.start.len());
         let mut gains = BTreeMap::from([("forward".into(), cells(Matrix::as_ref(forward)))]);
         if let Readout::Backward { backward, .. } = &form.readout {
@@ -212,12 +212,8 @@ impl Design {
                     Box::new(Augmented::with_lag(&self.model, priors, lag)?),
                 ),
                 (_, Some(named)) => {
-                    let steady = Recursion::steady(&self.model, named)?;
-                    let gains = steady.outcome().expect("a settled recursion has taken a step").gains.clone();
-                    (
-                        Self::named(&self.model, named)?,
-                        Box::new(NamedFilter::new(&self.model, named)?.with_fixed_gains(gains)),
-                    )
+                    let (again, filter) = Self::with_filter(&self.model, named)?;
+                    (again, Box::new(filter))
                 }
                 (other, None) => return invalid(format!("{other:?} is not the name of a filter")),
             };

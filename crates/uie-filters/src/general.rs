@@ -145,7 +145,7 @@ impl Umv {
         let sizes = model.dimensions();
         let started = model
             .with_start(model.start().mean(), Some(Matrix::identity(sizes.states, sizes.states).as_ref()))?;
-        let zeros = Record::new(sizes, vec![0.0; steps * sizes.outputs], vec![0.0; steps * sizes.inputs])?;
+        let zeros = Record::zeros(sizes, steps);
         let recovered = |lag: Lag| {
             let estimates = Self::unchecked(&started, lag)?.run(&zeros)?;
             Ok::<_, EstimateError>(

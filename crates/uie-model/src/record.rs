@@ -24,6 +24,12 @@ impl Record {
         Ok(record)
     }
 
+    /// A complete log of zeros. It shows all that does not depend on the data: gains, covariances and empty cells.
+    pub fn zeros(sizes: Dimensions, rows: usize) -> Self {
+        let (p, m) = (sizes.outputs, sizes.inputs);
+        Self { outputs: vec![0.0; rows * p], inputs: vec![0.0; rows * m], p, m }
+    }
+
     /// Fails unless the rows have the widths that a model of these sizes needs.
     pub fn check(&self, sizes: Dimensions) -> Result<(), EstimateError> {
         EstimateError::check_length("outputs in a row", self.p, sizes.outputs)?;

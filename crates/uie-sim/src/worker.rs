@@ -74,7 +74,7 @@ impl<'a> Prepared<'a> {
             )));
         }
         let mut estimates = Estimates::with_covariances();
-        let zeros = Record::new(sizes, vec![0.0; steps * p], vec![0.0; steps * m])?;
+        let zeros = Record::zeros(sizes, steps);
         let usual = match estimator.run_into(&zeros, &mut estimates) {
             Ok(()) => claims(&estimates, &[]),
             Err(EstimateError::Diverged { .. }) => Vec::new(),

@@ -43,12 +43,10 @@ pub(super) fn build(request: Request<'_>) -> Outcome<Built> {
         Lag::Rows(rows) if rows == 0 || request.record.is_none_or(|record| rows + 1 < record.rows()) => {
             rows.into()
         }
-        _ => uie_filters::Lag::All,
+        _ => Lag::All,
     });
     let built = match request.method {
-        Method::Smoother => {
-            Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(uie_filters::Lag::All))?)
-        }
+        Method::Smoother => Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(Lag::All))?),
         Method::Augmented => Built::new(Augmented::with_lag(&model, priors, lag.unwrap_or(0.into()))?),
         Method::Umv => {
             let umv = lag.map_or_else(|| Umv::new(&model), |lag| Umv::with_lag(&model, lag))?;
@@ -85,10 +83,9 @@ pub(super) fn design(method: Method, options: &MethodOptions, model: &Model) -> 
     let varies =
         || Failure::no_answer("a time-varying model has no steady state; run uie estimate on it instead");
     let model = model.as_invariant().ok_or_else(varies)?;
-    let lag =
-        options.lag.map(|lag| if let Lag::Rows(rows) = lag { rows.into() } else { uie_filters::Lag::All });
+    let lag = options.lag;
     let design = match method {
-        Method::Smoother => Design::augmented(model, &priors, lag.unwrap_or(uie_filters::Lag::All)),
+        Method::Smoother => Design::augmented(model, &priors, lag.unwrap_or(Lag::All)),
         Method::Augmented => Design::augmented(model, &priors, lag.unwrap_or(0.into())),
         Method::Umv => Design::umv(model, lag),
         _ => Design::named(model, named(method)?),

@@ -5,9 +5,9 @@ mod observers;
 mod saved;
 
 use std::fmt::{self, Display};
-use std::str::FromStr;
 
 use clap::ValueEnum;
+use uie_filters::Lag;
 use uie_model::{Estimator, Matrix, Model, Record, Sampling};
 
 use crate::failure::{Failure, Outcome};
@@ -74,21 +74,10 @@ impl Display for Method {
     }
 }
 
-/// How many later samples a row's estimate may use.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Lag {
-    Rows(usize),
-    All,
-}
-
-impl FromStr for Lag {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text {
-            "all" => Ok(Self::All),
-            _ => text.parse().map(Self::Rows).map_err(|_| "give a number of rows, 0 or more, or `all`"),
-        }
+fn parse_lag(text: &str) -> Result<Lag, &'static str> {
+    match text {
+        "all" => Ok(Lag::All),
+        _ => text.parse().map(Lag::Rows).map_err(|_| "give a number of rows, 0 or more, or `all`"),
     }
 }
 
@@ -97,7 +86,7 @@ impl FromStr for Lag {
 #[command(next_help_heading = "Method")]
 pub(crate) struct MethodOptions {
     /// Row k uses the samples up to k + L, or all of them
-    #[arg(long, value_name = "L|all")]
+    #[arg(long, value_name = "L|all", value_parser = parse_lag)]
     pub(crate) lag: Option<Lag>,
     /// auto (the default), white:STD, walk:STD or ar1:RHO,STD; white and ar1 may end in ,MEAN. Give it once, or once
     /// for each unknown input

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Panel, Sink, Source, apply, padded, recur};
+use uie_linalg::kernels::{Panel, Sink, Source, all_finite, apply, padded, recur};
 use uie_model::{EstimateError, Record};
 
 use super::Gains;
 use super::plant::Layout;
-use super::spread::all_finite;
 
 /// The rows of a log, or rows of zeros in their place.
 #[derive(Clone, Copy)]

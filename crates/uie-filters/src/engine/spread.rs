@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use uie_linalg::kernels::{
-    Block, Panel, Pivot, eliminate, eliminate_in_turn, multiply, normalize, padded, row_norms, triangularize,
+    Block, Panel, Pivot, all_finite, eliminate, eliminate_in_turn, multiply, normalize, padded, row_norms,
+    triangularize,
 };
 
 use super::unknown_tolerance;
@@ -310,10 +311,4 @@ impl Deviations {
     pub(super) fn hides_any(&self) -> bool {
         !self.hidden.is_empty()
     }
-}
-
-/// Without an early exit, so that it vectorizes.
-#[inline]
-pub(super) fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |finite, value| finite & (value.abs() <= f64::MAX))
 }

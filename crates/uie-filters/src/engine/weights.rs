@@ -19,7 +19,12 @@ pub(crate) struct Weights {
 }
 
 impl Weights {
-    pub(crate) fn new(model: &DiscreteModel, inputs: &InputModel) -> Result<Self, EstimateError> {
+    /// Those of `[x; d]` and y, with nothing assumed of d.
+    pub(crate) fn of_plant(model: &DiscreteModel) -> Result<Self, EstimateError> {
+        Self::new(model, &InputModel::unknown(model.dimensions().unknown_inputs))
+    }
+
+    pub(super) fn new(model: &DiscreteModel, inputs: &InputModel) -> Result<Self, EstimateError> {
         let (transition, observation, deviations) = magnitudes(model, inputs)?;
         let (size, p) = (transition.nrows(), observation.nrows());
         let whitening =

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Sink, padded};
+use uie_linalg::kernels::{Sink, all_finite, padded};
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Record};
 
 use super::backward::{BackwardMean, BackwardSpread, Link};
 use super::linear_form::linear_form;
-use super::spread::all_finite;
 use super::{Gains, Mean, Plant, Samples};
 
 /// Links past this much memory are dropped, and worked out again on the way back.

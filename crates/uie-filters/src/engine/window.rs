@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Panel, Sink, Source, padded, recur};
+use uie_linalg::kernels::{Panel, Sink, Source, all_finite, padded, recur};
 use uie_model::{Estimate, EstimateError, Estimates, Record};
 
 use super::backward::{BackwardMean, BackwardSpread, Link};
 use super::plant::Layout;
-use super::spread::{Eliminations, all_finite};
+use super::spread::Eliminations;
 use super::{Gains, Mean, Samples};
 
 /// The most memory that a window may take.

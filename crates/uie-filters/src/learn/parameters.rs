@@ -3,7 +3,7 @@
 use uie_linalg::Matrix;
 use uie_model::{DiscreteModel, EstimateError, InputPrior, Names, PriorKind, Record};
 
-use crate::engine::{InputModel, Weights};
+use crate::engine::Weights;
 
 /// With more states than this, Q is learned as one factor on fixed proportions.
 const MOST_SEPARATE_STATES: usize = 12;
@@ -76,7 +76,7 @@ impl Parameters {
             if noise.r().is_none() { steps.iter().map(|step| step / 2.0).collect() } else { Vec::new() };
         let with_sensors =
             model.with_default_noise(None, variances(&sensors).as_ref().map(Matrix::as_ref))?;
-        let weights = Weights::new(&with_sensors, &InputModel::unknown(sizes.unknown_inputs))?;
+        let weights = Weights::of_plant(&with_sensors)?;
         // The outputs' steps, in the units that the weights give the states.
         let activity =
             steps.iter().zip(&weights.outputs).map(|(step, weight)| step * weight).fold(0.0, f64::max);

@@ -7,7 +7,7 @@ use uie_model::{DiscreteLti, EstimateError, Key};
 
 use super::rule::{Choice, Refusal, Residual, Step, require_full_column_rank};
 use super::{Gains, Named, Recursion};
-use crate::engine::{InputModel, Weights};
+use crate::engine::Weights;
 
 /// The errors after the input's estimate (2). Their joint covariance is the paper's O.
 struct InputEstimate {
@@ -98,7 +98,7 @@ impl ConvergenceTest {
     /// Fails where Algorithm 1 does not apply, or that iteration does not converge.
     pub fn new(model: &DiscreteLti) -> Result<Self, EstimateError> {
         let (q, sizes) = (model.noise().require()?.0, model.dimensions());
-        let weights = Weights::new(&model.into(), &InputModel::unknown(sizes.unknown_inputs))?.states;
+        let weights = Weights::of_plant(&model.into())?.states;
         let more = Matrix::from_fn(sizes.states, sizes.states, |i, j| {
             if i == j { q[(i, i)] + weights[i].powi(-2) } else { 0.0 }
         });

@@ -8,7 +8,7 @@ use super::rule::Refusal;
 use super::step::{Outcome, Progress, Setting};
 use super::{Gains, Named};
 use crate::conditions::{alternative, check_zeros, first_step};
-use crate::engine::{InputModel, Settling, Weights};
+use crate::engine::{Settling, Weights};
 
 /// The papers start from "a large P₀". This is its deviation, in units of the noise.
 const VAGUE: f64 = 1e6;
@@ -47,7 +47,7 @@ impl Recursion {
                 Named::Palanthandalam => feedthrough < sizes.unknown_inputs,
                 Named::Kalman | Named::Fang | Named::FangExact => false,
             };
-        let weights = Weights::new(model, &InputModel::unknown(sizes.unknown_inputs))?;
+        let weights = Weights::of_plant(model)?;
         let height = if late { 2 * n } else { n };
         let tall = |factor: View<'_>| vstack(&[factor, Matrix::zeros(height - n, factor.ncols()).as_ref()]);
         let units = Matrix::from_fn(height, n, |i, j| if i == j { weights.states[i].recip() } else { 0.0 });

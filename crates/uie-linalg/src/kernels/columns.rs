@@ -91,3 +91,9 @@ pub fn row_norms(norms: &mut [f64], block: Block<'_>) {
         }
     });
 }
+
+/// Whether no value is NaN or infinite. It has no early exit, so that it vectorizes.
+#[inline]
+pub fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |finite, value| finite & (value * 0.0 == 0.0))
+}

@@ -42,7 +42,7 @@ mod recurrence;
 mod triangularize;
 mod vector;
 
-pub use columns::{eliminate, eliminate_in_turn, load, normalize, row_norms};
+pub use columns::{all_finite, eliminate, eliminate_in_turn, load, normalize, row_norms};
 pub use panel::{Block, BlockMut, Panel, padded};
 pub use product::{apply, extend_with_product, multiply};
 pub use recurrence::{Sink, Source, recur};

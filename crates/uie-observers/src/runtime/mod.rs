@@ -8,7 +8,7 @@ mod whole_log;
 
 use std::fmt;
 
-use uie_linalg::kernels::{Panel, apply};
+use uie_linalg::kernels::{Panel, all_finite, apply};
 use uie_model::{Dimensions, Estimate, Estimates, LinearForm};
 
 use crate::task::Task;
@@ -187,12 +187,6 @@ impl Observer {
     fn newest_state(&self) -> &[f64] {
         &self.result.column(0)[self.steps.layout.order..][..self.steps.layout.sizes.states]
     }
-}
-
-/// Without an early exit, so that it vectorizes.
-#[inline]
-fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |finite, value| finite & (value * 0.0 == 0.0))
 }
 
 impl Estimator for Observer {

@@ -1,9 +1,9 @@
 //! A whole log at once, which allows a tight loop and interpolation across gaps.
 
-use uie_linalg::kernels::{Panel, Sink, Source, recur};
+use uie_linalg::kernels::{Panel, Sink, Source, all_finite, recur};
 use uie_model::Estimates;
 
-use super::{Observer, Schedule, all_finite};
+use super::{Observer, Schedule};
 use crate::{EstimateError, Estimator, Record, Result};
 
 /// Rows are taken in blocks that stay in the cache while they are checked and stored.
