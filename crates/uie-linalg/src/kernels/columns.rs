@@ -2,28 +2,60 @@
 
 use pulp::Simd;
 
-use super::vector::{copy_short, lanes, read, with_one_at};
+use super::vector::{copy_short, lanes, read, with_one_at, write};
 use super::{Block, BlockMut};
 use crate::View;
+
+/// `to.copy_from_slice(from)`, without a call for a short one.
+#[inline(always)]
+pub fn copy(to: &mut [f64], from: &[f64]) {
+    assert_eq!(to.len(), from.len());
+    // SAFETY: the slices are equally long, and a borrow to change overlaps no other.
+    unsafe { copy_short(from.as_ptr(), to.as_mut_ptr(), to.len()) }
+}
 
 /// Copies `matrix` into `block` from `first_row` down, and leaves the other rows as they are.
 #[inline(always)]
 pub fn load(block: BlockMut<'_>, first_row: usize, matrix: View<'_>) {
     let (rows, height) = (matrix.nrows(), block.height);
     assert!(matrix.ncols() == block.width && first_row <= height && rows <= height - first_row);
-    let (from, row_stride, column_stride) = (matrix.as_ptr(), matrix.row_stride(), matrix.col_stride());
-    for j in 0..block.width {
-        // SAFETY: the assertion fits the matrix in the block, and a view's strides reach each of its entries.
+    let to = block.values.as_mut_ptr().wrapping_add(first_row);
+    // SAFETY: the assertion fits the matrix in the block, and each size of piece suits its range of rows.
+    unsafe {
+        match (matrix.row_stride(), rows) {
+            (1, 2..=4) => copy_ends::<2>(matrix, to, height),
+            (1, 5..=8) => copy_ends::<4>(matrix, to, height),
+            _ => copy_columns(matrix, to, height),
+        }
+    }
+}
+
+/// Copies the first and the last `K` entries of each column. For a short one, that costs less than calling memcpy.
+///
+/// # Safety
+/// As for [`copy_columns`], of contiguous columns with at least `K` entries.
+#[inline(always)]
+unsafe fn copy_ends<const K: usize>(matrix: View<'_>, mut to: *mut f64, height: usize) {
+    let (mut from, last) = (matrix.as_ptr(), matrix.nrows() - K);
+    for _ in 0..matrix.ncols() {
+        // SAFETY: both pieces lie within the column.
         unsafe {
-            let (from, to) = (
-                from.wrapping_offset(j as isize * column_stride),
-                block.values.as_mut_ptr().add(j * height + first_row),
-            );
-            if row_stride == 1 {
-                copy_short(from, to, rows);
-            } else {
-                (0..rows).for_each(|i| *to.add(i) = *from.offset(i as isize * row_stride));
-            }
+            to.copy_from_nonoverlapping(from, K);
+            to.add(last).copy_from_nonoverlapping(from.add(last), K);
+        }
+        (from, to) = (from.wrapping_offset(matrix.col_stride()), to.wrapping_add(height));
+    }
+}
+
+/// # Safety
+/// `to` must start writable room for each column of `matrix`, `height` apart.
+unsafe fn copy_columns(matrix: View<'_>, to: *mut f64, height: usize) {
+    for (j, column) in matrix.col_iter().enumerate() {
+        // SAFETY: the caller vouches for the room.
+        let to = unsafe { std::slice::from_raw_parts_mut(to.add(j * height), matrix.nrows()) };
+        match column.try_as_col_major() {
+            Some(column) => to.copy_from_slice(column.as_slice()),
+            None => to.iter_mut().zip(column.iter()).for_each(|(to, from)| *to = *from),
         }
     }
 }
@@ -52,6 +84,57 @@ pub fn eliminate(block: BlockMut<'_>, row: usize, pivot: &[f64]) {
             subtract(simd, column, column[row], pivot);
         }
     });
+}
+
+/// Gaussian elimination of columns with complete pivoting among `rows`, until no entry there exceeds `tolerance`.
+/// Returns the number of pivots.
+///
+/// `weights` is a first row, and the weight of each row from there. Each pivot's row moves to the front of `rows`,
+/// and its column moves to `pivots`, divided by the pivot. The remaining columns close up at the start of `block`.
+#[inline]
+pub fn eliminate_by_size(
+    block: BlockMut<'_>,
+    rows: &mut [usize],
+    weights: (usize, &[f64]),
+    tolerance: f64,
+    pivots: BlockMut<'_>,
+) -> usize {
+    dispatch!(simd: S, 'a, [block: BlockMut<'a>, rows: &'a mut [usize], weights: (usize, &'a [f64]), tolerance: f64, pivots: BlockMut<'a>] -> usize {
+        let ((first_row, weights), height, values) = (weights, block.height, block.values.as_mut_ptr());
+        assert!(pivots.height == height && rows.len() <= pivots.width && first_row <= height && weights.len() <= height - first_row);
+        let most = block.width.min(rows.len());
+        for rank in 0..most {
+            let (mut best, last) = ((0, 0, tolerance), block.width - rank - 1);
+            // SAFETY: a row that has a weight is within the height, and each column is below its block's width.
+            unsafe {
+                for (place, &row) in rows.iter().enumerate().skip(rank) {
+                    let weight = weights[row - first_row];
+                    for j in 0..last + 1 {
+                        let size = (*values.add(j * height + row)).abs() * weight;
+                        if size > best.2 {
+                            best = (place, j, size);
+                        }
+                    }
+                }
+                if best.2 <= tolerance {
+                    return rank;
+                }
+                (rank..best.0).rev().for_each(|place| rows.swap(place, place + 1));
+                let (row, chosen, pivot) = (rows[rank], values.add(best.1 * height), pivots.values.as_mut_ptr().add(rank * height));
+                let inverse = simd.splat_f64s((*chosen.add(row)).recip());
+                for top in (0..height / lanes::<S>()).map(|k| k * lanes::<S>()) {
+                    let [entries] = read::<S, 1>(chosen.add(top));
+                    write::<S, 1>(pivot.add(top), [with_one_at(simd, row, top, simd.mul_f64s(entries, inverse))]);
+                    write::<S, 1>(chosen.add(top), read::<S, 1>(values.add(last * height + top)));
+                }
+                for j in 0..last {
+                    let column = std::slice::from_raw_parts_mut(values.add(j * height), height);
+                    subtract(simd, column, *values.add(j * height + row), std::slice::from_raw_parts(pivot, height));
+                }
+            }
+        }
+        most
+    })
 }
 
 /// [`eliminate`] on one vector, by each of `pivots` in turn with its own of `rows`. Keeps each entry as

@@ -36,13 +36,17 @@ macro_rules! unrolled {
 }
 
 mod columns;
+mod fused;
 mod panel;
 mod product;
 mod recurrence;
 mod triangularize;
 mod vector;
 
-pub use columns::{all_finite, eliminate, eliminate_in_turn, load, normalize, row_norms};
+pub use columns::{
+    all_finite, copy, eliminate, eliminate_by_size, eliminate_in_turn, load, normalize, row_norms,
+};
+pub use fused::{OutputGains, try_condition, try_correct, try_propagate, try_propagate_linked};
 pub use panel::{Block, BlockMut, Panel, padded};
 pub use product::{apply, extend_with_product, multiply};
 pub use recurrence::{Sink, Source, recur};

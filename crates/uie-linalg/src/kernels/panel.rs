@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut, Range};
 use crate::View;
 
 /// The lanes of the widest vector.
-const LINE: usize = 8;
+pub(super) const LINE: usize = 8;
 
 #[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
@@ -90,21 +90,27 @@ impl Panel {
         Block { values: bytemuck::cast_slice(&self.lines), height: self.height, width: self.width }
     }
 
+    /// All the columns, to be changed.
+    #[inline]
+    pub fn all_mut(&mut self) -> BlockMut<'_> {
+        BlockMut { values: bytemuck::cast_slice_mut(&mut self.lines), height: self.height, width: self.width }
+    }
+
     /// The given columns.
     #[inline]
     pub fn block(&self, columns: Range<usize>) -> Block<'_> {
-        Block { values: &self.all().values[self.span(&columns)], height: self.height, width: columns.len() }
+        // SAFETY: the span lies within the columns, which fill the lines.
+        let values = unsafe { self.all().values.get_unchecked(self.span(&columns)) };
+        Block { values, height: self.height, width: columns.end - columns.start }
     }
 
     /// The given columns, to be changed.
     #[inline]
     pub fn block_mut(&mut self, columns: Range<usize>) -> BlockMut<'_> {
-        let span = self.span(&columns);
-        BlockMut {
-            values: &mut bytemuck::cast_slice_mut(&mut self.lines)[span],
-            height: self.height,
-            width: columns.len(),
-        }
+        let (span, height) = (self.span(&columns), self.height);
+        // SAFETY: the span lies within the columns, which fill the lines.
+        let values = unsafe { self.all_mut().values.get_unchecked_mut(span) };
+        BlockMut { values, height, width: columns.end - columns.start }
     }
 
     /// Column `j`, padding included.

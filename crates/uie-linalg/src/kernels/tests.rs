@@ -15,22 +15,28 @@ pub(super) fn arch() -> Arch {
     ARCH.get()
 }
 
-fn everywhere(check: impl Fn(usize, usize, &mut dyn FnMut(usize, usize) -> Matrix)) {
+pub(super) type Random<'a> = &'a mut dyn FnMut(usize, usize) -> Matrix;
+
+fn everywhere(check: impl Fn(usize, usize, Random<'_>)) {
+    at_sizes(&[1, 3, 8, 13, 31, 45, 70], &[0, 1, 2, 7, 20], check);
+}
+
+/// Checks each pair of sizes on each instruction set.
+pub(super) fn at_sizes(heights: &[usize], widths: &[usize], check: impl Fn(usize, usize, Random<'_>)) {
     let mut sets = vec![Arch::Scalar, Arch::new()];
     #[cfg(target_arch = "x86_64")]
     sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
     let mut rng = ChaCha8Rng::seed_from_u64(3);
     for set in sets {
         ARCH.set(set);
-        for (rows, columns) in
-            [1, 3, 8, 13, 31, 45, 70].into_iter().flat_map(|r| [0, 1, 2, 7, 20].map(|c| (r, c)))
-        {
+        for (rows, columns) in heights.iter().flat_map(|&r| widths.iter().map(move |&c| (r, c))) {
             check(rows, columns, &mut |r, c| Matrix::from_fn(r, c, |_, _| rng.random_range(-1.0..1.0)));
         }
     }
 }
 
-fn assert_close(found: View<'_>, expected: Matrix) {
+#[track_caller]
+pub(super) fn assert_close(found: View<'_>, expected: Matrix) {
     assert!(found.is_all_finite() && (found - &expected).norm_max() < 1e-12, "{found:?} is not {expected:?}");
 }
 
@@ -75,6 +81,31 @@ fn column_operations_match() {
             load(panel.block_mut(0..columns), first, patch.as_ref());
             expected.subrows_mut(first, rows / 2).copy_from(&patch);
             assert_close(panel.all().view(0..rows), expected.clone());
+        }
+    });
+}
+
+#[test]
+fn eliminating_by_size_finds_the_weighted_rank() {
+    everywhere(|rows, columns, random| {
+        // The outputs have a tiny unit, and rank 3 at most. The first line records what is done to the columns.
+        let (inner, width) = (columns.min(3), columns.min(8));
+        let outputs = random(rows, inner) * random(inner, width) * 1e-20;
+        let mut panel =
+            Panel::from_view(vstack(&[Matrix::identity(8, width).as_ref(), outputs.as_ref()]).as_ref());
+        let (mut pivots, mut order): (_, Vec<usize>) =
+            (Panel::zeros(8 + rows, rows), (8..8 + rows).collect());
+        let weights = vec![1e20; rows];
+        let rank = eliminate_by_size(panel.all_mut(), &mut order, (8, &weights), 1e-9, pivots.all_mut());
+        assert_eq!(rank, inner.min(rows));
+        assert!(order[rank..].is_sorted());
+        let (null, taken) = (panel.block(0..width - rank).view(0..width), pivots.block(0..rank));
+        assert_eq!(crate::rank(null).unwrap().rank(), width - rank);
+        assert_close((&outputs * null * 1e20).as_ref(), Matrix::zeros(rows, width - rank));
+        assert_close(taken.view(8..8 + rows), &outputs * taken.view(0..width));
+        assert!(taken.view(8..8 + rows).norm_max() <= 1.0);
+        for (k, j) in (0..rank).flat_map(|k| (k..rank).map(move |j| (k, j))) {
+            assert_eq!(pivots[(order[k], j)], f64::from(j == k));
         }
     });
 }

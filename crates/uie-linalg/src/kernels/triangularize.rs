@@ -11,9 +11,9 @@ use super::vector::{add_scaled, first_lane, lanes, read, with_one_at, write};
 const ROUNDING: f64 = (32.0 * f64::EPSILON) * (32.0 * f64::EPSILON);
 /// A column with less than this share of a row's squared norm gives way to the largest. Otherwise rounding from a
 /// huge column, such as a very wide prior's, would swamp the small ones.
-const LOPSIDED: f64 = 1e-10;
+pub(super) const LOPSIDED: f64 = 1e-10;
 /// Squares below this are about to lose their precision to underflow.
-const TINY: f64 = 1e-290;
+pub(super) const TINY: f64 = 1e-290;
 
 /// A row that [`triangularize`] gathered into one column, where it has a positive entry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -36,14 +36,19 @@ pub(super) fn add_scaled<S: Simd, const K: usize>(
     }
 }
 
-/// `vector`, which holds the rows from `top` on, with 1 in `row` if that is among them.
+/// Marks `row` in a vector that holds the rows from `top` on.
 #[inline(always)]
-pub(super) fn with_one_at<S: Simd>(simd: S, row: usize, top: usize, vector: S::f64s) -> S::f64s {
+pub(super) fn is_row<S: Simd>(simd: S, row: usize, top: usize) -> S::m64s {
     let lane_numbers: [u64; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
     let lane_numbers =
         bytemuck::pod_read_unaligned(bytemuck::cast_slice::<u64, u8>(&lane_numbers[..lanes::<S>()]));
-    let is_row = simd.equal_u64s(lane_numbers, simd.splat_u64s(row.wrapping_sub(top) as u64));
-    simd.select_f64s(is_row, simd.splat_f64s(1.0), vector)
+    simd.equal_u64s(lane_numbers, simd.splat_u64s(row.wrapping_sub(top) as u64))
+}
+
+/// `vector`, which holds the rows from `top` on, with 1 in `row` if that is among them.
+#[inline(always)]
+pub(super) fn with_one_at<S: Simd>(simd: S, row: usize, top: usize, vector: S::f64s) -> S::f64s {
+    simd.select_f64s(is_row(simd, row, top), simd.splat_f64s(1.0), vector)
 }
 
 /// A copy in pieces of fixed sizes. For a column of a small matrix, a call to memcpy costs more than the copy.

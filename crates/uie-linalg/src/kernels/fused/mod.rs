@@ -1,0 +1,74 @@
+//! The steps of a square-root filter that is small enough to stay in registers.
+//!
+//! A column is one line of eight rows for the state z, then one for a link if there is one, then one for the
+//! outputs. These kernels neither pivot nor decide a rank. Each checks afterwards that neither was called for, and
+//! otherwise declines, as it does for larger sizes and on vectors of fewer than four numbers. The caller then
+//! does the same work with the general kernels.
+
+mod condition;
+mod correct;
+mod line;
+mod propagate;
+#[cfg(test)]
+mod tests;
+
+use pulp::{Simd, WithSimd};
+
+pub use condition::try_condition;
+pub use correct::try_correct;
+pub use propagate::{try_propagate, try_propagate_linked};
+
+use super::Panel;
+use super::vector::lanes;
+
+/// The gains of a sample's outputs, which a mean takes in turn: `mean += column · (output − mean[row])`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct OutputGains {
+    /// The rows of the outputs.
+    pub rows: Vec<usize>,
+    /// A column for each, with 1 in its own row and 0 in the earlier ones.
+    pub columns: Panel,
+    /// One over the deviation of each innovation. Only that many of the last outputs have one.
+    pub whitening: Vec<f64>,
+}
+
+impl OutputGains {
+    /// No gains, and room for that many `outputs`.
+    pub fn new(height: usize, outputs: usize) -> Self {
+        let (rows, whitening) = (Vec::with_capacity(outputs), Vec::with_capacity(outputs));
+        Self { rows, columns: Panel::zeros(height, outputs), whitening }
+    }
+
+    /// How many of the first outputs have no innovation.
+    #[inline]
+    pub fn spent(&self) -> usize {
+        self.rows.len().saturating_sub(self.whitening.len())
+    }
+}
+
+/// The arguments of a kernel that works on whole lines.
+trait Fused {
+    /// Runs with `L` vectors to a line, and returns whether it did the work.
+    fn run<S: Simd, const L: usize>(&mut self, simd: S) -> bool;
+}
+
+#[inline(always)]
+fn dispatch(kernel: &mut impl Fused) -> bool {
+    struct Call<'a, K>(&'a mut K);
+    impl<K: Fused> WithSimd for Call<'_, K> {
+        type Output = bool;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> bool {
+            if const { lanes::<S>() == 8 } {
+                self.0.run::<S, 1>(simd)
+            } else if const { lanes::<S>() == 4 } {
+                self.0.run::<S, 2>(simd)
+            } else {
+                false
+            }
+        }
+    }
+    super::arch().dispatch(Call(kernel))
+}
