@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use uie_linalg::kernels::copy;
 use uie_linalg::{Matrix, View};
 
 use crate::{Dimensions, EstimateError};
@@ -102,6 +103,7 @@ pub struct Estimates {
     has_innovations: bool,
     /// For each row, which entry of `stds` and `factors` it has.
     spread_of: Vec<u32>,
+    spreads: u32,
     stds: Vec<f64>,
     factors: Option<Vec<Option<Matrix>>>,
 }
@@ -158,23 +160,27 @@ impl Estimates {
         self.has_innovations = false;
         self.spread_of.clear();
         self.spread_of.resize(rows, NO_SPREAD);
+        self.spreads = 0;
         self.stds.clear();
         self.factors.iter_mut().for_each(Vec::clear);
     }
 
     /// Writes one row. Fails if its number or its lengths do not fit.
-    #[inline]
+    #[inline(always)]
     pub fn store(&mut self, estimate: &Estimate<'_>) -> Result<(), EstimateError> {
         let k = estimate.row;
         EstimateError::check_length("rows of estimates", self.rows().max(k + 1), self.rows())?;
         EstimateError::check_length("entries in an estimate", estimate.mean.len(), self.width)?;
-        self.means[k * self.width..][..self.width].copy_from_slice(estimate.mean);
+        copy(&mut self.means[k * self.width..][..self.width], estimate.mean);
         if let Some(innovations) = estimate.innovations {
             let p = self.outputs;
             EstimateError::check_length("innovations", innovations.len(), p)?;
-            self.columns_mut().1[k * p..][..p].copy_from_slice(innovations);
+            copy(&mut self.columns_mut().1[k * p..][..p], innovations);
         }
-        estimate.std.map_or(Ok(()), |std| self.set_spread(k..k + 1, std, estimate.factor))
+        if let Some(std) = estimate.std {
+            self.spread_of[k] = self.keep_spread(std, estimate.factor)?;
+        }
+        Ok(())
     }
 
     /// All the means, row after row, to be written in place by a method without innovations.
@@ -201,26 +207,34 @@ impl Estimates {
         std: &[f64],
         factor: Option<View<'_>>,
     ) -> Result<(), EstimateError> {
-        EstimateError::check_length("standard deviations", std.len(), self.width)?;
-        let same_std = self
-            .stds
-            .rchunks(self.width)
-            .next()
-            .is_some_and(|last| last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits()));
-        let same_factor = |kept: &Vec<Option<Matrix>>| {
-            // faer panics on comparing matrices that differ in width alone.
-            let shape = |matrix: Option<View<'_>>| matrix.map(|matrix| matrix.shape());
-            let last = kept.last().map(|last| last.as_ref().map(Matrix::as_ref));
-            last.is_some_and(|last| shape(last) == shape(factor) && last == factor)
-        };
-        if !(same_std && self.factors.as_ref().is_none_or(same_factor)) {
-            self.stds.extend_from_slice(std);
-            self.factors.iter_mut().for_each(|kept| kept.push(factor.map(|factor| factor.to_owned())));
-        }
-        let index = u32::try_from(self.stds.len() / self.width - 1).ok().filter(|&index| index != NO_SPREAD);
-        let index = index
-            .ok_or_else(|| EstimateError::Option("the log is too long to hold; push it row by row".into()))?;
+        let index = self.keep_spread(std, factor)?;
         self.spread_of[rows].fill(index);
         Ok(())
     }
+
+    /// Adds a spread unless it is the last one again, and returns its number.
+    #[inline(always)]
+    fn keep_spread(&mut self, std: &[f64], factor: Option<View<'_>>) -> Result<u32, EstimateError> {
+        EstimateError::check_length("standard deviations", std.len(), self.width)?;
+        let last = &self.stds[self.stds.len().saturating_sub(self.width)..];
+        let same_std = self.spreads > 0 && last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits());
+        if !(same_std && self.factors.as_ref().is_none_or(|kept| ends_with(kept, factor))) {
+            if self.spreads == NO_SPREAD {
+                return Err(EstimateError::Option("the log is too long to hold; push it row by row".into()));
+            }
+            self.spreads += 1;
+            self.stds.extend_from_slice(std);
+            if let Some(kept) = &mut self.factors {
+                kept.push(factor.map(|factor| factor.to_owned()));
+            }
+        }
+        Ok(self.spreads - 1)
+    }
+}
+
+fn ends_with(kept: &[Option<Matrix>], factor: Option<View<'_>>) -> bool {
+    // faer panics on comparing matrices that differ in width alone.
+    let shape = |matrix: Option<View<'_>>| matrix.map(|matrix| matrix.shape());
+    let last = kept.last().map(|last| last.as_ref().map(Matrix::as_ref));
+    last.is_some_and(|last| shape(last) == shape(factor) && last == factor)
 }

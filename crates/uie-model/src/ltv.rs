@@ -19,7 +19,7 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn stage(&self, k: usize) -> Stage<'_> {
         let entry = |length: usize| k.min(length - 1);
         Stage::new(
@@ -187,25 +187,37 @@ impl<T: TimeDomain> Cursor<T> {
         };
         let placed =
             |error: ModelError| error.at(format!("{} {at:?}", if T::DISCRETE { "step" } else { "time" }));
-        matrices.load(base.stage());
+        matrices.reset(base.stage());
         edit(at, matrices);
-        Key::ALL
-            .iter()
-            .try_for_each(|&key| key.check(matrices[key].as_ref(), base.dimensions()))
+        matrices
+            .edited()
+            .try_for_each(|key| key.check(matrices[key].as_ref(), base.dimensions()))
             .map_err(placed)?;
+        if !matrices.edited().any(|key| matches!(key, Key::Q | Key::R | Key::S)) {
+            return Ok(matrices.stage(base.noise()));
+        }
         let given = |key| base.stage().get(key).map(|_| matrices[key].as_ref());
         let (q, r, s) = (given(Key::Q), given(Key::R), matrices[Key::S].as_ref());
         if (q, r, s) != (noise.q(), noise.r(), noise.s()) {
             *noise = Noise::new(q, r, s, T::DISCRETE).map_err(placed)?;
         }
-        Ok(Stage::new(|index| &matrices.0[index], noise))
+        Ok(matrices.stage(noise))
     }
 }
 
 impl Cursor<Discrete> {
     /// The matrices of step `k`: those that give y_k, and x_{k+1} from x_k.
-    #[inline]
+    #[inline(always)]
     pub fn at(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {
+        // Inlined, a table's reader builds only the views that it uses.
+        if !matches!(&self.model.source, Source::Table(table) if k < table.steps) {
+            return self.compute(k);
+        }
+        let Source::Table(table) = &self.model.source else { unreachable!() };
+        Ok(table.stage(k))
+    }
+
+    fn compute(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {
         if let Some(steps) = self.model.steps().filter(|&steps| k >= steps) {
             return Err(ModelError::PastEnd { step: k, steps });
         }

@@ -1,5 +1,7 @@
 //! Noise covariances, with their factors.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use uie_linalg::{Matrix, View, block_diagonal, hstack, semidefinite_factor, vstack};
 
 use crate::ModelError;
@@ -13,7 +15,10 @@ pub struct Noise {
     correlated: bool,
     factor: Matrix,
     sensor_rank: usize,
+    id: u64,
 }
+
+static NEXT_ID: AtomicU64 = AtomicU64::new(0);
 
 impl Noise {
     /// A density Q and a covariance R have different units, so only a discrete model is checked `jointly`.
@@ -45,12 +50,19 @@ impl Noise {
         let sensor_rank =
             factor.col_iter().take_while(|column| column.subrows(0, p).norm_max() > 0.0).count();
         let (q, r) = (q.map(|q| q.to_owned()), r.map(|r| r.to_owned()));
-        Ok(Self { q, r, s: s.to_owned(), correlated, factor, sensor_rank })
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        Ok(Self { q, r, s: s.to_owned(), correlated, factor, sensor_rank, id })
     }
 
     /// This discrete noise, with `q` and `r` in place of what it lacks.
     pub(crate) fn or(&self, q: Option<View<'_>>, r: Option<View<'_>>) -> Result<Self, ModelError> {
         Self::new(self.q().or(q), self.r().or(r), self.s(), true)
+    }
+
+    /// A number that only this noise and its clones have, so that a reader of many steps can skip an unchanged one.
+    #[inline]
+    pub fn id(&self) -> u64 {
+        self.id
     }
 
     /// Q, if the model gives it.

@@ -97,7 +97,7 @@ pub struct Stage<'a> {
 }
 
 impl<'a> Stage<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(plant: impl Fn(usize) -> &'a Matrix, noise: &'a Noise) -> Self {
         let view = |key: Key| plant(key as usize).as_ref();
         let (a, b, g) = (view(Key::A), view(Key::B), view(Key::G));
@@ -131,23 +131,54 @@ impl Frame {
 /// The matrices that the closure of a time-varying model edits in place: `matrices[Key::A][(0, 1)] = …`.
 ///
 /// Each call starts from the base model's values. A Q or R that the base model lacks stays absent.
-#[derive(Debug, Clone)]
-pub struct Matrices(pub(crate) [Matrix; 9]);
+#[derive(Debug)]
+pub struct Matrices {
+    values: [Matrix; 9],
+    /// Which ones may differ from the base model's. Only those need a check, and a reset for the next call.
+    edited: [bool; 9],
+}
+
+/// A closure may put a clone from any model in the place of its own matrices, so a clone counts as edited.
+impl Clone for Matrices {
+    fn clone(&self) -> Self {
+        Self { values: self.values.clone(), edited: [true; 9] }
+    }
+}
 
 impl Matrices {
     pub(crate) fn new(sizes: Dimensions) -> Self {
-        Self(Key::ALL.map(|key| Matrix::zeros(key.shape(sizes).0, key.shape(sizes).1)))
+        let values = Key::ALL.map(|key| Matrix::zeros(key.shape(sizes).0, key.shape(sizes).1));
+        Self { values, edited: [true; 9] }
     }
 
-    /// Takes the values of `stage`, without allocating once the sizes are right.
+    /// Takes the values of `stage`.
     pub(crate) fn load(&mut self, stage: Stage<'_>) {
-        for key in Key::ALL {
-            match stage.get(key) {
-                Some(value) if value.shape() == self[key].shape() => self[key].copy_from(value),
-                Some(value) => self[key] = value.to_owned(),
+        self.edited = [true; 9];
+        self.reset(stage);
+        self.edited = [true; 9];
+    }
+
+    /// Undoes the edits since the last reset to `base`, without allocating once the sizes are right.
+    pub(crate) fn reset(&mut self, base: Stage<'_>) {
+        for key in self.edited() {
+            let matrix = &mut self.values[key as usize];
+            match base.get(key) {
+                Some(value) if value.shape() == matrix.shape() => matrix.copy_from(value),
+                Some(value) => *matrix = value.to_owned(),
                 None => {}
             }
+            // An absent Q or R keeps its edits, which must go on being checked.
+            self.edited[key as usize] &= base.get(key).is_none();
         }
+    }
+
+    pub(crate) fn edited(&self) -> impl Iterator<Item = Key> + use<> {
+        let edited = self.edited;
+        Key::ALL.into_iter().filter(move |&key| edited[key as usize])
+    }
+
+    pub(crate) fn stage<'a>(&'a self, noise: &'a Noise) -> Stage<'a> {
+        Stage::new(|index| &self.values[index], noise)
     }
 }
 
@@ -155,12 +186,13 @@ impl std::ops::Index<Key> for Matrices {
     type Output = Matrix;
 
     fn index(&self, key: Key) -> &Matrix {
-        &self.0[key as usize]
+        &self.values[key as usize]
     }
 }
 
 impl std::ops::IndexMut<Key> for Matrices {
     fn index_mut(&mut self, key: Key) -> &mut Matrix {
-        &mut self.0[key as usize]
+        self.edited[key as usize] = true;
+        &mut self.values[key as usize]
     }
 }
