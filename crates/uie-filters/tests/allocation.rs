@@ -13,7 +13,12 @@ fn pushing_allocates_nothing() {
         .discrete_varying()
         .unwrap();
     let closure = Ltv::from_fn(fang.clone(), |k, matrices| matrices[Key::A][(0, 1)] = (k as f64).sin());
-    for model in [DiscreteModel::from(fang), delayed.into(), table.into(), closure.into()] {
+    let undetectable =
+        fang.to_builder().a([[2.0, 0.0], [0.0, 0.8]]).c([[0.0, 1.0], [0.0, 0.5]]).p0(Matrix::identity(2, 2));
+    let undetectable = Ltv::from_fn(undetectable.discrete().unwrap(), |_, _| {});
+    for model in
+        [DiscreteModel::from(fang), undetectable.into(), delayed.into(), table.into(), closure.into()]
+    {
         for lag in [0, 1, 5] {
             let augmented = Augmented::with_lag(&model, InputPrior::walk(1.0).unwrap(), lag).unwrap();
             let estimators: [Box<dyn Estimator>; 2] =

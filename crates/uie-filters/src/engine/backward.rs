@@ -4,9 +4,11 @@ use uie_linalg::View;
 use uie_linalg::kernels::{Block, Panel, apply, multiply, padded};
 
 use super::Gains;
+use super::deviations::Deviations;
+use super::growth::restore_priors;
 use super::plant::Layout;
 use super::settling::Settling;
-use super::spread::{Deviations, Eliminations, Spread, Step};
+use super::spread::{Eliminations, Spread, Step};
 
 /// What ties step k to the one before, in terms of s = (ξ, δ) after sample k:
 ///
@@ -24,12 +26,15 @@ pub(super) struct Link {
     known: usize,
     unknown: usize,
     discarded: usize,
+    /// The scaled size of each leading entry of the old ξ that went on as part of δ.
+    released: Vec<f64>,
 }
 
 impl Link {
     /// Room for any link of a z of this size.
     pub(super) fn reserve(size: usize) -> Self {
-        Self { columns: Panel::zeros(size, Self::most_columns(size)), known: 0, unknown: 0, discarded: 0 }
+        let (columns, released) = (Panel::zeros(size, Self::most_columns(size)), Vec::with_capacity(size));
+        Self { columns, known: 0, unknown: 0, discarded: 0, released }
     }
 
     fn most_columns(size: usize) -> usize {
@@ -47,6 +52,7 @@ impl Link {
         let (f, n, noise, lost) =
             (spread.f(), spread.n(), spread.known.block(spread.discarded.clone()), spread.lost.all());
         (self.known, self.unknown, self.discarded) = (f.width(), n.width(), noise.width());
+        self.released.clone_from(&spread.released);
         self.columns.set_width(2 * self.sources() + noise.width() + lost.width());
         let parts = [(f, height), (n, height), (f, 0), (n, 0), (noise, height), (lost, 0)];
         let columns = parts.into_iter().flat_map(|(block, first)| {
@@ -88,14 +94,14 @@ impl BackwardSpread {
     pub(super) fn new(gains: &Gains) -> Self {
         let Layout { sizes, size, .. } = gains.plant.layout;
         Self {
-            // s is scaled already.
-            spread: Spread::new(vec![1.0; size], padded(size), None, size),
+            // s is scaled already. The room is for η, which may be twice as long, and for restored priors.
+            spread: Spread::new(vec![1.0; size], padded(size), None, 2 * size),
             rows: (0..size).collect(),
             settling: Settling::new(size),
             settled: false,
             weights: gains.plant.weights.states.clone(),
             factors: [Panel::zeros(size, size), Panel::zeros(size, size)],
-            deviations: Deviations::new(sizes.estimated()),
+            deviations: Deviations::new(sizes.estimated(), Vec::new()),
         }
     }
 
@@ -117,6 +123,7 @@ impl BackwardSpread {
         }
         let noise = 2 * link.sources()..2 * link.sources() + link.discarded;
         let unknown = link.columns.block(noise.end..link.columns.width());
+        self.spread.weights.iter_mut().zip(&link.released).for_each(|(weight, size)| *weight = *size);
         self.spread.propagate(&Step {
             matrix: link.transition(),
             noise: link.columns.block(noise),
@@ -124,6 +131,11 @@ impl BackwardSpread {
             unknown,
             rows: &self.rows,
         });
+        if !link.released.is_empty() {
+            restore_priors(&mut self.spread, link.released.len());
+            self.spread.weights.fill(1.0);
+            self.spread.compress(&self.rows);
+        }
         self.settled = self.settling.has_settled(self.spread.f(), self.spread.n());
         true
     }

@@ -28,7 +28,16 @@ impl Lagged {
         Ok(Self { gains, mean: Mean::new(layout, 0), window, latest: vec![0.0; layout.sizes.estimated()] })
     }
 
-    #[inline]
+    /// Takes a valid sample. Returns whether the gains are new.
+    #[inline(always)]
+    fn take(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<bool, EstimateError> {
+        let is_new = self.gains.advance(outputs)?;
+        self.mean.step(&self.gains, outputs, inputs)?;
+        self.blank_latest();
+        Ok(is_new)
+    }
+
+    #[inline(always)]
     fn blank_latest(&mut self) {
         if self.gains.deviations.hides_any() {
             self.latest.iter_mut().zip(self.mean.all()).for_each(|(latest, mean)| *latest = *mean);
@@ -36,8 +45,8 @@ impl Lagged {
         }
     }
 
-    #[inline]
-    fn filtered(&mut self) -> Estimate<'_> {
+    #[inline(always)]
+    fn filtered(&self) -> Estimate<'_> {
         let (gains, sizes) = (&self.gains, self.gains.plant.layout.sizes);
         let mean =
             if gains.deviations.hides_any() { &self.latest } else { &self.mean.all()[..sizes.estimated()] };
@@ -88,9 +97,7 @@ impl Estimator for Lagged {
     fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
         let row = self.gains.steps;
         EstimateError::check_sample(self.dimensions(), row, outputs, inputs)?;
-        let is_new = self.gains.advance(outputs)?;
-        self.mean.step(&self.gains, outputs, inputs)?;
-        self.blank_latest();
+        let is_new = self.take(outputs, inputs)?;
         match self.window {
             Some(ref mut window) => window.push(&self.gains, is_new, &self.mean),
             None => Ok(Some(self.filtered())),
@@ -125,8 +132,16 @@ impl Estimator for Lagged {
                     None => self.sweep(record, k..end, estimates)?,
                 }
                 self.blank_latest();
-            } else if let Some(estimate) = self.push(record.outputs(k), record.inputs(k))? {
-                estimates.store(&estimate)?;
+                continue;
+            }
+            let is_new = self.take(record.outputs(k), record.inputs(k))?;
+            match &mut self.window {
+                Some(window) => {
+                    window
+                        .push(&self.gains, is_new, &self.mean)?
+                        .map_or(Ok(()), |row| estimates.store(&row))?;
+                }
+                None => estimates.store(&self.filtered())?,
             }
         }
         while let Some(estimate) = self.drain()? {

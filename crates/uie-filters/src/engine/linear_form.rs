@@ -22,7 +22,7 @@ pub(super) fn linear_form(
     gains.reset();
     for _ in 0..rows {
         if gains.advance(&complete)? {
-            if gains.compose_map() > super::LARGEST_LINEAR_GAIN {
+            if !gains.spread.released.is_empty() || gains.compose_map() > super::LARGEST_LINEAR_GAIN {
                 return Ok(None);
             }
             forward.push(Arc::new(forward_matrix(&gains)));

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Panel, Sink, Source, all_finite, apply, padded, recur};
+use uie_linalg::kernels::{
+    Panel, Sink, Source, all_finite, apply, eliminate_in_turn, padded, recur, try_correct,
+};
 use uie_model::{EstimateError, Record};
 
 use super::Gains;
@@ -69,41 +71,41 @@ impl Mean {
         outputs: &[f64],
         inputs: &[f64],
     ) -> Result<(), EstimateError> {
-        if gains.mapped {
-            let outputs = if gains.is_complete() {
-                outputs
-            } else {
-                self.found
-                    .iter_mut()
-                    .zip(outputs)
-                    .for_each(|(kept, &y)| *kept = if y.is_nan() { 0.0 } else { y });
-                &self.found[..outputs.len()]
-            };
-            let last = &self.columns.column(0)[..self.layout.size];
-            apply(self.scratch.column_mut(0), gains.map.all(), &[&self.carried, inputs, outputs, last]);
+        let is_finite =
+            if gains.mapped { self.map(gains, outputs, inputs) } else { self.replay(gains, outputs, inputs) };
+        self.carry(inputs, gains, is_finite)
+    }
+
+    /// A step on the settled gains. Returns whether z is finite.
+    #[inline]
+    fn map(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
+        let outputs = if gains.is_complete() {
+            outputs
         } else {
-            self.replay(gains, outputs, inputs);
-        }
-        self.take_result();
-        self.carry(inputs, gains)
-    }
-
-    #[inline]
-    fn take_result(&mut self) {
+            self.found
+                .iter_mut()
+                .zip(outputs)
+                .for_each(|(kept, &y)| *kept = if y.is_nan() { 0.0 } else { y });
+            &self.found[..outputs.len()]
+        };
+        let last = &self.columns.column(0)[..self.layout.size];
+        apply(self.scratch.column_mut(0), gains.map.all(), &[&self.carried, inputs, outputs, last]);
         std::mem::swap(&mut self.columns, &mut self.scratch);
+        self.is_finite()
+    }
+
+    /// Once a number has overflowed it reaches all of z, so looking now and then is enough.
+    #[inline]
+    fn is_finite(&self) -> bool {
+        all_finite(&self.all()[..self.layout.size])
     }
 
     #[inline]
-    fn carry(&mut self, inputs: &[f64], gains: &Gains) -> Result<(), EstimateError> {
+    fn carry(&mut self, inputs: &[f64], gains: &Gains, is_finite: bool) -> Result<(), EstimateError> {
         if !inputs.is_empty() {
             self.carried[self.layout.constants..].copy_from_slice(inputs);
         }
-        // Once a number has overflowed it reaches all of z, so looking now and then is enough.
-        if all_finite(&self.all()[..self.layout.size]) {
-            Ok(())
-        } else {
-            Err(EstimateError::Diverged { row: gains.steps - 1 })
-        }
+        if is_finite { Ok(()) } else { Err(EstimateError::Diverged { row: gains.steps - 1 }) }
     }
 
     /// Takes `rows`, which `gains` has just skipped, and writes the results to `sinks`.
@@ -124,20 +126,30 @@ impl Mean {
                 let all = [constants, inputs(rows.start - 1), inputs(rows.start), outputs];
                 let fewer = [constants, outputs];
                 recur(&mut self.columns, map, count, if m > 0 { &all } else { &fewer }, sinks);
-                self.carry(record.inputs(rows.end - 1), gains)
+                self.carry(record.inputs(rows.end - 1), gains, self.is_finite())
             }
             Samples::Zeros(zeros) => {
                 let [inputs, outputs] = [m, p].map(|width| Source::constant(&zeros[..width]));
                 recur(&mut self.columns, map, count, &[constants, inputs, inputs, outputs], sinks);
-                self.carry(&[], gains)
+                self.carry(&[], gains, self.is_finite())
             }
         }
     }
 
-    /// Repeats on the mean what the step did to the columns of F, into `scratch`.
-    fn replay(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) {
+    /// Repeats on the mean what the step did to the columns of F. Returns whether z is finite.
+    #[inline]
+    fn replay(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
+        let (transition, observation) =
+            (&gains.plant.transition(gains.steps - 1).matrix, &gains.plant.observation);
+        let (mean, update) = (self.columns.column_mut(0), &gains.update.gains);
+        let fused = gains.spread.projections.rows.is_empty()
+            && try_correct(mean, transition, &self.carried, observation, inputs, outputs, update);
+        fused || self.replay_generally(gains, outputs, inputs)
+    }
+
+    fn replay_generally(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
         let Layout { size, output_row, .. } = self.layout;
-        let (plant, result) = (&gains.plant, self.scratch.column_mut(0));
+        let (plant, update, result) = (&gains.plant, &gains.update.gains, self.scratch.column_mut(0));
         let transition = plant.transition(gains.steps - 1).matrix.all();
         apply(result, transition, &[&self.carried, &self.columns.column(0)[..size]]);
         if self.layout.link_row.is_some() {
@@ -145,18 +157,15 @@ impl Mean {
         }
         gains.spread.projections.apply(result, &mut self.found);
         let (state, surprise) = result.split_at_mut(output_row);
-        apply(surprise, plant.observation.all(), &[&state[..size]]);
+        apply(surprise, plant.observation.all(), &[inputs, &state[..size]]);
         surprise.iter_mut().zip(outputs).for_each(|(predicted, y)| *predicted -= y);
-        if !inputs.is_empty() {
-            let direct = self.columns.column_mut(1);
-            apply(direct, plant.feedthrough.all(), &[inputs]);
-            surprise.iter_mut().zip(&*direct).for_each(|(predicted, direct)| *predicted += direct);
+        eliminate_in_turn(result, update.columns.block(0..update.rows.len()), &update.rows, &mut self.found);
+        let spent = update.spent();
+        for (k, &row) in update.rows.iter().enumerate() {
+            result[row] = if k < spent { f64::NAN } else { -self.found[k] * update.whitening[k - spent] };
         }
-        gains.updates.apply(result, &mut self.found);
-        let spent = gains.updates.rows.len() - gains.whitening.len();
-        for (k, &row) in gains.updates.rows.iter().enumerate() {
-            result[row] = if k < spent { f64::NAN } else { -self.found[k] * gains.whitening[k - spent] };
-        }
+        std::mem::swap(&mut self.columns, &mut self.scratch);
+        self.is_finite()
     }
 
     /// Fills `map` with the step as a matrix on `[constants; u before; u; y; z before]`.
@@ -169,9 +178,9 @@ impl Mean {
             all.enumerate().for_each(|(k, entry)| *entry = f64::from(k == j));
             let (inputs, outputs) = sample.split_at(sizes.inputs);
             self.replay(gains, outputs, inputs);
-            map.column_mut(j).copy_from_slice(self.scratch.column(0));
+            map.column_mut(j).copy_from_slice(self.all());
             for missing in
-                (output_row..output_row + sizes.outputs).filter(|row| !gains.updates.rows.contains(row))
+                (output_row..output_row + sizes.outputs).filter(|row| !gains.update.gains.rows.contains(row))
             {
                 map[(missing, j)] = f64::NAN;
             }

@@ -13,7 +13,9 @@
 //! writes the old s in terms of the new one, so the backward pass inverts nothing and only adds covariances.
 
 mod backward;
+mod deviations;
 mod gains;
+mod growth;
 mod input_model;
 mod lagged;
 mod linear_form;
@@ -21,6 +23,7 @@ mod mean;
 mod plant;
 mod settling;
 mod spread;
+mod update;
 mod weights;
 mod whole;
 mod window;

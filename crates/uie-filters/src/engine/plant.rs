@@ -5,8 +5,9 @@
 
 use uie_linalg::kernels::{Block, Panel, load, padded};
 use uie_linalg::{Matrix, View, block_diagonal, column, vstack};
-use uie_model::{Cursor, Dimensions, Discrete, DiscreteModel, EstimateError, Key, Stage};
+use uie_model::{Cursor, Dimensions, Discrete, DiscreteModel, EstimateError, Key, Noise, Stage};
 
+use super::spread::largest;
 use super::{InputModel, Weights};
 
 /// Where things stand in a column: z, then the last step's s if there are links, then the outputs.
@@ -50,6 +51,10 @@ impl Echelon {
         }
     }
 
+    fn largest(&self, weights: &[f64]) -> f64 {
+        (0..self.leads.len()).map(|j| largest(self.columns.column(j), weights).1).fold(0.0, f64::max)
+    }
+
     pub(super) fn block(&self) -> Block<'_> {
         self.columns.block(0..self.leads.len())
     }
@@ -61,6 +66,10 @@ pub(super) struct Transition {
     pub(super) matrix: Panel,
     pub(super) noise: Echelon,
     pub(super) unknown: Panel,
+    /// The largest scaled entry of `noise`.
+    pub(super) noise_size: f64,
+    /// The model's noise that went into it.
+    noise_id: Option<u64>,
 }
 
 #[derive(Debug, Clone)]
@@ -70,15 +79,18 @@ pub(crate) struct Plant {
     pub(super) always_unknown: bool,
     /// Into step 0, into odd steps and into even ones. A step is read once, for y_k and for z_{k+1}.
     transitions: [Transition; 3],
-    /// `y = observation·z + feedthrough·u + sensor·ξ`.
+    /// `y = observation·[u; z] + sensor·ξ`.
     pub(super) observation: Panel,
-    pub(super) feedthrough: Panel,
     pub(super) sensor: Echelon,
     pub(super) singular_sensor_noise: bool,
+    /// The model's noise that went into `sensor`.
+    sensor_id: Option<u64>,
+    /// Whether the current step may have another `sensor` than the last.
+    pub(super) sensor_is_new: bool,
     /// `None` for a time-invariant model.
     cursor: Option<Box<Cursor<Discrete>>>,
-    /// Of A, B, G, C, D, H and the noise.
-    varies: [bool; 7],
+    /// Of A, B, G, C, D and H.
+    varies: [bool; 6],
     /// The noise of e and of a.
     own_noise: Matrix,
     /// Where a starts, if the noise is correlated.
@@ -117,6 +129,8 @@ impl Plant {
             matrix: Panel::zeros(size, constants + m + size),
             noise: Echelon::new(height, size),
             unknown: Panel::zeros(size, 0),
+            noise_size: 0.0,
+            noise_id: None,
         };
         let (mut start, mut later) = (blank.clone(), blank);
         let (x0, fresh_sources) = (model.start(), Matrix::identity(sources, sources));
@@ -127,6 +141,7 @@ impl Plant {
             0,
             &[x0.factor().unwrap_or(nothing.as_ref()), inputs.start_factor.as_ref(), fresh_sources.as_ref()],
         );
+        start.noise_size = start.noise.largest(&weights.states);
         let unknown_states = if x0.factor().is_some() { nothing } else { Matrix::identity(n, n) };
         let unknown = block_diagonal(&[unknown_states.as_ref(), inputs.start_unknown.as_ref()]);
         start.unknown = Panel::from_view(
@@ -141,19 +156,20 @@ impl Plant {
             weights,
             always_unknown: inputs.always_unknown,
             transitions: [start, later.clone(), later],
-            observation: Panel::zeros(p, size),
-            feedthrough: Panel::zeros(p, m),
+            observation: Panel::zeros(p, m + size),
             sensor: Echelon::new(height, p),
             singular_sensor_noise: false,
+            sensor_id: None,
+            sensor_is_new: false,
             cursor: None,
-            varies: [true; 7],
+            varies: [true; 6],
             own_noise: block_diagonal(&[inputs.noise.as_ref(), fresh_sources.as_ref()]),
             source_row,
         };
         for slot in [1, 2] {
             plant.load(&cursor.at(0)?, slot)?;
         }
-        plant.varies = [Key::A, Key::B, Key::G, Key::C, Key::D, Key::H, Key::Q].map(|key| model.varies(key));
+        plant.varies = [Key::A, Key::B, Key::G, Key::C, Key::D, Key::H].map(|key| model.varies(key));
         plant.cursor = model.as_invariant().is_none().then(|| Box::new(cursor));
         Ok(plant)
     }
@@ -162,19 +178,19 @@ impl Plant {
         self.cursor.is_none()
     }
 
-    pub(super) fn noise_varies(&self) -> bool {
-        self.varies[6]
-    }
-
     /// Makes step `k` the current one. Steps are read in order.
+    #[inline]
     pub(super) fn read(&mut self, k: usize) -> Result<(), EstimateError> {
         let Some(mut cursor) = self.cursor.take() else { return Ok(()) };
-        let loaded = match &cursor.at(k) {
-            Ok(stage) => self.load(stage, 1 + k % 2),
-            Err(error) => Err(error.clone().into()),
-        };
+        let loaded = cursor.at(k).map_err(EstimateError::from).and_then(|stage| self.load(&stage, 1 + k % 2));
         self.cursor = Some(cursor);
         loaded
+    }
+
+    /// The part of [`observation`](Self::observation) that acts on z.
+    #[inline]
+    pub(super) fn state_observation(&self) -> Block<'_> {
+        self.observation.block(self.layout.sizes.inputs..self.observation.width())
     }
 
     /// What leads into step `k`, which must be the current one.
@@ -182,34 +198,46 @@ impl Plant {
         &self.transitions[if k == 0 { 0 } else { 2 - k % 2 }]
     }
 
+    #[inline(always)]
     fn load(&mut self, stage: &Stage<'_>, slot: usize) -> Result<(), EstimateError> {
-        let Layout { sizes, size, constants, output_row, .. } = self.layout;
-        let (n, p, first_state) = (sizes.states, sizes.outputs, constants + sizes.inputs);
-        let Transition { matrix, noise, .. } = &mut self.transitions[slot];
-        let [a, b, g, c, d, h, noise_varies] = self.varies;
+        let Layout { sizes, constants, .. } = self.layout;
+        let (n, m, first_state) = (sizes.states, sizes.inputs, constants + sizes.inputs);
+        let matrix = &mut self.transitions[slot].matrix;
+        let [a, b, g, c, d, h] = self.varies;
+        put(c, &mut self.observation, m, stage.c);
+        put(d, &mut self.observation, 0, stage.d);
+        put(h, &mut self.observation, m + n, stage.h);
         put(a, matrix, first_state, stage.a);
         put(b, matrix, constants, stage.b);
         put(g, matrix, first_state + n, stage.g);
-        put(c, &mut self.observation, 0, stage.c);
-        put(d, &mut self.feedthrough, 0, stage.d);
-        put(h, &mut self.observation, n, stage.h);
-        if !noise_varies {
-            return Ok(());
+        let id = Some(stage.noise.id());
+        self.sensor_is_new = id != self.sensor_id;
+        if self.sensor_is_new || id != self.transitions[slot].noise_id {
+            self.load_noise(stage.noise, slot)?;
         }
-        let rank = stage.noise.sensor_rank();
-        let (sensor, _, shared, process) = stage.noise.factor().split_at(p, rank);
+        Ok(())
+    }
+
+    fn load_noise(&mut self, given: &Noise, slot: usize) -> Result<(), EstimateError> {
+        if given.is_correlated() && self.source_row.is_none() {
+            let problem = "matrix S is zero at step 0 but not later; give the closure's base model an S that is not zero";
+            return Err(EstimateError::Option(problem.into()));
+        }
+        let Layout { sizes, size, constants, output_row, .. } = self.layout;
+        let (m, p, first_state) = (sizes.inputs, sizes.outputs, constants + sizes.inputs);
+        let Transition { matrix, noise, noise_size, noise_id, .. } = &mut self.transitions[slot];
+        (*noise_id, self.sensor_id) = (Some(given.id()), Some(given.id()));
+        let rank = given.sensor_rank();
+        let (sensor, _, shared, process) = given.factor().split_at(p, rank);
         noise.set(0, &[process, self.own_noise.as_ref()]);
+        *noise_size = noise.largest(&self.weights.states);
         self.singular_sensor_noise = rank < p;
         match self.source_row {
             Some(first) => {
-                self.observation.block_mut(first..size).clear();
+                self.observation.block_mut(m + first..m + size).clear();
                 matrix.block_mut(first_state + first..first_state + size).clear();
-                put(true, &mut self.observation, first, sensor);
+                put(true, &mut self.observation, m + first, sensor);
                 put(true, matrix, first_state + first, shared);
-            }
-            None if stage.noise.is_correlated() => {
-                let problem = "matrix S is zero at step 0 but not later; give the closure's base model an S that is not zero";
-                return Err(EstimateError::Option(problem.into()));
             }
             None => self.sensor.set(output_row, &[sensor]),
         }

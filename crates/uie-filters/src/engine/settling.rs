@@ -4,12 +4,20 @@ use uie_linalg::kernels::{Block, Panel, padded, row_norms};
 
 /// The change, relative to each entry's deviation, that an eighth of the steps so far may still bring.
 const TOLERANCE: f64 = 1e-11;
+/// A wary recursion asks for this share of the tolerance, but no longer than for this many times the steps that met
+/// the tolerance itself, since rounding may not allow it.
+const WARY_SHARE: f64 = 1e-2;
+const WARY_PATIENCE: usize = 4;
 
 /// Compares over a span that grows with the steps taken, so slow convergence is not mistaken for none; and
 /// then over one step, so a cycle is not either.
 #[derive(Debug, Clone)]
 pub(crate) struct Settling {
     pub(crate) tolerance: f64,
+    /// Whether what is left of the change will be magnified.
+    pub(super) is_wary: bool,
+    /// The first step at which the tolerance was met.
+    met_at: Option<usize>,
     /// F and N at the last comparison, and the width of F if there has been one.
     snapshot: Panel,
     known: Option<usize>,
@@ -24,6 +32,8 @@ impl Settling {
         let (snapshot, norms) = (Panel::zeros(size, 2 * size), vec![0.0; padded(size)]);
         Self {
             tolerance: TOLERANCE,
+            is_wary: false,
+            met_at: None,
             snapshot,
             known: None,
             norms,
@@ -36,6 +46,7 @@ impl Settling {
     #[inline]
     pub(crate) fn restart(&mut self) {
         (self.known, self.steps, self.next_comparison, self.confirming) = (None, 0, 3, false);
+        self.met_at = None;
     }
 
     /// Call after each step of an unchanging recursion.
@@ -49,18 +60,26 @@ impl Settling {
         let height = self.snapshot.height();
         row_norms(&mut self.norms, f);
         let mut same = self.known == Some(f.width()) && self.snapshot.width() == f.width() + n.width();
+        let mut closely = true;
         self.snapshot.set_width(f.width() + n.width());
         for j in 0..self.snapshot.width() {
             let old = self.snapshot.column_mut(j);
             if j < f.width() {
-                let changes = f.column(j).iter().zip(&*old).map(|(new, old)| (new - old).abs());
-                same = same && changes.zip(&self.norms).all(|(change, norm)| change <= self.tolerance * norm);
+                let changes =
+                    f.column(j).iter().zip(&*old).map(|(new, old)| (new - old).abs()).zip(&self.norms);
+                let within =
+                    |tolerance: f64| changes.clone().all(|(change, norm)| change <= tolerance * norm);
+                same = same && within(self.tolerance);
+                closely = closely && same && within(WARY_SHARE * self.tolerance);
                 old.copy_from_slice(&f.column(j)[..height]);
             } else {
                 // A steady N is held exactly.
                 same = same && n.column(j - f.width())[..height] == *old;
                 old.copy_from_slice(&n.column(j - f.width())[..height]);
             }
+        }
+        if same && self.is_wary {
+            same = closely || self.steps >= WARY_PATIENCE * *self.met_at.get_or_insert(self.steps);
         }
         let settled = same && self.confirming;
         (self.known, self.confirming) = (Some(f.width()), same);

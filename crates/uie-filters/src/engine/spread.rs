@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use uie_linalg::kernels::{
-    Block, Panel, Pivot, all_finite, eliminate, eliminate_in_turn, multiply, normalize, padded, row_norms,
-    triangularize,
+    Block, Panel, Pivot, eliminate, eliminate_in_turn, multiply, normalize, triangularize, try_propagate,
+    try_propagate_linked,
 };
 
 use super::unknown_tolerance;
@@ -50,6 +50,7 @@ impl Eliminations {
 }
 
 /// `z⁺ = matrix·z + noise·ξ + unknown·δ`.
+#[derive(Clone, Copy)]
 pub(super) struct Step<'a> {
     pub(super) matrix: Block<'a>,
     pub(super) noise: Block<'a>,
@@ -63,7 +64,9 @@ pub(super) struct Step<'a> {
 /// The factors F and N of `z = mean + F·ξ + N·δ`.
 #[derive(Debug, Clone)]
 pub(super) struct Spread {
-    weights: Vec<f64>,
+    pub(super) weights: Vec<f64>,
+    /// For each entry of z, the column of N that leaves it alone unknown.
+    axes: Panel,
     link_row: Option<usize>,
     /// F is `known[columns]`. There is room before it for the columns of the sensor noise.
     pub(super) known: Panel,
@@ -75,6 +78,8 @@ pub(super) struct Spread {
     pub(super) discarded: Range<usize>,
     /// Likewise of `unknown`.
     pub(super) lost: Panel,
+    /// The scaled size of each leading column of F that became one of the last columns of N before the last step.
+    pub(super) released: Vec<f64>,
     /// What takes the directions of N out of a mean.
     pub(super) projections: Eliminations,
     earlier: (Panel, Panel, Eliminations),
@@ -90,8 +95,11 @@ impl Spread {
         let (known, unknown) = (Panel::zeros(height, room + 2 * size), Panel::zeros(height, 2 * size));
         let mut lost = Panel::zeros(size, 2 * size);
         lost.set_width(0);
+        let mut axes = Panel::zeros(height, size);
+        weights.iter().enumerate().for_each(|(i, weight)| axes[(i, i)] = weight.recip());
         Self {
             weights,
+            axes,
             link_row,
             earlier: (known.clone(), unknown.clone(), Eliminations::new(height, size)),
             known,
@@ -100,6 +108,7 @@ impl Spread {
             unknowns: 0,
             discarded: 0..0,
             lost,
+            released: Vec::with_capacity(size),
             projections: Eliminations::new(height, size),
             pivots: Vec::with_capacity(size + room),
             middle: room + size,
@@ -128,25 +137,51 @@ impl Spread {
     /// Makes these entries of z, which must be zero so far, completely unknown.
     #[inline]
     pub(super) fn add_unknown_entries(&mut self, rows: Range<usize>) {
-        self.unknown.block_mut(self.unknowns..self.unknowns + rows.len()).clear();
-        for row in rows {
-            self.unknown[(row, self.unknowns)] = self.weights[row].recip();
-            self.unknowns += 1;
+        let added = self.unknowns..self.unknowns + rows.len();
+        self.unknowns = added.end;
+        self.unknown.block_mut(added).copy_from(self.axes.block(rows));
+    }
+
+    #[inline]
+    pub(super) fn propagate(&mut self, step: &Step<'_>) {
+        std::mem::swap(&mut self.known, &mut self.earlier.0);
+        self.lost.set_width(0);
+        if self.unknowns + step.unknown.width() > 0 || !self.try_fused(step) {
+            self.propagate_generally(*step);
         }
     }
 
-    pub(super) fn propagate(&mut self, step: &Step<'_>) {
-        std::mem::swap(&mut self.known, &mut self.earlier.0);
+    /// The step of a small F with no N. Returns whether it was taken.
+    #[inline]
+    fn try_fused(&mut self, step: &Step<'_>) -> bool {
+        let (old, rows) = (self.earlier.0.block(self.columns.clone()), step.rows.len());
+        let (columns, discarded) = (self.middle - rows..self.middle, self.middle..self.middle + old.width());
+        let has_full_rank =
+            old.width() == self.weights.len() && step.rows.last().is_some_and(|last| last + 1 == rows);
+        let done = has_full_rank
+            && if self.link_row.is_some() {
+                let out = self.known.block_mut(columns.start..discarded.end);
+                step.leads.len() == rows && try_propagate_linked(out, step.matrix, old, step.noise)
+            } else {
+                try_propagate(self.known.block_mut(columns.clone()), step.matrix, old, step.noise)
+            };
+        if done {
+            (self.columns, self.discarded) = (columns, discarded);
+            self.projections.rows.clear();
+        }
+        done
+    }
+
+    fn propagate_generally(&mut self, step: Step<'_>) {
         let (old, middle) = (self.columns.clone(), self.middle);
         let all = middle - step.noise.width()..middle + old.len();
         self.known.block_mut(all.start..middle).copy_from(step.noise);
         multiply(self.known.block_mut(middle..all.end), step.matrix, self.earlier.0.block(old.clone()));
         if let Some(first) = self.link_row {
-            (0..old.len()).for_each(|j| self.known[(first + j, middle + j)] = 1.0);
+            (self.released.len()..old.len()).for_each(|j| self.known[(first + j, middle + j)] = 1.0);
         }
-        self.lost.set_width(0);
         if self.unknowns + step.unknown.width() > 0 {
-            self.propagate_unknown(step, old.len());
+            self.propagate_unknown(&step, old.len());
             for (j, &row) in self.projections.rows.iter().enumerate() {
                 eliminate(self.known.block_mut(all.clone()), row, self.projections.columns.column(j));
             }
@@ -158,6 +193,13 @@ impl Spread {
         let used =
             triangularize(self.known.block_mut(all.clone()), leads, step.rows, end, true, &mut self.pivots);
         (self.columns, self.discarded) = (all.start..all.start + used, all.start + used..all.end);
+    }
+
+    /// Brings F back to no more columns than it has `rows`.
+    pub(super) fn compress(&mut self, rows: &[usize]) {
+        let block = self.known.block_mut(self.columns.clone());
+        self.columns.end =
+            self.columns.start + triangularize(block, &[], rows, rows.len(), true, &mut self.pivots);
     }
 
     /// `known` is the number of columns that F had, after which δ stands in s.
@@ -173,7 +215,11 @@ impl Spread {
             // Each column is divided by the size of the terms that were summed for it, so that what
             // cancelled is small.
             let reference = if j < carried {
-                self.link_row.iter().for_each(|first| column[first + known + j] = 1.0);
+                let (row, link) = match j.checked_sub(carried - self.released.len()) {
+                    Some(entry) => (entry, self.released[entry].recip()),
+                    None => (known + j, 1.0),
+                };
+                self.link_row.iter().for_each(|first| column[first + row] = link);
                 let terms =
                     self.earlier.1.column(j)[..size].iter().enumerate().filter(|(_, weight)| **weight != 0.0);
                 terms
@@ -253,7 +299,7 @@ impl Spread {
 }
 
 /// The row and the scaled size of the largest of the entries that have a weight.
-fn largest(column: &[f64], weights: &[f64]) -> (usize, f64) {
+pub(super) fn largest(column: &[f64], weights: &[f64]) -> (usize, f64) {
     let sizes = column.iter().zip(weights).map(|(entry, weight)| entry.abs() * weight).enumerate();
     sizes.fold((0, 0.0), |best, next| if next.1 > best.1 { next } else { best })
 }
@@ -264,51 +310,4 @@ pub(super) fn clear_rounding(column: &mut [f64], weights: &[f64]) {
         .zip(weights)
         .filter(|(entry, weight)| entry.abs() * **weight <= ROUNDING)
         .for_each(|(entry, _)| *entry = 0.0);
-}
-
-/// The standard deviations of the leading entries of z, and which of those are not estimable.
-#[derive(Debug, Clone)]
-pub(super) struct Deviations {
-    padded: Vec<f64>,
-    width: usize,
-    hidden: Vec<usize>,
-}
-
-impl Deviations {
-    pub(super) fn new(width: usize) -> Self {
-        Self { padded: vec![0.0; padded(width)], width, hidden: Vec::with_capacity(width) }
-    }
-
-    /// Returns whether all of them are finite.
-    #[inline]
-    pub(super) fn measure(&mut self, f: Block<'_>, n: Block<'_>, weights: &[f64]) -> bool {
-        row_norms(&mut self.padded, f);
-        let finite = all_finite(&self.padded);
-        self.hidden.clear();
-        if n.width() > 0 {
-            let is_hidden =
-                |&i: &usize| (0..n.width()).any(|j| n.column(j)[i].abs() * weights[i] > unknown_tolerance());
-            self.hidden.extend((0..self.width).filter(is_hidden));
-            self.hidden.iter().for_each(|&i| self.padded[i] = f64::NAN);
-        }
-        finite
-    }
-
-    #[inline]
-    pub(super) fn std(&self) -> &[f64] {
-        &self.padded[..self.width]
-    }
-
-    /// Blanks what is not estimable in `means`, which holds whole rows.
-    #[inline]
-    pub(super) fn hide(&self, means: &mut [f64]) {
-        for &i in &self.hidden {
-            means[i..].iter_mut().step_by(self.width).for_each(|mean| *mean = f64::NAN);
-        }
-    }
-
-    #[inline]
-    pub(super) fn hides_any(&self) -> bool {
-        !self.hidden.is_empty()
-    }
 }

@@ -16,6 +16,8 @@ const SAMPLED_STEPS: usize = 64;
 pub(crate) struct Weights {
     pub(crate) states: Vec<f64>,
     pub(crate) outputs: Vec<f64>,
+    /// The states that have no path to an output at any step.
+    pub(super) unseen: Vec<usize>,
 }
 
 impl Weights {
@@ -37,13 +39,22 @@ impl Weights {
             total += &effect;
         }
         let mut states: Vec<f64> = total.row(0).iter().copied().collect();
+        let knows_all_steps = model.as_invariant().is_some() || model.table_steps().is_some();
+        let unseen = (0..size).filter(|&i| knows_all_steps && states[i] == 0.0).collect();
         weigh_unseen(&transition, &deviations[p..], &mut states);
         let states: Vec<f64> = states.into_iter().map(nearest_power_of_two).collect();
         let outputs = (0..p).map(|i| {
             let largest = (0..size).map(|j| observation[(i, j)] / states[j]).fold(0.0, f64::max);
             nearest_power_of_two(if largest > 0.0 { largest.recip() } else { whitening[(0, i)] })
         });
-        Ok(Self { outputs: outputs.collect(), states })
+        Ok(Self { outputs: outputs.collect(), states, unseen })
+    }
+
+    /// Those of the states, with 0 for one whose rounding cannot reach the outputs.
+    pub(super) fn of_seen_states(&self) -> Vec<f64> {
+        let mut weights = self.states.clone();
+        self.unseen.iter().for_each(|&i| weights[i] = 0.0);
+        weights
     }
 
     /// The largest entry, without units, of a gain from the outputs to the leading states.

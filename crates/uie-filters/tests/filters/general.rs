@@ -1,7 +1,7 @@
 //! The general recursion on random structured plants.
 
 use proptest::prelude::*;
-use uie_filters::uie_model::Key;
+use uie_filters::uie_model::{Key, Ltv};
 use uie_filters::*;
 
 use crate::dense::reference;
@@ -91,6 +91,31 @@ proptest! {
     }
 
     #[test]
+    fn varying_plants_on_both_sides_of_a_vector_match_the_dense_solve(seed: u64) {
+        let mut random = Random::new(seed);
+        let (q, (lag, count), missing) = (random.below(4), any_lag(&mut random), [0.0, 0.15][random.below(2)]);
+        let sizes = Dimensions::new(1 + random.below(8), random.below(2), q, 1 + q + random.below(7));
+        let mut builder = random.generic(sizes);
+        for key in [Key::B, Key::G, Key::C, Key::D, Key::H, Key::Q, Key::R] {
+            let (height, width) = key.shape(sizes);
+            if random.chance(0.5) {
+                let is_noise = matches!(key, Key::Q | Key::R);
+                let draw = |_| if is_noise { random.covariance(height, 0.3) } else { random.normal(height, width) };
+                builder = builder.table(key, (0..ROWS).map(draw));
+            }
+        }
+        let (model, record) = (builder.discrete_model().unwrap(), random.record(sizes, ROWS, missing));
+        let prior = random.chance(0.5).then(|| Prior::from(InputPrior::ar1(0.9, 0.3).unwrap()));
+        let expected = reference(&model, prior.as_ref(), &record, count);
+        prop_assume!(expected.is_some());
+        let found = match prior {
+            Some(prior) => Table::of(Augmented::with_lag(&model, prior, lag), &record),
+            None => Table::of(Umv::unchecked(&model, lag), &record),
+        };
+        found.assert_matches(&expected.unwrap(), 1e-7);
+    }
+
+    #[test]
     fn a_structure_that_holds_only_to_rounding_is_found(seed: u64) {
         let mut random = Random::new(seed);
         let (plain, (lag, count)) = (random.structured(1), any_lag(&mut random));
@@ -137,5 +162,38 @@ fn a_brief_input_in_a_long_table_is_found_in_any_unit() {
         let estimates = umv.run(&Record::new(model.dimensions(), outputs, Vec::new()).unwrap()).unwrap();
         assert_eq!(umv.lag(), Some(1));
         assert!((estimates.row(45).input()[0] * unit - 1.0).abs() < 1e-12);
+    }
+}
+
+#[test]
+fn a_closure_that_edits_now_and_then_equals_its_table() {
+    let (mut random, sizes, rows) = (Random::new(2), Dimensions::new(3, 0, 1, 2), 12);
+    let (base, record) = (random.generic(sizes).discrete().unwrap(), random.record(sizes, rows, 0.0));
+    let edits: [(Key, &[usize]); 3] = [(Key::A, &[1, 2, 7]), (Key::Q, &[3, 5, 6]), (Key::R, &[4, 9, 11])];
+    let closure = Ltv::from_fn(base.clone(), move |k, matrices| {
+        edits.iter().filter(|(_, steps)| steps.contains(&k)).for_each(|&(key, _)| matrices[key] *= 4.0);
+    });
+    let table = edits.iter().fold(base.to_builder(), |builder, &(key, steps)| {
+        let factor = |k| if steps.contains(&k) { 4.0 } else { 1.0 };
+        builder.table(key, (0..rows).map(|k| base.stage().get(key).unwrap() * factor(k)))
+    });
+    let expected = reference(&table.discrete_model().unwrap(), None, &record, 0).unwrap();
+    let mut umv = Umv::with_lag(closure, 0).unwrap();
+    // The second run starts with the noise of the first one's last row loaded.
+    (0..2).for_each(|_| Table::from(umv.run(&record).unwrap()).assert_matches(&expected, 1e-9));
+}
+
+#[test]
+fn a_wide_prior_that_drives_several_states_loses_no_digits() {
+    let (mut random, sizes) = (Random::new(5), Dimensions::new(3, 0, 1, 3));
+    let model = random.generic(sizes).without(Key::H).discrete_model().unwrap();
+    let record = random.record(sizes, ROWS, 0.0);
+    let mut expected = reference(&model, None, &record, 0).unwrap();
+    expected.mean.iter_mut().chain(&mut expected.std).for_each(|row| row.truncate(3));
+    // From either side of the ratio at which a step starts to pivot.
+    for (std, tolerance) in [(1e4, 1e-7), (1e5, 1e-9), (1e8, 1e-9), (1e12, 1e-9)] {
+        let mut found = Table::of(Augmented::new(&model, InputPrior::white(std).unwrap()), &record);
+        found.mean.iter_mut().chain(&mut found.std).for_each(|row| row.truncate(3));
+        found.assert_matches(&expected, tolerance);
     }
 }

@@ -44,6 +44,9 @@ proptest! {
         prop_assume!(Umv::new(&model).is_ok_and(|umv| umv.warnings().is_empty()));
         prop_assume!(uie_linalg::spectral_radius(model.as_invariant().unwrap().a()).unwrap() < 0.99);
         let (record, prior) = (with_gaps(&mut random, model.dimensions(), 600), "ar1:0.7,1,3".parse::<InputPrior>().unwrap());
+        // The outputs that a gap leaves may have an unstable zero. Rounding then grows with the error, up to 1e8 times.
+        let unbiased = Table::of(Umv::with_lag(&model, 4), &record);
+        let unbiased_tolerance = if unbiased.std[300..450].iter().flatten().any(|&std| std > 1e5) { 1e-6 } else { 1e-9 };
         for lag in [Lag::Rows(0), Lag::Rows(4), Lag::All] {
             let mut augmented = Augmented::with_lag(&model, prior, lag).unwrap();
             let full = Table::of(Ok(augmented.clone().never_settling()), &record);
@@ -53,9 +56,21 @@ proptest! {
             for (a, b) in settled.iter().zip(unsettled.iter()).flat_map(|(a, b)| a.innovations().unwrap().iter().zip(b.innovations().unwrap())) {
                 prop_assert!((a - b).abs() < 1e-9 * b.abs().max(1.0) || (a.is_nan() && b.is_nan()));
             }
-            let Ok(full) = Umv::with_lag(&model, lag).unwrap().never_settling().run(&record) else { continue };
-            Table::of(Umv::with_lag(&model, lag), &record).assert_matches(&full.into(), 1e-9);
+            let full = Table::of(Umv::with_lag(&model, lag).map(Umv::never_settling), &record);
+            Table::of(Umv::with_lag(&model, lag), &record).assert_matches(&full, unbiased_tolerance);
         }
+    }
+}
+
+#[test]
+fn a_deviation_that_smoothing_shrinks_a_thousandfold_settles_closely() {
+    for seed in [1038, 1080, 1450] {
+        let mut random = Random::new(seed);
+        let sizes = Dimensions::new(2 + random.below(9), random.below(3), 1 + random.below(2), 4);
+        let umv = Umv::with_lag(random.generic(sizes).discrete().unwrap(), 4).unwrap();
+        let record = with_gaps(&mut random, sizes, 600);
+        Table::of(Ok(umv.clone()), &record)
+            .assert_matches(&Table::of(Ok(umv.never_settling()), &record), 1e-9);
     }
 }
 
@@ -103,13 +118,10 @@ fn a_log_too_long_to_keep_its_links_is_smoothed_alike() {
     let whole = Table::of(Smoother::new(&model, prior), &record);
     let head = Record::new(sizes, record.all_outputs()[..1400 * 3].to_vec(), Vec::new()).unwrap();
     let tail = Record::new(sizes, record.all_outputs()[1200 * 3..2600 * 3].to_vec(), Vec::new()).unwrap();
-    let cut = |table: &Table, rows: std::ops::Range<usize>| Table {
-        mean: table.mean[rows.clone()].to_vec(),
-        std: table.std[rows].to_vec(),
-    };
-    cut(&whole, 0..1200).assert_matches(&cut(&Table::of(Smoother::new(&model, prior), &head), 0..1200), 1e-9);
-    cut(&whole, 1400..2400)
-        .assert_matches(&cut(&Table::of(Smoother::new(&model, prior), &tail), 200..1200), 1e-9);
+    whole.rows(0..1200).assert_matches(&Table::of(Smoother::new(&model, prior), &head).rows(0..1200), 1e-9);
+    whole
+        .rows(1400..2400)
+        .assert_matches(&Table::of(Smoother::new(&model, prior), &tail).rows(200..1200), 1e-9);
 }
 
 #[test]

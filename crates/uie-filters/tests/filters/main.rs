@@ -6,5 +6,6 @@ mod general;
 mod learning;
 mod long_logs;
 mod named;
+mod outages;
 mod papers;
 mod plants;

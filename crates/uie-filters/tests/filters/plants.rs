@@ -153,6 +153,10 @@ impl Table {
         estimator.unwrap().run(record).unwrap().into()
     }
 
+    pub(crate) fn rows(&self, rows: std::ops::Range<usize>) -> Self {
+        Self { mean: self.mean[rows.clone()].to_vec(), std: self.std[rows].to_vec() }
+    }
+
     /// Asserts the same empty cells, and values within `tolerance` of the larger of 1, the mean and the deviation.
     #[track_caller]
     pub(crate) fn assert_matches(&self, expected: &Self, tolerance: f64) {

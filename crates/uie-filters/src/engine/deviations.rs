@@ -1,0 +1,75 @@
+//! What F and N say of each quantity.
+
+use uie_linalg::kernels::{Block, all_finite, padded, row_norms};
+
+use super::unknown_tolerance;
+
+/// The standard deviations of the leading entries of z, and which of those are not estimable.
+#[derive(Debug, Clone)]
+pub(super) struct Deviations {
+    padded: Vec<f64>,
+    width: usize,
+    hidden: Vec<usize>,
+    /// The largest norm of a row of F, estimable or not, under the `watched` weights.
+    pub(super) largest: f64,
+    watched: Vec<f64>,
+}
+
+impl Deviations {
+    pub(super) fn new(width: usize, watched: Vec<f64>) -> Self {
+        Self {
+            padded: vec![0.0; padded(width)],
+            width,
+            hidden: Vec::with_capacity(width),
+            largest: 0.0,
+            watched,
+        }
+    }
+
+    /// Returns whether all of them are finite.
+    #[inline]
+    pub(super) fn measure(&mut self, f: Block<'_>, n: Block<'_>, weights: &[f64]) -> bool {
+        row_norms(&mut self.padded, f);
+        let finite = all_finite(&self.padded);
+        self.judge(n, weights);
+        finite
+    }
+
+    /// Where the norms of F's rows go, for a kernel that finds them itself.
+    #[inline]
+    pub(super) fn norms_mut(&mut self) -> &mut [f64] {
+        &mut self.padded
+    }
+
+    /// Takes the norms as they stand, and blanks those of the rows that N reaches.
+    #[inline(always)]
+    pub(super) fn judge(&mut self, n: Block<'_>, weights: &[f64]) {
+        let sizes = self.padded.iter().zip(&self.watched).map(|(norm, weight)| norm * weight);
+        self.largest = sizes.fold(0.0, |most, size| if size > most { size } else { most });
+        self.hidden.clear();
+        if n.width() > 0 {
+            let is_hidden =
+                |&i: &usize| (0..n.width()).any(|j| n.column(j)[i].abs() * weights[i] > unknown_tolerance());
+            self.hidden.extend((0..self.width).filter(is_hidden));
+            self.hidden.iter().for_each(|&i| self.padded[i] = f64::NAN);
+        }
+    }
+
+    #[inline]
+    pub(super) fn std(&self) -> &[f64] {
+        &self.padded[..self.width]
+    }
+
+    /// Blanks what is not estimable in `means`, which holds whole rows.
+    #[inline]
+    pub(super) fn hide(&self, means: &mut [f64]) {
+        for &i in &self.hidden {
+            means[i..].iter_mut().step_by(self.width).for_each(|mean| *mean = f64::NAN);
+        }
+    }
+
+    #[inline]
+    pub(super) fn hides_any(&self) -> bool {
+        !self.hidden.is_empty()
+    }
+}
