@@ -11,34 +11,49 @@ use super::unknown_tolerance;
 
 /// The growth at which a direction is released. The rounding until then is about ε times this, and forgetting the
 /// direction moves a later estimate by about its inverse.
-const MOST_GROWTH: f64 = 1e8;
+pub(crate) const MOST_GROWTH: f64 = 1e8;
 /// An entry that has grown by no more than this stays in F. In N it would fade, and its variance be lost.
 const MODEST_GROWTH: f64 = 16.0;
 
-/// Watches the largest scaled deviation of a forward pass.
+/// What growth is measured from: the least that a recursion's largest scaled deviation has been since the noise
+/// last pushed it up. So a wide prior is no growth.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Baseline(f64);
+
+impl Baseline {
+    pub(crate) const NONE: Self = Self(f64::INFINITY);
+
+    /// Takes the `largest` scaled deviations of a step's result and of its `noise`. Returns whether the result is
+    /// overgrown.
+    #[inline]
+    pub(crate) fn is_outgrown(&mut self, largest: f64, noise: f64) -> bool {
+        self.0 = self.0.min(largest).max(noise).max(1.0);
+        largest > MOST_GROWTH * self.0
+    }
+}
+
+/// Watches F through a forward pass.
 #[derive(Debug, Clone)]
 pub(super) struct Growth {
-    /// The least that it has been since the noise last pushed it up, so that a wide prior is no growth.
-    usual: f64,
+    baseline: Baseline,
     /// The scaled size of each leading column of F that the next step releases.
     overgrown: Vec<f64>,
 }
 
 impl Growth {
     pub(super) fn new(size: usize) -> Self {
-        Self { usual: f64::INFINITY, overgrown: Vec::with_capacity(size) }
+        Self { baseline: Baseline::NONE, overgrown: Vec::with_capacity(size) }
     }
 
     pub(super) fn reset(&mut self) {
-        self.usual = f64::INFINITY;
+        self.baseline = Baseline::NONE;
         self.overgrown.clear();
     }
 
     /// After a step, with the `largest` scaled deviations of its result and of its `noise`.
     #[inline]
     pub(super) fn watch(&mut self, spread: &mut Spread, largest: f64, noise: f64) {
-        self.usual = self.usual.min(largest).max(noise).max(1.0);
-        if largest > MOST_GROWTH * self.usual {
+        if self.baseline.is_outgrown(largest, noise) {
             self.gather(spread);
         }
     }
@@ -51,7 +66,8 @@ impl Growth {
             let norms = spread.known.block(rest.clone()).view(0..spread.weights.len()).row_iter();
             let sizes = norms.zip(&spread.weights).map(|(row, weight)| row.norm_l2() * weight).enumerate();
             let largest = sizes.max_by(|a, b| a.1.total_cmp(&b.1));
-            let Some((row, size)) = largest.filter(|largest| largest.1 > MOST_GROWTH * self.usual) else {
+            let Some((row, size)) = largest.filter(|largest| largest.1 > MOST_GROWTH * self.baseline.0)
+            else {
                 return;
             };
             triangularize(spread.known.block_mut(rest), &[], &[row], height, false, &mut spread.pivots);
@@ -67,7 +83,7 @@ impl Growth {
             let (from, to) = (spread.known.column_mut(j), spread.unknown.column_mut(spread.unknowns));
             to.fill(0.0);
             for ((from, to), weight) in from.iter_mut().zip(to).zip(&spread.weights) {
-                if from.abs() * weight > MODEST_GROWTH * self.usual {
+                if from.abs() * weight > MODEST_GROWTH * self.baseline.0 {
                     *to = std::mem::take(from) / size;
                 }
             }

@@ -51,7 +51,7 @@ impl Weights {
     }
 
     /// Those of the states, with 0 for one whose rounding cannot reach the outputs.
-    pub(super) fn of_seen_states(&self) -> Vec<f64> {
+    pub(crate) fn of_seen_states(&self) -> Vec<f64> {
         let mut weights = self.states.clone();
         self.unseen.iter().for_each(|&i| weights[i] = 0.0);
         weights

@@ -8,7 +8,7 @@ use super::rule::Refusal;
 use super::step::{Outcome, Progress, Setting};
 use super::{Gains, Named};
 use crate::conditions::{alternative, check_zeros, first_step};
-use crate::engine::{Settling, Weights};
+use crate::engine::{Baseline, MOST_GROWTH, Settling, Weights};
 
 /// The papers start from "a large P₀". This is its deviation, in units of the noise.
 const VAGUE: f64 = 1e6;
@@ -60,6 +60,7 @@ impl Recursion {
             spread,
             last_g: None,
             observed: Vec::new(),
+            baseline: Baseline::NONE,
             settling: Settling::new(2 * n),
             settled: false,
             outcome: None,
@@ -213,6 +214,21 @@ impl Recursion {
             })?;
             if !self.now.spread.norm_l2().powi(2).is_finite() {
                 return Err(EstimateError::Diverged { row });
+            }
+            let seen = self.weights.of_seen_states();
+            let largest = |factor: View<'_>| {
+                (0..self.sizes.states).map(|i| factor.row(i).norm_l2() * seen[i]).fold(0.0, f64::max)
+            };
+            let (error, noise) = (self.now.spread.as_ref(), stage.noise.factor().get(outputs.len().., ..));
+            let is_outgrown = self.now.baseline.is_outgrown(largest(error), largest(noise));
+            // Growth on complete samples of a time-invariant model has been refused before the first one.
+            if is_outgrown && (self.now.observed.len() < outputs.len() || !self.is_invariant) {
+                let condition = format!(
+                    "by row {} its error has grown over {MOST_GROWTH:e} times, as the outputs there miss an unstable \
+                     zero or mode, and rounding would swamp the later rows",
+                    row + 1
+                );
+                return Err(self.named.refuses(condition, "use umv or smoother, which recover from that"));
             }
             self.now.settled = self.is_invariant && self.now.has_settled();
         }

@@ -154,3 +154,15 @@ fn an_unseen_unstable_mode_spoils_no_other_state() {
         }
     }
 }
+
+#[test]
+fn the_papers_filters_refuse_such_a_gap() {
+    for (model, named) in
+        [(stable(), Named::GillijnsDeMoor), (stable(), Named::FangExact), (unstable(), Named::Kalman)]
+    {
+        let mut filter = NamedFilter::new(&model, named).unwrap();
+        assert!(filter.run(&record(&model, GAP.start + 20)).is_ok());
+        let error = filter.run(&record(&model, ROWS)).unwrap_err();
+        assert!(error.is_mathematical() && error.to_string().contains("use umv"), "{error}");
+    }
+}
