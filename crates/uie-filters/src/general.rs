@@ -112,7 +112,7 @@ impl Umv {
     }
 
     /// Without the look at the zeros. With an unstable one the estimate is still the best unbiased one, but its
-    /// variance grows geometrically, so it serves only short logs.
+    /// variance grows geometrically, and after 1e16 times it counts as not estimable.
     pub fn unchecked(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
         let model = model.into();
         let inputs = InputModel::unknown(model.dimensions().unknown_inputs);

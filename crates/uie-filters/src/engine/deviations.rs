@@ -1,6 +1,6 @@
 //! What F and N say of each quantity.
 
-use uie_linalg::kernels::{Block, all_finite, padded, row_norms};
+use uie_linalg::kernels::{Block, all_finite, largest_product, padded, row_norms};
 
 use super::unknown_tolerance;
 
@@ -16,7 +16,8 @@ pub(super) struct Deviations {
 }
 
 impl Deviations {
-    pub(super) fn new(width: usize, watched: Vec<f64>) -> Self {
+    pub(super) fn new(width: usize, mut watched: Vec<f64>) -> Self {
+        watched.resize(padded(width), 0.0);
         Self {
             padded: vec![0.0; padded(width)],
             width,
@@ -44,8 +45,7 @@ impl Deviations {
     /// Takes the norms as they stand, and blanks those of the rows that N reaches.
     #[inline(always)]
     pub(super) fn judge(&mut self, n: Block<'_>, weights: &[f64]) {
-        let sizes = self.padded.iter().zip(&self.watched).map(|(norm, weight)| norm * weight);
-        self.largest = sizes.fold(0.0, |most, size| if size > most { size } else { most });
+        self.largest = largest_product(&self.padded, &self.watched);
         self.hidden.clear();
         if n.width() > 0 {
             let is_hidden =

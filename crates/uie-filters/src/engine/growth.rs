@@ -27,7 +27,9 @@ impl Baseline {
     /// overgrown.
     #[inline]
     pub(crate) fn is_outgrown(&mut self, largest: f64, noise: f64) -> bool {
-        self.0 = self.0.min(largest).max(noise).max(1.0);
+        let floor = noise.max(1.0);
+        let least = if largest < self.0 { largest } else { self.0 };
+        self.0 = if least > floor { least } else { floor };
         largest > MOST_GROWTH * self.0
     }
 }
@@ -79,6 +81,9 @@ impl Growth {
     #[inline]
     pub(super) fn release(&mut self, spread: &mut Spread) {
         spread.released.clear();
+        if self.overgrown.is_empty() {
+            return;
+        }
         for (j, size) in spread.columns.clone().zip(self.overgrown.drain(..)) {
             let (from, to) = (spread.known.column_mut(j), spread.unknown.column_mut(spread.unknowns));
             to.fill(0.0);

@@ -182,9 +182,12 @@ impl Plant {
     #[inline]
     pub(super) fn read(&mut self, k: usize) -> Result<(), EstimateError> {
         let Some(mut cursor) = self.cursor.take() else { return Ok(()) };
-        let loaded = cursor.at(k).map_err(EstimateError::from).and_then(|stage| self.load(&stage, 1 + k % 2));
+        let failure = match &cursor.at(k) {
+            Ok(stage) => self.load(stage, 1 + k % 2).err().map(Box::new),
+            Err(error) => Some(Box::new(error.clone().into())),
+        };
         self.cursor = Some(cursor);
-        loaded
+        failure.map_or(Ok(()), |error| Err(*error))
     }
 
     /// The part of [`observation`](Self::observation) that acts on z.

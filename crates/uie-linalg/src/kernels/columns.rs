@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use super::panel::LINE;
 use super::vector::{copy_short, lanes, read, with_one_at, write};
 use super::{Block, BlockMut};
 use crate::View;
@@ -173,6 +174,17 @@ pub fn row_norms(norms: &mut [f64], block: Block<'_>) {
             *norm = simd.sqrt_f64s(sum);
         }
     });
+}
+
+/// The largest of 0 and the products of `a` and `b`, entry by entry. Their lengths are [`padded`](super::padded).
+#[inline]
+pub fn largest_product(a: &[f64], b: &[f64]) -> f64 {
+    // Unlike `f64::max`, this is one instruction.
+    let larger = |a: f64, b: f64| if a > b { a } else { b };
+    a.as_chunks::<LINE>().0.iter().zip(b.as_chunks::<LINE>().0).fold(0.0, |most, (a, b)| {
+        let pair = |i: usize| larger(a[i] * b[i], a[i + 4] * b[i + 4]);
+        larger(larger(larger(pair(0), pair(2)), larger(pair(1), pair(3))), most)
+    })
 }
 
 /// Whether no value is NaN or infinite. It has no early exit, so that it vectorizes.

@@ -44,7 +44,8 @@ mod triangularize;
 mod vector;
 
 pub use columns::{
-    all_finite, copy, eliminate, eliminate_by_size, eliminate_in_turn, load, normalize, row_norms,
+    all_finite, copy, eliminate, eliminate_by_size, eliminate_in_turn, largest_product, load, normalize,
+    row_norms,
 };
 pub use fused::{OutputGains, try_condition, try_correct, try_propagate, try_propagate_linked};
 pub use panel::{Block, BlockMut, Panel, padded};

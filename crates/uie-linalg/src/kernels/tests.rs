@@ -75,6 +75,8 @@ fn column_operations_match() {
         let mut norms = vec![0.0; padded(rows)];
         row_norms(&mut norms, panel.all());
         assert_close(column(&norms[..rows]), Matrix::from_fn(rows, 1, |i, _| a.row(i).norm_l2()));
+        let largest = (0..rows).map(|i| norms[i] * pivot[(i, 0)]).fold(0.0, f64::max);
+        assert_eq!(largest_product(&norms, pivots.column(0)), largest);
         eliminate(panel.block_mut(0..columns), rows - 1, pivots.column(0));
         let mut expected = &a - &pivot * a.subrows(rows - 1, 1);
         for first in [0, rows / 3] {

@@ -81,7 +81,7 @@ impl Conditioning<'_> {
             for (k, &row) in rows[..spent].iter().enumerate() {
                 let gain = read_column::<S, L, K>(gains.add(k * height));
                 for column in &mut columns {
-                    subtract_multiple(simd, column, broadcast(simd, column[K - 1], row), gain);
+                    subtract_multiple(simd, column, broadcast(simd, &column[K - 1], row), gain);
                 }
             }
             let mut is_sound = true;

@@ -82,13 +82,13 @@ impl Correction<'_> {
             }
             for j in 0..size {
                 let (weight, column) =
-                    (broadcast(simd, mean[0], j), observation.add((inputs.len() + j) * LINE));
+                    (broadcast(simd, &mean[0], j), observation.add((inputs.len() + j) * LINE));
                 add_scaled(simd, &mut mean[K - 1], weight, read::<S, L>(column));
             }
             for (k, row) in gains.rows.iter().enumerate() {
                 let row = row % LINE;
                 let surprise =
-                    simd.sub_f64s(simd.splat_f64s(outputs[row]), broadcast(simd, mean[K - 1], row));
+                    simd.sub_f64s(simd.splat_f64s(outputs[row]), broadcast(simd, &mean[K - 1], row));
                 add_multiple(simd, &mut mean, surprise, read_column::<S, L, K>(columns.add(k * K * LINE)));
                 if let Some(&whitening) = gains.whitening.get(k.wrapping_sub(gains.spent())) {
                     set_row(simd, &mut innovations, row, simd.mul_f64s(surprise, simd.splat_f64s(whitening)));

@@ -61,7 +61,7 @@ pub(super) unsafe fn product<S: Simd, const L: usize, const W: usize>(
 
 /// The entry of `line` in `row`, modulo its length, in every lane.
 #[inline(always)]
-pub(super) fn broadcast<S: Simd, const L: usize>(simd: S, line: Line<S, L>, row: usize) -> S::f64s {
+pub(super) fn broadcast<S: Simd, const L: usize>(simd: S, line: &Line<S, L>, row: usize) -> S::f64s {
     #[cfg(target_arch = "x86_64")]
     if const { lanes::<S>() == LINE } {
         use std::arch::x86_64::{_mm512_permutexvar_pd, _mm512_set1_epi64};
@@ -70,7 +70,7 @@ pub(super) fn broadcast<S: Simd, const L: usize>(simd: S, line: Line<S, L>, row:
             _mm512_permutexvar_pd(_mm512_set1_epi64(row as i64), bytemuck::cast(line[0]))
         });
     }
-    simd.splat_f64s(bytemuck::cast_slice::<S::f64s, f64>(&line)[row % LINE])
+    simd.splat_f64s(bytemuck::cast_slice::<S::f64s, f64>(line)[row % LINE])
 }
 
 #[inline(always)]
@@ -148,10 +148,8 @@ pub(super) fn divided<S: Simd, const L: usize, const K: usize>(
     divisor: S::f64s,
 ) -> Column<S, L, K> {
     // The next output waits for the last line.
-    for k in (0..K).rev() {
-        for l in 0..L {
-            column[k][l] = simd.div_f64s(column[k][l], divisor);
-        }
+    for vector in column.as_flattened_mut().iter_mut().rev() {
+        *vector = simd.div_f64s(*vector, divisor);
     }
     column
 }
@@ -184,7 +182,7 @@ pub(super) unsafe fn reflect<S: Simd, const L: usize, const K: usize, const W: u
     let (mut entries, mut sums, mut squares) = ([zero; W], [[[zero; L]; K]; 2], [zero; 2]);
     squares[1] = simd.mul_f64s(alpha, alpha);
     for j in 0..W {
-        entries[j] = broadcast(simd, columns[j][line], row);
+        entries[j] = broadcast(simd, &columns[j][line], row);
         squares[j % 2] = simd.mul_add_e_f64s(entries[j], entries[j], squares[j % 2]);
     }
     let square = simd.add_f64s(squares[0], squares[1]);

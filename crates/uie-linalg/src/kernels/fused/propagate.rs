@@ -91,18 +91,18 @@ impl Propagation<'_> {
                 let (mut entries, mut sums) = ([[zero; 2]; W], [[[zero; L]]; 4]);
                 let entries = entries.as_flattened_mut();
                 for j in 0..2 * W {
-                    entries[j] = broadcast(simd, columns[j][0], row);
+                    entries[j] = broadcast(simd, &columns[j][0], row);
                     add_multiple(simd, &mut sums[j % 4], entries[j], columns[j]);
                 }
                 let products = sum(simd, sum(simd, sums[0], sums[1]), sum(simd, sums[2], sums[3]));
-                let square = broadcast(simd, products[0], row);
+                let square = broadcast(simd, &products[0], row);
                 let direction = divided(simd, products, square);
                 for j in 0..2 * W {
                     subtract_multiple(simd, &mut columns[j], entries[j], direction);
                 }
                 let gathered = divided(simd, products, simd.sqrt_f64s(square));
                 write_column::<S, L, 1>(out.values.as_mut_ptr().add(row * out.height), gathered);
-                let floor = TINY + LOPSIDED * first_lane::<S>(broadcast(simd, removed, row));
+                let floor = TINY + LOPSIDED * first_lane::<S>(broadcast(simd, &removed, row));
                 is_sound &= (first_lane::<S>(square) > floor) & (first_lane::<S>(square) <= f64::MAX);
                 add_products(simd, &mut removed, products[0], direction[0]);
             }
