@@ -1,5 +1,7 @@
 //! The part of the forward pass that does not depend on the measured values.
 
+use std::sync::Arc;
+
 use uie_linalg::View;
 use uie_linalg::kernels::Panel;
 use uie_model::EstimateError;
@@ -64,6 +66,23 @@ impl Gains {
     /// Settles sooner and less exactly, which a search for a likelihood's maximum can afford.
     pub(crate) fn with_settling_tolerance(mut self, tolerance: f64) -> Self {
         self.settling.tolerance = tolerance;
+        self
+    }
+
+    /// The row after which each overgrown direction is released, over these `outputs`.
+    pub(crate) fn releases(mut self, outputs: &[f64]) -> Result<Arc<[usize]>, EstimateError> {
+        let (mut rows, p) = (Vec::new(), self.plant.layout.sizes.outputs);
+        for (row, sample) in outputs.chunks(p).enumerate() {
+            if self.advance(sample)? {
+                rows.extend(self.growth.overgrown.iter().map(|_| row));
+            }
+        }
+        Ok(rows.into())
+    }
+
+    /// Releases directions after these `rows`, and at no other time.
+    pub(crate) fn with_releases(mut self, rows: Arc<[usize]>) -> Self {
+        self.growth.script = Some(rows);
         self
     }
 
@@ -148,7 +167,10 @@ impl Gains {
         if !is_finite {
             return Err(EstimateError::Diverged { row });
         }
-        self.growth.watch(&mut self.spread, self.deviations.largest, self.plant.transition(row).noise_size);
+        let (noise, is_lasting) =
+            (self.plant.noise_size(row), self.plant.is_invariant() || !self.is_complete());
+        let passed_limit = self.growth.gauge.passed_limit(self.deviations.largest, noise, is_lasting);
+        self.growth.watch(&mut self.spread, row, passed_limit);
         (self.settled, self.mapped) = (false, false);
         if self.plant.is_invariant() {
             self.settling.is_wary =

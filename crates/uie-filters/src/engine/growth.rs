@@ -2,76 +2,108 @@
 //!
 //! While the sensors miss an unstable mode or zero, its deviation and its mean grow geometrically. Rounding grows
 //! with them, and would be all that is left of the estimate once the sensors return. So a direction of F that has
-//! grown enough is released to N, which clears it from the mean. What that forgets is as small as the rounding.
+//! grown enough is released to N, which clears it from the mean.
+
+use std::sync::Arc;
 
 use uie_linalg::kernels::triangularize;
 
 use super::spread::Spread;
 use super::unknown_tolerance;
 
-/// The growth at which a direction is released. The rounding until then is about ε times this, and forgetting the
-/// direction moves a later estimate by about its inverse.
-pub(crate) const MOST_GROWTH: f64 = 1e8;
+/// The limit on geometric growth. The rounding until then is about ε times this, and forgetting the direction moves
+/// a later estimate by about its inverse.
+const GEOMETRIC_LIMIT: f64 = 1e8;
+/// The limit on other growth, which is costly to forget: later samples do not outweigh what was known of an
+/// integrator, and a varying model may shrink an error again without ever showing it. Three digits are left here.
+const LAST_LIMIT: f64 = 1e12;
+/// Geometric growth takes as many steps from the first of these to the second as from there to its limit.
+const MARKS: [f64; 2] = [1e2, 1e5];
 /// An entry that has grown by no more than this stays in F. In N it would fade, and its variance be lost.
 const MODEST_GROWTH: f64 = 16.0;
 
-/// What growth is measured from: the least that a recursion's largest scaled deviation has been since the noise
-/// last pushed it up. So a wide prior is no growth.
+/// Follows a recursion's largest scaled deviation.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Baseline(f64);
+pub(crate) struct Gauge {
+    /// The least that it has been since the noise last pushed it up. So a wide prior is no growth.
+    baseline: f64,
+    /// For how many more steps past the second mark its growth counts as geometric.
+    grace: isize,
+}
 
-impl Baseline {
-    pub(crate) const NONE: Self = Self(f64::INFINITY);
+impl Gauge {
+    pub(crate) const NEW: Self = Self { baseline: f64::INFINITY, grace: 0 };
 
-    /// Takes the `largest` scaled deviations of a step's result and of its `noise`. Returns whether the result is
-    /// overgrown.
+    /// Takes the `largest` scaled deviations of a step's result and of its `noise`, and whether its growth
+    /// `is_lasting`: due to a gap, or to a time-invariant model. Returns the limit on growth that it has passed.
     #[inline]
-    pub(crate) fn is_outgrown(&mut self, largest: f64, noise: f64) -> bool {
+    pub(crate) fn passed_limit(&mut self, largest: f64, noise: f64, is_lasting: bool) -> Option<f64> {
         let floor = noise.max(1.0);
-        let least = if largest < self.0 { largest } else { self.0 };
-        self.0 = if least > floor { least } else { floor };
-        largest > MOST_GROWTH * self.0
+        let least = if largest < self.baseline { largest } else { self.baseline };
+        self.baseline = if least > floor { least } else { floor };
+        if largest <= MARKS[0] * self.baseline {
+            self.grace = 2;
+            return None;
+        }
+        let growth = largest / self.baseline;
+        self.grace = self.grace.saturating_add(if growth <= MARKS[1] { 2 } else { -1 });
+        let limit = if is_lasting && self.grace >= 0 { GEOMETRIC_LIMIT } else { LAST_LIMIT };
+        if growth <= limit {
+            return None;
+        }
+        // Slower modes are hidden behind this one, so their pace cannot be judged.
+        if limit == GEOMETRIC_LIMIT {
+            self.grace = isize::MAX;
+        }
+        Some(limit)
     }
 }
 
 /// Watches F through a forward pass.
 #[derive(Debug, Clone)]
 pub(super) struct Growth {
-    baseline: Baseline,
+    pub(super) gauge: Gauge,
+    /// Rising rows after which to release one direction each, in place of what the gauge says.
+    pub(super) script: Option<Arc<[usize]>>,
     /// The scaled size of each leading column of F that the next step releases.
-    overgrown: Vec<f64>,
+    pub(super) overgrown: Vec<f64>,
 }
 
 impl Growth {
     pub(super) fn new(size: usize) -> Self {
-        Self { baseline: Baseline::NONE, overgrown: Vec::with_capacity(size) }
+        Self { gauge: Gauge::NEW, script: None, overgrown: Vec::with_capacity(size) }
     }
 
     pub(super) fn reset(&mut self) {
-        self.baseline = Baseline::NONE;
+        self.gauge = Gauge::NEW;
         self.overgrown.clear();
     }
 
-    /// After a step, with the `largest` scaled deviations of its result and of its `noise`.
+    /// After the step of `row`, with what the gauge made of it.
     #[inline]
-    pub(super) fn watch(&mut self, spread: &mut Spread, largest: f64, noise: f64) {
-        if self.baseline.is_outgrown(largest, noise) {
-            self.gather(spread);
+    pub(super) fn watch(&mut self, spread: &mut Spread, row: usize, passed_limit: Option<f64>) {
+        let (most, limit) = match (self.script.as_deref(), passed_limit) {
+            (Some(rows), _) => {
+                (rows.partition_point(|&k| k <= row) - rows.partition_point(|&k| k < row), 1.0)
+            }
+            (None, Some(limit)) => (usize::MAX, limit),
+            (None, None) => return,
+        };
+        if most > 0 {
+            self.gather(spread, most, limit * self.gauge.baseline);
         }
     }
 
-    /// Rotates F until only its leading columns are overgrown. This step's link sees the rotation too.
+    /// Rotates F until only its leading columns, at `most` that many, are over the `limit`. This step's link sees the
+    /// rotation too.
     #[cold]
-    fn gather(&mut self, spread: &mut Spread) {
-        for first in spread.columns.clone() {
+    fn gather(&mut self, spread: &mut Spread, most: usize, limit: f64) {
+        for first in spread.columns.clone().take(most) {
             let (rest, height) = (first..spread.columns.end, spread.known.height());
             let norms = spread.known.block(rest.clone()).view(0..spread.weights.len()).row_iter();
             let sizes = norms.zip(&spread.weights).map(|(row, weight)| row.norm_l2() * weight).enumerate();
             let largest = sizes.max_by(|a, b| a.1.total_cmp(&b.1));
-            let Some((row, size)) = largest.filter(|largest| largest.1 > MOST_GROWTH * self.baseline.0)
-            else {
-                return;
-            };
+            let Some((row, size)) = largest.filter(|largest| largest.1 > limit) else { return };
             triangularize(spread.known.block_mut(rest), &[], &[row], height, false, &mut spread.pivots);
             self.overgrown.push(size);
         }
@@ -88,7 +120,7 @@ impl Growth {
             let (from, to) = (spread.known.column_mut(j), spread.unknown.column_mut(spread.unknowns));
             to.fill(0.0);
             for ((from, to), weight) in from.iter_mut().zip(to).zip(&spread.weights) {
-                if from.abs() * weight > MODEST_GROWTH * self.baseline.0 {
+                if from.abs() * weight > MODEST_GROWTH * self.gauge.baseline {
                     *to = std::mem::take(from) / size;
                 }
             }

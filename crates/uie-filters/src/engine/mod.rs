@@ -29,7 +29,7 @@ mod whole;
 mod window;
 
 pub(crate) use gains::Gains;
-pub(crate) use growth::{Baseline, MOST_GROWTH};
+pub(crate) use growth::Gauge;
 pub(crate) use input_model::InputModel;
 pub(crate) use lagged::Lagged;
 pub(crate) use mean::{Mean, Samples};

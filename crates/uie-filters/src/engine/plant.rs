@@ -67,7 +67,7 @@ pub(super) struct Transition {
     pub(super) noise: Echelon,
     pub(super) unknown: Panel,
     /// The largest scaled entry of `noise`.
-    pub(super) noise_size: f64,
+    noise_size: f64,
     /// The model's noise that went into it.
     noise_id: Option<u64>,
 }
@@ -83,6 +83,8 @@ pub(crate) struct Plant {
     pub(super) observation: Panel,
     pub(super) sensor: Echelon,
     pub(super) singular_sensor_noise: bool,
+    /// The largest scaled deviation of v.
+    sensor_size: f64,
     /// The model's noise that went into `sensor`.
     sensor_id: Option<u64>,
     /// Whether the current step may have another `sensor` than the last.
@@ -159,6 +161,7 @@ impl Plant {
             observation: Panel::zeros(p, m + size),
             sensor: Echelon::new(height, p),
             singular_sensor_noise: false,
+            sensor_size: 0.0,
             sensor_id: None,
             sensor_is_new: false,
             cursor: None,
@@ -194,6 +197,12 @@ impl Plant {
     #[inline]
     pub(super) fn state_observation(&self) -> Block<'_> {
         self.observation.block(self.layout.sizes.inputs..self.observation.width())
+    }
+
+    /// The largest scaled noise that step `k`, the current one, brings.
+    #[inline]
+    pub(super) fn noise_size(&self, k: usize) -> f64 {
+        self.transition(k).noise_size.max(self.sensor_size)
     }
 
     /// What leads into step `k`, which must be the current one.
@@ -234,6 +243,7 @@ impl Plant {
         let (sensor, _, shared, process) = given.factor().split_at(p, rank);
         noise.set(0, &[process, self.own_noise.as_ref()]);
         *noise_size = noise.largest(&self.weights.states);
+        self.sensor_size = self.weights.largest_sensor_noise(given);
         self.singular_sensor_noise = rank < p;
         match self.source_row {
             Some(first) => {

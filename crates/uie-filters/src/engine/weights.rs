@@ -1,7 +1,7 @@
 //! Scales that take the units out of rank decisions.
 
 use uie_linalg::{Matrix, View, block_diagonal, nearest_power_of_two, spectral_radius};
-use uie_model::{DiscreteModel, EstimateError};
+use uie_model::{DiscreteModel, EstimateError, Noise};
 
 use super::InputModel;
 
@@ -16,6 +16,8 @@ const SAMPLED_STEPS: usize = 64;
 pub(crate) struct Weights {
     pub(crate) states: Vec<f64>,
     pub(crate) outputs: Vec<f64>,
+    /// One over each sensor's deviation.
+    whitening: Vec<f64>,
     /// The states that have no path to an output at any step.
     pub(super) unseen: Vec<usize>,
 }
@@ -47,7 +49,21 @@ impl Weights {
             let largest = (0..size).map(|j| observation[(i, j)] / states[j]).fold(0.0, f64::max);
             nearest_power_of_two(if largest > 0.0 { largest.recip() } else { whitening[(0, i)] })
         });
-        Ok(Self { outputs: outputs.collect(), states, unseen })
+        Ok(Self {
+            outputs: outputs.collect(),
+            whitening: whitening.row(0).iter().copied().collect(),
+            states,
+            unseen,
+        })
+    }
+
+    /// How many times noisier than these weights assume a sensor is at most.
+    pub(crate) fn largest_sensor_noise(&self, noise: &Noise) -> f64 {
+        let columns = noise.factor().subcols(0, noise.sensor_rank()).col_iter();
+        let sizes = columns.flat_map(|column| {
+            column.iter().zip(&self.whitening).map(|(entry, weight)| entry.abs() * weight)
+        });
+        sizes.fold(0.0, f64::max)
     }
 
     /// Those of the states, with 0 for one whose rounding cannot reach the outputs.

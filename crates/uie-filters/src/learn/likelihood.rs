@@ -7,6 +7,7 @@
 
 use std::f64::consts::TAU;
 use std::ops::Range;
+use std::sync::Arc;
 
 use uie_linalg::kernels::Sink;
 use uie_linalg::{Matrix, symmetric_eigen};
@@ -42,6 +43,8 @@ pub(super) struct Likelihood<'a> {
     model: DiscreteModel,
     /// The same for every point, so that an unknown start uses up the same outputs.
     weights: Weights,
+    /// Likewise, where an error that has outgrown a gap is released; and over how many rows that was worked out.
+    releases: (Arc<[usize]>, usize),
     record: &'a Record,
     pub(super) rows: usize,
     passes: usize,
@@ -172,7 +175,7 @@ impl<'a> Likelihood<'a> {
         } else {
             model.clone()
         };
-        Ok(Self { model, weights, record, rows, passes: 0, progress })
+        Ok(Self { model, weights, releases: (Arc::new([]), 0), record, rows, passes: 0, progress })
     }
 
     fn pass(&mut self, point: &Parameters) -> Result<Pass, EstimateError> {
@@ -183,8 +186,12 @@ impl<'a> Likelihood<'a> {
         let samples = (self.rows * plant.layout.sizes.outputs).max(1);
         self.passes += 1;
         let gains = Gains::new(plant).with_settling_tolerance(SETTLING_COST / (samples as f64).sqrt());
+        if self.releases.1 != self.rows {
+            let outputs = &self.record.all_outputs()[..self.rows * self.model.dimensions().outputs];
+            self.releases = (gains.clone().releases(outputs)?, self.rows);
+        }
         Ok(Pass {
-            gains,
+            gains: gains.with_releases(Arc::clone(&self.releases.0)),
             means,
             logs: Vec::new(),
             innovations: Matrix::new(),

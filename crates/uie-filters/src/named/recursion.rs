@@ -8,7 +8,7 @@ use super::rule::Refusal;
 use super::step::{Outcome, Progress, Setting};
 use super::{Gains, Named};
 use crate::conditions::{alternative, check_zeros, first_step};
-use crate::engine::{Baseline, MOST_GROWTH, Settling, Weights};
+use crate::engine::{Gauge, Settling, Weights};
 
 /// The papers start from "a large P₀". This is its deviation, in units of the noise.
 const VAGUE: f64 = 1e6;
@@ -60,7 +60,7 @@ impl Recursion {
             spread,
             last_g: None,
             observed: Vec::new(),
-            baseline: Baseline::NONE,
+            gauge: Gauge::NEW,
             settling: Settling::new(2 * n),
             settled: false,
             outcome: None,
@@ -220,15 +220,19 @@ impl Recursion {
                 (0..self.sizes.states).map(|i| factor.row(i).norm_l2() * seen[i]).fold(0.0, f64::max)
             };
             let (error, noise) = (self.now.spread.as_ref(), stage.noise.factor().get(outputs.len().., ..));
-            let is_outgrown = self.now.baseline.is_outgrown(largest(error), largest(noise));
+            let noise = largest(noise).max(self.weights.largest_sensor_noise(stage.noise));
+            let is_gap = self.now.observed.len() < outputs.len();
+            let passed_limit = self.now.gauge.passed_limit(largest(error), noise, is_gap);
             // Growth on complete samples of a time-invariant model has been refused before the first one.
-            if is_outgrown && (self.now.observed.len() < outputs.len() || !self.is_invariant) {
+            if let Some(limit) = passed_limit.filter(|_| is_gap || !self.is_invariant) {
                 let condition = format!(
-                    "by row {} its error has grown over {MOST_GROWTH:e} times, as the outputs there miss an unstable \
+                    "by row {} its error has grown over {limit:e} times, as the outputs there miss an unstable \
                      zero or mode, and rounding would swamp the later rows",
                     row + 1
                 );
-                return Err(self.named.refuses(condition, "use umv or smoother, which recover from that"));
+                return Err(self
+                    .named
+                    .refuses(condition, "use umv or smoother, which recover once the outputs see it"));
             }
             self.now.settled = self.is_invariant && self.now.has_settled();
         }

@@ -6,7 +6,7 @@ use uie_model::Stage;
 
 use super::rule::{Choice, Refusal, Residual, Step};
 use super::{Gains, Named, fang};
-use crate::engine::{Baseline, Settling};
+use crate::engine::{Gauge, Settling};
 
 /// An estimate that keeps more than this share of the error of an unknown start is not estimable yet.
 const REMEMBERED: f64 = 1e-4;
@@ -50,7 +50,7 @@ pub(super) struct Progress {
     pub(super) start_effect: Option<Matrix>,
     pub(super) last_g: Option<Matrix>,
     pub(super) observed: Vec<usize>,
-    pub(super) baseline: Baseline,
+    pub(super) gauge: Gauge,
     pub(super) settling: Settling,
     pub(super) settled: bool,
     pub(super) outcome: Option<Outcome>,

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use uie_filters::uie_model::{Key, Ltv};
 use uie_filters::*;
 use uie_linalg::{column, solve};
 
@@ -164,5 +165,68 @@ fn the_papers_filters_refuse_such_a_gap() {
         assert!(filter.run(&record(&model, GAP.start + 20)).is_ok());
         let error = filter.run(&record(&model, ROWS)).unwrap_err();
         assert!(error.is_mathematical() && error.to_string().contains("use umv"), "{error}");
+    }
+}
+
+#[test]
+fn an_error_that_shrinks_unseen_is_not_given_up() {
+    let one = || mat![[1.0]];
+    let base = plant(mat![[0.5]], one(), one(), one());
+    let faint = Ltv::from_fn(base.clone(), |k, matrices| {
+        matrices[Key::H] *= if (5..15).contains(&k) { 0.1 } else { 1.0 }
+    });
+    let deaf = Ltv::from_fn(base.clone(), |k, matrices| matrices[Key::R] *= if k == 5 { 1e30 } else { 1.0 });
+    let record = Record::zeros(base.dimensions(), ROWS);
+    for model in [faint, deaf] {
+        let methods: [Box<dyn Estimator>; 2] = [
+            Box::new(Umv::new(&model).unwrap()),
+            Box::new(NamedFilter::new(&model, Named::GillijnsDeMoor).unwrap()),
+        ];
+        for mut method in methods {
+            // The error follows the zero at −0.5, and takes in v and w.
+            let variance = method.run(&record).unwrap().row(ROWS - 1).std().unwrap()[0].powi(2);
+            assert!((variance - 2.0 / 0.75).abs() < 1e-9);
+        }
+    }
+}
+
+#[test]
+fn a_chain_of_integrators_is_not_given_up_early() {
+    let a = Matrix::from_fn(4, 4, |i, j| f64::from(j == i || j == i + 1));
+    let model = Model::builder()
+        .a(a)
+        .c(Matrix::identity(1, 4))
+        .q(Matrix::identity(4, 4))
+        .r([[1.0]])
+        .discrete()
+        .unwrap();
+    let outputs = (0..2000).map(|k| if k < 20 { 0.0 } else { f64::NAN }).collect();
+    let estimates = Umv::new(&model)
+        .unwrap()
+        .run(&Record::new(model.dimensions(), outputs, Vec::new()).unwrap())
+        .unwrap();
+    // Noise integrated four times has the variance t⁷ / 252.
+    let ratio = estimates.row(1999).std().unwrap()[0] / (1980.0_f64.powi(7) / 252.0).sqrt();
+    assert!((ratio - 1.0).abs() < 0.01, "{ratio}");
+}
+
+#[test]
+fn the_length_of_a_gap_does_not_sway_the_learned_prior() {
+    // A controller holds the unstable plant, whose input is AR(1) with ρ = 0.7.
+    let model =
+        Model::builder().a([[1.5]]).b([[1.0]]).g([[1.0]]).c([[1.0]]).q([[0.01]]).r([[0.09]]).p0([[1.0]]);
+    let (model, noise) = (model.discrete().unwrap(), Random::new(3).normal(3, 400));
+    let (mut x, mut d, mut outputs, mut inputs) = (0.0, 0.0, Vec::new(), Vec::new());
+    for noise in noise.col_iter() {
+        outputs.push(x + 0.3 * noise[0]);
+        inputs.push(-1.2 * x);
+        (x, d) = (0.3 * x + d + 0.1 * noise[1], 0.7 * d + noise[2]);
+    }
+    for gap in (36..46).chain([150]) {
+        let mut outputs = outputs.clone();
+        outputs[100..100 + gap].fill(f64::NAN);
+        let record = Record::new(model.dimensions(), outputs, inputs.clone()).unwrap();
+        let prior = Learner::new(&model).fit(&record).unwrap().priors()[0];
+        assert!((prior.rho() - 0.7).abs() < 0.15, "a gap of {gap} gives {prior}");
     }
 }
