@@ -2,7 +2,7 @@
 
 use uie_linalg::kernels::{
     OutputGains, eliminate, eliminate_by_size, extend_with_product, normalize, padded, row_norms,
-    triangularize, try_condition,
+    triangularize, try_condition, try_spend,
 };
 
 use super::deviations::Deviations;
@@ -60,7 +60,7 @@ impl Update {
         spread: &mut Spread,
         deviations: &mut Deviations,
     ) -> Result<bool, ExactOutput> {
-        if self.is_stale || plant.sensor_is_new || self.gains.spent() + spread.unknowns > 0 {
+        if self.is_stale || plant.sensor_is_new || !self.try_same_order(plant, spread) {
             self.choose_order(plant, spread);
         }
         let all = spread.columns.start - self.gains.spent()..spread.columns.end;
@@ -80,6 +80,19 @@ impl Update {
         }
         self.condition(plant, spread)?;
         Ok(deviations.measure(spread.f(), spread.n(), &plant.weights.states))
+    }
+
+    /// Spends the same outputs as the last step did, if they fix all of δ and are still the best for it.
+    #[inline]
+    fn try_same_order(&mut self, plant: &Plant, spread: &mut Spread) -> bool {
+        let (observation, weights) = (plant.state_observation(), &plant.weights.outputs);
+        let holds = spread.unknowns == self.gains.spent()
+            && (spread.unknowns == 0
+                || try_spend(spread.n(), observation, weights, unknown_tolerance(), &mut self.gains));
+        if holds {
+            spread.unknowns = 0;
+        }
+        holds
     }
 
     fn choose_order(&mut self, plant: &Plant, spread: &mut Spread) {

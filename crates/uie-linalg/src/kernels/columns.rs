@@ -23,9 +23,9 @@ pub fn load(block: BlockMut<'_>, first_row: usize, matrix: View<'_>) {
     let to = block.values.as_mut_ptr().wrapping_add(first_row);
     // SAFETY: the assertion fits the matrix in the block, and each size of piece suits its range of rows.
     unsafe {
-        match (matrix.row_stride(), rows) {
-            (1, 2..=4) => copy_ends::<2>(matrix, to, height),
-            (1, 5..=8) => copy_ends::<4>(matrix, to, height),
+        match (matrix.row_stride(), rows, matrix.ncols()) {
+            (1, 2..=4, ..=LINE) => copy_ends::<2>(matrix, to, height),
+            (1, 5..=8, ..=LINE) => copy_ends::<4>(matrix, to, height),
             _ => copy_columns(matrix, to, height),
         }
     }
@@ -34,11 +34,15 @@ pub fn load(block: BlockMut<'_>, first_row: usize, matrix: View<'_>) {
 /// Copies the first and the last `K` entries of each column. For a short one, that costs less than calling memcpy.
 ///
 /// # Safety
-/// As for [`copy_columns`], of contiguous columns with at least `K` entries.
+/// As for [`copy_columns`], of no more than [`LINE`] contiguous columns with at least `K` entries.
 #[inline(always)]
 unsafe fn copy_ends<const K: usize>(matrix: View<'_>, mut to: *mut f64, height: usize) {
     let (mut from, last) = (matrix.as_ptr(), matrix.nrows() - K);
-    for _ in 0..matrix.ncols() {
+    // A fixed bound unrolls into less code than a loop takes to set up.
+    for j in 0..LINE {
+        if j == matrix.ncols() {
+            break;
+        }
         // SAFETY: both pieces lie within the column.
         unsafe {
             to.copy_from_nonoverlapping(from, K);
@@ -55,7 +59,7 @@ unsafe fn copy_columns(matrix: View<'_>, to: *mut f64, height: usize) {
         // SAFETY: the caller vouches for the room.
         let to = unsafe { std::slice::from_raw_parts_mut(to.add(j * height), matrix.nrows()) };
         match column.try_as_col_major() {
-            Some(column) => to.copy_from_slice(column.as_slice()),
+            Some(column) => copy(to, column.as_slice()),
             None => to.iter_mut().zip(column.iter()).for_each(|(to, from)| *to = *from),
         }
     }

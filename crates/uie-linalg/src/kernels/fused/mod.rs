@@ -9,6 +9,7 @@ mod condition;
 mod correct;
 mod line;
 mod propagate;
+mod spend;
 #[cfg(test)]
 mod tests;
 
@@ -17,6 +18,7 @@ use pulp::{Simd, WithSimd};
 pub use condition::try_condition;
 pub use correct::try_correct;
 pub use propagate::{try_propagate, try_propagate_linked};
+pub use spend::try_spend;
 
 use super::Panel;
 use super::vector::lanes;

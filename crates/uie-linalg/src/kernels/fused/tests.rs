@@ -108,6 +108,32 @@ fn conditioning_and_correcting_are_kalmans_update() {
 }
 
 #[test]
+fn spending_takes_only_the_order_of_complete_pivoting() {
+    at_sizes(&SIZES[3..], &[1, 2, 3, 4], |p, width, random| {
+        let (unknown, observation) = (random(5, width), lines(&[&random(p, 5)]));
+        let weights: Vec<f64> = (0..p).map(|i| 2.0_f64.powi(i as i32 % 3)).collect();
+        let (given, mut gains) = (lines(&[&unknown, &Matrix::zeros(p, width)]), OutputGains::new(16, p));
+        let (mut panel, mut expected) = (given.clone(), Panel::zeros(16, p));
+        gains.rows.extend(8..8 + p);
+        crate::kernels::extend_with_product(panel.all_mut(), 8, observation.all());
+        crate::kernels::eliminate_by_size(
+            panel.all_mut(),
+            &mut gains.rows,
+            (8, &weights),
+            1e-9,
+            expected.all_mut(),
+        );
+        assert_eq!(try_spend(given.all(), observation.all(), &weights, 1e-9, &mut gains), has_wide_vectors());
+        if has_wide_vectors() {
+            assert_close(gains.columns.all().view(0..16), expected.all().view(0..16).to_owned());
+        }
+        assert!(!try_spend(given.all(), observation.all(), &weights, 1e3, &mut gains));
+        gains.rows.swap(0, 1);
+        assert!(!try_spend(given.all(), observation.all(), &weights, 1e-9, &mut gains));
+    });
+}
+
+#[test]
 fn what_needs_a_pivot_or_overflows_is_declined_untouched() {
     at_sizes(&[2, 8], &[1], |size, _, random| {
         let identity = lines(&[&Matrix::identity(size, size)]);
