@@ -42,6 +42,26 @@ impl Suite {
         })
     }
 
+    /// Times `work(0)`, `work(1)`, … in turn within each sample, so that all of them meet the same load.
+    pub fn time_in_turns<const K: usize>(
+        &mut self,
+        name: &str,
+        mut work: impl FnMut(usize),
+    ) -> [Option<f64>; K] {
+        let mut fastest = [f64::INFINITY; K];
+        let all = self.time_custom(name, |calls| {
+            let turns = fastest.iter_mut().enumerate().map(|(turn, fastest)| {
+                let start = Instant::now();
+                (0..calls).for_each(|_| work(turn));
+                let elapsed = start.elapsed();
+                *fastest = fastest.min(elapsed.as_secs_f64() / calls as f64);
+                elapsed
+            });
+            turns.sum()
+        });
+        fastest.map(|time| all.and(Some(time)))
+    }
+
     /// Times a Python peer, by its own clock.
     pub fn time_python(&mut self, name: &str, peer: &mut Option<PythonPeer>) -> Option<f64> {
         let peer = peer.as_mut()?;

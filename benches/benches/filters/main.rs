@@ -2,6 +2,9 @@
 
 mod peers;
 
+use std::hint::black_box;
+
+use nalgebra::{Const, DimMin};
 use uie_benches::{PRIOR, Problem, PythonPeer, Suite, Target};
 use uie_filters::{Augmented, DiscreteModel, Estimates, Estimator, InputPrior, Record, Smoother, Umv};
 
@@ -49,81 +52,73 @@ fn size<const N: usize, const P: usize, const PADDED: usize>(
     n: usize,
     varying_target: f64,
 ) where
-    nalgebra::Const<P>: nalgebra::DimMin<nalgebra::Const<P>, Output = nalgebra::Const<P>>,
+    Const<P>: DimMin<Const<P>, Output = Const<P>>,
 {
     let sizes = (n, N - n, P);
-    for (kind, rows, target) in
-        [("invariant", INVARIANT_ROWS, 20.0), ("varying", VARYING_ROWS, varying_target)]
-    {
-        let problem = Problem::new(sizes, rows);
-        let model: DiscreteModel =
-            if kind == "varying" { problem.varying() } else { (&problem.model).into() };
-        let (record, name) = (&problem.record, |who: &str| format!("{kind}-{size}/{who}"));
-        let (ours, estimates) =
-            time_log(suite, &name("augmented"), Augmented::new(&model, prior()).unwrap(), record);
-        let (umv, _) = time_log(suite, &name("umv"), Umv::new(&model).unwrap(), record);
-        let mut peer = Adskalman::<N, P>::fastest(&model, record, estimates.row(rows - 1).mean());
-        let theirs = suite.time(&name("adskalman"), || peer.run());
-        for (method, time) in [("filter", ours), ("umv", umv)] {
-            suite.compare(
-                &format!("Time-{kind} {method}, {size}"),
-                time,
-                "adskalman",
-                theirs,
-                rows,
-                Target::Faster(target),
-            );
-        }
-        if kind == "varying" {
-            let usual = suite.time(&name("adskalman-usual"), || peer.run_as_documented());
-            suite.compare(
-                &format!("Time-varying filter, {size}"),
-                ours,
-                "adskalman's own `step`",
-                usual,
-                rows,
-                Target::None,
-            );
-        } else {
-            let mut bare = BareLoop::<N, P, PADDED>::new(&problem.model, record);
-            assert_agrees(estimates.row(rows - 1).mean(), bare.run());
-            let bare = suite.time(&name("bare"), || bare.run()[0]);
-            suite.compare(
-                &format!("Time-invariant filter, {size}"),
-                ours,
-                "bare loop",
-                bare,
-                rows,
-                Target::Within(3.0),
-            );
-            let (late, _) = time_log(suite, &name("umv-lag-1"), Umv::with_lag(&model, 1).unwrap(), record);
-            suite.compare(
-                &format!("Time-invariant umv, {size}, lag 1"),
-                late,
-                "adskalman, lag 0",
-                theirs,
-                rows,
-                Target::None,
-            );
-            let mut filter = Augmented::new(&model, prior()).unwrap();
-            let pushed = suite.time(&name("pushed"), || {
-                filter.reset();
-                (0..rows)
-                    .map(|k| filter.push(record.outputs(k), &[]).unwrap().unwrap().mean()[0])
-                    .sum::<f64>()
-            });
-            suite.compare(
-                &format!("Time-invariant filter, {size}, row by row"),
-                pushed,
-                "adskalman",
-                theirs,
-                rows,
-                Target::None,
-            );
-        }
-    }
+    invariant::<N, P, PADDED>(suite, size, &Problem::new(sizes, INVARIANT_ROWS));
+    varying::<N, P>(suite, size, &Problem::new(sizes, VARYING_ROWS), Target::Faster(varying_target));
+    smoother(suite, size, &Problem::new(sizes, SMOOTHER_ROWS));
+}
 
-    let problem = Problem::new(sizes, SMOOTHER_ROWS);
+fn invariant<const N: usize, const P: usize, const PADDED: usize>(
+    suite: &mut Suite,
+    size: &str,
+    problem: &Problem,
+) where
+    Const<P>: DimMin<Const<P>, Output = Const<P>>,
+{
+    let (model, record, rows) = (DiscreteModel::from(&problem.model), &problem.record, INVARIANT_ROWS);
+    let name = |who: &str| format!("invariant-{size}/{who}");
+    let mut filter = Augmented::new(&model, prior()).unwrap();
+    let (ours, estimates) = time_log(suite, &name("augmented"), filter.clone(), record);
+    let (umv, _) = time_log(suite, &name("umv"), Umv::new(&model).unwrap(), record);
+    let mut peer = Adskalman::<N, P>::fastest(&model, record, estimates.row(rows - 1).mean());
+    let theirs = suite.time(&name("adskalman"), || peer.run());
+    let mut bare = BareLoop::<N, P, PADDED>::new(&problem.model, record);
+    assert_agrees(estimates.row(rows - 1).mean(), bare.run());
+    let bare = suite.time(&name("bare"), || bare.run()[0]);
+    let (late, _) = time_log(suite, &name("umv-lag-1"), Umv::with_lag(&model, 1).unwrap(), record);
+    let pushed = suite.time(&name("pushed"), || {
+        filter.reset();
+        (0..rows).map(|k| filter.push(record.outputs(k), &[]).unwrap().unwrap().mean()[0]).sum::<f64>()
+    });
+    for (method, how, time, peer, theirs, target) in [
+        ("filter", "", ours, "adskalman", theirs, Target::Faster(20.0)),
+        ("umv", "", umv, "adskalman", theirs, Target::Faster(20.0)),
+        ("filter", "", ours, "bare loop", bare, Target::Within(3.0)),
+        ("umv", ", lag 1", late, "adskalman, lag 0", theirs, Target::None),
+        ("filter", ", row by row", pushed, "adskalman", theirs, Target::None),
+    ] {
+        suite.compare(&format!("Time-invariant {method}, {size}{how}"), time, peer, theirs, rows, target);
+    }
+}
+
+/// These ratios are the closest, so the sides take turns.
+fn varying<const N: usize, const P: usize>(suite: &mut Suite, size: &str, problem: &Problem, target: Target)
+where
+    Const<P>: DimMin<Const<P>, Output = Const<P>>,
+{
+    let (model, record, rows) = (problem.varying(), &problem.record, VARYING_ROWS);
+    let (mut filter, mut umv) = (Augmented::new(&model, prior()).unwrap(), Umv::new(&model).unwrap());
+    let mut estimates = filter.run(record).unwrap();
+    let mut peer = Adskalman::<N, P>::fastest(&model, record, estimates.row(rows - 1).mean());
+    let [ours, umv, theirs, usual] =
+        suite.time_in_turns(&format!("varying-{size}/in-turns"), |turn| match turn {
+            0 => filter.run_into(record, &mut estimates).unwrap(),
+            1 => umv.run_into(record, &mut estimates).unwrap(),
+            2 => assert!(black_box(peer.run()).is_some()),
+            _ => assert!(black_box(peer.run_as_documented()).is_some()),
+        });
+    for (method, time, peer, theirs, target) in [
+        ("filter", ours, "adskalman", theirs, target),
+        ("umv", umv, "adskalman", theirs, target),
+        ("filter", ours, "adskalman's own `step`", usual, Target::None),
+    ] {
+        suite.compare(&format!("Time-varying {method}, {size}"), time, peer, theirs, rows, target);
+    }
+}
+
+fn smoother(suite: &mut Suite, size: &str, problem: &Problem) {
     let (ours, estimates) = time_log(
         suite,
         &format!("smoother-{size}/uie"),
