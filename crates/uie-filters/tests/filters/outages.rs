@@ -223,10 +223,12 @@ fn the_length_of_a_gap_does_not_sway_the_learned_prior() {
         (x, d) = (0.3 * x + d + 0.1 * noise[1], 0.7 * d + noise[2]);
     }
     for gap in (36..46).chain([150]) {
-        let mut outputs = outputs.clone();
-        outputs[100..100 + gap].fill(f64::NAN);
-        let record = Record::new(model.dimensions(), outputs, inputs.clone()).unwrap();
+        // Few enough rows that one innovation's cost would outweigh the evidence against a walk.
+        let (mut outputs, inputs) = (outputs[..gap + 120].to_vec(), inputs[..gap + 120].to_vec());
+        outputs[60..60 + gap].fill(f64::NAN);
+        let record = Record::new(model.dimensions(), outputs, inputs).unwrap();
         let prior = Learner::new(&model).fit(&record).unwrap().priors()[0];
-        assert!((prior.rho() - 0.7).abs() < 0.15, "a gap of {gap} gives {prior}");
+        // That is three standard errors.
+        assert!((prior.rho() - 0.7).abs() < 0.2, "a gap of {gap} gives {prior}");
     }
 }
