@@ -4,6 +4,8 @@
 #[path = "filters/peers.rs"]
 mod peers;
 
+use std::hint::black_box;
+
 use nalgebra::SVector;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -94,14 +96,17 @@ fn main() {
         &Simulator::new(model.clone(), STEPS).and_then(|s| s.unknown_inputs([signal])).expect("it is valid");
     let units = RUNS * STEPS;
 
-    let drawing = suite.time("montecarlo/random numbers", draw_alone);
-    let [filter, ..] = ["augmented", "umv", "smoother"].map(|method| {
-        let ours = suite.time(&format!("montecarlo/{method}"), || study(method, model, simulator, RUNS, 1));
+    let methods = ["augmented", "umv", "smoother"];
+    let [filter, umv, smoother, drawing, shared] =
+        suite.time_in_turns("montecarlo/in-turns", |turn| match turn {
+            0..3 => _ = black_box(study(methods[turn], model, simulator, RUNS, 1)),
+            3 => _ = black_box(draw_alone()),
+            _ => _ = black_box(study(methods[0], model, simulator, RUNS, 2)),
+        });
+    for (method, ours) in methods.into_iter().zip([filter, umv, smoother]) {
         let what = format!("Monte Carlo, S, {method}, a step of a run");
         suite.compare(&what, ours, "its random numbers alone", drawing, units, Target::Within(2.0));
-        ours
-    });
-    let shared = suite.time("montecarlo/two threads", || study("augmented", model, simulator, RUNS, 2));
+    }
     suite.compare("Monte Carlo, S, two threads", shared, "one thread", filter, units, Target::Faster(1.7));
     if filter.is_none() {
         return;

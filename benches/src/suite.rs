@@ -7,6 +7,9 @@ use criterion::{Criterion, SamplingMode};
 
 use crate::PythonPeer;
 
+/// The least that a turn lasts. A slow side gets fewer calls in it, so that a fast one is timed warm.
+const TURN: Duration = Duration::from_millis(50);
+
 /// What a ratio has to reach.
 #[derive(Debug, Clone, Copy)]
 pub enum Target {
@@ -51,10 +54,12 @@ impl Suite {
         let mut fastest = [f64::INFINITY; K];
         let all = self.time_custom(name, |calls| {
             let turns = fastest.iter_mut().enumerate().map(|(turn, fastest)| {
-                let start = Instant::now();
-                (0..calls).for_each(|_| work(turn));
-                let elapsed = start.elapsed();
-                *fastest = fastest.min(elapsed.as_secs_f64() / calls as f64);
+                let (start, mut count, mut elapsed) = (Instant::now(), 0, Duration::ZERO);
+                while elapsed < TURN.mul_f64(calls as f64) {
+                    work(turn);
+                    (count, elapsed) = (count + 1, start.elapsed());
+                }
+                *fastest = fastest.min(elapsed.as_secs_f64() / f64::from(count));
                 elapsed
             });
             turns.sum()

@@ -6,7 +6,7 @@ use std::hint::black_box;
 
 use nalgebra::{Const, DimMin};
 use uie_benches::{PRIOR, Problem, PythonPeer, Suite, Target};
-use uie_filters::{Augmented, DiscreteModel, Estimates, Estimator, InputPrior, Record, Smoother, Umv};
+use uie_filters::{Augmented, DiscreteModel, Estimator, InputPrior, Smoother, Umv};
 
 use peers::{Adskalman, BareLoop};
 
@@ -34,17 +34,6 @@ fn assert_agrees(ours: &[f64], theirs: &[f64]) {
     );
 }
 
-/// Times a whole log, into memory that is reused as the peers' is.
-fn time_log(
-    suite: &mut Suite,
-    name: &str,
-    mut estimator: impl Estimator,
-    record: &Record,
-) -> (Option<f64>, Estimates) {
-    let mut estimates = estimator.run(record).unwrap();
-    (suite.time(name, || estimator.run_into(record, &mut estimates).unwrap()), estimates)
-}
-
 /// `N` is n + q, `P` is p, and `PADDED` is `N` rounded up to whole vectors.
 fn size<const N: usize, const P: usize, const PADDED: usize>(
     suite: &mut Suite,
@@ -68,19 +57,27 @@ fn invariant<const N: usize, const P: usize, const PADDED: usize>(
     Const<P>: DimMin<Const<P>, Output = Const<P>>,
 {
     let (model, record, rows) = (DiscreteModel::from(&problem.model), &problem.record, INVARIANT_ROWS);
-    let name = |who: &str| format!("invariant-{size}/{who}");
     let mut filter = Augmented::new(&model, prior()).unwrap();
-    let (ours, estimates) = time_log(suite, &name("augmented"), filter.clone(), record);
-    let (umv, _) = time_log(suite, &name("umv"), Umv::new(&model).unwrap(), record);
+    let [mut umv, mut late] = [0, 1].map(|lag| Umv::with_lag(&model, lag).unwrap());
+    let mut estimates = filter.run(record).unwrap();
     let mut peer = Adskalman::<N, P>::fastest(&model, record, estimates.row(rows - 1).mean());
-    let theirs = suite.time(&name("adskalman"), || peer.run());
     let mut bare = BareLoop::<N, P, PADDED>::new(&problem.model, record);
     assert_agrees(estimates.row(rows - 1).mean(), bare.run());
-    let bare = suite.time(&name("bare"), || bare.run()[0]);
-    let (late, _) = time_log(suite, &name("umv-lag-1"), Umv::with_lag(&model, 1).unwrap(), record);
-    let pushed = suite.time(&name("pushed"), || {
-        filter.reset();
-        (0..rows).map(|k| filter.push(record.outputs(k), &[]).unwrap().unwrap().mean()[0]).sum::<f64>()
+    let name = format!("invariant-{size}/in-turns");
+    let [ours, umv, theirs, bare, late, pushed] = suite.time_in_turns(&name, |turn| match turn {
+        0 => filter.run_into(record, &mut estimates).unwrap(),
+        1 => umv.run_into(record, &mut estimates).unwrap(),
+        2 => assert!(black_box(peer.run()).is_some()),
+        3 => _ = black_box(bare.run()),
+        4 => late.run_into(record, &mut estimates).unwrap(),
+        _ => {
+            filter.reset();
+            black_box(
+                (0..rows)
+                    .map(|k| filter.push(record.outputs(k), &[]).unwrap().unwrap().mean()[0])
+                    .sum::<f64>(),
+            );
+        }
     });
     for (method, how, time, peer, theirs, target) in [
         ("filter", "", ours, "adskalman", theirs, Target::Faster(20.0)),
@@ -93,7 +90,6 @@ fn invariant<const N: usize, const P: usize, const PADDED: usize>(
     }
 }
 
-/// These ratios are the closest, so the sides take turns.
 fn varying<const N: usize, const P: usize>(suite: &mut Suite, size: &str, problem: &Problem, target: Target)
 where
     Const<P>: DimMin<Const<P>, Output = Const<P>>,
@@ -119,12 +115,11 @@ where
 }
 
 fn smoother(suite: &mut Suite, size: &str, problem: &Problem) {
-    let (ours, estimates) = time_log(
-        suite,
-        &format!("smoother-{size}/uie"),
-        Smoother::new(&problem.model, prior()).unwrap(),
-        &problem.record,
-    );
+    let mut smoother = Smoother::new(&problem.model, prior()).unwrap();
+    let mut estimates = smoother.run(&problem.record).unwrap();
+    let ours = suite.time(&format!("smoother-{size}/uie"), || {
+        smoother.run_into(&problem.record, &mut estimates).unwrap()
+    });
     let mut peer =
         ours.and_then(|_| PythonPeer::start("statsmodels_smoother.py", &problem.for_statsmodels()));
     let theirs = suite.time_python(&format!("smoother-{size}/statsmodels"), &mut peer);
