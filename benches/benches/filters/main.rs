@@ -117,12 +117,15 @@ where
 fn smoother(suite: &mut Suite, size: &str, problem: &Problem) {
     let mut smoother = Smoother::new(&problem.model, prior()).unwrap();
     let mut estimates = smoother.run(&problem.record).unwrap();
-    let ours = suite.time(&format!("smoother-{size}/uie"), || {
-        smoother.run_into(&problem.record, &mut estimates).unwrap()
+    // Started at its first turn, so that a filtered run does not wait for Python.
+    let mut peer = None;
+    let start = || PythonPeer::start("statsmodels_smoother.py", &problem.for_statsmodels());
+    let [ours, theirs] = suite.time_in_turns(&format!("smoother-{size}/in-turns"), |turn| match turn {
+        0 => smoother.run_into(&problem.record, &mut estimates).unwrap(),
+        _ => _ = peer.get_or_insert_with(start).as_mut().map(|peer| peer.run(1)),
     });
-    let mut peer =
-        ours.and_then(|_| PythonPeer::start("statsmodels_smoother.py", &problem.for_statsmodels()));
-    let theirs = suite.time_python(&format!("smoother-{size}/statsmodels"), &mut peer);
+    let mut peer = peer.flatten();
+    let theirs = theirs.filter(|_| peer.is_some());
     if let Some(peer) = &mut peer {
         let [mean, std]: [Vec<f64>; 2] = serde_json::from_value(peer.result()).unwrap();
         assert_agrees(estimates.row(SMOOTHER_ROWS / 2).mean(), &mean);
