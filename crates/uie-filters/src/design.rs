@@ -7,7 +7,6 @@ use uie_linalg::{Matrix, View, eigenvalues};
 use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Readout, Record, c64};
 
 use crate::engine::Weights;
-use crate::named::Recursion;
 use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
 
 const VERSION: u32 = 1;
@@ -79,7 +78,7 @@ impl Design {
     /// A paper's design, and the filter that runs on its gains.
     fn with_filter(model: &DiscreteLti, named: Named) -> Result<(Self, NamedFilter), EstimateError> {
         let filter = NamedFilter::new(model, named)?;
-        let steady = Recursion::steady(model, named)?;
+        let steady = filter.steady()?;
         let outcome = steady.outcome().expect("a settled recursion has taken a step");
         let gains = &outcome.gains;
         let listed = [("state", gains.state()), ("prediction", gains.prediction())].into_iter();

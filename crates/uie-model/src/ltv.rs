@@ -209,15 +209,6 @@ impl Cursor<Discrete> {
     /// The matrices of step `k`: those that give y_k, and x_{k+1} from x_k.
     #[inline(always)]
     pub fn at(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {
-        // Inlined, a table's reader builds only the views that it uses.
-        if !matches!(&self.model.source, Source::Table(table) if k < table.steps) {
-            return self.compute(k);
-        }
-        let Source::Table(table) = &self.model.source else { unreachable!() };
-        Ok(table.stage(k))
-    }
-
-    fn compute(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {
         if let Some(steps) = self.model.steps().filter(|&steps| k >= steps) {
             return Err(ModelError::PastEnd { step: k, steps });
         }

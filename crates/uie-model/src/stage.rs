@@ -153,22 +153,25 @@ impl Matrices {
 
     /// Takes the values of `stage`.
     pub(crate) fn load(&mut self, stage: Stage<'_>) {
-        self.edited = [true; 9];
-        self.reset(stage);
-        self.edited = [true; 9];
+        Key::ALL.into_iter().for_each(|key| self.take(key, stage));
     }
 
-    /// Undoes the edits since the last reset to `base`, without allocating once the sizes are right.
+    /// Undoes the edits since the last reset to `base`.
     pub(crate) fn reset(&mut self, base: Stage<'_>) {
         for key in self.edited() {
-            let matrix = &mut self.values[key as usize];
-            match base.get(key) {
-                Some(value) if value.shape() == matrix.shape() => matrix.copy_from(value),
-                Some(value) => *matrix = value.to_owned(),
-                None => {}
-            }
+            self.take(key, base);
             // An absent Q or R keeps its edits, which must go on being checked.
-            self.edited[key as usize] &= base.get(key).is_none();
+            self.edited[key as usize] = base.get(key).is_none();
+        }
+    }
+
+    /// Edits one matrix to that of `stage`, without allocating once its size is right.
+    fn take(&mut self, key: Key, stage: Stage<'_>) {
+        let matrix = &mut self[key];
+        match stage.get(key) {
+            Some(value) if value.shape() == matrix.shape() => matrix.copy_from(value),
+            Some(value) => *matrix = value.to_owned(),
+            None => {}
         }
     }
 

@@ -48,7 +48,7 @@ impl Gains {
         let mut gains = Self {
             steps: 0,
             spread: Spread::new(plant.weights.states.clone(), height, link_row, p),
-            deviations: Deviations::new(sizes.estimated(), plant.weights.of_seen_states()),
+            deviations: Deviations::new(sizes.estimated(), plant.weights.seen_states.clone()),
             driven: (0..size).filter(|row| !(plant.always_unknown && unknown.contains(row))).collect(),
             update: Update::new(&plant.layout),
             growth: Growth::new(size),

@@ -134,8 +134,8 @@ impl Growth {
 /// outweigh its prior. One that they left unknown is standard normal again.
 pub(super) fn restore_priors(spread: &mut Spread, count: usize) {
     for row in 0..count {
-        let is_seen = |j| spread.unknown[(row, j)].abs() * spread.weights[row] <= unknown_tolerance();
-        let is_fixed = (0..spread.unknowns).all(is_seen);
+        let spares_row = |j| spread.unknown[(row, j)].abs() * spread.weights[row] <= unknown_tolerance();
+        let is_fixed = (0..spread.unknowns).all(spares_row);
         (0..spread.unknowns).for_each(|j| spread.unknown[(row, j)] = 0.0);
         if is_fixed {
             continue;

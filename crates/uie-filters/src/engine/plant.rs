@@ -185,6 +185,7 @@ impl Plant {
     #[inline]
     pub(super) fn read(&mut self, k: usize) -> Result<(), EstimateError> {
         let Some(mut cursor) = self.cursor.take() else { return Ok(()) };
+        // Boxed, so that a step that succeeds copies no error-sized result.
         let failure = match &cursor.at(k) {
             Ok(stage) => self.load(stage, 1 + k % 2).err().map(Box::new),
             Err(error) => Some(Box::new(error.clone().into())),

@@ -60,7 +60,7 @@ impl Settling {
         let height = self.snapshot.height();
         row_norms(&mut self.norms, f);
         let mut same = self.known == Some(f.width()) && self.snapshot.width() == f.width() + n.width();
-        let mut closely = true;
+        let mut closely = self.is_wary;
         self.snapshot.set_width(f.width() + n.width());
         for j in 0..self.snapshot.width() {
             let old = self.snapshot.column_mut(j);

@@ -26,13 +26,11 @@ impl Eliminations {
         Self { columns: Panel::zeros(height, most), rows: Vec::with_capacity(most) }
     }
 
-    /// Records `column`, scaled to have 1 in `row`, and returns that.
+    /// Records `column`, scaled to have 1 in `row`.
     #[inline]
-    pub(super) fn push(&mut self, row: usize, column: &[f64]) -> &[f64] {
-        let kept = self.columns.column_mut(self.rows.len());
-        normalize(kept, column, row);
+    pub(super) fn push(&mut self, row: usize, column: &[f64]) {
+        normalize(self.columns.column_mut(self.rows.len()), column, row);
         self.rows.push(row);
-        kept
     }
 
     /// `found` gets each `v[row]` as it stood before its turn.
@@ -172,6 +170,7 @@ impl Spread {
         done
     }
 
+    /// By value, so that the fused way need not lay the step out in memory.
     fn propagate_generally(&mut self, step: Step<'_>) {
         let (old, middle) = (self.columns.clone(), self.middle);
         let all = middle - step.noise.width()..middle + old.len();

@@ -18,8 +18,8 @@ pub(crate) struct Weights {
     pub(crate) outputs: Vec<f64>,
     /// One over each sensor's deviation.
     whitening: Vec<f64>,
-    /// The states that have no path to an output at any step.
-    pub(super) unseen: Vec<usize>,
+    /// Those of the states, with 0 for one that has no path to an output at any step, and so spoils none.
+    pub(crate) seen_states: Vec<f64>,
 }
 
 impl Weights {
@@ -42,7 +42,7 @@ impl Weights {
         }
         let mut states: Vec<f64> = total.row(0).iter().copied().collect();
         let knows_all_steps = model.as_invariant().is_some() || model.table_steps().is_some();
-        let unseen = (0..size).filter(|&i| knows_all_steps && states[i] == 0.0).collect();
+        let is_seen = |i: usize| !knows_all_steps || total[(0, i)] != 0.0;
         weigh_unseen(&transition, &deviations[p..], &mut states);
         let states: Vec<f64> = states.into_iter().map(nearest_power_of_two).collect();
         let outputs = (0..p).map(|i| {
@@ -52,8 +52,8 @@ impl Weights {
         Ok(Self {
             outputs: outputs.collect(),
             whitening: whitening.row(0).iter().copied().collect(),
+            seen_states: (0..size).map(|i| if is_seen(i) { states[i] } else { 0.0 }).collect(),
             states,
-            unseen,
         })
     }
 
@@ -64,13 +64,6 @@ impl Weights {
             column.iter().zip(&self.whitening).map(|(entry, weight)| entry.abs() * weight)
         });
         sizes.fold(0.0, f64::max)
-    }
-
-    /// Those of the states, with 0 for one whose rounding cannot reach the outputs.
-    pub(crate) fn of_seen_states(&self) -> Vec<f64> {
-        let mut weights = self.states.clone();
-        self.unseen.iter().for_each(|&i| weights[i] = 0.0);
-        weights
     }
 
     /// The largest entry, without units, of a gain from the outputs to the leading states.

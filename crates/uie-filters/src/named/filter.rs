@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use uie_linalg::kernels::{Panel, apply, padded};
+use uie_linalg::kernels::{Panel, all_finite, apply, padded};
 use uie_linalg::{Matrix, compress_factor, spectral_radius, vstack};
 use uie_model::{Dimensions, DiscreteModel, Estimate, EstimateError, Estimator, LinearForm, Readout};
 
@@ -138,6 +138,11 @@ impl NamedFilter {
         Ok(self)
     }
 
+    /// Its recursion at the fixed point, on a time-invariant model.
+    pub(crate) fn steady(&self) -> Result<Recursion, EstimateError> {
+        self.recursion.at_fixed_point()
+    }
+
     pub(crate) fn with_fixed_gains(mut self, gains: Gains) -> Self {
         self.recursion.fixed = Some(gains);
         self
@@ -225,7 +230,7 @@ impl Estimator for NamedFilter {
         let [result, before] = &mut self.results;
         apply(&mut self.residual, self.maps[0].all(), &[&before[..n], &self.outputs, inputs]);
         apply(result, self.maps[1].all(), &[&before[..n], inputs, &self.residual[..sizes.outputs]]);
-        if !result.iter().all(|value| value.is_finite()) {
+        if !all_finite(result) {
             return Err(EstimateError::Diverged { row });
         }
         if !self.alphabet.is_empty() && !outcome.hidden[n..].contains(&true) {

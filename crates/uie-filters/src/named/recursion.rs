@@ -215,7 +215,7 @@ impl Recursion {
             if !self.now.spread.norm_l2().powi(2).is_finite() {
                 return Err(EstimateError::Diverged { row });
             }
-            let seen = self.weights.of_seen_states();
+            let seen = &self.weights.seen_states;
             let largest = |factor: View<'_>| {
                 (0..self.sizes.states).map(|i| factor.row(i).norm_l2() * seen[i]).fold(0.0, f64::max)
             };

@@ -1,7 +1,7 @@
 //! The steps of a square-root filter that is small enough to stay in registers.
 //!
 //! A column is one line of eight rows for the state z, then one for a link if there is one, then one for the
-//! outputs. These kernels neither pivot nor decide a rank. Each checks afterwards that neither was called for, and
+//! outputs. These kernels neither search for a pivot nor decide a rank. Each checks afterwards that neither was called for, and
 //! otherwise declines, as it does for larger sizes and on vectors of fewer than four numbers. The caller then
 //! does the same work with the general kernels.
 
