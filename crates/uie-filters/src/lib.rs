@@ -29,10 +29,10 @@ mod general;
 mod learn;
 mod named;
 
-pub use design::Design;
-pub use diagnostics::{Agreement, InnovationTest, Score};
-pub use general::{Augmented, Lag, Smoother, Umv};
-pub use learn::{Learned, Learner};
+pub use design::*;
+pub use diagnostics::*;
+pub use general::*;
+pub use learn::*;
 pub use named::{ConvergenceTest, Gains, Named, NamedFilter};
 pub use uie_model::{
     self, Dimensions, DiscreteLti, DiscreteLtv, DiscreteModel, Estimate, EstimateError, Estimates, Estimator,
