@@ -8,6 +8,7 @@ use adskalman::{
 use nalgebra::{Const, DimMin, SMatrix, SVector};
 use uie_benches::Problem;
 use uie_filters::{DiscreteLti, DiscreteModel, Matrix, Record, View};
+use uie_linalg::kernels::simd::{Simd, Vectorized, dispatch};
 use uie_linalg::solve;
 
 fn fixed<const R: usize, const C: usize>(matrix: View<'_>) -> SMatrix<f64, R, C> {
@@ -161,26 +162,24 @@ impl<'a, const N: usize, const P: usize, const PADDED: usize> BareLoop<'a, N, P,
     }
 
     pub(crate) fn run(&mut self) -> &[f64] {
-        pulp::Arch::new().dispatch(&mut *self);
+        dispatch(&mut *self);
         &self.means[self.means.len() - 1]
     }
 }
 
-impl<const N: usize, const P: usize, const PADDED: usize> pulp::WithSimd for &mut BareLoop<'_, N, P, PADDED> {
+impl<const N: usize, const P: usize, const PADDED: usize> Vectorized for &mut BareLoop<'_, N, P, PADDED> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, simd: S) {
+    fn run<S: Simd>(self, simd: S) {
         let mut z = [0.0; PADDED];
         for (y, mean) in self.outputs.iter().zip(&mut self.means) {
             let mut next = [0.0; PADDED];
             for j in 0..P + N {
                 let (column, weight) =
                     if j < P { (&self.gain[j], y[j]) } else { (&self.transition[j - P], z[j - P]) };
-                for (sum, &entry) in
-                    S::as_mut_simd_f64s(&mut next).0.iter_mut().zip(S::as_simd_f64s(column).0)
-                {
-                    *sum = simd.mul_add_e_f64s(simd.splat_f64s(weight), entry, *sum);
+                for (sum, &entry) in S::vectors_mut(&mut next).0.iter_mut().zip(S::vectors(column).0) {
+                    *sum = simd.mul_add(simd.splat(weight), entry, *sum);
                 }
             }
             z = next;

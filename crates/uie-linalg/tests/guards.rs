@@ -165,3 +165,21 @@ fn other_crates_matrices_come_in() {
     assert_eq!((&nalgebra::Matrix2x3::new(1.0, 2.0, 3.0, 4.0, 5.0, 6.0)).into_matrix(), expected);
     assert_eq!((&ndarray::array![[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]).into_matrix(), expected);
 }
+
+/// With pulp's feature `x86-v4` anywhere in the build, these two return NaN on a processor that has AVX-512.
+#[test]
+fn faer_itself_still_works_beside_this_crate() {
+    use faer::linalg::solvers::Solve;
+    let mut rng = ChaCha8Rng::seed_from_u64(2);
+    for n in [8, 9, 17, 30] {
+        let [a, b] = [(); 2].map(|()| Matrix::from_fn(n, n, |_, _| rng.random_range(-1.0..1.0)));
+        // A wrong pivot is a zero here, where in a dense matrix it would only cost digits.
+        let sparse = Matrix::from_fn(n, n, |i, j| if j == (i + 3) % n { 2.0 + a[(i, j)] } else { 0.0 });
+        for matrix in [&a, &sparse] {
+            let miss = matrix * matrix.full_piv_lu().solve(&b) - &b;
+            assert!(miss.is_all_finite() && miss.norm_max() < 1e-11, "order {n}");
+        }
+        let pencil = a.generalized_eigen(&b).unwrap();
+        assert!(pencil.U().is_all_finite(), "order {n}");
+    }
+}

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use pulp::{Arch, Simd, WithSimd};
 use uie_linalg::Matrix;
+use uie_linalg::kernels::simd::{Simd, Vectorized, dispatch};
 
 /// `I − gain·normal·normalᵀ`, acting on the indices from `first` on.
 #[derive(Debug, Clone, Default)]
@@ -39,7 +39,7 @@ impl Reflector {
     /// Reflects the rows of `matrix`, within `columns`.
     pub(crate) fn mix_rows(&self, matrix: &mut Matrix, columns: Range<usize>) {
         if !self.normal.is_empty() {
-            Arch::new().dispatch(MixRows { reflector: self, matrix, columns });
+            dispatch(MixRows { reflector: self, matrix, columns });
         }
     }
 
@@ -54,7 +54,7 @@ impl Reflector {
         self.scratch.clear();
         self.scratch.resize(2 * height + self.first + self.normal.len(), 0.0);
         self.scratch[first_row..][..self.normal.len()].copy_from_slice(&self.normal);
-        Arch::new().dispatch(MixBoth { reflector: self, matrix, rows, height });
+        dispatch(MixBoth { reflector: self, matrix, rows, height });
     }
 }
 
@@ -70,11 +70,11 @@ struct MixRows<'a> {
     columns: Range<usize>,
 }
 
-impl WithSimd for MixRows<'_> {
+impl Vectorized for MixRows<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn run<S: Simd>(self, simd: S) {
         let Reflector { first, gain, normal, .. } = self.reflector;
         for j in self.columns {
             let column = &mut self.matrix.col_as_slice_mut(j)[*first..][..normal.len()];
@@ -90,32 +90,31 @@ struct MixBoth<'a> {
     height: usize,
 }
 
-impl WithSimd for MixBoth<'_> {
+impl Vectorized for MixBoth<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn run<S: Simd>(self, simd: S) {
         let (Reflector { first, gain, normal, scratch }, height) = (self.reflector, self.height);
         let (across, rest) = scratch.split_at_mut(height);
         let (image, dots) = rest.split_at_mut(height);
         let weight = |j: usize| j.checked_sub(*first).map_or(0.0, |k| normal[k]);
-        let (across_head, across_tail) = S::as_simd_f64s(across);
+        let (across_head, across_tail) = S::vectors(across);
         let width = dots.len();
         // Four columns at a time share the loads of both vectors. A short last group repeats a column.
         for group in (0..width).step_by(4) {
             let places = [0, 1, 2, 3].map(|k| (group + k).min(width - 1));
-            let columns = places.map(|j| S::as_simd_f64s(&self.matrix.col_as_slice(j)[..height]));
+            let columns = places.map(|j| S::vectors(&self.matrix.col_as_slice(j)[..height]));
             let weights = [0, 1, 2, 3].map(|k| if group + k < width { weight(group + k) } else { 0.0 });
-            let ((image_head, image_tail), mut sums) =
-                (S::as_mut_simd_f64s(image), [simd.splat_f64s(0.0); 4]);
+            let ((image_head, image_tail), mut sums) = (S::vectors_mut(image), [simd.splat(0.0); 4]);
             for (i, (image, &across)) in image_head.iter_mut().zip(across_head).enumerate() {
                 for k in 0..4 {
-                    sums[k] = simd.mul_add_e_f64s(across, columns[k].0[i], sums[k]);
-                    *image = simd.mul_add_e_f64s(simd.splat_f64s(weights[k]), columns[k].0[i], *image);
+                    sums[k] = simd.mul_add(across, columns[k].0[i], sums[k]);
+                    *image = simd.mul_add(simd.splat(weights[k]), columns[k].0[i], *image);
                 }
             }
             for k in 0..4 {
-                let mut sum = simd.reduce_sum_f64s(sums[k]);
+                let mut sum = simd.sum(sums[k]);
                 for ((image, across), entry) in image_tail.iter_mut().zip(across_tail).zip(columns[k].1) {
                     (sum, *image) = (sum + across * entry, *image + weights[k] * entry);
                 }
@@ -123,15 +122,15 @@ impl WithSimd for MixBoth<'_> {
             }
         }
         image[self.rows..].fill(0.0);
-        let (overlap, (image_head, image_tail)) = (dot(simd, across, image), S::as_simd_f64s(image));
+        let (overlap, (image_head, image_tail)) = (dot(simd, across, image), S::vectors(image));
         // Backwards, so that the columns that were read last are still in the cache.
         for j in (0..width).rev() {
             let of_image = -*gain * weight(j);
             let of_across = -*gain * (dots[j] + of_image * overlap);
-            let (head, tail) = S::as_mut_simd_f64s(&mut self.matrix.col_as_slice_mut(j)[..height]);
+            let (head, tail) = S::vectors_mut(&mut self.matrix.col_as_slice_mut(j)[..height]);
             for ((entry, &image), &across) in head.iter_mut().zip(image_head).zip(across_head) {
-                let mixed = simd.mul_add_e_f64s(simd.splat_f64s(of_image), image, *entry);
-                *entry = simd.mul_add_e_f64s(simd.splat_f64s(of_across), across, mixed);
+                let mixed = simd.mul_add(simd.splat(of_image), image, *entry);
+                *entry = simd.mul_add(simd.splat(of_across), across, mixed);
             }
             for ((entry, image), across) in tail.iter_mut().zip(image_tail).zip(across_tail) {
                 *entry = *entry + of_image * image + of_across * across;
@@ -142,20 +141,20 @@ impl WithSimd for MixBoth<'_> {
 
 #[inline(always)]
 fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(a), S::as_simd_f64s(b));
-    let mut sum = simd.mul_f64s(simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail));
+    let ((a, a_tail), (b, b_tail)) = (S::vectors(a), S::vectors(b));
+    let mut sum = simd.splat(0.0);
     for (&a, &b) in a.iter().zip(b) {
-        sum = simd.mul_add_e_f64s(a, b, sum);
+        sum = simd.mul_add(a, b, sum);
     }
-    simd.reduce_sum_f64s(sum)
+    a_tail.iter().zip(b_tail).fold(simd.sum(sum), |sum, (a, b)| sum + a * b)
 }
 
 #[inline(always)]
 fn add_multiple<S: Simd>(simd: S, sum: &mut [f64], weight: f64, term: &[f64]) {
-    let ((sum, sum_tail), (term, term_tail)) = (S::as_mut_simd_f64s(sum), S::as_simd_f64s(term));
-    let weights = simd.splat_f64s(weight);
+    let ((sum, sum_tail), (term, term_tail)) = (S::vectors_mut(sum), S::vectors(term));
+    let weights = simd.splat(weight);
     for (sum, &term) in sum.iter_mut().zip(term) {
-        *sum = simd.mul_add_e_f64s(weights, term, *sum);
+        *sum = simd.mul_add(weights, term, *sum);
     }
     for (sum, term) in sum_tail.iter_mut().zip(term_tail) {
         *sum += weight * term;

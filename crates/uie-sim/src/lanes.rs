@@ -5,7 +5,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use pulp::{Arch, Simd, WithSimd};
+use uie_linalg::kernels::simd::{Simd, Vectorized, dispatch};
 use uie_model::View;
 
 /// The number of runs that advance together.
@@ -15,15 +15,15 @@ pub(crate) const LANES: usize = 32;
 #[inline]
 pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     struct Work<F>(F);
-    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
+    impl<T, F: FnOnce() -> T> Vectorized for Work<F> {
         type Output = T;
 
         #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) -> T {
+        fn run<S: Simd>(self, _: S) -> T {
             (self.0)()
         }
     }
-    Arch::new().dispatch(Work(work))
+    dispatch(Work(work))
 }
 
 /// A list of quantities that starts on a cache line. In a `Vec`, each vector load would straddle two.

@@ -1,9 +1,8 @@
 //! Column operations, copies and norms.
 
-use pulp::Simd;
-
 use super::panel::LINE;
-use super::vector::{copy_short, lanes, read, with_one_at, write};
+use super::simd::Simd;
+use super::vector::{copy_short, read, with_one_at, write};
 use super::{Block, BlockMut};
 use crate::View;
 
@@ -70,9 +69,9 @@ unsafe fn copy_columns(matrix: View<'_>, to: *mut f64, height: usize) {
 pub fn normalize(out: &mut [f64], column: &[f64], row: usize) {
     dispatch!(simd: S, 'a, [out: &'a mut [f64], column: &'a [f64], row: usize] -> () {
         assert!(out.len() == column.len() && out.len() == super::padded(out.len()));
-        let inverse = simd.splat_f64s(column[row].recip());
-        for (k, (out, &entry)) in S::as_mut_simd_f64s(out).0.iter_mut().zip(S::as_simd_f64s(column).0).enumerate() {
-            *out = with_one_at(simd, row, k * lanes::<S>(), simd.mul_f64s(entry, inverse));
+        let inverse = simd.splat(column[row].recip());
+        for (k, (out, &entry)) in S::vectors_mut(out).0.iter_mut().zip(S::vectors(column).0).enumerate() {
+            *out = with_one_at(simd, row, k * S::LANES, simd.mul(entry, inverse));
         }
     });
 }
@@ -126,10 +125,10 @@ pub fn eliminate_by_size(
                 }
                 (rank..best.0).rev().for_each(|place| rows.swap(place, place + 1));
                 let (row, chosen, pivot) = (rows[rank], values.add(best.1 * height), pivots.values.as_mut_ptr().add(rank * height));
-                let inverse = simd.splat_f64s((*chosen.add(row)).recip());
-                for top in (0..height / lanes::<S>()).map(|k| k * lanes::<S>()) {
+                let inverse = simd.splat((*chosen.add(row)).recip());
+                for top in (0..height / S::LANES).map(|k| k * S::LANES) {
                     let [entries] = read::<S, 1>(chosen.add(top));
-                    write::<S, 1>(pivot.add(top), [with_one_at(simd, row, top, simd.mul_f64s(entries, inverse))]);
+                    write::<S, 1>(pivot.add(top), [with_one_at(simd, row, top, simd.mul(entries, inverse))]);
                     write::<S, 1>(chosen.add(top), read::<S, 1>(values.add(last * height + top)));
                 }
                 for j in 0..last {
@@ -157,9 +156,9 @@ pub fn eliminate_in_turn(vector: &mut [f64], pivots: Block<'_>, rows: &[usize], 
 
 #[inline(always)]
 fn subtract<S: Simd>(simd: S, from: &mut [f64], weight: f64, values: &[f64]) {
-    let weight = simd.splat_f64s(weight);
-    for (from, &value) in S::as_mut_simd_f64s(from).0.iter_mut().zip(S::as_simd_f64s(values).0) {
-        *from = simd.negate_mul_add_e_f64s(weight, value, *from);
+    let weight = simd.splat(weight);
+    for (from, &value) in S::vectors_mut(from).0.iter_mut().zip(S::vectors(values).0) {
+        *from = simd.mul_sub(weight, value, *from);
     }
 }
 
@@ -168,14 +167,14 @@ fn subtract<S: Simd>(simd: S, from: &mut [f64], weight: f64, values: &[f64]) {
 pub fn row_norms(norms: &mut [f64], block: Block<'_>) {
     dispatch!(simd: S, 'a, [norms: &'a mut [f64], block: Block<'a>] -> () {
         assert!(norms.len() <= block.height && norms.len() == super::padded(norms.len()));
-        for (k, norm) in S::as_mut_simd_f64s(norms).0.iter_mut().enumerate() {
-            let mut sum = simd.splat_f64s(0.0);
+        for (k, norm) in S::vectors_mut(norms).0.iter_mut().enumerate() {
+            let mut sum = simd.splat(0.0);
             for j in 0..block.width {
                 // SAFETY: vector k lies within the height, and j within the width.
-                let [value] = unsafe { read::<S, 1>(block.values.as_ptr().add(j * block.height + k * lanes::<S>())) };
-                sum = simd.mul_add_e_f64s(value, value, sum);
+                let [value] = unsafe { read::<S, 1>(block.values.as_ptr().add(j * block.height + k * S::LANES)) };
+                sum = simd.mul_add(value, value, sum);
             }
-            *norm = simd.sqrt_f64s(sum);
+            *norm = simd.sqrt(sum);
         }
     });
 }

@@ -13,15 +13,15 @@ macro_rules! dispatch {
         struct Kernel<$life> { $($name: $kind),* }
         // By value, the arguments would be copied with wider loads than the stores that just wrote them, which stalls.
         struct Call<'call, $life>(&'call mut Option<Kernel<$life>>);
-        impl<$life> pulp::WithSimd for Call<'_, $life> {
+        impl<$life> $crate::kernels::simd::Vectorized for Call<'_, $life> {
             type Output = $output;
             #[inline(always)]
-            fn with_simd<$s: pulp::Simd>(self, $simd: $s) -> $output {
+            fn run<$s: $crate::kernels::simd::Simd>(self, $simd: $s) -> $output {
                 let Some(Kernel { $($name),* }) = self.0.take() else { unreachable!("a kernel runs once") };
                 $body
             }
         }
-        $crate::kernels::arch().dispatch(Call(&mut Some(Kernel { $($name),* })))
+        $crate::kernels::simd::dispatch(Call(&mut Some(Kernel { $($name),* })))
     }};
 }
 
@@ -40,6 +40,7 @@ mod fused;
 mod panel;
 mod product;
 mod recurrence;
+pub mod simd;
 mod triangularize;
 mod vector;
 
@@ -53,13 +54,5 @@ pub use product::{apply, extend_with_product, multiply};
 pub use recurrence::{Sink, Source, recur};
 pub use triangularize::{Pivot, triangularize};
 
-#[cfg(not(test))]
-#[inline]
-fn arch() -> pulp::Arch {
-    pulp::Arch::new()
-}
-
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-use tests::arch;

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use pulp::Simd;
-
-use super::vector::{add_scaled, lanes, read, write};
+use super::simd::Simd;
+use super::vector::{add_scaled, read, write};
 use super::{Block, BlockMut};
 
 /// `out = a · b`, from as many leading rows of `b` as `a` has columns. Rows of `out` below `a` become zero.
@@ -16,9 +15,9 @@ pub fn multiply(out: BlockMut<'_>, a: Block<'_>, b: Block<'_>) {
         // SAFETY: the assertion keeps every row and column within its block.
         unsafe {
             product(simd, Operands { to, to_height: out.height, a, from: b.values.as_ptr(), from_height: b.height }, b.width);
-            for row in (a.height..out.height).step_by(lanes::<S>()) {
+            for row in (a.height..out.height).step_by(S::LANES) {
                 for j in 0..out.width {
-                    write::<S, 1>(to.add(j * out.height + row), [simd.splat_f64s(0.0)]);
+                    write::<S, 1>(to.add(j * out.height + row), [simd.splat(0.0)]);
                 }
             }
         }
@@ -50,9 +49,9 @@ struct Operands<'a> {
 /// `to` and `from` must have `width` columns, with `a.height` and `a.width` rows.
 #[inline(always)]
 unsafe fn product<S: Simd>(simd: S, operands: Operands<'_>, width: usize) {
-    let (vectors, most) = (operands.a.height / lanes::<S>(), if S::REGISTER_COUNT >= 32 { 4 } else { 2 });
+    let (vectors, most) = (operands.a.height / S::LANES, if S::REGISTERS >= 32 { 4 } else { 2 });
     for first in (0..vectors).step_by(most) {
-        let row = first * lanes::<S>();
+        let row = first * S::LANES;
         // SAFETY: each tile lies within the rows and columns that the caller vouches for.
         unsafe {
             unrolled!(most.min(vectors - first), K in [1, 2, 3, 4], {
@@ -76,13 +75,13 @@ unsafe fn tile<S: Simd, const K: usize, const J: usize>(
     column: usize,
 ) {
     let Operands { to, to_height, a, from, from_height } = operands;
-    let mut sums = [[simd.splat_f64s(0.0); K]; J];
+    let mut sums = [[simd.splat(0.0); K]; J];
     // SAFETY: the caller vouches for the tile.
     unsafe {
         for inner in 0..a.width {
             let values = read::<S, K>(a.values.as_ptr().add(inner * a.height + row));
             for (j, sum) in sums.iter_mut().enumerate() {
-                add_scaled(simd, sum, simd.splat_f64s(*from.add((column + j) * from_height + inner)), values);
+                add_scaled(simd, sum, simd.splat(*from.add((column + j) * from_height + inner)), values);
             }
         }
         for (j, sum) in sums.into_iter().enumerate() {
@@ -111,13 +110,13 @@ pub(super) unsafe fn combine<'x, S: Simd>(
     parts: impl Iterator<Item = &'x [f64]> + Clone,
 ) {
     const MOST: usize = 6;
-    let vectors = a.height / lanes::<S>();
+    let vectors = a.height / S::LANES;
     for first in (0..vectors).step_by(MOST) {
         let rows: Range<usize> = first..vectors.min(first + MOST);
         // SAFETY: the chunk lies within the rows, and the caller vouches for the columns.
         unsafe {
             unrolled!(rows.len(), K in [1, 2, 3, 4, 5, 6], {
-                let row = rows.start * lanes::<S>();
+                let row = rows.start * S::LANES;
                 write::<S, K>(out.add(row), weighted_sum::<S, K>(simd, a.values.as_ptr().wrapping_add(row), a.height, parts.clone()));
             });
         }
@@ -134,25 +133,25 @@ unsafe fn weighted_sum<'x, S: Simd, const K: usize>(
     mut column: *const f64,
     height: usize,
     parts: impl Iterator<Item = &'x [f64]>,
-) -> [S::f64s; K] {
-    let (mut even, mut odd) = ([simd.splat_f64s(0.0); K], [simd.splat_f64s(0.0); K]);
+) -> [S::Vector; K] {
+    let (mut even, mut odd) = ([simd.splat(0.0); K], [simd.splat(0.0); K]);
     for part in parts {
         let (pairs, last) = part.as_chunks::<2>();
         // SAFETY: one column is read for each weight.
         unsafe {
             for &[first, second] in pairs {
-                add_scaled(simd, &mut even, simd.splat_f64s(first), read::<S, K>(column));
-                add_scaled(simd, &mut odd, simd.splat_f64s(second), read::<S, K>(column.add(height)));
+                add_scaled(simd, &mut even, simd.splat(first), read::<S, K>(column));
+                add_scaled(simd, &mut odd, simd.splat(second), read::<S, K>(column.add(height)));
                 column = column.wrapping_add(2 * height);
             }
             if let &[weight] = last {
-                add_scaled(simd, &mut odd, simd.splat_f64s(weight), read::<S, K>(column));
+                add_scaled(simd, &mut odd, simd.splat(weight), read::<S, K>(column));
                 column = column.wrapping_add(height);
             }
         }
     }
     for k in 0..K {
-        even[k] = simd.add_f64s(even[k], odd[k]);
+        even[k] = simd.add(even[k], odd[k]);
     }
     even
 }

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use pulp::Simd;
-
 use super::product::combine;
-use super::vector::{add_scaled, copy_short, lanes, read, write};
+use super::simd::Simd;
+use super::vector::{add_scaled, copy_short, read, write};
 use super::{Block, Panel};
 
 /// Numbers that feed a recurrence: `width` of them for each row, `stride` apart.
@@ -62,18 +61,18 @@ impl<'a> Sink<'a> {
 /// column 1 is scratch.
 pub fn recur(state: &mut Panel, map: Block<'_>, rows: usize, sources: &[Source<'_>], sinks: &mut [Sink<'_>]) {
     struct Kernel<'a, 'b>(&'a mut Panel, Block<'a>, usize, &'a [Source<'a>], &'a mut [Sink<'b>]);
-    impl pulp::WithSimd for Kernel<'_, '_> {
+    impl super::simd::Vectorized for Kernel<'_, '_> {
         type Output = ();
         #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) {
-            run(simd, self.0, self.1, self.2, self.3, self.4);
+        fn run<S: Simd>(self, simd: S) {
+            recur_on(simd, self.0, self.1, self.2, self.3, self.4);
         }
     }
-    super::arch().dispatch(Kernel(state, map, rows, sources, sinks));
+    super::simd::dispatch(Kernel(state, map, rows, sources, sinks));
 }
 
 #[inline(always)]
-fn run<S: Simd>(
+fn recur_on<S: Simd>(
     simd: S,
     state: &mut Panel,
     map: Block<'_>,
@@ -95,7 +94,7 @@ fn run<S: Simd>(
     let feedback = map.width - fed;
     // SAFETY: the assertions give each source and sink these rows, and fit the sources and the feedback to the map.
     unsafe {
-        let done = match map.height / lanes::<S>() {
+        let done = match map.height / S::LANES {
             vectors @ 1..=4 => {
                 unrolled!(vectors, K in [1, 2, 3, 4], short_rows::<S, K>(simd, last, map, rows, sources, sinks))
             }
@@ -120,7 +119,7 @@ fn run<S: Simd>(
 /// Sinks take whole vectors, which spill into later rows, so this stops short of the end and returns where.
 ///
 /// # Safety
-/// The assertions of [`run`] must hold, and `state` must be as high as the map.
+/// The assertions of [`recur_on`] must hold, and `state` must be as high as the map.
 #[inline(always)]
 unsafe fn short_rows<S: Simd, const K: usize>(
     simd: S,
@@ -130,7 +129,7 @@ unsafe fn short_rows<S: Simd, const K: usize>(
     sources: &[Source<'_>],
     sinks: &mut [Sink<'_>],
 ) -> usize {
-    let (lanes, zero) = (lanes::<S>(), [simd.splat_f64s(0.0); K]);
+    let (lanes, zero) = (S::LANES, [simd.splat(0.0); K]);
     if sinks.iter().any(|sink| sink.entries.is_empty() || !sink.entries.start.is_multiple_of(lanes)) {
         return 0;
     }
@@ -142,23 +141,23 @@ unsafe fn short_rows<S: Simd, const K: usize>(
     unsafe {
         let mut base = zero;
         for &weight in constant.iter().flat_map(|source| &source.values[..source.width]) {
-            add_scaled(simd, &mut base, simd.splat_f64s(weight), read::<S, K>(first));
+            add_scaled(simd, &mut base, simd.splat(weight), read::<S, K>(first));
             first = first.add(K * lanes);
         }
         for row in 0..rows {
             let (mut even, mut odd, mut column, mut fed_back) = (base, zero, first, state);
             for source in sources {
                 for &weight in source.row(row) {
-                    add_scaled(simd, &mut even, simd.splat_f64s(weight), read::<S, K>(column));
+                    add_scaled(simd, &mut even, simd.splat(weight), read::<S, K>(column));
                     column = column.add(K * lanes);
                 }
             }
             while column < end {
-                add_scaled(simd, &mut even, simd.splat_f64s(*fed_back), read::<S, K>(column));
+                add_scaled(simd, &mut even, simd.splat(*fed_back), read::<S, K>(column));
                 (even, odd, column, fed_back) = (odd, even, column.add(K * lanes), fed_back.add(1));
             }
             for k in 0..K {
-                write::<S, 1>(state.add(k * lanes), [simd.add_f64s(even[k], odd[k])]);
+                write::<S, 1>(state.add(k * lanes), [simd.add(even[k], odd[k])]);
             }
             for Sink { values, entries } in &mut *sinks {
                 let (from, to, width) =

@@ -9,11 +9,8 @@ use rand_chacha::ChaCha8Rng;
 use super::*;
 use crate::{Matrix, View, column, hstack, vstack};
 
-thread_local!(static ARCH: Cell<Arch> = Cell::new(Arch::new()));
-
-pub(super) fn arch() -> Arch {
-    ARCH.get()
-}
+// The instruction set to use in place of the widest.
+thread_local!(pub(super) static ARCH: Cell<Option<Arch>> = const { Cell::new(None) });
 
 pub(super) type Random<'a> = &'a mut dyn FnMut(usize, usize) -> Matrix;
 
@@ -23,11 +20,8 @@ fn everywhere(check: impl Fn(usize, usize, Random<'_>)) {
 
 /// Checks each pair of sizes on each instruction set.
 pub(super) fn at_sizes(heights: &[usize], widths: &[usize], check: impl Fn(usize, usize, Random<'_>)) {
-    let mut sets = vec![Arch::Scalar, Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
     let mut rng = ChaCha8Rng::seed_from_u64(3);
-    for set in sets {
+    for set in [Some(Arch::Scalar), Some(Arch::new()), None] {
         ARCH.set(set);
         for (rows, columns) in heights.iter().flat_map(|&r| widths.iter().map(move |&c| (r, c))) {
             check(rows, columns, &mut |r, c| Matrix::from_fn(r, c, |_, _| rng.random_range(-1.0..1.0)));

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use pulp::Simd;
-
 use super::BlockMut;
-use super::vector::{add_scaled, first_lane, lanes, read, with_one_at, write};
+use super::simd::Simd;
+use super::vector::{add_scaled, first_lane, read, with_one_at, write};
 
 /// Below this share of a row's squared norm, what is left of the row is rounding.
 const ROUNDING: f64 = (32.0 * f64::EPSILON) * (32.0 * f64::EPSILON);
@@ -54,7 +53,7 @@ pub fn triangularize(
                 continue;
             }
             let (column, others) = if has_lead { (waiting, dense..width) } else { (dense, dense + 1..width) };
-            let vectors = if top_down { row / lanes::<S>() } else { 0 }..end.div_ceil(lanes::<S>());
+            let vectors = if top_down { row / S::LANES } else { 0 }..end.div_ceil(S::LANES);
             // SAFETY: the assertions keep the rows within the height, and the columns are below the width.
             unsafe {
                 let entry = |j: usize| values.add(j * height + row);
@@ -121,17 +120,17 @@ impl Reflection {
     /// The columns and `vectors` must lie within the block, and `vectors` must hold the row.
     #[inline(always)]
     unsafe fn apply<S: Simd>(&self, simd: S, vectors: Range<usize>) -> Outcome {
-        let most = if S::REGISTER_COUNT >= 32 { 5 } else { 3 };
+        let most = if S::REGISTERS >= 32 { 5 } else { 3 };
         // SAFETY: the chunk is all of `vectors`. Small problems take this way, without the bookkeeping below.
         unsafe {
             match vectors.len() {
-                1 => return self.chunk::<S, 1>(simd, vectors.start * lanes::<S>()),
-                2 => return self.chunk::<S, 2>(simd, vectors.start * lanes::<S>()),
+                1 => return self.chunk::<S, 1>(simd, vectors.start * S::LANES),
+                2 => return self.chunk::<S, 2>(simd, vectors.start * S::LANES),
                 _ => {}
             }
         }
         // Each chunk reads the row, so the chunk that clears it goes last.
-        let own_start = (self.row / lanes::<S>()).min(vectors.end.saturating_sub(most)).max(vectors.start);
+        let own_start = (self.row / S::LANES).min(vectors.end.saturating_sub(most)).max(vectors.start);
         let own = own_start..vectors.end.min(own_start + most);
         let (mut above, mut below) = (vectors.start, own.end);
         loop {
@@ -143,9 +142,8 @@ impl Reflection {
                 (own.start, own.len(), true)
             };
             // SAFETY: the chunk lies within `vectors`.
-            let outcome = unsafe {
-                unrolled!(count, K in [1, 2, 3, 4, 5], self.chunk::<S, K>(simd, first * lanes::<S>()))
-            };
+            let outcome =
+                unsafe { unrolled!(count, K in [1, 2, 3, 4, 5], self.chunk::<S, K>(simd, first * S::LANES)) };
             if is_last || outcome != Outcome::Done {
                 return outcome;
             }
@@ -157,31 +155,30 @@ impl Reflection {
     /// As for [`apply`](Self::apply), of `K` vectors from the row `top`.
     #[inline(always)]
     unsafe fn chunk<S: Simd, const K: usize>(&self, simd: S, top: usize) -> Outcome {
-        let (zero, alpha) = (simd.splat_f64s(0.0), simd.splat_f64s(self.alpha));
+        let (zero, alpha) = (simd.splat(0.0), simd.splat(self.alpha));
         // SAFETY: the caller vouches for the rows and columns.
         unsafe {
             let at = |j: usize, row: usize| self.values.add(j * self.height + row);
             // The products of the row with every row, and with itself, each as two running sums.
             let gathered = read::<S, K>(at(self.column, top));
             let (mut even, mut odd) = ([zero; K], [zero; K]);
-            let (mut even_square, mut odd_square) = (simd.mul_f64s(alpha, alpha), zero);
+            let (mut even_square, mut odd_square) = (simd.mul(alpha, alpha), zero);
             add_scaled(simd, &mut even, alpha, gathered);
             let mut j = self.others.start;
             while j + 1 < self.others.end {
-                let (first, second) =
-                    (simd.splat_f64s(*at(j, self.row)), simd.splat_f64s(*at(j + 1, self.row)));
-                even_square = simd.mul_add_e_f64s(first, first, even_square);
-                odd_square = simd.mul_add_e_f64s(second, second, odd_square);
+                let (first, second) = (simd.splat(*at(j, self.row)), simd.splat(*at(j + 1, self.row)));
+                even_square = simd.mul_add(first, first, even_square);
+                odd_square = simd.mul_add(second, second, odd_square);
                 add_scaled(simd, &mut even, first, read::<S, K>(at(j, top)));
                 add_scaled(simd, &mut odd, second, read::<S, K>(at(j + 1, top)));
                 j += 2;
             }
             if j < self.others.end {
-                let last = simd.splat_f64s(*at(j, self.row));
-                odd_square = simd.mul_add_e_f64s(last, last, odd_square);
+                let last = simd.splat(*at(j, self.row));
+                odd_square = simd.mul_add(last, last, odd_square);
                 add_scaled(simd, &mut odd, last, read::<S, K>(at(j, top)));
             }
-            let squares = simd.add_f64s(even_square, odd_square);
+            let squares = simd.add(even_square, odd_square);
             let square = first_lane::<S>(squares);
             if square <= self.floor {
                 return Outcome::Negligible;
@@ -191,37 +188,33 @@ impl Reflection {
                 return Outcome::Lopsided;
             }
             // The sign flips only where α + norm would cancel. Flipping at α = 0 would let rounding choose it.
-            let sign =
-                simd.splat_f64s(if 2.0 * self.alpha * self.alpha.abs() < -square { -1.0 } else { 1.0 });
-            let norm = simd.sqrt_f64s(squares);
-            let signed = simd.mul_f64s(sign, norm);
-            let divisor = simd.mul_add_e_f64s(signed, alpha, squares);
-            let (one, mut result, mut direction) = (simd.splat_f64s(1.0), [zero; K], [zero; K]);
+            let sign = simd.splat(if 2.0 * self.alpha * self.alpha.abs() < -square { -1.0 } else { 1.0 });
+            let norm = simd.sqrt(squares);
+            let signed = simd.mul(sign, norm);
+            let divisor = simd.mul_add(signed, alpha, squares);
+            let (one, mut result, mut direction) = (simd.splat(1.0), [zero; K], [zero; K]);
             // The next row waits for the direction, so a short chunk divides at once. The row's own lane then
             // repeats the divisor's arithmetic, and is exactly 1, which leaves exact zeros in the row.
             for k in 0..K {
-                result[k] = simd.add_f64s(even[k], odd[k]);
-                let sum = simd.mul_add_e_f64s(signed, gathered[k], result[k]);
+                result[k] = simd.add(even[k], odd[k]);
+                let sum = simd.mul_add(signed, gathered[k], result[k]);
                 direction[k] = match K {
-                    1 | 2 => simd.div_f64s(sum, divisor),
-                    _ => with_one_at(
-                        simd,
-                        self.row,
-                        top + k * lanes::<S>(),
-                        simd.mul_f64s(sum, simd.div_f64s(one, divisor)),
-                    ),
+                    1 | 2 => simd.div(sum, divisor),
+                    _ => {
+                        with_one_at(simd, self.row, top + k * S::LANES, simd.mul(sum, simd.div(one, divisor)))
+                    }
                 };
             }
             for j in self.others.clone() {
-                let (entry, mut column) = (simd.splat_f64s(*at(j, self.row)), read::<S, K>(at(j, top)));
+                let (entry, mut column) = (simd.splat(*at(j, self.row)), read::<S, K>(at(j, top)));
                 for k in 0..K {
-                    column[k] = simd.negate_mul_add_e_f64s(entry, direction[k], column[k]);
+                    column[k] = simd.mul_sub(entry, direction[k], column[k]);
                 }
                 write::<S, K>(at(j, top), column);
             }
-            let inverse = simd.div_f64s(one, norm);
+            let inverse = simd.div(one, norm);
             for entry in &mut result {
-                *entry = simd.mul_f64s(*entry, inverse);
+                *entry = simd.mul(*entry, inverse);
             }
             write::<S, K>(at(self.column, top), result);
         }

@@ -1,13 +1,12 @@
 //! The measurement update of a small factor.
 
-use pulp::Simd;
-
 use super::line::{
     add_products, broadcast, divided, is_finite, product, read_column, reflect, subtract_multiple,
     write_column,
 };
 use super::{Fused, OutputGains, dispatch};
 use crate::kernels::panel::LINE;
+use crate::kernels::simd::Simd;
 use crate::kernels::vector::{first_lane, write};
 use crate::kernels::{Block, BlockMut, Panel};
 
@@ -60,7 +59,7 @@ impl Conditioning<'_> {
     /// For `W` columns of `K` lines.
     #[inline(always)]
     fn by_reflections<S: Simd, const L: usize, const K: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (height, spent, zeros) = (K * LINE, self.gains.spent(), [simd.splat_f64s(0.0); L]);
+        let (height, spent, zeros) = (K * LINE, self.gains.spent(), [simd.splat(0.0); L]);
         let (OutputGains { rows, columns: gains, whitening }, sensor) = (&mut *self.gains, self.sensor.all());
         assert!(sensor.height == height && gains.height() == height && self.norms.len() == LINE);
         assert!(rows.len() <= sensor.width && rows.len() <= gains.width() && spent <= W);
@@ -106,7 +105,7 @@ impl Conditioning<'_> {
                 write_column::<S, L, K>(factor.add(j * height), column);
             }
             for norm in &mut norms {
-                *norm = simd.sqrt_f64s(*norm);
+                *norm = simd.sqrt(*norm);
             }
             write::<S, L>(self.norms.as_mut_ptr(), norms);
         }

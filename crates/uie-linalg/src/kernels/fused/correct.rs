@@ -1,11 +1,10 @@
 //! A whole step of a small mean.
 
-use pulp::Simd;
-
 use super::line::{add_multiple, broadcast, is_finite, read_column, set_row, write_column};
 use super::{Fused, OutputGains, dispatch};
 use crate::kernels::Panel;
 use crate::kernels::panel::LINE;
+use crate::kernels::simd::Simd;
 use crate::kernels::vector::{add_scaled, read};
 
 /// Moves z, at the head of `mean`, to `transition·[carried; z]`, and corrects it by how far `outputs` are from
@@ -63,22 +62,17 @@ impl Correction<'_> {
         assert!(gains.columns.height() == K * LINE && gains.rows.len() <= gains.columns.width());
         let [transition, observation, columns] =
             [transition, observation, &gains.columns].map(|panel| panel.all().values.as_ptr());
-        let (mut mean, mut innovations) = ([[simd.splat_f64s(0.0); L]; K], [simd.splat_f64s(f64::NAN); L]);
+        let (mut mean, mut innovations) = ([[simd.splat(0.0); L]; K], [simd.splat(f64::NAN); L]);
         // SAFETY: the assertions give each weight its column, and `try_correct` has checked the heights.
         unsafe {
             for (line, matrix, weights) in [(0, transition, carried), (K - 1, observation, inputs)] {
                 for (j, &weight) in weights.iter().enumerate() {
-                    add_scaled(
-                        simd,
-                        &mut mean[line],
-                        simd.splat_f64s(weight),
-                        read::<S, L>(matrix.add(j * LINE)),
-                    );
+                    add_scaled(simd, &mut mean[line], simd.splat(weight), read::<S, L>(matrix.add(j * LINE)));
                 }
             }
             for j in 0..size {
                 let column = read::<S, L>(transition.add((carried.len() + j) * LINE));
-                add_scaled(simd, &mut mean[0], simd.splat_f64s(self.mean[j]), column);
+                add_scaled(simd, &mut mean[0], simd.splat(self.mean[j]), column);
             }
             for j in 0..size {
                 let (weight, column) =
@@ -87,11 +81,10 @@ impl Correction<'_> {
             }
             for (k, row) in gains.rows.iter().enumerate() {
                 let row = row % LINE;
-                let surprise =
-                    simd.sub_f64s(simd.splat_f64s(outputs[row]), broadcast(simd, &mean[K - 1], row));
+                let surprise = simd.sub(simd.splat(outputs[row]), broadcast(simd, &mean[K - 1], row));
                 add_multiple(simd, &mut mean, surprise, read_column::<S, L, K>(columns.add(k * K * LINE)));
                 if let Some(&whitening) = gains.whitening.get(k.wrapping_sub(gains.spent())) {
-                    set_row(simd, &mut innovations, row, simd.mul_f64s(surprise, simd.splat_f64s(whitening)));
+                    set_row(simd, &mut innovations, row, simd.mul(surprise, simd.splat(whitening)));
                 }
             }
             mean[K - 1] = innovations;

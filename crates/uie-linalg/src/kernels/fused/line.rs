@@ -2,15 +2,14 @@
 //!
 //! Loops here are plain, since a closure would be compiled without the vector instructions.
 
-use pulp::Simd;
-
 use crate::kernels::Block;
 use crate::kernels::panel::LINE;
+use crate::kernels::simd::Simd;
 use crate::kernels::triangularize::{LOPSIDED, TINY};
-use crate::kernels::vector::{add_scaled, first_lane, is_row, lanes, read};
+use crate::kernels::vector::{add_scaled, first_lane, read};
 
 /// `L` vectors, which must hold [`LINE`] numbers together.
-pub(super) type Line<S, const L: usize> = [<S as Simd>::f64s; L];
+pub(super) type Line<S, const L: usize> = [<S as Simd>::Vector; L];
 /// `K` lines.
 pub(super) type Column<S, const L: usize, const K: usize> = [Line<S, L>; K];
 
@@ -46,13 +45,13 @@ pub(super) unsafe fn product<S: Simd, const L: usize, const W: usize>(
     from: *const f64,
     height: usize,
 ) -> [Line<S, L>; W] {
-    let mut sums = [[simd.splat_f64s(0.0); L]; W];
+    let mut sums = [[simd.splat(0.0); L]; W];
     for inner in 0..a.width {
         // SAFETY: the caller vouches for the columns.
         unsafe {
             let values = read::<S, L>(a.values.as_ptr().add(inner * LINE));
             for (j, sum) in sums.iter_mut().enumerate() {
-                add_scaled(simd, sum, simd.splat_f64s(*from.add(j * height + inner)), values);
+                add_scaled(simd, sum, simd.splat(*from.add(j * height + inner)), values);
             }
         }
     }
@@ -61,22 +60,22 @@ pub(super) unsafe fn product<S: Simd, const L: usize, const W: usize>(
 
 /// The entry of `line` in `row`, modulo its length, in every lane.
 #[inline(always)]
-pub(super) fn broadcast<S: Simd, const L: usize>(simd: S, line: &Line<S, L>, row: usize) -> S::f64s {
+pub(super) fn broadcast<S: Simd, const L: usize>(simd: S, line: &Line<S, L>, row: usize) -> S::Vector {
     #[cfg(target_arch = "x86_64")]
-    if const { lanes::<S>() == LINE } {
+    if const { S::LANES == LINE } {
         use std::arch::x86_64::{_mm512_permutexvar_pd, _mm512_set1_epi64};
         // SAFETY: `simd` proves its instruction set, and only AVX-512 has vectors of this width.
         return bytemuck::cast(unsafe {
             _mm512_permutexvar_pd(_mm512_set1_epi64(row as i64), bytemuck::cast(line[0]))
         });
     }
-    simd.splat_f64s(bytemuck::cast_slice::<S::f64s, f64>(line)[row % LINE])
+    simd.splat(bytemuck::cast_slice::<S::Vector, f64>(line)[row % LINE])
 }
 
 #[inline(always)]
-pub(super) fn set_row<S: Simd, const L: usize>(simd: S, line: &mut Line<S, L>, row: usize, value: S::f64s) {
+pub(super) fn set_row<S: Simd, const L: usize>(simd: S, line: &mut Line<S, L>, row: usize, value: S::Vector) {
     for (l, vector) in line.iter_mut().enumerate() {
-        *vector = simd.select_f64s(is_row(simd, row, l * lanes::<S>()), value, *vector);
+        *vector = simd.with_lane(*vector, row.wrapping_sub(l * S::LANES), value);
     }
 }
 
@@ -89,7 +88,7 @@ pub(super) fn add_products<S: Simd, const L: usize>(
     b: Line<S, L>,
 ) {
     for l in 0..L {
-        sum[l] = simd.mul_add_e_f64s(a[l], b[l], sum[l]);
+        sum[l] = simd.mul_add(a[l], b[l], sum[l]);
     }
 }
 
@@ -107,7 +106,7 @@ pub(super) fn sum<S: Simd, const L: usize, const K: usize>(
     b: Column<S, L, K>,
 ) -> Column<S, L, K> {
     for (a, &b) in a.as_flattened_mut().iter_mut().zip(b.as_flattened()) {
-        *a = simd.add_f64s(*a, b);
+        *a = simd.add(*a, b);
     }
     a
 }
@@ -117,7 +116,7 @@ pub(super) fn sum<S: Simd, const L: usize, const K: usize>(
 pub(super) fn add_multiple<S: Simd, const L: usize, const K: usize>(
     simd: S,
     sum: &mut Column<S, L, K>,
-    weight: S::f64s,
+    weight: S::Vector,
     column: Column<S, L, K>,
 ) {
     for k in 0..K {
@@ -130,12 +129,12 @@ pub(super) fn add_multiple<S: Simd, const L: usize, const K: usize>(
 pub(super) fn subtract_multiple<S: Simd, const L: usize, const K: usize>(
     simd: S,
     from: &mut Column<S, L, K>,
-    weight: S::f64s,
+    weight: S::Vector,
     column: Column<S, L, K>,
 ) {
     for k in 0..K {
         for l in 0..L {
-            from[k][l] = simd.negate_mul_add_e_f64s(weight, column[k][l], from[k][l]);
+            from[k][l] = simd.mul_sub(weight, column[k][l], from[k][l]);
         }
     }
 }
@@ -145,11 +144,11 @@ pub(super) fn subtract_multiple<S: Simd, const L: usize, const K: usize>(
 pub(super) fn divided<S: Simd, const L: usize, const K: usize>(
     simd: S,
     mut column: Column<S, L, K>,
-    divisor: S::f64s,
+    divisor: S::Vector,
 ) -> Column<S, L, K> {
     // The next output waits for the last line.
     for vector in column.as_flattened_mut().iter_mut().rev() {
-        *vector = simd.div_f64s(*vector, divisor);
+        *vector = simd.div(*vector, divisor);
     }
     column
 }
@@ -157,8 +156,8 @@ pub(super) fn divided<S: Simd, const L: usize, const K: usize>(
 /// What a reflection gathered: the products of one row with every row, and that row's squared norm and norm.
 pub(super) struct Gathered<S: Simd, const L: usize, const K: usize> {
     pub(super) products: Column<S, L, K>,
-    pub(super) square: S::f64s,
-    pub(super) norm: S::f64s,
+    pub(super) square: S::Vector,
+    pub(super) norm: S::Vector,
     /// Whether [`triangularize`](crate::kernels::triangularize) would have taken the same pivot.
     pub(super) is_sound: bool,
 }
@@ -178,15 +177,15 @@ pub(super) unsafe fn reflect<S: Simd, const L: usize, const K: usize, const W: u
 ) -> Gathered<S, L, K> {
     // SAFETY: the caller vouches for both.
     let (lead, first) = unsafe { (read::<S, L>(lead), *lead.add(row)) };
-    let (zero, alpha) = (simd.splat_f64s(0.0), simd.splat_f64s(first));
+    let (zero, alpha) = (simd.splat(0.0), simd.splat(first));
     let (mut entries, mut sums, mut squares) = ([zero; W], [[[zero; L]; K]; 2], [zero; 2]);
-    squares[1] = simd.mul_f64s(alpha, alpha);
+    squares[1] = simd.mul(alpha, alpha);
     for j in 0..W {
         entries[j] = broadcast(simd, &columns[j][line], row);
-        squares[j % 2] = simd.mul_add_e_f64s(entries[j], entries[j], squares[j % 2]);
+        squares[j % 2] = simd.mul_add(entries[j], entries[j], squares[j % 2]);
     }
-    let square = simd.add_f64s(squares[0], squares[1]);
-    let norm = simd.sqrt_f64s(square);
+    let square = simd.add(squares[0], squares[1]);
+    let norm = simd.sqrt(square);
     // The row's own lane repeats the arithmetic of the square, so its direction is exactly 1 and leaves exact zeros.
     add_scaled(simd, &mut sums[1][line], alpha, lead);
     for j in 0..W {
@@ -195,7 +194,7 @@ pub(super) unsafe fn reflect<S: Simd, const L: usize, const K: usize, const W: u
     let products = sum(simd, sums[0], sums[1]);
     let mut direction = products;
     add_scaled(simd, &mut direction[line], norm, lead);
-    let direction = divided(simd, direction, simd.mul_add_e_f64s(norm, alpha, square));
+    let direction = divided(simd, direction, simd.mul_add(norm, alpha, square));
     for j in 0..W {
         subtract_multiple(simd, &mut columns[j], entries[j], direction);
     }

@@ -13,15 +13,13 @@ mod spend;
 #[cfg(test)]
 mod tests;
 
-use pulp::{Simd, WithSimd};
-
 pub use condition::try_condition;
 pub use correct::try_correct;
 pub use propagate::{try_propagate, try_propagate_linked};
 pub use spend::try_spend;
 
 use super::Panel;
-use super::vector::lanes;
+use super::simd::{self, Simd, Vectorized};
 
 /// The gains of a sample's outputs, which a mean takes in turn: `mean += column · (output − mean[row])`.
 #[derive(Debug, Clone)]
@@ -58,19 +56,19 @@ trait Fused {
 #[inline(always)]
 fn dispatch(kernel: &mut impl Fused) -> bool {
     struct Call<'a, K>(&'a mut K);
-    impl<K: Fused> WithSimd for Call<'_, K> {
+    impl<K: Fused> Vectorized for Call<'_, K> {
         type Output = bool;
 
         #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> bool {
-            if const { lanes::<S>() == 8 } {
+        fn run<S: Simd>(self, simd: S) -> bool {
+            if const { S::LANES == 8 } {
                 self.0.run::<S, 1>(simd)
-            } else if const { lanes::<S>() == 4 } {
+            } else if const { S::LANES == 4 } {
                 self.0.run::<S, 2>(simd)
             } else {
                 false
             }
         }
     }
-    super::arch().dispatch(Call(kernel))
+    simd::dispatch(Call(kernel))
 }

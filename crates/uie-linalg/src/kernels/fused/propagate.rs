@@ -1,13 +1,12 @@
 //! The time update of a small factor.
 
-use pulp::Simd;
-
 use super::line::{
     add_multiple, add_products, broadcast, divided, product, read_column, reflect, set_row,
     subtract_multiple, sum, write_column,
 };
 use super::{Fused, dispatch};
 use crate::kernels::panel::LINE;
+use crate::kernels::simd::Simd;
 use crate::kernels::triangularize::{LOPSIDED, TINY};
 use crate::kernels::vector::first_lane;
 use crate::kernels::{Block, BlockMut};
@@ -73,7 +72,7 @@ impl Propagation<'_> {
 
     #[inline(always)]
     fn by_projections<S: Simd, const L: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (Self { out, matrix, factor, noise, .. }, zero) = (self, simd.splat_f64s(0.0));
+        let (Self { out, matrix, factor, noise, .. }, zero) = (self, simd.splat(0.0));
         assert!(out.height >= LINE && out.width <= LINE);
         // SAFETY: the assertions here and in `run` keep the rows within the blocks, and so are the columns.
         unsafe {
@@ -100,7 +99,7 @@ impl Propagation<'_> {
                 for j in 0..2 * W {
                     subtract_multiple(simd, &mut columns[j], entries[j], direction);
                 }
-                let gathered = divided(simd, products, simd.sqrt_f64s(square));
+                let gathered = divided(simd, products, simd.sqrt(square));
                 write_column::<S, L, 1>(out.values.as_mut_ptr().add(row * out.height), gathered);
                 let floor = TINY + LOPSIDED * first_lane::<S>(broadcast(simd, &removed, row));
                 is_sound &= (first_lane::<S>(square) > floor) & (first_lane::<S>(square) <= f64::MAX);
@@ -112,7 +111,7 @@ impl Propagation<'_> {
 
     #[inline(always)]
     fn by_reflections<S: Simd, const L: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (Self { out, matrix, factor, noise, .. }, zero) = (self, simd.splat_f64s(0.0));
+        let (Self { out, matrix, factor, noise, .. }, zero) = (self, simd.splat(0.0));
         assert!(out.height >= 2 * LINE && noise.width <= LINE && out.width == noise.width + W);
         let (to, mut is_sound) = (out.values.as_mut_ptr(), true);
         // SAFETY: the assertions here and in `run` keep the rows within the blocks, and so are the columns.
@@ -121,7 +120,7 @@ impl Propagation<'_> {
             let mut columns = [[[zero; L]; 2]; W];
             for j in 0..W {
                 columns[j][0] = products[j];
-                set_row(simd, &mut columns[j][1], j, simd.splat_f64s(1.0));
+                set_row(simd, &mut columns[j][1], j, simd.splat(1.0));
             }
             for row in 0..noise.width {
                 let gathered =

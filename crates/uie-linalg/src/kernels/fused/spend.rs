@@ -1,11 +1,10 @@
 //! The gains of outputs that fix completely unknown directions.
 
-use pulp::Simd;
-
 use super::line::{Line, broadcast, divided, product, read_column, set_row, subtract_multiple, write_column};
 use super::{Fused, OutputGains, dispatch};
 use crate::kernels::Block;
 use crate::kernels::panel::LINE;
+use crate::kernels::simd::Simd;
 use crate::kernels::vector::first_lane;
 
 /// [`eliminate_by_size`](crate::kernels::eliminate_by_size) on `[unknown; observation·unknown]`, where that would
@@ -56,9 +55,9 @@ impl Spending<'_> {
     fn in_order<S: Simd, const L: usize, const K: usize, const W: usize>(&mut self, simd: S) -> bool {
         let (OutputGains { rows, columns: gains, .. }, height) = (&mut *self.gains, K * LINE);
         assert!(gains.height() == height && W <= gains.width());
-        let mut weights = [simd.splat_f64s(0.0); L];
+        let mut weights = [simd.splat(0.0); L];
         for row in rows.iter() {
-            set_row(simd, &mut weights, row % LINE, simd.splat_f64s(self.weights[row % LINE]));
+            set_row(simd, &mut weights, row % LINE, simd.splat(self.weights[row % LINE]));
         }
         let (from, to) = (self.unknown.values.as_ptr(), gains.all_mut().values.as_mut_ptr());
         // SAFETY: the assertion gives each column its gain, and `try_spend` has fitted `observation`.
@@ -77,14 +76,14 @@ impl Spending<'_> {
                         (columns[j], columns[k]) = (columns[k], columns[j]);
                     }
                 }
-                let mut largest = simd.splat_f64s(0.0);
+                let mut largest = simd.splat(0.0);
                 for column in &columns[k..] {
                     for (&entries, &weights) in column[K - 1].iter().zip(&weights) {
-                        largest = simd.max_f64s(largest, simd.mul_f64s(simd.abs_f64s(entries), weights));
+                        largest = simd.max(largest, simd.mul(simd.abs(entries), weights));
                     }
                 }
                 let pivot = size(simd, &columns[k][K - 1], row) * self.weights[row];
-                is_sound &= (pivot > self.tolerance) & (pivot >= simd.reduce_max_f64s(largest));
+                is_sound &= (pivot > self.tolerance) & (pivot >= simd.largest(largest));
                 let gain = divided(simd, columns[k], broadcast(simd, &columns[k][K - 1], row));
                 write_column::<S, L, K>(to.add(k * height), gain);
                 for column in &mut columns[k + 1..] {

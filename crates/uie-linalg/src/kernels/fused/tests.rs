@@ -1,14 +1,14 @@
 //! The fused kernels against the covariance form of the same steps.
 
 use super::*;
-use crate::kernels::tests::{Random, arch, assert_close, at_sizes};
+use crate::kernels::tests::{ARCH, Random, assert_close, at_sizes};
 use crate::{Matrix, View, column, hstack, solve, vstack};
 
 const SIZES: [usize; 8] = [1, 2, 3, 4, 5, 6, 7, 8];
 
 /// Whether the kernels must take what fits them.
 fn has_wide_vectors() -> bool {
-    cfg!(target_arch = "x86_64") && !matches!(arch(), pulp::Arch::Scalar)
+    cfg!(target_arch = "x86_64") && !matches!(ARCH.get().unwrap_or_default(), pulp::Arch::Scalar)
 }
 
 fn lower_triangle(order: usize, random: Random<'_>) -> Matrix {
