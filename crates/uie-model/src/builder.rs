@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use uie_linalg::{IntoMatrix, Matrix};
 
+use crate::calibration::Calibration;
 use crate::discretize::{check_interval, check_stamps};
 use crate::header::Header;
 use crate::ltv::{Source, Table};
 use crate::stage::Frame;
 use crate::{
     Continuous, ContinuousLti, ContinuousLtv, Dimensions, Discrete, DiscreteLti, DiscreteLtv, DiscreteModel,
-    Key, Lti, Ltv, MAX_DIMENSION, ModelError, Names, Noise, Stage, Start, TimeDomain,
+    Key, Lti, Ltv, MAX_DIMENSION, ModelError, Names, Noise, OperatingPoint, Prior, Stage, Start, TimeDomain,
 };
 
 /// Collects a model's parts. A and C are required; B, D, G, H and S default to zero.
@@ -25,6 +26,7 @@ pub struct ModelBuilder {
     pub(crate) names: [Option<Vec<String>>; 4],
     pub(crate) name: Option<String>,
     pub(crate) description: Option<String>,
+    pub(crate) calibration: Calibration,
 }
 
 macro_rules! matrix_setters {
@@ -94,14 +96,37 @@ impl ModelBuilder {
         Self { description: Some(description.into()), ..self }
     }
 
+    /// Makes u, d and y deviations from these values. The prior then describes the deviation of d.
+    pub fn operating_point(mut self, point: OperatingPoint) -> Self {
+        self.calibration.operating_point = Some(point);
+        self
+    }
+
+    /// Sets the prior to use unless another is asked for.
+    pub fn prior(mut self, prior: impl Into<Prior>) -> Self {
+        self.calibration.prior = Some(prior.into());
+        self
+    }
+
+    /// Sets a factor on the error bars of each unknown input.
+    pub fn error_scale(mut self, factors: impl Into<Vec<f64>>) -> Self {
+        self.calibration.error_scale = Some(factors.into());
+        self
+    }
+
     /// A time-invariant model in discrete time.
     pub fn discrete(self) -> Result<DiscreteLti, ModelError> {
         self.invariant(|dt| Discrete { dt: dt.unwrap_or(1.0) })
     }
 
-    /// A time-invariant model in continuous time.
+    /// A time-invariant model in continuous time. A [`table`](Self::table) of R gives each sample's own, which
+    /// [`Model::sampled`](crate::Model::sampled) applies.
     pub fn continuous(self) -> Result<ContinuousLti, ModelError> {
-        self.invariant(|sample_interval| Continuous { sample_interval })
+        let sensor_noises = &self.lists[Key::R as usize];
+        let sensor_noises = (sensor_noises.len() > 1).then(|| sensor_noises.as_slice().into());
+        let mut model = self.invariant(|sample_interval| Continuous { sample_interval })?;
+        Arc::make_mut(&mut model.header).sensor_noises = sensor_noises;
+        Ok(model)
     }
 
     /// A time-varying model in discrete time, with one step for each entry of its tables.
@@ -140,6 +165,7 @@ impl ModelBuilder {
             names: std::array::from_fn(given),
             name: header.name.clone(),
             description: header.description.clone(),
+            calibration: header.calibration.clone(),
             ..Self::default()
         }
     }
@@ -157,7 +183,8 @@ impl ModelBuilder {
     }
 
     fn invariant<T: TimeDomain>(self, time: fn(Option<f64>) -> T) -> Result<Lti<T>, ModelError> {
-        if let Some(key) = Key::ALL.into_iter().find(|&key| self.lists[key as usize].len() > 1) {
+        let is_list = |&key: &Key| self.lists[key as usize].len() > 1 && (T::DISCRETE || key != Key::R);
+        if let Some(key) = Key::ALL.into_iter().find(is_list) {
             let problem = "is a list of matrices, which only a time-varying model takes; in a file, that model is discrete";
             return Err(ModelError::invalid(key.name(), problem));
         }
@@ -190,6 +217,7 @@ impl ModelBuilder {
     fn validate<T: TimeDomain>(mut self, time: fn(Option<f64>) -> T) -> Result<(Lti<T>, Table), ModelError> {
         self.dt.map(check_interval).transpose()?;
         let sizes = self.dimensions()?;
+        self.calibration.check(sizes)?;
         let steps = self.lists.iter().map(Vec::len).max().unwrap_or(1);
         let placed = |length: usize, k: usize| {
             move |error: ModelError| if length > 1 { error.at(format!("step {k}")) } else { error }
@@ -223,6 +251,8 @@ impl ModelBuilder {
             start: Start::new(sizes.states, self.x0.as_deref(), self.p0.as_ref().map(Matrix::as_ref))?,
             name: self.name,
             description: self.description,
+            calibration: self.calibration,
+            sensor_noises: None,
         };
         let frame = Frame {
             plant: table.plant.each_ref().map(|list| list[0].clone()),

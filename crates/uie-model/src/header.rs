@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use uie_linalg::{Matrix, View, check_finite, column, semidefinite_factor};
+use uie_linalg::{Matrix, View, block_diagonal, check_finite, column, semidefinite_factor};
 
 use crate::ModelError;
+use crate::calibration::Calibration;
 use crate::stage::check_shape;
 
 /// The most states, outputs or inputs of either kind that a model may have.
@@ -100,7 +101,9 @@ impl Names {
 #[derive(Debug, Clone)]
 pub struct Start {
     mean: Vec<f64>,
-    spread: Option<(Matrix, Matrix)>,
+    covariance: Option<Matrix>,
+    proper_factor: Matrix,
+    diffuse_states: usize,
 }
 
 impl Start {
@@ -112,11 +115,29 @@ impl Start {
         let mean = mean.map_or_else(|| vec![0.0; n], <[f64]>::to_vec);
         check_shape("x0", column(&mean), (n, 1), "one entry for each state")?;
         check_finite(column(&mean)).map_err(ModelError::in_matrix("x0"))?;
-        let spread = covariance.map(|p0| {
-            check_shape("P0", p0, (n, n), "states × states")?;
-            Ok((p0.to_owned(), semidefinite_factor(p0).map_err(ModelError::in_matrix("P0"))?))
-        });
-        Ok(Self { mean, spread: spread.transpose()? })
+        let Some(p0) = covariance else { return Ok(Self { mean, ..Self::diffuse(n) }) };
+        check_shape("P0", p0, (n, n), "states × states")?;
+        let proper_factor = semidefinite_factor(p0).map_err(ModelError::in_matrix("P0"))?;
+        Ok(Self { mean, covariance: Some(p0.to_owned()), proper_factor, diffuse_states: 0 })
+    }
+
+    /// The start of `[x; s]`, where s is independent of x, with this `mean` and this lower echelon `factor`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn followed_by(&self, mean: &[f64], factor: View<'_>) -> Self {
+        let proper_factor = block_diagonal(&[self.proper_factor.as_ref(), factor]);
+        Self {
+            mean: [&self.mean, mean].concat(),
+            covariance: self.covariance.as_ref().map(|_| &proper_factor * proper_factor.transpose()),
+            proper_factor,
+            diffuse_states: self.diffuse_states,
+        }
+    }
+
+    /// The start of n states of which nothing is known.
+    #[doc(hidden)]
+    pub fn diffuse(n: usize) -> Self {
+        Self { mean: vec![0.0; n], covariance: None, proper_factor: Matrix::zeros(n, 0), diffuse_states: n }
     }
 
     /// `x0`; zero if none was given. Without a covariance it is only a first guess.
@@ -126,12 +147,24 @@ impl Start {
 
     /// `P0`, or `None` where nothing is known of x₀.
     pub fn covariance(&self) -> Option<View<'_>> {
-        self.spread.as_ref().map(|(covariance, _)| covariance.as_ref())
+        self.covariance.as_ref().map(Matrix::as_ref)
     }
 
     /// The [`semidefinite_factor`] of `P0`.
     pub fn factor(&self) -> Option<View<'_>> {
-        self.spread.as_ref().map(|(_, factor)| factor.as_ref())
+        self.covariance.as_ref().map(|_| self.proper_factor())
+    }
+
+    /// A lower echelon factor of the covariance of the states that are not diffuse, with a row for every state.
+    #[doc(hidden)]
+    pub fn proper_factor(&self) -> View<'_> {
+        self.proper_factor.as_ref()
+    }
+
+    /// Of this many leading states nothing is known.
+    #[doc(hidden)]
+    pub fn diffuse_states(&self) -> usize {
+        self.diffuse_states
     }
 }
 
@@ -142,6 +175,9 @@ pub(crate) struct Header {
     pub(crate) start: Start,
     pub(crate) name: Option<String>,
     pub(crate) description: Option<String>,
+    pub(crate) calibration: Calibration,
+    /// The R of each sample, where a continuous model lists them.
+    pub(crate) sensor_noises: Option<std::sync::Arc<[Matrix]>>,
 }
 
 /// The accessors of a type that has `fn header(&self) -> &Header`.
@@ -170,6 +206,21 @@ macro_rules! header_accessors {
         /// The model's description, if it has one.
         pub fn description(&self) -> Option<&str> {
             self.header().description.as_deref()
+        }
+
+        /// The values from which the model's signals are deviations, if it has them.
+        pub fn operating_point(&self) -> Option<&$crate::OperatingPoint> {
+            self.header().calibration.operating_point.as_ref()
+        }
+
+        /// The prior to use unless another is asked for, if the model has one.
+        pub fn prior(&self) -> Option<&$crate::Prior> {
+            self.header().calibration.prior.as_ref()
+        }
+
+        /// The factor on the error bars of each unknown input, if the model has one.
+        pub fn error_scale(&self) -> Option<&[f64]> {
+            self.header().calibration.error_scale.as_deref()
         }
     };
 }

@@ -18,6 +18,7 @@
 //! ```
 
 mod builder;
+mod calibration;
 mod discretize;
 mod error;
 mod estimates;
@@ -35,6 +36,7 @@ mod record;
 mod stage;
 
 pub use builder::ModelBuilder;
+pub use calibration::OperatingPoint;
 pub use discretize::Sampling;
 pub use error::ModelError;
 pub use estimates::{Estimate, Estimates};
@@ -45,7 +47,9 @@ pub use lti::{Continuous, ContinuousLti, Discrete, DiscreteLti, Lti, TimeDomain}
 pub use ltv::{ContinuousLtv, Cursor, DiscreteLtv, Ltv};
 pub use model::{ContinuousModel, DiscreteModel, Model, System};
 pub use noise::Noise;
-pub use prior::{InputPrior, LinearPrior, Prior, PriorKind};
+pub use prior::{Autoregression, InputPrior, InputProcess, LinearPrior, Prior, PriorKind, exosystem};
+#[doc(hidden)]
+pub use prior::{Realization, Role};
 pub use record::Record;
 pub use stage::{Key, Matrices, Stage};
 pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};

@@ -7,7 +7,7 @@ use uie_linalg::View;
 
 use crate::header::{Header, header_accessors};
 use crate::stage::Frame;
-use crate::{ModelBuilder, Noise, Stage};
+use crate::{Key, ModelBuilder, Noise, Stage};
 
 mod sealed {
     pub trait Sealed {}
@@ -123,7 +123,11 @@ impl<T: TimeDomain> Lti<T> {
 
     /// A builder that holds this model, to make a changed copy.
     pub fn to_builder(&self) -> ModelBuilder {
-        ModelBuilder::from_parts(&self.header, self.time.sample_interval()).stage(self.stage())
+        let builder = ModelBuilder::from_parts(&self.header, self.time.sample_interval()).stage(self.stage());
+        match self.header.sensor_noises.as_deref().filter(|_| !T::DISCRETE) {
+            Some(list) => builder.table(Key::R, list),
+            None => builder,
+        }
     }
 }
 

@@ -1,13 +1,13 @@
 //! Models whose kind is known only at run time.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::header::{Header, header_accessors};
 use crate::ltv::{Source, Table};
 use crate::stage::Frame;
 use crate::{Continuous, Cursor, Discrete, Lti, Ltv, ModelBuilder, ModelError, Noise, Sampling, TimeDomain};
-use crate::{Key, View};
+use crate::{Key, Matrices, Matrix, Start, View};
 
 /// A time-invariant or time-varying model in the time domain `T`.
 #[derive(Debug, Clone)]
@@ -65,12 +65,18 @@ impl<T: TimeDomain> System<T> {
 
     /// The same model with another `x0` and `P0`; `None` for `P0` means that nothing is known of x₀.
     pub fn with_start(&self, x0: &[f64], p0: Option<View<'_>>) -> Result<Self, ModelError> {
-        let start = crate::Start::new(self.dimensions().states, Some(x0), p0)?;
+        Ok(self.starting_from(Start::new(self.dimensions().states, Some(x0), p0)?))
+    }
+
+    /// The same model with another start, which must have as many states.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn starting_from(&self, start: Start) -> Self {
         let base = Lti { header: Arc::new(Header { start, ..self.header().clone() }), ..self.base().clone() };
-        Ok(match self {
+        match self {
             Self::Invariant(_) => Self::Invariant(base),
             Self::Varying(model) => Self::Varying(Ltv { base, ..model.clone() }),
-        })
+        }
     }
 }
 
@@ -114,6 +120,25 @@ impl DiscreteModel {
             Self::Invariant(_) => Ok(self.clone()),
             Self::Varying(model) => model.to_builder(steps)?.discrete_model(),
         }
+    }
+
+    /// The same model, with the matrices of each step as `edit` changes them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn edited(&self, edit: impl Fn(usize, &mut Matrices) + Send + Sync + 'static) -> Self {
+        if let Self::Invariant(model) = self {
+            return Ltv::from_fn(model.clone(), edit).into();
+        }
+        let cursor = Mutex::new(self.cursor());
+        let read_and_edit = move |k: usize, matrices: &mut Matrices| {
+            match cursor.lock().unwrap_or_else(PoisonError::into_inner).at(k) {
+                Ok(stage) => matrices.load(stage),
+                // A closure cannot fail, but the check of its result does.
+                Err(_) => matrices[Key::A].fill(f64::NAN),
+            }
+            edit(k, matrices);
+        };
+        Ltv::from_fn(self.base().clone(), read_and_edit).into()
     }
 
     /// The same model with the constant `q` where it has no Q, and `r` where it has no R.
@@ -170,9 +195,25 @@ impl Model {
 
     /// A discrete model as it is, or a continuous one discretized at `sampling`.
     pub fn sampled(&self, sampling: &Sampling) -> Result<DiscreteModel, ModelError> {
+        let sampled = match self {
+            Self::Discrete(model) => return Ok(model.clone()),
+            Self::Continuous(model) => model.sampled(sampling)?,
+        };
+        let Some(list) = self.header().sensor_noises.clone() else { return Ok(sampled) };
+        let steps = list.len().min(sampled.steps().unwrap_or(usize::MAX));
+        sampled.edited(move |k, matrices| matrices[Key::R].copy_from(&list[k])).excerpt(0..steps)
+    }
+
+    /// The R of each sample, where a continuous model lists them.
+    pub fn sensor_noises(&self) -> Option<&[Matrix]> {
+        self.header().sensor_noises.as_deref().filter(|_| matches!(self, Self::Continuous(_)))
+    }
+
+    /// The noise of the first step, or of the base model of a closure. Q and R are given always or never.
+    pub fn nominal_noise(&self) -> &Noise {
         match self {
-            Self::Discrete(model) => Ok(model.clone()),
-            Self::Continuous(model) => model.sampled(sampling),
+            Self::Discrete(model) => model.nominal_noise(),
+            Self::Continuous(model) => model.nominal_noise(),
         }
     }
 

@@ -9,31 +9,56 @@ pub struct Record {
     inputs: Vec<f64>,
     p: usize,
     m: usize,
+    first_missing_input: Option<usize>,
 }
 
 impl Record {
     /// A log from its `outputs` (p numbers a row) and known `inputs` (m a row; none if m = 0).
     pub fn new(sizes: Dimensions, outputs: Vec<f64>, inputs: Vec<f64>) -> Result<Self, EstimateError> {
+        let record = Self::with_missing_inputs(sizes, outputs, inputs)?;
+        record.check(sizes).map(|()| record)
+    }
+
+    /// As [`new`](Self::new), but a known input may be NaN. Only a method that takes it as unknown in those rows
+    /// accepts such a log.
+    pub fn with_missing_inputs(
+        sizes: Dimensions,
+        outputs: Vec<f64>,
+        inputs: Vec<f64>,
+    ) -> Result<Self, EstimateError> {
         let (p, m) = (sizes.outputs, sizes.inputs);
         let rows = outputs.len().div_ceil(p.max(1));
         EstimateError::check_length("outputs in the log", outputs.len(), rows * p)?;
         EstimateError::check_length("known inputs in the log", inputs.len(), rows * m)?;
-        let record = Self { outputs, inputs, p, m };
-        (0..rows)
-            .try_for_each(|k| EstimateError::check_sample(sizes, k, record.outputs(k), record.inputs(k)))?;
+        let first_missing_input = inputs.iter().position(|u| u.is_nan()).map(|at| at / m);
+        let record = Self { outputs, inputs, p, m, first_missing_input };
+        let first_infinite =
+            |values: &[f64], width| values.iter().position(|x| x.is_infinite()).map(|at| at / width);
+        let rows = [first_infinite(&record.outputs, p), first_infinite(&record.inputs, m)];
+        record.check_row(sizes, rows.into_iter().flatten().min())?;
         Ok(record)
+    }
+
+    fn check_row(&self, sizes: Dimensions, row: Option<usize>) -> Result<(), EstimateError> {
+        row.map_or(Ok(()), |k| EstimateError::check_sample(sizes, k, self.outputs(k), self.inputs(k)))
+    }
+
+    /// Whether a known input is NaN in some row.
+    pub fn has_missing_inputs(&self) -> bool {
+        self.first_missing_input.is_some()
     }
 
     /// A complete log of zeros. It shows all that does not depend on the data: gains, covariances and empty cells.
     pub fn zeros(sizes: Dimensions, rows: usize) -> Self {
         let (p, m) = (sizes.outputs, sizes.inputs);
-        Self { outputs: vec![0.0; rows * p], inputs: vec![0.0; rows * m], p, m }
+        Self { outputs: vec![0.0; rows * p], inputs: vec![0.0; rows * m], p, m, first_missing_input: None }
     }
 
-    /// Fails unless the rows have the widths that a model of these sizes needs.
+    /// Fails unless the rows have the widths that a model of these sizes needs, and every known input.
     pub fn check(&self, sizes: Dimensions) -> Result<(), EstimateError> {
         EstimateError::check_length("outputs in a row", self.p, sizes.outputs)?;
-        EstimateError::check_length("known inputs in a row", self.m, sizes.inputs)
+        EstimateError::check_length("known inputs in a row", self.m, sizes.inputs)?;
+        self.check_row(sizes, self.first_missing_input)
     }
 
     /// The number of rows.

@@ -1,7 +1,7 @@
 //! The unknown input as part of the state.
 
 use uie_linalg::{Matrix, column, compress_factor, hstack, vstack};
-use uie_model::{EstimateError, InputPrior, LinearPrior, Prior, PriorKind};
+use uie_model::{EstimateError, InputPrior, InputProcess, LinearPrior, Prior, PriorKind, Realization};
 
 /// `e⁺ = transition·e + drift + noise·ξ`, where e starts with d.
 ///
@@ -42,48 +42,33 @@ impl InputModel {
     }
 
     pub(crate) fn new(prior: &Prior, q: usize) -> Result<Self, EstimateError> {
-        let covers = |count| EstimateError::check_length("unknown inputs in the prior", count, q);
-        match prior {
-            Prior::Shared(prior) => Ok(Self::independent(&vec![*prior; q])),
-            Prior::PerInput(priors) => covers(priors.len()).map(|()| Self::independent(priors)),
-            Prior::Linear(prior) => covers(prior.c().nrows()).map(|()| Self::linear(prior)),
-            _ => Err(EstimateError::Option("this kind of prior needs a newer uie-filters".into())),
-        }
+        Self::sampled(prior, q, None)
     }
 
-    /// e is d, then each mean that is uncertain, as a constant state.
-    fn independent(priors: &[InputPrior]) -> Self {
-        let q = priors.len();
-        let uncertain: Vec<usize> = (0..q).filter(|&i| priors[i].mean_std() > 0.0).collect();
-        let size = q + uncertain.len();
-        let is_walk = |prior: &InputPrior| prior.kind() == PriorKind::Walk;
-        let diagonal =
-            |entry: &dyn Fn(&InputPrior) -> f64| axes((0..size).map(|i| priors.get(i).map_or(0.0, entry)));
-        let of_inputs =
-            |entry: fn(&InputPrior) -> f64| Matrix::from_fn(size, 1, |i, _| priors.get(i).map_or(0.0, entry));
-        let mut transition = Matrix::identity(size, size);
-        (0..q).for_each(|i| transition[(i, i)] = priors[i].rho());
-        let mut mean_factor = Matrix::zeros(size, uncertain.len());
-        for (k, &i) in uncertain.iter().enumerate() {
-            transition[(i, q + k)] = 1.0 - priors[i].rho();
-            (mean_factor[(i, k)], mean_factor[(q + k, k)]) = (priors[i].mean_std(), priors[i].mean_std());
-        }
-        let stationary = diagonal(&|prior| if is_walk(prior) { 0.0 } else { prior.stationary_std() });
-        Self {
-            transition,
-            drift: of_inputs(|prior| (1.0 - prior.rho()) * prior.mean()),
-            noise: diagonal(&|prior| prior.std()),
-            start: of_inputs(|prior| prior.mean()),
-            start_factor: compress_factor(hstack(&[stationary.as_ref(), mean_factor.as_ref()]).as_ref()),
-            start_unknown: diagonal(&|prior| f64::from(is_walk(prior))),
-            always_unknown: false,
+    /// The prior on `q` inputs, of which a process in continuous time is sampled every `dt`.
+    pub(crate) fn sampled(prior: &Prior, q: usize, dt: Option<f64>) -> Result<Self, EstimateError> {
+        let covers = |count| EstimateError::check_length("unknown inputs in the prior", count, q);
+        match prior {
+            Prior::Linear(prior) => covers(prior.c().nrows()).map(|()| Self::linear(prior)),
+            Prior::Autoregression(prior) => covers(prior.mean().len()).map(|()| prior.realization().into()),
+            _ => {
+                let processes = prior.processes(q).unwrap_or_default();
+                covers(processes.len())?;
+                let sample = |process: &InputProcess| match dt {
+                    _ if !process.is_complete() => Err(process.incomplete()),
+                    Some(dt) => process.realization()?.sampled(dt),
+                    None if process.first_order().is_none() => Err(process.incomplete()),
+                    None => process.realization(),
+                };
+                Ok(Realization::joined(&processes.iter().map(sample).collect::<Result<Vec<_>, _>>()?).into())
+            }
         }
     }
 
     /// Independent priors, of which the `free` ones have the given `means`, and one more constant each that
     /// adds to that mean. A free walk starts at its mean.
     pub(crate) fn with_free_means(priors: &[InputPrior], free: &[usize], means: &[f64]) -> Self {
-        let mut model = Self::independent(priors);
+        let mut model = Self::new(&priors.to_vec().into(), priors.len()).expect("the priors are complete");
         let size = model.size();
         let picks = |entry: &dyn Fn(InputPrior) -> f64| {
             Matrix::from_fn(size, free.len(), |i, k| if i == free[k] { entry(priors[i]) } else { 0.0 })
@@ -120,5 +105,20 @@ impl InputModel {
 
     pub(super) fn size(&self) -> usize {
         self.transition.nrows()
+    }
+}
+
+impl From<Realization> for InputModel {
+    /// `process` must be discrete, with its factors in lower echelon form.
+    fn from(process: Realization) -> Self {
+        Self {
+            drift: process.drift(),
+            transition: process.a,
+            noise: process.noise,
+            start: process.mean,
+            start_factor: process.start,
+            start_unknown: process.diffuse,
+            always_unknown: false,
+        }
     }
 }

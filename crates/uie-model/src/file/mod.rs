@@ -8,25 +8,25 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 use serde::ser::{self, Serialize, SerializeMap, Serializer};
 use uie_linalg::to_rows;
 
+use crate::calibration::Calibration;
 use crate::header::NAME_LISTS;
 use crate::{Continuous, Discrete, Key, Lti, Ltv, Model, ModelBuilder, ModelError, System};
 use array::Array;
 
 const VERSION: u32 = 1;
-const OTHER_KEYS: [&str; 7] = ["time", "dt", "x0", "P0", "version", "name", "description"];
+const OTHER_KEYS: [&str; 10] =
+    ["time", "dt", "x0", "P0", "version", "name", "description", "operating_point", "prior", "error_scale"];
 
 impl Serialize for Model {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let parts = self.to_builder().map_err(ser::Error::custom)?;
+        let is_discrete = matches!(self, Self::Discrete(_));
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("version", &VERSION)?;
         for (key, text) in [("name", &parts.name), ("description", &parts.description)] {
             text.iter().try_for_each(|text| map.serialize_entry(key, text))?;
         }
-        map.serialize_entry(
-            "time",
-            if matches!(self, Self::Discrete(_)) { "discrete" } else { "continuous" },
-        )?;
+        map.serialize_entry("time", if is_discrete { "discrete" } else { "continuous" })?;
         parts.dt.iter().try_for_each(|dt| map.serialize_entry("dt", dt))?;
         for (key, names) in NAME_LISTS.iter().zip(&parts.names) {
             names.iter().try_for_each(|names| map.serialize_entry(key, names))?;
@@ -35,7 +35,7 @@ impl Serialize for Model {
             let list: Vec<_> = list.iter().filter(|m| m.ncols() > 0).map(|m| to_rows(m.as_ref())).collect();
             match list.as_slice() {
                 [] => {}
-                [constant] if !(parts.varying && key == Key::A) => {
+                [constant] if !(parts.varying && key == Key::A && is_discrete) => {
                     map.serialize_entry(key.name(), constant)?
                 }
                 table => map.serialize_entry(key.name(), table)?,
@@ -43,6 +43,10 @@ impl Serialize for Model {
         }
         parts.x0.iter().try_for_each(|x0| map.serialize_entry("x0", x0))?;
         parts.p0.iter().try_for_each(|p0| map.serialize_entry("P0", &to_rows(p0.as_ref())))?;
+        let Calibration { operating_point, prior, error_scale } = &parts.calibration;
+        operating_point.iter().try_for_each(|point| map.serialize_entry("operating_point", point))?;
+        prior.iter().try_for_each(|prior| map.serialize_entry("prior", prior))?;
+        error_scale.iter().try_for_each(|scale| map.serialize_entry("error_scale", scale))?;
         map.end()
     }
 }
@@ -126,6 +130,13 @@ impl Fields {
                 "P0" => self.p0 = map.next_value::<Array>()?.unless_empty(),
                 "name" => self.rest.name = map.next_value()?,
                 "description" => self.rest.description = map.next_value()?,
+                "operating_point" => self.rest.calibration.operating_point = map.next_value()?,
+                "prior" => self.rest.calibration.prior = map.next_value()?,
+                "error_scale" => {
+                    let scale =
+                        map.next_value::<Array>()?.vector("error_scale").map_err(de::Error::custom)?;
+                    self.rest.calibration.error_scale = Some(scale);
+                }
                 _ => {
                     let version: f64 = map.next_value()?;
                     if version != f64::from(VERSION) {

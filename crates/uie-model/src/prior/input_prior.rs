@@ -1,11 +1,9 @@
-//! What is assumed of the unknown input, by the methods that assume anything.
+//! The three first-order priors, as a small `Copy` type.
 
 use std::fmt;
 use std::str::FromStr;
 
-use uie_linalg::{IntoMatrix, Matrix, View};
-
-use crate::{DiscreteLti, Model, ModelError};
+use crate::ModelError;
 
 /// The family of an [`InputPrior`]. Below, e is white noise with the prior's standard deviation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -146,81 +144,5 @@ impl fmt::Display for InputPrior {
             (mean, 0.0) => write!(f, ",{mean:?}"),
             (mean, mean_std) => write!(f, ",{mean:?},{mean_std:?}"),
         }
-    }
-}
-
-/// Any linear model of the unknown inputs, sample by sample: `s⁺ = A s + e` and `d = C s`, with cov e = Q.
-#[derive(Debug, Clone)]
-pub struct LinearPrior(DiscreteLti);
-
-impl LinearPrior {
-    /// A model of whose first state nothing is known.
-    pub fn new(a: impl IntoMatrix, c: impl IntoMatrix, q: impl IntoMatrix) -> Result<Self, ModelError> {
-        Self::checked(Model::builder().a(a).c(c).q(q))
-    }
-
-    /// The same model, started with this mean and covariance.
-    pub fn with_start(self, mean: &[f64], covariance: impl IntoMatrix) -> Result<Self, ModelError> {
-        Self::checked(self.0.to_builder().x0(mean).p0(covariance))
-    }
-
-    fn checked(builder: crate::ModelBuilder) -> Result<Self, ModelError> {
-        builder.discrete().map(Self).map_err(|error| error.at("the prior".into()))
-    }
-
-    /// A.
-    pub fn a(&self) -> View<'_> {
-        self.0.a()
-    }
-
-    /// C, with one row for each unknown input.
-    pub fn c(&self) -> View<'_> {
-        self.0.c()
-    }
-
-    /// A lower echelon factor of Q.
-    pub fn noise_factor(&self) -> Matrix {
-        self.0.noise().factor().get(self.c().nrows().., ..).to_owned()
-    }
-
-    /// What is known of s₀.
-    pub fn start(&self) -> &crate::Start {
-        self.0.start()
-    }
-}
-
-/// A prior on all the unknown inputs.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub enum Prior {
-    /// The same prior for each input, independently.
-    Shared(InputPrior),
-    /// One prior for each input, independently.
-    PerInput(Vec<InputPrior>),
-    /// A joint linear model.
-    Linear(LinearPrior),
-}
-
-impl From<InputPrior> for Prior {
-    fn from(prior: InputPrior) -> Self {
-        Self::Shared(prior)
-    }
-}
-
-impl From<Vec<InputPrior>> for Prior {
-    fn from(priors: Vec<InputPrior>) -> Self {
-        Self::PerInput(priors)
-    }
-}
-
-impl From<LinearPrior> for Prior {
-    fn from(prior: LinearPrior) -> Self {
-        Self::Linear(prior)
-    }
-}
-
-impl From<&Self> for Prior {
-    fn from(prior: &Self) -> Self {
-        prior.clone()
     }
 }

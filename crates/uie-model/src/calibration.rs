@@ -1,0 +1,74 @@
+//! What a calibration adds to a model: its operating point, its input's prior and the scale of its error bars.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Dimensions, ModelError, Prior};
+
+/// The values of u, d and y, in the log's units, from which a model's signals are deviations.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct OperatingPoint {
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    inputs: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    unknown_inputs: Vec<f64>,
+    outputs: Vec<f64>,
+}
+
+impl OperatingPoint {
+    /// One value for each known input, each unknown input and each output.
+    pub fn new(inputs: Vec<f64>, unknown_inputs: Vec<f64>, outputs: Vec<f64>) -> Self {
+        Self { inputs, unknown_inputs, outputs }
+    }
+
+    /// Of u.
+    pub fn inputs(&self) -> &[f64] {
+        &self.inputs
+    }
+
+    /// Of d.
+    pub fn unknown_inputs(&self) -> &[f64] {
+        &self.unknown_inputs
+    }
+
+    /// Of y.
+    pub fn outputs(&self) -> &[f64] {
+        &self.outputs
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Calibration {
+    pub(crate) operating_point: Option<OperatingPoint>,
+    pub(crate) prior: Option<Prior>,
+    pub(crate) error_scale: Option<Vec<f64>>,
+}
+
+impl Calibration {
+    pub(crate) fn check(&self, sizes: Dimensions) -> Result<(), ModelError> {
+        let q = sizes.unknown_inputs;
+        if let Some(point) = &self.operating_point {
+            check_list("the operating point's inputs", &point.inputs, sizes.inputs)?;
+            check_list("the operating point's unknown_inputs", &point.unknown_inputs, q)?;
+            check_list("the operating point's outputs", &point.outputs, sizes.outputs)?;
+        }
+        if let Some(scale) = &self.error_scale {
+            check_list("error_scale", scale, q)?;
+            if scale.iter().any(|&factor| factor <= 0.0) {
+                return Err(ModelError::invalid("error_scale", "must be positive"));
+            }
+        }
+        self.prior.as_ref().map_or(Ok(()), |prior| prior.check(q))
+    }
+}
+
+fn check_list(what: &'static str, values: &[f64], expected: usize) -> Result<(), ModelError> {
+    if values.len() == expected && values.iter().all(|value| value.is_finite()) {
+        return Ok(());
+    }
+    let problem = format!(
+        "must be {expected} finite numbers, as the matrices call for, but {} are given",
+        values.len()
+    );
+    Err(ModelError::invalid(what, problem))
+}

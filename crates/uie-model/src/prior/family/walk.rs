@@ -1,0 +1,13 @@
+//! The random walk: d⁺ = d + e, from a completely unknown first value.
+
+use uie_linalg::mat;
+
+use super::{Family, Realization, Role};
+
+pub(in crate::prior) const FAMILY: Family = Family {
+    name: "walk",
+    name_to_learn: "walk",
+    parameters: &[("STD", Role::Deviation)],
+    repeats: false,
+    realize: |numbers| Realization::discrete(mat![[1.0]], mat![[numbers[0]]], None),
+};

@@ -1,0 +1,13 @@
+//! White noise: d = e, sample by sample.
+
+use uie_linalg::mat;
+
+use super::{Family, Realization, Role};
+
+pub(in crate::prior) const FAMILY: Family = Family {
+    name: "white",
+    name_to_learn: "white",
+    parameters: &[("STD", Role::Deviation)],
+    repeats: false,
+    realize: |numbers| Realization::discrete(mat![[0.0]], mat![[numbers[0]]], Some(mat![[numbers[0]]])),
+};

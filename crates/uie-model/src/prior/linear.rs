@@ -1,0 +1,45 @@
+//! A prior that is given as matrices.
+
+use uie_linalg::{IntoMatrix, Matrix, View};
+
+use crate::{DiscreteLti, Model, ModelError};
+
+/// Any linear model of the unknown inputs, sample by sample: `s⁺ = A s + e` and `d = C s`, with cov e = Q.
+#[derive(Debug, Clone)]
+pub struct LinearPrior(pub(super) DiscreteLti);
+
+impl LinearPrior {
+    /// A model of whose first state nothing is known.
+    pub fn new(a: impl IntoMatrix, c: impl IntoMatrix, q: impl IntoMatrix) -> Result<Self, ModelError> {
+        Self::checked(Model::builder().a(a).c(c).q(q))
+    }
+
+    /// The same model, started with this mean and covariance.
+    pub fn with_start(self, mean: &[f64], covariance: impl IntoMatrix) -> Result<Self, ModelError> {
+        Self::checked(self.0.to_builder().x0(mean).p0(covariance))
+    }
+
+    fn checked(builder: crate::ModelBuilder) -> Result<Self, ModelError> {
+        builder.discrete().map(Self).map_err(|error| error.at("the prior".into()))
+    }
+
+    /// A.
+    pub fn a(&self) -> View<'_> {
+        self.0.a()
+    }
+
+    /// C, with one row for each unknown input.
+    pub fn c(&self) -> View<'_> {
+        self.0.c()
+    }
+
+    /// A lower echelon factor of Q.
+    pub fn noise_factor(&self) -> Matrix {
+        self.0.noise().factor().get(self.c().nrows().., ..).to_owned()
+    }
+
+    /// What is known of s₀.
+    pub fn start(&self) -> &crate::Start {
+        self.0.start()
+    }
+}

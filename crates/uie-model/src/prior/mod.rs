@@ -1,0 +1,148 @@
+//! What is assumed of the unknown input, by the methods that assume anything.
+
+mod autoregression;
+pub mod exosystem;
+mod family;
+mod input_prior;
+mod linear;
+mod process;
+mod realization;
+
+use serde::de::{self, Deserializer};
+use serde::{Deserialize, Serialize, Serializer};
+
+pub use autoregression::Autoregression;
+pub use family::Role;
+pub use input_prior::{InputPrior, PriorKind};
+pub use linear::LinearPrior;
+pub use process::InputProcess;
+pub use realization::Realization;
+
+use crate::{DiscreteLti, ModelError};
+
+/// A prior on all the unknown inputs.
+///
+/// It serializes as the text of one [`InputProcess`] or a list of them, or as an object of matrices.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Prior {
+    /// The same prior for each input, independently.
+    Shared(InputPrior),
+    /// One prior for each input, independently.
+    PerInput(Vec<InputPrior>),
+    /// A joint linear model.
+    Linear(LinearPrior),
+    /// Independent processes of any family: one for each input, or one for all.
+    Processes(Vec<InputProcess>),
+    /// A joint autoregression.
+    Autoregression(Autoregression),
+}
+
+impl Prior {
+    /// Fails unless it is a prior on `q` inputs.
+    pub fn check(&self, q: usize) -> Result<(), ModelError> {
+        let covered = match self {
+            Self::Shared(_) => q,
+            Self::Processes(processes) if processes.len() == 1 => q,
+            Self::Processes(processes) => processes.len(),
+            Self::PerInput(priors) => priors.len(),
+            Self::Linear(prior) => prior.c().nrows(),
+            Self::Autoregression(prior) => prior.mean().len(),
+        };
+        if covered == q {
+            return Ok(());
+        }
+        Err(ModelError::invalid(
+            "the prior",
+            format!("is for {covered} unknown inputs, but the model has {q}"),
+        ))
+    }
+
+    /// The process of each of `q` inputs, unless the prior is a joint one.
+    pub fn processes(&self, q: usize) -> Option<Vec<InputProcess>> {
+        match self {
+            Self::Shared(prior) => Some(vec![(*prior).into(); q]),
+            Self::PerInput(priors) => Some(priors.iter().map(|&prior| prior.into()).collect()),
+            Self::Processes(processes) if processes.len() == 1 => Some(vec![processes[0].clone(); q]),
+            Self::Processes(processes) => Some(processes.clone()),
+            Self::Linear(_) | Self::Autoregression(_) => None,
+        }
+    }
+
+    /// Whether it leaves nothing to be learned from a log.
+    pub fn is_complete(&self) -> bool {
+        !matches!(self, Self::Processes(processes) if !processes.iter().all(InputProcess::is_complete))
+    }
+}
+
+impl Default for Prior {
+    /// `auto`: everything is learned.
+    fn default() -> Self {
+        InputProcess::auto().into()
+    }
+}
+
+macro_rules! conversions {
+    ($($kind:ty => $variant:ident),*) => {$(
+        impl From<$kind> for Prior {
+            fn from(prior: $kind) -> Self {
+                Self::$variant(prior)
+            }
+        }
+    )*};
+}
+conversions!(
+    InputPrior => Shared, Vec<InputPrior> => PerInput, LinearPrior => Linear,
+    Autoregression => Autoregression
+);
+
+impl From<InputProcess> for Prior {
+    fn from(process: InputProcess) -> Self {
+        Self::Processes(vec![process])
+    }
+}
+
+impl From<&Self> for Prior {
+    fn from(prior: &Self) -> Self {
+        prior.clone()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "expected a prior such as \"walk:0.1\", a list of them, or an object with coefficients, covariance and mean"
+)]
+enum Stored {
+    One(String),
+    Each(Vec<String>),
+    Autoregression(autoregression::Stored),
+    Linear { state_space: DiscreteLti },
+}
+
+impl Serialize for Prior {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Shared(prior) => Stored::One(prior.to_string()),
+            Self::PerInput(priors) => Stored::Each(priors.iter().map(ToString::to_string).collect()),
+            Self::Processes(processes) => Stored::Each(processes.iter().map(ToString::to_string).collect()),
+            Self::Autoregression(prior) => Stored::Autoregression(prior.into()),
+            Self::Linear(prior) => Stored::Linear { state_space: prior.0.clone() },
+        }
+        .serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Prior {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Stored::deserialize(deserializer)? {
+            Stored::One(text) => text.parse::<InputProcess>().map(Self::from),
+            Stored::Each(texts) => {
+                texts.iter().map(|text| text.parse()).collect::<Result<_, _>>().map(Self::Processes)
+            }
+            Stored::Autoregression(stored) => stored.try_into().map(Self::Autoregression),
+            Stored::Linear { state_space } => Ok(Self::Linear(LinearPrior(state_space))),
+        }
+        .map_err(de::Error::custom)
+    }
+}
