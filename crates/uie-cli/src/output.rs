@@ -1,12 +1,14 @@
 //! Where results go: standard output, or a file that is replaced only once the new one is whole.
 
+use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use uie_io::OutputFile;
+use uie::io::OutputFile;
+use uie::{Error, Result};
 
-use crate::failure::{Failure, Outcome};
+use crate::{console, progress};
 
 /// A buffered destination. Open it before long work, so that a bad path fails early.
 pub(crate) enum Output {
@@ -16,7 +18,7 @@ pub(crate) enum Output {
 
 impl Output {
     /// No path, or `-`, is standard output.
-    pub(crate) fn open(path: Option<&Path>) -> Outcome<Self> {
+    pub(crate) fn open(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path.filter(|&path| path != "-") else {
             return Ok(Self::Standard(BufWriter::new(io::stdout())));
         };
@@ -25,8 +27,25 @@ impl Output {
         Ok(Self::File(BufWriter::new(file), name))
     }
 
+    /// A destination that is written only if it is asked for.
+    pub(crate) fn optional(path: Option<&Path>) -> Result<Option<Self>> {
+        path.map(|path| Self::open(Some(path))).transpose()
+    }
+
+    /// Writes `content`, and finishes.
+    pub(crate) fn put(mut self, content: impl AsRef<[u8]>) -> Result<()> {
+        progress::clear();
+        self.write_all(content.as_ref())?;
+        self.finish()
+    }
+
+    /// Writes `value` as JSON or as words, and finishes.
+    pub(crate) fn show(self, value: &(impl Serialize + Display), json: bool) -> Result<()> {
+        self.put(if json { serde_json::to_string_pretty(value)? + "\n" } else { console::printable(value) })
+    }
+
     /// Puts the file in place. Without this call, an existing file stays as it was.
-    pub(crate) fn finish(mut self) -> Outcome {
+    pub(crate) fn finish(mut self) -> Result<()> {
         self.flush()?;
         match self {
             Self::Standard(_) => Ok(()),
@@ -43,13 +62,20 @@ impl Output {
 }
 
 /// Fails if one of `outputs` is also one of `inputs` or another output, so that writing it would destroy that.
-pub(crate) fn check_distinct(inputs: &[&Path], outputs: &[Option<&Path>]) -> Outcome {
+pub(crate) fn check_distinct<'a>(
+    inputs: impl IntoIterator<Item = &'a Path>,
+    outputs: &[&Option<PathBuf>],
+) -> Result<()> {
     let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-    let mut taken: Vec<_> = inputs.iter().filter_map(|path| resolve(path)).collect();
-    for path in outputs.iter().flatten().filter(|&&path| path != "-" && (path.is_file() || !path.exists())) {
+    let mut taken: Vec<_> = inputs.into_iter().filter_map(resolve).collect();
+    for path in outputs
+        .iter()
+        .filter_map(|path| path.as_deref())
+        .filter(|&path| path != "-" && (path.is_file() || !path.exists()))
+    {
         if resolve(path).is_some_and(|path| taken.contains(&path)) {
             let problem = "is already an input or an output of this command; choose another name";
-            return Err(Failure::usage(format_args!("{} {problem}", path.display())));
+            return Err(Error::Usage(format!("{} {problem}", path.display())));
         }
         taken.extend(resolve(path));
     }
@@ -70,16 +96,4 @@ impl Write for Output {
         let (sink, name) = self.parts();
         sink.flush().map_err(named(name))
     }
-}
-
-/// Prints `text` on standard output. Unlike `print!`, this does not panic on a closed pipe.
-pub(crate) fn print(text: &str) -> Outcome {
-    let mut output = Output::open(None)?;
-    output.write_all(text.as_bytes())?;
-    output.finish()
-}
-
-/// Prints `value` as JSON on standard output.
-pub(crate) fn print_json(value: &impl Serialize) -> Outcome {
-    print(&(serde_json::to_string_pretty(value).map_err(io::Error::from)? + "\n"))
 }

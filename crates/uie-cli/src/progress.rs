@@ -1,6 +1,6 @@
-//! Progress of long work, on standard error.
+//! Progress of long work, on standard error: one line that is redrawn on a terminal, and elsewhere a line every
+//! few seconds. A thread of its own shows the latest news, so a long call that cannot report is covered too.
 
-use std::fmt::Display;
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
@@ -8,6 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
+use uie::Progress;
 
 use crate::console;
 
@@ -17,37 +18,55 @@ const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 /// The time between lines, where standard error is not a terminal.
 const LINE_INTERVAL: Duration = Duration::from_secs(2);
 
-/// One line that is redrawn on a terminal and cleared on drop; elsewhere, a line every few seconds.
-///
-/// A thread of its own shows the latest message, so a long call that cannot report is covered too.
-pub(crate) struct Progress {
+static DISPLAY: Mutex<Option<Display>> = Mutex::new(None);
+
+struct Display {
     message: Arc<Mutex<String>>,
+    stage: String,
+    stage_began: Instant,
     /// Dropping the sender stops the thread.
-    display: Option<(Sender<()>, JoinHandle<()>)>,
+    stop: Sender<()>,
+    thread: JoinHandle<()>,
 }
 
-impl Progress {
-    pub(crate) fn new() -> Self {
-        let (message, (stop, stopped)) = (Arc::new(Mutex::new(String::new())), mpsc::channel());
+impl Display {
+    /// `None` where the system refuses a thread, which is no reason to fail the work.
+    fn start() -> Option<Self> {
+        let message = Arc::new(Mutex::new(String::new()));
         let latest = Arc::clone(&message);
-        let thread = thread::Builder::new().spawn(move || display(&latest, &stopped));
-        Self { message, display: thread.ok().map(|thread| (stop, thread)) }
-    }
-
-    /// Says what is going on. Cheap enough for each iteration of a fit, but not for each row.
-    pub(crate) fn update(&self, message: impl Display) {
-        if let Ok(mut latest) = self.message.lock() {
-            *latest = message.to_string();
-        }
-    }
-
-    /// Says that `done` of `total` `things` are done.
-    pub(crate) fn count(&self, things: &str, done: usize, total: usize) {
-        self.update(format_args!("{things}: {done} of {total} ({}%)", 100 * done / total.max(1)));
+        let (stop, stopped) = mpsc::channel();
+        let thread = thread::Builder::new().spawn(move || draw(&latest, &stopped)).ok()?;
+        Some(Self { message, stage: String::new(), stage_began: Instant::now(), stop, thread })
     }
 }
 
-fn display(message: &Mutex<String>, stopped: &Receiver<()>) {
+pub(crate) fn show(progress: Progress<'_>) {
+    let Ok(mut shown) = DISPLAY.lock() else { return };
+    *shown = shown.take().or_else(Display::start);
+    let Some(display) = shown.as_mut() else { return };
+    if display.stage != progress.stage {
+        display.stage = progress.stage.into();
+        display.stage_began = Instant::now();
+    }
+    let spent = display.stage_began.elapsed();
+    let left = progress.total.filter(|_| progress.done > 0 && spent > PATIENCE).map(|total| {
+        let seconds = spent.as_secs_f64() * total.saturating_sub(progress.done) as f64 / progress.done as f64;
+        format!(", about {} s left", seconds.ceil())
+    });
+    if let Ok(mut message) = display.message.lock() {
+        *message = format!("{progress}{}", left.unwrap_or_default());
+    }
+}
+
+/// Removes the line, before something else is printed.
+pub(crate) fn clear() {
+    if let Some(Display { stop, thread, .. }) = DISPLAY.lock().ok().and_then(|mut shown| shown.take()) {
+        drop(stop);
+        let _ = thread.join();
+    }
+}
+
+fn draw(message: &Mutex<String>, stopped: &Receiver<()>) {
     let started = Instant::now();
     let spinner = io::stderr().is_terminal().then(ProgressBar::new_spinner);
     let interval = if spinner.is_some() { REDRAW_INTERVAL } else { LINE_INTERVAL };
@@ -55,7 +74,7 @@ fn display(message: &Mutex<String>, stopped: &Receiver<()>) {
         let message = message.lock().map(|message| message.clone()).unwrap_or_default();
         let line = format!("[{} s] {message}", started.elapsed().as_secs());
         match &spinner {
-            _ if message.is_empty() || started.elapsed() < PATIENCE => {}
+            _ if started.elapsed() < PATIENCE => {}
             Some(spinner) => {
                 spinner.set_message(line);
                 spinner.tick();
@@ -64,14 +83,4 @@ fn display(message: &Mutex<String>, stopped: &Receiver<()>) {
         }
     }
     spinner.iter().for_each(ProgressBar::finish_and_clear);
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        if let Some((stop, thread)) = self.display.take() {
-            drop(stop);
-            // A failed display is no reason to fail the work.
-            let _ = thread.join();
-        }
-    }
 }

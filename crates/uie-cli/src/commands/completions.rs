@@ -1,10 +1,8 @@
 //! `uie completions`
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::failure::Outcome;
-use crate::{Cli, output};
+use crate::output::Output;
 
 /// Print a script that completes uie's commands and flags in a shell
 #[derive(clap::Args)]
@@ -17,9 +15,9 @@ pub(crate) struct Args {
     shell: Shell,
 }
 
-pub(crate) fn run(args: &Args) -> Outcome {
+pub(crate) fn run(args: &Args) -> uie::Result<()> {
     // The generator panics on a failed write, so it gets a buffer.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "uie", &mut script);
-    output::print(&String::from_utf8_lossy(&script))
+    clap_complete::generate(args.shell, &mut crate::command(), "uie", &mut script);
+    Output::open(None)?.put(script)
 }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::failure::Outcome;
-use crate::model_args::ModelArgs;
+use uie::{Options, Result};
+
 use crate::output::{Output, check_distinct};
 
 /// Write a MATLAB or NumPy model as a JSON model file
@@ -12,17 +12,17 @@ use crate::output::{Output, check_distinct};
   uie convert plant.mat --unknown 2 -o model.json
   uie convert arrays.npz --unknown all --domain discrete --dt 0.01")]
 pub(crate) struct Args {
-    #[command(flatten)]
-    model: ModelArgs,
+    #[arg(value_name = "MODEL", help = super::MODEL)]
+    model: PathBuf,
     /// Write here instead of standard output
     #[arg(short, long, value_name = "OUT.json")]
     output: Option<PathBuf>,
 }
 
-pub(crate) fn run(args: &Args) -> Outcome {
-    check_distinct(&[&args.model.path], &[args.output.as_deref()])?;
-    let model = args.model.load()?;
+pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
+    check_distinct([&*args.model], &[&args.output])?;
+    let (model, _) = uie::read_model(&args.model, options)?;
     let mut output = Output::open(args.output.as_deref())?;
-    uie_io::write_model(&model, &mut output)?;
+    uie::io::write_model(&model, &mut output)?;
     output.finish()
 }

@@ -1,4 +1,6 @@
 //! One module for each subcommand. Each has an `Args`, whose doc comment is its help, and a `run`.
+//!
+//! `Args` holds only what names files and the form of the output. The job's options come from `flags`.
 
 mod analyze;
 mod completions;
@@ -6,38 +8,61 @@ mod convert;
 mod demo;
 mod design;
 mod estimate;
+mod merge;
 mod montecarlo;
 mod reproduce;
 mod simulate;
 
-use crate::failure::Outcome;
+use std::path::PathBuf;
+
+use uie::{Options, Result};
+
+use crate::output::Output;
+
+/// The help on a model's path.
+const MODEL: &str = "The model: JSON, MATLAB .mat or NumPy .npz";
+
+/// Flattened into each command that can write a report.
+#[derive(clap::Args)]
+struct ReportArgs {
+    /// Also write a page with the verdict and plots, for any browser
+    #[arg(long = "report", id = "report", value_name = "OUT.html")]
+    path: Option<PathBuf>,
+}
+
+impl ReportArgs {
+    /// Where the report goes, if one is wanted. Call it before long work, so that a bad path fails early.
+    fn open(&self) -> Result<Option<Output>> {
+        Output::optional(self.path.as_deref())
+    }
+}
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Demo(demo::Args),
     Analyze(analyze::Args),
-    Estimate(Box<estimate::Args>),
-    Design(Box<design::Args>),
+    Estimate(estimate::Args),
+    Design(design::Args),
     Simulate(simulate::Args),
-    Montecarlo(Box<montecarlo::Args>),
-    Merge(montecarlo::merge::Args),
+    Montecarlo(montecarlo::Args),
+    Merge(merge::Args),
     Convert(convert::Args),
     Reproduce(reproduce::Args),
     Completions(completions::Args),
 }
 
 impl Command {
-    pub(crate) fn run(self) -> Outcome {
+    pub(crate) fn run(self, options: &Options) -> Result<()> {
         match self {
-            Self::Demo(args) => demo::run(&args),
-            Self::Analyze(args) => analyze::run(&args),
-            Self::Estimate(args) => estimate::run(&args),
-            Self::Design(args) => design::run(&args),
-            Self::Simulate(args) => simulate::run(&args),
-            Self::Montecarlo(args) => montecarlo::run(&args),
-            Self::Merge(args) => montecarlo::merge::run(&args),
-            Self::Convert(args) => convert::run(&args),
-            Self::Reproduce(args) => reproduce::run(&args),
+            Self::Demo(args) => demo::run(&args, options),
+            Self::Analyze(args) => analyze::run(&args, options),
+            Self::Estimate(args) => estimate::run(&args, options),
+            Self::Design(args) => design::run(&args, options),
+            Self::Simulate(args) => simulate::run(&args, options),
+            Self::Montecarlo(args) => montecarlo::run(&args, options),
+            Self::Merge(args) => merge::run(&args),
+            Self::Convert(args) => convert::run(&args, options),
+            Self::Reproduce(args) => reproduce::run(&args, options),
             Self::Completions(args) => completions::run(&args),
         }
     }

@@ -2,13 +2,18 @@
 
 use std::path::PathBuf;
 
-use uie_io::TableWriter;
+use uie::{Options, Result};
 
-use crate::failure::Outcome;
-use crate::model_args::ModelArgs;
 use crate::output::{Output, check_distinct};
-use crate::progress::Progress;
-use crate::simulation_args::{SIGNALS, SimulationArgs};
+
+/// The help on signals.
+pub(super) const SIGNALS: &str = "Signals:
+  gaussian:STD  uniform:HALF_WIDTH  binary:AMPLITUDE     independent samples
+  walk:STD  ar1:RHO,STD                                  STD is that of the driving noise
+  sine:AMPLITUDE,HZ  constant:VALUE  zero
+  step:AMPLITUDE[,TIME]                                  by default a quarter of the way through
+  chirp:AMPLITUDE,FROM_HZ,TO_HZ[,DURATION]               by default over the whole run
+  file:LOG.csv[,COLUMN]                                  a row for each step; by default the input's name";
 
 /// Write a simulated log, with the true states and unknown inputs
 ///
@@ -21,35 +26,20 @@ Examples:
   uie simulate model.json --steps 1000 --input sine:1,0.05 -o log.csv
   uie simulate model.json --steps 500 --input step:2,10 --input file:wind.csv,gust --known binary:1"))]
 pub(crate) struct Args {
-    #[command(flatten)]
-    model: ModelArgs,
+    #[arg(value_name = "MODEL", help = super::MODEL)]
+    model: PathBuf,
+    /// The number of samples in a run
+    #[arg(long, value_name = "N")]
+    steps: usize,
     /// Write the log here instead of standard output
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
-    #[command(flatten)]
-    simulation: SimulationArgs,
-    /// Which run of the seed to draw, as `uie montecarlo` numbers them
-    #[arg(long, value_name = "I", default_value_t = 0)]
-    run: u64,
 }
 
-pub(crate) fn run(args: &Args) -> Outcome {
-    let sources: Vec<_> = args.simulation.files().chain([args.model.path.as_path()]).collect();
-    check_distinct(&sources, &[args.output.as_deref()])?;
-    let simulator = args.simulation.simulator(&args.model.load()?)?;
-    let names = simulator.names();
-    let measured = names.outputs().iter().chain(names.inputs()).map(String::as_str);
-    let header = ["t"].into_iter().chain(measured).chain(names.estimated());
-    let mut table = TableWriter::new(Output::open(args.output.as_deref())?, header);
-    let (mut run, progress) = (simulator.start(args.run), Progress::new());
-    for k in 0.. {
-        let Some(sample) = run.step()? else { break };
-        table.row(
-            [&[sample.time], sample.outputs, sample.inputs, sample.truth].into_iter().flatten().copied(),
-        )?;
-        if k % (1 << 14) == 0 {
-            progress.count("rows", k, simulator.steps());
-        }
-    }
-    table.finish()?.finish()
+pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
+    check_distinct(options.files().into_iter().chain([&*args.model]), &[&args.output])?;
+    let log = uie::simulate(&args.model, args.steps, options)?;
+    let mut output = Output::open(args.output.as_deref())?;
+    log.write_csv(&mut output)?;
+    output.finish()
 }

@@ -57,6 +57,17 @@ fn the_result_is_the_closed_form() {
 }
 
 #[test]
+fn the_summary_is_written_as_data() {
+    let model = json!({"time": "discrete", "A": 0, "G": 1, "C": 1, "Q": 0, "P0": 4});
+    let folder = folder(&model, &long_log(300));
+    folder.run("estimate model.json log.csv --summary out.json").expect(0, &[]);
+    let summary: Value = serde_json::from_str(&folder.read("out.json")).unwrap();
+    assert!(summary["noise"]["R"][0].as_f64().unwrap() > 0.0 && summary["noise"]["Q"].is_null());
+    assert!(summary["log_likelihood"].as_f64().unwrap() < 0.0 && summary["priors"][0]["learned"] == true);
+    assert!(summary["warnings"].is_array() && summary["tests"]["innovations"]["count"] == 300);
+}
+
+#[test]
 fn the_truth_and_the_dialect_change_nothing() {
     let clean = folder(&delay(), LOG).run(GIVEN).stdout;
     let sheet = "\u{feff}Run 7\r\n\r\nClock;Level (m)\r\n0;1\r\n0,5;5\r\n1;-2,5\r\n2;10\r\n";
@@ -113,7 +124,7 @@ fn bad_input_is_named_and_the_old_files_survive() {
 #[test]
 fn an_output_never_replaces_an_input() {
     let folder = folder(&delay(), LOG);
-    for flags in ["-o ./log.csv", "--report model.json", "-o out --report out"] {
+    for flags in ["-o ./log.csv", "--report model.json", "-o out --report out", "--summary log.csv"] {
         folder.run(&format!("{GIVEN} {flags}")).expect(2, &["already"]);
     }
     assert_eq!(folder.read("log.csv"), LOG);

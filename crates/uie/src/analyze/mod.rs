@@ -1,0 +1,112 @@
+//! What can be recovered, and by which methods.
+
+mod page;
+
+use std::fmt;
+
+use serde::Serialize;
+use uie_model::Model;
+use uie_observability::Analysis;
+
+use crate::options::Job;
+use crate::prepare::{Trials, has_noise};
+use crate::source::Opened;
+use crate::{Error, Method, ModelSource, Options, Result, Summary};
+
+/// Whether a method can be made for the model.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The method.
+    pub method: Method,
+    /// Whether it can.
+    pub applies: bool,
+    /// Why not, or what to beware of.
+    pub remarks: Vec<String>,
+}
+
+/// What [`analyze`] found. It displays as words, and serializes as `uie analyze --json` prints it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Assessment {
+    /// What can be recovered and how late, and the sensors that would help.
+    #[serde(flatten)]
+    pub analysis: Analysis,
+    /// Each method that was tried.
+    pub methods: Vec<Trial>,
+    /// Methods that were not tried, since the model is large.
+    pub untried_methods: Vec<Method>,
+    /// How the model was read.
+    #[serde(skip)]
+    pub summary: Summary,
+    #[serde(skip)]
+    model: Model,
+    #[serde(skip)]
+    title: String,
+}
+
+/// Says which unknown inputs and states can be recovered, how late, and by which methods.
+pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Assessment> {
+    options.check_job(Job::Analyze)?;
+    let Opened { model, title, summary } = model.into().open(options)?;
+    options.begin("analysing")?;
+    let analysis = Analysis::with_candidates(model.clone(), &options.values.candidates)?;
+    let trials = Trials::new(&model, None, options)?;
+    let is_tried = |&&method: &&Method| options.values.all_methods == Some(true) || trials.is_quick(method);
+    let (tried, untried_methods): (Vec<Method>, Vec<Method>) = Method::ALL.iter().partition(is_tried);
+    let trial = |method| match trials.prepare(method, None) {
+        Ok(prepared) => {
+            // Warnings that come from stand-in noise would mislead.
+            let warnings = prepared.summary.warnings.into_iter().filter(|_| has_noise(&model));
+            Ok(Trial { method, applies: true, remarks: warnings.map(|warning| warning.message).collect() })
+        }
+        Err(Error::Stopped) => Err(Error::Stopped),
+        Err(error) => Ok(Trial { method, applies: false, remarks: vec![error.to_string()] }),
+    };
+    let methods = tried.into_iter().map(trial).collect::<Result<_>>()?;
+    Ok(Assessment { analysis, methods, untried_methods, summary, model, title })
+}
+
+impl Assessment {
+    fn applying(&self) -> Vec<&str> {
+        self.methods.iter().filter(|trial| trial.applies).map(|trial| trial.method.name()).collect()
+    }
+
+    /// Each reason, with the methods that fail for it.
+    fn refusals(&self) -> Vec<(&str, Vec<&str>)> {
+        let mut refusals: Vec<(&str, Vec<&str>)> = Vec::new();
+        for trial in self.methods.iter().filter(|trial| !trial.applies) {
+            let remark = trial.remarks.first().map_or("", String::as_str);
+            let reason = remark.split_once("does not apply: ").map_or(remark, |(_, reason)| reason);
+            match refusals.iter_mut().find(|(known, _)| *known == reason) {
+                Some((_, methods)) => methods.push(trial.method.name()),
+                None => refusals.push((reason, vec![trial.method.name()])),
+            }
+        }
+        refusals
+    }
+}
+
+impl fmt::Display for Assessment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\nMethods", self.analysis)?;
+        if self.model.sample_interval().is_none() {
+            f.write_str(
+                " (those that work on samples were tried at a short interval; give yours with --dt)",
+            )?;
+        }
+        let applying = self.applying();
+        writeln!(
+            f,
+            "\n  these apply: {}",
+            if applying.is_empty() { "none".into() } else { applying.join(", ") }
+        )?;
+        for (reason, methods) in self.refusals() {
+            writeln!(f, "  not {}: {reason}", methods.join(", "))?;
+        }
+        if !self.untried_methods.is_empty() {
+            writeln!(f, "  the observers were not tried, since the model is large; add --all-methods")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,235 @@
+//! A finished observer or steady-state filter, to inspect, save and run.
+
+use std::fmt;
+use std::path::Path;
+
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize, Serializer};
+use uie_filters::Lag;
+use uie_model::{EstimateError, Matrix, Model};
+use uie_observability::words::number;
+
+use crate::method::{Equations, Family, Filter};
+use crate::options::Job;
+use crate::prepare::{Prepared, Request, Trials, observers, pole_list};
+use crate::source::{even_sampling, read_json};
+use crate::{Error, Method, ModelSource, Options, Result, Summary, WarningKind};
+
+/// An observer or a steady-state filter that has been checked against its own equations.
+///
+/// It displays with its matrices, serializes as a design file, and takes the place of the model in an estimate.
+#[derive(Debug, Clone)]
+pub struct Design {
+    method: Method,
+    model: Model,
+    inner: Inner,
+    summary: Summary,
+}
+
+#[derive(Debug, Clone)]
+enum Inner {
+    Filter(Box<uie_filters::Design>),
+    Observer(Box<uie_observers::Design>),
+}
+
+/// Designs the observer, or the steady state of the filter, that [`Options::method`] names.
+pub fn design(model: impl Into<ModelSource>, options: &Options) -> Result<Design> {
+    options.check_job(Job::Design)?;
+    let method = options.one_method()?.ok_or_else(|| Error::usage("give the --method to design"))?;
+    options.check_methods(&[method])?;
+    let model = model.into().open(options)?.model;
+    options.begin(&format!("designing {method}"))?;
+    Design::new(method, &model, options).map_err(|error| {
+        let designs = |other| Design::new(other, &model, &options.defaults()).is_ok();
+        Trials::advise_on_design(&model, method, options, error, designs)
+    })
+}
+
+impl Design {
+    fn new(method: Method, model: &Model, options: &Options) -> Result<Self> {
+        match method.family() {
+            Family::Filter(filter) => Self::steady_state(method, filter, model, options),
+            Family::Observer(kind, equations) => {
+                let design = observers::design(method, kind, options, model, model.sample_interval())?;
+                Self::of_observer(method, equations, design)
+            }
+        }
+    }
+
+    fn steady_state(method: Method, filter: Filter, model: &Model, options: &Options) -> Result<Self> {
+        if !options.values.alphabet.is_empty() {
+            return Err(Error::usage(
+                "a design is linear and holds no --alphabet; give it to uie estimate with the model",
+            ));
+        }
+        let mut summary = Summary::default();
+        let request = Request { method, options, model, sampling: &even_sampling(model)?, record: None };
+        let (model, assumptions) = request.complete(&mut summary)?;
+        let model = model.as_invariant().ok_or_else(|| EstimateError::Condition {
+            method: method.name(),
+            condition: "a time-varying model has no steady state".into(),
+            remedy: "run uie estimate on it instead".into(),
+        })?;
+        let lag: Option<Lag> = options.values.lag;
+        let design = match filter {
+            Filter::WithPrior(default) => {
+                uie_filters::Design::augmented(model, &assumptions.input_priors(), lag.unwrap_or(default))
+            }
+            Filter::Unbiased => uie_filters::Design::umv(model, lag),
+            Filter::Named(named) => uie_filters::Design::named(model, named),
+        }?;
+        Self::of_filter(method, design, summary)
+    }
+
+    fn of_filter(method: Method, design: uie_filters::Design, mut summary: Summary) -> Result<Self> {
+        summary.warn_of_each(WarningKind::Method, design.warnings()?);
+        summary.note("lag", design.lag().map_or("the whole log".into(), |lag| lag.to_string()));
+        summary.note("poles", pole_list(&design.poles()));
+        if let Some(holds) = design.theorem_5_holds() {
+            summary.note(
+                "theorem 5",
+                if holds { "holds, so the covariance converges" } else { "does not hold" },
+            );
+        }
+        Ok(Self {
+            method,
+            model: design.model().clone().into(),
+            inner: Inner::Filter(Box::new(design)),
+            summary,
+        })
+    }
+
+    fn of_observer(method: Method, equations: Equations, design: uie_observers::Design) -> Result<Self> {
+        let mut summary = observers::describe(&design)?;
+        let residuals = design.residuals().iter().map(|(name, residual)| format!("{name} {residual:.1e}"));
+        summary.note("residuals", residuals.collect::<Vec<_>>().join(", "));
+        let form = match (equations, design.model()) {
+            (Equations::Window, _) => "[x, d] = taps · [y; u] of each sample, oldest first",
+            (Equations::Delayed, _) => "z⁺ = N z + L Y + J U over the samples k … k + delay; z is the state",
+            (Equations::Luenberger, Model::Discrete(_)) => {
+                "z⁺ = N z + L Y + J u and x = V z + M Y, with z → T x"
+            }
+            (Equations::Luenberger, Model::Continuous(_)) => {
+                "dz/dt = N z + L Y + J u and x = V z + M Y, with z → T x"
+            }
+            (Equations::Switching, _) => {
+                "dz/dt = N z + L Y + J u + E ν, with ν switching on F (C z − Y); z is the state"
+            }
+            (Equations::WithDerivatives, _) => {
+                "dz/dt = N z + L Y + J U and [x, d] = V z + M Y + K U, with z → T x"
+            }
+        };
+        summary.note("equations", format!("{form}{}", design.matrix("L").map_or("", |_| "; Y is y − D u")));
+        Ok(Self { method, model: design.model().clone(), inner: Inner::Observer(Box::new(design)), summary })
+    }
+
+    /// Whether a file is a JSON object with a `method` and a `model`.
+    pub(crate) fn is_in(path: &Path) -> bool {
+        #[derive(Deserialize)]
+        struct Keys {
+            method: Option<IgnoredAny>,
+            model: Option<IgnoredAny>,
+        }
+        // A pipe can be read only once, so it is left to the model's reader.
+        path.is_file() && read_json(path).is_ok_and(|keys: Keys| keys.method.and(keys.model).is_some())
+    }
+
+    /// Reads a design file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::from_json(read_json(path)?).map_err(|error| error.about(path.display()))
+    }
+
+    fn from_json(file: serde_json::Value) -> Result<Self> {
+        let method: Method = file["method"].as_str().unwrap_or_default().parse()?;
+        match method.family() {
+            Family::Filter(_) => Self::of_filter(method, serde_json::from_value(file)?, Summary::default()),
+            Family::Observer(_, equations) => {
+                Self::of_observer(method, equations, serde_json::from_value(file)?)
+            }
+        }
+    }
+
+    /// Its method.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The model that it is for; a filter's is discrete.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// Its poles, its noise gain and its equations, and what to beware of.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// Its matrices, by name: an observer's own, or a filter's gains and covariances.
+    pub fn matrices(&self) -> Vec<(String, Matrix)> {
+        match &self.inner {
+            Inner::Filter(design) => {
+                let gains = design.gains().into_iter().map(|(name, gain)| (name.into(), gain));
+                let covariances = design.covariances().into_iter();
+                gains
+                    .chain(covariances.map(|(name, matrix)| (format!("covariance of {name}"), matrix)))
+                    .collect()
+            }
+            Inner::Observer(design) => {
+                design.matrices().map(|(name, matrix)| (name.into(), matrix.to_owned())).collect()
+            }
+        }
+    }
+
+    pub(crate) fn prepare(&self, request: &Request<'_>) -> Result<Prepared> {
+        match self.inner.clone() {
+            Inner::Filter(design) => {
+                let mut summary = Summary { warnings: self.summary.warnings.clone(), ..Summary::default() };
+                summary.note("design", "the saved steady state");
+                let estimator = design.estimator()?;
+                let factory = Box::new(move || design.estimator());
+                Ok(Prepared { estimator, factory, assumptions: Default::default(), summary })
+            }
+            Inner::Observer(design) => observers::prepare(*design, request),
+        }
+    }
+}
+
+impl Serialize for Design {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.inner {
+            Inner::Filter(design) => design.serialize(serializer),
+            Inner::Observer(design) => design.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Design {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_json(Deserialize::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+impl fmt::Display for Design {
+    /// The notes and the matrices, without the warnings.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{:<12} {}", "method", self.method)?;
+        self.summary.notes.iter().try_for_each(|note| writeln!(f, "{:<12} {}", note.label, note.text))?;
+        let mut shown = self.matrices().into_iter().filter(|(_, matrix)| matrix.nrows() * matrix.ncols() > 0);
+        shown.try_for_each(|(name, matrix)| write!(f, "\n{name} =\n{}", table(&matrix)))
+    }
+}
+
+/// Six digits in aligned columns. An entry that is rounding beside both its row and its column shows as 0.
+fn table(matrix: &Matrix) -> String {
+    let cell = |i: usize, j: usize| {
+        let beside = matrix.row(i).norm_max().min(matrix.col(j).norm_max());
+        number(if matrix[(i, j)].abs() < 1e-13 * beside { 0.0 } else { matrix[(i, j)] }, 6)
+    };
+    let rows: Vec<Vec<String>> =
+        (0..matrix.nrows()).map(|i| (0..matrix.ncols()).map(|j| cell(i, j)).collect()).collect();
+    let width = rows.iter().flatten().map(String::len).max().unwrap_or(0) + 2;
+    rows.iter()
+        .map(|row| row.iter().map(|cell| format!("{cell:>width$}")).collect::<String>() + "\n")
+        .collect()
+}

@@ -1,0 +1,180 @@
+//! What an estimate found, as data and in words.
+
+use std::fmt;
+
+use serde::{Serialize, Serializer};
+use uie_filters::{Agreement, InnovationTest};
+use uie_model::Names;
+use uie_observability::words::{cut_short, number};
+
+use super::Assumptions;
+use super::tally::Tally;
+use crate::options::Flag;
+use crate::{Method, Summary, WarningKind};
+
+/// The most states that the summary scores.
+const SCORED_STATES: usize = 6;
+
+/// What an estimate found. It displays as the command's summary, and serializes as `--summary` writes it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Findings {
+    /// The method that ran.
+    pub method: Method,
+    /// How many later samples a row uses; `None` for the whole log.
+    pub lag: Option<usize>,
+    /// The rows of the result.
+    pub rows: usize,
+    /// The priors and the noise.
+    #[serde(flatten)]
+    pub assumptions: Assumptions,
+    /// The tests of the model against the log.
+    pub tests: Tests,
+    /// Each unknown input.
+    pub inputs: Vec<QuantityFinding>,
+    /// Each state.
+    pub states: Vec<QuantityFinding>,
+    /// All of this in words, and the warnings.
+    #[serde(flatten)]
+    pub summary: Summary,
+}
+
+/// The tests of the model against the log.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Tests {
+    /// `None` where the method leaves no innovations.
+    pub innovations: Option<Innovations>,
+}
+
+/// Whether the whitened innovations are independent and standard normal, as they are if the model is right.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Innovations {
+    /// The verdict.
+    #[serde(serialize_with = "in_snake_case")]
+    pub agreement: Agreement,
+    /// Their number.
+    pub count: usize,
+    /// It should be 1.
+    pub mean_square: f64,
+    /// The largest size of an output's autocorrelation at short lags, which should be 0.
+    pub autocorrelation: Option<f64>,
+    #[serde(skip)]
+    pub(super) words: String,
+}
+
+/// How one state or unknown input came out. The scores need its true value in the log.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct QuantityFinding {
+    /// Its name.
+    pub name: String,
+    /// The rows in which it is not estimable.
+    pub empty_rows: usize,
+    /// 100·(1 − ‖error‖ / ‖truth − its mean‖).
+    pub fit: Option<f64>,
+    /// The root mean square error.
+    pub rmse: Option<f64>,
+    /// The share of true values within two standard deviations, which should be 0.95.
+    pub coverage: Option<f64>,
+}
+
+fn in_snake_case<S: Serializer>(agreement: &Agreement, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&format!("{agreement:?}").to_lowercase().replace("too", "too_"))
+}
+
+impl Innovations {
+    fn of(test: &InnovationTest) -> Option<Self> {
+        Some(Self {
+            agreement: test.agreement(),
+            count: test.count(),
+            mean_square: test.mean_square()?,
+            autocorrelation: test.autocorrelation(),
+            words: test.to_string(),
+        })
+    }
+}
+
+impl QuantityFinding {
+    fn scores(&self) -> Option<String> {
+        let parts = [
+            self.fit.map(|fit| format!("fit {}", percent(fit))),
+            Some(format!("rms error {}", number(self.rmse?, 3))),
+            self.coverage.map(|share| format!("{} within two standard deviations", percent(100.0 * share))),
+        ];
+        Some(format!("{}: {}", self.name, parts.into_iter().flatten().collect::<Vec<_>>().join(", ")))
+    }
+}
+
+impl Findings {
+    pub(super) fn new(
+        method: Method,
+        lag: Option<usize>,
+        assumptions: Assumptions,
+        summary: Summary,
+        tally: &Tally,
+        names: &Names,
+    ) -> Self {
+        let each = names.estimated().zip(&tally.scores).zip(&tally.empty_rows);
+        let mut states: Vec<_> = each
+            .map(|((name, score), &empty_rows)| QuantityFinding {
+                name: name.into(),
+                empty_rows,
+                fit: score.fit(),
+                rmse: score.rmse(),
+                coverage: score.coverage(),
+            })
+            .collect();
+        let inputs = states.split_off(names.states().len());
+        let tests = Tests { innovations: Innovations::of(&tally.innovations) };
+        let mut findings =
+            Self { method, lag, rows: tally.rows, assumptions, tests, inputs, states, summary };
+        findings.summary.append(findings.conclusions());
+        findings
+    }
+
+    /// The end of the summary: what the run itself showed, which a [`Monitor`](crate::Monitor) does not hear.
+    pub fn conclusions(&self) -> Summary {
+        let mut summary = Summary::default();
+        let innovations = self.tests.innovations.as_ref();
+        innovations.into_iter().for_each(|test| summary.note("innovations", &test.words));
+        let states: Vec<String> = self.states.iter().filter_map(QuantityFinding::scores).collect();
+        let inputs = self.inputs.iter().filter_map(QuantityFinding::scores);
+        inputs.chain(states.iter().take(SCORED_STATES).cloned()).for_each(|line| summary.note("truth", line));
+        if states.len() > SCORED_STATES {
+            summary.note("truth", format!("and {} more states", states.len() - SCORED_STATES));
+        }
+        let with_gaps = self.inputs.iter().chain(&self.states).filter(|quantity| quantity.empty_rows > 0);
+        let (always, sometimes): (Vec<_>, Vec<_>) =
+            with_gaps.partition(|quantity| quantity.empty_rows == self.rows);
+        let named =
+            |quantities: &[&QuantityFinding]| cut_short(quantities.iter().map(|quantity| &quantity.name));
+        if let Some(most) = sometimes.iter().map(|quantity| quantity.empty_rows).max() {
+            let text = format!("not estimable in up to {most} of {} rows: {}", self.rows, named(&sometimes));
+            summary.note("empty cells", text);
+        }
+        if !always.is_empty() {
+            let remedy = "`uie analyze` tells what can be recovered";
+            let text = format!("this method cannot estimate {} in any row; {remedy}", named(&always));
+            summary.warn(WarningKind::Observability, text);
+        }
+        if innovations.is_some_and(|test| test.agreement == Agreement::TooLarge) {
+            let noise = if self.method.uses(Flag::Prior) { "Q, R and the prior" } else { "Q and R" };
+            let remedy = format!("check the columns, their units and offsets (--offset), {noise}");
+            summary.warn(WarningKind::Mismatch, format!("the log does not fit the model; {remedy}"));
+        }
+        summary
+    }
+}
+
+impl fmt::Display for Findings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.summary.fmt(f)
+    }
+}
+
+/// A percentage to one decimal, unless a useless estimate makes it vast.
+pub(super) fn percent(value: f64) -> String {
+    if value.abs() < 1e4 { format!("{value:.1}%") } else { format!("{}%", number(value, 3)) }
+}

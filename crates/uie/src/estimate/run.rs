@@ -1,0 +1,184 @@
+//! One run of one method, from its options to its findings.
+
+use uie_io::{Log, Offset};
+use uie_model::{Estimator, Model, Record, Sampling};
+use uie_observability::words::number;
+
+use super::tally::Tally;
+use super::{Assumptions, Estimation, Findings};
+use crate::options::{Flag, Job};
+use crate::prepare::{Prepared, Request, needs_record};
+use crate::source::Opened;
+use crate::{Design, Error, Method, ModelSource, Options, Result, Summary, WarningKind};
+
+pub(super) struct Run<'a> {
+    pub(super) model: Model,
+    pub(super) title: String,
+    pub(super) summary: Summary,
+    method: Method,
+    design: Option<Design>,
+    options: &'a Options,
+    /// Known once the method is announced.
+    lag: Option<usize>,
+    assumptions: Assumptions,
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn open(source: &ModelSource, options: &'a Options) -> Result<Self> {
+        options.check_job(Job::Estimate)?;
+        let design = source.design()?;
+        let method =
+            design.as_ref().map(Design::method).or(options.one_method()?).unwrap_or(Method::Smoother);
+        let Opened { model, title, summary } = match &design {
+            Some(design) => {
+                check_finished(design, options).map_err(|error| source.blame(error))?;
+                let model = design.model().clone();
+                Opened { title: source.title(&model), model, summary: Summary::default() }
+            }
+            None => options.check_methods(&[method]).and_then(|()| source.open(options))?,
+        };
+        Ok(Self {
+            model,
+            title,
+            summary,
+            method,
+            design,
+            options,
+            lag: None,
+            assumptions: Assumptions::default(),
+        })
+    }
+
+    pub(super) fn note(&mut self, label: &'static str, text: String) {
+        let mut part = Summary::default();
+        part.note(label, text);
+        self.summary.announce(part, self.options);
+    }
+
+    fn request<'b>(&'b self, sampling: &'b Sampling, record: Option<&'b Record>) -> Request<'b> {
+        Request { method: self.method, options: self.options, model: &self.model, sampling, record }
+    }
+
+    pub(super) fn prepare(&self, sampling: &Sampling, record: Option<&Record>) -> Result<Prepared> {
+        self.options.begin(&format!("preparing {}", self.method))?;
+        let request = self.request(sampling, record);
+        let mut prepared = match &self.design {
+            Some(design) => design.prepare(&request)?,
+            None => request.prepare().map_err(|error| request.advise(error))?,
+        };
+        let mut summary = Summary::default();
+        for blind_spot in uie_observability::warnings(self.model.sampled(sampling)?, record)? {
+            let text =
+                if self.method.uses(Flag::Prior) { blind_spot.to_string() } else { format!("{blind_spot}") };
+            summary.warn(WarningKind::Observability, text);
+        }
+        let samples = match prepared.estimator.lag() {
+            None => "the whole log".into(),
+            Some(0) => "the samples up to its own".into(),
+            Some(lag) => format!("the samples up to {lag} after its own"),
+        };
+        summary.note("method", format!("{}; each row uses {samples}", self.method));
+        summary.append(prepared.summary);
+        prepared.summary = summary;
+        Ok(prepared)
+    }
+
+    pub(super) fn announce(&mut self, prepared: Prepared) -> Box<dyn Estimator> {
+        self.summary.announce(prepared.summary, self.options);
+        self.lag = prepared.estimator.lag();
+        self.assumptions = prepared.assumptions;
+        prepared.estimator
+    }
+
+    /// The estimator, if it can answer row by row. Otherwise this says why not, unless that is plain.
+    pub(super) fn causal_estimator(&mut self) -> Result<Option<Box<dyn Estimator>>> {
+        let values = &self.options.values;
+        if self.method == Method::Smoother && values.lag.is_none() {
+            return Ok(None);
+        }
+        let reason = match self.model.sample_interval() {
+            _ if self.design.is_none() && needs_record(self.method, self.options, &self.model) => {
+                "the prior or the noise is learned from it; give --prior, and Q and R,"
+            }
+            _ if values.offset == Some(Offset::Mean) => "its mean is the offset; give --offset first",
+            None => "its times set the model's steps; give --dt",
+            Some(dt) => {
+                let prepared = self.prepare(&Sampling::even(dt)?, None)?;
+                return Ok(prepared.estimator.lag().map(|_| self.announce(prepared)));
+            }
+        };
+        self.note("log", format!("is read to its end first, since {reason} to answer row by row"));
+        Ok(None)
+    }
+
+    /// Estimates every row of `log`.
+    pub(super) fn whole(mut self, log: Log, log_title: &str) -> Result<Estimation> {
+        self.summary.announce(describe(&log), self.options);
+        let prepared = self.prepare(&log.sampling, Some(&log.record))?;
+        let mut estimator = self.announce(prepared);
+        self.options.begin(&format!("estimating {} rows", log.record.rows()))?;
+        let estimates = estimator.run(&log.record);
+        drop(estimator);
+        let estimates =
+            estimates.map_err(|error| self.request(&log.sampling, Some(&log.record)).advise(error.into()))?;
+
+        let mut tally = Tally::new(self.model.dimensions());
+        let truth: Vec<_> =
+            log.truth.iter().enumerate().filter_map(|(k, column)| Some((k, column.as_ref()?))).collect();
+        for estimate in estimates.iter() {
+            tally.add(&estimate, truth.iter().map(|&(index, column)| (index, column[estimate.row()])));
+        }
+        let findings = self.conclude(&tally);
+        let title = format!("{} · {log_title}", self.title);
+        Ok(Estimation {
+            model: self.model,
+            title,
+            log,
+            estimates,
+            findings,
+            options: self.options.defaults(),
+        })
+    }
+
+    pub(super) fn conclude(&self, tally: &Tally) -> Findings {
+        Findings::new(
+            self.method,
+            self.lag,
+            self.assumptions.clone(),
+            self.summary.clone(),
+            tally,
+            self.model.names(),
+        )
+    }
+}
+
+/// A design leaves no choice of the model or the method.
+fn check_finished(design: &Design, options: &Options) -> Result<()> {
+    let own = design.method();
+    if options.given().any(|flag| flag.heading() == "Model") {
+        return Err(Error::usage(
+            "a design holds its own model; give the model's flags to uie design instead",
+        ));
+    }
+    let other_method = options.one_method()?.filter(|&method| method != own).map(|_| Flag::Method);
+    match options.given().find(|flag| flag.is_of_methods()).or(other_method) {
+        Some(flag) => Err(Error::usage(format_args!(
+            "this is a finished {own} design, so leave out {flag}, or design it again"
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn describe(log: &Log) -> Summary {
+    let samples = log.record.all_outputs();
+    let missing = match samples.iter().filter(|y| y.is_nan()).count() {
+        0 => String::new(),
+        count => format!("; {count} of {} samples are missing", samples.len()),
+    };
+    let about = if log.sampling.even_interval().is_some() { "" } else { "about " };
+    let interval = number(log.sampling.typical_interval(), 6);
+    let mut summary = Summary::default();
+    summary.note("log", format!("{} rows, {about}{interval} apart{missing}", log.record.rows()));
+    summary.remarks("log", &log.remarks);
+    summary
+}

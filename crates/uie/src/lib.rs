@@ -1,0 +1,69 @@
+//! Unknown-input estimation: from a linear model and a log of sensor readings, the input that nobody measured and
+//! the state, with error bars.
+//!
+//! Each job is one call that takes [`Options`]. The `uie` command and the Python package make the same calls, so
+//! the defaults and the warnings are the same everywhere.
+//!
+//! | Job | Call | Gives |
+//! |---|---|---|
+//! | Estimate from a whole log | [`estimate`] | [`Estimation`] |
+//! | Estimate as samples arrive | [`estimator`], [`estimate_stream`] | an [`Estimator`], CSV |
+//! | Say what can be recovered | [`analyze`] | [`Assessment`] |
+//! | Design a filter or an observer | [`design`] | [`Design`] |
+//! | Simulate a log | [`simulate`] | [`SimulatedLog`] |
+//! | Compare methods by Monte Carlo | [`study`] | [`Comparison`] |
+//!
+//! A model or a log is a path, or a value in memory. Results print themselves, and most have a `report` in HTML.
+//! Messages name an option as the command spells it, so `--time-scale` is [`Options::time_scale`].
+//!
+//! ```
+//! use uie::{Options, Signal};
+//!
+//! let model = uie::model::examples::fang();
+//! let log = uie::simulate(&model, 500, &Options::new().input(Signal::Gaussian(1.0)))?.to_log()?;
+//! let result = uie::estimate(&model, log, &Options::new())?;
+//! assert!(result.findings().inputs[0].fit.unwrap() > 70.0);
+//! println!("{result}");
+//! # Ok::<(), uie::Error>(())
+//! ```
+
+mod analyze;
+#[doc(hidden)]
+pub mod demo;
+mod design;
+mod error;
+mod estimate;
+mod method;
+mod options;
+mod prepare;
+mod report;
+mod reproduce;
+mod simulate;
+mod source;
+mod study;
+mod summary;
+
+pub use analyze::{Assessment, Trial, analyze};
+pub use design::{Design, design};
+pub use error::{Error, Result};
+pub use estimate::{
+    Assumptions, Estimation, Findings, Innovations, LearnedNoise, PriorFinding, QuantityFinding, Tests,
+    estimate, estimate_stream, estimator,
+};
+pub use method::Method;
+#[doc(hidden)]
+pub use options::{Flag, Job};
+pub use options::{Options, PriorChoice};
+pub use reproduce::{Reproductions, reproduce};
+pub use simulate::{SignalSource, SimulatedLog, simulate};
+pub use source::{LogSource, ModelSource, read_model};
+pub use study::{Comparison, merge, study, study_shard};
+pub use summary::{Monitor, Note, Progress, Summary, Warning, WarningKind};
+pub use uie_filters::Lag;
+pub use uie_io::Log;
+pub use uie_model::{Estimate, Estimates, Estimator, InputPrior, Matrix, Model, Record};
+pub use uie_sim::{Shard, Signal};
+pub use {
+    uie_filters as filters, uie_io as io, uie_model as model, uie_observability as observability,
+    uie_observers as observers, uie_sim as sim,
+};

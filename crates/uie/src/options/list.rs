@@ -1,0 +1,96 @@
+//! Every option: its help, its flag, its setter and its parser.
+
+use uie_filters::Lag;
+use uie_io::{DecimalMark, Domain, Offset, Unknown};
+use uie_model::{Key, c64};
+use uie_observability::Sensor;
+use uie_observers::InputModel;
+
+use super::{PriorChoice, options, parse};
+use crate::{Method, ModelSource, SignalSource};
+
+options! {
+    "Model" for [Analyze, Convert, Design, Estimate, Montecarlo, Simulate] {
+        /// The columns of B and D that are unknown inputs: numbers from 1, names, `all` or `none`
+        Unknown, "unknown" "LIST", unknown: one Unknown = parse::value;
+        /// The time between samples, in place of the file's
+        Dt, "dt" "DT", dt: one f64 = parse::value;
+        /// The time domain of a MAT or npz model, in place of what its Ts says
+        Domain, "domain" "discrete|continuous", domain: one Domain =
+            parse::choice([("discrete", Domain::Discrete), ("continuous", Domain::Continuous)]);
+        /// The struct of a MAT file that holds the model, where several do
+        Struct, "struct" "NAME", within: any String = parse::value;
+        /// The noise covariances of a MAT or npz model: Q,R (the default), Q,R,S, others as in Q=Qn,R=Rn, or `none`
+        Noise, "noise" "LIST", noise: one Vec<(Key, String)> = parse::noise;
+    }
+    "Log" for [Estimate] {
+        /// The columns that hold the model's outputs, in its order
+        Outputs, "outputs" "COLUMNS", outputs: list String = parse::values;
+        /// The columns that hold the model's known inputs, in its order
+        Inputs, "inputs" "COLUMNS", inputs: list String = parse::values;
+        /// The column that holds the time, or `none` to take the rows as consecutive samples
+        Time, "time" "COLUMN", time: any String = parse::value;
+        /// The model's time units in one of the log's: 0.001 for a log in ms and a model in s
+        TimeScale, "time-scale" "FACTOR", time_scale: one f64 = parse::value;
+        /// Subtract each output's first sample, or its mean
+        Offset, "offset" "first|mean", offset: one Offset =
+            parse::choice([("first", Offset::First), ("mean", Offset::Mean)]);
+        /// The decimal mark, for numbers that group their thousands
+        Decimal, "decimal" "point|comma", decimal: one DecimalMark =
+            parse::choice([("point", DecimalMark::Point), ("comma", DecimalMark::Comma)]);
+    }
+    "Analysis" for [Analyze] {
+        /// Sensors that could be added, in place of single states: `[{"name": "strain", "C": [1, -1], "H": [0]}, …]`
+        Candidates, "candidates" "SENSORS.json", candidates: list Sensor = parse::sensors;
+        /// Try every method even on a large model, which can take minutes
+        AllMethods, "all-methods" "", all_methods: one bool = parse::value;
+    }
+    "Simulation" for [Montecarlo, Simulate] {
+        /// The unknown input; give it once, or once for each
+        Input, "input" "SIGNAL", input: many SignalSource = parse::single;
+        /// The known input, in the same way; zero by default
+        Known, "known" "SIGNAL", known: many SignalSource = parse::single;
+        /// Another seed than 0 gives other noise
+        Seed, "seed" "S", seed: one u64 = parse::value;
+    }
+    "Simulation" for [Simulate] {
+        /// Which run of the seed to draw, as a study numbers them from 0
+        Run, "run" "I", run: one u64 = parse::value;
+    }
+    "Simulation" for [Montecarlo] {
+        /// The true plant, where it is not the methods' model; it is read with the same options
+        Plant, "plant" "MODEL", plant: any ModelSource = parse::path;
+        /// The number of threads, which changes no figure; one for each core by default
+        Threads, "threads" "T", threads: one usize = parse::value;
+        /// Count a run as diverged above this root mean square error; a million times the signals by default
+        DivergenceLimit, "divergence-limit" "RMSE", divergence_limit: one f64 = parse::value;
+    }
+    "Method" for [Design, Estimate, Montecarlo] {
+        /// The estimator. To estimate, the default is smoother; a study takes several
+        Method, "method" "M", method: many Method = parse::values;
+        /// Row k uses the samples up to k + L, or all of them
+        Lag, "lag" "L|all", lag: any Lag = parse::lag;
+        /// auto (the default), white:STD, walk:STD or ar1:RHO,STD; white and ar1 may end in ,MEAN. Give it once, or
+        /// once for each unknown input
+        Prior, "prior" "PRIOR", prior: many PriorChoice = parse::single;
+        /// An observer's movable poles, such as -2,-1+3i,-1-3i
+        Poles, "poles" "LIST", poles: one Vec<c64> = parse::poles;
+        /// Every movable pole gets a real part of at most -RATE, or a modulus of at most exp(-RATE·dt)
+        Decay, "decay" "RATE", decay: one f64 = parse::value;
+        /// The only values that the unknown input takes, such as -1,1
+        Alphabet, "alphabet" "LIST", alphabet: list f64 = parse::values;
+        /// polynomial and batch fit N + 1 samples, and hsieh takes its derivatives from that many
+        Window, "window" "N", window: one usize = parse::value;
+        /// The degree of the polynomial observer's input; 2 by default
+        Order, "order" "P", order: one usize = parse::value;
+        /// A bound on the norm of the unknown input, for sliding-mode; without one its gain is adapted
+        Bound, "bound" "SIZE", bound: one f64 = parse::value;
+        /// The time in which sliding-mode crosses its boundary layer; a tenth of a sample by default
+        BoundaryLayer, "boundary-layer" "TIME", boundary_layer: one f64 = parse::value;
+        /// The disturbance observer's input: constant (the default), ramp, polynomial:DEGREE, sine:HZ,… or a JSON
+        /// file with A and C
+        Disturbance, "disturbance" "MODEL", disturbance: one InputModel = parse::input_model;
+        /// The seed of lungu's random search; 0 by default
+        SearchSeed, "search-seed" "S", search_seed: one u64 = parse::value;
+    }
+}

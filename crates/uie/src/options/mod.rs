@@ -1,0 +1,277 @@
+//! The options of every job. `list` declares each once, for Rust, the command and Python alike.
+
+mod list;
+mod parse;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use list::Flag;
+use list::Values;
+pub use parse::PriorChoice;
+
+use crate::method::list as method_list;
+use crate::{Error, Method, Monitor, Progress, Result};
+
+/// The choices for a job; all have a default. Each is a method here, and a flag of the command.
+///
+/// A job fails on an option that would have no effect on it.
+///
+/// ```
+/// use uie::{Lag, Method, Options};
+///
+/// let typed = Options::new().method(Method::Umv).lag(Lag::Rows(3));
+/// let from_text = Options::new().set("method", "umv")?.set("lag", "3")?;
+/// # Ok::<(), uie::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) values: Values,
+    /// Each option that was given, with its text if it came as text.
+    given: Vec<(Flag, Option<String>)>,
+    pub(crate) monitor: Option<Arc<dyn Monitor>>,
+}
+
+/// A job that takes options.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[expect(missing_docs, reason = "each is its command")]
+#[non_exhaustive]
+pub enum Job {
+    Analyze,
+    Convert,
+    Design,
+    Estimate,
+    Montecarlo,
+    Simulate,
+}
+
+impl Job {
+    /// Every job.
+    pub const ALL: &[Self] =
+        &[Self::Analyze, Self::Convert, Self::Design, Self::Estimate, Self::Montecarlo, Self::Simulate];
+
+    /// Its command.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
+impl Options {
+    /// Every default.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets an option from the text that the command takes. Its `name` is the flag's, without the dashes before it.
+    pub fn set(mut self, name: &str, text: &str) -> Result<Self> {
+        let flag = Flag::ALL.iter().copied().find(|flag| flag.name() == name.replace('_', "-"));
+        let flag = flag.ok_or_else(|| Error::usage(format_args!("there is no option {name:?}")))?;
+        self.values.read(flag, text).map_err(|error| error.about(flag))?;
+        self.given.push((flag, Some(text.into())));
+        Ok(self)
+    }
+
+    /// Gives the job a listener for its summary and its progress, which may also stop it.
+    pub fn monitor(self, monitor: impl Monitor + 'static) -> Self {
+        Self { monitor: Some(Arc::new(monitor)), ..self }
+    }
+
+    /// The files that these options read, which no output may replace.
+    #[doc(hidden)]
+    pub fn files(&self) -> Vec<&Path> {
+        let named = [Flag::Candidates, Flag::Disturbance, Flag::Plant].map(|flag| self.texts(flag));
+        let signals = self.values.input.iter().chain(&self.values.known).filter_map(|signal| signal.path());
+        named.into_iter().flatten().map(Path::new).filter(|path| path.is_file()).chain(signals).collect()
+    }
+
+    /// No option, but the same monitor.
+    pub(crate) fn defaults(&self) -> Self {
+        Self { monitor: self.monitor.clone(), ..Self::default() }
+    }
+
+    pub(crate) fn given(&self) -> impl Iterator<Item = Flag> {
+        self.given.iter().map(|&(flag, _)| flag)
+    }
+
+    pub(crate) fn texts(&self, wanted: Flag) -> Vec<&str> {
+        self.given
+            .iter()
+            .filter(|(flag, _)| *flag == wanted)
+            .filter_map(|(_, text)| text.as_deref())
+            .collect()
+    }
+
+    /// Fails on an option that `job` does not take.
+    pub(crate) fn check_job(&self, job: Job) -> Result<()> {
+        match self.given().find(|flag| !flag.jobs().contains(&job)) {
+            Some(flag) => {
+                Err(Error::usage(format_args!("{flag} has no effect on {}; leave it out", job.name())))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Fails on an option of some methods that none of the `chosen` uses.
+    pub(crate) fn check_methods(&self, chosen: &[Method]) -> Result<()> {
+        let is_idle = |&flag: &Flag| flag.is_of_methods() && !chosen.iter().any(|method| method.uses(flag));
+        let Some(flag) = self.given().find(is_idle) else { return Ok(()) };
+        Err(Error::usage(format_args!(
+            "{flag} has no effect on {}; leave it out, or choose a --method that uses it: {}",
+            method_list(chosen),
+            method_list(Method::ALL.iter().filter(|method| method.uses(flag))),
+        )))
+    }
+
+    /// The method of a job that runs only one.
+    pub(crate) fn one_method(&self) -> Result<Option<Method>> {
+        match self.values.method[..] {
+            [] | [_] => Ok(self.values.method.first().copied()),
+            _ => Err(Error::usage("give one --method; uie montecarlo compares several")),
+        }
+    }
+
+    /// Says that a stage has begun that cannot count its steps.
+    pub(crate) fn begin(&self, stage: &str) -> Result<()> {
+        self.progress(stage, 0, None)
+    }
+
+    pub(crate) fn progress(&self, stage: &str, done: usize, total: Option<usize>) -> Result<()> {
+        let stops = |monitor: &Arc<dyn Monitor>| monitor.progress(Progress { stage, done, total }).is_break();
+        if self.monitor.as_ref().is_some_and(stops) { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// Progress from a loop over rows, which is reported only now and then.
+    #[inline]
+    pub(crate) fn row_progress(&self, stage: &str, row: usize, rows: usize) -> Result<()> {
+        if row.is_multiple_of(1 << 12) { self.progress(stage, row, Some(rows)) } else { Ok(()) }
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.given().map(|flag| (flag.name(), self.values.show(flag)))).finish()
+    }
+}
+
+impl Flag {
+    /// Whether it has an effect only on some methods.
+    pub(crate) fn is_of_methods(self) -> bool {
+        Method::ALL.iter().any(|method| method.uses(self))
+    }
+}
+
+impl fmt::Display for Flag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "--{}", self.name())
+    }
+}
+
+/// Declares the options: the enum `Flag`, the struct `Values`, and a setter on [`Options`] for each.
+///
+/// An option holds `one` value, `any` value that converts to its type, a `list` that is given whole, or `many` that
+/// are given one at a time. Its parser returns the value, or for the last two the values to append.
+macro_rules! options {
+    ($($heading:literal for $jobs:tt {$(
+        $(#[doc = $help:literal])+
+        $flag:ident, $name:literal $value:literal, $field:ident: $kind:ident $type:ty = $parse:expr;
+    )*})*) => {
+        /// An option, as the command shows it.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Flag {
+            $($($(#[doc = $help])+ $flag,)*)*
+        }
+
+        impl Flag {
+            /// Every option, in the order of the help.
+            pub const ALL: &[Self] = &[$($(Self::$flag,)*)*];
+
+            /// Its flag, without the dashes before it.
+            pub fn name(self) -> &'static str {
+                match self { $($(Self::$flag => $name,)*)* }
+            }
+
+            /// What stands for its value in the help: the choices between bars, or nothing for a switch.
+            pub fn value_name(self) -> &'static str {
+                match self { $($(Self::$flag => $value,)*)* }
+            }
+
+            /// Its help.
+            pub fn help(self) -> &'static str {
+                match self { $($(Self::$flag => concat!($($help),+).trim_ascii(),)*)* }
+            }
+
+            /// The heading of its part of the help.
+            pub fn heading(self) -> &'static str {
+                match self { $($(Self::$flag => $heading,)*)* }
+            }
+
+            /// Whether it may be given more than once.
+            pub fn repeats(self) -> bool {
+                match self { $($(Self::$flag => ["list", "many"].contains(&stringify!($kind)),)*)* }
+            }
+
+            /// The jobs that take it.
+            pub fn jobs(self) -> &'static [$crate::options::Job] {
+                use $crate::options::Job::*;
+                match self { $($(Self::$flag => &$jobs,)*)* }
+            }
+        }
+
+        #[derive(Clone, Default)]
+        pub(crate) struct Values {
+            $($(pub(crate) $field: options!(@type $kind $type),)*)*
+        }
+
+        impl Values {
+            pub(super) fn read(&mut self, flag: Flag, text: &str) -> $crate::Result<()> {
+                match flag { $($(Flag::$flag => options!(@store $kind self.$field, $parse(text)?),)*)* }
+                Ok(())
+            }
+
+            /// Those for which `keep` holds.
+            pub(crate) fn only(&self, keep: impl Fn(Flag) -> bool) -> Self {
+                Self { $($($field: if keep(Flag::$flag) { self.$field.clone() } else { Default::default() },)*)* }
+            }
+
+            pub(crate) fn show(&self, flag: Flag) -> &dyn std::fmt::Debug {
+                match flag { $($(Flag::$flag => &self.$field,)*)* }
+            }
+        }
+
+        impl $crate::Options {
+            $($(options!(@setter $kind $(#[doc = $help])+ $flag $field $type);)*)*
+        }
+    };
+    (@type one $type:ty) => { Option<$type> };
+    (@type any $type:ty) => { Option<$type> };
+    (@type $kind:ident $type:ty) => { Vec<$type> };
+    (@store one $place:expr, $value:expr) => { $place = Some($value) };
+    (@store any $place:expr, $value:expr) => { $place = Some($value) };
+    (@store $kind:ident $place:expr, $value:expr) => { $place.append(&mut $value) };
+    (@setter one $(#[$help:meta])+ $flag:ident $field:ident $type:ty) => {
+        options!(@set $(#[$help])+ $flag $field(value: $type) |place| *place = Some(value));
+    };
+    (@setter any $(#[$help:meta])+ $flag:ident $field:ident $type:ty) => {
+        options!(@set $(#[$help])+ $flag $field(value: impl Into<$type>) |place| *place = Some(value.into()));
+    };
+    (@setter many $(#[$help:meta])+ $flag:ident $field:ident $type:ty) => {
+        options!(@set $(#[$help])+ $flag $field(value: impl Into<$type>) |place| place.push(value.into()));
+    };
+    (@setter list $(#[$help:meta])+ $flag:ident $field:ident $type:ty) => {
+        options!(@set $(#[$help])+ $flag $field(values: impl IntoIterator<Item = impl Into<$type>>)
+            |place| *place = values.into_iter().map(Into::into).collect());
+    };
+    (@set $(#[$help:meta])+ $flag:ident $field:ident($argument:ident: $type:ty) |$place:ident| $store:expr) => {
+        $(#[$help])+
+        pub fn $field(mut self, $argument: $type) -> Self {
+            let $place = &mut self.values.$field;
+            $store;
+            self.given.push((Flag::$flag, None));
+            self
+        }
+    };
+}
+use options;

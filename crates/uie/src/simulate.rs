@@ -1,0 +1,167 @@
+//! A simulated log, with the truth beside it.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use uie_io::{Log, LogReader, TableWriter};
+use uie_model::{Matrix, Model};
+use uie_sim::{Signal, Simulation, Simulator};
+
+use crate::options::{Flag, Job};
+use crate::source::even_sampling;
+use crate::{Error, ModelSource, Options, Result, Summary};
+
+/// What drives an input of a simulated plant. It parses as a [`Signal`] does, and from `file:LOG.csv,COLUMN`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum SignalSource {
+    /// A formula, or samples in memory.
+    Signal(Signal),
+    /// A column of a log, with a row for each step.
+    File {
+        /// The log.
+        path: PathBuf,
+        /// By default the input's own name.
+        column: Option<String>,
+    },
+}
+
+impl From<Signal> for SignalSource {
+    fn from(signal: Signal) -> Self {
+        Self::Signal(signal)
+    }
+}
+
+impl FromStr for SignalSource {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let Some(rest) = text.strip_prefix("file:") else { return Ok(Self::Signal(text.parse()?)) };
+        Ok(match rest.rsplit_once(',') {
+            Some((path, column)) if !Path::new(rest).exists() => {
+                Self::File { path: path.into(), column: Some(column.into()) }
+            }
+            _ => Self::File { path: rest.into(), column: None },
+        })
+    }
+}
+
+impl SignalSource {
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Self::File { path, .. } = self { Some(path) } else { None }
+    }
+
+    fn for_input(&self, name: Option<&String>) -> Result<Signal> {
+        match self {
+            Self::Signal(signal) => Ok(signal.clone()),
+            Self::File { path, column } => {
+                recorded(path, column.as_ref().or(name).map_or("", String::as_str))
+                    .map_err(|error| error.about(path.display()))
+            }
+        }
+    }
+}
+
+/// Reads the column as the one output of a stand-in model, so that it takes every dialect that a log may have.
+fn recorded(path: &Path, column: &str) -> Result<Signal> {
+    let one = || Matrix::identity(1, 1);
+    let stand_in = Model::builder().a(one()).c(one()).states(["(state)"]).outputs(["(signal)"]).discrete()?;
+    let log = LogReader::new(&stand_in.into()).outputs([column]).without_time().open(path);
+    // The reader's remedy for a missing column is a flag of uie estimate.
+    let log = log.map_err(|error| {
+        Error::Usage(error.to_string().replace("them with --outputs", "one with file:LOG.csv,COLUMN"))
+    })?;
+    Ok(Signal::Recorded(log.record.all_outputs().into()))
+}
+
+fn signals(sources: &[SignalSource], names: &[String]) -> Result<Vec<Signal>> {
+    match sources {
+        [] => Ok(vec![Signal::ZERO]),
+        [only] if !names.is_empty() => names.iter().map(|name| only.for_input(Some(name))).collect(),
+        _ => sources.iter().enumerate().map(|(k, source)| source.for_input(names.get(k))).collect(),
+    }
+}
+
+/// The plant, driven as the `options` say.
+pub(crate) fn simulator(plant: &Model, steps: usize, options: &Options) -> Result<Simulator> {
+    let (names, values) = (plant.names(), &options.values);
+    if values.input.is_empty() && !names.unknown_inputs().is_empty() {
+        return Err(Error::usage(
+            "the model has unknown inputs; give their signal, such as --input gaussian:1",
+        ));
+    }
+    if names.inputs().is_empty() && !values.known.is_empty() {
+        return Err(Error::usage("--known has no effect, since the model has no known input"));
+    }
+    let simulator = Simulator::with_sampling(plant.clone(), &even_sampling(plant)?, steps)?;
+    let simulator = signals(&values.input, names.unknown_inputs())
+        .and_then(|signals| Ok(simulator.seed(values.seed.unwrap_or(0)).unknown_inputs(signals)?))
+        .map_err(|error| error.about(Flag::Input))?;
+    signals(&values.known, names.inputs())
+        .and_then(|signals| Ok(simulator.known_inputs(signals)?))
+        .map_err(|error| error.about(Flag::Known))
+}
+
+/// One run of a plant. It is drawn when it is asked for, the same each time, so writing a long one takes no memory.
+#[derive(Debug, Clone)]
+pub struct SimulatedLog {
+    model: Model,
+    simulator: Simulator,
+    options: Options,
+    summary: Summary,
+}
+
+/// Simulates `steps` samples under [`Options::input`].
+///
+/// The start is drawn from x0 and P0, and the noise from Q, R and S; whichever the model lacks is zero.
+pub fn simulate(model: impl Into<ModelSource>, steps: usize, options: &Options) -> Result<SimulatedLog> {
+    options.check_job(Job::Simulate)?;
+    let opened = model.into().open(options)?;
+    let simulator = simulator(&opened.model, steps, options)?;
+    Ok(SimulatedLog { model: opened.model, simulator, options: options.clone(), summary: opened.summary })
+}
+
+impl SimulatedLog {
+    /// The model that was simulated.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// How the model was read.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    fn run(&self) -> u64 {
+        self.options.values.run.unwrap_or(0)
+    }
+
+    /// The samples and the truth.
+    pub fn samples(&self) -> Result<Simulation> {
+        Ok(self.simulator.run(self.run())?)
+    }
+
+    /// The log as an estimate takes it, which then scores itself against the truth.
+    pub fn to_log(&self) -> Result<Log> {
+        let mut csv = Vec::new();
+        self.write_csv(&mut csv)?;
+        Ok(LogReader::new(&self.model).read(&csv[..])?)
+    }
+
+    /// Writes `t`, the outputs, the known inputs, the states and the unknown inputs.
+    pub fn write_csv(&self, output: impl Write) -> Result<()> {
+        let names = self.model.names();
+        let measured = names.outputs().iter().chain(names.inputs()).map(String::as_str);
+        let mut table = TableWriter::new(output, ["t"].into_iter().chain(measured).chain(names.estimated()));
+        let mut run = self.simulator.start(self.run());
+        for k in 0.. {
+            let Some(sample) = run.step()? else { break };
+            table.row(
+                [&[sample.time], sample.outputs, sample.inputs, sample.truth].into_iter().flatten().copied(),
+            )?;
+            self.options.row_progress("rows", k, self.simulator.steps())?;
+        }
+        Ok(table.flush()?)
+    }
+}

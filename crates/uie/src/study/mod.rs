@@ -1,0 +1,168 @@
+//! Monte-Carlo studies, whole or in shards.
+
+mod page;
+mod table;
+
+use std::fmt;
+use std::io::Write;
+use std::path::Path;
+
+use serde::Serialize;
+use uie_model::Model;
+use uie_sim::{Report, Shard, SimError, Study};
+
+use crate::options::{Flag, Job};
+use crate::prepare::{Prepared, Request, has_noise, needs_record};
+use crate::simulate::simulator;
+use crate::source::{Opened, even_sampling};
+use crate::{Error, ModelSource, Note, Options, Result, Summary};
+
+/// The run that a prior is learned from. No study has so many that it is also scored.
+const TRAINING_RUN: u64 = u64::MAX;
+
+/// What a [`study`] found. It displays as tables, and serializes as `uie montecarlo --json` prints it.
+#[derive(Debug, Clone, Serialize)]
+#[serde(transparent)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The figures and the verdict of each method.
+    pub figures: Report,
+    /// How the methods were prepared.
+    #[serde(skip)]
+    pub summary: Summary,
+    #[serde(skip)]
+    title: String,
+}
+
+/// Runs each [`Options::method`] on the same `runs` simulated logs of `steps` samples, and says which to trust.
+pub fn study(
+    model: impl Into<ModelSource>,
+    runs: usize,
+    steps: usize,
+    options: &Options,
+) -> Result<Comparison> {
+    let (figures, Opened { title, summary, .. }) =
+        conduct(&model.into(), runs, steps, options, |study| study.run())?;
+    Ok(Comparison { figures, summary, title })
+}
+
+/// Runs part `index`, from 1, of the `count` parts of a [`study`]. Save it with serde, for [`merge`].
+pub fn study_shard(
+    model: impl Into<ModelSource>,
+    runs: usize,
+    steps: usize,
+    (index, count): (usize, usize),
+    options: &Options,
+) -> Result<Shard> {
+    conduct(&model.into(), runs, steps, options, |study| study.run_shard(index, count))
+        .map(|(shard, _)| shard)
+}
+
+/// Joins the saved shards of a study, each once and in any order, into the figures of the whole to the last bit.
+pub fn merge(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Comparison> {
+    let read = |path: &Path| {
+        serde_json::from_slice(&std::fs::read(path)?).map_err(|error| {
+            let remedy = "write one with `uie montecarlo --shard I/N`";
+            Error::usage(format_args!("it is not a whole shard ({error}); {remedy}"))
+        })
+    };
+    // One shard is read at a time, since together they may not fit in memory.
+    let mut unread = None;
+    let merged = Shard::merge(paths.into_iter().map_while(|path| {
+        read(path.as_ref()).map_err(|error| unread = Some(error.about(path.as_ref().display()))).ok()
+    }));
+    unread.map_or(Ok(()), Err)?;
+    Ok(Comparison { figures: merged?, summary: Summary::default(), title: "Merged shards".into() })
+}
+
+/// Sets the study up for `work` to run.
+fn conduct<T>(
+    source: &ModelSource,
+    runs: usize,
+    steps: usize,
+    options: &Options,
+    work: impl FnOnce(&Study<'_>) -> Result<T, SimError>,
+) -> Result<(T, Opened)> {
+    let values = &options.values;
+    let chosen = &values.method[..];
+    options.check_job(Job::Montecarlo)?;
+    if chosen.is_empty() {
+        return Err(Error::usage("give each --method to study"));
+    }
+    options.check_methods(chosen)?;
+    if let Some(k) = (0..chosen.len()).find(|&k| chosen[..k].contains(&chosen[k])) {
+        return Err(Error::usage(format_args!("--method lists {} twice", chosen[k])));
+    }
+    let mut opened = source.open(options)?;
+    let model = &opened.model;
+    let plant = values
+        .plant
+        .as_ref()
+        .map_or(Ok(model.clone()), |plant| plant.open(options).map(|plant| plant.model))?;
+    let simulator = simulator(&plant, steps, options)?;
+    let sampling = simulator.sampling();
+    if model.sample_interval().is_some() && even_sampling(model)? != *sampling {
+        return Err(Error::usage(
+            "the model and the plant have different sample intervals; give one with --dt",
+        ));
+    }
+    let mut study = Study::new(simulator.clone(), runs)?.label(fingerprint(model, &plant, options));
+    // A prior is learned from a log of its own, so that it is not scored on what it was fitted to. A model without
+    // Q and R would simulate none to learn, and the method then says that it needs them.
+    let learns = has_noise(model) && chosen.iter().any(|&method| needs_record(method, options, model));
+    let training = learns.then(|| simulator.run(TRAINING_RUN)).transpose()?;
+    for &method in chosen {
+        let request =
+            Request { method, options, model, sampling, record: training.as_ref().map(|run| run.record()) };
+        let Prepared { factory, mut summary, .. } =
+            request.prepare().map_err(|error| request.advise(error))?;
+        summary.notes.iter_mut().for_each(|Note { text, .. }| *text = format!("{method}: {text}"));
+        opened.summary.announce(summary, options);
+        study = study.boxed_method(method.name(), factory);
+    }
+    study = values.threads.into_iter().fold(study, Study::threads);
+    study = values.divergence_limit.into_iter().fold(study, Study::divergence_limit);
+    let done = work(&study.on_progress(|done, total| drop(options.progress("runs", done, Some(total)))))?;
+    Ok((done, opened))
+}
+
+/// The FNV-1a hash of the models and the methods' options, by which shards of different studies are told apart.
+fn fingerprint(model: &Model, plant: &Model, options: &Options) -> String {
+    // Stored shards hold this hash, so the options of version 1 keep its spelling.
+    const VERSION_1: &str = "MethodOptions { lag: %, prior: %, poles: %, decay: %, alphabet: %, observer: Flags { \
+        window: %, order: %, bound: %, boundary_layer: %, disturbance: %, search_seed: % }, saved: None }";
+    let show = |flag: Flag| match (flag, &options.texts(flag)[..]) {
+        (Flag::Prior, texts @ [_, ..]) => format!("{texts:?}"),
+        (Flag::Poles | Flag::Disturbance, [.., text]) => format!("{:?}", Some(text)),
+        _ => format!("{:?}", options.values.show(flag)),
+    };
+    let listed = |flag: &Flag| VERSION_1.contains(&format!(" {}: %", flag.name().replace('-', "_")));
+    let mut text = format!("{:?}", serde_json::to_string(&[model, plant]).unwrap_or_default());
+    let of_methods = || Flag::ALL.iter().copied().filter(|flag| flag.is_of_methods());
+    let shown = of_methods().filter(listed).map(show).chain([String::new()]);
+    text.extend(VERSION_1.split('%').zip(shown).map(|(before, value)| before.to_owned() + &value));
+    let later = of_methods().filter(|flag| !listed(flag) && options.given().any(|given| given == *flag));
+    text.extend(later.map(|flag| format!("{flag} {}", show(flag))));
+    let hash = text
+        .bytes()
+        .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    format!("{hash:016x}")
+}
+
+impl Comparison {
+    /// A page for any browser, with the methods side by side.
+    pub fn report(&self) -> String {
+        page::page(&self.figures, &self.title, &self.summary).html()
+    }
+
+    /// Writes the figures of every step as CSV.
+    pub fn write_over_time(&self, output: impl Write) -> Result<()> {
+        Ok(table::write_over_time(&self.figures, output)?)
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.figures.fmt(f)
+    }
+}
