@@ -1,6 +1,7 @@
 //! The project's chores. Run `cargo xtask --help`.
 
 mod bench;
+mod compat;
 mod dist;
 mod shell;
 
@@ -34,6 +35,8 @@ enum Task {
     },
     /// Run the benchmarks beside their peers, and print one table of ratios
     Bench(bench::Options),
+    /// Check that the tests, examples and stored files of each release work with today's crates
+    Compat,
     /// Check that the last commit installs from git and builds from its packages, outside the checkout
     Dist,
 }
@@ -60,6 +63,7 @@ fn main() -> Result<()> {
             run(checks.env("UIE_DATA", dir.canonicalize()?))
         }
         Task::Bench(options) => bench::bench(&options),
+        Task::Compat => compat::compat(),
         Task::Dist => dist::dist(),
     }
 }
