@@ -1,4 +1,6 @@
 //! The one rank policy, and what follows from a rank: factorization, range, null space, pseudo-inverse.
+//!
+//! A rank counts singular values after scaling, and the rest comes from pivoted QR. Each costs O(n³).
 
 use crate::scale::equilibrate_mildly;
 use crate::{LinalgError, Matrix, PivotedQr, Scaling, View, equilibrate, singular_values};
@@ -17,6 +19,17 @@ impl Default for RankPolicy {
 }
 
 impl RankPolicy {
+    /// For a matrix in which rounding has built up over a recursion or a chain of factorizations: the least
+    /// tolerance at which the default's decisions are no close calls.
+    pub const ACCUMULATED: Self = Self { tolerance: 1e-9 };
+    /// For a matrix that comes from finite differences, which keep about half the digits.
+    pub const DIFFERENCED: Self = Self { tolerance: 1e-7 };
+
+    /// Whether `size` counts as zero in an already scaled problem whose norm is `reference`.
+    pub fn is_zero(self, size: f64, reference: f64) -> bool {
+        size <= self.tolerance * reference
+    }
+
     /// A policy with another relative tolerance, which is kept between machine epsilon and 1.
     pub fn with_tolerance(tolerance: f64) -> Self {
         Self { tolerance: if tolerance > f64::EPSILON { tolerance.min(1.0) } else { f64::EPSILON } }

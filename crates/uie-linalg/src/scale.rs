@@ -1,4 +1,5 @@
-//! Diagonal scalings by powers of two, which round nothing.
+//! Diagonal scalings of one matrix by powers of two, which round nothing. A sweep costs O(n²), and the
+//! transversal O(n³).
 
 use crate::dense::check_square;
 use crate::{LinalgError, Matrix, View, check_finite};
@@ -110,8 +111,10 @@ fn raise_transversal(edges: &Edges, shifts: &mut [f64], side: std::ops::Range<us
     let mut partner: Vec<Option<usize>> = vec![None; edges.len()];
     for root in side {
         // Dijkstra's search for the cheapest alternating path to a free node of the other side.
-        let (mut distance, mut reached_from) = (vec![f64::INFINITY; edges.len()], vec![root; edges.len()]);
-        let (mut done, mut open, mut node) = (Vec::new(), Vec::new(), root);
+        let mut distance = vec![f64::INFINITY; edges.len()];
+        let mut reached_from = vec![root; edges.len()];
+        let (mut done, mut open) = (Vec::new(), Vec::new());
+        let mut node = root;
         distance[root] = 0.0;
         let end = loop {
             done.push(node);
@@ -153,7 +156,7 @@ pub fn balance(a: View<'_>) -> Result<Scaling, LinalgError> {
     let (_, mut work) = normalized(a);
     let mut columns = vec![1.0_f64; n];
     for _ in 0..MAX_SWEEPS {
-        let mut settled = true;
+        let mut converged = true;
         for k in 0..n {
             let others = || (0..n).filter(move |&i| i != k);
             let column: f64 = others().map(|i| work[(i, k)].abs()).sum();
@@ -166,7 +169,7 @@ pub fn balance(a: View<'_>) -> Result<Scaling, LinalgError> {
             let diagonal = work[(k, k)].abs();
             let gains = column * factor + row / factor + diagonal < 0.95 * (column + row + diagonal);
             if gains && (1e-150..1e150).contains(&(columns[k] * factor)) {
-                settled = false;
+                converged = false;
                 columns[k] *= factor;
                 for i in others() {
                     work[(i, k)] *= factor;
@@ -174,7 +177,7 @@ pub fn balance(a: View<'_>) -> Result<Scaling, LinalgError> {
                 }
             }
         }
-        if settled {
+        if converged {
             break;
         }
     }

@@ -1,16 +1,20 @@
 //! Which added sensors would make a model left invertible and strongly detectable.
+//!
+//! A greedy search, led by how much of each output-nulling trajectory a sensor reads. Each trial costs O(n³).
+
+use std::ptr;
 
 use serde::{Deserialize, Serialize};
 use uie_linalg::{LinalgError, Matrix, View, c64, vstack};
 use uie_model::Names;
 
 use crate::AnalysisError;
-use crate::motion::{HiddenMotion, Motions};
+use crate::nulling::{NullingModes, NullingTrajectory};
+use crate::quadruple::Quadruple;
 use crate::reduction::Reduction;
-use crate::units::Plant;
 use crate::zero::{Stability, Zero};
 
-/// Each trial of a sensor costs O(n³), so a large model gets only this many, and the analysis stays O(n³).
+/// A large model gets only this many trials, so that the analysis stays O(n³).
 const LEAST_TRIALS: usize = 8;
 /// A smaller model gets as many trials as keep the sum of their (n + q)³ below this.
 const TRIAL_BUDGET: usize = 20_000_000;
@@ -111,29 +115,32 @@ struct Candidate<'a> {
     weights: Vec<(usize, f64)>,
 }
 
-impl Candidate<'_> {
-    /// How many of the obstacles it shows, and the least share of one that it reads.
-    fn promise(&self, obstacles: &[Vec<c64>], units: &[f64]) -> (usize, f64) {
-        let gain: f64 = self.weights.iter().map(|&(k, weight)| (weight * units[k]).abs()).sum();
-        let reading = |motion: &Vec<c64>| {
-            self.weights.iter().map(|&(k, weight)| motion[k] * weight * units[k]).sum::<c64>().norm() / gain
-        };
-        let shares = obstacles.iter().map(reading).filter(|&share| share > 0.0);
-        shares.fold((0, 1.0), |(count, least), share| (count + 1, least.min(share)))
+impl<'a> Candidate<'a> {
+    fn of(sensor: &'a Sensor) -> Self {
+        let row = sensor.c.iter().chain(&sensor.h).copied().enumerate();
+        Self { name: &sensor.name, weights: row.filter(|&(_, weight)| weight != 0.0).collect() }
     }
 }
 
-pub(crate) struct Search<'a> {
-    pub(crate) plant: Plant<'a>,
+/// What the candidate at `position` reads of the trajectories that stand in the way.
+struct Promise {
+    position: usize,
+    /// How many of them it shows, and the least share of one that it reads.
+    shown: usize,
+    share: f64,
+}
+
+pub(crate) struct SensorSearch<'a> {
+    pub(crate) plant: Quadruple<'a>,
     pub(crate) discrete: bool,
 }
 
-impl Search<'_> {
+impl SensorSearch<'_> {
     /// `None` if there is nothing to repair. The sensors are the user's `candidates`, or else the single states.
     pub(crate) fn advise(
         &self,
         reduction: &Reduction,
-        motions: &Motions,
+        nulling: &NullingModes,
         names: &Names,
         candidates: &[Sensor],
     ) -> Result<Option<Advice>, LinalgError> {
@@ -141,36 +148,24 @@ impl Search<'_> {
             return Ok(None);
         }
         let (n, q) = self.plant.g.shape();
-        let mut singles =
-            names.estimated().enumerate().map(|(k, name)| Candidate { name, weights: vec![(k, 1.0)] });
-        let mut pool: Vec<Candidate<'_>> = singles.by_ref().take(n).collect();
-        let direct: Vec<Candidate<'_>> = singles.collect();
-        let mut trials = LEAST_TRIALS.max(TRIAL_BUDGET / (n + q).saturating_pow(3));
-        if !candidates.is_empty() {
-            let weights = |sensor: &Sensor| {
-                sensor.c.iter().chain(&sensor.h).copied().enumerate().filter(|&(_, w)| w != 0.0).collect()
-            };
-            pool = candidates
-                .iter()
-                .map(|sensor| Candidate { name: &sensor.name, weights: weights(sensor) })
-                .collect();
-            trials = trials.max(pool.len());
-        }
+        let single = |(k, name)| Candidate { name, weights: vec![(k, 1.0)] };
+        let singles: Vec<_> = names.estimated().enumerate().map(single).collect();
+        let given: Vec<_> = candidates.iter().map(Candidate::of).collect();
+        let (pool, last_resort) = if given.is_empty() { singles.split_at(n) } else { (&given[..], &[][..]) };
+        let trials = LEAST_TRIALS.max(TRIAL_BUDGET / (n + q).saturating_pow(3)).max(given.len());
 
         // One sensor raises the normal rank by one at most.
-        let mut ranked = if motions.free.len() > 1 { Vec::new() } else { rank(&pool, reduction, motions) };
+        let mut ranked = if nulling.free.len() > 1 { Vec::new() } else { rank(pool, reduction, nulling) };
         let exhaustive = ranked.len() <= trials;
         ranked.truncate(trials);
-        ranked.sort_by_key(|&(_, k)| k);
+        ranked.sort_by_key(|promise| promise.position);
         let mut repairs = Vec::new();
-        for (_, k) in ranked {
-            let sensors = [&pool[k]];
-            let trial = self.with(&sensors, |plant| Reduction::new(plant, self.discrete, false))?;
-            repairs.extend(self.repair(&trial, &sensors));
+        for promise in ranked {
+            repairs.extend(self.trial(&[&pool[promise.position]])?);
         }
         repairs.sort_by_key(|repair| (repair.input_delay, !repair.strongly_observable));
         if repairs.is_empty() {
-            repairs.extend(self.gather(&pool, if candidates.is_empty() { &direct } else { &[] }, trials)?);
+            repairs.extend(self.gather(pool, last_resort, trials)?);
         }
         Ok(Some(Advice { repairs, exhaustive }))
     }
@@ -185,16 +180,16 @@ impl Search<'_> {
         let mut chosen: Vec<&Candidate<'_>> = Vec::new();
         let mut found = None;
         for _ in 0..=rounds {
-            let (reduction, motions) = self.with(&chosen, |plant| {
+            let (reduction, nulling) = self.with(&chosen, |plant| {
                 let reduction = Reduction::new(plant, self.discrete, true)?;
-                Motions::new(plant, &reduction, self.discrete).map(|motions| (reduction, motions))
+                NullingModes::new(plant, &reduction, self.discrete).map(|nulling| (reduction, nulling))
             })?;
             found = self.repair(&reduction, &chosen);
             let best = [pool, last_resort].into_iter().find_map(|pool| {
-                let mut ranked = rank(pool, &reduction, &motions).into_iter().filter(|&(shown, _)| shown > 0);
-                ranked
-                    .find(|&(_, k)| !chosen.iter().any(|&c| std::ptr::eq(c, &pool[k])))
-                    .map(|(_, k)| &pool[k])
+                let useful = rank(pool, &reduction, &nulling).into_iter().filter(|promise| promise.shown > 0);
+                useful
+                    .map(|best| &pool[best.position])
+                    .find(|&new| !chosen.iter().any(|&old| ptr::eq(old, new)))
             });
             match best.filter(|_| found.is_none()) {
                 Some(best) => chosen.push(best),
@@ -203,16 +198,19 @@ impl Search<'_> {
         }
         for k in (0..if found.is_some() { chosen.len() } else { 0 }).rev() {
             let fewer = [&chosen[..k], &chosen[k + 1..]].concat();
-            let trial = self.with(&fewer, |plant| Reduction::new(plant, self.discrete, false))?;
-            if let Some(repair) = self.repair(&trial, &fewer) {
+            if let Some(repair) = self.trial(&fewer)? {
                 (found, chosen) = (Some(repair), fewer);
             }
         }
         Ok(found)
     }
 
+    fn trial(&self, sensors: &[&Candidate<'_>]) -> Result<Option<Repair>, LinalgError> {
+        Ok(self.repair(&self.with(sensors, |plant| Reduction::new(plant, self.discrete, false))?, sensors))
+    }
+
     /// Runs `work` on the plant with these sensors added.
-    fn with<T>(&self, sensors: &[&Candidate<'_>], work: impl FnOnce(Plant<'_>) -> T) -> T {
+    fn with<T>(&self, sensors: &[&Candidate<'_>], work: impl FnOnce(Quadruple<'_>) -> T) -> T {
         let (n, q) = self.plant.g.shape();
         let mut rows = Matrix::zeros(sensors.len(), n + q);
         for (i, sensor) in sensors.iter().enumerate() {
@@ -220,7 +218,7 @@ impl Search<'_> {
         }
         let extend = |old: View<'_>, first: usize| vstack(&[old, rows.subcols(first, old.ncols())]);
         let (c, h) = (extend(self.plant.c, 0), extend(self.plant.h, n));
-        work(Plant { c: c.as_ref(), h: h.as_ref(), ..self.plant })
+        work(Quadruple { c: c.as_ref(), h: h.as_ref(), ..self.plant })
     }
 
     /// The repair that `sensors` make, if the reduction of the plant with them shows nothing in the way.
@@ -234,23 +232,27 @@ impl Search<'_> {
     }
 }
 
-/// How many obstacles each candidate shows, and its position; the most promising first.
-fn rank(pool: &[Candidate<'_>], reduction: &Reduction, motions: &Motions) -> Vec<(usize, usize)> {
+/// The most promising candidates first.
+fn rank(pool: &[Candidate<'_>], reduction: &Reduction, nulling: &NullingModes) -> Vec<Promise> {
     let units = &reduction.units.columns;
-    let evened = |motion: &HiddenMotion| {
+    let evened = |path: &NullingTrajectory| {
         let entries: Vec<c64> =
-            motion.state().iter().chain(motion.input()).zip(units).map(|(v, u)| v / u).collect();
+            path.state().iter().chain(path.input()).zip(units).map(|(v, u)| v / u).collect();
         let largest = entries.iter().map(|entry| entry.norm()).fold(f64::MIN_POSITIVE, f64::max);
         entries.into_iter().map(|entry| entry / largest).collect()
     };
-    let lasting = motions.of_zeros.iter().filter(|motion| motion.stability() != Some(Stability::Stable));
-    let obstacles: Vec<Vec<c64>> = motions.free.iter().chain(lasting).map(evened).collect();
-    let mut ranked: Vec<_> =
-        pool.iter().map(|sensor| sensor.promise(&obstacles, units)).enumerate().collect();
-    for (k, (shown, _)) in &mut ranked {
-        // A free quantity may stand still in the one motion that represents it.
-        *shown += usize::from(pool[*k].weights.iter().any(|&(entry, _)| reduction.probes[entry].free));
-    }
-    ranked.sort_by(|(_, a), (_, b)| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
-    ranked.into_iter().map(|(k, (shown, _))| (shown, k)).collect()
+    let lasting = nulling.of_zeros.iter().filter(|path| path.stability() != Some(Stability::Stable));
+    let obstacles: Vec<Vec<c64>> = nulling.free.iter().chain(lasting).map(evened).collect();
+    let promise = |(position, Candidate { weights, .. }): (usize, &Candidate<'_>)| {
+        let gain: f64 = weights.iter().map(|&(k, weight)| (weight * units[k]).abs()).sum();
+        let reading = |path: &Vec<c64>| weights.iter().map(|&(k, w)| path[k] * w * units[k]).sum::<c64>();
+        let shares = obstacles.iter().map(|path| reading(path).norm() / gain).filter(|&share| share > 0.0);
+        // A free quantity may stand still in the one trajectory that represents it.
+        let is_free = weights.iter().any(|&(entry, _)| reduction.probes[entry].free);
+        let shown = shares.clone().count() + usize::from(is_free);
+        Promise { position, shown, share: shares.fold(1.0, f64::min) }
+    };
+    let mut ranked: Vec<_> = pool.iter().enumerate().map(promise).collect();
+    ranked.sort_by(|a, b| b.shown.cmp(&a.shown).then(b.share.total_cmp(&a.share)));
+    ranked
 }

@@ -3,11 +3,11 @@
 use serde::Serialize;
 use uie_model::{Dimensions, DiscreteModel, Lti, Model, Names, System, TimeDomain};
 
-use crate::advice::{Advice, Search, Sensor};
-use crate::motion::{HiddenMotion, Motions, Recovery};
+use crate::advice::{Advice, Sensor, SensorSearch};
+use crate::nulling::{NullingModes, NullingTrajectory, Recovery};
+use crate::quadruple::Quadruple;
 use crate::structure::{Structure, Verdict};
 use crate::trajectories::Trajectories;
-use crate::units::Plant;
 use crate::warning::{self, DEFAULT_HORIZON, Warning};
 use crate::window::Form;
 use crate::{AnalysisError, varying};
@@ -61,7 +61,7 @@ pub struct Analysis {
     quantities: Vec<Quantity>,
     warnings: Vec<Warning>,
     advice: Option<Advice>,
-    invariant: Option<(Structure, Motions)>,
+    invariant: Option<(Structure, NullingModes)>,
     horizon: Option<usize>,
 }
 
@@ -93,15 +93,12 @@ impl Analysis {
         let form = Form::of(&model, horizon)?;
         let trajectories = Trajectories::new(&model, 0..horizon, &Vec::from_iter(0..sizes.outputs))?;
         let (first_full, margin) = varying::first_full_rank(&model, &trajectories, form)?;
-        let blindness = varying::blindness(&trajectories, sizes);
+        let ambiguities = varying::ambiguities(&trajectories, sizes);
         let delays =
             std::iter::repeat_n(None, sizes.states).chain(varying::input_delays(&trajectories, sizes));
         let quantities =
-            (model.names().estimated().zip(&blindness).zip(delays)).map(|((name, found), delay)| Quantity {
-                name: name.into(),
-                recovery: found.recovery,
-                delay,
-                window: None,
+            (model.names().estimated().zip(&ambiguities).zip(delays)).map(|((name, found), delay)| {
+                Quantity { name: name.into(), recovery: found.recovery, delay, window: None }
             });
         Ok(Self {
             sizes,
@@ -111,7 +108,7 @@ impl Analysis {
             first_full,
             margin,
             quantities: quantities.collect(),
-            warnings: warning::of_varying(&blindness, model.names()),
+            warnings: warning::of_varying(&ambiguities, model.names()),
             advice: None,
             invariant: None,
             horizon: Some(horizon),
@@ -119,15 +116,15 @@ impl Analysis {
     }
 
     fn invariant<T: TimeDomain>(model: &Lti<T>, candidates: &[Sensor]) -> Result<Self, AnalysisError> {
-        let (sizes, names, plant) = (model.dimensions(), model.names(), Plant::from(model.stage()));
+        let (sizes, names, plant) = (model.dimensions(), model.names(), Quadruple::from(model.stage()));
         candidates.iter().try_for_each(|sensor| sensor.check(sizes.states, sizes.unknown_inputs))?;
         let structure = Structure::of_plant(plant, T::DISCRETE, true)?;
         let reduction = &structure.forced;
-        let motions = Motions::new(plant, reduction, T::DISCRETE)?;
+        let nulling = NullingModes::new(plant, reduction, T::DISCRETE)?;
         let quantities =
             names.estimated().zip(&reduction.probes).enumerate().map(|(k, (name, probe))| Quantity {
                 name: name.into(),
-                recovery: motions.recovery(reduction, k),
+                recovery: nulling.recovery(reduction, k),
                 delay: probe.delay.filter(|_| k >= sizes.states),
                 window: probe.window,
             });
@@ -140,9 +137,10 @@ impl Analysis {
             first_full: structure.first_full_rank(),
             margin: reduction.margin,
             quantities: quantities.collect(),
-            warnings: warning::of_invariant(reduction, &motions, names, dt),
-            advice: Search { plant, discrete: T::DISCRETE }.advise(reduction, &motions, names, candidates)?,
-            invariant: Some((structure, motions)),
+            warnings: warning::of_invariant(reduction, &nulling, names, dt),
+            advice: SensorSearch { plant, discrete: T::DISCRETE }
+                .advise(reduction, &nulling, names, candidates)?,
+            invariant: Some((structure, nulling)),
             horizon: None,
         })
     }
@@ -196,13 +194,13 @@ impl Analysis {
     }
 
     /// The directions of each zero, in the order of [`Structure::zeros`].
-    pub fn zero_directions(&self) -> &[HiddenMotion] {
-        self.invariant.as_ref().map_or(&[], |(_, motions)| &motions.of_zeros)
+    pub fn zero_directions(&self) -> &[NullingTrajectory] {
+        self.invariant.as_ref().map_or(&[], |(_, nulling)| &nulling.of_zeros)
     }
 
-    /// For a model that is not left invertible, one hidden motion for each unit of normal rank that it lacks.
-    pub fn free_motions(&self) -> &[HiddenMotion] {
-        self.invariant.as_ref().map_or(&[], |(_, motions)| &motions.free)
+    /// For a model that is not left invertible, one trajectory for each unit of normal rank that it lacks.
+    pub fn free_motions(&self) -> &[NullingTrajectory] {
+        self.invariant.as_ref().map_or(&[], |(_, nulling)| &nulling.free)
     }
 
     /// What stands in the way, the gravest first. See [`warnings`](crate::warnings).

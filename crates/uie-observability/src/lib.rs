@@ -24,34 +24,41 @@
 
 mod advice;
 mod analysis;
+mod eigenvectors;
 mod error;
 mod modal;
-mod modes;
-mod motion;
+mod nulling;
+mod perturbation;
+mod quadruple;
 mod reduction;
 mod reflect;
 mod report;
-mod shadow;
 mod staircase;
 #[cfg(feature = "proptest")]
 pub mod strategies;
 mod structure;
 mod trajectories;
-mod units;
+#[doc(hidden)]
+pub mod units;
 mod varying;
 mod warning;
 mod window;
+#[doc(hidden)]
 pub mod words;
 mod zero;
 
 pub use advice::{Advice, Repair, Sensor};
 pub use analysis::{Analysis, Quantity};
 pub use error::AnalysisError;
-pub use motion::{HiddenMotion, Recovery, zero_directions};
+pub use nulling::{NullingTrajectory, NullingTrajectory as HiddenMotion, Recovery, zero_directions};
 pub use structure::{Structure, Verdict, invariant_zeros};
 pub use uie_linalg::Rank;
 pub use uie_model::{self, DiscreteModel, LinalgError, Lti, Matrix, Model, Record, View, c64};
-pub use units::Units;
 pub use warning::{Warning, warnings};
 pub use window::{Form, MAX_WINDOW_ENTRIES, Reconstruction, Window};
 pub use zero::{Stability, Zero};
+#[doc(hidden)]
+pub use {
+    quadruple::{Psi, Quadruple},
+    units::Units,
+};

@@ -1,19 +1,20 @@
-//! Zeros found mode by mode, for systems on which the staircase drifts.
+//! Zeros by the Popov–Belevitch–Hautus test of each mode, in O(n³), for systems on which the staircase drifts.
 //!
 //! Each step of a staircase multiplies rounding by the ratio of a hidden mode to the visible ones, so a long one
 //! can lose that mode altogether. The residual of an eigenvector does not grow like that.
 
 use uie_linalg::{LinalgError, Matrix, RankPolicy, View, c64, eigenvalues, vstack};
 
-use crate::modes::{Modes, length};
-use crate::shadow::Scatter;
+use crate::eigenvectors::{InverseIteration, length};
+use crate::perturbation::SplitMix;
 use crate::staircase::Pencil;
 
 /// A system whose H has reached its normal rank, with the input holding that many outputs at zero.
 ///
 /// Its spare inputs and outputs are closed through arbitrary gains. That moves every mode but the zeros, which
 /// are the modes that the spare outputs do not see and the spare inputs do not reach.
-pub(crate) struct Closed {
+#[derive(Debug, Clone)]
+pub(crate) struct ClosedLoop {
     pub(crate) dynamics: Matrix,
     /// From the states to the probes.
     pub(crate) readout: Matrix,
@@ -21,14 +22,14 @@ pub(crate) struct Closed {
     spare_outputs: Matrix,
 }
 
-impl Closed {
+impl ClosedLoop {
     pub(crate) fn new(pencil: &Pencil, copy: usize) -> Self {
         let (n, spare, nulled) = (pencil.states, pencil.inputs - pencil.rank, pencil.nulled(copy));
         let (spare_inputs, dynamics) = nulled.get(..n, ..).split_at_col(spare);
         let spare_outputs = nulled.get(n + pencil.rank.., spare..);
-        let mut scatter = Scatter::default();
+        let mut random = SplitMix::default();
         let mut gain =
-            |rows, columns| Matrix::from_fn(rows, columns, |_, _| scatter.draw() / (n as f64).sqrt());
+            |rows, columns| Matrix::from_fn(rows, columns, |_, _| random.draw() / (n as f64).sqrt());
         let (feedback, injection) = (gain(spare, n), gain(n, spare_outputs.nrows()));
         let (of_inputs, of_states) = pencil.probe_map().split_at_col(spare);
         Self {
@@ -40,7 +41,7 @@ impl Closed {
     }
 }
 
-/// What the test of each mode of a [`Closed`] system finds.
+/// What the test of each mode of a [`ClosedLoop`] system finds.
 pub(crate) struct ModalTest {
     pub(crate) zeros: Vec<c64>,
     /// The number of modes that no spare output sees, but a spare input reaches.
@@ -51,12 +52,13 @@ pub(crate) struct ModalTest {
 }
 
 impl ModalTest {
-    /// Costs O(n³).
-    pub(crate) fn new(system: &Closed) -> Result<Self, LinalgError> {
-        let Closed { dynamics, readout, spare_inputs, spare_outputs } = system;
-        let mut right =
-            Modes::new(dynamics.as_ref(), vstack(&[spare_outputs.as_ref(), readout.as_ref()]).as_ref());
-        let mut left = Modes::new(dynamics.transpose(), spare_inputs.transpose());
+    pub(crate) fn new(system: &ClosedLoop) -> Result<Self, LinalgError> {
+        let ClosedLoop { dynamics, readout, spare_inputs, spare_outputs } = system;
+        let mut right = InverseIteration::new(
+            dynamics.as_ref(),
+            vstack(&[spare_outputs.as_ref(), readout.as_ref()]).as_ref(),
+        );
+        let mut left = InverseIteration::new(dynamics.transpose(), spare_inputs.transpose());
         let steered = vec![false; readout.nrows()];
         let mut test = Self { zeros: Vec::new(), steerable: 0, steered, margin: f64::INFINITY };
         for value in eigenvalues(dynamics.as_ref())?.into_iter().filter(|value| value.im >= 0.0) {
@@ -69,10 +71,7 @@ impl ModalTest {
             if test.is_coupled(&left.eigenvector(value), spare_inputs.as_ref()) {
                 test.steerable += pair.count();
                 let least = 1e-8 * length(&probes);
-                test.steered
-                    .iter_mut()
-                    .zip(probes)
-                    .for_each(|(steered, entry)| *steered |= entry.norm() > least);
+                (0..probes.len()).for_each(|k| test.steered[k] |= probes[k].norm() > least);
             } else {
                 test.zeros.extend(pair);
             }

@@ -1,21 +1,22 @@
-//! Running the staircase on a system and on its dual, and reading the zeros from what is left.
+//! Running the staircase on a system and on its dual, and reading the zeros from what is left, in O(n³).
 
-use uie_linalg::{LinalgError, Matrix, PivotedQr, c64, eigenvalues, generalized_eigenvalues};
+use uie_linalg::{LinalgError, PivotedQr, c64, eigenvalues, generalized_eigenvalues};
 
-use crate::modal::{Closed, ModalTest};
-use crate::shadow::Judge;
+use crate::modal::{ClosedLoop, ModalTest};
+use crate::perturbation::ZeroTest;
+use crate::quadruple::Quadruple;
 use crate::staircase::Pencil;
-use crate::units::{Plant, Units};
+use crate::units::Units;
 use crate::zero::{Spectrum, Zero};
 
-/// One shadow shows whether rounding matters at all. Where it does, this many make sure.
-const SHADOWS: usize = 3;
-/// The margin above which one shadow is enough.
+/// One perturbed copy shows whether rounding matters at all. Where it does, this many make sure.
+const PERTURBED_COPIES: usize = 3;
+/// The margin above which one perturbed copy is enough.
 const PLAIN_MARGIN: f64 = 1e4;
 
 /// What the outputs y₀ … y_k leave open, for one k.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Step {
+pub(crate) struct StaircaseStep {
     /// The number of combinations of d₀ that they fix, given x₀.
     pub(crate) rank: usize,
     /// The dimension of the x₀ that some input can hide from them.
@@ -38,7 +39,7 @@ pub(crate) struct Probe {
 /// A system's structure.
 #[derive(Debug, Clone)]
 pub(crate) struct Reduction {
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<StaircaseStep>,
     pub(crate) zeros: Vec<Zero>,
     /// The dimension of the states that an input can steer with the outputs at zero.
     pub(crate) steerable: usize,
@@ -48,30 +49,27 @@ pub(crate) struct Reduction {
     /// For each of `[x, d]`, if they were asked for.
     pub(crate) probes: Vec<Probe>,
     /// With probes: dynamics that have the zeros among their modes, and map them to scaled `[x, d]`.
-    pub(crate) motions: Option<(Matrix, Matrix)>,
+    pub(crate) zero_dynamics: Option<ClosedLoop>,
     pub(crate) units: Units,
 }
 
 impl Reduction {
-    /// Costs O(n³).
-    pub(crate) fn new(plant: Plant<'_>, discrete: bool, probed: bool) -> Result<Self, LinalgError> {
-        let (n, system) = (plant.a.nrows(), plant.system_matrix());
-        let units = if discrete { Units::fit_discrete } else { Units::fit }(system.as_ref(), n);
-        let attempt = |shadows: usize| {
-            let pencil = Pencil::new(system.as_ref(), n, &units, probed, shadows);
-            if !pencil.system(0).is_all_finite() {
-                return Err(LinalgError::Overflow { operation: "scaling the model" });
-            }
-            Self::attempt(pencil, units.clone(), discrete, probed)
-        };
+    pub(crate) fn new(plant: Quadruple<'_>, discrete: bool, probed: bool) -> Result<Self, LinalgError> {
+        let units = Units::for_ranks(plant, discrete);
+        let system = units.scaled(plant);
+        if !system.is_all_finite() {
+            return Err(LinalgError::Overflow { operation: "scaling the model" });
+        }
+        let pencil = |perturbed| Pencil::new(system.as_ref(), plant.a.nrows(), probed, perturbed);
+        let attempt = |perturbed| Self::attempt(pencil(perturbed), units.clone(), discrete, probed);
         match attempt(1)? {
             (reduction, true) => Ok(reduction),
-            (_, false) => Ok(attempt(SHADOWS)?.0),
+            (_, false) => Ok(attempt(PERTURBED_COPIES)?.0),
         }
     }
 
     /// The last step.
-    pub(crate) fn end(&self) -> Step {
+    pub(crate) fn end(&self) -> StaircaseStep {
         self.steps[self.steps.len() - 1]
     }
 
@@ -87,27 +85,28 @@ impl Reduction {
         discrete: bool,
         probed: bool,
     ) -> Result<(Self, bool), LinalgError> {
-        let careful = pencil.copies() > SHADOWS;
-        let mut judge = Judge::new(pencil.system(0).norm_max());
+        let careful = pencil.copies() > PERTURBED_COPIES;
+        let mut zero_test = ZeroTest::new(pencil.system(0).norm_max());
         let mut probes = vec![Probe::default(); if probed { pencil.states + pencil.inputs } else { 0 }];
-        let Descent { mut steps, sound_steps, settled, end } =
-            Descent::new(pencil, &mut judge, &mut probes, careful);
-        let dual = (end.rank < end.inputs).then(|| descend_dual(end.dual(), &mut judge, &mut probes));
+        let Staircase { mut steps, sound_steps, at_normal_rank, end } =
+            Staircase::new(pencil, &mut zero_test, &mut probes, careful);
+        let dual = (end.rank < end.inputs).then(|| dual_staircase(end.dual(), &mut zero_test, &mut probes));
         let square = dual.as_ref().unwrap_or(&end);
-        let (mut values, mut steerable) = (square_zeros(square, 0)?, end.states - square.states);
+        let mut values = square_zeros(square, 0)?;
+        let mut steerable = end.states - square.states;
 
         let mut rescued = None;
-        if let Some((start, margin)) = settled.filter(|_| judge.drifted) {
-            let test = ModalTest::new(&Closed::new(&start, 0))?;
+        if let Some((start, margin)) = at_normal_rank.filter(|_| zero_test.drifted) {
+            let test = ModalTest::new(&ClosedLoop::new(&start, 0))?;
             let hidden = test.zeros.len() + test.steerable;
             // Drift only ever makes a hidden mode look visible, or reachable.
             if hidden >= end.states && test.zeros.len() >= values.len() {
                 steps.iter_mut().for_each(|step| step.hidden = step.hidden.max(hidden));
                 for (k, (probe, steered)) in probes.iter_mut().zip(test.steered).enumerate() {
                     probe.window = probe.window.filter(|&step| step < sound_steps || hidden == 0);
-                    probe.free = steered || !judge.is_zero(start.probe(k)[0]);
+                    probe.free = steered || !zero_test.is_zero(start.probe(k)[0]);
                 }
-                (values, steerable, judge.margin) = (test.zeros, test.steerable, margin.min(test.margin));
+                (values, steerable, zero_test.margin) = (test.zeros, test.steerable, margin.min(test.margin));
                 rescued = Some(start);
             }
         }
@@ -116,60 +115,67 @@ impl Reduction {
         let a = source.system(0).get(..source.states, source.inputs..);
         let size = (a.norm_l2() / (source.states.max(1) as f64).sqrt()).max(1.0);
         let spectrum = Spectrum::new(values, units.rate, size, discrete);
-        let shadows =
-            (1..=SHADOWS).filter(|_| careful && spectrum.is_delicate()).map(|copy| match &rescued {
-                Some(start) => eigenvalues(Closed::new(start, copy).dynamics.as_ref()),
+        let perturbed =
+            (1..=PERTURBED_COPIES).filter(|_| careful && spectrum.is_delicate()).map(|copy| match &rescued {
+                Some(start) => eigenvalues(ClosedLoop::new(start, copy).dynamics.as_ref()),
                 None => square_zeros(square, copy),
             });
-        let zeros = spectrum.classify(&shadows.collect::<Result<Vec<_>, _>>()?);
-        let Judge { margin, drifted, .. } = judge;
-        let motions = probed.then(|| Closed::new(rescued.as_ref().unwrap_or(&end), 0));
-        let motions = motions.map(|closed| (closed.dynamics, closed.readout));
+        let zeros = spectrum.classify(&perturbed.collect::<Result<Vec<_>, _>>()?);
+        let ZeroTest { margin, drifted, .. } = zero_test;
+        let zero_dynamics = probed.then(|| ClosedLoop::new(rescued.as_ref().unwrap_or(&end), 0));
         let plain = !(spectrum.is_delicate() || drifted) && margin > PLAIN_MARGIN;
-        Ok((Self { steps, zeros, steerable, margin, drifted, probes, motions, units }, plain))
+        Ok((Self { steps, zeros, steerable, margin, drifted, probes, zero_dynamics, units }, plain))
     }
 }
 
 /// The run of the staircase to where H has full row rank.
-struct Descent {
-    steps: Vec<Step>,
+struct Staircase {
+    steps: Vec<StaircaseStep>,
     /// The number of steps before any drift.
     sound_steps: usize,
     /// If asked for, the system and the margin at the step where H reached its final rank.
-    settled: Option<(Pencil, f64)>,
+    at_normal_rank: Option<(Pencil, f64)>,
     end: Pencil,
 }
 
-impl Descent {
-    fn new(mut pencil: Pencil, judge: &mut Judge, probes: &mut [Probe], keep_settled: bool) -> Self {
-        let (mut steps, mut settled, mut sound_steps) = (Vec::<Step>::new(), None, 0);
+impl Staircase {
+    fn new(
+        mut pencil: Pencil,
+        zero_test: &mut ZeroTest,
+        probes: &mut [Probe],
+        keep_normal_rank: bool,
+    ) -> Self {
+        let mut steps: Vec<StaircaseStep> = Vec::new();
+        let mut at_normal_rank = None;
+        let mut sound_steps = 0;
         loop {
-            pencil.compress_inputs(judge);
-            if keep_settled && steps.last().is_none_or(|step| step.rank < pencil.rank) {
-                settled = Some((pencil.clone(), judge.margin));
+            pencil.compress_inputs(zero_test);
+            if keep_normal_rank && steps.last().is_none_or(|step| step.rank < pencil.rank) {
+                at_normal_rank = Some((pencil.clone(), zero_test.margin));
             }
-            let removed = pencil.deflate_states(judge);
+            let removed = pencil.deflate_states(zero_test);
             for (k, probe) in probes.iter_mut().enumerate().filter(|(_, probe)| probe.window.is_none()) {
-                let [delay, window] = pencil.probe(k).map(|left| judge.is_zero(left).then_some(steps.len()));
+                let [delay, window] =
+                    pencil.probe(k).map(|left| zero_test.is_zero(left).then_some(steps.len()));
                 (probe.delay, probe.window) = (probe.delay.or(delay), window);
             }
-            steps.push(Step { rank: pencil.rank, hidden: pencil.states, margin: judge.margin });
-            sound_steps += usize::from(!judge.drifted);
+            steps.push(StaircaseStep { rank: pencil.rank, hidden: pencil.states, margin: zero_test.margin });
+            sound_steps += usize::from(!zero_test.drifted);
             if removed == 0 {
-                return Self { steps, sound_steps, settled, end: pencil };
+                return Self { steps, sound_steps, at_normal_rank, end: pencil };
             }
         }
     }
 }
 
 /// The run on the dual. It removes the states that the spare inputs steer, and leaves H square and invertible.
-fn descend_dual(mut pencil: Pencil, judge: &mut Judge, probes: &mut [Probe]) -> Pencil {
+fn dual_staircase(mut pencil: Pencil, zero_test: &mut ZeroTest, probes: &mut [Probe]) -> Pencil {
     loop {
-        pencil.compress_inputs(judge);
+        pencil.compress_inputs(zero_test);
         for (k, probe) in probes.iter_mut().enumerate() {
-            probe.free |= !judge.is_zero(pencil.tag(k));
+            probe.free |= !zero_test.is_zero(pencil.tag(k));
         }
-        if pencil.deflate_states(judge) == 0 {
+        if pencil.deflate_states(zero_test) == 0 {
             return pencil;
         }
     }

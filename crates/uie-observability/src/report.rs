@@ -88,7 +88,7 @@ impl Analysis {
     pub fn obstacles(&self) -> Vec<(&'static str, Vec<String>)> {
         vec![
             ("What stands in the way", self.warnings().iter().map(|w| sentence(&w.to_string())).collect()),
-            ("Hidden combinations (each leaves every output at zero)", self.motion_lines()),
+            ("Hidden combinations (each leaves every output at zero)", self.trajectory_lines()),
             ("Sensors that would repair it", self.advice().map_or_else(Vec::new, |a| self.advice_lines(a))),
         ]
     }
@@ -125,22 +125,22 @@ impl Analysis {
         groups.into_iter().map(|(verdict, names)| format!("{}: {verdict}", words::cut_short(names))).collect()
     }
 
-    fn motion_lines(&self) -> Vec<String> {
+    fn trajectory_lines(&self) -> Vec<String> {
         let (letter, steady) = if self.discrete { ('z', 1.0) } else { ('s', 0.0) };
         let mut lines: Vec<String> = Vec::new();
-        for motion in self.free_motions().iter().chain(self.zero_directions()) {
-            let rate = words::complex(motion.z());
-            let course = match motion.stability() {
+        for path in self.free_motions().iter().chain(self.zero_directions()) {
+            let rate = words::complex(path.z());
+            let course = match path.stability() {
                 Some(Stability::Stable) => continue,
-                _ if motion.z().im < 0.0 => continue,
+                _ if path.z().im < 0.0 => continue,
                 Some(stability) => format!("at the {stability} zero {letter} = {rate}"),
-                None if motion.state().iter().all(|entry| entry.norm() == 0.0) => "times any signal".into(),
-                None if motion.z().re == steady => {
+                None if path.state().iter().all(|entry| entry.norm() == 0.0) => "times any signal".into(),
+                None if path.z().re == steady => {
                     "held constant; every other rate has such a motion too".into()
                 }
                 None => format!("at the rate {letter} = {rate}; every other rate has such a motion too"),
             };
-            let line = format!("{}, {course}", motion.describe(&self.names));
+            let line = format!("{}, {course}", path.describe(&self.names));
             if lines.last() != Some(&line) {
                 lines.push(line);
             }
@@ -160,11 +160,8 @@ impl Analysis {
         let groups =
             grouped(advice.repairs().iter().map(|repair| (effect(repair), repair.sensors().join(" and "))));
         let line = |(effect, choices): (String, Vec<String>)| {
-            format!(
-                "measure {}{}: {effect}",
-                if choices.len() > 1 { "any one of " } else { "" },
-                choices.join(", ")
-            )
+            let any = if choices.len() > 1 { "any one of " } else { "" };
+            format!("measure {any}{}: {effect}", choices.join(", "))
         };
         let mut lines: Vec<String> = groups.into_iter().map(line).collect();
         if lines.is_empty() {
@@ -221,8 +218,8 @@ fn zero_lines(zeros: &[Zero]) -> Vec<String> {
 fn grouped(items: impl Iterator<Item = (String, String)>) -> Vec<(String, Vec<String>)> {
     let mut groups: Vec<(String, Vec<String>)> = Vec::new();
     for (key, item) in items {
-        match groups.iter_mut().find(|group| group.0 == key) {
-            Some(group) => group.1.push(item),
+        match groups.iter_mut().find(|(known, _)| *known == key) {
+            Some((_, items)) => items.push(item),
             None => groups.push((key, vec![item])),
         }
     }

@@ -1,5 +1,5 @@
 //! The orthogonal staircase reduction of Emami-Naeini and Van Dooren, "Computation of Zeros of Linear
-//! Multivariable Systems", on a system and its shadows at once.
+//! Multivariable Systems", on a system and its perturbed copies at once. It costs O(n³) for each.
 //!
 //! Each step finds the outputs that the input does not reach, and removes the states that they show. The
 //! equations of those states are the new outputs, one sample later. So after step k the remaining states span
@@ -10,9 +10,8 @@ use std::ops::Range;
 use uie_linalg::faer::perm::{swap_cols_idx, swap_rows_idx};
 use uie_linalg::{Matrix, View};
 
+use crate::perturbation::{Norm, SplitMix, ZeroTest};
 use crate::reflect::{Reflector, largest};
-use crate::shadow::{Judge, Measured, Scatter};
-use crate::units::Units;
 
 /// A system as it is being reduced. Each copy holds, in its top left corner,
 ///
@@ -27,7 +26,7 @@ use crate::units::Units;
 /// changes of basis. In the dual they are inputs, called tags.
 #[derive(Debug, Clone)]
 pub(crate) struct Pencil {
-    /// The system, then its shadows.
+    /// The system, then its perturbed copies.
     copies: Vec<Matrix>,
     probes: usize,
     tags: usize,
@@ -37,27 +36,27 @@ pub(crate) struct Pencil {
     /// That many leading columns of H are independent. They are upper triangular but for the `fresh` top rows.
     pub(crate) rank: usize,
     fresh: usize,
-    scatter: Scatter,
+    random: SplitMix,
     reflector: Reflector,
 }
 
 impl Pencil {
-    /// From `[A G; C H]`. With `probed`, there is a probe for each of `[x, d]`.
-    pub(crate) fn new(system: View<'_>, states: usize, units: &Units, probed: bool, shadows: usize) -> Self {
+    /// From the scaled `[A G; C H]`. With `probed`, there is a probe for each of `[x, d]`.
+    pub(crate) fn new(system: View<'_>, states: usize, probed: bool, perturbed: usize) -> Self {
         let (outputs, inputs) = (system.nrows() - states, system.ncols() - states);
         let probes = if probed { system.ncols() } else { 0 };
-        let scaled = Matrix::from_fn(probes + system.nrows(), system.ncols(), |i, j| {
+        let arranged = Matrix::from_fn(probes + system.nrows(), system.ncols(), |i, j| {
             let j = if j < inputs { states + j } else { j - inputs };
-            i.checked_sub(probes).map_or(f64::from(i == j), |i| units.apply(i, j, system[(i, j)]))
+            i.checked_sub(probes).map_or(f64::from(i == j), |i| system[(i, j)])
         });
-        let (scatter, reflector) = Default::default();
-        let copies = vec![scaled; 1 + shadows];
-        Self { copies, probes, tags: 0, states, inputs, outputs, rank: 0, fresh: outputs, scatter, reflector }
+        let (random, reflector) = Default::default();
+        let copies = vec![arranged; 1 + perturbed];
+        Self { copies, probes, tags: 0, states, inputs, outputs, rank: 0, fresh: outputs, random, reflector }
     }
 
     /// The transposed system, once H has full row rank.
     pub(crate) fn dual(&self) -> Self {
-        let Self { probes, tags, states, inputs, outputs, rank, .. } = *self;
+        let Self { probes, tags, inputs, outputs, .. } = *self;
         let columns: Vec<usize> = (0..tags).chain(self.state_columns()).chain(self.input_columns()).collect();
         let rows: Vec<usize> = (0..probes).chain(self.output_rows()).chain(self.state_rows()).collect();
         let transpose =
@@ -66,13 +65,10 @@ impl Pencil {
             copies: self.copies.iter().map(transpose).collect(),
             probes: tags,
             tags: probes,
-            states,
             inputs: outputs,
             outputs: inputs,
-            rank,
             fresh: inputs,
-            scatter: self.scatter.clone(),
-            reflector: Reflector::default(),
+            ..self.clone()
         }
     }
 
@@ -112,24 +108,24 @@ impl Pencil {
         self.copies[0].get(0..self.probes, self.tags + self.rank..self.state_columns().end)
     }
 
-    fn measure(&self, rows: Range<usize>, columns: Range<usize>) -> Measured {
+    fn measure(&self, rows: Range<usize>, columns: Range<usize>) -> Norm {
         let entries = || columns.clone().flat_map(|j| rows.clone().map(move |i| (i, j)));
-        let (system, shadows) = (&self.copies[0], &self.copies[1..]);
-        let distance = |shadow: &Matrix| entries().map(|at| (shadow[at] - system[at]).powi(2)).sum::<f64>();
-        Measured {
+        let system = &self.copies[0];
+        let distance = |copy: &Matrix| entries().map(|at| (copy[at] - system[at]).powi(2)).sum::<f64>();
+        Norm {
             size: entries().map(|at| system[at].powi(2)).sum::<f64>().sqrt(),
-            deviation: shadows.iter().map(distance).fold(0.0, f64::max).sqrt(),
+            deviation: self.copies[1..].iter().map(distance).fold(0.0, f64::max).sqrt(),
         }
     }
 
     /// A probe's dependence on the inputs that no output shows yet, and on those and the remaining states.
-    pub(crate) fn probe(&self, probe: usize) -> [Measured; 2] {
+    pub(crate) fn probe(&self, probe: usize) -> [Norm; 2] {
         [self.input_columns().end, self.state_columns().end]
             .map(|end| self.measure(probe..probe + 1, self.tags + self.rank..end))
     }
 
     /// A tag's effect on the outputs that the inputs do not reach.
-    pub(crate) fn tag(&self, tag: usize) -> Measured {
+    pub(crate) fn tag(&self, tag: usize) -> Norm {
         self.measure(self.unreached_rows(), tag..tag + 1)
     }
 
@@ -137,26 +133,26 @@ impl Pencil {
     fn choose(
         &mut self,
         blocks: impl Iterator<Item = (Range<usize>, Range<usize>)>,
-        judge: &mut Judge,
+        zero_test: &mut ZeroTest,
     ) -> Option<usize> {
-        let mut best: Option<(usize, Measured)> = None;
+        let mut best: Option<(usize, Norm)> = None;
         for (position, (rows, columns)) in blocks.enumerate() {
             let vector = self.measure(rows.clone(), columns.clone());
-            if judge.is_zero(vector) {
-                judge.record(vector);
+            if zero_test.is_zero(vector) {
+                zero_test.record(vector);
                 self.copies.iter_mut().for_each(|m| m.get_mut(rows.clone(), columns.clone()).fill(0.0));
             } else if best.is_none_or(|(_, largest)| vector.size > largest.size) {
                 best = Some((position, vector));
             }
         }
-        best.inspect(|&(_, vector)| judge.record(vector)).map(|(position, _)| position)
+        best.inspect(|&(_, vector)| zero_test.record(vector)).map(|(position, _)| position)
     }
 
     /// The first half of a step: rotates the outputs so that H is `rank` independent rows above zeros.
-    pub(crate) fn compress_inputs(&mut self, judge: &mut Judge) {
+    pub(crate) fn compress_inputs(&mut self, zero_test: &mut ZeroTest) {
         let (rows, width) = (self.output_rows(), self.state_columns().end);
-        for shadow in &mut self.copies[1..] {
-            (0..width).for_each(|j| self.scatter.shake(&mut shadow.col_as_slice_mut(j)[..rows.end]));
+        for copy in &mut self.copies[1..] {
+            (0..width).for_each(|j| self.random.perturb(&mut copy.col_as_slice_mut(j)[..rows.end]));
         }
         for k in 0..self.rank {
             self.triangulate(k, rows.start + k..rows.end.min(rows.start + k + self.fresh + 1));
@@ -164,7 +160,7 @@ impl Pencil {
         loop {
             let (rows, next) = (self.unreached_rows(), self.tags + self.rank);
             let columns = (next..self.input_columns().end).map(|j| (rows.clone(), j..j + 1));
-            let Some(position) = self.choose(columns, judge) else { break };
+            let Some(position) = self.choose(columns, zero_test) else { break };
             self.copies.iter_mut().for_each(|m| swap_cols_idx(m.as_mut(), next, next + position));
             self.triangulate(self.rank, rows.clone());
             for m in &mut self.copies {
@@ -189,9 +185,9 @@ impl Pencil {
     }
 
     /// The second half of a step: removes the states that the unreached outputs show, and returns their number.
-    pub(crate) fn deflate_states(&mut self, judge: &mut Judge) -> usize {
+    pub(crate) fn deflate_states(&mut self, zero_test: &mut ZeroTest) -> usize {
         let (mut rows, mut columns) = (self.unreached_rows(), self.state_columns());
-        while let Some(position) = self.choose(rows.clone().map(|i| (i..i + 1, columns.clone())), judge) {
+        while let Some(position) = self.choose(rows.clone().map(|i| (i..i + 1, columns.clone())), zero_test) {
             let (row, last) = (rows.end - 1, columns.len() - 1);
             let largest =
                 largest(0..last + 1, |k| self.copies[0][(rows.start + position, columns.start + k)]);
@@ -220,15 +216,15 @@ impl Pencil {
 }
 
 /// Subtracts multiples of the pivot's row from `rows`, to clear them in the pivot's column.
-fn eliminate(m: &mut Matrix, pivot: (usize, usize), rows: Range<usize>, width: usize) {
+fn eliminate(m: &mut Matrix, pivot @ (row, column): (usize, usize), rows: Range<usize>, width: usize) {
     if rows.is_empty() {
         return;
     }
-    let cleared = m.col_as_slice(pivot.1)[rows.clone()].to_vec();
-    m.col_as_slice_mut(pivot.1)[rows.clone()].fill(0.0);
-    for j in pivot.1 + 1..width {
-        // Only a shadow that has drifted far can have lost its pivot.
-        let ratio = if m[pivot] == 0.0 { 0.0 } else { m[(pivot.0, j)] / m[pivot] };
+    let cleared = m.col_as_slice(column)[rows.clone()].to_vec();
+    m.col_as_slice_mut(column)[rows.clone()].fill(0.0);
+    for j in column + 1..width {
+        // Only a perturbed copy that has drifted far can have lost its pivot.
+        let ratio = if m[pivot] == 0.0 { 0.0 } else { m[(row, j)] / m[pivot] };
         m.col_as_slice_mut(j)[rows.clone()].iter_mut().zip(&cleared).for_each(|(x, c)| *x -= ratio * c);
     }
 }

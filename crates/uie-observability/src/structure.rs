@@ -3,8 +3,8 @@
 use uie_linalg::{LinalgError, Rank};
 use uie_model::{Lti, TimeDomain};
 
+use crate::quadruple::Quadruple;
 use crate::reduction::Reduction;
-use crate::units::Plant;
 use crate::window::Form;
 use crate::zero::Zero;
 
@@ -60,7 +60,7 @@ impl Structure {
         Self::of_plant(model.stage().into(), T::DISCRETE, false)
     }
 
-    pub(crate) fn of_plant(plant: Plant<'_>, discrete: bool, probed: bool) -> Result<Self, LinalgError> {
+    pub(crate) fn of_plant(plant: Quadruple<'_>, discrete: bool, probed: bool) -> Result<Self, LinalgError> {
         Ok(Self {
             forced: Reduction::new(plant, discrete, probed)?,
             form: if plant.h.norm_max() > 0.0 { Form::Feedthrough } else { Form::NoFeedthrough },

@@ -2,7 +2,8 @@
 //!
 //! They are the null space of a block-banded matrix T, whose rows are `x_{k+1} = A_k x_k + G_k d_k` and
 //! `C_k x_k + H_k d_k = 0`. T holds no product of the A_k, so a long horizon loses no rank. Minimising
-//! `‖z − b‖² + ‖T z‖²/ε²` projects b on that null space, in one sweep of QR factorizations and one back.
+//! `‖z − b‖² + ‖T z‖²/ε²` projects b on that null space, in one sweep of QR factorizations and one back,
+//! at O(n³) a step.
 
 use std::ops::Range;
 
@@ -10,17 +11,18 @@ use uie_linalg::faer::perm::swap_rows_idx;
 use uie_linalg::{Matrix, RankPolicy};
 use uie_model::{DiscreteModel, ModelError};
 
+use crate::perturbation::SplitMix;
+use crate::quadruple::Quadruple;
 use crate::reflect::{Reflector, largest};
-use crate::shadow::Scatter;
 use crate::structure::Verdict;
-use crate::units::{Plant, Units};
+use crate::units::Units;
 
 /// The number of arbitrary vectors b.
 const PROBES: usize = 3;
 
 /// Which parts of a trajectory are held at zero.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Pins {
+pub(crate) struct Constraints {
     pub(crate) first_state: bool,
     pub(crate) last_input: bool,
     /// The state after the last step.
@@ -43,18 +45,18 @@ impl Trajectories {
         steps: Range<usize>,
         measured: &[usize],
     ) -> Result<Self, ModelError> {
-        let (states, mut cursor) = (model.dimensions().states, model.cursor());
-        let read = |k| Ok(Plant::from(cursor.at(k)?).with_outputs(measured, |plant| plant.system_matrix()));
+        let states = model.dimensions().states;
+        let mut cursor = model.cursor();
+        let read =
+            |k| Ok(Quadruple::from(cursor.at(k)?).with_outputs(measured, |plant| plant.system_matrix()));
         let mut steps = steps.map(read).collect::<Result<Vec<Matrix>, ModelError>>()?;
         let (height, width) = steps[0].shape();
         let mut envelope = Matrix::from_fn(height, width, |i, j| {
             steps.iter().map(|step| step[(i, j)].abs()).fold(0.0, f64::max)
         });
         (0..states).for_each(|k| envelope[(k, k)] = envelope[(k, k)].max(1.0));
-        let units = Units::fit(envelope.as_ref(), states);
-        for step in &mut steps {
-            *step = units.scaled(step.as_ref());
-        }
+        let units = Units::for_ranks(Quadruple::of(envelope.as_ref(), states), false);
+        steps.iter_mut().for_each(|step| *step = units.scaled(Quadruple::of(step.as_ref(), states)));
         Ok(Self { steps, states, advance: units.rate.recip() })
     }
 
@@ -63,15 +65,17 @@ impl Trajectories {
     }
 
     /// Projects the probes on the trajectories over `rows` that give zero outputs.
-    pub(crate) fn project(&self, rows: Range<usize>, pins: Pins) -> Projection {
+    pub(crate) fn project(&self, rows: Range<usize>, constraints: Constraints) -> Projection {
         let (n, (height, width)) = (self.states, self.steps[0].shape());
-        let (weight, mut scatter) = (RankPolicy::default().tolerance().recip(), Scatter::default());
-        let (mut reflector, mut factors) = (Reflector::default(), Vec::new());
+        let weight = RankPolicy::default().tolerance().recip();
+        let mut random = SplitMix::default();
+        let mut reflector = Reflector::default();
+        let mut factors = Vec::new();
         // Columns: x_k and d_k, x_{k+1}, the probes. Rows: what earlier steps say of x_k, this step's T, I.
         let (next, sides) = (width..width + n, width + n..width + n + PROBES);
         let (mut carried, mut work) =
             (Matrix::zeros(n, n + PROBES), Matrix::zeros(n + height + width, sides.end));
-        if pins.first_state {
+        if constraints.first_state {
             carried.diagonal_mut().column_vector_mut().fill(weight);
         }
         for k in rows.clone() {
@@ -79,17 +83,17 @@ impl Trajectories {
             work.fill(0.0);
             work.get_mut(..n, ..n).copy_from(carried.get(.., ..n));
             work.get_mut(..n, sides.clone()).copy_from(carried.get(.., n..));
-            let first = if last && !pins.final_state { n } else { 0 };
+            let first = if last && !constraints.final_state { n } else { 0 };
             for (i, j) in (0..width).flat_map(|j| (first..height).map(move |i| (i, j))) {
-                let pinned = last && pins.last_input && j >= n;
+                let pinned = last && constraints.last_input && j >= n;
                 work[(n + i, j)] = if pinned { 0.0 } else { weight * self.steps[k][(i, j)] };
             }
             (0..if last { 0 } else { n })
                 .for_each(|i| work[(n + i, next.start + i)] = -weight * self.advance);
             let probes = Matrix::from_fn(width, PROBES, |i, _| {
-                let pinned =
-                    (last && pins.last_input && i >= n) || (k == rows.start && pins.first_state && i < n);
-                if pinned { 0.0 } else { scatter.draw() }
+                let pinned = (last && constraints.last_input && i >= n)
+                    || (k == rows.start && constraints.first_state && i < n);
+                if pinned { 0.0 } else { random.draw() }
             });
             work.get_mut(n + height.., ..width).diagonal_mut().column_vector_mut().fill(1.0);
             work.get_mut(n + height.., sides.clone()).copy_from(&probes);

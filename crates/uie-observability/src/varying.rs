@@ -1,4 +1,6 @@
 //! Rank tests on a time-varying model, over a finite horizon. Frozen zeros say nothing of such a model.
+//!
+//! Each test is a projection on the output-nulling [`Trajectories`], at O(n³) a step.
 
 use std::ops::Range;
 
@@ -6,9 +8,9 @@ use uie_linalg::{product_without_noise, rank};
 use uie_model::{Dimensions, DiscreteModel};
 
 use crate::AnalysisError;
-use crate::motion::Recovery;
+use crate::nulling::Recovery;
 use crate::structure::Verdict;
-use crate::trajectories::{Pins, Trajectories};
+use crate::trajectories::{Constraints, Trajectories};
 use crate::window::Form;
 
 /// The most numbers that the sweeps over a horizon may hold.
@@ -48,7 +50,9 @@ pub(crate) fn first_full_rank(
     form: Form,
 ) -> Result<(Option<usize>, f64), AnalysisError> {
     // Ψ_r is full only if its last block is, and then it stays full for as long as the last blocks do.
-    let (mut cursor, mut from, mut margin) = (model.cursor(), 0, f64::INFINITY);
+    let mut cursor = model.cursor();
+    let mut from = 0;
+    let mut margin = f64::INFINITY;
     for r in (usize::from(form == Form::NoFeedthrough)..trajectories.len()).rev() {
         let last_block = match form {
             Form::Feedthrough => rank(cursor.at(r)?.h)?,
@@ -63,8 +67,8 @@ pub(crate) fn first_full_rank(
             break;
         }
     }
-    let pins = Pins { last_input: form == Form::NoFeedthrough, ..Pins::default() };
-    let full = |r: usize| -> Verdict { trajectories.project(0..r + 1, pins).is_trivial() };
+    let constraints = Constraints { last_input: form == Form::NoFeedthrough, ..Constraints::default() };
+    let full = |r: usize| -> Verdict { trajectories.project(0..r + 1, constraints).is_trivial() };
     let first = first_passing(from..trajectories.len(), |r| full(r).holds());
     let end = first.map_or(trajectories.len(), |first| first + 1);
     let deciding = end.saturating_sub(2).max(from)..end;
@@ -73,10 +77,11 @@ pub(crate) fn first_full_rank(
 
 /// For each unknown input, the least L for which x₀ and y₀ … y_L fix its d₀.
 pub(crate) fn input_delays(trajectories: &Trajectories, sizes: Dimensions) -> Vec<Option<usize>> {
-    let pins = Pins { first_state: true, ..Pins::default() };
+    let constraints = Constraints { first_state: true, ..Constraints::default() };
     // Over more steps an unstable zero would make a hidden d₀ too small to see beside its own effect.
     let lags = 0..trajectories.len().min(sizes.states + 8);
-    let fixed = |lag: usize, entry: usize| trajectories.project(0..lag + 1, pins).sizes[(0, entry)] < VISIBLE;
+    let fixed =
+        |lag: usize, entry: usize| trajectories.project(0..lag + 1, constraints).sizes[(0, entry)] < VISIBLE;
     (sizes.states..sizes.estimated())
         .map(|entry| first_passing(lags.clone(), |lag| fixed(lag, entry)))
         .collect()
@@ -84,16 +89,16 @@ pub(crate) fn input_delays(trajectories: &Trajectories, sizes: Dimensions) -> Ve
 
 /// What the outputs leave open of one state or input.
 #[derive(Debug, Clone)]
-pub(crate) struct Blindness {
+pub(crate) struct Ambiguity {
     pub(crate) recovery: Recovery,
     /// From the first to the last row in which it is hidden.
     pub(crate) rows: Range<usize>,
 }
 
 /// For each of `[x, d]`. Each finding is a trajectory with zero outputs over the whole horizon.
-pub(crate) fn blindness(trajectories: &Trajectories, sizes: Dimensions) -> Vec<Blindness> {
+pub(crate) fn ambiguities(trajectories: &Trajectories, sizes: Dimensions) -> Vec<Ambiguity> {
     let steps = trajectories.len();
-    let whole = trajectories.project(0..steps, Pins::default()).sizes;
+    let whole = trajectories.project(0..steps, Constraints::default()).sizes;
     let fifth = |part: usize, entry: usize| {
         let rows = (part * steps / 5).min(steps - 1)..((part + 1) * steps).div_ceil(5);
         whole.get(rows.clone(), entry).norm_l2() / (rows.len() as f64).sqrt()
@@ -113,9 +118,9 @@ pub(crate) fn blindness(trajectories: &Trajectories, sizes: Dimensions) -> Vec<B
         } else {
             Recovery::Exact
         };
-        Blindness { recovery, rows: 0..steps }
+        Ambiguity { recovery, rows: 0..steps }
     };
-    let mut found: Vec<Blindness> = (0..sizes.estimated()).map(of_whole).collect();
+    let mut found: Vec<Ambiguity> = (0..sizes.estimated()).map(of_whole).collect();
 
     if whole.norm_max() > VISIBLE {
         find_bursts(trajectories, 0, &mut found);
@@ -123,14 +128,14 @@ pub(crate) fn blindness(trajectories: &Trajectories, sizes: Dimensions) -> Vec<B
     found
 }
 
-/// As [`blindness`], over any number of rows. Those that memory does not hold at once are searched for bursts.
-pub(crate) fn blindness_over(
+/// As [`ambiguities`], over any number of rows. Those that memory does not hold at once are searched for bursts.
+pub(crate) fn ambiguities_over(
     model: &DiscreteModel,
     rows: usize,
     measured: &[usize],
-) -> Result<Vec<Blindness>, AnalysisError> {
+) -> Result<Vec<Ambiguity>, AnalysisError> {
     let (held, rows) = (horizon(model, rows), rows.min(model.steps().unwrap_or(rows)));
-    let mut found = blindness(&Trajectories::new(model, 0..held, measured)?, model.dimensions());
+    let mut found = ambiguities(&Trajectories::new(model, 0..held, measured)?, model.dimensions());
     for first in (held..rows).step_by(held) {
         find_bursts(&Trajectories::new(model, first..rows.min(first + held), measured)?, first, &mut found);
     }
@@ -139,16 +144,16 @@ pub(crate) fn blindness_over(
 
 /// Marks what a burst of input, from rest back to rest, moves with the outputs at zero. It stays hidden in any
 /// longer log. The trajectories start at row `first`.
-fn find_bursts(trajectories: &Trajectories, first: usize, found: &mut [Blindness]) {
+fn find_bursts(trajectories: &Trajectories, first: usize, found: &mut [Ambiguity]) {
     // Pieces are short, since over a long one a repeated zero on the boundary comes within rounding of a burst.
     let (steps, stride) = (trajectories.len(), 2 * found.len() + 8);
-    let pins = Pins { first_state: true, final_state: true, last_input: false };
+    let constraints = Constraints { first_state: true, final_state: true, last_input: false };
     for start in (0..steps.saturating_sub(stride).max(1)).step_by(stride) {
-        let burst = trajectories.project(start..steps.min(start + 2 * stride), pins).sizes;
+        let burst = trajectories.project(start..steps.min(start + 2 * stride), constraints).sizes;
         for (found, sizes) in found.iter_mut().zip(burst.col_iter()) {
             for (row, _) in (first + start..).zip(sizes.iter()).filter(|(_, size)| **size > 100.0 * VISIBLE) {
                 let known = if found.recovery == Recovery::Hidden { found.rows.clone() } else { row..row };
-                *found = Blindness {
+                *found = Ambiguity {
                     recovery: Recovery::Hidden,
                     rows: known.start.min(row)..known.end.max(row + 1),
                 };

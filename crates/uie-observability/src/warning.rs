@@ -7,11 +7,10 @@ use serde::Serialize;
 use uie_linalg::c64;
 use uie_model::{DiscreteModel, Names, Record, System};
 
-use crate::motion::{Motions, Recovery};
+use crate::nulling::{NullingModes, Recovery};
+use crate::quadruple::Quadruple;
 use crate::reduction::Reduction;
-
-use crate::units::Plant;
-use crate::varying::{self, Blindness};
+use crate::varying::{self, Ambiguity};
 use crate::zero::{Stability, Zero};
 use crate::{AnalysisError, words};
 
@@ -25,6 +24,8 @@ pub struct Warning {
     inputs: Vec<String>,
     states: Vec<String>,
     message: String,
+    #[serde(skip)]
+    without_prior: String,
 }
 
 impl Warning {
@@ -43,25 +44,31 @@ impl Warning {
         &self.states
     }
 
-    /// `None` where no entry of `[x, d]` is `affected`. `message` is given their names.
+    /// The same finding, worded for a method that has no prior on the input.
+    pub fn without_prior(&self) -> String {
+        self.without_prior.clone()
+    }
+
+    /// `None` where no entry of `[x, d]` is `affected`. `finding` is given their names.
     fn new(
         recovery: Recovery,
         names: &Names,
         affected: impl Fn(usize) -> bool,
-        message: impl FnOnce(&str) -> String,
+        finding: impl FnOnce(&str) -> String,
     ) -> Option<Self> {
         let pick = |names: &[String], first: usize| -> Vec<String> {
             names.iter().zip(first..).filter(|&(_, k)| affected(k)).map(|(name, _)| name.clone()).collect()
         };
         let (states, inputs) = (pick(names.states(), 0), pick(names.unknown_inputs(), names.states().len()));
-        let label = |kind: &str, count: usize| format!("{kind}{}", if count > 1 { "s" } else { "" });
+        let part = |kind: &str, count: usize, list: String| {
+            (count > 0).then(|| format!("{kind}{} {list}", if count > 1 { "s" } else { "" }))
+        };
         // Every input is named, however many there are.
-        let lists =
-            [("input", inputs.len(), inputs.join(", ")), ("state", states.len(), words::cut_short(&states))];
-        let parts: Vec<String> = (lists.into_iter().filter(|list| list.1 > 0))
-            .map(|(kind, count, list)| format!("{} {list}", label(kind, count)))
-            .collect();
-        (!parts.is_empty()).then(|| Self { recovery, message: message(&parts.join(" and ")), inputs, states })
+        let of_inputs = part("input", inputs.len(), inputs.join(", "));
+        let parts = of_inputs.into_iter().chain(part("state", states.len(), words::cut_short(&states)));
+        let finding = finding(&parts.reduce(|inputs, states| format!("{inputs} and {states}"))?);
+        let [message, without_prior] = consequences(recovery).map(|then| format!("{finding}. {then}"));
+        Some(Self { recovery, inputs, states, message, without_prior })
     }
 }
 
@@ -96,18 +103,14 @@ pub fn warnings(
     let sampled = |&i: &usize| record.is_none_or(|log| (0..log.rows()).any(|k| !log.outputs(k)[i].is_nan()));
     let measured: Vec<usize> = (0..sizes.outputs).filter(sampled).collect();
     match &model {
-        System::Invariant(lti) => Plant::from(lti.stage()).with_outputs(&measured, |plant| {
+        System::Invariant(lti) => Quadruple::from(lti.stage()).with_outputs(&measured, |plant| {
             let reduction = Reduction::new(plant, true, true)?;
-            Ok(of_invariant(
-                &reduction,
-                &Motions::new(plant, &reduction, true)?,
-                model.names(),
-                Some(model.dt()),
-            ))
+            let nulling = NullingModes::new(plant, &reduction, true)?;
+            Ok(of_invariant(&reduction, &nulling, model.names(), Some(model.dt())))
         }),
         System::Varying(_) => {
             let rows = record.map(Record::rows).or(model.steps()).unwrap_or(DEFAULT_HORIZON);
-            Ok(of_varying(&varying::blindness_over(&model, rows, &measured)?, model.names()))
+            Ok(of_varying(&varying::ambiguities_over(&model, rows, &measured)?, model.names()))
         }
     }
 }
@@ -115,7 +118,7 @@ pub fn warnings(
 /// `dt` is `None` in continuous time.
 pub(crate) fn of_invariant(
     reduction: &Reduction,
-    motions: &Motions,
+    nulling: &NullingModes,
     names: &Names,
     dt: Option<f64>,
 ) -> Vec<Warning> {
@@ -128,14 +131,12 @@ pub(crate) fn of_invariant(
                 format!("the outputs show only {rank} of {q} independent combinations of the unknown inputs")
             }
         };
-        format!(
-            "the data do not determine {who}: the model is not left invertible, since {verdict}. {PRIOR_ONLY}"
-        )
+        format!("the data do not determine {who}: the model is not left invertible, since {verdict}")
     });
 
     let letter = if dt.is_some() { 'z' } else { 's' };
     let of_kind = |stability: Stability| {
-        let mut zeros: Vec<_> = reduction.zeros.iter().zip(&motions.involved).collect();
+        let mut zeros: Vec<_> = reduction.zeros.iter().zip(&nulling.involved).collect();
         zeros.retain(|(zero, involved)| {
             zero.stability() == stability
                 && zero.value().im >= 0.0
@@ -151,54 +152,63 @@ pub(crate) fn of_invariant(
         let parts = words::cut_short(zeros.iter().map(|zero| hidden_part(zero.value(), dt)));
         format!(
             "the data determine {who} only in part: a zero on the stability boundary ({letter} = {places}) hides \
-             {parts}. That part comes from the prior and the assumed start, and its error never decays"
+             {parts}"
         )
     });
     let (_, places, affected) = of_kind(Stability::Unstable);
     let unstable = Warning::new(Recovery::Unstable, names, affected, |who| {
-        format!("an unstable zero ({letter} = {places}) hides a growing part of {who}. {LATER_SAMPLES}")
+        format!("an unstable zero ({letter} = {places}) hides a growing part of {who}")
     });
     [hidden, partial, unstable].into_iter().flatten().collect()
 }
 
-const PRIOR_ONLY: &str = "An estimate of what is hidden comes from the prior, and is no measurement";
-const LATER_SAMPLES: &str = "Only later samples bound that part, so with a short lag, and in the last rows of a log, it comes from the prior";
-
-/// What a zero on the boundary hides.
-fn hidden_part(zero: c64, dt: Option<f64>) -> String {
-    let steady = if dt.is_some() { zero.re > 0.0 } else { true };
-    match (zero.im == 0.0, steady) {
-        (true, true) => "the constant part".into(),
-        (true, false) => "the part that changes sign at each sample".into(),
-        (false, _) => {
-            format!("the part at {} Hz", words::number(dt.map_or(zero.im, |dt| zero.arg() / dt) / TAU, 4))
-        }
+/// What follows for a method with a prior, and for one without.
+fn consequences(recovery: Recovery) -> [&'static str; 2] {
+    match recovery {
+        Recovery::Hidden => [
+            "An estimate of what is hidden comes from the prior, and is no measurement",
+            "What is hidden cannot be estimated, and a number that is given for it is no measurement",
+        ],
+        Recovery::Partial => [
+            "That part comes from the prior and the assumed start, and its error never decays",
+            "That part comes from the assumed start, and its error never decays",
+        ],
+        Recovery::Unstable | Recovery::Asymptotic | Recovery::Exact => [
+            "Only later samples bound that part, so with a short lag, and in the last rows of a log, it comes from the prior",
+            "Only later samples bound that part, so with a short lag it rests on what the method assumes of the input",
+        ],
     }
 }
 
-pub(crate) fn of_varying(found: &[Blindness], names: &Names) -> Vec<Warning> {
+/// What a zero on the boundary hides.
+fn hidden_part(zero: c64, dt: Option<f64>) -> String {
+    if zero.im != 0.0 {
+        let radians = dt.map_or(zero.im, |dt| zero.arg() / dt);
+        format!("the part at {} Hz", words::number(radians / TAU, 4))
+    } else if dt.is_none() || zero.re > 0.0 {
+        "the constant part".into()
+    } else {
+        "the part that changes sign at each sample".into()
+    }
+}
+
+pub(crate) fn of_varying(found: &[Ambiguity], names: &Names) -> Vec<Warning> {
     let warning = |recovery: Recovery| {
-        Warning::new(
-            recovery,
-            names,
-            |k| found[k].recovery == recovery,
-            |who| {
-                let rows = found.iter().filter(|found| found.recovery == recovery).map(|found| &found.rows);
-                let (first, last) =
-                    rows.fold((usize::MAX, 0), |(a, b), rows| (a.min(rows.start + 1), b.max(rows.end)));
-                match recovery {
-                    Recovery::Hidden => format!(
-                        "the data do not determine {who} in some or all of rows {first} to {last}: a burst of \
-                         unknown input there leaves no trace in any output. {PRIOR_ONLY}"
-                    ),
-                    Recovery::Partial => format!(
-                        "the data determine {who} only in part: a motion that lasts through all {last} rows examined \
-                         leaves every output at zero. That part comes from the prior and the assumed start"
-                    ),
-                    _ => format!("the outputs hide a growing part of {who}. {LATER_SAMPLES}"),
-                }
-            },
-        )
+        let rows = found.iter().filter(|found| found.recovery == recovery).map(|found| &found.rows);
+        let first = rows.clone().map(|rows| rows.start + 1).min()?;
+        let last = rows.map(|rows| rows.end).max()?;
+        let finding = |who: &str| match recovery {
+            Recovery::Hidden => format!(
+                "the data do not determine {who} in some or all of rows {first} to {last}: a burst of \
+                 unknown input there leaves no trace in any output"
+            ),
+            Recovery::Partial => format!(
+                "the data determine {who} only in part: a motion that lasts through all {last} rows examined \
+                 leaves every output at zero"
+            ),
+            _ => format!("the outputs hide a growing part of {who}"),
+        };
+        Warning::new(recovery, names, |k| found[k].recovery == recovery, finding)
     };
     [Recovery::Hidden, Recovery::Partial, Recovery::Unstable].into_iter().filter_map(warning).collect()
 }

@@ -1,14 +1,13 @@
 //! The map from the start and the unknown inputs to a window of outputs, after section II of
 //! Palanthandalam-Madapusi and Bernstein, "Unbiased Minimum-variance Filtering for Input Reconstruction".
+//! A rank or a solve costs O((r·p)·(n + r·q)²).
 
 use serde::Serialize;
-use uie_linalg::{
-    LinalgError, Matrix, Rank, View, column, equilibrate, hstack, least_squares, null_space,
-    product_without_noise, rank,
-};
+use uie_linalg::{LinalgError, Matrix, Rank, View, column, equilibrate, least_squares, null_space, rank};
 use uie_model::{Dimensions, DiscreteModel, ModelError, Record};
 
 use crate::AnalysisError;
+use crate::quadruple::Psi;
 
 /// The most entries that Ψ_r may have. Its rank then takes some seconds.
 pub const MAX_WINDOW_ENTRIES: usize = 1 << 22;
@@ -92,23 +91,16 @@ impl Window {
     /// The window y₀ … y_r in a given form. [`Form::NoFeedthrough`] needs H = 0 within it.
     pub fn with_form(model: impl Into<DiscreteModel>, r: usize, form: Form) -> Result<Self, AnalysisError> {
         let model = model.into();
-        let Dimensions { states: n, unknown_inputs: q, outputs: p, .. } = model.dimensions();
         check_size(model.dimensions(), r, form)?;
         if form == Form::NoFeedthrough && Form::of(&model, r + 1)? != form {
             return Err(AnalysisError::Argument("H is not zero; use the feedthrough form".into()));
         }
-        let mut psi = Matrix::zeros((r + 1) * p, n + form.inputs(r) * q);
-        // x_k as a function of [x₀; d₀; …; d_{k−1}].
-        let mut state = Matrix::identity(n, n);
+        let mut psi = Psi::new(model.dimensions(), r + 1, form.inputs(r));
         let mut cursor = model.cursor();
         for k in 0..=r {
-            let (stage, known) = (cursor.at(k)?, state.ncols());
-            psi.submatrix_mut(k * p, 0, p, known).copy_from(product_without_noise(stage.c, state.as_ref()));
-            if k < form.inputs(r) {
-                psi.submatrix_mut(k * p, known, p, q).copy_from(stage.h);
-            }
-            state = hstack(&[product_without_noise(stage.a, state.as_ref()).as_ref(), stage.g]);
+            psi.push(cursor.at(k)?.into(), |other| f64::from(other == k));
         }
+        let psi = psi.matrix;
         if !psi.is_all_finite() {
             return Err(LinalgError::Overflow { operation: "a power of A in the window" }.into());
         }
@@ -158,32 +150,31 @@ impl Window {
         let sizes = self.model.dimensions();
         record.check(sizes).map_err(|error| AnalysisError::Argument(error.to_string()))?;
         if record.rows() <= self.r {
-            let (needed, found) = (self.r + 1, record.rows());
-            return Err(AnalysisError::Argument(format!(
-                "the window needs {needed} rows, but the log has {found}"
-            )));
+            let problem = format!("the window needs {} rows, but the log has {}", self.r + 1, record.rows());
+            return Err(AnalysisError::Argument(problem));
         }
-        let (mut driven, mut cursor) = (Matrix::zeros(sizes.states, 1), self.model.cursor());
-        let mut samples = Vec::new();
+        let mut driven = Matrix::zeros(sizes.states, 1);
+        let mut cursor = self.model.cursor();
+        let (mut rows, mut outputs) = (Vec::new(), Vec::new());
         for k in 0..=self.r {
             let (stage, u) = (cursor.at(k)?, column(record.inputs(k)));
             let unexplained = column(record.outputs(k)) - stage.c * &driven - stage.d * u;
             let measured = (0..sizes.outputs).filter(|&i| !record.outputs(k)[i].is_nan());
-            samples.extend(measured.map(|i| (k * sizes.outputs + i, unexplained[(i, 0)])));
+            rows.extend(measured.clone().map(|i| k * sizes.outputs + i));
+            outputs.extend(measured.map(|i| unexplained[(i, 0)]));
             driven = stage.a * &driven + stage.b * u;
         }
         // Scaling the columns leaves the solution as it is; scaling the rows would reweigh the samples.
         let scales = equilibrate(self.psi())?.columns().to_vec();
-        let psi =
-            Matrix::from_fn(samples.len(), scales.len(), |i, j| self.psi[(samples[i].0, j)] * scales[j]);
-        let outputs = Matrix::from_fn(samples.len(), 1, |i, _| samples[i].1);
-        let solution = least_squares(psi.as_ref(), outputs.as_ref()).map_err(|error| match error {
+        let psi = Matrix::from_fn(rows.len(), scales.len(), |i, j| self.psi[(rows[i], j)] * scales[j]);
+        let solution = least_squares(psi.as_ref(), column(&outputs)).map_err(|error| match error {
             LinalgError::Singular { rank, needed } => {
                 AnalysisError::NotObservable { r: self.r, rank, columns: needed }
             }
             error => error.into(),
         })?;
-        let (n, q, unknown) = (sizes.states, sizes.unknown_inputs, |k: usize| solution[(k, 0)] * scales[k]);
+        let Dimensions { states: n, unknown_inputs: q, .. } = sizes;
+        let unknown = |k: usize| solution[(k, 0)] * scales[k];
         Ok(Reconstruction {
             start: (0..n).map(unknown).collect(),
             inputs: Matrix::from_fn(self.form.inputs(self.r), q, |k, j| unknown(n + k * q + j)),

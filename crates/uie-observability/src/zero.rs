@@ -1,11 +1,13 @@
 //! Invariant zeros: which computed values are one repeated zero, and on which side of the boundary each lies.
+//!
+//! Single-linkage clustering proposes the groups, in O(n²), and their power sums confirm them.
 
 use std::fmt;
 
 use serde::Serialize;
 use uie_linalg::c64;
 
-use crate::shadow::deviation_to_tolerance;
+use crate::perturbation::deviation_to_tolerance;
 
 /// Where a zero or a mode lies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -21,7 +23,7 @@ pub enum Stability {
 
 impl fmt::Display for Stability {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["stable", "marginal", "unstable"][*self as usize])
+        f.pad(&format!("{self:?}").to_lowercase())
     }
 }
 
@@ -63,7 +65,7 @@ impl fmt::Display for Zero {
     }
 }
 
-/// Values in scaled units, with what is needed to judge them.
+/// Values in scaled units, with what is needed to zero_test them.
 #[derive(Debug, Clone)]
 pub(crate) struct Spectrum {
     values: Vec<c64>,
@@ -86,23 +88,24 @@ impl Spectrum {
         if self.discrete { value.norm() - self.rate.recip() } else { value.re }
     }
 
-    /// Whether rounding could matter, so that [`classify`](Self::classify) needs the shadows' values.
+    /// Whether rounding could matter, so that [`classify`](Self::classify) needs the perturbed copies' values.
     pub(crate) fn is_delicate(&self) -> bool {
         !self.suspects.is_empty() || self.values.iter().any(|&z| self.excess(z).abs() < 1e-4 * self.size)
     }
 
     /// The zeros in the model's units, by real and then imaginary part.
-    pub(crate) fn classify(&self, shadows: &[Vec<c64>]) -> Vec<Zero> {
-        let shadows: Vec<Vec<c64>> = shadows.iter().map(|shadow| pair_up(&self.values, shadow)).collect();
+    pub(crate) fn classify(&self, perturbed: &[Vec<c64>]) -> Vec<Zero> {
+        let perturbed: Vec<Vec<c64>> = perturbed.iter().map(|copy| pair_up(&self.values, copy)).collect();
         let pick = |values: &[c64], group: &[usize]| group.iter().map(|&k| values[k]).collect::<Vec<_>>();
         let singles: Vec<Vec<usize>> = (0..self.values.len()).map(|k| vec![k]).collect();
-        let (mut zeros, mut taken) = (Vec::new(), vec![false; singles.len()]);
+        let mut zeros = Vec::new();
+        let mut taken = vec![false; singles.len()];
         for group in self.suspects.iter().rev().chain(&singles) {
             if taken[group[0]] {
                 continue;
             }
             let ours = pick(&self.values, group);
-            let theirs: Vec<_> = shadows.iter().map(|shadow| pick(shadow, group)).collect();
+            let theirs: Vec<_> = perturbed.iter().map(|copy| pick(copy, group)).collect();
             if is_one_value(&ours, &theirs, self.size) {
                 group.iter().for_each(|&k| taken[k] = true);
                 zeros.extend(std::iter::repeat_n(self.merge(&ours, &theirs), group.len()));
@@ -113,17 +116,17 @@ impl Spectrum {
     }
 
     /// Rounding scatters the k copies of a zero by its k-th root, but leaves their mean accurate.
-    fn merge(&self, copies: &[c64], shadows: &[Vec<c64>]) -> Zero {
+    fn merge(&self, copies: &[c64], perturbed: &[Vec<c64>]) -> Zero {
         let mut centre = mean(copies);
         let scatter = radius(copies);
-        let deviation = shadows.iter().map(|shadow| (mean(shadow) - centre).norm()).fold(0.0, f64::max);
+        let deviation = perturbed.iter().map(|copy| (mean(copy) - centre).norm()).fold(0.0, f64::max);
         if centre.im.abs() <= 1e-3 * scatter {
             centre.im = 0.0;
         }
-        // A large deviation no longer grows in proportion to the shake, so it is not extrapolated.
+        // A large deviation no longer grows in proportion to the perturbation, so it is not extrapolated.
         let uncertainty = (deviation * deviation_to_tolerance()).min(1e-8 * self.size).max(deviation);
-        // Values that were taken for one may in truth lie as far apart as the shadows' do.
-        let reach = shadows.iter().map(|shadow| radius(shadow)).fold(2.0 * scatter, f64::max);
+        // Values that were taken for one may in truth lie as far apart as the perturbed ones do.
+        let reach = perturbed.iter().map(|copy| radius(copy)).fold(2.0 * scatter, f64::max);
         let excess = self.excess(centre);
         let stability = if excess.abs() <= uncertainty.max(reach).max(16.0 * f64::EPSILON * self.size) {
             Stability::Marginal
@@ -147,8 +150,8 @@ fn radius(values: &[c64]) -> f64 {
 }
 
 /// The sums of the second and higher powers about the mean vanish for a repeated value. They depend smoothly
-/// on the data, so each can be held against its shadows like any other computed number.
-fn is_one_value(ours: &[c64], shadows: &[Vec<c64>], size: f64) -> bool {
+/// on the data, so each can be held against its perturbed copies like any other computed number.
+fn is_one_value(ours: &[c64], perturbed: &[Vec<c64>], size: f64) -> bool {
     let (centre, radius) = (mean(ours), radius(ours));
     let power_sum = |values: &[c64], power: usize| {
         let centre = mean(values);
@@ -157,33 +160,41 @@ fn is_one_value(ours: &[c64], shadows: &[Vec<c64>], size: f64) -> bool {
     radius <= 8.0 * f64::EPSILON * centre.norm()
         || (2..=ours.len()).all(|power| {
             let sum = power_sum(ours, power);
-            let deviation = shadows.iter().map(|s| (power_sum(s, power) - sum).norm()).fold(0.0, f64::max);
-            // A sum that is zero for any data has only the solver's rounding in it, as the shadows' sums do.
+            let deviation = perturbed.iter().map(|s| (power_sum(s, power) - sum).norm()).fold(0.0, f64::max);
+            // A sum that is zero for any data has only the solver's rounding in it, as the perturbed sums do.
             let is_rounding = sum.norm() * (radius / size).powi(power as i32) < 16.0 * f64::EPSILON;
             sum.norm() < 1e-2 || sum.norm() <= deviation * if is_rounding { 100.0 } else { 1.0 }
         })
 }
 
+struct Edge {
+    length: f64,
+    from: usize,
+    to: usize,
+}
+
 /// The groups of single-linkage clustering whose second moment about their mean nearly vanishes.
 fn suspects(values: &[c64], size: f64) -> Vec<Vec<usize>> {
-    // Prim's algorithm: each value outside the tree keeps its distance to it, and the nearest member.
-    let mut outside: Vec<_> = (1..values.len()).map(|k| (f64::INFINITY, 0, k)).collect();
-    let (mut edges, mut newest) = (Vec::new(), 0);
+    // Prim's algorithm: each value outside the tree keeps its shortest edge to it.
+    let mut outside: Vec<_> =
+        (1..values.len()).map(|to| Edge { length: f64::INFINITY, from: 0, to }).collect();
+    let mut tree: Vec<Edge> = Vec::new();
     while !outside.is_empty() {
-        for (distance, member, k) in &mut outside {
-            let to_newest = (values[*k] - values[newest]).norm_sqr();
-            if to_newest < *distance {
-                (*distance, *member) = (to_newest, newest);
+        let newest = tree.last().map_or(0, |edge| edge.to);
+        for edge in &mut outside {
+            let length = (values[edge.to] - values[newest]).norm_sqr();
+            if length < edge.length {
+                *edge = Edge { length, from: newest, ..*edge };
             }
         }
-        let nearest = (0..outside.len()).fold(0, |a, b| if outside[b].0 < outside[a].0 { b } else { a });
-        newest = outside[nearest].2;
-        edges.push(outside.swap_remove(nearest));
+        let shorter = |a: usize, b: usize| if outside[b].length < outside[a].length { b } else { a };
+        tree.push(outside.swap_remove((0..outside.len()).fold(0, shorter)));
     }
-    edges.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut label, mut groups): (Vec<usize>, _) = ((0..values.len()).collect(), Vec::new());
-    for (_, a, b) in edges {
-        let (kept, joined) = (label[a], label[b]);
+    tree.sort_by(|a, b| a.length.total_cmp(&b.length));
+    let mut label: Vec<usize> = (0..values.len()).collect();
+    let mut groups = Vec::new();
+    for Edge { from, to, .. } in tree {
+        let (kept, joined) = (label[from], label[to]);
         label.iter_mut().filter(|label| **label == joined).for_each(|label| *label = kept);
         let members = || (0..values.len()).filter(|&k| label[k] == kept);
         let centre = members().map(|k| values[k]).sum::<c64>() / members().count() as f64;
@@ -199,19 +210,16 @@ fn suspects(values: &[c64], size: f64) -> Vec<Vec<usize>> {
 }
 
 /// For each of `ours`, a different one of `theirs` near it. The best matches choose first.
-pub(crate) fn pair_up(ours: &[c64], theirs: &[c64]) -> Vec<c64> {
-    let nearest = |z: c64, among: &[c64]| {
-        let distances = among.iter().map(|other| (other - z).norm_sqr()).enumerate();
-        distances.min_by(|a, b| a.1.total_cmp(&b.1))
-    };
-    let mut order: Vec<_> =
-        ours.iter().map(|&z| nearest(z, theirs).map_or(0.0, |found| found.1)).enumerate().collect();
-    order.sort_by(|a, b| a.1.total_cmp(&b.1));
+fn pair_up(ours: &[c64], theirs: &[c64]) -> Vec<c64> {
+    let gap = |z: &c64| theirs.iter().map(|other| (other - z).norm_sqr()).fold(f64::INFINITY, f64::min);
+    let gaps: Vec<f64> = ours.iter().map(gap).collect();
+    let mut order: Vec<usize> = (0..ours.len()).collect();
+    order.sort_by(|&i, &j| gaps[i].total_cmp(&gaps[j]));
     let (mut paired, mut left) = (ours.to_vec(), theirs.to_vec());
-    for (k, _) in order {
-        if let Some((position, _)) = nearest(ours[k], &left) {
-            paired[k] = left.swap_remove(position);
-        }
+    for k in order.into_iter().take(theirs.len()) {
+        let distance = |position: &usize| (left[*position] - ours[k]).norm_sqr();
+        let nearest = (0..left.len()).min_by(|i, j| distance(i).total_cmp(&distance(j)));
+        paired[k] = left.swap_remove(nearest.unwrap_or(0));
     }
     paired
 }

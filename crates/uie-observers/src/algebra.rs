@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use uie_linalg::Svd;
+use uie_linalg::{RankPolicy, Svd};
+pub(crate) use uie_observability::units::{from_units, in_units};
 
 use crate::{Matrix, Result, View};
 
@@ -15,17 +16,12 @@ pub(crate) fn selector(rows: Range<usize>, n: usize) -> Matrix {
     Matrix::from_fn(rows.len(), n, |i, j| f64::from(j == rows.start + i))
 }
 
-/// `diag(rows)⁻¹ · matrix · diag(columns)`: the matrix once its rows and columns are measured in these units.
-pub(crate) fn in_units(matrix: View<'_>, rows: &[f64], columns: &[f64]) -> Matrix {
-    Matrix::from_fn(rows.len(), columns.len(), |i, j| matrix[(i, j)] * (columns[j] / rows[i]))
+/// `[input 0 … 0]`, with as many columns as `stack`.
+pub(crate) fn padded(input: &Matrix, stack: &Matrix) -> Matrix {
+    input * selector(0..input.ncols(), stack.ncols())
 }
 
-/// The inverse of [`in_units`].
-pub(crate) fn from_units(matrix: View<'_>, rows: &[f64], columns: &[f64]) -> Matrix {
-    in_units(matrix.transpose(), columns, rows).transpose().to_owned()
-}
-
-/// The subspaces of a scaled matrix whose rank was decided elsewhere, so that its rounding noise has no say.
+/// The subspaces of a scaled matrix, by its SVD. It is not scaled again, so its rounding noise has no say.
 pub(crate) struct Subspaces {
     svd: Svd,
     rank: usize,
@@ -37,10 +33,10 @@ impl Subspaces {
         Ok(Self { rank: rank.min(svd.values().len()), svd })
     }
 
-    /// Singular values up to `negligible` count as zero.
-    pub(crate) fn above(matrix: View<'_>, negligible: f64) -> Result<Self> {
+    /// With the rank that `policy` gives a block of a scaled problem whose norm is `reference`.
+    pub(crate) fn decided(matrix: View<'_>, policy: RankPolicy, reference: f64) -> Result<Self> {
         let svd = Svd::new(matrix)?;
-        Ok(Self { rank: svd.values().iter().take_while(|&&value| value > negligible).count(), svd })
+        Ok(Self { rank: policy.decide(svd.values(), reference).rank(), svd })
     }
 
     pub(crate) fn rank(&self) -> usize {

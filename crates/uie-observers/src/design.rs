@@ -7,7 +7,7 @@ use uie_linalg::{eigenvalues, pole_miss, poles_without};
 use uie_observability::words::number;
 
 use crate::gain::list;
-use crate::linear::Linear;
+use crate::realization::Realization;
 use crate::task::Task;
 use crate::{Matrix, Method, Model, Observer, Result, Sampling, View, c64};
 
@@ -72,7 +72,7 @@ impl Design {
         {
             return Err(task.method.refuse(
                 format!("the design misses its own equations: the residual {name:?} is {residual:.1e}"),
-                "design it again for this model with slower poles, or use `smoother`",
+                "design it again for this model with slower poles",
             ));
         }
         let (matrices, notes, movable, fixed) = Default::default();
@@ -80,20 +80,21 @@ impl Design {
     }
 
     /// Adds the matrices of `linear`, and the poles of the `error` dynamics, which must be stable.
-    pub(crate) fn with_recursion(mut self, linear: &Linear, error: &Matrix) -> Result<Self> {
+    pub(crate) fn with_recursion(mut self, linear: &Realization, error: &Matrix) -> Result<Self> {
         let task = &self.task;
         let poles = eigenvalues(error.as_ref())?;
         if task.decay_of(&poles) <= 0.0 {
             let condition =
                 format!("the observer is not stable to working precision: its poles are {}", list(&poles));
-            return Err(task.method.refuse(condition, "design it again with other poles, or use `smoother`"));
+            return Err(task.method.refuse(condition, "design it again with other poles"));
         }
-        (self.fixed, self.depth) = (task.fixed_poles(), linear.depth);
+        self.fixed = task.fixed_poles();
+        self.depth = linear.depth;
         self.movable = poles_without(&poles, &self.fixed);
         self.movable.sort_by(|a, b| b.re.total_cmp(&a.re).then(b.im.total_cmp(&a.im)));
         self.matrices = linear.named(task);
-        self.matrices
-            .extend(task.plant.input_model.iter().flat_map(|(a, c)| [("Ad", a.clone()), ("Cd", c.clone())]));
+        let exosystem = task.plant.exosystem.iter();
+        self.matrices.extend(exosystem.flat_map(|own| [("Ad", own.a.clone()), ("Cd", own.c.clone())]));
         Ok(self)
     }
 
@@ -173,7 +174,8 @@ impl Design {
 
     /// What will keep the estimates from being what the user asked for, in words.
     pub fn warnings(&self) -> Vec<String> {
-        let (task, mut warnings) = (&self.task, Vec::new());
+        let task = &self.task;
+        let mut warnings = Vec::new();
         let slow: Vec<c64> =
             self.fixed.iter().copied().filter(|&pole| task.decay_of(&[pole]) < task.wanted_decay()).collect();
         if !slow.is_empty() {

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use uie_model::ContinuousModel;
 
-use crate::task::Task;
-use crate::{Design, EstimateError, InputModel, Matrix, Method, Model, Result, c64};
-use crate::{augmented, delayed, matched, window};
+use crate::method::Memory;
+use crate::{EstimateError, InputModel, Matrix, Method, Result, c64};
 
 /// Where an observer's movable poles go. Its fixed poles are the plant's invariant zeros.
 #[derive(Debug, Clone, Default)]
@@ -27,7 +26,7 @@ pub enum Poles {
     },
 }
 
-/// The scalar choices that a design still needs when it runs.
+/// The choices that a design still needs when it runs.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Settings {
@@ -41,6 +40,8 @@ pub(crate) struct Settings {
     pub(crate) bound: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) boundary_layer: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) constant_inputs: Vec<usize>,
 }
 
 /// Designs an observer. A method ignores the choices that are not its own.
@@ -58,9 +59,15 @@ pub struct Designer {
 impl Designer {
     /// The `method` with its defaults.
     pub fn new(method: Method) -> Self {
-        let (poles, settings, input_model) =
-            (Poles::default(), Settings::default(), InputModel::Polynomial(0));
-        Self { method, poles, settings, seed: 0, input_model, derivatives: Vec::new() }
+        let (poles, settings) = Default::default();
+        Self {
+            method,
+            poles,
+            settings,
+            seed: 0,
+            input_model: InputModel::Polynomial(0),
+            derivatives: Vec::new(),
+        }
     }
 
     /// Where the movable poles go. `batch` and `polynomial` have none.
@@ -101,6 +108,7 @@ impl Designer {
 
     /// `sliding-mode`: the width of the boundary layer, as the time that the full injection takes to cross
     /// it. The input's estimate is smoothed over that time. The default is a tenth of the sample interval.
+    /// With 0 the law is the discontinuous (25) of Lungu and Lungu, which needs a [`bound`](Self::bound) and chatters.
     pub fn boundary_layer(mut self, time: f64) -> Self {
         self.settings.boundary_layer = Some(time);
         self
@@ -109,6 +117,13 @@ impl Designer {
     /// `disturbance`: the model of d. The default is a constant.
     pub fn input_model(self, input_model: InputModel) -> Self {
         Self { input_model, ..self }
+    }
+
+    /// `hsieh`: these unknown inputs, counted from 0, become constant states. That is the paper's remedy for an
+    /// input that H does not show, and spares the derivatives of y that it would need.
+    pub fn constant_inputs(mut self, inputs: impl IntoIterator<Item = usize>) -> Self {
+        self.settings.constant_inputs = inputs.into_iter().filter(|_| self.method == Method::Hsieh).collect();
+        self
     }
 
     /// `hsieh`: models whose matrices are the first, second, … time derivatives of the plant's. Derivatives
@@ -120,44 +135,27 @@ impl Designer {
         Self { derivatives: derivatives.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// Designs the observer, and checks it.
-    ///
-    /// Fails with [`EstimateError::Condition`] where no observer of the kind exists, and with
-    /// [`EstimateError::Option`] for a choice that is out of range.
-    pub fn design(&self, model: impl Into<Model>) -> Result<Design> {
-        let task = Task::new(self.clone(), model.into())?;
-        let design = match self.method {
-            Method::Batch | Method::Polynomial => window::design(task),
-            Method::Delayed => delayed::design(task),
-            Method::Hsieh | Method::Disturbance => augmented::design(task),
-            _ => matched::design(task),
-        }?;
-        design.check_poles()
-    }
-
     pub(crate) fn validate(&self) -> Result<()> {
         let decay = if let Poles::Decay(rate) = self.poles { Some(rate) } else { None };
         let Settings { dt, bound, boundary_layer, .. } = self.settings;
-        for (name, value) in [
+        let sizes = [
             ("the decay rate", decay),
             ("the sample interval", dt),
             ("the bound on d", bound),
-            ("the boundary layer", boundary_layer),
-        ] {
-            if let Some(value) = value.filter(|&value| !(value > 0.0 && value.is_finite())) {
-                return Err(EstimateError::Option(format!(
-                    "{name} is {value}, but must be positive and finite"
-                )));
-            }
-        }
-        if matches!(self.poles, Poles::Weighted { .. })
-            && (self.method.is_matched() || self.method == Method::Delayed)
+            ("the boundary layer", boundary_layer.filter(|&time| time != 0.0)),
+        ];
+        let is_bad = |value: f64| !(value > 0.0 && value.is_finite());
+        let problem = if let Some((name, Some(value))) = sizes.iter().find(|(_, v)| v.is_some_and(is_bad)) {
+            format!("{name} is {value}, but must be positive and finite")
+        } else if boundary_layer == Some(0.0) && bound.is_none() {
+            "without a boundary layer the switching gain cannot be adapted; give a bound on d".into()
+        } else if matches!(self.poles, Poles::Weighted { .. })
+            && matches!(self.method.traits().memory, Memory::State | Memory::Reduced)
         {
-            let method = self.method;
-            return Err(EstimateError::Option(format!(
-                "{method} takes no Riccati weights; give poles or a decay rate"
-            )));
-        }
-        Ok(())
+            format!("{} takes no Riccati weights; give poles or a decay rate", self.method)
+        } else {
+            return Ok(());
+        };
+        Err(EstimateError::Option(problem))
     }
 }

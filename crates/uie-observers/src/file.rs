@@ -4,10 +4,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use uie_linalg::to_rows;
 
 use crate::designer::Settings;
-use crate::linear::{Saved, read};
-use crate::task::Task;
-use crate::{Design, Designer, EstimateError, InputModel, Method, Model, Result, c64};
-use crate::{augmented, delayed, matched, window};
+use crate::method::Inputs;
+use crate::realization::{Saved, read};
+use crate::{Design, Designer, EstimateError, InputModel, Model, Result, c64};
 
 const VERSION: u32 = 1;
 
@@ -80,19 +79,13 @@ impl Read {
             return Err(EstimateError::Option(problem));
         }
         let mut choices = Designer { settings, ..Designer::new(method.parse()?) };
-        if choices.method == Method::Disturbance {
-            let (states, inputs) =
-                (matrices.get("Ad").map_or(0, Vec::len), model.dimensions().unknown_inputs);
-            let (a, c) = (read(&matrices, "Ad", states, states)?, read(&matrices, "Cd", inputs, states)?);
+        if choices.method.traits().inputs == Inputs::Modelled {
+            let states = matrices.get("Ad").map_or(0, Vec::len);
+            let a = read(&matrices, "Ad", states, states)?;
+            let c = read(&matrices, "Cd", model.dimensions().unknown_inputs, states)?;
             choices.input_model = InputModel::Linear { a, c };
         }
-        let task = Task::new(choices, model)?;
-        match task.method {
-            Method::Batch | Method::Polynomial => window::design(task),
-            Method::Delayed => delayed::load(task, &matrices),
-            Method::Hsieh | Method::Disturbance => augmented::load(task, &matrices),
-            _ => matched::load(task, &matrices),
-        }
+        choices.build(model, Some(&matrices))
     }
 }
 

@@ -1,4 +1,5 @@
-//! The gain K that makes `F − K·C` stable, from a choice of [`Poles`].
+//! The gain K that makes `F − K·C` stable, from a choice of [`Poles`]: pole placement or a Riccati equation on
+//! the observable part of the pair, in O(n³).
 
 use uie_linalg::{LinalgError, Riccati, Staircase, place_poles, pole_miss, poles_without};
 use uie_observability::words;
@@ -22,17 +23,13 @@ impl<'a> Pair<'a> {
     /// The gain for the task's choice of poles.
     pub(crate) fn gain(&self) -> Result<Matrix> {
         let Some(poles) = self.task.wanted_poles() else {
-            return self.riccati(&identity(self.dual.controllable()));
+            return self.riccati();
         };
         let (movable, fixed) = (self.dual.controllable(), self.task.fixed_poles());
         let with_fixed = poles.len() == movable + fixed.len() && pole_miss(&poles, &fixed) < 1e-5;
         let poles = if with_fixed { poles_without(&poles, &fixed) } else { poles };
         if poles.len() != movable {
-            let stay = if fixed.is_empty() {
-                String::new()
-            } else {
-                format!(", and fixed ones at {}", list(&fixed))
-            };
+            let stay = if fixed.is_empty() { "" } else { ", and fixed ones at " }.to_owned() + &list(&fixed);
             return Err(EstimateError::Option(format!(
                 "{} poles were given, but {} has {movable} movable poles on this model{stay}; give {movable}, or a decay rate",
                 poles.len(),
@@ -40,19 +37,15 @@ impl<'a> Pair<'a> {
             )));
         }
         if self.task.decay_of(&poles) <= 0.0 {
-            let region = if matches!(self.task.model, Model::Discrete(_)) {
-                "a modulus below 1"
-            } else {
-                "a negative real part"
-            };
-            return Err(EstimateError::Option(format!(
-                "a pole that was given is not stable; each needs {region}"
-            )));
+            let discrete = matches!(self.task.model, Model::Discrete(_));
+            let region = if discrete { "a modulus below 1" } else { "a negative real part" };
+            let problem = format!("a pole that was given is not stable; each needs {region}");
+            return Err(EstimateError::Option(problem));
         }
         match place_poles(self.dual.a(), self.dual.b(), &poles) {
             Ok(placement) => Ok(self.dual.lift(placement.gain()).transpose().to_owned()),
             Err(error @ LinalgError::UnpairedPole { .. }) => Err(EstimateError::Option(error.to_string())),
-            Err(error) => Err(self.task.method.refuse(error.to_string(), "or give a decay rate instead")),
+            Err(error) => Err(self.task.method.refuse(error.to_string(), "give a decay rate")),
         }
     }
 
@@ -61,12 +54,13 @@ impl<'a> Pair<'a> {
         self.dual.controllable()
     }
 
-    /// The gain for a `weight` of size 1 on the movable states. Shifting the plant by the decay rate before
+    /// The gain for a weight of size 1 on the movable states. Shifting the plant by the decay rate before
     /// the Riccati equation leaves every pole beyond that rate, and moves a fast pole little.
-    pub(crate) fn riccati(&self, weight: &Matrix) -> Result<Matrix> {
-        let (task, decay) = (self.task, self.task.wanted_decay());
+    fn riccati(&self) -> Result<Matrix> {
+        let task = self.task;
+        let decay = task.wanted_decay();
         let (a, b) = (self.dual.a(), self.dual.b());
-        let (q, r) = (weight * task.plant.rate.powi(2), identity(b.ncols()));
+        let (q, r) = (identity(a.nrows()) * task.plant.rate.powi(2), identity(b.ncols()));
         let gain = match task.plant.dt {
             Some(dt) => {
                 let radius = (-decay * dt).exp().max(f64::EPSILON);
@@ -100,15 +94,15 @@ impl Task {
             return Ok((identity(states.len()) * self.plant.rate.powi(2), identity(outputs.len())));
         };
         let scaled = |name: &str, weight: &Matrix, units: &[f64], least_rank: usize| {
-            let (size, inverses) = (units.len(), units.iter().map(|unit| unit.recip()).collect::<Vec<_>>());
+            let size = units.len();
+            let inverses: Vec<f64> = units.iter().map(|unit| unit.recip()).collect();
             let factor = uie_linalg::semidefinite_factor(weight.as_ref());
             if weight.nrows() == size && factor.is_ok_and(|factor| factor.ncols() >= least_rank) {
                 return Ok(in_units(weight.as_ref(), units, &inverses));
             }
             let kind = if least_rank > 0 { "definite" } else { "semidefinite" };
-            Err(EstimateError::Option(format!(
-                "the weight {name} must be {size}×{size}, symmetric and positive {kind}"
-            )))
+            let problem = format!("the weight {name} must be {size}×{size}, symmetric and positive {kind}");
+            Err(EstimateError::Option(problem))
         };
         Ok((scaled("Q", q, states, 0)?, scaled("R", r, outputs, outputs.len())?))
     }
@@ -116,7 +110,7 @@ impl Task {
     pub(crate) fn too_weakly_seen(&self) -> EstimateError {
         self.method.refuse(
             "the outputs see a mode so weakly that the gain to move it is beyond working precision",
-            "ask for slower poles, add a sensor, or use `smoother`",
+            "ask for slower poles, or add a sensor",
         )
     }
 }

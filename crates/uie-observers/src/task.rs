@@ -1,10 +1,13 @@
-//! A model and a designer's choices, once the method's conditions are known to hold.
+//! A model and a designer's choices, with the plant and the structure that follow from them.
 
+use uie_linalg::RankPolicy;
 use uie_model::{Model, Sampling, Stage, System};
 use uie_observability::Structure;
 
-use crate::plant::Plant;
-use crate::{Designer, EstimateError, Method, Result, c64, conditions};
+use crate::algebra::Subspaces;
+use crate::method::{Inputs, Memory, Time};
+use crate::plant::{Exosystem, Plant};
+use crate::{Designer, EstimateError, Method, Result, c64};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Task {
@@ -23,21 +26,27 @@ impl Task {
         let method = choices.method;
         let varying =
             matches!(model, Model::Discrete(System::Varying(_)) | Model::Continuous(System::Varying(_)));
-        conditions::check_kind(method, &model, varying)?;
         let continuous = matches!(model, Model::Continuous(_));
+        let needs = method.traits();
+        if varying && !(method.is_window() || (continuous && needs.memory == Memory::Augmented)) {
+            return Err(method.refuse("the model varies with time", ""));
+        }
+        if !continuous && needs.time == Time::Continuous {
+            return Err(method.refuse("the model is discrete, and the method is for continuous time", ""));
+        }
         choices.settings.dt = choices.settings.dt.filter(|_| continuous).or(model.sample_interval());
         let plant = |stage: Stage<'_>, dt: Option<f64>| {
-            let input_model = || choices.input_model.matrices(stage.g.ncols(), dt);
-            Plant::new(stage, dt, (method == Method::Disturbance).then(input_model).transpose()?)
+            let exosystem = match needs.inputs {
+                Inputs::Modelled => Some(choices.input_model.exosystem(stage.g.ncols(), dt)?),
+                _ => Exosystem::of_constants(&choices.settings.constant_inputs, stage.g.ncols())?,
+            };
+            Plant::new(stage, dt, exosystem)
         };
         let plant = match &model {
             Model::Continuous(model) if !method.needs_samples() => plant(model.cursor().at(0.0)?, None),
             _ => {
-                let dt = choices.settings.dt.ok_or_else(|| {
-                    EstimateError::Option(format!(
-                        "{method} works on samples; give the continuous model a dt"
-                    ))
-                })?;
+                let problem = format!("{method} works on samples; give the continuous model a dt");
+                let dt = choices.settings.dt.ok_or(EstimateError::Option(problem))?;
                 plant(model.sampled(&Sampling::even(dt)?)?.cursor().at(0)?, Some(dt))
             }
         }?;
@@ -46,9 +55,7 @@ impl Task {
             Some(_) => Structure::new(&parts.discrete()?),
             None => Structure::new(&parts.continuous()?),
         }?;
-        let task = Self { choices, method, model, plant, structure, varying };
-        conditions::check_structure(&task)?;
-        Ok(task)
+        Ok(Self { choices, method, model, plant, structure, varying })
     }
 
     pub(crate) fn is_discrete(&self) -> bool {
@@ -71,12 +78,16 @@ impl Task {
         self.choices.settings.dt.unwrap_or_else(|| 10.0_f64.powf(-3.0 - self.plant.rate.log10().round()))
     }
 
+    /// `[G; H]`, with the effect on the state at size 1.
+    pub(crate) fn input_effect(&self) -> Result<Subspaces> {
+        let effect = uie_linalg::vstack(&[(&self.plant.g / self.plant.rate).as_ref(), self.plant.h.as_ref()]);
+        Subspaces::with_rank(effect.as_ref(), self.structure.normal_rank())
+    }
+
     /// The entries of `[x, d]` that belong to inputs whose effect other inputs can cancel.
     pub(crate) fn hidden_inputs(&self) -> Result<Vec<usize>> {
-        let both = uie_linalg::vstack(&[(&self.plant.g / self.plant.rate).as_ref(), self.plant.h.as_ref()]);
-        let idle =
-            crate::algebra::Subspaces::with_rank(both.as_ref(), self.structure.normal_rank())?.null_space();
-        let hidden = (0..idle.nrows()).filter(|&i| idle.row(i).norm_l2() > 1e-9);
-        Ok(hidden.map(|i| self.plant.a.nrows() + i).collect())
+        let idle = self.input_effect()?.null_space();
+        let is_hidden = |&i: &usize| !RankPolicy::ACCUMULATED.is_zero(idle.row(i).norm_l2(), 1.0);
+        Ok((0..idle.nrows()).filter(is_hidden).map(|i| self.plant.a.nrows() + i).collect())
     }
 }

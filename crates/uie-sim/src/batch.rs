@@ -11,7 +11,8 @@ use crate::simulator::Law;
 
 /// Makes `map` give `[y; x⁺]` from `[x; d; u; ξ]`, where ξ is standard normal.
 pub(crate) fn load_step(map: &mut Map, stage: Stage<'_>) {
-    let ((p, n), q, m, noise) = (stage.c.shape(), stage.g.ncols(), stage.b.ncols(), stage.noise.factor());
+    let [n, q, m, p] = [stage.a.ncols(), stage.g.ncols(), stage.b.ncols(), stage.c.nrows()];
+    let noise = stage.noise.factor();
     map.assign(p + n, n + q + m + noise.ncols(), |i, j| {
         let (row, [states, unknown, known]) =
             if i < p { (i, [stage.c, stage.h, stage.d]) } else { (i - p, [stage.a, stage.g, stage.b]) };
@@ -52,10 +53,7 @@ impl<'a, const L: usize> Batch<'a, L> {
         results[p..].iter_mut().zip(start.mean()).for_each(|(x, &mean)| *x = [mean; L]);
         for direction in start.factor().iter().flat_map(|factor| factor.col_iter()) {
             let sizes = rngs.each_mut().map(normal);
-            results[p..]
-                .iter_mut()
-                .zip(direction.iter())
-                .for_each(|(x, entry)| add(x, &sizes.map(|s| s * entry)));
+            (0..n).for_each(|i| add(&mut results[p + i], &sizes.map(|size| size * direction[i])));
         }
         let (signals, sources) = (Buffer::zeros(q + m), Buffer::zeros(2 * n + q + m + p));
         Self { simulator, sizes, rngs, signals, sources, results, scratch: Vec::new() }
@@ -91,10 +89,7 @@ impl<'a, const L: usize> Batch<'a, L> {
             self.scratch.extend(self.sources[..inputs.end].iter().map(|values| values[lane]));
             let (truth, values) = self.scratch.split_at_mut(inputs.start);
             law(time, state.unwrap_or(&truth[..self.sizes.states]), values);
-            self.sources[inputs.clone()]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(source, value)| source[lane] = *value);
+            inputs.clone().zip(values).for_each(|(i, value)| self.sources[i][lane] = *value);
         }
     }
 

@@ -14,7 +14,7 @@ const FALSE_ALARM: f64 = 1e-3;
 const MATERIAL_BIAS: f64 = 0.05;
 /// Nor does a variance within this factor of the reported one.
 const MATERIAL_RATIO: f64 = 1.05;
-/// With fewer runs, their spread says too little for a verdict.
+/// With fewer runs, their scatter says too little for a verdict.
 const LEAST_RUNS: u64 = 10;
 
 /// A kind of [`Finding`].
@@ -57,11 +57,8 @@ impl fmt::Display for Finding {
 pub(crate) fn judge(tally: &Tally, names: &[String], runs: usize) -> Vec<Finding> {
     let mut findings = Vec::new();
     let mut find = |flaw, entries: Vec<usize>, message| {
-        findings.push(Finding {
-            flaw,
-            quantities: entries.into_iter().map(|i| names[i].clone()).collect(),
-            message,
-        });
+        let quantities = entries.into_iter().map(|i| names[i].clone()).collect();
+        findings.push(Finding { flaw, quantities, message });
     };
     let finished = (runs as u64).saturating_sub(tally.diverged);
     if tally.diverged > 0 {
@@ -69,30 +66,24 @@ pub(crate) fn judge(tally: &Tally, names: &[String], runs: usize) -> Vec<Finding
         find(Flaw::Diverged, Vec::new(), message);
     }
     let absent: Vec<usize> =
-        (0..names.len()).filter(|&i| finished > 0 && tally.averages[i].error.0 == 0).collect();
+        (0..names.len()).filter(|&i| finished > 0 && tally.averages[i].error.count == 0).collect();
     if !absent.is_empty() {
         let message = format!("gives no estimate of {}", cut_short(absent.iter().map(|&i| &names[i])));
         find(Flaw::Incomplete, absent, message);
     }
     if finished < LEAST_RUNS {
-        find(
-            Flaw::Inconclusive,
-            Vec::new(),
-            format!("no verdict on bias or error bars: that takes {LEAST_RUNS} finished runs"),
-        );
+        let message = format!("no verdict on bias or error bars: that takes {LEAST_RUNS} finished runs");
+        find(Flaw::Inconclusive, Vec::new(), message);
         return findings;
     }
 
     let tests = Tests { tally, chance: FALSE_ALARM / (names.len() + 2) as f64 };
     let listed =
         |found: &[(usize, String)]| cut_short(found.iter().map(|(i, size)| format!("{} {size}", names[*i])));
+    let entries = |found: &[(usize, String)]| found.iter().map(|&(i, _)| i).collect();
     let biased: Vec<_> = (0..names.len()).filter_map(|i| Some((i, tests.bias(i)?))).collect();
     if !biased.is_empty() {
-        find(
-            Flaw::Biased,
-            biased.iter().map(|found| found.0).collect(),
-            format!("biased: {}", listed(&biased)),
-        );
+        find(Flaw::Biased, entries(&biased), format!("biased: {}", listed(&biased)));
     }
     for (flaw, verdict, larger) in
         [(Flaw::Overconfident, "overconfident", true), (Flaw::Underconfident, "underconfident", false)]
@@ -115,11 +106,7 @@ pub(crate) fn judge(tally: &Tally, names: &[String], runs: usize) -> Vec<Finding
             nis.map(|nis| format!("NIS is {} its expected value, so check Q, R and any prior", times(nis))),
         );
         if !evidence.is_empty() {
-            find(
-                flaw,
-                wrong.iter().map(|found| found.0).collect(),
-                format!("{verdict}: {}", evidence.join("; ")),
-            );
+            find(flaw, entries(&wrong), format!("{verdict}: {}", evidence.join("; ")));
         }
     }
     findings
@@ -153,7 +140,8 @@ impl Tests<'_> {
         let (steps, width) = (self.tally.chi_squares.len(), self.tally.averages.len());
         let threshold = 2.0 * (2.0 * steps as f64 / self.chance).ln();
         let late = (steps / 2..steps).map(|k| self.tally.cells[k * width + i].error);
-        let sure = late.filter(|Moments(_, sum, squares)| sum.value().powi(2) > threshold * squares.value());
+        let sure =
+            late.filter(|Moments { sum, squares, .. }| sum.value().powi(2) > threshold * squares.value());
         let worst = sure.filter_map(Mean::of).map(|mean| mean.value.abs()).fold(0.0, f64::max);
         (worst > material).then(|| format!("by up to {} at single steps", number(worst, 3)))
     }

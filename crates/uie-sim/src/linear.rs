@@ -1,4 +1,4 @@
-//! A linear estimator on many runs at once, from gains that were computed once.
+//! A linear estimator on many runs at once, from gains that were computed once: a matrix product a step.
 
 use std::sync::Arc;
 
@@ -36,8 +36,8 @@ pub(crate) struct Workspace {
     pub(crate) estimates: Buffer<LANES>,
     pub(crate) innovations: Buffer<LANES>,
     notes: Buffer<LANES>,
-    input: Buffer<LANES>,
-    next: Buffer<LANES>,
+    input_buffer: Buffer<LANES>,
+    next_buffer: Buffer<LANES>,
 }
 
 impl Gains {
@@ -74,14 +74,13 @@ impl Gains {
     /// Fills the workspace's estimates and innovations from `samples`, which hold `[y; u]` step after step.
     #[inline(always)]
     pub(crate) fn run(&self, samples: &[[f64; LANES]], workspace: &mut Workspace) {
-        let Workspace { estimates, innovations, notes, input, next } = workspace;
+        let Workspace { estimates, innovations, notes, input_buffer, next_buffer } = workspace;
         let (steps, memory, note) = (self.forward.len(), self.start.len(), self.note);
         let (p, width, read) =
             (self.sizes.outputs, self.sizes.estimated(), self.sizes.outputs + self.sizes.inputs);
         let (estimates, innovations) = (estimates.fit(steps * width), innovations.fit(steps * p));
         let notes = notes.fit(if matches!(self.readout, Reading::Delayed(_)) { 0 } else { steps * note });
-        let buffers = (input, next);
-        let (input, next) = (buffers.0.fit(memory + read + 1), buffers.1.fit(memory));
+        let (input, next) = (input_buffer.fit(memory + read + 1), next_buffer.fit(memory));
         input.iter_mut().zip(&self.start).for_each(|(input, &value)| *input = [value; LANES]);
         input[memory + read] = [1.0; LANES];
         for (k, map) in self.forward.iter().enumerate() {
@@ -103,7 +102,7 @@ impl Gains {
 
         let Reading::Backward { maps, lag } = &self.readout else { return };
         let carried = maps[0].rows() - width;
-        let (input, next) = (buffers.0.fit(carried + note), buffers.1.fit(carried));
+        let (input, next) = (input_buffer.fit(carried + note), next_buffer.fit(carried));
         for last in (*lag).min(steps - 1)..steps {
             // The pass from the log's end answers every row that is left.
             let first = last.saturating_sub(*lag);

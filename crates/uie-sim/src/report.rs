@@ -6,9 +6,9 @@ use serde::Serialize;
 use serde::ser::{SerializeMap, Serializer};
 
 use crate::findings::{self, Finding, Flaw};
-use crate::shard::{Contestant, Setup};
+use crate::shard::{MethodHeader, Setup};
 use crate::statistics::{MISS, Mean, chi_square_bounds, student_bound};
-use crate::tally::{Averages, Cell, ChiSquare, Moments, Tally};
+use crate::tally::{Averages, Cell, ChiSquare, Coverage, Moments, Tally};
 
 /// What a study found. It is displayed as tables and plain words, and serializes to the JSON of `uie montecarlo`,
 /// which leaves out the figures of single steps.
@@ -108,17 +108,10 @@ pub struct Consistency {
 
 impl Report {
     pub(crate) fn new(setup: &Setup, tallies: &[Tally]) -> Self {
-        let Setup { runs, seed, times, methods, .. } = setup;
+        let &Setup { runs, seed, ref times, ref methods, .. } = setup;
         let methods =
             methods.iter().zip(tallies).map(|(method, tally)| MethodReport::new(method, tally, setup));
-        Self {
-            version: 1,
-            runs: *runs,
-            steps: times.len(),
-            seed: *seed,
-            times: times.clone(),
-            methods: methods.collect(),
-        }
+        Self { version: 1, runs, steps: times.len(), seed, times: times.clone(), methods: methods.collect() }
     }
 
     /// The method of this name.
@@ -128,7 +121,7 @@ impl Report {
 }
 
 impl MethodReport {
-    fn new(method: &Contestant, tally: &Tally, setup: &Setup) -> Self {
+    fn new(method: &MethodHeader, tally: &Tally, setup: &Setup) -> Self {
         let mut bounds = HashMap::new();
         let mut bound = |runs: u64| *bounds.entry(runs).or_insert_with(|| student_bound(MISS, runs));
         let width = method.quantities.len();
@@ -136,14 +129,10 @@ impl MethodReport {
             method.quantities.iter().zip(&tally.averages).enumerate().map(|(i, (name, averages))| {
                 let cells = tally.cells.iter().skip(i).step_by(width);
                 let over_time: Vec<_> =
-                    cells.map(|cell| Accuracy::at_step(cell, bound(cell.error.0))).collect();
+                    cells.map(|cell| Accuracy::at_step(cell, bound(cell.error.count))).collect();
                 let settling_time = settling_step(&over_time).map(|k| setup.times[k] - setup.times[0]);
-                QuantityReport {
-                    name: name.clone(),
-                    overall: Accuracy::overall(averages),
-                    over_time,
-                    settling_time,
-                }
+                let overall = Accuracy::overall(averages);
+                QuantityReport { name: name.clone(), overall, over_time, settling_time }
             });
         let [nees, nis] = [0, 1].map(|which| Consistency::new(tally, which));
         Self {
@@ -180,12 +169,13 @@ impl Accuracy {
     }
 
     fn at_step(cell: &Cell, bound: f64) -> Option<Self> {
-        let (claims, variance, covered) = cell.claimed;
+        let Coverage { runs: claims, variance, covered } = cell.claimed;
+        let squared_error = Moments { sum: cell.error.squares, squares: cell.fourth_power, ..cell.error };
         let per_claim = |sum: f64| (claims > 0).then(|| sum / claims as f64);
         Some(Self {
             reported_std: per_claim(variance.value()).map(f64::sqrt),
             coverage: per_claim(covered as f64),
-            ..Self::new(cell.error, Moments(cell.error.0, cell.error.2, cell.fourth_power), bound)?
+            ..Self::new(cell.error, squared_error, bound)?
         })
     }
 
@@ -193,7 +183,7 @@ impl Accuracy {
         Some(Self {
             reported_std: Mean::of(averages.claimed_variance).map(|mean| mean.value.sqrt()),
             coverage: Mean::of(averages.coverage).map(|mean| mean.value),
-            ..Self::new(averages.error, averages.squared_error, student_bound(MISS, averages.error.0))?
+            ..Self::new(averages.error, averages.squared_error, student_bound(MISS, averages.error.count))?
         })
     }
 }
@@ -219,22 +209,19 @@ fn settling_step(over_time: &[Option<Accuracy>]) -> Option<usize> {
 
 impl Consistency {
     fn new(tally: &Tally, which: usize) -> Option<Self> {
-        let (mean, mut bounds) = (Mean::of(tally.consistency[which])?, HashMap::new());
+        let mean = Mean::of(tally.consistency[which])?;
+        let mut bounds = HashMap::new();
         let at_step = |pair: &[ChiSquare; 2]| {
-            let ChiSquare(_, freedom, sum) = pair[which];
-            (freedom > 0).then(|| {
-                (
-                    sum.value() / freedom as f64,
-                    *bounds.entry(freedom).or_insert_with(|| chi_square_bounds(freedom)),
-                )
-            })
+            let ChiSquare { freedom, sum, .. } = Some(pair[which]).filter(|sum| sum.freedom > 0)?;
+            let bounds = bounds.entry(freedom).or_insert_with(|| chi_square_bounds(freedom));
+            Some((sum.value() / freedom as f64, *bounds))
         };
         let over_time: Vec<_> = tally.chi_squares.iter().map(at_step).collect();
         let late = || over_time[over_time.len() / 2..].iter().flatten();
         let within = late().filter(|(value, [low, high])| (low..=high).contains(&value)).count();
         Some(Self {
             overall: Figure { value: mean.value, interval: mean.positive_interval(MISS) },
-            step_bounds: late().next_back()?.1,
+            step_bounds: late().next_back().map(|&(_, bounds)| bounds)?,
             steps_within_bounds: within as f64 / late().count() as f64,
             over_time,
         })
@@ -242,32 +229,27 @@ impl Consistency {
 }
 
 /// A figure of each quantity, as a map from its name.
-struct ByName<'a, F>(&'a [QuantityReport], F);
+struct ByName<'a, T>(&'a [QuantityReport], fn(&QuantityReport) -> Option<T>);
 
-impl<T: Serialize, F: Fn(&QuantityReport) -> Option<T>> Serialize for ByName<'_, F> {
+impl<T: Serialize> Serialize for ByName<'_, T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|quantity| (&quantity.name, self.1(quantity))))
+        let Self(quantities, figure) = self;
+        serializer.collect_map(quantities.iter().map(|quantity| (&quantity.name, figure(quantity))))
     }
 }
 
 impl Serialize for MethodReport {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (mut map, all) = (serializer.serialize_map(None)?, &self.quantities[..]);
-        type Each<'a> = &'a QuantityReport;
+        let mut map = serializer.serialize_map(None)?;
+        let all = &self.quantities[..];
         map.serialize_entry("method", &self.method)?;
-        map.serialize_entry("bias", &ByName(all, |each: Each<'_>| Some(each.overall?.bias.value)))?;
-        map.serialize_entry("rmse", &ByName(all, |each: Each<'_>| Some(each.overall?.rmse.value)))?;
-        map.serialize_entry("reported_std", &ByName(all, |each: Each<'_>| each.overall?.reported_std))?;
-        map.serialize_entry(
-            "bias_interval",
-            &ByName(all, |each: Each<'_>| Some(each.overall?.bias.interval)),
-        )?;
-        map.serialize_entry(
-            "rmse_interval",
-            &ByName(all, |each: Each<'_>| Some(each.overall?.rmse.interval)),
-        )?;
-        map.serialize_entry("coverage", &ByName(all, |each: Each<'_>| each.overall?.coverage))?;
-        map.serialize_entry("settling_time", &ByName(all, |each: Each<'_>| each.settling_time))?;
+        map.serialize_entry("bias", &ByName(all, |each| Some(each.overall?.bias.value)))?;
+        map.serialize_entry("rmse", &ByName(all, |each| Some(each.overall?.rmse.value)))?;
+        map.serialize_entry("reported_std", &ByName(all, |each| each.overall?.reported_std))?;
+        map.serialize_entry("bias_interval", &ByName(all, |each| Some(each.overall?.bias.interval)))?;
+        map.serialize_entry("rmse_interval", &ByName(all, |each| Some(each.overall?.rmse.interval)))?;
+        map.serialize_entry("coverage", &ByName(all, |each| each.overall?.coverage))?;
+        map.serialize_entry("settling_time", &ByName(all, |each| each.settling_time))?;
         map.serialize_entry("nees", &self.nees)?;
         map.serialize_entry("nis", &self.nis)?;
         map.serialize_entry("diverged_runs", &self.diverged_runs)?;

@@ -67,19 +67,15 @@ impl<'a> Run<'a> {
         mut observer: Option<(&mut dyn Estimator, &mut Estimates)>,
     ) -> Result<Simulation, SimError> {
         let (sizes, steps) = (self.simulator.dimensions(), self.simulator.steps);
-        SimError::check_count(
-            "stored steps",
-            steps,
-            MAX_STORED / (1 + sizes.estimated() + sizes.outputs + sizes.inputs),
-        )?;
+        let width = 1 + sizes.estimated() + sizes.outputs + sizes.inputs;
+        SimError::check_count("stored steps", steps, MAX_STORED / width)?;
         let failed = |source: EstimateError| SimError::Method { method: "the estimator".into(), source };
         let mut in_loop = observer.take_if(|_| self.simulator.feedback.is_some());
         if let Some((estimator, estimates)) = &mut in_loop {
             estimator.reset();
             estimates.prepare(estimator.dimensions(), steps);
         }
-        let (mut times, mut truth, mut outputs, mut inputs) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let [mut times, mut truth, mut outputs, mut inputs] = [const { Vec::new() }; 4];
         let mut newest = Vec::new();
         while let Some(sample) = self.advance(in_loop.is_some().then_some(&newest))? {
             times.push(sample.time);

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use crate::sum::Merge;
 use crate::tally::Tally;
 use crate::{Report, SimError};
 
@@ -18,11 +19,11 @@ pub(crate) struct Setup {
     pub(crate) signals: Vec<String>,
     pub(crate) divergence_limit: Option<f64>,
     pub(crate) label: String,
-    pub(crate) methods: Vec<Contestant>,
+    pub(crate) methods: Vec<MethodHeader>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Contestant {
+pub(crate) struct MethodHeader {
     pub(crate) name: String,
     /// The names of its `[x, d]`, and how many of them are states.
     pub(crate) quantities: Vec<String>,
@@ -35,18 +36,17 @@ impl Setup {
     fn difference(&self, other: &Self) -> Option<&'static str> {
         // A format may round the times in their last digit.
         let same_time = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-14 * a.abs();
+        let same_times =
+            self.times.len() == other.times.len() && self.times.iter().zip(&other.times).all(same_time);
         let agreements = [
             ("number of runs", self.runs == other.runs),
             ("seed", self.seed == other.seed),
-            (
-                "steps",
-                self.times.len() == other.times.len() && self.times.iter().zip(&other.times).all(same_time),
-            ),
+            ("steps", same_times),
             ("signals", self.signals == other.signals),
             ("methods", self.methods == other.methods),
             (
                 "model or options",
-                (&self.label, self.divergence_limit) == (&other.label, other.divergence_limit),
+                self.label == other.label && self.divergence_limit == other.divergence_limit,
             ),
         ];
         agreements.into_iter().find(|&(_, agrees)| !agrees).map(|(what, _)| what)
@@ -87,7 +87,7 @@ impl Shard {
             if !seen.insert(index) {
                 return Err(SimError::Merge(format!("{index}/{count} is given twice")));
             }
-            whole.tallies.iter_mut().zip(&shard.tallies).for_each(|(ours, theirs)| ours.merge(theirs));
+            whole.tallies.merge(&shard.tallies);
         }
         match (1..=whole.count).find(|index| !seen.contains(index)) {
             Some(first) => Err(SimError::Merge(format!(
@@ -101,13 +101,11 @@ impl Shard {
 
     fn check(&self) -> Result<(), SimError> {
         if self.version != VERSION {
-            return Err(SimError::Merge(format!(
-                "one has version {}, and this program reads {VERSION}",
-                self.version
-            )));
+            let problem = format!("one has version {}, and this program reads {VERSION}", self.version);
+            return Err(SimError::Merge(problem));
         }
         let Setup { times, methods, .. } = &self.setup;
-        let fits = |(method, tally): (&Contestant, &Tally)| {
+        let fits = |(method, tally): (&MethodHeader, &Tally)| {
             method.states <= method.quantities.len() && tally.has_size(times.len(), method.quantities.len())
         };
         let whole = !times.is_empty()

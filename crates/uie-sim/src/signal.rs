@@ -107,8 +107,9 @@ impl Signal {
 
     /// Fails unless it has a finite value for each of `steps` steps.
     pub(crate) fn check(&self, steps: usize) -> Result<(), SimError> {
+        let (_, numbers) = self.parts();
         let problem = match self {
-            _ if !self.parts().1.iter().all(|number| number.is_finite()) => "needs finite numbers".into(),
+            _ if !numbers.iter().all(|number| number.is_finite()) => "needs finite numbers".into(),
             Self::Gaussian(size) | Self::Uniform(size) | Self::Walk(size) | Self::Ar1 { std: size, .. }
                 if *size < 0.0 =>
             {
@@ -212,10 +213,7 @@ impl fmt::Display for Signal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (name, numbers) = self.parts();
         f.write_str(name)?;
-        numbers
-            .iter()
-            .enumerate()
-            .try_for_each(|(k, number)| write!(f, "{}{number}", if k == 0 { ':' } else { ',' }))
+        (0..numbers.len()).try_for_each(|k| write!(f, "{}{}", if k == 0 { ':' } else { ',' }, numbers[k]))
     }
 }
 

@@ -76,16 +76,8 @@ impl Simulator {
         }
         let Dimensions { inputs, unknown_inputs, .. } = plant.dimensions();
         let (unknown, known) = (vec![Signal::ZERO; unknown_inputs], vec![Signal::ZERO; inputs]);
-        Ok(Self {
-            plant,
-            sampling: sampling.clone(),
-            steps,
-            seed: 0,
-            unknown,
-            known,
-            input_law: None,
-            feedback: None,
-        })
+        let sampling = sampling.clone();
+        Ok(Self { plant, sampling, steps, seed: 0, unknown, known, input_law: None, feedback: None })
     }
 
     /// Another seed.
@@ -96,15 +88,15 @@ impl Simulator {
 
     /// The signals of the unknown inputs: one for each, or one for them all, which each then draws on its own.
     pub fn unknown_inputs(self, signals: impl IntoIterator<Item = Signal>) -> Result<Self, SimError> {
-        Ok(Self { unknown: self.spread("unknown", signals, self.unknown.len())?, ..self })
+        Ok(Self { unknown: self.broadcast("unknown", signals, self.unknown.len())?, ..self })
     }
 
     /// The signals of the known inputs, in the same way.
     pub fn known_inputs(self, signals: impl IntoIterator<Item = Signal>) -> Result<Self, SimError> {
-        Ok(Self { known: self.spread("known", signals, self.known.len())?, ..self })
+        Ok(Self { known: self.broadcast("known", signals, self.known.len())?, ..self })
     }
 
-    fn spread(
+    fn broadcast(
         &self,
         kind: &str,
         signals: impl IntoIterator<Item = Signal>,

@@ -52,7 +52,7 @@ pub(crate) struct Mean {
 
 impl Mean {
     /// `None` without a run.
-    pub(crate) fn of(Moments(runs, sum, squares): Moments) -> Option<Self> {
+    pub(crate) fn of(Moments { count: runs, sum, squares }: Moments) -> Option<Self> {
         let (count, value) = (runs as f64, sum.value() / runs as f64);
         let variance = (squares.value() / count - value * value).max(0.0);
         (runs > 0).then(|| Self { runs, value, standard_error: (variance / (count - 1.0)).sqrt() })

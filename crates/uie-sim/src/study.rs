@@ -8,9 +8,10 @@ use std::thread;
 use uie_model::{EstimateError, Estimator};
 
 use crate::lanes::LANES;
-use crate::shard::{Contestant, Setup};
+use crate::shard::{MethodHeader, Setup};
+use crate::sum::Merge;
 use crate::tally::Tally;
-use crate::worker::{Plan, Worker};
+use crate::worker::{MethodFactory, Plan, Worker};
 use crate::{Report, Shard, SimError, Simulator};
 
 /// The most runs that a study may have.
@@ -20,20 +21,6 @@ pub const MAX_RUNS: usize = 1_000_000_000;
 pub const MAX_STUDY_SIZE: usize = 1_000_000;
 /// The most threads that a study may use.
 pub const MAX_THREADS: usize = 1024;
-
-type Built = Result<Box<dyn Estimator>, EstimateError>;
-
-/// A method's name, and how to build it. Each thread that runs it sample by sample builds its own.
-pub(crate) struct Entrant<'a> {
-    name: String,
-    pub(crate) build: Box<dyn Fn() -> Built + Sync + 'a>,
-}
-
-impl Entrant<'_> {
-    pub(crate) fn blame(&self, source: EstimateError) -> SimError {
-        SimError::Method { method: self.name.clone(), source }
-    }
-}
 
 /// Runs 0, 1, … of a [`Simulator`], each given to every method.
 ///
@@ -47,7 +34,7 @@ impl Entrant<'_> {
 pub struct Study<'a> {
     simulator: Simulator,
     runs: usize,
-    entrants: Vec<Entrant<'a>>,
+    factories: Vec<MethodFactory<'a>>,
     threads: Option<usize>,
     limit: Option<f64>,
     in_lanes: bool,
@@ -57,10 +44,7 @@ pub struct Study<'a> {
 
 impl fmt::Debug for Study<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Study")
-            .field("simulator", &self.simulator)
-            .field("runs", &self.runs)
-            .finish_non_exhaustive()
+        write!(f, "Study {{ simulator: {:?}, runs: {}, .. }}", self.simulator, self.runs)
     }
 }
 
@@ -71,8 +55,9 @@ impl<'a> Study<'a> {
         let sizes = simulator.dimensions();
         let most = MAX_STUDY_SIZE / (sizes.estimated() + sizes.inputs + sizes.outputs);
         SimError::check_count("steps in a study of this plant", simulator.steps, most)?;
-        let (entrants, label, progress) = (Vec::new(), String::new(), Box::new(|_, _| ()));
-        Ok(Self { simulator, runs, entrants, threads: None, limit: None, in_lanes: true, label, progress })
+        let (factories, label) = Default::default();
+        let progress = Box::new(|_, _| ());
+        Ok(Self { simulator, runs, factories, threads: None, limit: None, in_lanes: true, label, progress })
     }
 
     /// Adds a filter, smoother or observer. `build` may be called once for each thread.
@@ -92,7 +77,7 @@ impl<'a> Study<'a> {
         name: impl Into<String>,
         build: impl Fn() -> Result<Box<dyn Estimator>, EstimateError> + Sync + 'a,
     ) -> Self {
-        self.entrants.push(Entrant { name: name.into(), build: Box::new(build) });
+        self.factories.push(MethodFactory { name: name.into(), build: Box::new(build) });
         self
     }
 
@@ -138,15 +123,14 @@ impl<'a> Study<'a> {
     pub fn run_shard(&self, index: usize, count: usize) -> Result<Shard, SimError> {
         SimError::check_count("shards", count, MAX_RUNS)?;
         SimError::check_count("the shard", index, count)?;
-        SimError::check_count("methods", self.entrants.len(), 1000)?;
-        let threads = self
-            .threads
-            .unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get).min(MAX_THREADS));
+        SimError::check_count("methods", self.factories.len(), 1000)?;
+        let cores = || thread::available_parallelism().map_or(1, NonZero::get).min(MAX_THREADS);
+        let threads = self.threads.unwrap_or_else(cores);
         SimError::check_count("threads", threads, MAX_THREADS)?;
         if self.limit.is_some_and(|limit| limit.is_nan() || limit <= 0.0) {
             return Err(SimError::Setting("the divergence limit must be positive".into()));
         }
-        let plan = Plan::new(&self.simulator, &self.entrants, self.limit, self.in_lanes)?;
+        let plan = Plan::new(&self.simulator, &self.factories, self.limit, self.in_lanes)?;
 
         // Lanes are summed in floating point, so blocks of runs are never split or regrouped.
         let blocks = self.runs.div_ceil(LANES) as u64;
@@ -172,7 +156,7 @@ impl<'a> Study<'a> {
             let mut tallies = work()?;
             for helper in helpers {
                 let theirs = helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-                tallies.iter_mut().zip(&theirs).for_each(|(ours, theirs)| ours.merge(theirs));
+                tallies.merge(&theirs);
             }
             Ok::<_, SimError>(tallies)
         })?;
@@ -182,8 +166,8 @@ impl<'a> Study<'a> {
     fn setup(&self, plan: &Plan<'_>) -> Setup {
         let Simulator { seed, steps, sampling, unknown, known, .. } = &self.simulator;
         let names: Vec<&str> = self.simulator.names().estimated().collect();
-        let methods = plan.methods.iter().map(|method| Contestant {
-            name: method.entrant.name.clone(),
+        let methods = plan.methods.iter().map(|method| MethodHeader {
+            name: method.factory.name.clone(),
             quantities: method.targets.iter().map(|&k| names[k].into()).collect(),
             states: method.targets.iter().filter(|&&k| k < self.simulator.dimensions().states).count(),
             in_lanes: method.gains.is_some(),

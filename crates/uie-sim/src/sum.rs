@@ -1,20 +1,54 @@
 //! Sums that do not depend on the order of their terms, after Demmel and Nguyen, "Fast Reproducible
-//! Floating-Point Summation".
+//! Floating-Point Summation". A term costs a few integer operations.
 
-use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 
 const DIGITS: usize = 3;
 const DIGIT_BITS: i32 = 32;
 
 /// Each term is cut into digits on one fixed grid, and the highest three places that any term reaches are added
 /// as integers, without carries. That keeps at least 64 bits of the largest term, for up to 2³¹ terms.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Sum(
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct Sum {
     /// The highest place.
-    u8,
+    top: u8,
     /// From the highest place down.
-    [i64; DIGITS],
-);
+    digits: [i64; DIGITS],
+}
+
+/// Adding the sums of other runs, in any order.
+pub(crate) trait Merge {
+    fn merge(&mut self, other: &Self);
+}
+
+impl Merge for u64 {
+    fn merge(&mut self, other: &Self) {
+        *self = self.saturating_add(*other);
+    }
+}
+
+impl<T: Merge> Merge for [T] {
+    fn merge(&mut self, other: &Self) {
+        self.iter_mut().zip(other).for_each(|(ours, theirs)| ours.merge(theirs));
+    }
+}
+
+impl<T: Merge> Merge for [T; 2] {
+    fn merge(&mut self, other: &Self) {
+        self[..].merge(other);
+    }
+}
+
+impl Merge for Sum {
+    fn merge(&mut self, &(mut other): &Self) {
+        self.raise(other.top);
+        other.raise(self.top);
+        self.digits
+            .iter_mut()
+            .zip(other.digits)
+            .for_each(|(ours, theirs)| *ours = ours.saturating_add(theirs));
+    }
+}
 
 impl Sum {
     /// Adds a finite term.
@@ -26,36 +60,31 @@ impl Sum {
         let (exponent, mantissa) = (field.max(1), bits & ((1 << 52) - 1) | u64::from(field > 0) << 52);
         self.raise(((exponent + 52) / DIGIT_BITS) as u8);
         // The mantissa on a grid with two more places below the lowest, so that no shift is to the right.
-        let shift = exponent - (i32::from(self.0) - 4) * DIGIT_BITS;
+        let shift = exponent - (i32::from(self.top) - 4) * DIGIT_BITS;
         let aligned = if shift >= DIGIT_BITS {
             (u128::from(mantissa) << (shift - DIGIT_BITS)) >> DIGIT_BITS
         } else {
             u128::from(mantissa.checked_shr((2 * DIGIT_BITS - shift) as u32).unwrap_or(0))
         };
         let sign = 1 - 2 * (bits >> 63) as i64;
-        for (place, digit) in self.1.iter_mut().rev().enumerate() {
+        for (place, digit) in self.digits.iter_mut().rev().enumerate() {
             *digit += sign * i64::from((aligned >> (place as i32 * DIGIT_BITS)) as u32);
         }
     }
 
     #[inline(always)]
     fn raise(&mut self, top: u8) {
-        if top > self.0 {
-            let by = usize::from(top - self.0);
-            *self = Self(top, std::array::from_fn(|k| k.checked_sub(by).map_or(0, |k| self.1[k])));
+        if top > self.top {
+            let by = usize::from(top - self.top);
+            self.digits = std::array::from_fn(|k| k.checked_sub(by).map_or(0, |k| self.digits[k]));
+            self.top = top;
         }
-    }
-
-    pub(crate) fn merge(&mut self, mut other: Self) {
-        self.raise(other.0);
-        other.raise(self.0);
-        self.1.iter_mut().zip(other.1).for_each(|(digit, added)| *digit = digit.saturating_add(added));
     }
 
     pub(crate) fn value(self) -> f64 {
         let integer =
-            self.1.iter().fold(0_i128, |high, &digit| (high << DIGIT_BITS).saturating_add(digit.into()));
-        let exponent = (i32::from(self.0) - 2) * DIGIT_BITS - 1075;
+            self.digits.iter().fold(0_i128, |high, &digit| (high << DIGIT_BITS).saturating_add(digit.into()));
+        let exponent = (i32::from(self.top) - 2) * DIGIT_BITS - 1075;
         // In two steps, since one power of two could leave the range.
         integer as f64 * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2)
     }
@@ -66,7 +95,7 @@ mod tests {
     use rand::seq::SliceRandom;
     use rand::{RngExt, SeedableRng};
 
-    use super::Sum;
+    use super::{Merge, Sum};
 
     fn sum(terms: &[f64]) -> Sum {
         let mut sum = Sum::default();
@@ -92,7 +121,7 @@ mod tests {
         for split in (0..500).step_by(7) {
             terms.shuffle(rng);
             let mut parts = sum(&terms[split..]);
-            parts.merge(sum(&terms[..split]));
+            parts.merge(&sum(&terms[..split]));
             assert_eq!(parts, whole);
         }
     }

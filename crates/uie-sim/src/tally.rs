@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 
 use crate::lanes::{Buffer, add, squared, total, zip};
-use crate::profile::Claim;
-use crate::sum::Sum;
+use crate::reported::Reported;
+use crate::sum::{Merge, Sum};
 
 /// A normal error is within this many standard deviations 95% of the time.
 const COVERING: f64 = 1.959_963_984_540_054;
@@ -16,22 +17,20 @@ const DIVERGENCE: f64 = 1e6;
 const HUGE: f64 = 1e120;
 
 /// The count, sum and sum of squares of a figure that each run gives once.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Moments(pub(crate) u64, pub(crate) Sum, pub(crate) Sum);
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct Moments {
+    pub(crate) count: u64,
+    pub(crate) sum: Sum,
+    pub(crate) squares: Sum,
+}
 
 impl Moments {
     /// Lanes beyond the `count` live ones must be zero.
     #[inline(always)]
     fn add<const L: usize>(&mut self, count: u64, values: &[f64; L]) {
-        self.0 += count;
-        self.1.add(total(values));
-        self.2.add(total(&squared(values)));
-    }
-
-    fn merge(&mut self, other: &Self) {
-        self.0 = self.0.saturating_add(other.0);
-        self.1.merge(other.1);
-        self.2.merge(other.2);
+        self.count += count;
+        self.sum.add(total(values));
+        self.squares.add(total(&squared(values)));
     }
 }
 
@@ -40,14 +39,24 @@ impl Moments {
 pub(crate) struct Cell {
     pub(crate) error: Moments,
     pub(crate) fourth_power: Sum,
-    /// The runs that claimed a variance, the sum of those, and the runs whose error lay within it.
-    pub(crate) claimed: (u64, Sum, u64),
+    pub(crate) claimed: Coverage,
 }
 
-/// A sum of squares that is chi-square if the method is right, at one step: the runs, their degrees of freedom,
-/// and its value.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct ChiSquare(pub(crate) u64, pub(crate) u64, pub(crate) Sum);
+/// The runs that reported a variance, the sum of those, and the runs whose error lay within it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct Coverage {
+    pub(crate) runs: u64,
+    pub(crate) variance: Sum,
+    pub(crate) covered: u64,
+}
+
+/// A sum of squares over the runs that is chi-square if the method is right, at one step.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize_tuple, Deserialize_tuple)]
+pub(crate) struct ChiSquare {
+    runs: u64,
+    pub(crate) freedom: u64,
+    pub(crate) sum: Sum,
+}
 
 /// Each run's averages over the second half of the steps, for one entry of `[x, d]`. Runs are independent where
 /// steps are not, so these give honest intervals.
@@ -73,6 +82,23 @@ pub(crate) struct Tally {
     pub(crate) consistency: [Moments; 2],
 }
 
+macro_rules! merge_by_field {
+    ($($kind:ty: $($field:ident),*;)*) => {$(
+        impl Merge for $kind {
+            fn merge(&mut self, other: &Self) { $(self.$field.merge(&other.$field);)* }
+        }
+    )*};
+}
+
+merge_by_field! {
+    Moments: count, sum, squares;
+    Cell: error, fourth_power, claimed;
+    Coverage: runs, variance, covered;
+    ChiSquare: runs, freedom, sum;
+    Averages: error, squared_error, claimed_variance, coverage, squared_truth;
+    Tally: diverged, cells, chi_squares, averages, consistency;
+}
+
 /// `L` runs of one method, step after step. The first `runs` lanes count.
 pub(crate) struct Outcome<'a, const L: usize> {
     pub(crate) runs: usize,
@@ -83,7 +109,7 @@ pub(crate) struct Outcome<'a, const L: usize> {
     /// They are turned into errors.
     pub(crate) estimates: &'a mut [[f64; L]],
     pub(crate) innovations: &'a mut [[f64; L]],
-    pub(crate) claims: &'a [Arc<Claim>],
+    pub(crate) claims: &'a [Arc<Reported>],
     /// The root mean square error above which a run has diverged, if the user gave one.
     pub(crate) limit: Option<f64>,
 }
@@ -104,33 +130,6 @@ impl Tally {
             == (steps, width, steps.checked_mul(width))
     }
 
-    pub(crate) fn merge(&mut self, other: &Self) {
-        let sum = |ours: &mut u64, theirs: u64| *ours = ours.saturating_add(theirs);
-        sum(&mut self.diverged, other.diverged);
-        for (ours, theirs) in self.cells.iter_mut().zip(&other.cells) {
-            ours.error.merge(&theirs.error);
-            ours.fourth_power.merge(theirs.fourth_power);
-            sum(&mut ours.claimed.0, theirs.claimed.0);
-            ours.claimed.1.merge(theirs.claimed.1);
-            sum(&mut ours.claimed.2, theirs.claimed.2);
-        }
-        for (ours, theirs) in
-            self.chi_squares.as_flattened_mut().iter_mut().zip(other.chi_squares.as_flattened())
-        {
-            sum(&mut ours.0, theirs.0);
-            sum(&mut ours.1, theirs.1);
-            ours.2.merge(theirs.2);
-        }
-        for (ours, theirs) in self.averages.iter_mut().zip(&other.averages) {
-            ours.error.merge(&theirs.error);
-            ours.squared_error.merge(&theirs.squared_error);
-            ours.claimed_variance.merge(&theirs.claimed_variance);
-            ours.coverage.merge(&theirs.coverage);
-            ours.squared_truth.merge(&theirs.squared_truth);
-        }
-        self.consistency.iter_mut().zip(&other.consistency).for_each(|(ours, theirs)| ours.merge(theirs));
-    }
-
     #[inline(always)]
     pub(crate) fn add<const L: usize>(&mut self, mut outcome: Outcome<'_, L>) {
         let (live, squared_truth) = outcome.take_errors();
@@ -143,7 +142,7 @@ impl Tally {
         let outputs = outcome.innovations.len() / steps;
         // For each entry: the sums of e, e² and coverage; that of the claimed variance; the steps of each kind.
         let mut sums = vec![([[0.0; L]; 3], 0.0, [0.0; 2]); width];
-        let mut chi_sums = [([0.0; L], 0); 2];
+        let (mut chi_sums, mut freedoms) = ([[0.0; L]; 2], [0; 2]);
         for (k, claim) in outcome.claims.iter().enumerate() {
             let (errors, late) = (&outcome.estimates[k * width..][..width], k >= steps / 2);
             for &(i, std) in &claim.estimated {
@@ -162,9 +161,9 @@ impl Tally {
                 }
                 let covered =
                     zip(error, &live, |error, live| if error.abs() <= COVERING * std { live } else { 0.0 });
-                cell.claimed.0 += count;
-                cell.claimed.1.add(count as f64 * std * std);
-                cell.claimed.2 += total(&covered) as u64;
+                cell.claimed.runs += count;
+                cell.claimed.variance.add(count as f64 * std * std);
+                cell.claimed.covered += total(&covered) as u64;
                 if late {
                     add(of_coverage, &covered);
                     *of_variance += std * std;
@@ -184,12 +183,12 @@ impl Tally {
                 if freedom > 0 {
                     let value = zip(&value, &live, |value, _| if value < HUGE { value } else { HUGE });
                     let chi_square = &mut self.chi_squares[k][which];
-                    chi_square.0 += count;
-                    chi_square.1 += count * freedom as u64;
-                    chi_square.2.add(total(&value));
+                    chi_square.runs += count;
+                    chi_square.freedom += count * freedom as u64;
+                    chi_square.sum.add(total(&value));
                     if late {
-                        add(&mut chi_sums[which].0, &value);
-                        chi_sums[which].1 += freedom;
+                        add(&mut chi_sums[which], &value);
+                        freedoms[which] += freedom;
                     }
                 }
             }
@@ -208,9 +207,9 @@ impl Tally {
             average(&mut averages.coverage, of_coverage, *claimed);
             average(&mut averages.squared_truth, truth, steps as f64);
         }
-        for (moments, (sum, freedom)) in self.consistency.iter_mut().zip(&chi_sums) {
-            average(moments, sum, *freedom as f64);
-        }
+        (0..2).for_each(|which| {
+            average(&mut self.consistency[which], &chi_sums[which], freedoms[which] as f64)
+        });
     }
 }
 

@@ -8,10 +8,23 @@ use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, Linea
 use crate::batch::{Batch, load_step};
 use crate::lanes::{Buffer, LANES, Map, vectorized};
 use crate::linear::{Gains, Workspace};
-use crate::profile::{Claim, claims};
-use crate::study::Entrant;
+use crate::reported::{Reported, claims};
 use crate::tally::{Outcome, Tally};
 use crate::{Run, SimError, Simulator};
+
+type Built = Result<Box<dyn Estimator>, EstimateError>;
+
+/// A method's name, and how to build it. Each thread that runs it sample by sample builds its own.
+pub(crate) struct MethodFactory<'a> {
+    pub(crate) name: String,
+    pub(crate) build: Box<dyn Fn() -> Built + Sync + 'a>,
+}
+
+impl MethodFactory<'_> {
+    pub(crate) fn blame(&self, source: EstimateError) -> SimError {
+        SimError::Method { method: self.name.clone(), source }
+    }
+}
 
 /// What a study computes once, for all its runs and threads.
 pub(crate) struct Plan<'a> {
@@ -22,11 +35,11 @@ pub(crate) struct Plan<'a> {
 }
 
 pub(crate) struct Prepared<'a> {
-    pub(crate) entrant: &'a Entrant<'a>,
+    pub(crate) factory: &'a MethodFactory<'a>,
     /// The entry of the plant's `[x, d]` that each entry of an estimate stands for.
     pub(crate) targets: Vec<usize>,
     /// Its claims on a log of zeros; none if it failed there.
-    usual: Vec<Arc<Claim>>,
+    usual: Vec<Arc<Reported>>,
     /// `None` for a method that has to run sample by sample.
     pub(crate) gains: Option<Gains>,
 }
@@ -34,11 +47,12 @@ pub(crate) struct Prepared<'a> {
 impl<'a> Plan<'a> {
     pub(crate) fn new(
         simulator: &'a Simulator,
-        entrants: &'a [Entrant<'a>],
+        factories: &'a [MethodFactory<'a>],
         limit: Option<f64>,
         in_lanes: bool,
     ) -> Result<Self, SimError> {
-        let (mut table, mut cursor) = (Vec::<Arc<Map>>::new(), simulator.plant.cursor());
+        let mut table = Vec::new();
+        let mut cursor = simulator.plant.cursor();
         for k in 0..if simulator.plant.as_invariant().is_some() { 1 } else { simulator.steps } {
             let mut map = Map::default();
             load_step(&mut map, cursor.at(k)?);
@@ -50,10 +64,15 @@ impl<'a> Plan<'a> {
             // A linear plant that overflows does so in every run, and no method is to blame.
             Run::new(simulator, 0, Some(&table)).finish(None)?;
         }
-        let prepare = |entrant: &'a Entrant<'a>| {
-            Prepared::new(entrant, simulator, in_lanes && open_loop).map_err(|error| entrant.blame(error))
+        let prepare = |factory: &'a MethodFactory<'a>| {
+            Prepared::new(factory, simulator, in_lanes && open_loop).map_err(|error| factory.blame(error))
         };
-        Ok(Self { simulator, table, methods: entrants.iter().map(prepare).collect::<Result<_, _>>()?, limit })
+        Ok(Self {
+            simulator,
+            table,
+            methods: factories.iter().map(prepare).collect::<Result<_, _>>()?,
+            limit,
+        })
     }
 
     pub(crate) fn tallies(&self) -> Vec<Tally> {
@@ -62,8 +81,12 @@ impl<'a> Plan<'a> {
 }
 
 impl<'a> Prepared<'a> {
-    fn new(entrant: &'a Entrant<'a>, simulator: &Simulator, in_lanes: bool) -> Result<Self, EstimateError> {
-        let mut estimator = (entrant.build)()?;
+    fn new(
+        factory: &'a MethodFactory<'a>,
+        simulator: &Simulator,
+        in_lanes: bool,
+    ) -> Result<Self, EstimateError> {
+        let mut estimator = (factory.build)()?;
         let (sizes, plant, steps) = (estimator.dimensions(), simulator.dimensions(), simulator.steps);
         let Dimensions { states: n, inputs: m, unknown_inputs: q, outputs: p, .. } = sizes;
         if (p, m) != (plant.outputs, plant.inputs) || n > plant.states || q > plant.unknown_inputs {
@@ -81,11 +104,9 @@ impl<'a> Prepared<'a> {
             Err(error) => return Err(error),
         };
         let form = if in_lanes && !usual.is_empty() { estimator.linear_form(steps)? } else { None };
-        let gains = form
-            .filter(|form| covers(form, &estimates))
-            .map(|form| Gains::new(&form, sizes, steps))
-            .transpose()?;
-        Ok(Self { entrant, targets: (0..n).chain(plant.states..plant.states + q).collect(), usual, gains })
+        let form = form.filter(|form| covers(form, &estimates));
+        let gains = form.map(|form| Gains::new(&form, sizes, steps)).transpose()?;
+        Ok(Self { factory, targets: (0..n).chain(plant.states..plant.states + q).collect(), usual, gains })
     }
 }
 
@@ -93,10 +114,7 @@ impl<'a> Prepared<'a> {
 fn covers(form: &LinearForm, estimates: &Estimates) -> bool {
     let Readout::Delayed(delays) = &form.readout else { return true };
     let is_empty = |entry: usize, row: Estimate<'_>| row.mean().get(entry).is_none_or(|cell| cell.is_nan());
-    delays
-        .iter()
-        .enumerate()
-        .all(|(entry, &delay)| estimates.iter().rev().take(delay).all(|row| is_empty(entry, row)))
+    (0..delays.len()).all(|entry| estimates.iter().rev().take(delays[entry]).all(|row| is_empty(entry, row)))
 }
 
 pub(crate) struct Worker<'a> {
@@ -112,8 +130,8 @@ pub(crate) struct Worker<'a> {
 
 impl<'a> Worker<'a> {
     pub(crate) fn new(plan: &'a Plan<'a>) -> Result<Self, SimError> {
-        let build = |Prepared { entrant, gains, .. }: &Prepared<'_>| {
-            gains.is_none().then(&entrant.build).transpose().map_err(|error| entrant.blame(error))
+        let build = |Prepared { factory, gains, .. }: &Prepared<'_>| {
+            gains.is_none().then(&factory.build).transpose().map_err(|error| factory.blame(error))
         };
         let estimators = plan.methods.iter().map(build).collect::<Result<_, _>>()?;
         let (truth, samples, workspace) = Default::default();
@@ -126,7 +144,7 @@ impl<'a> Worker<'a> {
         if self.estimators.iter().any(Option::is_none) {
             vectorized(
                 #[inline(always)]
-                || self.add_in_lanes(runs.clone()),
+                || self.add_in_lanes(runs.start as u64, runs.len()),
             );
         }
         for method in 0..self.estimators.len() {
@@ -136,9 +154,9 @@ impl<'a> Worker<'a> {
     }
 
     #[inline(always)]
-    fn add_in_lanes(&mut self, runs: Range<usize>) {
-        let Plan { simulator, table, methods, limit } = self.plan;
-        let mut batch = Batch::<LANES>::new(simulator, runs.start as u64);
+    fn add_in_lanes(&mut self, first: u64, runs: usize) {
+        let &Plan { simulator, ref table, ref methods, limit } = self.plan;
+        let mut batch = Batch::<LANES>::new(simulator, first);
         let (sizes, steps) = (simulator.dimensions(), table.len());
         let (width, read) = (sizes.estimated(), sizes.outputs + sizes.inputs);
         let truths = self.truth.fit(steps * width).chunks_exact_mut(width);
@@ -154,24 +172,17 @@ impl<'a> Worker<'a> {
             let Some(gains) = &method.gains else { continue };
             gains.run(&self.samples, &mut self.workspace);
             let Workspace { estimates, innovations, .. } = &mut self.workspace;
-            let (truth, targets, claims) = (&self.truth, &method.targets, &method.usual);
-            tally.add(Outcome {
-                runs: runs.len(),
-                truth,
-                targets,
-                estimates,
-                innovations,
-                claims,
-                limit: *limit,
-            });
+            let Prepared { targets, usual: claims, .. } = method;
+            tally.add(Outcome { runs, truth: &self.truth, targets, estimates, innovations, claims, limit });
         }
     }
 
     /// Runs a method sample by sample, unless it runs in lanes.
     fn add_one(&mut self, method: usize, run: u64) -> Result<(), SimError> {
         let Some(estimator) = &mut self.estimators[method] else { return Ok(()) };
-        let (Plan { simulator, table, limit, .. }, tally) = (self.plan, &mut self.tallies[method]);
-        let Prepared { entrant, targets, usual, .. } = &self.plan.methods[method];
+        let Plan { simulator, table, limit, .. } = self.plan;
+        let tally = &mut self.tallies[method];
+        let Prepared { factory, targets, usual, .. } = &self.plan.methods[method];
         let finished =
             Run::new(simulator, run, Some(table)).finish(Some((estimator.as_mut(), &mut self.estimates)));
         // NaN means "not estimable" only where it does so whatever the data are.
@@ -195,7 +206,7 @@ impl<'a> Worker<'a> {
                 });
             }
             Err(SimError::Method { source, .. }) if !source.is_mathematical() => {
-                return Err(entrant.blame(source));
+                return Err(factory.blame(source));
             }
             Err(error) if !error.is_mathematical() => return Err(error),
             _ => tally.diverged += 1,

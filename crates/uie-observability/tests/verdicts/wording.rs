@@ -14,6 +14,7 @@ fn a_hidden_constant_is_named_with_its_repair() {
         (warning.inputs(), warning.states()),
         (&["force".to_owned()][..], &["position".to_owned()][..])
     );
+    assert!(warning.without_prior().contains("constant part") && !warning.without_prior().contains("prior"));
     let text = analysis.to_string();
     for words in
         ["z = 1) hides the constant part", "force = 1, position = 0.25,", "measure position: no zero is left"]

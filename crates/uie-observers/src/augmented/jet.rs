@@ -1,4 +1,5 @@
-//! Matrices with their time derivatives, so that one piece of algebra serves time-varying plants too.
+//! Taylor arithmetic on matrices, so that one piece of algebra serves time-varying plants too. A product of
+//! jets of order k costs k²/2 matrix products.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -37,7 +38,8 @@ impl Jet {
 
     /// The pseudo-inverse at constant rank, from its `value` and Golub and Pereyra's formula for its derivative.
     pub(super) fn pinv(&self, value: Matrix) -> Self {
-        let (mut pinv, rate) = (self.constant(value), self.derivative());
+        let mut pinv = self.constant(value);
+        let rate = self.derivative();
         for k in 1..self.0.len() {
             let (turned, pinv_t) = (rate.transpose(), pinv.transpose());
             let into_range = &(&pinv * &pinv_t) * &(&turned * &(self * &pinv).complement());

@@ -1,6 +1,6 @@
 //! Observers of an augmented state: that of Hsieh's "Simultaneous Input and State Estimation for Linear
 //! Continuous-Time Systems", and the disturbance observer. The second is the first on a plant that holds its
-//! own input model, and so has no unknown input left.
+//! own input model, and so has no unknown input left. The design costs O((n + q)³) for each derivative of y.
 
 mod equivalent;
 mod jet;
@@ -10,9 +10,10 @@ mod varying;
 use uie_linalg::Riccati;
 
 use crate::gain::Pair;
-use crate::linear::{Linear, Saved};
+use crate::method::Inputs;
+use crate::realization::{Realization, Saved};
 use crate::task::Task;
-use crate::{Design, EstimateError, Matrix, Method, Model, Poles, Result};
+use crate::{Design, EstimateError, Matrix, Poles, Result};
 use equivalent::Equivalent;
 use sampled::Augmented;
 use varying::Varying;
@@ -24,18 +25,17 @@ fn ranks(task: &Task) -> Vec<usize> {
     (0..=delay).map(|lag| total(lag) - lag.checked_sub(1).map_or(0, total)).collect()
 }
 
-pub(crate) fn design(task: Task) -> Result<Design> {
-    if let (true, Model::Continuous(model)) = (task.varying, &task.model) {
-        let linear = Varying::new(&task, model, 0.0, task.interval())?.advance(0.0)?;
-        return finish(task, linear);
+fn synthesize(task: &Task) -> Result<Realization> {
+    if let Some(mut varying) = Varying::new(task, 0.0, task.interval())? {
+        return varying.advance(0.0);
     }
-    let system = Equivalent::new(std::slice::from_ref(&task.plant.matrices), Some(&ranks(&task)))?;
+    let system = Equivalent::new(std::slice::from_ref(&task.plant.matrices), Some(&ranks(task)))?;
     let system = system.ok_or_else(|| task.too_weakly_seen())?;
     let gain = match task.choices.poles {
-        Poles::Weighted { .. } => weighted_gain(&task, &system)?,
-        _ => Pair::new(&task, &system.a, &system.c)?.gain()?,
+        Poles::Weighted { .. } => weighted_gain(task, &system)?,
+        _ => Pair::new(task, &system.a, &system.c)?.gain()?,
     };
-    finish(task, system.observer(&gain))
+    Ok(system.observer(&gain))
 }
 
 /// Remark 2 in the steady state.
@@ -48,22 +48,18 @@ fn weighted_gain(task: &Task, system: &Equivalent) -> Result<Matrix> {
     Ok(solution.map_err(refusal)?.gain().transpose().to_owned())
 }
 
-pub(crate) fn load(task: Task, saved: &Saved) -> Result<Design> {
-    if task.varying {
-        return Err(EstimateError::Option(
-            "a time-varying observer has no matrices to load; design it again".into(),
-        ));
+pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
+    if task.varying && saved.is_some() {
+        let problem = "a time-varying observer has no matrices to load; design it again";
+        return Err(EstimateError::Option(problem.into()));
     }
-    let linear = Linear::load(&task, saved, ranks(&task).len() - 1)?;
-    finish(task, linear)
-}
-
-fn finish(task: Task, linear: Linear) -> Result<Design> {
+    let linear =
+        saved.map_or_else(|| synthesize(&task), |s| Realization::load(&task, s, ranks(&task).len() - 1))?;
     // The equations of a time-varying observer hold derivatives, and are met by construction at each sample.
     let residuals = if task.varying { Vec::new() } else { linear.residuals(&task.plant, None) };
     let family = Augmented::new(&task, linear.clone())?;
     let note = match linear.depth {
-        _ if task.method == Method::Disturbance => {
+        _ if task.method.traits().inputs == Inputs::Modelled => {
             "the error vanishes for an input that follows the input model".into()
         }
         0 => "H has full column rank, so the compact form of Remark 3 needs no derivative of y".into(),
@@ -72,5 +68,10 @@ fn finish(task: Task, linear: Linear) -> Result<Design> {
     };
     let mut design = Design::new(task, family, residuals)?.with_recursion(&linear, &linear.n)?;
     design.notes.push(note);
+    let names = design.task.model.names().unknown_inputs();
+    let constant = design.task.choices.settings.constant_inputs.iter();
+    design
+        .notes
+        .extend(constant.map(|&i| format!("{} is taken as constant, and lags if it is not", names[i])));
     Ok(design)
 }

@@ -1,19 +1,20 @@
-//! Hsieh's observer along a time-varying model, with the gain of Remark 2.
+//! Hsieh's observer along a time-varying model, with the gain of Remark 2. Its Riccati equation is solved by
+//! the exponential of the Hamiltonian matrix (Davison and Maki), at O((n + q)³) a sample.
 
 use uie_linalg::{Riccati, expm, hstack, solve, symmetric_part, vstack};
-use uie_model::{Continuous, ContinuousModel, Cursor};
+use uie_model::{Continuous, ContinuousModel, Cursor, Model, System};
 
 use super::equivalent::Equivalent;
 use super::jet::{factorial, taylor_weights};
 use crate::algebra::identity;
-use crate::linear::Linear;
 use crate::plant::Matrices;
+use crate::realization::Realization;
 use crate::task::Task;
 use crate::{EstimateError, Matrix, Poles, Result};
 
 /// Differences of higher order would be mostly rounding.
 const MAX_DIFFERENCE: usize = 6;
-/// An interval that needs more pieces is so long that the Riccati equation has settled.
+/// An interval that needs more pieces is so long that the Riccati equation is in its steady state.
 const MAX_PIECES: f64 = 200.0;
 
 #[derive(Debug, Clone)]
@@ -32,7 +33,9 @@ pub(super) struct Varying {
 }
 
 impl Varying {
-    pub(super) fn new(task: &Task, model: &ContinuousModel, start: f64, interval: f64) -> Result<Self> {
+    /// `None` for a time-invariant model.
+    pub(super) fn new(task: &Task, start: f64, interval: f64) -> Result<Option<Self>> {
+        let Model::Continuous(model @ System::Varying(_)) = &task.model else { return Ok(None) };
         let derivatives = &task.choices.derivatives;
         if matches!(task.choices.poles, Poles::At(_)) {
             let problem =
@@ -40,9 +43,8 @@ impl Varying {
             return Err(EstimateError::Option(problem.into()));
         }
         if derivatives.iter().any(|derivative| derivative.dimensions() != model.dimensions()) {
-            return Err(EstimateError::Option(
-                "each model of derivatives needs the sizes of the plant".into(),
-            ));
+            let problem = "each model of derivatives needs the sizes of the plant";
+            return Err(EstimateError::Option(problem.into()));
         }
         let (q, r) = task.weights()?;
         let mut varying = Self {
@@ -62,7 +64,7 @@ impl Varying {
             let enough = ranks.len() <= varying.ranks.len();
             varying.ranks = ranks;
             if enough {
-                return Ok(varying);
+                return Ok(Some(varying));
             }
         }
     }
@@ -74,7 +76,8 @@ impl Varying {
 
     /// The first `count` Taylor coefficients of the matrices: the user's, and then central differences.
     fn taylor(&mut self, time: f64, count: usize) -> Result<Vec<Matrices>> {
-        let (plant, given) = (&self.task.plant, self.sources.len().min(count));
+        let plant = &self.task.plant;
+        let given = self.sources.len().min(count);
         let mut read = |source: usize, time: f64| -> Result<Matrices> {
             let stage = self.sources[source].at(time)?;
             Ok(if source == 0 { plant.scaled(stage) } else { plant.scaled_derivative(stage) })
@@ -84,7 +87,7 @@ impl Varying {
         if missing > MAX_DIFFERENCE {
             let condition =
                 format!("it needs {} derivatives of the matrices, too many for differences", count - 1);
-            return Err(self.task.method.refuse(condition, "give the derivatives, or use `umv`"));
+            return Err(self.task.method.refuse(condition, "give the derivatives"));
         }
         if missing > 0 {
             let reach = missing.div_ceil(2) as i32 + 1;
@@ -104,11 +107,7 @@ impl Varying {
                 terms.push(changes.iter().zip(weights.row(order).iter()).fold(zero, weigh));
             }
         }
-        Ok(terms
-            .iter()
-            .enumerate()
-            .map(|(k, term)| term.combined(term, factorial(k).recip() - 1.0))
-            .collect())
+        Ok((0..count).map(|k| terms[k].combined(&terms[k], factorial(k).recip() - 1.0)).collect())
     }
 
     fn equivalent(&mut self, time: f64) -> Result<Equivalent> {
@@ -116,7 +115,7 @@ impl Varying {
         Equivalent::new(&self.taylor(time, count)?, None)?.ok_or_else(|| {
             let condition =
                 format!("at time {time} no S_i completes the rank, so the outputs do not fix the input");
-            self.task.method.refuse(condition, "use `smoother`, which has a prior on the input")
+            self.task.method.refuse(condition, "add a sensor")
         })
     }
 
@@ -126,16 +125,17 @@ impl Varying {
     }
 
     /// The observer at `time`. P starts from the algebraic equation, and then follows the differential one.
-    pub(super) fn advance(&mut self, time: f64) -> Result<Linear> {
+    pub(super) fn advance(&mut self, time: f64) -> Result<Realization> {
         let system = self.equivalent(time)?;
         if system.ranks != self.ranks {
             let condition = format!(
                 "the ranks of H and the S_i change from {:?} to {:?} at time {time}",
                 self.ranks, system.ranks
             );
-            return Err(self.task.method.refuse(condition, "use `umv`, which allows that"));
+            return Err(self.task.method.refuse(condition, "split the log at that time"));
         }
-        let (a, size) = (&system.a + identity(system.a.nrows()) * self.shift, system.a.nrows());
+        let size = system.a.nrows();
+        let a = &system.a + identity(size) * self.shift;
         let weighed = solve(self.r.as_ref(), system.c.as_ref())?;
         let upper = hstack(&[(-&a).transpose(), (system.c.transpose() * &weighed).as_ref()]);
         let hamiltonian = vstack(&[upper.as_ref(), hstack(&[self.q.as_ref(), a.as_ref()]).as_ref()]);

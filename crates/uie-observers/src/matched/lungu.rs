@@ -1,7 +1,9 @@
 //! Theorem 3's random search, with a seed and a bound.
 //!
-//! The paper draws the first n − p columns of N and solves for the rest by (17) and (18). Those formulas often
-//! miss `N·P + L·C = P·A`, and blind draws are rarely stable in more than a few states, so two more stages follow.
+//! The paper draws the first n − p columns of N, solves for the rest by (17) and (18), and takes the first stable
+//! N. Where those formulas miss `N·P + L·C = P·A`, K in `N = P·A − K·C` is drawn. Blind draws are rarely stable in
+//! more than a few states, so later ones are taken around the best so far, as in Schumer and Steiglitz's adaptive
+//! random search. Each draw costs O(n³).
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -9,69 +11,94 @@ use rand_distr::StandardNormal;
 use uie_linalg::{eigenvalues, hstack, pinv, poles_without};
 
 use super::Matched;
-use crate::algebra::identity;
-use crate::linear::Linear;
+use crate::realization::{Realization, Saved};
 use crate::task::Task;
-use crate::{Matrix, Poles, Result};
+use crate::{Design, Matrix, Poles, Result};
 
-/// The most draws of a stage; large plants get fewer.
+/// The most blind draws; large plants get fewer.
 const MAX_DRAWS: usize = 2000;
+/// The adaptive draws for each blind one.
+const ADAPTIVE: usize = 4;
 
-/// The observer, and in words how it was found.
-pub(super) fn search(task: &Task, matched: &Matched) -> Result<(Linear, String)> {
+pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
+    let mut notes = Vec::new();
+    let mut design = super::design(task, saved, |matched, task| search(matched, task, &mut notes))?;
+    design.notes = notes;
+    Ok(design)
+}
+
+fn search(matched: &Matched, task: &Task, notes: &mut Vec<String>) -> Result<Realization> {
     let pair = matched.full_order_pair(task)?;
     let guided = matched.full_order(&pair.gain()?);
     if matches!(task.choices.poles, Poles::At(_)) || pair.movable() == 0 {
-        return Ok((guided, "the poles leave nothing to search for, so K in N = PA − KC places them".into()));
+        notes.push("the poles leave nothing to search for, so K in N = PA − KC places them".into());
+        return Ok(guided);
     }
-    let decay_of = |linear: &Linear| {
+    let decay_of = |linear: &Realization| {
         let poles = eigenvalues(linear.n.as_ref());
         poles.map_or(f64::NEG_INFINITY, |poles| task.decay_of(&poles_without(&poles, &task.fixed_poles())))
     };
-    // The paper takes any stable draw, however slow. Half the Riccati design's rate makes it a usable one.
-    let needed = if task.wanted_decay() > 0.0 { task.wanted_decay() } else { 0.5 * decay_of(&guided) };
     let (n, p) = (matched.a.nrows(), matched.clean.nrows());
-    let (draws, seed) = ((10_000_000 / n.pow(3)).clamp(10, MAX_DRAWS), task.choices.seed);
+    let seed = task.choices.seed;
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let mut random =
-        |rows, columns| Matrix::from_fn(rows, columns, |_, _| rng.sample::<f64, _>(StandardNormal));
+    let needed = task.wanted_decay();
     let size =
         if task.is_discrete() { task.plant.rate / (n as f64).sqrt() } else { task.plant.rate.max(needed) };
-    let holds =
-        |linear: &Linear| linear.residuals(&task.plant, None).iter().all(|(_, residual)| *residual < 1e-12);
-    let by_blocks = p < n && holds(&from_blocks(matched, &(random(n, n - p) * size))?);
-    let what =
-        if by_blocks { "N₁ and N₃" } else { "K in N = PA − KC, as the block formulas fail here" };
-    let mut stable = 0;
-    for draw in 1..=draws {
-        let linear = if by_blocks {
-            from_blocks(matched, &(random(n, n - p) * size))?
-        } else {
-            matched.full_order(&(random(n, p) * size))
-        };
+    let mut random =
+        |columns| Matrix::from_fn(n, columns, |_, _| rng.sample::<f64, _>(StandardNormal) * size);
+    let holds = |linear: &Realization| {
+        linear.residuals(&task.plant, None).iter().all(|(_, residual)| *residual < 1e-12)
+    };
+    let blocks = block_formulas(matched, n.saturating_sub(p))?;
+    let by_blocks = p < n && holds(&blocks(&random(n - p)));
+    let realize = |drawn: &Matrix| if by_blocks { blocks(drawn) } else { matched.full_order(drawn) };
+
+    let blind = (10_000_000 / n.pow(3)).clamp(10, MAX_DRAWS);
+    // An adaptive search that stopped at the first stable draw would end on the boundary.
+    let usable = if needed > 0.0 { needed } else { 0.5 * decay_of(&guided) };
+    let mut best = Matrix::zeros(n, if by_blocks { n - p } else { p });
+    let (mut best_decay, mut best_draw) = (f64::NEG_INFINITY, 0);
+    let mut radius = 1.0;
+    for draw in 1..=blind * (1 + ADAPTIVE) {
+        let drawn = if draw <= blind { random(best.ncols()) } else { &best + random(best.ncols()) * radius };
+        let linear = realize(&drawn);
         let decay = decay_of(&linear);
-        stable += usize::from(decay > 0.0);
-        if decay >= needed && holds(&linear) {
-            return Ok((linear, format!("seed {seed}: took draw {draw} of {what}; {stable} were stable")));
+        let is_better = decay > best_decay && holds(&linear);
+        if is_better {
+            (best, best_decay, best_draw) = (drawn, decay, draw);
+        }
+        // The one-fifth rule, which starts again when it has stalled.
+        radius = if radius < 1e-4 { 1.0 } else { radius * if is_better { 1.5 } else { 0.97 } };
+        if best_decay > if draw <= blind { needed } else { usable } {
+            break;
         }
     }
-    let root = random(pair.movable(), pair.movable());
-    let weight = &root * root.transpose() / pair.movable() as f64 + identity(pair.movable()) * 0.1;
-    let how = format!(
-        "seed {seed}: {stable} of {draws} draws were stable and none fast enough, so K comes from a Riccati \
-         equation with a random weight"
-    );
-    Ok((matched.full_order(&pair.riccati(&weight)?), how))
+    let what =
+        if by_blocks { "N₁ and N₃" } else { "K in N = PA − KC, as the block formulas fail here" };
+    let (linear, how) = match best_draw {
+        _ if best_decay <= needed => {
+            (guided, "no draw was good enough, so K comes from a Riccati equation".into())
+        }
+        draw if draw <= blind => (realize(&best), format!("took draw {draw} of {what}")),
+        draw => (realize(&best), format!("{blind} blind draws failed; took adaptive draw {draw} of {what}")),
+    };
+    notes.push(format!("seed {seed}: {how}"));
+    Ok(linear)
 }
 
-/// (13), (17) and (18) for the `drawn` columns [N₁; N₃]. Both block rows have the same formulas.
-fn from_blocks(matched: &Matched, drawn: &Matrix) -> Result<Linear> {
-    let (p, c, split) = (&matched.p, &matched.clean * &matched.plant.c, drawn.ncols());
-    let rest = p * &matched.a - drawn * p.get(..split, ..);
-    let ((a_left, a_right), (c1, c2)) = (rest.split_at_col(split), c.split_at_col(split));
-    let (p3, p4_pinv) = (p.get(split.., ..split), pinv(p.get(split.., split..))?);
-    let l = (a_left - a_right * &p4_pinv * p3) * pinv((c1 - c2 * &p4_pinv * p3).as_ref())?;
-    let n = hstack(&[drawn.as_ref(), ((a_right - &l * c2) * p4_pinv).as_ref()]);
-    let no_gain = matched.full_order(&(&l * 0.0));
-    Ok(Linear { n, l: l * &matched.clean + p * &matched.driven, ..no_gain })
+/// (13), (17) and (18) as a function of the `split` drawn columns [N₁; N₃]. Both block rows have the same formulas.
+fn block_formulas(matched: &Matched, split: usize) -> Result<impl Fn(&Matrix) -> Realization> {
+    let Matched { p, clean, plant, .. } = matched;
+    let c = clean * &plant.c;
+    let p4_pinv = pinv(p.get(split.., split..))?;
+    let elimination = &p4_pinv * p.get(split.., ..split);
+    let c_pinv = pinv((c.get(.., ..split) - c.get(.., split..) * &elimination).as_ref())?;
+    let no_gain = matched.full_order(&Matrix::zeros(p.nrows(), c.nrows()));
+    Ok(move |drawn: &Matrix| {
+        let rest = p * &matched.a - drawn * p.get(..split, ..);
+        let (a_left, a_right) = rest.split_at_col(split);
+        let l = (a_left - a_right * &elimination) * &c_pinv;
+        let n = hstack(&[drawn.as_ref(), ((a_right - &l * c.get(.., split..)) * &p4_pinv).as_ref()]);
+        Realization { n, l: l * clean + p * &matched.driven, ..no_gain.clone() }
+    })
 }

@@ -2,19 +2,21 @@
 //! which need the matching condition.
 //!
 //! The paper has H = 0. Here the part of d that H shows is first replaced by `H⁺(y − C·x − D·u)`, which leaves
-//! a plant of the paper's kind that is also driven by y.
+//! a plant of the paper's kind that is also driven by y. Each design costs O(n³).
 
-mod lungu;
-mod sliding;
+pub(crate) mod lungu;
+pub(crate) mod sliding;
+
+use uie_linalg::RankPolicy;
 
 use crate::algebra::{Subspaces, identity};
 use crate::design::Family;
 use crate::gain::Pair;
-use crate::linear::{Linear, Saved};
 use crate::plant::Plant;
-use crate::runtime::{Hold, Layout, Moment, Observer, Recipe, Schedule, Step};
+use crate::realization::{Realization, Saved};
+use crate::runtime::{Gaps, Hold, Instant, Layout, Observer, StepMap, StepRule};
 use crate::task::Task;
-use crate::{Design, Matrix, Method, Result, Sampling};
+use crate::{Design, Matrix, Result, Sampling};
 
 /// With ỹ = y − D·u, and ν the coordinates of the rest of d:
 ///
@@ -22,7 +24,7 @@ use crate::{Design, Matrix, Method, Result, Sampling};
 /// x⁺ = a·x + B·u + driven·ỹ + g·ν        clean·ỹ = clean·C·x        f·C·g = I        blind·C·g = 0
 /// ```
 #[derive(Debug, Clone)]
-struct Matched {
+pub(crate) struct Matched {
     plant: Plant,
     h_pinv: Matrix,
     a: Matrix,
@@ -45,46 +47,44 @@ struct Matched {
 
 impl Matched {
     fn new(task: &Task) -> Result<Self> {
-        let (plant, direct) = (task.plant.clone(), task.structure.rank_at_lag(0));
+        let plant = task.plant.clone();
+        let direct = task.structure.rank_at_lag(0);
         let h = Subspaces::with_rank(plant.h.as_ref(), direct)?;
         let (h_pinv, clean, rest) = (h.pinv(), h.annihilator(), h.null_space());
         let cg = &clean * &plant.c * &plant.g * &rest;
         let cg = Subspaces::with_rank(cg.as_ref(), task.structure.rank_at_lag(1) - direct)?;
-        let (driven, directions) = (&plant.g * &h_pinv, rest * cg.row_space());
-        let (g, f) = (&plant.g * &directions, cg.row_space().transpose() * cg.pinv() * &clean);
-        let (a, m, blind) = (&plant.a - &driven * &plant.c, &g * &f, cg.annihilator() * &clean);
+        let driven = &plant.g * &h_pinv;
+        let directions = rest * cg.row_space();
+        let g = &plant.g * &directions;
+        let f = cg.row_space().transpose() * cg.pinv() * &clean;
+        let a = &plant.a - &driven * &plant.c;
+        let m = &g * &f;
+        let blind = cg.annihilator() * &clean;
         let p = identity(a.nrows()) - &m * &plant.c;
-        Ok(Self {
-            hidden: task.hidden_inputs()?,
-            plant,
-            h_pinv,
-            a,
-            driven,
-            clean,
-            blind,
-            directions,
-            g,
-            f,
-            m,
-            p,
-        })
+        let hidden = task.hidden_inputs()?;
+        Ok(Self { plant, h_pinv, a, driven, clean, blind, directions, g, f, m, p, hidden })
     }
 
     /// The observer of `z = t·x` for `x = v·z + m·ỹ`, with the output injection `gain`.
-    fn observer_of(&self, t: Matrix, v: Matrix, m: Matrix, gain: &Matrix) -> Linear {
+    fn observer_of(&self, t: Matrix, v: Matrix, m: Matrix, gain: &Matrix) -> Realization {
         let moved = &t * &self.a - gain * &self.plant.c;
         let l = &t * &self.driven + gain + &moved * &m;
         let (j, k) = (&t * &self.plant.b, &self.plant.b * 0.0);
-        Linear { n: moved * &v, l, j, t, v, m, k, depth: 0 }
+        Realization { n: moved * &v, l, j, t, v, m, k, depth: 0 }
     }
 
     /// (7) and (8): `N = P·A − K·C`, for a gain K on the clean outputs.
-    fn full_order(&self, gain: &Matrix) -> Linear {
+    fn full_order(&self, gain: &Matrix) -> Realization {
         self.observer_of(self.p.clone(), identity(self.a.nrows()), self.m.clone(), &(gain * &self.clean))
     }
 
     fn full_order_pair<'a>(&self, task: &'a Task) -> Result<Pair<'a>> {
         Pair::new(task, &(&self.p * &self.a), &(&self.clean * &self.plant.c))
+    }
+
+    /// (9).
+    pub(crate) fn oreilly(&self, task: &Task) -> Result<Realization> {
+        Ok(self.full_order(&self.full_order_pair(task)?.gain()?))
     }
 
     /// `(t, v)` with `v·t = P` and `t·v = I`: the leading rows and columns of Theorem 4's T⁻¹ and T.
@@ -94,20 +94,21 @@ impl Matched {
     }
 
     /// Theorem 4.
-    fn projection(&self, task: &Task) -> Result<Linear> {
+    pub(crate) fn projection(&self, task: &Task) -> Result<Realization> {
         let (t, v) = self.projected_basis()?;
         let gain = Pair::new(task, &(&t * &self.a * &v), &(&self.blind * &self.plant.c * &v))?.gain()?;
         Ok(self.observer_of(t, v, self.m.clone(), &(gain * &self.blind)))
     }
 
-    /// (26) and (27) with `V·T + M·C = I`. The gain enters T, since only the motion of the outputs is news.
-    fn reduced_order(&self, task: &Task) -> Result<Linear> {
+    /// (26) and (27) with `V·T + M·C = I`. The gain enters T, since only the change of the outputs is an innovation.
+    pub(crate) fn reduced_order(&self, task: &Task) -> Result<Realization> {
         let measured = &self.clean * &self.plant.c;
-        let measured = Subspaces::above(measured.as_ref(), 1e-11 * self.plant.c.norm_l2())?;
-        let (v, news) = (measured.null_space(), &self.blind * &self.plant.c / self.plant.rate);
+        let measured = Subspaces::decided(measured.as_ref(), RankPolicy::default(), self.plant.c.norm_l2())?;
+        let v = measured.null_space();
+        let readout = &self.blind * &self.plant.c / self.plant.rate;
         let unit = v.transpose() * &self.p;
-        let gain = Pair::new(task, &(&unit * &self.a * &v), &(&news * &self.a * &v))?.gain()?;
-        let t = unit - gain * news;
+        let gain = Pair::new(task, &(&unit * &self.a * &v), &(&readout * &self.a * &v))?.gain()?;
+        let t = unit - gain * readout;
         let m = (identity(v.nrows()) - &v * &t) * measured.pinv() * &self.clean;
         let no_injection = Matrix::zeros(t.nrows(), m.ncols());
         Ok(self.observer_of(t, v, m, &no_injection))
@@ -124,29 +125,14 @@ impl Matched {
     }
 }
 
-pub(crate) fn design(task: Task) -> Result<Design> {
+/// The linear observer that `synthesize` finds.
+pub(crate) fn design(
+    task: Task,
+    saved: Option<&Saved>,
+    synthesize: impl FnOnce(&Matched, &Task) -> Result<Realization>,
+) -> Result<Design> {
     let matched = Matched::new(&task)?;
-    let (linear, note) = match task.method {
-        Method::Oreilly => (matched.full_order(&matched.full_order_pair(&task)?.gain()?), None),
-        Method::Lungu => lungu::search(&task, &matched).map(|(linear, how)| (linear, Some(how)))?,
-        Method::HuiZak => (matched.projection(&task)?, None),
-        Method::ReducedOrder => (matched.reduced_order(&task)?, None),
-        _ => (sliding::linear_part(&task, &matched)?, None),
-    };
-    let mut design = finish(task, matched, linear)?;
-    design.notes.extend(note);
-    Ok(design)
-}
-
-pub(crate) fn load(task: Task, saved: &Saved) -> Result<Design> {
-    let (matched, linear) = (Matched::new(&task)?, Linear::load(&task, saved, 0)?);
-    finish(task, matched, linear)
-}
-
-fn finish(task: Task, matched: Matched, linear: Linear) -> Result<Design> {
-    if task.method == Method::SlidingMode {
-        return sliding::finish(task, matched, linear);
-    }
+    let linear = saved.map_or_else(|| synthesize(&matched, &task), |s| Realization::load(&task, s, 0))?;
     let residuals = linear.residuals(&task.plant, None);
     Design::new(task, Decoupled { matched, linear: linear.clone() }, residuals)?
         .with_recursion(&linear, &linear.n)
@@ -155,20 +141,20 @@ fn finish(task: Task, matched: Matched, linear: Linear) -> Result<Design> {
 #[derive(Debug, Clone)]
 struct Decoupled {
     matched: Matched,
-    linear: Linear,
+    linear: Realization,
 }
 
 impl Family for Decoupled {
     fn observer(&self, task: &Task, sampling: &Sampling) -> Result<Observer> {
         let layout = self.matched.layout(task, self.linear.order());
-        Observer::new(task, layout, sampling, Schedule::Recursive, &self.linear.t, self.clone())
+        Observer::new(task, layout, sampling, Gaps::Fill, &self.linear.t, self.clone())
     }
 }
 
-impl Recipe for Decoupled {
-    fn step(&mut self, at: Moment<'_>) -> Result<Step> {
-        let (matched, plant, Linear { n, l, j, v, m, .. }) =
-            (&self.matched, &self.matched.plant, &self.linear);
+impl StepRule for Decoupled {
+    fn step(&mut self, at: Instant<'_>) -> Result<StepMap> {
+        let Self { matched, linear: Realization { n, l, j, v, m, .. } } = &*self;
+        let plant = &matched.plant;
         let (z, u) = (at.layout.memory(), at.layout.inputs(0));
         let [y_before, y] = [0, 1].map(|slot| at.layout.outputs(slot, plant, &plant.d));
         let forcing = l * &y_before + j * &u;
@@ -179,7 +165,8 @@ impl Recipe for Decoupled {
             (n * &z + forcing, &y - seen_drift(&x_before, &y_before))
         } else {
             // ν is the mean over the interval. The exact mean of x̂ cancels the error of interpolating y.
-            let (interval, change, y_mean) = (at.interval(0), &y - &y_before, (&y + &y_before) * 0.5);
+            let interval = at.interval(0);
+            let (change, y_mean) = (&y - &y_before, (&y + &y_before) * 0.5);
             let [end, mean] = Hold::new(n, interval)?.advance(&z, &forcing, &(l * &change));
             (end, change / interval - seen_drift(&(v * mean + m * &y_mean), &y_mean))
         };
@@ -187,6 +174,6 @@ impl Recipe for Decoupled {
         let x = v * &next + m * &y;
         let (state, outputs) = if at.layout.input_delay == 0 { (&x, &y) } else { (&x_before, &y_before) };
         let input = matched.input(&(&matched.f * unexplained), state, outputs);
-        Ok(Step::new(plant, &next, &[&x, &input], matched.hidden.clone()))
+        Ok(StepMap::new(plant, &next, &[&x, &input], matched.hidden.clone()))
     }
 }

@@ -6,25 +6,27 @@
 //!
 //! ν is held over each interval at the value that the interval's end calls for. This implicit rule cannot
 //! chatter. Inside the boundary layer the step is linear, and the runtime limits ν to η outside it.
+//! With τ = 0 the law is the paper's discontinuous (25): ν always has the size η, and chatters.
 
 use uie_linalg::{continuous_lyapunov, eigenvalues, singular_values, solve, symmetric_eigen, vstack};
 
 use super::Matched;
 use crate::algebra::{from_units, identity, in_units};
 use crate::design::Family;
-use crate::linear::Linear;
-use crate::runtime::{Hold, Moment, Observer, Recipe, Schedule, Step, Switching};
+use crate::realization::{Realization, Saved};
+use crate::runtime::{Gaps, Hold, Instant, Observer, StepMap, StepRule, Switching};
 use crate::task::Task;
-use crate::{Design, Matrix, Method, Result, Sampling};
+use crate::{Design, Matrix, Result, Sampling};
 
 /// η over the bound on ν.
 const MARGIN: f64 = 1.1;
 
 /// `L = T⁻¹·diag(k·I, L₂₂)·S`, with the paper's bound on k.
-pub(super) fn linear_part(task: &Task, matched: &Matched) -> Result<Linear> {
-    let (plant, g) = (&matched.plant, &matched.g);
+fn linear_part(matched: &Matched, task: &Task) -> Result<Realization> {
     let sliding = matched.projection(task)?;
-    let (t, v, fc) = (&sliding.t, &sliding.v, &matched.f * &plant.c);
+    let Matched { plant, g, .. } = matched;
+    let Realization { t, v, .. } = &sliding;
+    let fc = &matched.f * &plant.c;
     let (a11, a12, a21) = (&fc * &matched.a * g, &fc * &matched.a * v, t * &matched.a * g);
     let lyapunov = continuous_lyapunov(sliding.n.transpose(), identity(t.nrows()).as_ref());
     let weighed = a21.transpose() * lyapunov.map_err(|_| task.too_weakly_seen())?;
@@ -36,10 +38,12 @@ pub(super) fn linear_part(task: &Task, matched: &Matched) -> Result<Linear> {
     let k = 0.5 * values.last().map_or(0.0, |largest| largest.max(0.0)) + plant.rate.max(task.wanted_decay());
     let injection = &sliding.l - t * (&matched.driven + &matched.a * &matched.m);
     let l = &matched.driven + &matched.m * k + v * injection;
-    Ok(Linear::of_state(&plant.a - &l * &plant.c, l, plant.b.clone(), 0))
+    Ok(Realization::of_state(&plant.a - &l * &plant.c, l, plant.b.clone(), 0))
 }
 
-pub(super) fn finish(task: Task, matched: Matched, linear: Linear) -> Result<Design> {
+pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
+    let matched = Matched::new(&task)?;
+    let linear = saved.map_or_else(|| linear_part(&matched, &task), |s| Realization::load(&task, s, 0))?;
     let plant = &task.plant;
     let mut residuals = linear.residuals(plant, Some(&matched.p));
     let (t, v) = matched.projected_basis()?;
@@ -61,6 +65,9 @@ pub(super) fn finish(task: Task, matched: Matched, linear: Linear) -> Result<Des
     let family = Sliding { matched, linear: linear.clone(), limit, layer };
     let mut design = Design::new(task, family, residuals)?.with_recursion(&linear, &(t * &linear.n * v))?;
     design.matrices.extend(switching);
+    design
+        .notes
+        .extend((layer == Some(0.0)).then(|| "the law is discontinuous, so the state chatters".into()));
     design.notes.push(bound.map_or("the switching gain is adapted".into(), |bound| {
         format!("the switching gain is {MARGIN} times the bound {bound} on ‖d‖")
     }));
@@ -70,7 +77,7 @@ pub(super) fn finish(task: Task, matched: Matched, linear: Linear) -> Result<Des
 #[derive(Debug, Clone)]
 struct Sliding {
     matched: Matched,
-    linear: Linear,
+    linear: Realization,
     /// η, unless it is adapted.
     limit: Option<f64>,
     /// τ.
@@ -83,28 +90,31 @@ impl Family for Sliding {
         let dt = sampling.typical_interval();
         let even = Sampling::even(dt)?;
         let typical =
-            self.clone().step(Moment { sample: 1, layout: &layout, sampling: &even, missing: &[] })?;
+            self.clone().step(Instant { sample: 1, layout: &layout, sampling: &even, missing: &[] })?;
         if uie_linalg::spectral_radius(typical.transition(&layout))? >= 1.0 {
             let condition = format!("samples {dt} apart are too sparse for its switching term to be stable");
-            return Err(Method::SlidingMode.refuse(condition, "use `hui-zak`, which has the same poles"));
+            // The sliding motion is that observer, so it has been designed.
+            return Err(task.method.refuse(condition, "use `hui-zak`, which has the same poles"));
         }
-        let observer =
-            Observer::new(task, layout, sampling, Schedule::Recursive, &self.linear.t, self.clone())?;
-        Ok(observer.with_switching(Switching::new(self.limit)))
+        let mut observer = Observer::new(task, layout, sampling, Gaps::Fill, &self.linear.t, self.clone())?;
+        observer.switching = Some(Switching::new(self.limit, self.layer == Some(0.0)));
+        Ok(observer)
     }
 }
 
-impl Recipe for Sliding {
-    fn step(&mut self, at: Moment<'_>) -> Result<Step> {
-        let (matched, plant, Linear { n, l, j, .. }) = (&self.matched, &self.matched.plant, &self.linear);
+impl StepRule for Sliding {
+    fn step(&mut self, at: Instant<'_>) -> Result<StepMap> {
+        let Self { matched, linear: Realization { n, l, j, .. }, .. } = &*self;
+        let plant = &matched.plant;
         let z = at.layout.memory();
         let [y_before, y] = [0, 1].map(|slot| at.layout.outputs(slot, plant, &plant.d));
-        let (rank, fc) = (matched.f.nrows(), &matched.f * &plant.c);
+        let rank = matched.f.nrows();
+        let fc = &matched.f * &plant.c;
         if at.sample == 0 {
             // Starting on the surface spares the reaching phase.
             let x = &matched.p * z + &matched.m * &y;
             let input = matched.input(&Matrix::zeros(rank, x.ncols()), &x, &y);
-            return Ok(Step::new(plant, &x, &[&x, &input], matched.hidden.clone()));
+            return Ok(StepMap::new(plant, &x, &[&x, &input], matched.hidden.clone()));
         }
         let hold = Hold::new(n, at.interval(0))?;
         let [free, free_mean] =
@@ -116,16 +126,20 @@ impl Recipe for Sliding {
         let x = free + &push * &injection;
         // The equivalent injection includes what the linear gain makes of the error that is left.
         let leftover = &fc * (n - &matched.a) * &matched.g;
-        let mean_error = &fc * (free_mean + &push_mean * &injection) - &matched.f * (&y + &y_before) * 0.5;
-        let equivalent = &injection + &leftover * mean_error;
+        // A relay's ν is no estimate of d, so that is read off the ν which would keep s where it was.
+        let relay = f64::from(layer == 0.0);
+        let held =
+            &injection + solve(yielding.as_ref(), (&fc * &z - &matched.f * &y_before).as_ref())? * relay;
+        let mean_error = &fc * (free_mean + &push_mean * &held) - &matched.f * (&y + &y_before) * 0.5;
+        let equivalent = held + &leftover * mean_error;
         let input = if rank == 0 {
             matched.input(&equivalent, &x, &y)
         } else {
             matched.input(&equivalent, &z, &y_before)
         };
-        let on_input = &matched.directions * (identity(rank) + leftover * fc * push_mean);
+        let on_input = &matched.directions * (identity(rank) + leftover * fc * push_mean) * (1.0 - relay);
         let effect = plant.report(&vstack(&[push.as_ref(), on_input.as_ref()]));
-        let step = Step::new(plant, &x, &[&x, &input], matched.hidden.clone());
+        let step = StepMap::new(plant, &x, &[&x, &input], matched.hidden.clone());
         Ok(step.with_injection(&injection, vstack(&[push.as_ref(), effect.as_ref()])))
     }
 }

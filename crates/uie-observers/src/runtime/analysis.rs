@@ -1,11 +1,12 @@
-//! An observer as a linear system: its form for many logs at once, and its response to noise.
+//! An observer as a linear system: its form for many logs at once, and its response to noise, which
+//! takes one Lyapunov equation, in O(order³).
 
 use std::sync::Arc;
 
 use uie_linalg::discrete_lyapunov;
 use uie_model::{LinearForm, Readout};
 
-use super::{Layout, Observer, Step};
+use super::{Layout, Observer, StepMap};
 use crate::{Estimator, Matrix, Result};
 
 impl Observer {
@@ -13,31 +14,25 @@ impl Observer {
     /// causes in the steady state; NaN for an entry that is not estimated. `None` unless the model is
     /// time-invariant and the samples are even. Resets the observer.
     pub fn noise_gains(&mut self) -> Result<Option<Vec<f64>>> {
-        let Some(sample) = self.steps.settles_at() else { return Ok(None) };
+        let Some(sample) = self.steps.steady_from() else { return Ok(None) };
         self.reset();
         self.steps.select(sample, &self.missing, false)?;
         self.steps.reset();
         let (layout, step) = (&self.steps.layout, &self.steps.current);
         let (order, of_memory) = (layout.order, step.matrix().get(.., self.samples.len()..));
         // An impulse passes through the window, and what it has left in z then dies away.
-        let (mut memory, mut variances) =
-            (Matrix::zeros(order, layout.sizes.outputs), vec![0.0; self.row.len()]);
+        let mut memory = Matrix::zeros(order, layout.sizes.outputs);
+        let mut variances = vec![0.0; self.row.len()];
         for slot in (0..layout.window).rev() {
             let result = step.matrix().get(.., layout.output_columns(slot)) + of_memory * &memory;
-            variances
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, sum)| *sum += result.row(order + i).squared_norm_l2());
+            (0..variances.len()).for_each(|i| variances[i] += result.row(order + i).squared_norm_l2());
             memory = result.get(..order, ..).to_owned();
         }
         let tail = discrete_lyapunov(step.transition(layout), (&memory * memory.transpose()).as_ref())?;
         let gain = |(i, variance): (usize, &f64)| {
             let row = of_memory.row(order + i);
-            if step.blank.contains(&i) {
-                f64::NAN
-            } else {
-                (variance + row * &tail * row.transpose()).max(0.0).sqrt()
-            }
+            let variance: f64 = variance + row * &tail * row.transpose();
+            if step.blank.contains(&i) { f64::NAN } else { variance.max(0.0).sqrt() }
         };
         Ok(Some(variances.iter().enumerate().map(gain).collect()))
     }
@@ -45,7 +40,8 @@ impl Observer {
     /// The form's memory is the window without its newest sample, and then z.
     pub(super) fn form(&mut self, rows: usize) -> Result<LinearForm> {
         self.reset();
-        let (mut forward, mut last): (Vec<Arc<Matrix>>, Option<Arc<Step>>) = (Vec::with_capacity(rows), None);
+        let mut forward: Vec<Arc<Matrix>> = Vec::with_capacity(rows);
+        let mut last: Option<Arc<StepMap>> = None;
         for sample in 0..rows {
             self.steps.select(sample, &self.missing, false)?;
             let step = &self.steps.current;
@@ -65,7 +61,7 @@ impl Observer {
     }
 }
 
-fn forward_matrix(layout: &Layout, step: &Step) -> Matrix {
+fn forward_matrix(layout: &Layout, step: &StepMap) -> Matrix {
     let (stride, order, p) = (layout.stride(), layout.order, layout.sizes.outputs);
     let past = (layout.window - 1) * stride;
     // Where each column of the layout stands in [memory; y; u].

@@ -1,8 +1,8 @@
 //! The one runtime of every observer: a window of samples, a memory, and a matrix-vector product for each sample.
 
 mod analysis;
+mod cache;
 mod step;
-mod steps;
 mod switching;
 mod whole_log;
 
@@ -13,15 +13,15 @@ use uie_model::{Dimensions, Estimate, Estimates, LinearForm};
 
 use crate::task::Task;
 use crate::{EstimateError, Estimator, Matrix, Record, Result, Sampling};
-pub(crate) use step::{Hold, Layout, Moment, Step};
-use steps::Steps;
-pub(crate) use steps::{Recipe, Schedule};
+use cache::StepCache;
+pub(crate) use cache::{Gaps, StepRule};
+pub(crate) use step::{Hold, Instant, Layout, StepMap};
 pub(crate) use switching::Switching;
 
 /// The longest window, in intervals.
 pub(crate) const MAX_WINDOW: usize = 2000;
 
-/// A [`Design`](crate::Design) at work on a log. Once its step has settled it allocates nothing.
+/// A [`Design`](crate::Design) at work on a log. In the steady state it allocates nothing.
 ///
 /// Between the samples of a continuous model, y − D·u is a straight line and u is held; the observer's own
 /// equation is then solved exactly.
@@ -31,8 +31,8 @@ pub(crate) const MAX_WINDOW: usize = 2000;
 /// see ahead, with the last value. An input that is read off a held sample, or off any filled sample of a
 /// discrete model, is not estimated.
 pub struct Observer {
-    steps: Steps,
-    switching: Option<Switching>,
+    steps: StepCache,
+    pub(crate) switching: Option<Switching>,
     discrete: bool,
     /// D at the start, which keeps the known inputs out of a filled sample.
     feedthrough: Matrix,
@@ -53,10 +53,7 @@ pub struct Observer {
 
 impl fmt::Debug for Observer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Observer")
-            .field("layout", &self.steps.layout)
-            .field("taken", &self.taken)
-            .finish_non_exhaustive()
+        write!(f, "Observer {{ layout: {:?}, taken: {}, .. }}", self.steps.layout, self.taken)
     }
 }
 
@@ -66,9 +63,9 @@ impl Observer {
         task: &Task,
         layout: Layout,
         sampling: &Sampling,
-        schedule: Schedule,
+        on_gaps: Gaps,
         tracked: &Matrix,
-        recipe: impl Recipe + 'static,
+        rule: impl StepRule + 'static,
     ) -> Result<Self> {
         let (plant, sizes) = (&task.plant, layout.sizes);
         let start = (tracked * plant.first_guess(task.model.start().mean())).col_as_slice(0).to_vec();
@@ -91,14 +88,10 @@ impl Observer {
             row: vec![0.0; sizes.estimated()],
             taken: 0,
             answered: 0,
-            steps: Steps::new(layout, sampling.clone(), schedule, task.varying, Box::new(recipe))?,
+            steps: StepCache::new(layout, sampling.clone(), on_gaps, task.varying, Box::new(rule))?,
         };
         observer.reset();
         Ok(observer)
-    }
-
-    pub(crate) fn with_switching(self, switching: Switching) -> Self {
-        Self { switching: Some(switching), ..self }
     }
 
     /// For `sliding-mode`: at how many samples since the reset the injection was at its limit. Once the first
@@ -152,21 +145,19 @@ impl Observer {
         if let (Some(switching), Some(effect)) = (&mut self.switching, &step.effect) {
             switching.apply(result, effect);
         }
-        let note = &mut result[order..order + estimated];
-        if !all_finite(note) {
+        let estimate = &mut result[order..order + estimated];
+        if !all_finite(estimate) {
             return Err(EstimateError::Diverged { row: self.taken });
         }
-        step.blank.iter().for_each(|&entry| note[entry] = f64::NAN);
-        if self.gaps_for > 0 && self.steps.schedule == Schedule::Recursive {
+        step.blank.iter().for_each(|&entry| estimate[entry] = f64::NAN);
+        if self.gaps_for > 0 && self.steps.on_gaps == Gaps::Fill {
             for column in (0..self.samples.len()).filter(|&column| self.missing[column]) {
                 let weights = &step.map.column(column)[order..];
-                (n..estimated)
-                    .filter(|&entry| weights[entry] != 0.0)
-                    .for_each(|entry| note[entry] = f64::NAN);
+                (n..estimated).filter(|&i| weights[i] != 0.0).for_each(|i| estimate[i] = f64::NAN);
             }
         }
         if layout.state_delay < layout.input_delay {
-            before[order + n..].iter_mut().zip(&note[n..]).for_each(|(slot, &input)| *slot = input);
+            before[order + n..].iter_mut().zip(&estimate[n..]).for_each(|(slot, &input)| *slot = input);
         }
         Ok(())
     }
@@ -177,15 +168,8 @@ impl Observer {
         let layout = &self.steps.layout;
         let result = if layout.state_delay < layout.input_delay { &self.before } else { &self.result };
         self.answered += 1;
-        Estimate::new(
-            self.answered - 1,
-            layout.sizes.states,
-            &result.column(0)[layout.order..][..self.row.len()],
-        )
-    }
-
-    fn newest_state(&self) -> &[f64] {
-        &self.result.column(0)[self.steps.layout.order..][..self.steps.layout.sizes.states]
+        let mean = &result.column(0)[layout.order..][..self.row.len()];
+        Estimate::new(self.answered - 1, layout.sizes.states, mean)
     }
 }
 
@@ -230,8 +214,9 @@ impl Estimator for Observer {
     }
 
     fn latest_state(&self) -> Option<&[f64]> {
-        let ready = self.taken > self.steps.layout.state_delay;
-        ready.then(|| self.newest_state()).filter(|state| !state.iter().any(|value| value.is_nan()))
+        let layout = &self.steps.layout;
+        let state = &self.result.column(0)[layout.order..][..layout.sizes.states];
+        (self.taken > layout.state_delay && !state.iter().any(|value| value.is_nan())).then_some(state)
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<()> {

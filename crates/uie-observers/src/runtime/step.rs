@@ -87,7 +87,7 @@ impl Layout {
 
 /// The sample that a step is wanted for.
 #[derive(Clone, Copy)]
-pub(crate) struct Moment<'a> {
+pub(crate) struct Instant<'a> {
     pub(crate) sample: usize,
     pub(crate) layout: &'a Layout,
     pub(crate) sampling: &'a Sampling,
@@ -95,7 +95,7 @@ pub(crate) struct Moment<'a> {
     pub(crate) missing: &'a [bool],
 }
 
-impl Moment<'_> {
+impl Instant<'_> {
     /// The interval that ends `back` samples before this one.
     pub(crate) fn interval(&self, back: usize) -> f64 {
         self.sampling.interval(self.sample.saturating_sub(back + 1))
@@ -110,7 +110,7 @@ impl Moment<'_> {
 
 /// `[z⁺; x̂; d̂; ν]` from the columns of a [`Layout`]. Only a sliding-mode observer has a ν.
 #[derive(Debug)]
-pub(crate) struct Step {
+pub(crate) struct StepMap {
     pub(super) map: Panel,
     rows: usize,
     /// The entries of `[x, d]` that are not estimated.
@@ -119,7 +119,7 @@ pub(crate) struct Step {
     pub(super) effect: Option<Matrix>,
 }
 
-impl Step {
+impl StepMap {
     /// From z⁺ and the scaled `[x, d]`, in one part or several.
     pub(crate) fn new(plant: &Plant, next: &Matrix, estimate: &[&Matrix], blank: Vec<usize>) -> Self {
         let estimate = vstack(&estimate.iter().map(|part| part.as_ref()).collect::<Vec<_>>());

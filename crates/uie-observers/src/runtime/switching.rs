@@ -11,16 +11,18 @@ const HEADROOM: f64 = 1.5;
 pub(crate) struct Switching {
     given: Option<f64>,
     limit: f64,
+    /// Whether the injection is also raised to the limit.
+    is_relay: bool,
     pub(super) saturated: usize,
 }
 
 impl Switching {
-    pub(crate) fn new(given: Option<f64>) -> Self {
-        Self { given, limit: given.unwrap_or(0.0), saturated: 0 }
+    pub(crate) fn new(given: Option<f64>, is_relay: bool) -> Self {
+        Self { given, limit: given.unwrap_or(0.0), is_relay, saturated: 0 }
     }
 
     pub(super) fn reset(&mut self) {
-        *self = Self::new(self.given);
+        *self = Self::new(self.given, self.is_relay);
     }
 
     /// Cuts the injection, which follows the rows of `effect` in `result`, down to the limit.
@@ -28,18 +30,17 @@ impl Switching {
         let (rows, injection) = result.split_at_mut(effect.nrows());
         let injection = &injection[..effect.ncols()];
         let size = injection.iter().fold(0.0, |size: f64, &entry| size.hypot(entry));
-        if size <= self.limit {
+        if size <= if self.is_relay { 0.0 } else { self.limit } {
             return;
         }
         if self.given.is_none() {
             self.limit += ADAPTATION * (HEADROOM * size - self.limit);
         }
-        self.saturated += 1;
-        let cut = (self.limit / size).min(1.0) - 1.0;
+        // A relay that slides leaves an error which calls for up to twice its size.
+        self.saturated += usize::from(!self.is_relay || size > 2.0 * self.limit);
+        let cut = (self.limit / size).min(if self.is_relay { f64::MAX } else { 1.0 }) - 1.0;
         for (j, entry) in injection.iter().enumerate() {
-            rows.iter_mut()
-                .zip(effect.col_as_slice(j))
-                .for_each(|(row, effect)| *row += effect * cut * entry);
+            (0..rows.len()).for_each(|i| rows[i] += effect[(i, j)] * cut * entry);
         }
     }
 }

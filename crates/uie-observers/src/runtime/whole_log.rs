@@ -1,9 +1,9 @@
 //! A whole log at once, which allows a tight loop and interpolation across gaps.
 
 use uie_linalg::kernels::{Panel, Sink, Source, all_finite, recur};
-use uie_model::Estimates;
+use uie_model::{Dimensions, Estimates};
 
-use super::{Observer, Schedule};
+use super::{Gaps, Layout, Observer};
 use crate::{EstimateError, Estimator, Record, Result};
 
 /// Rows are taken in blocks that stay in the cache while they are checked and stored.
@@ -15,19 +15,18 @@ impl Observer {
         self.reset();
         estimates.prepare(self.dimensions(), record.rows());
         let complete = !record.all_outputs().iter().fold(false, |gap, value| gap | value.is_nan());
-        let filled = (!complete && self.steps.schedule == Schedule::Recursive)
-            .then(|| self.interpolated(record))
-            .transpose()?;
-        let settles = self.steps.settles_at().filter(|_| complete && self.switching.is_none());
+        let filled =
+            (!complete && self.steps.on_gaps == Gaps::Fill).then(|| self.interpolated(record)).transpose()?;
+        let steady = self.steps.steady_from().filter(|_| complete && self.switching.is_none());
         let p = self.dimensions().outputs;
-        for k in 0..settles.map_or(record.rows(), |first| record.rows().min(first + 1)) {
+        for k in 0..steady.map_or(record.rows(), |first| record.rows().min(first + 1)) {
             let filled = filled.as_ref().map(|filled| &filled[k * p..][..p]);
             if self.advance(record.outputs(k), record.inputs(k), filled)? {
                 estimates.store(&self.answer())?;
             }
         }
         if self.taken < record.rows() {
-            self.run_settled(record, estimates)?;
+            self.run_steady(record, estimates)?;
         }
         while let Some(estimate) = self.drain()? {
             estimates.store(&estimate)?;
@@ -36,14 +35,16 @@ impl Observer {
     }
 
     /// The rest of a complete log, by the current step.
-    fn run_settled(&mut self, record: &Record, estimates: &mut Estimates) -> Result<()> {
-        let (layout, step) = (self.steps.layout.clone(), std::sync::Arc::clone(&self.steps.current));
-        let (sizes, order) = (layout.sizes, layout.order);
-        let (n, p, m, width) = (sizes.states, sizes.outputs, sizes.inputs, sizes.estimated());
+    fn run_steady(&mut self, record: &Record, estimates: &mut Estimates) -> Result<()> {
+        let layout = self.steps.layout.clone();
+        let step = std::sync::Arc::clone(&self.steps.current);
+        let Layout { sizes, order, .. } = layout;
+        let Dimensions { states: n, outputs: p, inputs: m, .. } = sizes;
+        let width = sizes.estimated();
         let mut state = Panel::zeros(step.map.height(), 2);
         state.column_mut(0).copy_from_slice(&self.result.column(0)[..step.map.height()]);
         // One row more than a block, so that each row finds the states of the step before.
-        let mut notes = vec![0.0; (BLOCK + 1) * width];
+        let mut block = vec![0.0; (BLOCK + 1) * width];
         let mut sources = Vec::with_capacity(2 * layout.window);
         while self.taken < record.rows() {
             let (count, oldest) = (BLOCK.min(record.rows() - self.taken), self.taken + 1 - layout.window);
@@ -52,8 +53,8 @@ impl Observer {
                 sources.push(Source::rows(&record.all_outputs()[k * p..], p));
                 sources.extend((m > 0).then(|| Source::rows(&record.all_inputs()[k * m..], m)));
             }
-            notes[..width].copy_from_slice(&state.column(0)[order..order + width]);
-            let fresh = &mut notes[width..(count + 1) * width];
+            block[..width].copy_from_slice(&state.column(0)[order..order + width]);
+            let fresh = &mut block[width..(count + 1) * width];
             recur(&mut state, step.map.all(), count, &sources, &mut [Sink::new(fresh, order..order + width)]);
             if !all_finite(fresh) {
                 let at = fresh.iter().position(|value| !value.is_finite()).unwrap_or(0);
@@ -61,14 +62,10 @@ impl Observer {
             }
             let rows = &mut estimates.means_mut()[self.answered * width..][..count * width];
             if layout.state_delay < layout.input_delay {
-                rows.copy_from_slice(&notes[..count * width]);
+                rows.copy_from_slice(&block[..count * width]);
                 for entry in n..width {
-                    let later = notes[width + entry..].iter().step_by(width);
-                    rows[entry..]
-                        .iter_mut()
-                        .step_by(width)
-                        .zip(later)
-                        .for_each(|(slot, &value)| *slot = value);
+                    let later = block[width + entry..].iter().step_by(width);
+                    rows[entry..].iter_mut().step_by(width).zip(later).for_each(|(d, &new)| *d = new);
                 }
             } else {
                 rows.copy_from_slice(fresh);

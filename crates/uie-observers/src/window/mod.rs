@@ -1,41 +1,43 @@
 //! Least squares over a window of samples: `batch` with every input free, and `polynomial`.
 //!
 //! Both regress on the window's first state and step forward, so A may be singular. The estimate is a moving
-//! average, whose taps change only where a sample is missing or the model varies.
+//! average, whose taps change only where a sample is missing or the model varies. They come from a pivoted QR
+//! factorization, in O(window·p·unknowns²).
 
-mod reach;
+mod bandwidth;
 mod regression;
 
 use crate::design::Family;
-use crate::runtime::{Layout, MAX_WINDOW, Observer, Schedule};
+use crate::runtime::{Gaps, Layout, MAX_WINDOW, Observer};
 use crate::task::Task;
-use crate::{Design, EstimateError, Matrix, Method, Result, Sampling};
+use crate::{Design, EstimateError, Matrix, Result, Sampling};
 use regression::{Fit, Regression};
 
-const DEFAULT_ORDER: usize = 2;
+pub(crate) const DEFAULT_ORDER: usize = 2;
 /// The most unknowns of a regression, which keeps one factorization to seconds.
 const MAX_UNKNOWNS: usize = 1000;
-/// A default window of `polynomial` is doubled, up to this length, while its scaled taps are louder than this.
+/// A default window of `polynomial` is doubled, up to this length, while its scaled taps have a larger norm than this.
 const LONGEST_DOUBLED: usize = 128;
-const LOUD: f64 = 1e5;
+const MAX_NOISE_GAIN: f64 = 1e5;
 
-pub(crate) fn design(mut task: Task) -> Result<Design> {
-    let settings = &mut task.choices.settings;
-    settings.order = (task.method == Method::Polynomial).then(|| settings.order.unwrap_or(DEFAULT_ORDER));
-    let (order, given) = (settings.order, settings.window);
+/// With a polynomial input of this `order`, or else with every input free.
+pub(crate) fn design(mut task: Task, order: Option<usize>) -> Result<Design> {
+    task.choices.settings.order = order;
     let sampling = Sampling::even(task.interval())?;
     let regression = Regression::new(&task, &sampling)?;
-    let (window, fit) = Search { task: &task, regression }.choose(given)?;
+    let fit = Search { task: &task, regression }.choose(task.choices.settings.window)?;
+    let window = fit.window;
     task.choices.settings.window = Some(window);
     let taps = task.plant.report(&fit.taps);
     let mut design = Design::new(task, Window, vec![("exactness", fit.residual)])?;
-    (design.depth, design.matrices) = (window, vec![("taps", taps)]);
+    design.depth = window;
+    design.matrices = vec![("taps", taps)];
     design.notes.push(match order {
         Some(order) => format!("row k fits a polynomial of order {order} to the samples k − {window} … k"),
         None => format!("row k is fitted to the samples k … k + {window}"),
     });
     if order.is_some() {
-        design.notes.extend(reach::describe(&design, &sampling)?);
+        design.notes.extend(bandwidth::describe(&design, &sampling)?);
     }
     Ok(design)
 }
@@ -67,18 +69,19 @@ impl Search<'_> {
     }
 
     fn attempt(&mut self, window: usize) -> Result<Fit> {
-        let (layout, row) = (layout(self.task, window), self.regression.order.map_or(0, |_| window));
+        let layout = layout(self.task, window);
+        let row = self.regression.order.map_or(0, |_| window);
         self.regression.fit(&layout, 0..=window, row, &vec![false; layout.width()])
     }
 
     /// The fit of a window, if that is allowed and fixes the whole estimate.
-    fn complete(&mut self, window: usize) -> Result<Option<(usize, Fit)>> {
+    fn complete(&mut self, window: usize) -> Result<Option<Fit>> {
         let fit = self.allows(window).then(|| self.attempt(window)).transpose()?;
-        Ok(fit.filter(|fit| fit.blank.is_empty()).map(|fit| (window, fit)))
+        Ok(fit.filter(|fit| fit.blank.is_empty()))
     }
 
     /// The first window that is complete, in steps that grow so that the search stays short.
-    fn least(&mut self) -> Result<Option<(usize, Fit)>> {
+    fn least(&mut self) -> Result<Option<Fit>> {
         let (shortest, mut window) = (self.shortest(), self.shortest());
         while self.allows(window) && window <= 64 * (shortest + self.task.plant.a.nrows()) {
             if let Some(found) = self.complete(window)? {
@@ -89,7 +92,7 @@ impl Search<'_> {
         Ok(None)
     }
 
-    fn choose(&mut self, given: Option<usize>) -> Result<(usize, Fit)> {
+    fn choose(&mut self, given: Option<usize>) -> Result<Fit> {
         let first = given.unwrap_or(self.shortest());
         if !self.allows(first) || self.regression.order > Some(MAX_WINDOW) {
             return Err(EstimateError::Option(format!(
@@ -108,8 +111,8 @@ impl Search<'_> {
                     "with a window of {first} the regressor has rank {rank} for {unknowns} unknowns, which does \
                      not fix the state and the input"
                 );
-                let none = "no window does to working precision, so use `smoother`".into();
-                let remedy = least.map_or(none, |(least, _)| format!("take a window of {least}"));
+                let none = "no window does to working precision, so add a sensor".into();
+                let remedy = least.map_or(none, |least| format!("take a window of {}", least.window));
                 Err(self.task.method.refuse(condition, remedy))
             }
         }
@@ -117,13 +120,13 @@ impl Search<'_> {
 
     /// The least window interpolates the noise. `batch` doubles it once. `polynomial` keeps the paper's unless
     /// the plant is sampled so fast that the taps are huge, since a longer window fits the input less well.
-    fn quieter(&mut self, mut best: (usize, Fit)) -> Result<(usize, Fit)> {
+    fn quieter(&mut self, mut best: Fit) -> Result<Fit> {
         if self.regression.order.is_none() {
-            return Ok(self.complete(2 * best.0)?.unwrap_or(best));
+            return Ok(self.complete(2 * best.window)?.unwrap_or(best));
         }
-        while best.1.noise > LOUD && best.0 <= LONGEST_DOUBLED {
-            match self.complete(2 * best.0)? {
-                Some(longer) if longer.1.noise < 0.5 * best.1.noise => best = longer,
+        while best.noise > MAX_NOISE_GAIN && best.window <= LONGEST_DOUBLED {
+            match self.complete(2 * best.window)? {
+                Some(longer) if longer.noise < 0.5 * best.noise => best = longer,
                 _ => break,
             }
         }
@@ -132,7 +135,7 @@ impl Search<'_> {
 }
 
 fn layout(task: &Task, window: usize) -> Layout {
-    let delay = if task.method == Method::Batch { window } else { 0 };
+    let delay = if task.choices.settings.order.is_none() { window } else { 0 };
     Layout::new(task, 0, window + 1).with_delays(delay, delay)
 }
 
@@ -143,6 +146,6 @@ impl Family for Window {
     fn observer(&self, task: &Task, sampling: &Sampling) -> Result<Observer> {
         let layout = layout(task, task.choices.settings.window.unwrap_or(0));
         let no_memory = Matrix::zeros(0, task.plant.a.nrows());
-        Observer::new(task, layout, sampling, Schedule::Window, &no_memory, Regression::new(task, sampling)?)
+        Observer::new(task, layout, sampling, Gaps::Skip, &no_memory, Regression::new(task, sampling)?)
     }
 }

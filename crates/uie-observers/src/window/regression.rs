@@ -2,12 +2,13 @@
 
 use std::ops::RangeInclusive;
 
-use uie_linalg::{PivotedQr, RankPolicy, hstack, nearest_power_of_two, product_without_noise, vstack};
+use uie_linalg::{PivotedQr, RankPolicy, nearest_power_of_two};
 use uie_model::{Cursor, Dimensions, Discrete};
+use uie_observability::Psi;
 
 use crate::algebra::{from_units, in_units, selector};
 use crate::plant::Plant;
-use crate::runtime::{Layout, Moment, Recipe, Step};
+use crate::runtime::{Instant, Layout, StepMap, StepRule};
 use crate::task::Task;
 use crate::{Matrix, Result, Sampling};
 
@@ -21,6 +22,7 @@ pub(super) struct Regression {
 }
 
 pub(super) struct Fit {
+    pub(super) window: usize,
     /// The scaled `[x, d]` from the layout's columns.
     pub(super) taps: Matrix,
     pub(super) blank: Vec<usize>,
@@ -34,13 +36,14 @@ pub(super) struct Fit {
 impl Regression {
     pub(super) fn new(task: &Task, sampling: &Sampling) -> Result<Self> {
         let model = task.model.sampled(sampling)?;
-        let (plant, order) = (task.plant.clone(), task.choices.settings.order);
+        let plant = task.plant.clone();
+        let order = task.choices.settings.order;
         Ok(Self {
             plant,
+            order,
             model: model.cursor(),
             model_steps: model.steps(),
             sampling: sampling.clone(),
-            order,
         })
     }
 
@@ -66,46 +69,27 @@ impl Regression {
         missing: &[bool],
     ) -> Result<Fit> {
         let Dimensions { states: n, unknown_inputs: q, outputs: p, .. } = self.plant.sizes();
-        let unknowns = n + q * self.basis(&samples, row).len();
         let slot = |k: usize| layout.window + k - samples.end() - 1;
         let stages: Result<Vec<_>> =
             samples.clone().map(|k| Ok(self.plant.scaled(self.model.at(k)?))).collect();
         let stages = stages?;
-        let (mut state, mut wanted, mut blocks) = (selector(0..n, unknowns), Matrix::new(), Vec::new());
-        for (k, stage) in samples.clone().zip(&stages) {
+        let mut psi = Psi::new(self.plant.sizes(), stages.len(), self.basis(&samples, row).len());
+        let mut wanted = Matrix::new();
+        for (index, (k, stage)) in samples.clone().zip(&stages).enumerate() {
             let basis = self.basis(&samples, k);
-            let input = Matrix::from_fn(q, unknowns, |i, j| {
-                if j >= n && (j - n) % q == i { basis[(j - n) / q] } else { 0.0 }
-            });
-            let both = vstack(&[state.as_ref(), input.as_ref()]);
-            let times_both = |of_x: &Matrix, of_d: &Matrix| {
-                product_without_noise(hstack(&[of_x.as_ref(), of_d.as_ref()]).as_ref(), both.as_ref())
-            };
-            let seen = times_both(&stage.c, &stage.h);
-            let absent = &missing[layout.output_columns(slot(k))];
-            blocks.push(Matrix::from_fn(p, unknowns, |i, j| if absent[i] { 0.0 } else { seen[(i, j)] }));
-            state = times_both(&stage.a, &stage.g);
+            let both = psi.push(stage.quadruple(), |term| basis[term]);
+            let absent = (0..p).filter(|&i| missing[layout.output_columns(slot(k)).start + i]);
+            absent.for_each(|i| psi.matrix.row_mut(index * p + i).fill(0.0));
             if k == row {
                 wanted = both;
             }
         }
-        let regressor = vstack(&blocks.iter().map(Matrix::as_ref).collect::<Vec<_>>());
-        let mut fit = if regressor.is_all_finite() && wanted.is_all_finite() {
-            solve(&regressor, &wanted)?
-        } else {
-            Fit {
-                taps: Matrix::zeros(n + q, regressor.nrows()),
-                blank: (0..n + q).collect(),
-                rank: 0,
-                noise: 0.0,
-                residual: 0.0,
-            }
-        };
+        let mut fit = solve(&psi.matrix, &wanted, stages.len() - 1)?;
         // The known inputs enter through an adjoint pass, which keeps the cost linear in the window.
         let (mut taps, mut adjoint) = (Matrix::zeros(n + q, layout.width()), Matrix::zeros(n + q, n));
         for (index, stage) in stages.iter().enumerate().rev() {
-            let (k, columns) =
-                (samples.start() + index, layout.output_columns(slot(samples.start() + index)));
+            let k = samples.start() + index;
+            let columns = layout.output_columns(slot(k));
             let of_y = Matrix::from_fn(n + q, p, |i, j| {
                 if missing[columns.start + j] { 0.0 } else { fit.taps[(i, index * p + j)] }
             });
@@ -114,26 +98,34 @@ impl Regression {
             if k == row {
                 adjoint += selector(0..n, n + q).transpose();
             }
-            taps.get_mut(.., columns).copy_from(from_units(
-                of_y.as_ref(),
-                &vec![1.0; n + q],
-                &self.plant.output_units,
-            ));
+            let unscaled = from_units(of_y.as_ref(), &vec![1.0; n + q], &self.plant.output_units);
+            taps.get_mut(.., columns).copy_from(unscaled);
         }
         fit.blank.iter().for_each(|&entry| taps.row_mut(entry).fill(0.0));
         fit.taps = taps;
         Ok(fit)
     }
 
-    fn step_for(&mut self, at: Moment<'_>, row: usize) -> Result<Step> {
+    fn step_for(&mut self, at: Instant<'_>, row: usize) -> Result<StepMap> {
         let first = (at.sample + 1).saturating_sub(at.layout.window);
         let fit = self.fit(at.layout, first..=at.sample, row, at.missing)?;
-        Ok(Step::new(&self.plant, &at.layout.memory(), &[&fit.taps], fit.blank))
+        Ok(StepMap::new(&self.plant, &at.layout.memory(), &[&fit.taps], fit.blank))
     }
 }
 
 /// `wanted · regressor⁺` by pivoted QR. A row of `wanted` that the regressor does not determine is blank.
-fn solve(regressor: &Matrix, wanted: &Matrix) -> Result<Fit> {
+fn solve(regressor: &Matrix, wanted: &Matrix, window: usize) -> Result<Fit> {
+    if !(regressor.is_all_finite() && wanted.is_all_finite()) {
+        let taps = Matrix::zeros(wanted.nrows(), regressor.nrows());
+        return Ok(Fit {
+            window,
+            blank: (0..taps.nrows()).collect(),
+            taps,
+            rank: 0,
+            noise: 0.0,
+            residual: 0.0,
+        });
+    }
     let scales: Vec<f64> =
         regressor.col_iter().map(|column| nearest_power_of_two(column.norm_l2()).recip()).collect();
     let [regressor, wanted] =
@@ -145,27 +137,29 @@ fn solve(regressor: &Matrix, wanted: &Matrix) -> Result<Fit> {
     qr.r().get(..rank, ..rank).transpose().solve_lower_triangular_in_place(&mut weights);
     let taps = (qr.q(0..rank) * weights).transpose().to_owned();
     let defect = &taps * &regressor - &wanted;
-    let (mut blank, mut residual) = (Vec::new(), 0.0_f64);
+    let mut blank = Vec::new();
+    let mut residual = 0.0_f64;
     for i in 0..wanted.nrows() {
         let [defect, taps, wanted] = [&defect, &taps, &wanted].map(|m| m.row(i).norm_l2());
-        if defect > 1e-9 * wanted + 1e-14 * taps {
+        // The product with the taps is itself rounded, to about 1e-14 of them.
+        if !RankPolicy::ACCUMULATED.is_zero(defect - 1e-14 * taps, wanted) {
             blank.push(i);
         } else if defect > 0.0 {
             residual = residual.max(defect / (wanted + taps));
         }
     }
-    Ok(Fit { noise: taps.norm_l2(), taps, blank, rank, residual })
+    Ok(Fit { window, noise: taps.norm_l2(), taps, blank, rank, residual })
 }
 
-impl Recipe for Regression {
-    fn step(&mut self, at: Moment<'_>) -> Result<Step> {
+impl StepRule for Regression {
+    fn step(&mut self, at: Instant<'_>) -> Result<StepMap> {
         match (at.sample + 1).checked_sub(at.layout.window) {
             Some(first) => self.step_for(at, if self.order.is_some() { at.sample } else { first }),
-            None => Ok(Step::waiting(&self.plant, at.layout)),
+            None => Ok(StepMap::waiting(&self.plant, at.layout)),
         }
     }
 
-    fn late_step(&mut self, at: Moment<'_>, row: usize) -> Result<Option<Step>> {
+    fn late_step(&mut self, at: Instant<'_>, row: usize) -> Result<Option<StepMap>> {
         self.step_for(at, row).map(Some)
     }
 }

@@ -14,14 +14,22 @@ fn a_decay_of_two_meets_the_stated_errors_after_nine_seconds() {
         let model = random.plant([5, 1, 3], 0, false);
         let (u, d): (Signal, Signal) =
             if case % 4 == 0 { (&rough, &|_, t| rough(1, t)) } else { (&slow, &smooth) };
-        let log = simulate(&model, &even(1e-3), 10_000, u, d, case % 2 == 0);
+        let mut log = simulate(&model, &even(1e-3), 10_000, u, d, case % 2 == 0);
+        let held: Vec<f64> = log.truth.iter().map(|row| row[5]).collect();
         for (method, worst) in MATCHED.into_iter().chain([Method::Hsieh]).zip(&mut worst) {
             let design = decaying(method, 2.0, &model);
             assert!(design.movable_poles().iter().all(|pole| pole.re <= -2.0));
+            // Of a held input, `hsieh` gives the mean of both sides of a sample, and `sliding-mode` a lag of dt/10.
+            for k in (1..held.len()).filter(|_| case % 4 == 0) {
+                log.truth[k][5] = match method {
+                    Method::Hsieh => held[k].midpoint(held[k - 1]),
+                    Method::SlidingMode => (held[k] + 0.1 * log.truth[k - 1][5]) / 1.1,
+                    _ => held[k],
+                };
+            }
             let errors = log.final_errors(&design);
-            // The stated errors are the state's. A rough input has no value between its samples to compare with.
             let state = if method == Method::SlidingMode { 3e-2 } else { 2e-3 };
-            assert_below(errors, [state, if case % 4 == 0 { f64::INFINITY } else { 5e-2 }], (case, method));
+            assert_below(errors, [state, 5e-2], (case, method));
             *worst = worst.max(errors[0]);
         }
     }
@@ -222,6 +230,41 @@ fn lungu_is_seeded_and_draws_a_gain_where_its_blocks_fail() {
     let sensors = aircraft.to_builder().c([[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 1.0]]).continuous().unwrap();
     let design = design(1, sensors);
     assert!(design.notes()[0].contains(" K ") && design.decay_rate() > 0.0, "{:?}", design.notes());
+}
+
+#[test]
+fn lungu_takes_the_first_stable_draw_and_seldom_needs_a_riccati_gain() {
+    let decays =
+        (0..20).map(|seed| Designer::new(Method::Lungu).seed(seed).design(examples::aircraft()).unwrap());
+    let riccati = Designer::new(Method::Oreilly).design(examples::aircraft()).unwrap().decay_rate();
+    assert!(decays.into_iter().any(|design| design.decay_rate() < 0.5 * riccati), "slow draws are rejected");
+
+    let mut random = Random::new(10);
+    let mut fallbacks = 0;
+    for case in 0..40 {
+        let q = 1 + case % 2;
+        let model = random.plant([3 + case % 5, q, q + 1 + case / 10 % 2], 0, case % 4 < 2);
+        let design = Designer::new(Method::Lungu).design(model).unwrap();
+        assert!(design.decay_rate() > 0.0);
+        fallbacks += usize::from(design.notes()[0].contains("Riccati"));
+    }
+    assert!(fallbacks < 10, "{fallbacks} of 40 fell back");
+}
+
+#[test]
+fn the_discontinuous_law_chatters_around_the_true_state() {
+    // dx/dt = −x + d and y = x. Each step of ν = ±2.2 moves x̂ by at most (2.2 + 1)·dt against x.
+    let model: Model = Model::builder().a([[-1.0]]).g([[1.0]]).c([[1.0]]).continuous().unwrap().into();
+    let log = simulate(&model, &even(1e-3), 3000, &slow, &|_, t| t.sin(), true);
+    let relay = Designer::new(Method::SlidingMode).boundary_layer(0.0);
+    assert!(relay.design(model.clone()).unwrap_err().to_string().contains("give a bound"));
+    let estimates = log.run(&relay.bound(2.0).design(model).unwrap());
+    assert_below(log.errors(&estimates, 1..2999), [3.3e-3, 1e-2], "relay");
+    for k in 1..2999 {
+        let error = |k: usize| estimates.row(k).state()[0] - log.truth[k][0];
+        let injection = (error(k + 1) - error(k)) / 1e-3 + log.truth[k][1];
+        assert!((injection.abs() - 2.2).abs() < 0.02, "row {k}: {injection}");
+    }
 }
 
 #[test]

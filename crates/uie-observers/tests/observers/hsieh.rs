@@ -37,6 +37,19 @@ fn the_vehicle_needs_two_derivatives_and_has_one_zero() {
 }
 
 #[test]
+fn a_constant_third_input_spares_the_vehicle_every_derivative() {
+    let model: Model = examples::vehicle(20.0).unwrap().into();
+    let remedy = Designer::new(Method::Hsieh).poles(Poles::Decay(3.0));
+    assert!(!remedy.clone().constant_inputs([3]).design(model.clone()).unwrap_err().is_mathematical());
+    let design = remedy.constant_inputs([2]).design(model.clone()).unwrap();
+    assert_eq!((design.depth(), design.matrix("N").unwrap().nrows()), (0, 7));
+    let loaded: Design = serde_json::from_value(serde_json::to_value(&design).unwrap()).unwrap();
+    let road = |i, t| if i == 2 { 0.03 } else { road(i, t) };
+    let log = simulate(&model, &even(1e-3), 6000, &|_, _| 0.02, &road, false);
+    assert_below(log.final_errors(&loaded), [1e-4, 1e-3], "two inputs");
+}
+
+#[test]
 fn the_vehicle_is_followed_at_a_varying_speed() {
     let model: Model = examples::vehicle_at_varying_speed(|t| 20.0 + 5.0 * t.sin()).unwrap().into();
     let log = simulate(&model, &even(2e-3), 2500, &|_, _| 0.02, &road, false);

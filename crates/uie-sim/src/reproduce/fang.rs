@@ -11,13 +11,13 @@ use crate::{Signal, SimError, Simulator};
 
 const PAPER: &str = "Fang, Shi and Yi, \"A New Algorithm for Simultaneous Input and State Estimation\"";
 /// The rows that are measured, after the start has been forgotten.
-const SETTLED: Range<usize> = 100..200_100;
+const STEADY: Range<usize> = 100..200_100;
 const SHOWN: Range<usize> = 100..160;
 const STATES: Range<usize> = 0..2;
 const INPUT: Range<usize> = 2..3;
 
 fn simulator(input: Signal) -> Result<Simulator, SimError> {
-    Simulator::new(examples::fang(), SETTLED.end)?.unknown_inputs([input])
+    Simulator::new(examples::fang(), STEADY.end)?.unknown_inputs([input])
 }
 
 pub(super) fn white_input() -> Result<Reproduction, SimError> {
@@ -27,11 +27,11 @@ pub(super) fn white_input() -> Result<Reproduction, SimError> {
     let (fang, exact) = (trial(Named::Fang)?, trial(Named::FangExact)?);
     let figures = |trial: &Trial| {
         let reported =
-            trial.estimates.row(SETTLED.end - 1).std().map_or(f64::NAN, |std| std[INPUT.start].powi(2));
-        [reported, trial.mean_square(INPUT, SETTLED), trial.mean_square(STATES, SETTLED)]
+            trial.estimates.row(STEADY.end - 1).std().map_or(f64::NAN, |std| std[INPUT.start].powi(2));
+        [reported, trial.mean_square(INPUT, STEADY), trial.mean_square(STATES, STEADY)]
     };
     let ([reported, measured, _], [_, least, _]) = (figures(&fang), figures(&exact));
-    let [x1, x2, d] = [0, 1, 2].map(|entry| fang.fit(entry, SETTLED));
+    let [x1, x2, d] = [0, 1, 2].map(|entry| fang.fit(entry, STEADY));
     let findings = vec![
         Finding::new(
             "The input estimates are close to the inputs",
@@ -59,7 +59,7 @@ pub(super) fn white_input() -> Result<Reproduction, SimError> {
         paper: PAPER,
         setup: format!(
             "The paper's plant and noise, with a uniform white input of variance 10, over {} steps.",
-            SETTLED.len()
+            STEADY.len()
         ),
         findings,
         table: Table {
@@ -86,14 +86,14 @@ pub(super) fn known_values() -> Result<Reproduction, SimError> {
         filter().and_then(|filter| filter.with_alphabet(&[-10.0, 10.0])),
     )?;
     let plain = Trial::new("values unknown", &simulator, filter())?;
-    let wrong = SETTLED.filter(|&k| told.error(&INPUT, k) != 0.0).count();
-    let figures = |trial: &Trial| [INPUT, STATES].map(|entries| trial.mean_square(entries, SETTLED).sqrt());
+    let wrong = STEADY.filter(|&k| told.error(&INPUT, k) != 0.0).count();
+    let figures = |trial: &Trial| [INPUT, STATES].map(|entries| trial.mean_square(entries, STEADY).sqrt());
     let ([_, with], [_, without]) = (figures(&told), figures(&plain));
     let findings = vec![
         Finding::new(
             "With the two values known, the estimates lie exactly on the inputs",
             Verdict::of(wrong == 0),
-            format!("{wrong} of {} estimates differ from the input", SETTLED.len()),
+            format!("{wrong} of {} estimates differ from the input", STEADY.len()),
         ),
         Finding::new(
             "The state estimates become more accurate too",

@@ -46,7 +46,14 @@ impl Example {
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
-        ["fang-1", "fang-2", "van-der-pol", "polynomial", "aircraft", "vehicle"][self as usize]
+        match self {
+            Self::Fang1 => "fang-1",
+            Self::Fang2 => "fang-2",
+            Self::VanDerPol => "van-der-pol",
+            Self::Polynomial => "polynomial",
+            Self::Aircraft => "aircraft",
+            Self::Vehicle => "vehicle",
+        }
     }
 
     /// Simulates and measures it. The seeds are fixed, so the result is the same each time.
@@ -126,7 +133,7 @@ impl Verdict {
 
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["holds", "depends", "fails"][*self as usize])
+        f.pad(&format!("{self:?}").to_lowercase())
     }
 }
 

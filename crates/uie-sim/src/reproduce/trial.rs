@@ -82,13 +82,8 @@ fn plot(title: &str, trials: &[&Trial], rows: Range<usize>, value: impl Fn(&Tria
     let trace =
         |trial: &&Trial| (trial.name.clone(), thinned(rows.clone()).map(|k| value(trial, k)).collect());
     let times = thinned(rows.clone()).map(|k| trials[0].simulation.times()[k]).collect();
-    Plot {
-        title: title.into(),
-        logarithmic: false,
-        times,
-        truth: None,
-        traces: trials.iter().map(trace).collect(),
-    }
+    let traces = trials.iter().map(trace).collect();
+    Plot { title: title.into(), logarithmic: false, times, truth: None, traces }
 }
 
 /// One entry of `[x, d]`, with the truth of the first trial.

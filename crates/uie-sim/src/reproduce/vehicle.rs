@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use uie_linalg::{Matrix, block_diagonal, hstack, vstack};
+use uie_linalg::{Matrix, hstack};
 use uie_model::{ContinuousLti, Key, Ltv, Model, ModelError, Sampling, examples};
 use uie_observers::{Design, Designer, InputModel, Method, Poles};
 
@@ -56,37 +56,17 @@ fn true_plant(vehicle: ContinuousLti) -> Result<ContinuousLti, ModelError> {
     Model::builder().a(vehicle.a()).b(vehicle.b()).c(vehicle.c()).g(g).h(h).continuous()
 }
 
-/// The paper's remedy: the third input becomes a constant state, which leaves H of full column rank.
-fn two_inputs(vehicle: ContinuousLti) -> Result<ContinuousLti, ModelError> {
-    let mut a = block_diagonal(&[vehicle.a(), Matrix::zeros(1, 1).as_ref()]);
-    a.get_mut(..4, 4..).copy_from(vehicle.g().get(.., 2..));
-    let [b, g] =
-        [vehicle.b(), vehicle.g().get(.., ..2)].map(|m| vstack(&[m, Matrix::zeros(1, m.ncols()).as_ref()]));
-    Model::builder().a(a).b(b).g(g).c(Matrix::identity(4, 5)).h(vehicle.h().get(.., ..2)).continuous()
-}
-
 struct Drive {
     trial: Trial,
     design: Design,
 }
 
 impl Drive {
-    /// `order` says where each of the vehicle's states and inputs is in the design's estimate.
-    fn new(
-        name: &str,
-        designer: Designer,
-        model: Model,
-        order: [usize; 7],
-        log: &Simulation,
-    ) -> Result<Self, SimError> {
-        let design =
-            designer.poles(Poles::Decay(DECAY)).sample_interval(DT).design(model).map_err(failed(name))?;
+    fn new(name: &str, designer: Designer, model: &Model, log: &Simulation) -> Result<Self, SimError> {
+        let designer = designer.poles(Poles::Decay(DECAY)).sample_interval(DT);
+        let design = designer.design(model.clone()).map_err(failed(name))?;
         let mut observer = design.observer(&Sampling::even(DT)?).map_err(failed(name))?;
-        let mut estimates = observer.run(log.record()).map_err(failed(name))?;
-        for row in estimates.means_mut().chunks_exact_mut(order.len()) {
-            let ordered = order.map(|entry| row[entry]);
-            row.copy_from_slice(&ordered);
-        }
+        let estimates = observer.run(log.record()).map_err(failed(name))?;
         Ok(Self { trial: Trial { name: name.into(), simulation: log.clone(), estimates }, design })
     }
 
@@ -110,18 +90,11 @@ fn drives(varying: bool) -> Result<[Drive; 3], SimError> {
     let a = Matrix::from_fn(4, 4, |i, j| f64::from([(0, 1), (0, 3), (1, 2)].contains(&(i, j))));
     let disturbance =
         Designer::new(Method::Disturbance).input_model(InputModel::Linear { a, c: Matrix::identity(3, 4) });
-    let (hsieh, vehicle, as_is) =
-        (Designer::new(Method::Hsieh), derived(varying, Ok)?, [0, 1, 2, 3, 4, 5, 6]);
+    let vehicle = derived(varying, Ok)?;
     Ok([
-        Drive::new("disturbance", disturbance, vehicle.clone(), as_is, &log)?,
-        Drive::new(
-            "hsieh, two inputs",
-            hsieh.clone(),
-            derived(varying, two_inputs)?,
-            [0, 1, 2, 3, 5, 6, 4],
-            &log,
-        )?,
-        Drive::new("hsieh, i = 2", hsieh, vehicle, as_is, &log)?,
+        Drive::new("disturbance", disturbance, &vehicle, &log)?,
+        Drive::new("hsieh, two inputs", Designer::new(Method::Hsieh).constant_inputs([2]), &vehicle, &log)?,
+        Drive::new("hsieh, i = 2", Designer::new(Method::Hsieh), &vehicle, &log)?,
     ])
 }
 

@@ -1,52 +1,22 @@
-//! Units for states, inputs, outputs and time in which the entries of a system are of one size.
+//! The units, all powers of two, in which a system is measured before anything is decided from a norm.
+//!
+//! [`Units`] make its entries of one size, by a coordinate descent at O(n²) a sweep, and serve the rank tests and the
+//! observers. [`Sensitivities`] measure each state in sensor deviations, and serve the filters.
+
+mod sensitivities;
 
 use uie_linalg::{Matrix, View, nearest_power_of_two};
+
+use crate::quadruple::Quadruple;
+pub use sensitivities::Sensitivities;
 
 /// Scaling only improves later decisions, so stopping at this bound is no failure.
 const MAX_SWEEPS: usize = 200;
 /// A sweep that changes no unit by more than this fraction is the last.
-const SETTLED: f64 = 0.03;
-
-/// The four matrices that the unknown input passes through.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Plant<'a> {
-    pub(crate) a: View<'a>,
-    pub(crate) g: View<'a>,
-    pub(crate) c: View<'a>,
-    pub(crate) h: View<'a>,
-}
-
-impl<'a> From<uie_model::Stage<'a>> for Plant<'a> {
-    fn from(stage: uie_model::Stage<'a>) -> Self {
-        Self { a: stage.a, g: stage.g, c: stage.c, h: stage.h }
-    }
-}
-
-impl Plant<'_> {
-    /// The same plant with no unknown input.
-    pub(crate) fn unforced(self) -> Self {
-        Self { g: self.g.subcols(0, 0), h: self.h.subcols(0, 0), ..self }
-    }
-
-    /// Runs `work` on the same plant with only these outputs.
-    pub(crate) fn with_outputs<T>(self, outputs: &[usize], work: impl FnOnce(Plant<'_>) -> T) -> T {
-        let [c, h] =
-            [self.c, self.h].map(|m| Matrix::from_fn(outputs.len(), m.ncols(), |i, j| m[(outputs[i], j)]));
-        work(Plant { c: c.as_ref(), h: h.as_ref(), ..self })
-    }
-
-    /// `[A G; C H]`.
-    pub(crate) fn system_matrix(self) -> Matrix {
-        let ((n, q), p) = (self.g.shape(), self.c.nrows());
-        let mut system = Matrix::zeros(n + p, n + q);
-        let (mut a, mut g, mut c, mut h) = system.as_mut().split_at_mut(n, n);
-        a.copy_from(self.a);
-        g.copy_from(self.g);
-        c.copy_from(self.c);
-        h.copy_from(self.h);
-        system
-    }
-}
+const CONVERGED: f64 = 0.03;
+/// In a design, signals whose fitted units differ by less than this keep their proportions, so that the
+/// pseudo-inverses of an ordinary model are exactly the papers'.
+const TOLERATED_RATIO: f64 = 256.0;
 
 /// Powers of two. The scaled entry (i, j) of `[A G; C H]` is `entry · columns[j] / rows[i] / rate`.
 #[derive(Debug, Clone)]
@@ -62,7 +32,7 @@ pub struct Units {
 impl Units {
     /// Units in which the entries of `[A G; C H]` are of one size. Panics if the sizes do not fit.
     pub fn new(a: View<'_>, g: View<'_>, c: View<'_>, h: View<'_>) -> Self {
-        Self::fit(Plant { a, g, c, h }.system_matrix().as_ref(), a.nrows())
+        Self::fit(Quadruple { a, g, c, h }, 0.0)
     }
 
     /// The units of the states and then the outputs, and those of the states and then the inputs.
@@ -75,25 +45,35 @@ impl Units {
         self.rate
     }
 
-    /// Minimises the sum of `t − w·log t` over the scaled sizes t of the nonzero entries of `system`.
+    /// A discrete model may be a rapidly sampled one. Then A is near I, and the dynamics are those of `A − I`.
+    pub(crate) fn for_ranks(plant: Quadruple<'_>, discrete: bool) -> Self {
+        let distance =
+            |centre: f64| (0..plant.a.nrows()).map(|k| (plant.a[(k, k)] - centre).abs()).sum::<f64>();
+        Self::fit(plant, f64::from(discrete && distance(1.0) < distance(0.0)))
+    }
+
+    /// Units that change the proportions within x, d and y only where those are far from even.
+    #[doc(hidden)]
+    pub fn for_design(plant: Quadruple<'_>, discrete: bool) -> Self {
+        let n = plant.a.nrows();
+        let is_near_identity = discrete && (0..n).all(|k| (plant.a[(k, k)] - 1.0).abs() < 0.5);
+        let dynamics = plant.a - Matrix::identity(n, n) * f64::from(is_near_identity);
+        let mut units = Self::fit(Quadruple { a: dynamics.as_ref(), ..plant }, 0.0);
+        for (states, others) in [&mut units.rows, &mut units.columns].map(|list| list.split_at_mut(n)) {
+            [states, others].into_iter().for_each(even_out);
+        }
+        units
+    }
+
+    /// Minimises the sum of `t − w·log t` over the scaled sizes t of the nonzero entries, with `A − centre·I` for A.
     ///
     /// The sum is strictly convex in the exponents, so the model's own units drop out. Unlike a balance of
     /// norms it has a minimum where a state feeds nothing, and unlike a least-squares fit of the exponents it
-    /// gives a negligible entry no more pull than any other. Here every weight w is 1.
-    pub(crate) fn fit(system: View<'_>, states: usize) -> Self {
-        Self::fit_about(system, states, 0.0)
-    }
-
-    /// As [`fit`](Self::fit), for a discrete model, which may be a rapidly sampled one.
-    ///
-    /// Then A is near I, and the dynamics are those of `A − I`. Sampling also fills the matrices with ever
-    /// smaller echoes of longer paths. They get almost no weight, or they would stretch the states apart.
-    pub(crate) fn fit_discrete(system: View<'_>, states: usize) -> Self {
-        let distance = |centre: f64| (0..states).map(|k| (system[(k, k)] - centre).abs()).sum::<f64>();
-        Self::fit_about(system, states, if distance(1.0) < distance(0.0) { 1.0 } else { 0.0 })
-    }
-
-    fn fit_about(system: View<'_>, states: usize, centre: f64) -> Self {
+    /// gives a negligible entry no more pull than any other. The weights w are 1, but for the ever smaller echoes
+    /// of longer paths with which rapid sampling fills the matrices: those would stretch the states apart.
+    fn fit(plant: Quadruple<'_>, centre: f64) -> Self {
+        let states = plant.a.nrows();
+        let system = plant.system_matrix();
         let (height, width) = system.shape();
         let off_diagonal = |i: usize, j: usize| if i == j && i < states { 0.0 } else { system[(i, j)].abs() };
         let sizes = Matrix::from_fn(height, width, off_diagonal);
@@ -114,11 +94,11 @@ impl Units {
         let (mut inverse_rows, mut columns) = (vec![1.0; height], vec![1.0; width]);
         let mut rate = if trace > 0.0 { trace * entries / diagonal().count() as f64 } else { 1.0 };
         for _ in 0..MAX_SWEEPS {
-            let mut settled = true;
+            let mut converged = true;
             let mut rescale = |unit: &mut f64, factor: f64| {
                 if factor > 0.0 {
                     let next = (*unit * factor).clamp(1e-300, 1e300);
-                    settled &= (next / *unit - 1.0).abs() < SETTLED;
+                    converged &= (next / *unit - 1.0).abs() < CONVERGED;
                     *unit = next;
                 }
             };
@@ -140,7 +120,7 @@ impl Units {
             let mean: f64 = (0..width).map(|j| by_column.sum(j, &inverse_rows) * columns[j] / entries).sum();
             let factor = (mean + trace).max(least_rate) / rate;
             rescale(&mut rate, factor);
-            if settled {
+            if converged {
                 break;
             }
         }
@@ -151,13 +131,27 @@ impl Units {
     }
 
     /// `[A G; C H]` in these units.
-    pub(crate) fn scaled(&self, system: View<'_>) -> Matrix {
-        Matrix::from_fn(system.nrows(), system.ncols(), |i, j| self.apply(i, j, system[(i, j)]))
+    pub(crate) fn scaled(&self, plant: Quadruple<'_>) -> Matrix {
+        in_units(plant.system_matrix().as_ref(), &self.rows, &self.columns) / self.rate
     }
+}
 
-    /// The scaled value of `entry`, which stands at (i, j).
-    pub(crate) fn apply(&self, i: usize, j: usize, entry: f64) -> f64 {
-        if entry == 0.0 { 0.0 } else { entry * (self.columns[j] / self.rows[i]) / self.rate }
+/// `diag(rows)⁻¹ · matrix · diag(columns)`: the matrix once its rows and columns are measured in these units.
+pub fn in_units(matrix: View<'_>, rows: &[f64], columns: &[f64]) -> Matrix {
+    let entry = |i, j| if matrix[(i, j)] == 0.0 { 0.0 } else { matrix[(i, j)] * (columns[j] / rows[i]) };
+    Matrix::from_fn(rows.len(), columns.len(), entry)
+}
+
+/// The inverse of [`in_units`].
+pub fn from_units(matrix: View<'_>, rows: &[f64], columns: &[f64]) -> Matrix {
+    in_units(matrix.transpose(), columns, rows).transpose().to_owned()
+}
+
+fn even_out(units: &mut [f64]) {
+    let least = units.iter().copied().fold(f64::INFINITY, f64::min);
+    if units.iter().all(|&unit| unit <= TOLERATED_RATIO * least) {
+        let mean = units.iter().map(|unit| unit.log2()).sum::<f64>() / units.len() as f64;
+        units.fill(nearest_power_of_two(mean.exp2()));
     }
 }
 

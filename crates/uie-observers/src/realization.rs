@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use uie_linalg::vstack;
 
-use crate::algebra::{from_units, identity, in_units, selector};
+use crate::algebra::{from_units, identity, in_units, padded, selector};
+use crate::method::{Inputs, Memory};
 use crate::plant::Plant;
 use crate::task::Task;
-use crate::{EstimateError, Matrix, Method, Result};
+use crate::{EstimateError, Matrix, Result};
 
 /// ```text
 /// z⁺ (or dz/dt) = N z + L Y + J U          z tends to T x
@@ -17,7 +18,7 @@ use crate::{EstimateError, Matrix, Method, Result};
 /// Y stacks y − D·u and its next `depth` samples or derivatives, and U does the same for u. The estimate is
 /// x, or `[x, d]` for Hsieh's observer. All in scaled units.
 #[derive(Debug, Clone)]
-pub(crate) struct Linear {
+pub(crate) struct Realization {
     pub(crate) n: Matrix,
     pub(crate) l: Matrix,
     pub(crate) j: Matrix,
@@ -33,7 +34,7 @@ pub(crate) type Saved = BTreeMap<String, Vec<Vec<f64>>>;
 
 const NAMES: [&str; 7] = ["N", "L", "J", "T", "V", "M", "K"];
 
-impl Linear {
+impl Realization {
     /// The observer whose z is the estimate of x itself.
     pub(crate) fn of_state(n: Matrix, l: Matrix, j: Matrix, depth: usize) -> Self {
         let (t, v) = (identity(n.nrows()), identity(n.nrows()));
@@ -48,9 +49,9 @@ impl Linear {
     fn units(task: &Task, order: usize, depth: usize) -> [(Vec<f64>, Vec<f64>); 7] {
         let plant = &task.plant;
         let x = plant.state_units().to_vec();
-        let estimate = if task.method == Method::Hsieh { plant.estimate_units.clone() } else { x.clone() };
-        let own_basis = matches!(task.method, Method::HuiZak | Method::ReducedOrder);
-        let z = if own_basis { vec![x[0]; order] } else { estimate.clone() };
+        let estimate = if estimates_input(task) { plant.estimate_units.clone() } else { x.clone() };
+        let z =
+            if task.method.traits().memory == Memory::Reduced { vec![x[0]; order] } else { estimate.clone() };
         let (y, u) = (plant.output_units.repeat(depth + 1), vec![1.0; plant.b.ncols() * (depth + 1)]);
         [(&z, &z), (&z, &y), (&z, &u), (&z, &x), (&estimate, &z), (&estimate, &y), (&estimate, &u)]
             .map(|(rows, columns)| (rows.clone(), columns.clone()))
@@ -60,7 +61,7 @@ impl Linear {
     pub(crate) fn named(&self, task: &Task) -> Vec<(&'static str, Matrix)> {
         let matrices = [&self.n, &self.l, &self.j, &self.t, &self.v, &self.m, &self.k];
         let all = NAMES.into_iter().zip(matrices).zip(Self::units(task, self.order(), self.depth));
-        let kept = all.take(if task.method == Method::Hsieh { 7 } else { 6 });
+        let kept = all.take(if estimates_input(task) { 7 } else { 6 });
         kept.map(|((name, matrix), (rows, columns))| (name, from_units(matrix.as_ref(), &rows, &columns)))
             .collect()
     }
@@ -68,26 +69,21 @@ impl Linear {
     /// The inverse of [`named`](Self::named).
     pub(crate) fn load(task: &Task, saved: &Saved, depth: usize) -> Result<Self> {
         let order = saved.get("N").map_or(0, Vec::len);
-        let [n, l, j, t, v, m, k] = {
-            let units = Self::units(task, order, depth);
-            std::array::from_fn(|index| {
-                let (name, (rows, columns)) = (NAMES[index], &units[index]);
-                if name == "K" && task.method != Method::Hsieh {
-                    return Ok(Matrix::zeros(rows.len(), columns.len()));
-                }
-                read(saved, name, rows.len(), columns.len())
-                    .map(|matrix| in_units(matrix.as_ref(), rows, columns))
-            })
-        };
+        let units = Self::units(task, order, depth);
+        let [n, l, j, t, v, m, k] = std::array::from_fn(|index| match (NAMES[index], &units[index]) {
+            ("K", (rows, columns)) if !estimates_input(task) => Ok(Matrix::zeros(rows.len(), columns.len())),
+            (name, (rows, columns)) => {
+                read(saved, name, rows.len(), columns.len()).map(|m| in_units(m.as_ref(), rows, columns))
+            }
+        });
         Ok(Self { n: n?, l: l?, j: j?, t: t?, v: v?, m: m?, k: k?, depth })
     }
 
     /// The relative residuals of the equations under which the error obeys `e⁺ = N·e`, whatever u and d are.
     /// The effect of d need only vanish after `projection`, where a switching term cancels the rest.
     pub(crate) fn residuals(&self, plant: &Plant, projection: Option<&Matrix>) -> Vec<(&'static str, f64)> {
-        let (of_x, of_u, of_d) = plant.responses(self.depth);
-        let first = |input: &Matrix, stack: &Matrix| input * selector(0..input.ncols(), stack.ncols());
-        let (b, g) = (first(&plant.b, &of_u), first(&plant.g, &of_d));
+        let [of_x, of_u, of_d] = plant.responses(self.depth);
+        let (b, g) = (padded(&plant.b, &of_u), padded(&plant.g, &of_d));
         let (states, estimated) = (plant.a.nrows(), self.v.nrows());
         let wanted_x = selector(0..states, estimated).transpose().to_owned();
         let wanted_d = vstack(&[(&g * 0.0).as_ref(), selector(0..estimated - states, g.ncols()).as_ref()]);
@@ -114,6 +110,12 @@ impl Linear {
             ("readout", readout.into_iter().sum()),
         ]
     }
+}
+
+/// Whether the estimate holds unknown inputs that are no part of the plant's state.
+fn estimates_input(task: &Task) -> bool {
+    let traits = task.method.traits();
+    traits.memory == Memory::Augmented && traits.inputs != Inputs::Modelled
 }
 
 pub(crate) fn read(saved: &Saved, name: &str, height: usize, width: usize) -> Result<Matrix> {

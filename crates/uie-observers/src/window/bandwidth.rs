@@ -14,7 +14,8 @@ const OCTAVES: u16 = 24;
 
 /// A note that names the highest frequency up to which every input's sine is recovered.
 pub(super) fn describe(design: &Design, sampling: &Sampling) -> Result<Option<String>> {
-    let (model, mut observer) = (design.model().sampled(sampling)?, design.observer(sampling)?);
+    let model = design.model().sampled(sampling)?;
+    let mut observer = design.observer(sampling)?;
     let rising: Vec<f64> =
         (0..=4 * OCTAVES).rev().map(|quarter| 0.5 * (-f64::from(quarter) / 4.0).exp2()).collect();
     let recovered = rising.partition_point(|&cycles_per_sample| {
@@ -38,23 +39,19 @@ fn worst_error(
     window: usize,
     frequency: f64,
 ) -> Result<f64> {
-    let (sizes, mut cursor) = (model.dimensions(), model.cursor());
+    let sizes = model.dimensions();
+    let mut cursor = model.cursor();
     let mut worst = 0.0_f64;
     for input in 0..sizes.unknown_inputs {
         // A sine and a cosine side by side, which are 0 and 1 at the newest sample.
         let (mut x, mut outputs) = (Matrix::zeros(sizes.states, 2), [Vec::new(), Vec::new()]);
         for k in 0..=window {
-            let (stage, (sin, cos)) =
-                (cursor.at(k)?, (TAU * frequency * (k as f64 - window as f64)).sin_cos());
-            let d =
-                Matrix::from_fn(
-                    sizes.unknown_inputs,
-                    2,
-                    |i, phase| if i == input { [sin, cos][phase] } else { 0.0 },
-                );
-            let y = stage.c * &x + stage.h * &d;
+            let stage = cursor.at(k)?;
+            let (sin, cos) = (TAU * frequency * (k as f64 - window as f64)).sin_cos();
+            let d = uie_linalg::mat![[sin, cos]];
+            let y = stage.c * &x + stage.h.subcols(input, 1) * &d;
             outputs.iter_mut().enumerate().for_each(|(phase, outputs)| outputs.extend(y.col_as_slice(phase)));
-            x = stage.a * &x + stage.g * &d;
+            x = stage.a * &x + stage.g.subcols(input, 1) * &d;
         }
         let mut error = 0.0_f64;
         for (outputs, truth) in outputs.into_iter().zip([0.0, 1.0]) {

@@ -1,23 +1,28 @@
-//! The motions that leave every output at zero, and what they mean for each state and input.
+//! The output-nulling trajectories of a time-invariant model, and what they mean for each state and input.
+//!
+//! Those of the zeros are eigenvectors of the zero dynamics, and the others span the null space of the system
+//! matrix. Together they cost O(n³).
 
 use serde::{Serialize, Serializer};
 use uie_linalg::{LinalgError, Matrix, PivotedQr, c64, eigenvalues, pinv};
 use uie_model::{Lti, Names, TimeDomain};
 
-use crate::modes::{Modes, length};
+use crate::eigenvectors::{InverseIteration, length};
+use crate::modal::ClosedLoop;
+use crate::quadruple::Quadruple;
 use crate::reduction::Reduction;
-use crate::units::{Plant, Units};
+use crate::units::Units;
 use crate::words;
 use crate::zero::{Stability, Zero};
 
 /// An entry of a direction below this fraction of the whole, in even units, is rounding noise.
 const NEGLIGIBLE: f64 = 1e-10;
 
-/// A motion `[x_k; d_k] = [x; d]·zᵏ`, or `[x; d]·exp(zt)`, that leaves every output at zero.
+/// A trajectory `[x_k; d_k] = [x; d]·zᵏ`, or `[x; d]·exp(zt)`, that leaves every output at zero.
 ///
 /// It solves `[A − zI, G; C, H]·[x; d] = 0`. Its largest entry is 1.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct HiddenMotion {
+pub struct NullingTrajectory {
     #[serde(serialize_with = "as_pair")]
     z: c64,
     stability: Option<Stability>,
@@ -35,7 +40,7 @@ fn as_pairs<S: Serializer>(values: &[c64], serializer: S) -> Result<S::Ok, S::Er
     serializer.collect_seq(values.iter().map(|value| [value.re, value.im]))
 }
 
-impl HiddenMotion {
+impl NullingTrajectory {
     fn new(z: c64, stability: Option<Stability>, scaled: &[c64], units: &Units, states: usize) -> Self {
         let mut state: Vec<c64> =
             scaled.iter().zip(&units.columns).map(|(entry, unit)| entry * unit).collect();
@@ -82,9 +87,9 @@ impl HiddenMotion {
 /// [`invariant_zeros`](crate::invariant_zeros). Costs O(n³) for them all.
 ///
 /// The copies of a repeated zero get independent directions as far as it has them.
-pub fn zero_directions<T: TimeDomain>(model: &Lti<T>) -> Result<Vec<HiddenMotion>, LinalgError> {
-    let plant = Plant::from(model.stage());
-    Ok(Motions::new(plant, &Reduction::new(plant, T::DISCRETE, true)?, T::DISCRETE)?.of_zeros)
+pub fn zero_directions<T: TimeDomain>(model: &Lti<T>) -> Result<Vec<NullingTrajectory>, LinalgError> {
+    let plant = Quadruple::from(model.stage());
+    Ok(NullingModes::new(plant, &Reduction::new(plant, T::DISCRETE, true)?, T::DISCRETE)?.of_zeros)
 }
 
 /// How well the outputs fix one state or unknown input, when nothing is known of the start. Better ones sort first.
@@ -104,27 +109,34 @@ pub enum Recovery {
     Hidden,
 }
 
-/// The hidden motions of a model, found from a probed reduction.
+/// The output-nulling trajectories of a model, found from a probed reduction.
 #[derive(Debug, Clone)]
-pub(crate) struct Motions {
+pub(crate) struct NullingModes {
     /// One for each zero.
-    pub(crate) of_zeros: Vec<HiddenMotion>,
+    pub(crate) of_zeros: Vec<NullingTrajectory>,
     /// One for each unit of normal rank that the model lacks.
-    pub(crate) free: Vec<HiddenMotion>,
-    /// For each zero, which of `[x, d]` take part in its motions, those that grow as a polynomial included.
+    pub(crate) free: Vec<NullingTrajectory>,
+    /// For each zero, which of `[x, d]` take part in its trajectories, those that grow as a polynomial included.
     pub(crate) involved: Vec<Vec<bool>>,
 }
 
-impl Motions {
-    pub(crate) fn new(plant: Plant<'_>, reduction: &Reduction, discrete: bool) -> Result<Self, LinalgError> {
+impl NullingModes {
+    pub(crate) fn new(
+        plant: Quadruple<'_>,
+        reduction: &Reduction,
+        discrete: bool,
+    ) -> Result<Self, LinalgError> {
         let Reduction { zeros, units, probes, .. } = reduction;
-        let free = free_motions(plant, reduction, discrete)?;
+        let free = free_trajectories(plant, reduction, discrete)?;
         let (mut of_zeros, mut involved) = (Vec::new(), Vec::<Vec<bool>>::new());
-        let Some((dynamics, readout)) = reduction.motions.as_ref().filter(|_| !zeros.is_empty()) else {
+        let Some(ClosedLoop { dynamics, readout, .. }) =
+            reduction.zero_dynamics.as_ref().filter(|_| !zeros.is_empty())
+        else {
             return Ok(Self { of_zeros, free, involved });
         };
-        let mut modes = Modes::new(dynamics.as_ref(), readout.as_ref());
-        let (n, drive) = (plant.a.nrows(), Drive::new(plant, units)?);
+        let mut modes = InverseIteration::new(dynamics.as_ref(), readout.as_ref());
+        let n = plant.a.nrows();
+        let drive = InputDirection::new(plant, units)?;
         let gains: Vec<f64> = readout.row_iter().map(|row| row.norm_l2().max(1.0)).collect();
         let cleaned = |mut direction: Vec<c64>, gains: &[f64]| {
             for ((entry, probe), gain) in direction.iter_mut().zip(probes).zip(gains) {
@@ -158,7 +170,7 @@ impl Motions {
                 support.iter_mut().zip(chain).for_each(|(part, entry)| *part |= entry != c64::ZERO);
             }
             involved.push(support);
-            of_zeros.push(HiddenMotion::new(zero.value(), Some(zero.stability()), &direction, units, n));
+            of_zeros.push(NullingTrajectory::new(zero.value(), Some(zero.stability()), &direction, units, n));
         }
         Ok(Self { of_zeros, free, involved })
     }
@@ -174,7 +186,6 @@ impl Motions {
         match reduction.probes[k] {
             probe if probe.free => Recovery::Hidden,
             probe if probe.window.is_some() => Recovery::Exact,
-
             _ => match zeros().filter(|(_, involved)| involved[k]).map(|(zero, _)| of_zero(zero)).max() {
                 Some(recovery) => recovery,
                 // Only the directions can speak, where the staircase has drifted.
@@ -189,7 +200,7 @@ impl Motions {
 /// Gives a state direction its input direction, from `[G; H]·d = [zx − Ax; −Cx]` in even units.
 ///
 /// The staircase has a formula for d too, but that divides by a feedthrough which may be tiny.
-struct Drive {
+struct InputDirection {
     /// `[G; H]⁺ · [I; 0]`.
     of_rate: Matrix,
     /// `[G; H]⁺ · [A; C]`.
@@ -198,9 +209,9 @@ struct Drive {
     gains: Vec<f64>,
 }
 
-impl Drive {
-    fn new(plant: Plant<'_>, units: &Units) -> Result<Self, LinalgError> {
-        let (n, system) = (plant.a.nrows(), units.scaled(plant.system_matrix().as_ref()));
+impl InputDirection {
+    fn new(plant: Quadruple<'_>, units: &Units) -> Result<Self, LinalgError> {
+        let (n, system) = (plant.a.nrows(), units.scaled(plant));
         let inverse = pinv(system.get(.., n..))?;
         let gains = std::iter::repeat_n(1.0, n).chain(inverse.row_iter().map(|row| row.norm_l2())).collect();
         Ok(Self { of_rate: inverse.get(.., ..n).to_owned(), of_state: &inverse * system.get(.., ..n), gains })
@@ -212,13 +223,14 @@ impl Drive {
     }
 }
 
-/// A sparse basis of the null space of the system matrix at a z that is no zero: steady motions, if possible.
-fn free_motions(
-    plant: Plant<'_>,
+/// A sparse basis of the null space of the system matrix at a z that is no zero: constant trajectories, if possible.
+fn free_trajectories(
+    plant: Quadruple<'_>,
     reduction: &Reduction,
     discrete: bool,
-) -> Result<Vec<HiddenMotion>, LinalgError> {
-    let ((n, q), units) = (plant.g.shape(), &reduction.units);
+) -> Result<Vec<NullingTrajectory>, LinalgError> {
+    let (n, q) = plant.g.shape();
+    let units = &reduction.units;
     let rank = n + reduction.end().rank;
     if rank == n + q {
         return Ok(Vec::new());
@@ -226,12 +238,12 @@ fn free_motions(
     let (steady, step) = if discrete { (1.0, 0.5) } else { (0.0, 0.5 * units.rate) };
     let clear = |z: &f64| reduction.zeros.iter().all(|zero| (zero.value() - z).norm() > 1e-3 * step);
     let z = (0..=n).map(|k| steady - step * k as f64).find(clear).unwrap_or(steady);
-    let mut shifted = units.scaled(plant.system_matrix().as_ref());
+    let mut shifted = units.scaled(plant);
     (0..n).for_each(|k| shifted[(k, k)] -= z / units.rate);
     let qr = PivotedQr::new(shifted.as_ref())?;
     let mut weights = qr.r().get(..rank, rank..).to_owned();
     qr.r().get(..rank, ..rank).solve_upper_triangular_in_place(&mut weights);
-    let motion = |j: usize| {
+    let trajectory = |j: usize| {
         let mut direction = vec![c64::ZERO; n + q];
         direction[qr.order()[rank + j]] = c64::ONE;
         (0..rank).for_each(|i| direction[qr.order()[i]] = (-weights[(i, j)]).into());
@@ -241,7 +253,7 @@ fn free_motions(
                 *entry = c64::ZERO;
             }
         }
-        HiddenMotion::new(z.into(), None, &direction, units, n)
+        NullingTrajectory::new(z.into(), None, &direction, units, n)
     };
-    Ok((0..n + q - rank).map(motion).collect())
+    Ok((0..n + q - rank).map(trajectory).collect())
 }

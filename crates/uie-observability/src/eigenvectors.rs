@@ -1,44 +1,42 @@
-//! Eigenvectors for known eigenvalues, each in O(n²) from one Hessenberg form.
+//! Eigenvectors for known eigenvalues by inverse iteration, each in O(n²) from one Hessenberg form.
 
 use std::f64::consts::TAU;
 
 use uie_linalg::{Matrix, View, c64};
 
+use crate::perturbation::SplitMix;
 use crate::reflect::Reflector;
-use crate::shadow::Scatter;
 
 /// A matrix F, and a map R through which its modes are looked at.
 #[derive(Debug, Clone)]
-pub(crate) struct Modes {
+pub(crate) struct InverseIteration {
     /// `[Qᵀ F Q; R Q]`, whose upper block is Hessenberg.
     stacked: Matrix,
     size: f64,
-    scatter: Scatter,
+    random: SplitMix,
 }
 
-impl Modes {
+impl InverseIteration {
     pub(crate) fn new(dynamics: View<'_>, readout: View<'_>) -> Self {
         let n = dynamics.nrows();
         let mut stacked = uie_linalg::vstack(&[dynamics, readout]);
-        let (mut reflector, height) = (Reflector::default(), stacked.nrows());
+        let mut reflector = Reflector::default();
         for j in 0..n.saturating_sub(2) {
             reflector.aim(j + 1, stacked.col_as_slice(j)[j + 1..n].iter().copied(), 0);
-            reflector.mix_both(&mut stacked, j + 1, height);
+            reflector.mix_both(&mut stacked, j + 1, n + readout.nrows());
         }
-        Self { stacked, size: dynamics.norm_max().max(1.0), scatter: Scatter::default() }
+        Self { stacked, size: dynamics.norm_max().max(1.0), random: SplitMix::default() }
     }
 
     fn random_vector(&mut self) -> Vec<c64> {
-        (0..self.stacked.ncols()).map(|_| self.scatter.draw().into()).collect()
+        (0..self.stacked.ncols()).map(|_| self.random.draw().into()).collect()
     }
 
     /// R·x for a unit eigenvector x, by inverse iteration. Repeated calls sample a repeated eigenvalue's vectors.
     pub(crate) fn eigenvector(&mut self, value: c64) -> Vec<c64> {
         // A second step would spoil a defective eigenvalue's vector, so take the start that grows most.
-        let attempts = [self.random_vector(), self.random_vector()].map(|start| self.solve(value, start));
-        let [first, second] = attempts.map(|x| (length(&x), x));
-        let (size, x) = if first.0 >= second.0 { first } else { second };
-        self.read(&x, size)
+        let [first, second] = [self.random_vector(), self.random_vector()].map(|b| self.solve(value, b));
+        self.read(if length(&first) >= length(&second) { &first } else { &second })
     }
 
     /// R·x for a typical unit x of the invariant subspace of the eigenvalues near `centre`. The others are at
@@ -52,10 +50,11 @@ impl Modes {
             let term = self.solve(centre + offset, start.clone());
             sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += offset * term);
         }
-        self.read(&sum, length(&sum))
+        self.read(&sum)
     }
 
-    fn read(&self, x: &[c64], size: f64) -> Vec<c64> {
+    fn read(&self, x: &[c64]) -> Vec<c64> {
+        let size = length(x);
         let mut image = vec![c64::ZERO; self.stacked.nrows() - x.len()];
         for (j, weight) in x.iter().map(|entry| entry / size).enumerate() {
             let column = &self.stacked.col_as_slice(j)[x.len()..];
@@ -75,15 +74,15 @@ impl Modes {
             column[j] -= shift;
         };
         let (mut pivotal, mut next) = (Vec::new(), Vec::new());
-        let mut operations = vec![(false, c64::ZERO); n];
+        let (mut swapped, mut ratios) = (vec![false; n], vec![c64::ZERO; n]);
         for k in (0..n).rev() {
             if k + 1 == n {
                 load(k, &mut pivotal);
             }
             if k > 0 {
                 load(k - 1, &mut next);
-                operations[k].0 = next[k].norm_sqr() > pivotal[k].norm_sqr();
-                if operations[k].0 {
+                swapped[k] = next[k].norm_sqr() > pivotal[k].norm_sqr();
+                if swapped[k] {
                     std::mem::swap(&mut pivotal, &mut next);
                 }
             }
@@ -94,18 +93,18 @@ impl Modes {
                 b.iter_mut().for_each(|entry| *entry *= 1e-100);
             }
             if k > 0 {
-                let (solved, ratio) = (b[k], next[k] / pivot);
+                let solved = b[k];
+                ratios[k] = next[k] / pivot;
                 for ((b, next), entry) in b[..k].iter_mut().zip(&mut next).zip(&pivotal) {
                     *b -= solved * entry;
-                    *next -= ratio * entry;
+                    *next -= ratios[k] * entry;
                 }
-                operations[k].1 = ratio;
                 std::mem::swap(&mut pivotal, &mut next);
             }
         }
-        for (k, &(swapped, ratio)) in operations.iter().enumerate().skip(1) {
-            b[k] = b[k] - ratio * b[k - 1];
-            if swapped {
+        for k in 1..n {
+            b[k] = b[k] - ratios[k] * b[k - 1];
+            if swapped[k] {
                 b.swap(k - 1, k);
             }
         }
