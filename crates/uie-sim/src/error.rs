@@ -33,6 +33,9 @@ pub enum SimError {
     /// Shards do not add up to one study.
     #[error("the shards cannot be merged: {0}")]
     Merge(String),
+    /// [`Study::stop_when`](crate::Study::stop_when) asked to stop.
+    #[error("the study was stopped")]
+    Stopped,
 }
 
 impl SimError {

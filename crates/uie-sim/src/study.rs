@@ -40,6 +40,7 @@ pub struct Study<'a> {
     in_lanes: bool,
     label: String,
     progress: Box<dyn Fn(usize, usize) + Sync + 'a>,
+    stop: Box<dyn Fn() -> bool + Sync + 'a>,
 }
 
 impl fmt::Debug for Study<'_> {
@@ -56,8 +57,18 @@ impl<'a> Study<'a> {
         let most = MAX_STUDY_SIZE / (sizes.estimated() + sizes.inputs + sizes.outputs);
         SimError::check_count("steps in a study of this plant", simulator.steps, most)?;
         let (factories, label) = Default::default();
-        let progress = Box::new(|_, _| ());
-        Ok(Self { simulator, runs, factories, threads: None, limit: None, in_lanes: true, label, progress })
+        let (progress, stop) = (Box::new(|_, _| ()), Box::new(|| false));
+        Ok(Self {
+            simulator,
+            runs,
+            factories,
+            threads: None,
+            limit: None,
+            in_lanes: true,
+            label,
+            progress,
+            stop,
+        })
     }
 
     /// Adds a filter, smoother or observer. `build` may be called once for each thread.
@@ -114,6 +125,12 @@ impl<'a> Study<'a> {
         Self { progress: Box::new(progress), ..self }
     }
 
+    /// Ends the study with [`SimError::Stopped`] once `stop` holds. Any thread asks it, between blocks of runs.
+    #[must_use]
+    pub fn stop_when(self, stop: impl Fn() -> bool + Sync + 'a) -> Self {
+        Self { stop: Box::new(stop), ..self }
+    }
+
     /// Runs the whole study.
     pub fn run(&self) -> Result<Report, SimError> {
         Shard::merge([self.run_shard(1, 1)?])
@@ -145,7 +162,8 @@ impl<'a> Study<'a> {
                     return Ok(worker.tallies);
                 }
                 let runs = block * LANES..self.runs.min((block + 1) * LANES);
-                worker.add(runs.clone()).inspect_err(|_| next.store(end, Ordering::Relaxed))?;
+                let added = if (self.stop)() { Err(SimError::Stopped) } else { worker.add(runs.clone()) };
+                added.inspect_err(|_| next.store(end, Ordering::Relaxed))?;
                 (self.progress)(done.fetch_add(runs.len(), Ordering::Relaxed) + runs.len(), total);
             }
         };

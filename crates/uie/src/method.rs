@@ -111,7 +111,8 @@ methods! {
     /// Reduced-order unknown-input observer
     ReducedOrder = "reduced-order", Family::Observer(Observer::ReducedOrder, Equations::Luenberger), [Poles, Decay];
     /// Hsieh's continuous-time input and state observer
-    Hsieh = "hsieh", Family::Observer(Observer::Hsieh, Equations::WithDerivatives), [Poles, Decay, Window];
+    Hsieh = "hsieh", Family::Observer(Observer::Hsieh, Equations::WithDerivatives),
+        [Poles, Decay, Window, ConstantInputs];
     /// Disturbance observer
     Disturbance = "disturbance", Family::Observer(Observer::Disturbance, Equations::Luenberger),
         [Poles, Decay, Disturbance];

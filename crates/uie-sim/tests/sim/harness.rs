@@ -144,3 +144,9 @@ fn every_observer_gets_the_figures_of_running_sample_by_sample() {
         }
     }
 }
+
+#[test]
+fn a_study_stops_when_asked_to() {
+    let study = Study::new(fang(20), 1_000_000_000).unwrap().method("umv", || Umv::new(examples::fang()));
+    assert_eq!(study.stop_when(|| true).run().unwrap_err(), uie_sim::SimError::Stopped);
+}

@@ -68,8 +68,11 @@ impl<'a> Run<'a> {
         };
         let mut summary = Summary::default();
         for blind_spot in uie_observability::warnings(self.model.sampled(sampling)?, record)? {
-            let text =
-                if self.method.uses(Flag::Prior) { blind_spot.to_string() } else { format!("{blind_spot}") };
+            let text = if self.method.uses(Flag::Prior) {
+                blind_spot.to_string()
+            } else {
+                blind_spot.without_prior()
+            };
             summary.warn(WarningKind::Observability, text);
         }
         let samples = match prepared.estimator.lag() {

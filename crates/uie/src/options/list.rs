@@ -85,11 +85,14 @@ options! {
         Order, "order" "P", order: one usize = parse::value;
         /// A bound on the norm of the unknown input, for sliding-mode; without one its gain is adapted
         Bound, "bound" "SIZE", bound: one f64 = parse::value;
-        /// The time in which sliding-mode crosses its boundary layer; a tenth of a sample by default
+        /// The time in which sliding-mode crosses its boundary layer; a tenth of a sample by default. With 0
+        /// and a --bound, its law is the discontinuous one
         BoundaryLayer, "boundary-layer" "TIME", boundary_layer: one f64 = parse::value;
         /// The disturbance observer's input: constant (the default), ramp, polynomial:DEGREE, sine:HZ,… or a JSON
         /// file with A and C
         Disturbance, "disturbance" "MODEL", disturbance: one InputModel = parse::input_model;
+        /// The unknown inputs that hsieh takes as constant, by name, which spares it derivatives of the outputs
+        ConstantInputs, "constant-inputs" "NAMES", constant_inputs: list String = parse::values;
         /// The seed of lungu's random search; 0 by default
         SearchSeed, "search-seed" "S", search_seed: one u64 = parse::value;
     }

@@ -49,7 +49,14 @@ pub(crate) fn design(
             )));
         }
     };
-    let mut designer = Designer::new(kind).poles(poles);
+    let inputs = model.names().unknown_inputs();
+    let constant = values.constant_inputs.iter().map(|name| {
+        let absent =
+            || Error::usage(format_args!("{name:?} is none of the unknown inputs {}", inputs.join(", ")));
+        inputs.iter().position(|input| input == name).ok_or_else(|| absent().about(Flag::ConstantInputs))
+    });
+    let mut designer =
+        Designer::new(kind).poles(poles).constant_inputs(constant.collect::<Result<Vec<_>>>()?);
     designer = dt.into_iter().fold(designer, Designer::sample_interval);
     designer = window.into_iter().fold(designer, Designer::window);
     designer = values.order.into_iter().fold(designer, Designer::order);

@@ -6,6 +6,8 @@ mod table;
 use std::fmt;
 use std::io::Write;
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
 use uie_model::Model;
@@ -122,7 +124,12 @@ fn conduct<T>(
     }
     study = values.threads.into_iter().fold(study, Study::threads);
     study = values.divergence_limit.into_iter().fold(study, Study::divergence_limit);
-    let done = work(&study.on_progress(|done, total| drop(options.progress("runs", done, Some(total)))))?;
+    let stopped = AtomicBool::new(false);
+    let progress =
+        |done, total| _ = stopped.fetch_or(options.progress("runs", done, Some(total)).is_err(), Relaxed);
+    let done = work(&study.on_progress(progress).stop_when(|| stopped.load(Relaxed)));
+    let done =
+        done.map_err(|error| if error == SimError::Stopped { Error::Stopped } else { error.into() })?;
     Ok((done, opened))
 }
 

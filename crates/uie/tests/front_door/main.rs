@@ -1,4 +1,5 @@
 //! The jobs, called as a user's program would call them.
 
+mod advice;
 mod jobs;
 mod stored;
