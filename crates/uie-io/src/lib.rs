@@ -1,4 +1,4 @@
-//! Model files (JSON, MATLAB and NumPy), logs as people save them, and results.
+//! Model files (JSON, MATLAB and NumPy), logs as people and instruments save them, and results.
 //!
 //! A reader returns a whole, valid answer or an [`IoError`] that names the cause. What it had to assume is in
 //! its [`Remarks`]; it prints nothing. Messages name options as the `uie` command spells them, so
@@ -19,19 +19,23 @@
 //! # Ok::<(), uie_io::IoError>(())
 //! ```
 
+mod archive;
+mod arrays;
 mod error;
 pub mod limits;
 mod log;
 mod model;
 mod output;
+mod poles;
 mod remarks;
 mod text;
 mod writer;
 
 pub use error::IoError;
-pub use log::{DecimalMark, Log, LogReader, LogStream, Offset, Row};
+pub use log::{Columns, DecimalMark, Log, LogReader, LogStream, Offset, Place, Row};
 pub use model::{Domain, LoadedModel, ModelReader, Unknown, write_model};
 pub use output::OutputFile;
 pub use remarks::Remarks;
+pub use text::split_names;
 pub use uie_model::{Estimate, Key, Model, ModelError, Names, Record, Sampling};
-pub use writer::{ResultWriter, TableWriter};
+pub use writer::{Format, ResultWriter, TableWriter};

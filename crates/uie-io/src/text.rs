@@ -16,7 +16,7 @@ pub(crate) fn narrow<'a>(mut source: impl Read + 'a) -> Result<Box<dyn Read + 'a
         |kind| Err(IoError::format(format!("this is {kind}; save it as UTF-8 text (CSV for a log)")));
     let (encoding, mark) = match (head.as_slice(), Encoding::for_bom(&head)) {
         ([0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff], _) => return refuse("UTF-32 text"),
-        (b"PK\x03\x04" | b"\xd0\xcf\x11\xe0", _) => return refuse("a spreadsheet workbook or an archive"),
+        (b"\xd0\xcf\x11\xe0", _) => return refuse("an xls workbook or a protected one"),
         ([0x1f, 0x8b, ..], _) => return refuse("a gzip archive"),
         (_, Some((encoding, mark))) => (Some(encoding).filter(|&e| e == UTF_16LE || e == UTF_16BE), mark),
         ([1..=255, 0, 1..=255, 0], _) => (Some(UTF_16LE), 0),
@@ -33,6 +33,33 @@ pub(crate) fn narrow<'a>(mut source: impl Read + 'a) -> Result<Box<dyn Read + 'a
 /// UTF-8 if the bytes are that, and Windows-1252 otherwise.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// Splits a list of names at its commas, as a line of CSV is split: `/imu/x,"Temp, C",3` has three.
+///
+/// A comma inside brackets, as in `a[1,2]`, needs no quotes. Inside quotes, a quote is doubled.
+pub fn split_names(list: &str) -> Vec<String> {
+    let mut items = Vec::new();
+    let (mut start, mut depth, mut quoted) = (0, 0usize, false);
+    for (at, letter) in list.char_indices() {
+        match letter {
+            '"' if list[start..].trim_start().starts_with('"') => quoted = !quoted,
+            _ if quoted => {}
+            '(' | '[' if list[at..].contains([')', ']']) => depth += 1,
+            ')' | ']' => depth = depth.saturating_sub(1),
+            ',' if depth == 0 => {
+                items.push(&list[start..at]);
+                start = at + 1;
+            }
+            _ => {}
+        }
+    }
+    items.push(&list[start..]);
+    let unquote = |item: &str| match item.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(inner) => inner.replace("\"\"", "\""),
+        None => item.into(),
+    };
+    items.into_iter().map(|item| unquote(item.trim())).collect()
 }
 
 /// `text`, cut to a length that suits a message.

@@ -1,86 +1,88 @@
-//! Recognising a log's header, and which of its columns are which of the model's signals.
+//! Which of a log's columns are which of the model's signals, in any format.
 
 use std::collections::HashMap;
 
-use super::lines::Delimiter;
-use super::{LogReader, TimeColumn};
-use crate::IoError;
-use crate::text::{decode, list, shorten};
+use super::request::{Request, Role, TimeColumn};
+use super::time::units::{Unit, split_unit, time_name};
+use crate::text::{list, shorten};
+use crate::{IoError, Remarks};
 
-/// Names of a time column in small letters, best first. A `T` comes last, since it is often a temperature.
-const TIME_NAMES: [&str; 10] = [
-    "time",
-    "timestamp",
-    "time stamp",
-    "datetime",
-    "date time",
-    "date_time",
-    "elapsed time",
-    "elapsed",
-    "t",
-    "date",
-];
-
-/// A line read as a header.
+/// A log's columns, matched to a request.
 pub(super) struct Header {
-    pub(super) line: usize,
-    pub(super) delimiter: Delimiter,
     pub(super) names: Vec<String>,
-    /// The column of each output, each known input and each entry of `[x, d]`.
+    /// The column of each signal of the request.
     pub(super) signals: Vec<Option<usize>>,
     pub(super) time: Option<usize>,
     /// A column of dates beside a time column that may hold only the time of day.
     pub(super) date: Option<usize>,
-    /// The names that must be there, but are not.
-    absent: Vec<String>,
-    /// Two columns that match one name equally well.
-    clash: Option<(String, usize, usize)>,
+    /// Pairs of columns that match one name equally well, and so must be equal.
+    pub(super) twins: Vec<[usize; 2]>,
+    /// The columns that must be there but are not, each with the option that chooses it.
+    absent: Vec<(String, &'static str)>,
+    /// The columns that have a name of time, best first, each with its unit.
+    clocks: Vec<(usize, Unit)>,
+}
+
+/// What a column's first cell shows of it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Look {
+    /// A date, a time of day or a duration.
+    Time,
+    /// A number that is not whole, or is written as if it need not be.
+    Fraction,
+    Other,
+}
+
+/// The place of the column that `choice` names by its number from 1.
+pub(super) fn numbered(choice: &str) -> Option<usize> {
+    choice.trim().parse::<usize>().ok()?.checked_sub(1)
 }
 
 impl Header {
-    /// Reads `text` with the delimiter that finds the most of the model's names.
-    pub(super) fn best(text: &[u8], line: usize, reader: &LogReader) -> Self {
-        let text = decode(text);
-        let text = text.trim_start_matches(['#', '%', '/', '\u{feff}']);
-        let [first, others @ ..] = Delimiter::ALL.map(|delimiter| Self::new(text, line, delimiter, reader));
-        others.into_iter().fold(first, Self::better)
-    }
-
-    /// The more likely header of the two, or `self` in a tie.
-    pub(super) fn better(self, other: Self) -> Self {
-        let merit = |header: &Self| {
-            let found = header.signals.iter().chain([&header.time]).flatten().count();
-            (header.is_complete(), found, header.delimiter != Delimiter::SPACE, header.names.len())
-        };
-        if merit(&other) > merit(&self) { other } else { self }
-    }
-
-    fn new(text: &str, line: usize, delimiter: Delimiter, reader: &LogReader) -> Self {
-        let names = split_names(text, delimiter);
-        let mut columns = Columns::new(&names);
-        let explicit_time = match &reader.time {
-            TimeColumn::Named(name) => Some(name.as_str()),
-            TimeColumn::Find | TimeColumn::Ignore => None,
-        };
-        let required = || reader.outputs.iter().chain(&reader.inputs).map(String::as_str);
-        let wanted: Vec<&str> =
-            explicit_time.into_iter().chain(required()).chain(reader.model.names().estimated()).collect();
-        let mut signals = vec![None; wanted.len()];
+    /// A column also goes by its `aliases`. A number chooses the column that has it as its name if
+    /// `numbers_are_names`, and otherwise the one in that place.
+    pub(super) fn new(
+        names: Vec<String>,
+        aliases: &[(usize, &str)],
+        request: &Request,
+        numbers_are_names: bool,
+    ) -> Self {
+        let mut index = Index::new(&names, aliases);
+        let required = request.required().count();
+        let truth = request.signals[request.range(Role::Truth)].iter().map(|signal| signal.column.as_str());
+        let choices: Vec<&str> = request.required().map(|(choice, _)| choice).chain(truth).collect();
+        let mut signals = vec![None; choices.len()];
+        for (column, choice) in signals.iter_mut().zip(&choices).take(required) {
+            *column = index.claim_number(choice, numbers_are_names);
+        }
         for spelling in 0..SPELLINGS {
-            for (column, name) in signals.iter_mut().zip(&wanted) {
-                *column = column.or_else(|| columns.claim(name.trim().trim_matches('\''), spelling));
+            for (column, choice) in signals.iter_mut().zip(&choices) {
+                if column.is_none() && (numbers_are_names || numbered(choice).is_none()) {
+                    *column = index.claim(choice.trim().trim_matches('\''), spelling);
+                }
             }
         }
-        let absent = explicit_time.into_iter().chain(required()).zip(&signals);
-        let absent = absent.filter(|(_, column)| column.is_none()).map(|(name, _)| name.into()).collect();
-        let time = match reader.time {
+        let is_named = matches!(request.time, TimeColumn::Named(_));
+        // Outputs may share a column of deviations.
+        for k in request.range(Role::Deviation).map(|k| k + usize::from(is_named)) {
+            signals[k] = signals[k].or_else(|| {
+                let first = request.range(Role::Deviation).start + usize::from(is_named);
+                (first..k)
+                    .find(|&earlier| choices[earlier] == choices[k])
+                    .and_then(|earlier| signals[earlier])
+            });
+        }
+        let absent = request.required().zip(&signals).filter(|(_, column)| column.is_none());
+        let absent = absent.map(|((choice, flag), _)| (choice.into(), flag)).collect();
+        let clocks = index.clocks(&names, aliases);
+        let time = match request.time {
             TimeColumn::Named(_) => signals.remove(0),
-            TimeColumn::Find => columns.claim_time(),
+            TimeColumn::Find => clocks.iter().find(|(_, unit)| *unit != Unit::Foreign).map(|clock| clock.0),
             TimeColumn::Ignore => None,
         };
-        let date = time.and_then(|_| columns.claim_any_case("date"));
-        let clash = columns.clash;
-        Self { line, delimiter, names, signals, time, date, absent, clash }
+        let is_date = |&column: &usize| split_unit(&names[column]).0.eq_ignore_ascii_case("date");
+        let date = clocks.iter().map(|clock| clock.0).filter(|&column| Some(column) != time).find(is_date);
+        Self { signals, time, date, twins: index.twins, absent, clocks, names }
     }
 
     pub(super) fn is_complete(&self) -> bool {
@@ -92,127 +94,165 @@ impl Header {
         self.signals.iter().chain([&self.time]).flatten().copied()
     }
 
-    /// Fails unless each required name has exactly one column.
-    pub(super) fn check(&self, reader: &LogReader) -> Result<(), IoError> {
-        if let Some((name, first, second)) = &self.clash {
-            let problem = format!("columns {} and {} both match {name:?}; rename one", first + 1, second + 1);
-            return Err(IoError::line(self.line, problem));
-        }
-        if self.is_complete() {
-            return Ok(());
-        }
-        let absent = list(&self.absent);
-        if self.names.iter().all(|name| name.replace(',', ".").parse::<f64>().is_ok()) {
-            let example = list(reader.outputs.iter().chain(&reader.inputs));
-            return Err(IoError::format(format!(
-                "no header names the column {absent}; add a first line that names the columns, such as: t, {example}"
-            )));
-        }
-        if self.names.iter().any(|name| name.contains('\0')) {
-            return Err(IoError::format("this is not a text file; save the log as CSV"));
-        }
-        let flag = match &self.absent[0] {
-            name if reader.outputs.contains(name) => "--outputs",
-            name if reader.inputs.contains(name) => "--inputs",
-            _ => "--time",
-        };
-        Err(IoError::format(format!(
-            "the column {absent} is missing: line {} has {}; rename the columns, or choose them with {flag}",
-            self.line,
-            list(&self.names)
-        )))
+    pub(super) fn absent(&self) -> String {
+        list(self.absent.iter().map(|(choice, _)| choice))
     }
 
-    pub(super) fn cell_error(&self, line: usize, column: usize, problem: String) -> IoError {
-        IoError::Cell { line, column: column + 1, name: shorten(&self.names[column]), problem }
+    /// The option that chooses the first absent column.
+    pub(super) fn absent_flag(&self) -> &'static str {
+        self.absent.first().map_or("", |&(_, flag)| flag)
     }
-}
 
-fn split_names(text: &str, delimiter: Delimiter) -> Vec<String> {
-    let mut cells = Vec::new();
-    delimiter.split(text.as_bytes(), &mut cells);
-    let mut names: Vec<String> = Vec::new();
-    for cell in cells {
-        let name = decode(&text.as_bytes()[cell]).trim().replace("\"\"", "\"");
-        match names.last_mut() {
-            Some(last) if delimiter == Delimiter::SPACE && name.starts_with(['(', '[']) => {
-                last.extend([" ", &name]);
+    /// The error for a header that is not complete. `place` is where the names stand.
+    pub(super) fn missing(&self, place: &str) -> IoError {
+        let (absent, flag) = (self.absent(), self.absent_flag());
+        IoError::Format(if self.names.iter().all(String::is_empty) {
+            let width = self.names.len();
+            format!("no header names the column {absent}; choose among the columns 1 to {width} with {flag}")
+        } else {
+            let names = list(&self.names);
+            format!(
+                "the column {absent} is missing: {place} has {names}; rename the columns, or choose them \
+                 with {flag}, by name or by number"
+            )
+        })
+    }
+
+    pub(super) fn twins_differ(&self, [first, second]: [usize; 2]) -> String {
+        let name = shorten(&self.names[first]);
+        format!(
+            "columns {} and {} both match {name:?}, and differ; choose one by its number",
+            first + 1,
+            second + 1
+        )
+    }
+
+    /// A column's name, or its number if it has none.
+    pub(super) fn label(&self, column: usize) -> String {
+        match self.names[column].as_str() {
+            "" => format!("column {}", column + 1),
+            name => name.into(),
+        }
+    }
+
+    pub(super) fn cell_error(&self, line: usize, column: usize, problem: impl Into<String>) -> IoError {
+        let name =
+            if self.names[column].is_empty() { "unnamed".into() } else { shorten(&self.names[column]) };
+        IoError::Cell { line, column: column + 1, name, problem: problem.into() }
+    }
+
+    /// Settles the time column once the first row is known, and gives the seconds in the unit that the log
+    /// states. `unit_below` is what a row of units says of a column.
+    pub(super) fn settle_time(
+        &mut self,
+        request: &Request,
+        look: impl Fn(usize) -> Look,
+        unit_below: impl Fn(usize) -> Unit,
+        remarks: &mut Remarks,
+    ) -> Option<f64> {
+        if matches!(request.time, TimeColumn::Find) {
+            let is_time = |&(column, unit): &(usize, Unit)| {
+                let is_temperature = self.names[column] == "T" && unit_below(column) == Unit::Foreign;
+                look(column) == Look::Time || !(unit == Unit::Foreign || is_temperature)
+            };
+            let name = self.names[0].to_lowercase();
+            let is_index = ["", "index", "unnamed: 0"].contains(&name.as_str()) && self.is_free(0);
+            let index = (is_index && look(0) == Look::Time).then_some(0);
+            self.time = self.clocks.iter().copied().find(is_time).map(|clock| clock.0).or(index);
+            if let Some(time) = self.time {
+                let is_twin = |&column: &usize| column != time && self.names[column] == self.names[time];
+                let twins = self.clocks.iter().map(|clock| clock.0).filter(is_twin);
+                self.twins.extend(twins.map(|twin| [time, twin]));
+            } else if let Some(column) = self.likely_time(is_index, look) {
+                remarks.warn(format!(
+                    "{} may hold the times, but is not used, so gaps go unseen; give --time {}, or --time none",
+                    shorten(&self.label(column)),
+                    column + 1
+                ));
             }
-            _ => names.push(name),
+        }
+        let time = self.time?;
+        let known = self.clocks.iter().find(|clock| clock.0 == time).map(|clock| clock.1);
+        known.unwrap_or_else(|| Unit::of_name(&self.names[time])).seconds().or(unit_below(time).seconds())
+    }
+
+    fn is_free(&self, column: usize) -> bool {
+        !self.signals.contains(&Some(column))
+    }
+
+    fn likely_time(&self, has_index: bool, look: impl Fn(usize) -> Look) -> Option<usize> {
+        let is_capital_t = |column: usize| split_unit(&self.names[column]).0 == "T";
+        let odd_unit = self.clocks.iter().map(|clock| clock.0).find(|&column| !is_capital_t(column));
+        let stamped =
+            || (0..self.names.len()).find(|&column| look(column) == Look::Time && self.is_free(column));
+        odd_unit.or_else(stamped).or((has_index && look(0) == Look::Fraction).then_some(0))
+    }
+
+    /// Notes the columns that go by other names than their signals.
+    pub(super) fn describe(&self, request: &Request, remarks: &mut Remarks) {
+        let expected = request.signals.iter().map(|signal| signal.name.as_str());
+        let pairs = [("t", &self.time)].into_iter().chain(expected.zip(&self.signals));
+        let renamed: Vec<String> = pairs
+            .filter_map(|(name, column)| Some((name, self.label((*column)?))))
+            .filter(|(name, found)| name != found)
+            .map(|(name, found)| format!("{name} = {found}"))
+            .collect();
+        if !renamed.is_empty() {
+            remarks.note(format!("columns: {}", list(renamed)));
         }
     }
-    names
 }
 
-/// Splits `speed (m/s)`, `speed [m/s]` or `speed / m/s` into a name and a unit, and `time_ms` too.
-fn split_unit(name: &str) -> (&str, &str) {
-    let bracketed = |open, close| name.strip_suffix(close)?.rsplit_once(open);
-    let of_time = || name.rsplit_once(['_', ' ']).filter(|(_, unit)| seconds_in(unit).is_some());
-    let parts = bracketed('(', ')').or_else(|| bracketed('[', ']')).or_else(|| name.split_once('/'));
-    parts.or_else(of_time).map_or((name, ""), |(name, unit)| (name.trim(), unit.trim()))
-}
-
-/// The seconds in the unit that a time column's name ends with.
-pub(super) fn seconds_in_unit_of(name: &str) -> Option<f64> {
-    seconds_in(split_unit(name).1)
-}
-
-pub(super) fn seconds_in(unit: &str) -> Option<f64> {
-    Some(match unit.trim_matches(['(', ')', '[', ']', ' ']).to_lowercase().as_str() {
-        "ns" | "nanoseconds" => 1e-9,
-        "us" | "µs" | "μs" | "usec" | "microseconds" => 1e-6,
-        "ms" | "msec" | "millis" | "milliseconds" => 1e-3,
-        "s" | "sec" | "secs" | "second" | "seconds" => 1.0,
-        "min" | "mins" | "minute" | "minutes" => 60.0,
-        "h" | "hr" | "hrs" | "hour" | "hours" => 3600.0,
-        "day" | "days" => 86_400.0,
-        _ => return None,
-    })
-}
-
-/// As written, without the unit, in small letters, and both.
-const SPELLINGS: usize = 4;
+/// As written, without the unit, in small letters, and both; and then the same for the aliases.
+const FORMS: usize = 4;
+const SPELLINGS: usize = 2 * FORMS;
 
 /// The columns of a header by each spelling of their names. A column serves one signal at most.
-struct Columns {
+struct Index {
     by_name: [HashMap<String, Vec<usize>>; SPELLINGS],
     taken: Vec<bool>,
-    clash: Option<(String, usize, usize)>,
+    twins: Vec<[usize; 2]>,
 }
 
-impl Columns {
-    fn new(names: &[String]) -> Self {
+impl Index {
+    fn new(names: &[String], aliases: &[(usize, &str)]) -> Self {
         let mut by_name: [HashMap<_, Vec<_>>; SPELLINGS] = Default::default();
-        for (column, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        let own = names.iter().enumerate().map(|(column, name)| (0, column, name.as_str()));
+        let all = own.chain(aliases.iter().map(|&(column, alias)| (FORMS, column, alias)));
+        for (first, column, name) in all.filter(|(.., name)| !name.is_empty()) {
             // An apostrophe keeps a spreadsheet from taking the name for a formula.
             let name = name.trim_matches('\'');
             let bare = split_unit(name).0;
-            let spellings = [name.into(), bare.into(), name.to_lowercase(), bare.to_lowercase()];
-            for (index, spelling) in by_name.iter_mut().zip(spellings) {
-                index.entry(spelling).or_default().push(column);
+            let forms = [name.into(), bare.into(), name.to_lowercase(), bare.to_lowercase()];
+            for (index, form) in by_name[first..].iter_mut().zip(forms) {
+                index.entry(form).or_default().push(column);
             }
         }
-        Self { by_name, taken: vec![false; names.len()], clash: None }
+        Self { by_name, taken: vec![false; names.len()], twins: Vec::new() }
     }
 
     fn claim(&mut self, name: &str, spelling: usize) -> Option<usize> {
-        let key = if spelling < 2 { name.into() } else { name.to_lowercase() };
+        let key = if spelling % FORMS < 2 { name.into() } else { name.to_lowercase() };
         let mut free =
             self.by_name[spelling].get(&key)?.iter().copied().filter(|&column| !self.taken[column]);
         let column = free.next()?;
-        if let Some(second) = free.next() {
-            self.clash.get_or_insert((shorten(name), column, second));
-        }
+        self.twins.extend(free.filter(|&twin| twin != column).map(|twin| [column, twin]));
         self.taken[column] = true;
         Some(column)
     }
 
-    fn claim_any_case(&mut self, name: &str) -> Option<usize> {
-        self.claim(name, 2).or_else(|| self.claim(name, 3))
+    fn claim_number(&mut self, choice: &str, numbers_are_names: bool) -> Option<usize> {
+        let place = numbered(choice)?;
+        let named =
+            (0..2).filter(|_| numbers_are_names).find_map(|spelling| self.claim(choice.trim(), spelling));
+        named.or_else(|| (!std::mem::replace(self.taken.get_mut(place)?, true)).then_some(place))
     }
 
-    fn claim_time(&mut self) -> Option<usize> {
-        let exact = self.claim("t", 0).or_else(|| self.claim("t", 1));
-        exact.or_else(|| TIME_NAMES.iter().find_map(|name| self.claim_any_case(name)))
+    fn clocks(&self, names: &[String], aliases: &[(usize, &str)]) -> Vec<(usize, Unit)> {
+        let all = names.iter().map(String::as_str).enumerate().chain(aliases.iter().copied());
+        let free = all.filter(|&(column, _)| !self.taken[column]);
+        let mut ranked: Vec<_> = free.filter_map(|(column, name)| Some((column, time_name(name)?))).collect();
+        ranked.sort_by_key(|&(column, (rank, _))| (rank, column));
+        ranked.into_iter().map(|(column, (_, unit))| (column, unit)).collect()
     }
 }

@@ -1,30 +1,37 @@
-//! Logs: `lines` and `number` read the text, `header` and `table` make rows of it, and `grid` and `rounding`
-//! make sense of the times, for a `whole` log or a `stream`.
+//! Logs. Every format (`text`, `files`, `columns`) is matched to the `request` by one `header`, and feeds one
+//! `table`. A `whole` log is then put in `order` and on the model's `steps`; a `stream` places each row as it comes.
 
-mod calendar;
-mod grid;
+mod columns;
+mod files;
 mod header;
-mod lines;
-mod number;
-mod rounding;
+mod order;
+mod request;
+mod steps;
 mod stream;
 mod table;
+mod text;
+mod time;
 mod whole;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use uie_model::Model;
+use uie_model::{Model, Sampling};
 
-pub use number::DecimalMark;
+pub use columns::Columns;
 pub use stream::{LogStream, Row};
-pub use whole::Log;
+pub use text::DecimalMark;
+pub use whole::{Log, Place};
 
 use crate::IoError;
-use crate::text::list;
-use grid::Scale;
-use table::Table;
+use crate::text::{list, rounded};
+use files::Source;
+use request::{Request, TimeColumn};
+use text::Dialect;
+
+const NO_TIME_COLUMN: &str = "no time column is used, so each row is one step";
+const INPUTS_HELD: &str = "the known inputs were held at their last values through each gap in time";
 
 /// What to subtract from each output.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,48 +43,80 @@ pub enum Offset {
     Mean,
 }
 
-#[derive(Debug, Clone)]
-enum TimeColumn {
-    Find,
-    Named(String),
-    Ignore,
-}
-
-/// Reads the logs of one model, from CSV in any common dialect. Columns are matched by name.
+/// Reads the logs of one model: CSV in any common dialect, xlsx, MAT, npz, npy or Universal File Format 58. The
+/// content tells which it is. A column is chosen by its name, or by its number from 1.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct LogReader {
-    model: Model,
+    model: Option<Model>,
+    dt: Option<f64>,
     outputs: Vec<String>,
     inputs: Vec<String>,
+    output_std: Option<Vec<String>>,
     time: TimeColumn,
     time_scale: Option<f64>,
     decimal: Option<DecimalMark>,
     offset: Option<Offset>,
+    sheet: Option<String>,
+    keeps_missing_inputs: bool,
+}
+
+fn owned(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    names.into_iter().map(Into::into).collect()
 }
 
 impl LogReader {
     /// A reader that looks for the model's own names.
     pub fn new(model: &Model) -> Self {
+        let reader = Self::without_model(model.names().outputs(), model.sample_interval());
+        Self { model: Some(model.clone()), inputs: model.names().inputs().to_vec(), ..reader }
+    }
+
+    /// A reader of any `columns`, which become the log's outputs, in even steps with NaN in the gaps.
+    ///
+    /// The steps are `dt` long if that is given. Otherwise the log's times set them, in seconds if it states
+    /// their unit; without times they are 1.
+    pub fn without_model(columns: impl IntoIterator<Item = impl Into<String>>, dt: Option<f64>) -> Self {
         Self {
-            model: model.clone(),
-            outputs: model.names().outputs().to_vec(),
-            inputs: model.names().inputs().to_vec(),
+            model: None,
+            dt,
+            outputs: owned(columns),
+            inputs: Vec::new(),
+            output_std: None,
             time: TimeColumn::Find,
             time_scale: None,
             decimal: None,
             offset: None,
+            sheet: None,
+            keeps_missing_inputs: false,
         }
     }
 
     /// Names the columns that hold the outputs, in the model's order.
     pub fn outputs(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { outputs: columns.into_iter().map(Into::into).collect(), ..self }
+        Self { outputs: owned(columns), ..self }
     }
 
     /// Names the columns that hold the known inputs, in the model's order.
     pub fn inputs(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { inputs: columns.into_iter().map(Into::into).collect(), ..self }
+        Self { inputs: owned(columns), ..self }
+    }
+
+    /// Names the columns that hold each sample's standard deviation, in the order of the outputs. One may
+    /// serve several. They become [`Log::output_std`].
+    pub fn output_std(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { output_std: Some(owned(columns)), ..self }
+    }
+
+    /// In a whole log, leaves a known input NaN where its cell is empty and through a gap in time. Otherwise
+    /// the first is an error, and through the second it is held.
+    pub fn keep_missing_inputs(self) -> Self {
+        Self { keeps_missing_inputs: true, ..self }
+    }
+
+    /// Picks a workbook's sheet by its name or its number. The default is the first that has the columns.
+    pub fn sheet(self, sheet: impl Into<String>) -> Self {
+        Self { sheet: Some(sheet.into()), ..self }
     }
 
     /// Names the column that holds the time.
@@ -112,53 +151,52 @@ impl LogReader {
 
     /// Reads a whole log.
     pub fn read(&self, source: impl Read) -> Result<Log, IoError> {
-        whole::read(self.table(source)?, self)
+        let request = self.request()?;
+        let source = Source::open(source, self, &request, self.dialect(self.keeps_missing_inputs))?;
+        whole::read(source.into_table()?, self, &request)
     }
 
-    /// Reads up to the first row, and then row by row in constant memory.
+    /// Reads a log that is in memory.
+    pub fn read_columns(&self, columns: Columns) -> Result<Log, IoError> {
+        let request = self.request()?;
+        whole::read(columns.into_table(&request)?, self, &request)
+    }
+
+    /// Reads up to the first row, and then row by row; CSV in constant memory.
     ///
-    /// The model needs a `dt`, and the offset cannot be [`Offset::Mean`].
+    /// The model needs a `dt`, the offset cannot be [`Offset::Mean`], and there are no
+    /// [`output_std`](Self::output_std).
     pub fn stream<'a>(&self, source: impl Read + 'a) -> Result<LogStream<'a>, IoError> {
-        match self.model.sample_interval() {
-            Some(dt) if self.offset != Some(Offset::Mean) => {
-                Ok(LogStream::new(self.table(source)?, self, dt))
+        let problem = match self.dt {
+            None => "to read row by row, a continuous model needs --dt",
+            _ if self.offset == Some(Offset::Mean) => "--offset mean needs the whole log; use --offset first",
+            _ if self.output_std.is_some() => "--output-std needs the whole log; give it as a file",
+            Some(dt) => {
+                let request = self.request()?;
+                let source = Source::open(source, self, &request, self.dialect(false))?;
+                return Ok(LogStream::new(source, request, self, dt));
             }
-            Some(_) => Err(IoError::format("--offset mean needs the whole log; use --offset first")),
-            None => Err(IoError::format("to read row by row, a continuous model needs --dt")),
-        }
+        };
+        Err(IoError::format(problem))
     }
 
-    fn table<'a>(&self, source: impl Read + 'a) -> Result<Table<'a>, IoError> {
-        let names = self.model.names();
-        let lists = [("outputs", &self.outputs, names.outputs()), ("inputs", &self.inputs, names.inputs())];
-        for (flag, given, own) in lists {
-            if given.len() != own.len() {
-                let own =
-                    if own.is_empty() { "none".into() } else { format!("{} ({})", own.len(), list(own)) };
-                let problem = format!("--{flag} names {} column(s), but the model has {own}", given.len());
-                return Err(IoError::Format(problem));
-            }
-        }
-        let all: Vec<&String> = self.outputs.iter().chain(&self.inputs).collect();
-        if let Some(k) = (0..all.len()).find(|&k| all[..k].contains(&all[k])) {
-            return Err(IoError::format(format!(
-                "the column {} is chosen twice; give each signal its own",
-                all[k]
-            )));
-        }
-        if let Some(scale) = self.time_scale.filter(|scale| !(scale.is_normal() && *scale > 0.0)) {
-            return Err(IoError::format(format!("--time-scale is {scale}, but must be positive and finite")));
-        }
-        Table::open(source, self)
+    fn request(&self) -> Result<Request, IoError> {
+        self.dt.map(Sampling::even).transpose()?;
+        Request::new(self)
     }
 
-    fn scale(&self, table: &Table<'_>) -> Scale {
-        self.time_scale.map_or(Scale::Stated(table.time_unit.unwrap_or(1.0)), Scale::Given)
+    fn dialect(&self, inputs_may_be_missing: bool) -> Dialect {
+        Dialect {
+            decimal: self.decimal,
+            is_sheet: false,
+            has_time_scale: self.time_scale.is_some(),
+            allows_empty_rows: self.inputs.is_empty() || inputs_may_be_missing,
+        }
     }
 }
 
-fn offsets_note(names: &[String], offsets: &[f64]) -> String {
-    let pairs = names.iter().zip(offsets).filter(|(_, offset)| !offset.is_nan());
-    let pairs = pairs.map(|(name, &offset)| format!("{} from {name}", crate::text::rounded(offset)));
+fn offsets_note(request: &Request, offsets: &[f64]) -> String {
+    let pairs = request.signals.iter().zip(offsets).filter(|(_, offset)| !offset.is_nan());
+    let pairs = pairs.map(|(output, &offset)| format!("{} from {}", rounded(offset), output.name));
     format!("subtracted {}", list(pairs))
 }

@@ -1,13 +1,15 @@
 //! A log that is held whole.
 
-use uie_model::{Model, Record, Sampling};
+use std::fmt;
+use std::ops::Range;
 
-use super::grid::{Grid, Scale, check_rise, time_in_gap, time_of_row};
-use super::rounding::even_interval;
-use super::table::Table;
-use super::{LogReader, Offset, offsets_note};
-use crate::limits::LOG_NUMBERS;
-use crate::text::{list, rounded};
+use uie_model::{Dimensions, Record, Sampling};
+
+use super::request::{Request, Role};
+use super::table::{NO_INPUT, Origin, Table};
+use super::time::units::split_unit;
+use super::{LogReader, Offset, offsets_note, order, steps};
+use crate::text::list;
 use crate::{IoError, Remarks};
 
 /// A log of one or more rows. For a discrete model, it has a row of missing samples for each step of a gap.
@@ -24,193 +26,154 @@ pub struct Log {
     pub truth: Vec<Option<Vec<f64>>>,
     /// How the file was read.
     pub remarks: Remarks,
+    details: Box<Details>,
 }
 
-/// Some columns, row after row.
-struct Block {
-    width: usize,
-    values: Vec<f64>,
+/// What else is known of a log's samples.
+#[derive(Debug, Clone)]
+struct Details {
+    output_std: Option<Vec<f64>>,
+    origin: Origin,
+    /// The place and the name of each output's column.
+    places: Vec<usize>,
+    columns: Vec<String>,
 }
 
-impl Block {
-    /// Inserts `missing[k]` rows before row k, which repeat the row before them or are NaN.
-    fn open_gaps(&mut self, missing: &[usize], hold: bool) {
-        let mut filled = Vec::with_capacity(self.values.len() + missing.iter().sum::<usize>() * self.width);
-        for (row, &count) in self.values.chunks(self.width.max(1)).zip(missing) {
-            for _ in 0..count * self.width {
-                filled.push(if hold { filled[filled.len() - self.width] } else { f64::NAN });
-            }
-            filled.extend_from_slice(row);
-        }
-        self.values = filled;
+/// Where in its file a sample stands. It prints as `line 12, column 3 (y1)`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The line of a text file, or else the row, from 1.
+    pub line: usize,
+    /// The column, from 1.
+    pub column: usize,
+    /// The column's name, as in [`Log::columns`].
+    pub name: String,
+    noun: &'static str,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}, column {} ({})", self.noun, self.line, self.column, self.name)
+    }
+}
+
+impl Log {
+    /// With [`LogReader::output_std`]: the standard deviation of each sample, laid out as the outputs are. It is
+    /// positive where there is a sample, and NaN elsewhere.
+    pub fn output_std(&self) -> Option<&[f64]> {
+        self.details.output_std.as_deref()
     }
 
-    fn column(&self, index: usize) -> impl Iterator<Item = f64> {
-        self.values.iter().skip(index).step_by(self.width).copied().filter(|value| !value.is_nan())
+    /// The outputs' columns as the file names them, without a unit in brackets; `column3` for one with no name.
+    pub fn columns(&self) -> &[String] {
+        &self.details.columns
+    }
+
+    /// Where the sample of `output` in `row` of the record came from. `None` for a row that fills a gap.
+    pub fn place(&self, row: usize, output: usize) -> Option<Place> {
+        let Details { origin, places, columns, .. } = &*self.details;
+        let column = places.get(output).filter(|_| row < self.times.len())? + 1;
+        let line = origin.line_of(row, output);
+        (line > 0).then(|| Place { line, column, name: columns[output].clone(), noun: origin.noun })
     }
 }
 
-struct Rows {
-    times: Vec<f64>,
-    lines: Vec<usize>,
-    outputs: Block,
-    inputs: Block,
-    truth: Vec<Option<Block>>,
-}
-
-pub(super) fn read(mut table: Table<'_>, reader: &LogReader) -> Result<Log, IoError> {
-    let mut rows = Rows::read(&mut table, reader)?;
-    let (model, scale, has_time) = (&reader.model, reader.scale(&table), table.has_time());
-    let mut remarks = table.remarks;
-    let sampling = match (model, model.sample_interval()) {
-        (Model::Continuous(_), dt) if has_time && rows.times.len() > 1 => {
-            rows.sampling(dt, scale, &mut remarks)?
-        }
-        (_, Some(dt)) => {
-            if has_time {
-                rows.fill_gaps(dt, scale, &mut remarks)?;
-            } else {
-                rows.times.iter_mut().enumerate().for_each(|(k, time)| *time = time_of_row(k, dt));
-            }
-            Sampling::even(dt)?
-        }
-        (_, None) => {
-            return Err(IoError::format(
-                "a continuous model needs the times of two or more rows; name their column with --time, or give --dt",
-            ));
-        }
-    };
-    let names = model.names().outputs();
-    let silent: Vec<_> = (0..names.len()).filter(|&i| rows.outputs.column(i).next().is_none()).collect();
-    if silent.len() == names.len() {
-        return Err(IoError::format(format!("every sample of {} is missing", list(&reader.outputs))));
-    } else if !silent.is_empty() {
-        remarks.warn(format!("every sample of {} is missing", list(silent.iter().map(|&i| &names[i]))));
+pub(super) fn read(mut table: Table, reader: &LogReader, request: &Request) -> Result<Log, IoError> {
+    let [outputs, inputs, deviations, truth] =
+        [Role::Output, Role::Input, Role::Deviation, Role::Truth].map(|role| request.range(role));
+    for (output, deviation) in outputs.clone().zip(deviations.clone()) {
+        pair_deviations(&mut table, output, deviation)?;
     }
+    order::sort_and_merge(&mut table, request)?;
+    for input in inputs.clone().filter(|_| !reader.keeps_missing_inputs) {
+        if let Some(row) = table.signal(input).iter().position(|value| value.is_nan()) {
+            return Err(table.cell_error(row, input, NO_INPUT));
+        }
+    }
+    let (times, sampling) = steps::sample(&mut table, reader, request)?;
+    check_silence(&mut table, request)?;
     if let Some(offset) = reader.offset {
-        remarks.note(offsets_note(names, &remove_offsets(&mut rows.outputs, offset)));
+        let signals = table.signals[outputs.clone()].iter_mut().flatten();
+        let offsets: Vec<f64> = signals.map(|values| remove_offset(values, offset)).collect();
+        table.remarks.note(offsets_note(request, &offsets));
     }
-    let record = Record::new(model.dimensions(), rows.outputs.values, rows.inputs.values);
-    let has_values = |block: &Block| block.column(0).next().is_some();
+    let places: Vec<usize> = table.header.signals[outputs.clone()].iter().flatten().copied().collect();
+    let columns = places.iter().map(|&place| plain_name(&table.header.names[place], place)).collect();
+    let own_sizes = Dimensions::new(0, inputs.len(), 0, outputs.len());
+    let sizes = reader.model.as_ref().map_or(own_sizes, |model| model.dimensions());
+    let build = if reader.keeps_missing_inputs { Record::with_missing_inputs } else { Record::new };
+    let record = build(sizes, interleave(&mut table, outputs), interleave(&mut table, inputs));
+    let output_std = reader.output_std.as_ref().map(|_| interleave(&mut table, deviations));
+    let has_values = |values: &Vec<f64>| values.iter().any(|value| !value.is_nan());
     Ok(Log {
-        times: rows.times,
+        times,
         sampling,
         record: record.map_err(|error| IoError::Format(error.to_string()))?,
-        truth: rows.truth.into_iter().map(|block| Some(block.filter(has_values)?.values)).collect(),
-        remarks,
+        truth: table.signals.drain(truth).map(|values| values.filter(has_values)).collect(),
+        remarks: table.remarks,
+        details: Box::new(Details { output_std, origin: table.origin, places, columns }),
     })
 }
 
-fn remove_offsets(outputs: &mut Block, offset: Offset) -> Vec<f64> {
-    let of_column = |index| {
-        let first = outputs.column(index).next().unwrap_or(f64::NAN);
-        match offset {
-            Offset::First => first,
-            // Summing about the first sample keeps the digits of a small signal on a large offset.
-            Offset::Mean => {
-                first
-                    + outputs.column(index).map(|y| y - first).sum::<f64>()
-                        / outputs.column(index).count() as f64
-            }
-        }
+fn plain_name(name: &str, place: usize) -> String {
+    match split_unit(name).0 {
+        _ if name.is_empty() => format!("column{}", place + 1),
+        bare if !bare.is_empty() && name.ends_with([')', ']']) && name.contains(' ') => bare.into(),
+        _ => name.into(),
+    }
+}
+
+/// Leaves a deviation just where its output has a sample, and fails if one is not positive.
+fn pair_deviations(table: &mut Table, output: usize, deviation: usize) -> Result<(), IoError> {
+    let pairs = table.signal(output).iter().zip(table.signal(deviation));
+    let paired: Vec<f64> = pairs.clone().map(|(y, &std)| if y.is_nan() { f64::NAN } else { std }).collect();
+    let is_usable = |std: f64| std > 0.0 && (std * std).is_normal();
+    if let Some(row) = pairs.clone().position(|(y, &std)| !y.is_nan() && !is_usable(std)) {
+        let problem =
+            "a sample needs a positive standard deviation; correct it, or empty the sample's own cell";
+        return Err(table.cell_error(row, deviation, problem));
+    }
+    table.signals[deviation] = Some(paired);
+    Ok(())
+}
+
+/// Warns of outputs with no sample, and fails if that is all of them.
+fn check_silence(table: &mut Table, request: &Request) -> Result<(), IoError> {
+    let outputs = request.range(Role::Output);
+    let is_silent = |&output: &usize| table.signal(output).iter().all(|value| value.is_nan());
+    let silent: Vec<_> =
+        outputs.clone().filter(is_silent).map(|output| &request.signals[output].name).collect();
+    let problem = format!("every sample of {} is missing", list(&silent));
+    match silent.len() {
+        0 => {}
+        count if count == outputs.len() => return Err(IoError::Format(problem)),
+        _ => table.remarks.warn(problem),
+    }
+    Ok(())
+}
+
+fn remove_offset(values: &mut [f64], offset: Offset) -> f64 {
+    let samples = || values.iter().filter(|value| !value.is_nan());
+    let first = samples().next().copied().unwrap_or(f64::NAN);
+    let offset = match offset {
+        Offset::First => first,
+        // Summing about the first sample keeps the digits of a small signal on a large offset.
+        Offset::Mean => first + samples().map(|y| y - first).sum::<f64>() / samples().count() as f64,
     };
-    let offsets: Vec<f64> = (0..outputs.width).map(of_column).collect();
-    outputs.values.iter_mut().zip(offsets.iter().cycle()).for_each(|(value, offset)| *value -= offset);
-    offsets
+    values.iter_mut().for_each(|value| *value -= offset);
+    offset
 }
 
-impl Rows {
-    fn read(table: &mut Table<'_>, reader: &LogReader) -> Result<Self, IoError> {
-        let block = |width| Block { width, values: Vec::new() };
-        let mut rows = Self {
-            times: Vec::new(),
-            lines: Vec::new(),
-            outputs: block(reader.outputs.len()),
-            inputs: block(reader.inputs.len()),
-            truth: table.has_truth().map(|present| present.then(|| block(1))).collect(),
-        };
-        let most = rows.most();
-        while table.advance()? {
-            check_length(rows.times.len() + 1, most)?;
-            let (outputs, rest) = table.values.split_at(rows.outputs.width);
-            let (inputs, truth) = rest.split_at(rows.inputs.width);
-            rows.times.push(table.time);
-            rows.lines.push(table.line());
-            rows.outputs.values.extend_from_slice(outputs);
-            rows.inputs.values.extend_from_slice(inputs);
-            for (block, &value) in rows.truth.iter_mut().zip(truth) {
-                block.iter_mut().for_each(|block| block.values.push(value));
-            }
-        }
-        table.finish().map(|()| rows)
+/// Takes some signals out of the table, row after row.
+fn interleave(table: &mut Table, signals: Range<usize>) -> Vec<f64> {
+    let mut columns: Vec<Vec<f64>> = table.signals[signals].iter_mut().filter_map(Option::take).collect();
+    if columns.len() <= 1 {
+        return columns.pop().unwrap_or_default();
     }
-
-    /// The most rows that may be held.
-    fn most(&self) -> usize {
-        LOG_NUMBERS / (1 + self.outputs.width + self.inputs.width + self.truth.iter().flatten().count())
+    let mut values = Vec::with_capacity(table.rows * columns.len());
+    for row in 0..table.rows {
+        values.extend(columns.iter().map(|column| column[row]));
     }
-
-    /// Checks that the times rise, and gives the median of the first intervals.
-    fn usual_interval(&self) -> Result<f64, IoError> {
-        let pairs = || self.times.windows(2);
-        pairs().zip(&self.lines[1..]).try_for_each(|(pair, &line)| check_rise(pair[0], pair[1], line))?;
-        let mut intervals: Vec<f64> = pairs().take(101).map(|pair| pair[1] - pair[0]).collect();
-        intervals.sort_by(f64::total_cmp);
-        Ok(intervals.get(intervals.len() / 2).copied().unwrap_or(f64::NAN))
-    }
-
-    /// A continuous model is sampled at the stamps themselves.
-    fn sampling(&self, dt: Option<f64>, scale: Scale, remarks: &mut Remarks) -> Result<Sampling, IoError> {
-        let scale = scale.settle(self.usual_interval()?, dt, remarks);
-        let mut times: Vec<f64> = self.times.iter().map(|time| time * scale).collect();
-        let sampling = Sampling::at(&times)?;
-        if sampling.even_interval().is_some() {
-            return Ok(sampling);
-        }
-        let Some(interval) = even_interval(&self.times, dt.map(|dt| dt / scale)) else {
-            remarks.note("the times are uneven, so the model is discretized for each interval");
-            return Ok(sampling);
-        };
-        let (first, interval) = (times[0], interval * scale);
-        remarks.note(format!(
-            "the times are even but for their rounding, and are taken {} apart",
-            rounded(interval)
-        ));
-        times.iter_mut().enumerate().for_each(|(k, time)| *time = first + k as f64 * interval);
-        Ok(Sampling::at(&times)?)
-    }
-
-    /// A discrete model gets a row for each of its steps.
-    fn fill_gaps(&mut self, dt: f64, scale: Scale, remarks: &mut Remarks) -> Result<(), IoError> {
-        if self.times.len() == 1 {
-            return Ok(());
-        }
-        let mut grid = Grid::new(self.times[0], self.usual_interval()?, dt, scale, remarks);
-        if grid.is_consecutive(&self.times) {
-            return Ok(());
-        }
-        let mut missing = vec![0; self.times.len()];
-        for (k, count) in missing.iter_mut().enumerate().skip(1) {
-            *count = grid.place(self.times[k], self.lines[k])?;
-        }
-        grid.finish(self.inputs.width > 0, remarks)?;
-        check_length(missing.len() + missing.iter().sum::<usize>(), self.most())?;
-        self.outputs.open_gaps(&missing, false);
-        self.inputs.open_gaps(&missing, true);
-        self.truth.iter_mut().flatten().for_each(|block| block.open_gaps(&missing, false));
-        let mut times = vec![self.times[0]];
-        for (pair, &count) in self.times.windows(2).zip(&missing[1..]) {
-            times.extend((1..=count).map(|k| time_in_gap(pair[0], pair[1], k, count)).chain([pair[1]]));
-        }
-        self.times = times;
-        Ok(())
-    }
-}
-
-fn check_length(rows: usize, most: usize) -> Result<(), IoError> {
-    if rows <= most {
-        return Ok(());
-    }
-    let remedy = "split it, or pass it on standard input to a causal method";
-    Err(IoError::Limit { what: "the log".into(), limit: LOG_NUMBERS, unit: "numbers", remedy })
+    values
 }

@@ -2,7 +2,7 @@
 
 use uie_model::{Matrix, Model, ModelBuilder, ModelError};
 
-use super::variables::{Value, Variable};
+use crate::arrays::{Value, Variable};
 use crate::text::rounded;
 use crate::{IoError, Remarks};
 
@@ -30,25 +30,19 @@ impl Domain {
 
 /// The value of a valid `Ts`. As in MATLAB, 0 means continuous, and −1 discrete with no stated interval.
 pub(super) fn interval(variable: &Variable) -> Option<f64> {
-    let Value::Numbers(list) = &variable.value else { return None };
-    let [matrix] = list.as_slice() else { return None };
-    (matrix.shape() == (1, 1))
-        .then(|| matrix[(0, 0)])
-        .filter(|&ts| ts == -1.0 || (0.0..f64::INFINITY).contains(&ts))
+    let Value::Numbers(array) = &variable.value else { return None };
+    array.scalar().filter(|&ts| ts == -1.0 || (0.0..f64::INFINITY).contains(&ts))
 }
 
 /// The domain, from `Ts` if it is `stated`. The sum of A's poles is a check: it is negative for every stable
 /// continuous model, and positive for nearly every sampled one.
 pub(super) fn infer(
     stated: Option<&Variable>,
-    a: &[Matrix],
+    a: Option<&Matrix>,
     remarks: &mut Remarks,
 ) -> Result<Domain, IoError> {
     const CHOOSE: &str = "give --domain continuous, or --domain discrete --dt DT";
-    let trace = match a {
-        [a] => a.diagonal().column_vector().sum(),
-        _ => f64::NAN,
-    };
+    let trace = a.map_or(f64::NAN, |a| a.diagonal().column_vector().sum());
     let Some(variable) = stated else {
         // MATLAB's ss(A, B, C, D) is continuous too.
         if trace <= 0.0 {
@@ -70,8 +64,19 @@ pub(super) fn infer(
     let (domain, word) =
         if interval == 0.0 { (Domain::Continuous, "continuous") } else { (Domain::Discrete, "discrete") };
     remarks.note(format!("{word} time, since {name} is {}; --domain overrides that", rounded(interval)));
-    if domain == Domain::Discrete && trace < 0.0 {
+    if domain == Domain::Discrete && a.is_some_and(|a| looks_continuous(a, trace)) {
         remarks.warn("A looks like that of a continuous model; if it is, give --domain continuous");
     }
     Ok(domain)
+}
+
+/// Damping makes the trace negative. Without damping it is zero, and the poles lie on the imaginary axis or in
+/// pairs about it. A discrete model with that trace has its poles elsewhere in the unit disc, as a rule.
+fn looks_continuous(a: &Matrix, trace: f64) -> bool {
+    if trace.abs() > 1e-6 * a.diagonal().column_vector().norm_l1() {
+        return trace < 0.0;
+    }
+    let Some(poles) = crate::poles::of(a.as_ref()) else { return true };
+    let radius = poles.iter().map(|pole| pole.norm()).fold(0.0, f64::max);
+    a.norm_max() > 0.0 && (radius > 1.0 + 1e-6 || poles.iter().all(|pole| pole.re.abs() <= 1e-6 * radius))
 }

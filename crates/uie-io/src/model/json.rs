@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde_json::ser::{Formatter, Serializer};
 use uie_model::Model;
 
+use super::size;
 use crate::{IoError, text};
 
 pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
@@ -15,6 +16,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
     if text.trim().is_empty() {
         return Err(IoError::format("the model file is empty"));
     }
+    size::check_json(&text)?;
     serde_json::from_str(&text).map_err(|error| {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
         let near = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
@@ -25,7 +27,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
         } else if near.starts_with('`') {
             "; remove the code fence"
         } else if !text.trim_start().starts_with('{') {
-            "; a model is a JSON object, a MAT file (v5 to v7) or an npz file, and comes before the log"
+            "; a model is a JSON object, a MAT file (v4 to v7) or an npz file, and comes before the log"
         } else if error.to_string().contains("EOF while parsing") {
             "; the file is cut short"
         } else {

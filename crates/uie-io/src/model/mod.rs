@@ -1,13 +1,11 @@
-//! Model files. `mat` and `npz` give named `variables`, from which `select` picks a model.
+//! Model files. A MAT or npz file gives named variables, from which `select` picks a model.
 
 mod domain;
 mod json;
-mod mat;
-mod npz;
 mod scope;
 mod select;
+mod size;
 mod unknown;
-mod variables;
 
 use std::fs::File;
 use std::io::Read;
@@ -19,11 +17,11 @@ pub use domain::Domain;
 pub use json::write_model;
 pub use unknown::Unknown;
 
-use crate::limits::{Allowance, MODEL_BYTES};
+use crate::limits::{Allowance, Budget, MODEL_BYTES, SMALLER_MODEL};
 use crate::text::rounded;
-use crate::{IoError, Remarks};
+use crate::{IoError, Remarks, arrays};
 
-/// Reads a model from JSON, a MATLAB file (v5 to v7) or a NumPy npz file. The content tells which it is.
+/// Reads a model from JSON, a MATLAB file (v4 to v7) or a NumPy npz file. The content tells which it is.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct ModelReader {
@@ -88,14 +86,16 @@ impl ModelReader {
         source.take(MODEL_BYTES as u64 + 1).read_to_end(&mut bytes)?;
         check_size(bytes.len())?;
         let mut remarks = Remarks::default();
-        let wanted = |name: &str| select::is_wanted(name, self);
-        let mut model = if mat::is_mat(&bytes) {
-            select::model(&mat::read(&bytes, &wanted)?, self, &mut remarks)?
-        } else if npz::is_numpy(&bytes) {
-            select::model(&npz::read(&bytes, &wanted)?, self, &mut remarks)?
-        } else {
-            self.read_json(&bytes, &mut remarks)?
-        };
+        if !arrays::recognises(&bytes) {
+            return self.adjust(json::read(&bytes)?);
+        }
+        let variables =
+            arrays::read(&bytes, &|name| select::is_wanted(name, self), &mut Budget::for_model())?;
+        let model = select::model(&variables, self, &mut remarks)?;
+        self.with_dt(model, remarks)
+    }
+
+    fn with_dt(&self, mut model: Model, mut remarks: Remarks) -> Result<LoadedModel, IoError> {
         if let Some(dt) = self.dt.filter(|&dt| Some(dt) != model.sample_interval()) {
             if let Model::Discrete(model) = &model {
                 let (new, old) = (rounded(dt), rounded(model.dt()));
@@ -106,8 +106,8 @@ impl ModelReader {
         Ok(LoadedModel { model, remarks })
     }
 
-    fn read_json(&self, bytes: &[u8], remarks: &mut Remarks) -> Result<Model, IoError> {
-        let model = json::read(bytes)?;
+    /// Applies the options to a model that is in memory, as to one in a JSON file.
+    pub fn adjust(&self, model: Model) -> Result<LoadedModel, IoError> {
         let idle = [
             ("--domain", self.domain.is_some_and(|domain| domain != Domain::of(&model))),
             ("--struct", self.within.is_some()),
@@ -118,10 +118,15 @@ impl ModelReader {
                 "{flag} is for MAT and npz files; edit a JSON model itself"
             )));
         }
-        self.unknown.iter().try_fold(model, |model, columns| unknown::split(model, columns, remarks))
+        let mut remarks = Remarks::default();
+        let model = self
+            .unknown
+            .iter()
+            .try_fold(model, |model, columns| unknown::split(model, columns, &mut remarks))?;
+        self.with_dt(model, remarks)
     }
 }
 
 fn check_size(bytes: usize) -> Result<(), IoError> {
-    Allowance::new(MODEL_BYTES, "bytes").take(bytes, "the model file")
+    Allowance::new(MODEL_BYTES, "bytes", SMALLER_MODEL).take(bytes, "the model file")
 }

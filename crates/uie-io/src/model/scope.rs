@@ -1,13 +1,12 @@
 //! Finding the model in a file: at the top level, or in a struct.
 
-use super::mat;
-use super::variables::{Value, Variable};
 use crate::IoError;
+use crate::arrays::{Value, Variable};
 use crate::text::{list, shorten};
 
 /// The variable `name`, unless it is an empty array, as MATLAB leaves what is unset.
 pub(super) fn find<'a>(scope: &'a [Variable], name: &str) -> Option<&'a Variable> {
-    let is_empty = |value: &Value| matches!(value, Value::Numbers(list) if list.is_empty());
+    let is_empty = |value: &Value| matches!(value, Value::Numbers(array) if array.len() == 0);
     scope.iter().find(|variable| variable.name == name && !is_empty(&variable.value))
 }
 
@@ -49,14 +48,27 @@ pub(super) fn find_scope<'a>(
             format!("choose the model with --struct, from: {choices} (a dot is the top level)")
         }
         (_, Some((name, class))) => format!(
-            "{} is an opaque {class} object, which only MATLAB can read; save its matrices with: {}",
-            shorten(&name),
-            mat::export_line(&name)
+            "{0} is an opaque {class} object, which only MATLAB can read; save its matrices with: \
+             [A, B, C, D, Ts] = ssdata({0}); save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7')",
+            shorten(&name)
         ),
+        _ if all.iter().any(|(_, scope)| has(scope, ["M", "m"]) && has(scope, ["K", "k"])) => {
+            "this is a structure, which needs forces and sensors; name this file in a JSON model such as \
+             {\"M\": \"FILE.mat\", \"K\": \"FILE.mat\", \"damping\": 0.02, \"forces\": [{\"dof\": 1}], \
+             \"sensors\": [{\"dof\": 1, \"kind\": \"acceleration\"}]}"
+                .into()
+        }
+        _ if matches!(variables, [only] if only.name.is_empty()) => {
+            "an npy file holds one array only; save the model with numpy.savez('model.npz', A=A, B=B, C=C, D=D, Ts=Ts)"
+                .into()
+        }
         _ if variables.is_empty() => "the file holds no variables".into(),
         _ => format!(
             "a model needs the matrices A and C, by those names, but the file has {}",
-            list(variables.iter().map(|variable| &variable.name))
+            list(variables.iter().map(|variable| match &variable.value {
+                Value::TooLarge => format!("{} (past the size limit)", variable.name),
+                _ => variable.name.clone(),
+            }))
         ),
     }))
 }

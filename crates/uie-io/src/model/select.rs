@@ -3,12 +3,12 @@
 //! Such a file is often a whole workspace, where `Q` and `R` may weigh a regulator and `g` may be gravity. So
 //! each variable that is taken is named in the remarks, and so is each that is left.
 
-use uie_model::{Key, Matrix, Model, ModelBuilder, ModelError};
+use uie_model::{Key, MAX_DIMENSION, Matrix, Model, ModelBuilder, ModelError};
 
 use super::scope::{find, find_scope};
-use super::variables::{Value, Variable, product};
+use super::size::{Footprint, check_steps};
 use super::{Domain, ModelReader, Unknown, domain, unknown};
-use crate::limits::{Allowance, MODEL_NUMBERS};
+use crate::arrays::{Array, Value, Variable};
 use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
 
@@ -33,10 +33,13 @@ pub(super) fn model(
     let (path, scope) = find_scope(variables, reader.within.as_deref())?;
     let lower_case =
         !(find(scope, "A").is_some() && find(scope, "C").is_some()) && find(scope, "a").is_some();
-    let mut picker = Picker { scope, lower_case, builder: Model::builder(), used: Vec::new(), remarks };
+    let footprint = Footprint::new(0);
+    let mut picker =
+        Picker { scope, lower_case, builder: Model::builder(), footprint, used: Vec::new(), remarks };
     let (n, p) = picker.plant(reader)?;
     picker.noise(reader, n, p)?;
-    picker.start(n);
+    picker.start(n)?;
+    picker.footprint.check_whole()?;
     let domain = picker.time(reader)?;
     picker.check_unsupported(n);
     let model = domain.build(std::mem::take(&mut picker.builder)).map_err(explain)?;
@@ -82,34 +85,34 @@ fn fits((rows, columns): (usize, usize), shape: Shape) -> bool {
     shape.0.is_none_or(|wanted| wanted == rows) && shape.1.is_none_or(|wanted| wanted == columns)
 }
 
-/// The variable's matrices. A vector is turned if only then it has the `shape`, as NumPy's have no direction.
-fn matrices(variable: &Variable, shape: Shape) -> Result<Vec<Matrix>, IoError> {
-    let kind = match &variable.value {
-        Value::Numbers(list) => {
-            let (rows, columns) = list[0].shape();
-            let turn =
-                rows.min(columns) == 1 && !fits((rows, columns), shape) && fits((columns, rows), shape);
-            return Ok(list
-                .iter()
-                .map(|m| if turn { m.transpose().to_owned() } else { m.clone() })
-                .collect());
-        }
-        Value::Texts(_) => "text",
-        Value::Struct(_) => "a struct",
-        Value::Object(_) => "an object",
-        Value::Other(kind) => kind,
-    };
-    Err(IoError::Format(format!(
-        "the variable {} is {kind}, but must be a real matrix",
-        shorten(&variable.name)
-    )))
+/// A variable as a matrix, or as one for each step.
+struct Oriented<'a> {
+    array: &'a Array,
+    turned: bool,
 }
 
-/// A model keeps the joint covariance of w and v, and its factor, for each step of a time-varying part of it.
-fn check_noise_size(variable: &Variable, order: usize) -> Result<(), IoError> {
-    let Value::Numbers(list) = &variable.value else { return Ok(()) };
-    let what = format!("the noise covariance that {} is part of", shorten(&variable.name));
-    Allowance::new(MODEL_NUMBERS, "numbers").take(product(&[list.len(), order.max(8), order.max(8)]), &what)
+impl<'a> Oriented<'a> {
+    /// A vector is turned if only then it has the `shape`, as NumPy's have no direction.
+    fn new(variable: &'a Variable, shape: Shape) -> Result<Self, IoError> {
+        let Value::Numbers(array) = &variable.value else {
+            let (name, kind) = (shorten(&variable.name), variable.value.kind());
+            return Err(IoError::Format(format!("the variable {name} is {kind}, but must be a real matrix")));
+        };
+        let Array { rows, columns, .. } = *array;
+        let turned = rows.min(columns) == 1 && !fits((rows, columns), shape) && fits((columns, rows), shape);
+        Ok(Self { array, turned })
+    }
+
+    fn shape(&self) -> (usize, usize) {
+        let Array { rows, columns, .. } = *self.array;
+        if self.turned { (columns, rows) } else { (rows, columns) }
+    }
+
+    fn matrix(&self, step: usize) -> Matrix {
+        let (rows, columns) = self.shape();
+        let entry = |i, j| if self.turned { self.array.get(step, j, i) } else { self.array.get(step, i, j) };
+        Matrix::from_fn(rows, columns, entry)
+    }
 }
 
 struct Picker<'a> {
@@ -117,6 +120,7 @@ struct Picker<'a> {
     /// Whether the file has `a`, `b`, `c` and `d`. Only then is a small `d` or `r` taken for a matrix.
     lower_case: bool,
     builder: ModelBuilder,
+    footprint: Footprint,
     used: Vec<&'a str>,
     remarks: &'a mut Remarks,
 }
@@ -131,6 +135,13 @@ impl<'a> Picker<'a> {
         }
     }
 
+    fn array(&self, name: &str) -> Option<&'a Array> {
+        match &self.find(name)?.value {
+            Value::Numbers(array) => Some(array),
+            _ => None,
+        }
+    }
+
     fn edit(&mut self, variable: &'a Variable, change: impl FnOnce(ModelBuilder) -> ModelBuilder) {
         self.used.push(&variable.name);
         self.builder = change(std::mem::take(&mut self.builder));
@@ -138,24 +149,26 @@ impl<'a> Picker<'a> {
 
     /// Takes `variable` as the matrix `key`, and gives its shape. A scalar 0 is a zero matrix of any shape.
     fn take(&mut self, key: Key, variable: &'a Variable, shape: Shape) -> Result<(usize, usize), IoError> {
-        let mut list = matrices(variable, shape)?;
-        let found = list[0].shape();
-        let is_zero = list.len() == 1 && found == (1, 1) && list[0][(0, 0)] == 0.0;
-        self.edit(variable, |builder| match list.len() {
+        let found = Oriented::new(variable, shape)?;
+        let steps = found.array.steps;
+        check_steps(&variable.name, steps)?;
+        self.footprint.add(key.name(), &variable.name, steps, found.shape())?;
+        let is_zero = found.array.scalar() == Some(0.0);
+        self.edit(variable, |builder| match steps {
             _ if is_zero && matches!(key, Key::D | Key::H | Key::S) => builder,
-            1 => builder.matrix(key, list.remove(0)),
-            _ => builder.table(key, list),
+            1 => builder.matrix(key, found.matrix(0)),
+            _ => builder.table(key, (0..steps).map(|step| found.matrix(step))),
         });
-        Ok(found)
+        Ok(found.shape())
     }
 
     /// The variable `name`, unless its shape shows that it is something else.
-    fn fitting(&mut self, name: &str, shape: Shape) -> Option<(&'a Variable, Vec<Matrix>)> {
+    fn fitting(&mut self, name: &str, shape: Shape) -> Option<(&'a Variable, Oriented<'a>)> {
         let variable = self.find(name)?;
-        let found = match matrices(variable, shape) {
-            Ok(list) if fits(list[0].shape(), shape) => return Some((variable, list)),
-            Ok(list) => format!("is {}×{}", list[0].nrows(), list[0].ncols()),
-            Err(_) => "is not a real matrix".into(),
+        let found = match Oriented::new(variable, shape) {
+            Ok(found) if fits(found.shape(), shape) => return Some((variable, found)),
+            Ok(found) => format!("is {}×{}", found.shape().0, found.shape().1),
+            Err(_) => format!("is {}", variable.value.kind()),
         };
         let size = |length: Option<usize>| length.map_or("q".into(), |length| length.to_string());
         self.remarks.warn(format!(
@@ -207,7 +220,6 @@ impl<'a> Picker<'a> {
                 let absent =
                     || IoError::Format(format!("--noise names {name}, but the file has no such variable"));
                 let variable = find(self.scope, name).or(self.find(name)).ok_or_else(absent)?;
-                check_noise_size(variable, n + p)?;
                 self.take(*key, variable, shape(*key))?;
             }
             return Ok(());
@@ -215,7 +227,6 @@ impl<'a> Picker<'a> {
         let mut taken = Vec::new();
         for key in [Key::Q, Key::R] {
             if let Some((variable, _)) = self.fitting(key.name(), shape(key)) {
-                check_noise_size(variable, n + p)?;
                 self.take(key, variable, shape(key))?;
                 taken.push(variable.name.as_str());
             }
@@ -234,19 +245,21 @@ impl<'a> Picker<'a> {
         Ok(())
     }
 
-    fn start(&mut self, n: usize) {
-        if let Some((variable, list)) = self.fitting("x0", (Some(n), Some(1))) {
-            self.edit(variable, |builder| builder.x0(list[0].col_as_slice(0)));
+    fn start(&mut self, n: usize) -> Result<(), IoError> {
+        if let Some((variable, found)) = self.fitting("x0", (Some(n), Some(1))) {
+            self.edit(variable, |builder| builder.x0(found.matrix(0).col_as_slice(0)));
         }
-        if let Some((variable, list)) = self.fitting("P0", (Some(n), Some(n))) {
-            self.edit(variable, |builder| builder.p0(&list[0]));
+        if let Some((variable, found)) = self.fitting("P0", (Some(n), Some(n))) {
+            self.footprint.add("P0", &variable.name, 1, found.shape())?;
+            self.edit(variable, |builder| builder.p0(found.matrix(0)));
         }
+        Ok(())
     }
 
     fn time(&mut self, reader: &ModelReader) -> Result<Domain, IoError> {
         let stated = INTERVALS.iter().find_map(|name| find(self.scope, name));
-        let a = self.find("A").map_or(Ok(Vec::new()), |a| matrices(a, (None, None)))?;
-        let domain = reader.domain.map_or_else(|| domain::infer(stated, &a, self.remarks), Ok)?;
+        let a = self.array("A").filter(|a| a.steps == 1).map(|a| a.matrix(0));
+        let domain = reader.domain.map_or_else(|| domain::infer(stated, a.as_ref(), self.remarks), Ok)?;
         if let Some((variable, interval)) = stated.zip(stated.and_then(domain::interval)) {
             self.edit(variable, |builder| if interval > 0.0 { builder.dt(interval) } else { builder });
         }
@@ -255,16 +268,16 @@ impl<'a> Picker<'a> {
 
     /// Warns of the parts of a MATLAB model that change its meaning, and that a model here cannot have.
     fn check_unsupported(&mut self, n: usize) {
-        let first = |variable: Option<&'a Variable>| match &variable?.value {
-            Value::Numbers(list) => list.first(),
-            _ => None,
-        };
-        if first(self.find("E")).is_some_and(|e| e.shape() == (n, n) && *e != Matrix::identity(n, n)) {
+        let square = self.array("E").filter(|e| (e.rows, e.columns) == (n, n));
+        if square.is_some_and(|e| e.matrix(0) != Matrix::identity(n, n)) {
             self.remarks
                 .warn("did not use E; if the model is E dx/dt = A x + B u, save E\\A and E\\B as A and B");
         }
         for name in DELAYS {
-            if first(find(self.scope, name)).is_some_and(|delay| delay.norm_max() > 0.0) {
+            if self
+                .array(name)
+                .is_some_and(|delay| delay.len() > MAX_DIMENSION || delay.matrix(0).norm_max() > 0.0)
+            {
                 self.remarks
                     .warn(format!("did not use {name}; turn delays into states with absorbDelay or pade"));
             }

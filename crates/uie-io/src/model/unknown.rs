@@ -5,9 +5,8 @@ use std::str::FromStr;
 use uie_model::{Key, Matrix, Model, Stage};
 
 use super::Domain;
-use super::variables::product;
-use crate::limits::{Allowance, MODEL_NUMBERS};
-use crate::text::{list, shorten};
+use crate::limits::{Allowance, MODEL_NUMBERS, SMALLER_MODEL, product};
+use crate::text::{list, shorten, split_names};
 use crate::{IoError, Remarks};
 
 /// Which columns of B and D are unknown inputs. Parses from `all`, `none`, or a list such as `1,3`.
@@ -27,7 +26,7 @@ impl FromStr for Unknown {
         Ok(match text.trim() {
             "all" => Self::All,
             "none" => Self::Columns(Vec::new()),
-            _ => Self::Columns(text.split(',').map(|item| item.trim().into()).collect()),
+            _ => Self::Columns(split_names(text)),
         })
     }
 }
@@ -92,7 +91,8 @@ pub(super) fn split(model: Model, unknown: &Unknown, remarks: &mut Remarks) -> R
                 // A constant matrix beside a varying one is now stored for each step.
                 let (steps, mut cursor) = (model.steps().unwrap_or(1), model.cursor());
                 let numbers = product(&[steps, rows, sizes.inputs + sizes.unknown_inputs]);
-                Allowance::new(MODEL_NUMBERS, "numbers").take(numbers, "the table of input matrices")?;
+                Allowance::new(MODEL_NUMBERS, "numbers", SMALLER_MODEL)
+                    .take(numbers, "the table of input matrices")?;
                 let tables = (0..steps).map(|k| cursor.at(k).map(regroup));
                 let (known, unknown): (Vec<_>, Vec<_>) = tables.collect::<Result<_, _>>()?;
                 builder = builder.table(keys[0], known).table(keys[1], unknown);

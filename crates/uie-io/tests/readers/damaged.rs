@@ -4,7 +4,6 @@ use std::io::{self, Read, Write};
 
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 use uie_io::{IoError, LogReader, ModelReader, Unknown, limits};
 
 use crate::models::json;
@@ -63,12 +62,7 @@ fn pieces() -> impl Strategy<Value = Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 4000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::seeded(4000))]
 
     #[test]
     fn a_damaged_model_is_refused_or_valid(

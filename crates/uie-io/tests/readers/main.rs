@@ -2,12 +2,17 @@
 
 mod damaged;
 mod dialects;
+mod formats;
 mod models;
+mod rigs;
+mod saved;
 mod times;
 mod writers;
 
 use std::fmt::Debug;
 
+use proptest::prelude::ProptestConfig;
+use proptest::test_runner::RngSeed;
 use uie_io::{IoError, Log, LogReader, Model};
 
 /// One state, the unknown input d1 and the outputs y1 and y2, in steps of 0.5.
@@ -25,6 +30,15 @@ fn read(text: impl AsRef<[u8]>) -> Result<Log, IoError> {
 
 fn sample(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/files/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
 }
 
 /// Numbers in a form in which NaN equals NaN.

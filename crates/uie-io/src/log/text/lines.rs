@@ -26,6 +26,16 @@ pub(super) struct Lines<'a> {
     /// The byte that ended the current line, unless the file did.
     ending: Option<u8>,
     exhausted: bool,
+    /// Whether used lines stay in the buffer, to go back to.
+    remembers: bool,
+}
+
+/// A place between two lines.
+#[derive(Clone, Copy)]
+pub(super) struct Position {
+    offset: usize,
+    number: usize,
+    ending: Option<u8>,
 }
 
 impl<'a> Lines<'a> {
@@ -39,6 +49,7 @@ impl<'a> Lines<'a> {
             inner_ends: 0,
             ending: None,
             exhausted: false,
+            remembers: false,
         })
     }
 
@@ -52,6 +63,18 @@ impl<'a> Lines<'a> {
 
     pub(super) fn is_terminated(&self) -> bool {
         self.ending.is_some()
+    }
+
+    /// The place after the current line. Lines are kept from now until [`go_back`](Self::go_back).
+    pub(super) fn remember(&mut self) -> Position {
+        self.remembers = true;
+        Position { offset: self.unused.start, number: self.number + self.inner_ends, ending: self.ending }
+    }
+
+    pub(super) fn go_back(&mut self, position: Position) {
+        Position { offset: self.unused.start, number: self.number, ending: self.ending } = position;
+        self.inner_ends = 0;
+        self.remembers = false;
     }
 
     /// Moves to the next line, if there is one.
@@ -97,8 +120,10 @@ impl<'a> Lines<'a> {
 
     /// Reads once more. False at the end of the file.
     fn fill(&mut self) -> Result<bool, IoError> {
-        self.buffer.copy_within(self.unused.clone(), 0);
-        (self.unused, self.line) = (0..self.unused.len(), 0..0);
+        if !self.remembers {
+            self.buffer.copy_within(self.unused.clone(), 0);
+            (self.unused, self.line) = (0..self.unused.len(), 0..0);
+        }
         self.buffer.resize(self.buffer.len().max(self.unused.end + BLOCK), 0);
         while !self.exhausted {
             match self.source.read(&mut self.buffer[self.unused.end..]) {
@@ -126,10 +151,11 @@ fn opens_quote(before: &[u8]) -> bool {
 pub(super) struct Delimiter(u8);
 
 impl Delimiter {
+    pub(super) const TAB: Self = Self(b'\t');
     pub(super) const SEMICOLON: Self = Self(b';');
     pub(super) const COMMA: Self = Self(b',');
     pub(super) const SPACE: Self = Self(b' ');
-    pub(super) const ALL: [Self; 5] = [Self(b'\t'), Self::SEMICOLON, Self::COMMA, Self(b'|'), Self::SPACE];
+    pub(super) const ALL: [Self; 5] = [Self::TAB, Self::SEMICOLON, Self::COMMA, Self(b'|'), Self::SPACE];
 
     /// Finds the cells of `line`, without their padding and their enclosing quotes.
     pub(super) fn split(self, line: &[u8], cells: &mut Vec<Range<usize>>) {

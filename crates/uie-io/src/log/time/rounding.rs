@@ -4,7 +4,7 @@
 const COARSEST: f64 = 0.2;
 
 /// The interval of an even clock that prints as `times`, which rise; `preferred` if that is one.
-pub(super) fn even_interval(times: &[f64], preferred: Option<f64>) -> Option<f64> {
+pub(in crate::log) fn even_interval(times: &[f64], preferred: Option<f64>) -> Option<f64> {
     let (&first, &last) = (times.first()?, times.last()?);
     let count = (times.len() - 1) as f64;
     let mean = (last - first) / count;

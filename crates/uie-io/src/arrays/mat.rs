@@ -7,13 +7,15 @@ use std::io::Read;
 
 use flate2::bufread::ZlibDecoder;
 
-use super::variables::{Budget, Kind, NOT_READ, Raw, Value, Variable, Wanted, product};
+use super::array::Order;
+use super::{Array, Encoding, Kind, MOST_NAMES, NOT_READ, Raw, TOO_MANY_NAMES, Value, Variable, Wanted};
 use crate::IoError;
-use crate::limits::{Allowance, NESTING};
-use crate::text::{decode, shorten};
+use crate::limits::{Allowance, Budget, NESTING, product};
+use crate::text::decode;
 
 const HEADER: usize = 128;
-const SAVE: &str = "save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7')";
+/// An array's class, sizes and name lie within this many bytes of its start.
+const ARRAY_HEAD: usize = 512;
 
 /// The types of elements.
 const ARRAY: u32 = 14;
@@ -29,56 +31,46 @@ const SPARSE: usize = 5;
 const DOUBLE: usize = 6;
 const UINT64: usize = 15;
 const OPAQUE: usize = 17;
+const LOGICAL_FLAG: usize = 0x200;
 const COMPLEX_FLAG: usize = 0x800;
-
-/// The MATLAB line that saves the `ss` object `name` in a readable form.
-pub(super) fn export_line(name: &str) -> String {
-    format!("[A, B, C, D, Ts] = ssdata({}); {SAVE}", shorten(name))
-}
 
 /// True also for the kinds of `.mat` file that are refused.
 pub(super) fn is_mat(bytes: &[u8]) -> bool {
     let marked = matches!(bytes.get(HEADER - 4..HEADER), Some(b"\0\x01IM" | b"\x01\0MI"));
     marked
-        || [&b"MATLAB"[..], b"\x89HDF", b"# Created by Octave"].iter().any(|start| bytes.starts_with(start))
+        || [&b"MATLAB 5.0 MAT"[..], b"MATLAB 7.3 MAT", b"\x89HDF", b"# Created by Octave"]
+            .iter()
+            .any(|start| bytes.starts_with(start))
 }
 
-pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>) -> Result<Vec<Variable>, IoError> {
+pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>, budget: &mut Budget) -> Result<Vec<Variable>, IoError> {
     let big_endian = match bytes.get(HEADER - 4..HEADER) {
         Some(b"\0\x01IM") => false,
         Some(b"\x01\0MI") => true,
         _ if bytes.starts_with(b"MATLAB 5") => return Err(IoError::damaged("its header is not whole")),
         _ => {
             let kind = if bytes.starts_with(b"#") { "Octave's text format" } else { "a v7.3 (HDF5) file" };
-            let problem =
-                format!("this is {kind}, which is not read; load it, and save it again with {SAVE}");
-            return Err(IoError::Format(problem));
+            return Err(IoError::Format(format!(
+                "this is {kind}, which is not read; load it, and save it again with save('name.mat', '-v7')"
+            )));
         }
     };
     let mut elements = Elements { rest: &bytes[HEADER..], big_endian };
-    let mut parser = Parser { wanted, budget: Budget::new() };
+    let mut parser = Parser { wanted, budget };
     let mut variables = Vec::new();
     while !elements.rest.is_empty() {
-        let (mut kind, mut content) = elements.next()?;
-        let inflated;
-        if kind == COMPRESSED {
-            let (mut stream, mut tag) = (ZlibDecoder::new(content), [0; 8]);
-            stream.read_exact(&mut tag).map_err(IoError::damaged)?;
-            let mut tag = Elements { rest: &tag, big_endian };
-            kind = tag.word()?;
-            inflated = parser.budget.inflate(stream, tag.word()? as usize)?;
-            content = &inflated;
-        }
-        if kind != ARRAY {
-            return Err(IoError::damaged("a variable is not an array"));
-        }
-        variables.push(parser.array(Elements { rest: content, big_endian }, None, 0)?);
+        variables.push(match elements.next()? {
+            (COMPRESSED, content) => parser.compressed(content, big_endian)?,
+            (ARRAY, rest) => parser.array(Elements { rest, big_endian }, None, 0)?,
+            _ => return Err(IoError::damaged("a variable is not an array")),
+        });
     }
     // MATLAB keeps the insides of objects in a variable without a name.
     variables.retain(|variable| !variable.name.is_empty());
     Ok(variables)
 }
 
+#[derive(Clone, Copy)]
 struct Elements<'a> {
     rest: &'a [u8],
     big_endian: bool,
@@ -125,8 +117,8 @@ impl<'a> Elements<'a> {
             13 => (Kind::Unsigned, 8),
             _ => (Kind::Float, 0),
         };
-        Raw::new(content, kind, size, self.big_endian)
-            .ok_or_else(|| IoError::damaged("numbers have no known type"))
+        let encoding = Encoding::new(kind, size, self.big_endian);
+        Ok(encoding.ok_or_else(|| IoError::damaged("numbers have no known type"))?.of(content))
     }
 
     fn numbers(&mut self) -> Result<Raw<'a>, IoError> {
@@ -136,6 +128,13 @@ impl<'a> Elements<'a> {
 
     fn name(&mut self) -> Result<String, IoError> {
         Ok(name_from(self.next()?.1))
+    }
+
+    /// The class and the name of the array that starts here.
+    fn class_and_name(mut self) -> Result<(usize, String), IoError> {
+        let class = self.numbers()?.count(0)? & 0xff;
+        self.next()?;
+        Ok((class, self.name()?))
     }
 
     fn inner(&mut self) -> Result<Self, IoError> {
@@ -154,10 +153,33 @@ fn name_from(bytes: &[u8]) -> String {
 
 struct Parser<'a> {
     wanted: Wanted<'a>,
-    budget: Budget,
+    budget: &'a mut Budget,
 }
 
 impl Parser<'_> {
+    /// The content of a variable that is not needed, or too large, is checked and not kept.
+    fn compressed(&mut self, content: &[u8], big_endian: bool) -> Result<Variable, IoError> {
+        let mut stream = ZlibDecoder::new(content);
+        let mut head = Vec::new();
+        stream.by_ref().take(ARRAY_HEAD as u64).read_to_end(&mut head).map_err(IoError::damaged)?;
+        let mut parts = Elements { rest: &head, big_endian };
+        if parts.word()? != ARRAY {
+            return Err(IoError::damaged("a variable is not an array"));
+        }
+        let length = parts.word()? as usize;
+        let stream = parts.rest.chain(stream);
+        if let Ok((class, name)) = parts.class_and_name() {
+            let is_needed = matches!(class, STRUCT | OBJECT | OPAQUE) || (self.wanted)(&name);
+            if !(is_needed && self.budget.has_room(length)) {
+                self.budget.count_variables(1)?;
+                self.budget.skip(stream, length)?;
+                return Ok(Variable { name, value: if is_needed { Value::TooLarge } else { NOT_READ } });
+            }
+        }
+        let inflated = self.budget.inflate(stream, length)?;
+        self.array(Elements { rest: &inflated, big_endian }, None, 0)
+    }
+
     /// A field or a cell has no name of its own, and is `known_as` another.
     fn array(
         &mut self,
@@ -166,10 +188,11 @@ impl Parser<'_> {
         depth: usize,
     ) -> Result<Variable, IoError> {
         self.budget.count_variables(1)?;
-        Allowance::new(NESTING, "levels").take(depth, "the nesting of structs")?;
+        Allowance::new(NESTING, "levels", "save the variables at the top level")
+            .take(depth, "the nesting of structs")?;
         let named = |own: String| known_as.map_or(own, String::from);
         if parts.rest.is_empty() {
-            return Ok(Variable { name: named(String::new()), value: Value::Numbers(Vec::new()) });
+            return Ok(Variable { name: named(String::new()), value: Value::Numbers(Array::EMPTY) });
         }
         let flags = parts.numbers()?.count(0)?;
         if flags & 0xff == OPAQUE {
@@ -190,13 +213,12 @@ impl Parser<'_> {
             OBJECT => Value::Object(parts.name()?),
             _ if !(self.wanted)(&name) => NOT_READ,
             _ if flags & COMPLEX_FLAG != 0 => Value::Other("complex"),
+            CELL if count > MOST_NAMES => TOO_MANY_NAMES,
             CELL => self.cells(parts, &name, count, depth)?,
             CHAR => self.characters(parts, rows, count)?,
-            SPARSE => self.sparse(parts, &name, rows, columns)?,
+            SPARSE => Value::Numbers(self.sparse(parts, rows, columns, flags & LOGICAL_FLAG != 0)?),
             DOUBLE..=UINT64 => {
-                let numbers = parts.numbers()?.expect(count)?;
-                let entry = |k, i, j| numbers.get((k * columns + j) * rows + i);
-                Value::Numbers(self.budget.matrices(&name, [steps, rows, columns], entry)?)
+                Value::Numbers(Array::dense([steps, rows, columns], Order::Matlab, parts.numbers()?)?)
             }
             _ => Value::Other("not a matrix"),
         };
@@ -233,41 +255,48 @@ impl Parser<'_> {
         if count == 0 {
             return Ok(Value::Texts(Vec::new()));
         }
-        self.budget.count_variables(rows.max(count / 256))?;
         let (kind, content) = parts.next()?;
-        if kind == UTF8 && rows == 1 {
-            return Ok(Value::Texts(vec![name_from(content)]));
+        if kind == UTF8 && !content.is_ascii() {
+            // The sizes count letters, not bytes.
+            let letters: Vec<char> = decode(content).chars().take(256 * MOST_NAMES).collect();
+            if rows > 1 && letters.len() != count {
+                return Err(IoError::damaged("a text's size does not match its letters"));
+            }
+            let text = |row| letters.iter().skip(row).step_by(rows).collect::<String>().trim_end().into();
+            return Ok(Value::texts(rows, letters.len(), self.budget, text));
         }
         let codes = parts.raw((kind, content))?;
         if codes.len() != count {
             return Ok(Value::Other("text in an encoding that is not read"));
         }
-        Ok(Value::Texts((0..rows).map(|row| codes.text((row..count).step_by(rows))).collect()))
+        Ok(Value::texts(rows, count, self.budget, |row| codes.text((row..count).step_by(rows))))
     }
 
     /// Compressed columns: each entry's row, where each column starts among the entries, and their values.
     fn sparse(
         &mut self,
         mut parts: Elements<'_>,
-        name: &str,
         rows: usize,
         columns: usize,
-    ) -> Result<Value, IoError> {
-        let (row_of, starts, values) = (parts.numbers()?, parts.numbers()?, parts.numbers()?);
-        let mut matrices = self.budget.matrices(name, [1, rows, columns], |_, _, _| 0.0)?;
-        let outside = || IoError::damaged("a sparse matrix has an entry outside it");
-        for matrix in &mut matrices {
-            for column in 0..columns {
-                let (start, end) = (starts.count(column)?, starts.count(column + 1)?);
-                if start > end || end > values.len() {
-                    return Err(outside());
-                }
-                for entry in start..end {
-                    let row = Some(row_of.count(entry)?).filter(|&row| row < rows).ok_or_else(outside)?;
-                    matrix[(row, column)] = values.get(entry);
-                }
+        is_logical: bool,
+    ) -> Result<Array, IoError> {
+        let (row_of, starts, mut values) = (parts.numbers()?, parts.numbers()?, parts.numbers()?);
+        let count = starts.count(columns)?;
+        // MATLAB tags logical values as doubles, but stores a byte for each.
+        if is_logical && values.len() < count {
+            values = Encoding::BYTE.of(values.bytes);
+        }
+        self.budget.take_bytes(product(&[count, size_of::<(usize, usize, f64)>()]))?;
+        let mut entries = Vec::with_capacity(count);
+        for column in 0..columns {
+            let (start, end) = (starts.count(column)?, starts.count(column + 1)?);
+            if start > end || end > count.min(values.len()) {
+                return Err(IoError::damaged("a sparse matrix's columns are out of order"));
+            }
+            for entry in start..end {
+                entries.push((column, row_of.count(entry)?, values.get(entry)));
             }
         }
-        Ok(Value::Numbers(matrices))
+        Array::sparse(rows, columns, entries)
     }
 }

@@ -12,12 +12,20 @@ pub enum DecimalMark {
     Comma,
 }
 
-const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "null", "none", "-nan(ind)"];
+const MISSING: [&str; 11] =
+    ["", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "nat", "null", "none", "-nan(ind)"];
 const CORRECT: &str = "correct it, or empty the cell if the sample is missing";
 const CHOOSE: &str = "give --decimal point or --decimal comma";
 
+/// Whether `text` is a number, with either decimal mark.
+pub(super) fn is_number(text: &str) -> bool {
+    let read = |mark| Numbers::new(mark).read(text.as_bytes(), 0).is_ok_and(|value| !value.is_nan());
+    [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)].into_iter().any(read)
+}
+
 pub(super) fn is_missing(text: &str) -> bool {
-    MISSING.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
+    let is_nan = text.trim().parse::<f64>().is_ok_and(f64::is_nan);
+    is_nan || MISSING.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
 }
 
 /// Reads numbers, and checks that the whole file keeps to one decimal mark.

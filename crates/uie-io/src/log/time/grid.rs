@@ -1,5 +1,7 @@
 //! Placing time stamps on the steps of a model with a fixed `dt`.
 
+use super::IGNORE;
+use super::scale::{Evidence, Scale};
 use crate::limits::GAP_ROWS;
 use crate::text::rounded;
 use crate::{IoError, Remarks};
@@ -14,52 +16,16 @@ const WORST_SCATTER: f64 = 0.24;
 const WORST_DRIFT: f64 = 0.05;
 const NOTABLE_DRIFT: f64 = 0.01;
 
-/// The model's time units in one of the log's.
-#[derive(Clone, Copy)]
-pub(super) enum Scale {
-    Given(f64),
-    /// The seconds in the unit that the log states, or 1.
-    Stated(f64),
-}
-
-impl Scale {
-    /// A model's time is in seconds, unless its `dt` shows that it is in the log's own unit.
-    pub(super) fn settle(self, interval: f64, dt: Option<f64>, remarks: &mut Remarks) -> f64 {
-        let misfit = |scale: f64, dt: f64| (interval * scale / dt).ln().abs();
-        match self {
-            Self::Given(scale) => scale,
-            Self::Stated(unit) if unit == 1.0 || dt.is_some_and(|dt| misfit(1.0, dt) < misfit(unit, dt)) => {
-                1.0
-            }
-            Self::Stated(unit) => {
-                remarks.note(format!(
-                    "the log's unit of time is {} s, and the model's is taken as 1 s; --time-scale changes that",
-                    rounded(unit)
-                ));
-                unit
-            }
-        }
-    }
-}
-
-pub(super) fn check_rise(before: f64, time: f64, line: usize) -> Result<(), IoError> {
-    if time > before {
-        return Ok(());
-    }
-    let problem = format!(
-        "the time {time} does not come after {before}; sort the rows and remove repeats, \
-         or give --time none to take them as consecutive samples"
-    );
-    Err(IoError::line(line, problem))
-}
-
 /// Counts the model's steps from each stamp to the next.
-pub(super) struct Grid {
+pub(in crate::log) struct Grid {
     dt: f64,
     /// `dt` in the log's unit.
     step: f64,
-    /// Whether the user has vouched for the unit, so that a log of nothing but gaps is meant.
-    unit_is_given: bool,
+    scale: Scale,
+    /// Another scale that would fit, for messages.
+    advice: Option<f64>,
+    /// What the file's rows are called.
+    noun: &'static str,
     first: f64,
     last: f64,
     /// Where the grid has the last row.
@@ -68,17 +34,34 @@ pub(super) struct Grid {
     gaps: usize,
     first_gap: Option<usize>,
     filled: usize,
-    /// Over the intervals of one or two steps: their number, steps, duration in steps, and squared offsets.
-    short: (usize, f64, f64, f64),
+    short: ShortIntervals,
+}
+
+/// Sums over the intervals of one or two steps.
+#[derive(Default)]
+struct ShortIntervals {
+    count: usize,
+    steps: f64,
+    /// In steps.
+    duration: f64,
+    squared_offsets: f64,
 }
 
 impl Grid {
-    /// A grid through `first`. The log's usual `interval` settles its unit.
-    pub(super) fn new(first: f64, interval: f64, dt: f64, scale: Scale, remarks: &mut Remarks) -> Self {
+    /// A grid through `first`.
+    pub(in crate::log) fn new(
+        first: f64,
+        dt: f64,
+        scale: Scale,
+        advice: Option<f64>,
+        noun: &'static str,
+    ) -> Self {
         Self {
             dt,
-            step: dt / scale.settle(interval, Some(dt), remarks),
-            unit_is_given: matches!(scale, Scale::Given(_)),
+            step: dt / scale.factor,
+            scale,
+            advice,
+            noun,
             first,
             last: first,
             anchor: first,
@@ -86,12 +69,12 @@ impl Grid {
             gaps: 0,
             first_gap: None,
             filled: 0,
-            short: (0, 0.0, 0.0, 0.0),
+            short: ShortIntervals::default(),
         }
     }
 
     /// Whether `times` are one step each, however late some of them were stamped.
-    pub(super) fn is_consecutive(&self, times: &[f64]) -> bool {
+    fn is_consecutive(&self, times: &[f64]) -> bool {
         let offset = |k: usize| (times[k] - self.first) / self.step - k as f64;
         let (early, late) = (0..times.len()).map(offset).fold((0.0, 0.0), |(a, b), x| (x.min(a), x.max(b)));
         // A missing row moves all later ones by a whole step. In a short log, so might another rate.
@@ -99,15 +82,33 @@ impl Grid {
         late - early < 0.9 && offset(last).abs() < WORST_DRIFT * last as f64
     }
 
+    /// The steps that are missing before each of the rising `times`; empty if none is.
+    pub(in crate::log) fn place_all(
+        &mut self,
+        times: &[f64],
+        line: impl Fn(usize) -> usize,
+    ) -> Result<Vec<usize>, IoError> {
+        if self.is_consecutive(times) {
+            return Ok(Vec::new());
+        }
+        let later = (1..times.len()).map(|row| self.place(times[row], line(row)));
+        let missing = [Ok(0)].into_iter().chain(later).collect::<Result<_, _>>()?;
+        self.check()?;
+        Ok(if self.has_gaps() { missing } else { Vec::new() })
+    }
+
+    pub(in crate::log) fn has_gaps(&self) -> bool {
+        self.gaps > 0
+    }
+
     /// How far `time` is from the nearest step, in steps.
-    pub(super) fn offset(&self, time: f64) -> f64 {
+    pub(in crate::log) fn offset(&self, time: f64) -> f64 {
         let distance = (time - self.anchor) / self.step;
         distance - distance.round()
     }
 
     /// The number of steps that are missing before the row at `time`.
-    pub(super) fn place(&mut self, time: f64, line: usize) -> Result<usize, IoError> {
-        check_rise(self.last, time, line)?;
+    pub(in crate::log) fn place(&mut self, time: f64, line: usize) -> Result<usize, IoError> {
         let (steps, offset) = (((time - self.anchor) / self.step).round(), self.offset(time));
         if steps < 1.0 {
             let problem = self.mismatch("this row and the one before are", time - self.last);
@@ -121,9 +122,10 @@ impl Grid {
             self.first_gap.get_or_insert(line);
         }
         if steps <= 2.0 {
-            let (count, total, duration, squares) = self.short;
-            let duration = duration + (time - self.last) / self.step;
-            self.short = (count + 1, total + steps, duration, squares + offset * offset);
+            self.short.count += 1;
+            self.short.steps += steps;
+            self.short.duration += (time - self.last) / self.step;
+            self.short.squared_offsets += offset * offset;
         }
         // A logger that paused starts again at any phase.
         let restarted = steps > 2.0 && offset.abs() > WORST_JITTER;
@@ -131,8 +133,8 @@ impl Grid {
         self.last = time;
         if self.filled > GAP_ROWS + self.intervals {
             self.check()?;
-            let (what, remedy) =
-                (format!("the gap in time up to line {line}"), "check that stamp, or split the log");
+            let what = format!("the gap in time up to {} {line}", self.noun);
+            let remedy = "check that stamp, or split the log";
             return Err(IoError::Limit { what, limit: GAP_ROWS, unit: "missing rows", remedy });
         }
         Ok(missing)
@@ -140,66 +142,68 @@ impl Grid {
 
     /// The relative error of the log's rate, less what jitter at the two ends explains.
     fn drift(&self) -> f64 {
-        let (count, steps, duration, squares) = self.short;
-        let jitter = 2.0 * (squares / count.max(1) as f64).sqrt();
+        let ShortIntervals { count, steps, duration, squared_offsets } = self.short;
+        let jitter = 2.0 * (squared_offsets / count.max(1) as f64).sqrt();
         ((duration - steps).abs() - jitter).max(0.0) / steps.max(1.0)
     }
 
     /// Fails if the rows so far come at another rate than the model's.
-    pub(super) fn check(&self) -> Result<(), IoError> {
-        let (count, _, _, squares) = self.short;
-        let scattered = squares > WORST_SCATTER.powi(2) * count as f64;
-        let only_gaps = !self.unit_is_given && 10 * self.gaps > 9 * self.intervals;
+    pub(in crate::log) fn check(&self) -> Result<(), IoError> {
+        let scattered = self.short.squared_offsets > WORST_SCATTER.powi(2) * self.short.count as f64;
+        let only_gaps = self.scale.evidence != Evidence::Given && 10 * self.gaps > 9 * self.intervals;
         if !(scattered || only_gaps || self.drift() > WORST_DRIFT) {
             return Ok(());
         }
         let mut problem =
             self.mismatch("the rows are on average", (self.last - self.first) / self.intervals as f64);
-        if only_gaps {
-            problem += ". If the log really skips most samples, give --time-scale 1";
+        if only_gaps && !scattered && self.filled <= GAP_ROWS {
+            problem += &format!(
+                ". If the log really skips most samples, give --time-scale {}",
+                rounded(self.scale.factor)
+            );
         }
         Err(IoError::Format(problem))
     }
 
     fn mismatch(&self, subject: &str, interval: f64) -> String {
+        let remedy = match self.advice {
+            Some(scale) => format!(
+                "Give --dt if the model's is wrong, or --time-scale {} if the times are in another unit",
+                rounded(scale)
+            ),
+            None => "Resample the log, or use a continuous model on a whole log".into(),
+        };
         format!(
-            "{subject} {} apart, which does not fit the model's dt of {}. Give --dt if the model's is wrong, \
-             --time-scale {} if the times are in another unit, or --time none to take the rows as consecutive samples",
-            rounded(interval * self.dt / self.step),
+            "{subject} {} apart, which does not fit the model's dt of {}. {remedy}; or {IGNORE}",
+            rounded(interval * self.scale.factor),
             rounded(self.dt),
-            rounded(self.dt / interval),
         )
     }
 
-    pub(super) fn finish(&self, has_inputs: bool, remarks: &mut Remarks) -> Result<(), IoError> {
-        self.check()?;
+    pub(in crate::log) fn report(&self, remarks: &mut Remarks) {
         if self.drift() > NOTABLE_DRIFT {
-            let (_, steps, duration, _) = self.short;
+            let ShortIntervals { steps, duration, .. } = self.short;
             let (interval, dt) = (rounded(self.dt * duration / steps), rounded(self.dt));
             remarks.warn(format!(
                 "the rows are {interval} apart, but are taken as steps of the model's dt, {dt}"
             ));
         }
         if let Some(line) = self.first_gap {
-            let (gaps, filled) = (self.gaps, self.filled);
+            let Self { gaps, filled, noun, .. } = self;
             remarks.note(format!(
-                "{gaps} gap(s) in time, the first before line {line}, became {filled} missing row(s)"
+                "{gaps} gap(s) in time, the first before {noun} {line}, became {filled} missing row(s)"
             ));
-            if has_inputs {
-                remarks.warn("the known inputs were held at their last values through each gap in time");
-            }
         }
-        Ok(())
     }
 }
 
 /// The time of the `k`-th, from 1, of `missing` rows between two stamps.
-pub(super) fn time_in_gap(before: f64, after: f64, k: usize, missing: usize) -> f64 {
+pub(in crate::log) fn time_in_gap(before: f64, after: f64, k: usize, missing: usize) -> f64 {
     before + (after - before) * k as f64 / (missing + 1) as f64
 }
 
 /// The time of row `k` in a log without stamps. Dividing by a whole rate gives 0.3, not 0.30000000000000004.
-pub(super) fn time_of_row(k: usize, dt: f64) -> f64 {
+pub(in crate::log) fn time_of_row(k: usize, dt: f64) -> f64 {
     let rate = dt.recip();
     if rate.fract() == 0.0 { k as f64 / rate } else { k as f64 * dt }
 }

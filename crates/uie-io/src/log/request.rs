@@ -1,0 +1,114 @@
+//! What a reader looks for in a log.
+
+use std::collections::HashSet;
+
+use super::LogReader;
+use crate::IoError;
+use crate::text::list;
+
+#[derive(Debug, Clone)]
+pub(super) enum TimeColumn {
+    Find,
+    Named(String),
+    Ignore,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Output,
+    Input,
+    /// The standard deviation of each sample of an output.
+    Deviation,
+    /// An entry of the true `[x, d]`, which a log need not have.
+    Truth,
+}
+
+pub(super) struct Signal {
+    pub(super) role: Role,
+    /// What the model calls it.
+    pub(super) name: String,
+    /// The name or the number of its column.
+    pub(super) column: String,
+    /// The option that chooses that column.
+    pub(super) flag: &'static str,
+}
+
+pub(super) struct Request {
+    pub(super) time: TimeColumn,
+    /// In the order of their roles.
+    pub(super) signals: Vec<Signal>,
+}
+
+impl Request {
+    /// Fails on options that contradict each other or the model.
+    pub(super) fn new(reader: &LogReader) -> Result<Self, IoError> {
+        if let Some(scale) = reader.time_scale.filter(|scale| !(scale.is_normal() && *scale > 0.0)) {
+            return Err(IoError::format(format!("--time-scale is {scale}, but must be positive and finite")));
+        }
+        let mut seen = HashSet::new();
+        if let Some(column) = reader.outputs.iter().chain(&reader.inputs).find(|column| !seen.insert(*column))
+        {
+            return Err(IoError::format(format!(
+                "the column {column} is chosen twice; give each signal its own"
+            )));
+        }
+        if reader.outputs.is_empty() {
+            return Err(IoError::format("no column is chosen; name at least one"));
+        }
+        let names = reader.model.as_ref().map(|model| model.names());
+        let outputs = names.map_or(&reader.outputs[..], |names| names.outputs());
+        let inputs = names.map_or(&reader.inputs[..], |names| names.inputs());
+        let output_flag = if names.is_some() { "--outputs" } else { "their names or numbers" };
+        let mut request = Self { time: reader.time.clone(), signals: Vec::new() };
+        request.add(Role::Output, output_flag, outputs, &reader.outputs)?;
+        request.add(Role::Input, "--inputs", inputs, &reader.inputs)?;
+        if let Some(columns) = &reader.output_std {
+            let names: Vec<String> = outputs.iter().map(|name| format!("{name}_std")).collect();
+            request.add(Role::Deviation, "--output-std", &names, columns)?;
+        }
+        let truth: Vec<String> = names.iter().flat_map(|names| names.estimated()).map(String::from).collect();
+        request.add(Role::Truth, "", &truth, &truth)?;
+        Ok(request)
+    }
+
+    fn add(
+        &mut self,
+        role: Role,
+        flag: &'static str,
+        names: &[String],
+        columns: &[String],
+    ) -> Result<(), IoError> {
+        if columns.len() != names.len() {
+            let own =
+                if names.is_empty() { "none".into() } else { format!("{} ({})", names.len(), list(names)) };
+            return Err(IoError::format(format!(
+                "{flag} names {} column(s), but the model has {own}",
+                columns.len()
+            )));
+        }
+        let signal = |(name, column): (&String, &String)| Signal {
+            role,
+            name: name.clone(),
+            column: column.clone(),
+            flag,
+        };
+        self.signals.extend(names.iter().zip(columns).map(signal));
+        Ok(())
+    }
+
+    /// Where the signals of one role are among all.
+    pub(super) fn range(&self, role: Role) -> std::ops::Range<usize> {
+        let start = self.signals.partition_point(|signal| (signal.role as u8) < role as u8);
+        start..self.signals.partition_point(|signal| signal.role as u8 <= role as u8)
+    }
+
+    /// The columns that a log must have, each with the option that chooses it.
+    pub(super) fn required(&self) -> impl Iterator<Item = (&str, &'static str)> {
+        let time = match &self.time {
+            TimeColumn::Named(column) => Some((column.as_str(), "--time")),
+            TimeColumn::Find | TimeColumn::Ignore => None,
+        };
+        let signals = self.signals.iter().filter(|signal| signal.role != Role::Truth);
+        time.into_iter().chain(signals.map(|signal| (signal.column.as_str(), signal.flag)))
+    }
+}

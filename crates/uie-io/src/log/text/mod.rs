@@ -1,0 +1,273 @@
+//! A text log as rows of numbers: `lines` and `number` read it, and `preamble` finds its header.
+
+mod lines;
+mod number;
+mod preamble;
+mod skipped;
+mod start;
+
+use std::ops::Range;
+
+pub use number::DecimalMark;
+
+use super::header::Header;
+use super::time::IGNORE;
+use super::time::calendar::Calendar;
+use super::time::stamp::is_stamp;
+use super::time::units::duration;
+use crate::text::{decode, shorten};
+use crate::{IoError, Remarks};
+use lines::{Delimiter, Lines};
+use number::{Numbers, is_missing};
+use preamble::is_value;
+use skipped::Skipped;
+
+/// The most rows of units or other words between the header and the data.
+const UNIT_ROWS: usize = 3;
+
+/// What is known of a text before it is read.
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    pub(super) decimal: Option<DecimalMark>,
+    /// Whether it is a workbook's sheet: tabs part the cells, and a row ends at its last value.
+    pub(super) is_sheet: bool,
+    /// Whether the times are plain numbers wherever they can be.
+    pub(super) has_time_scale: bool,
+    /// Whether a row with nothing in it can be a sample: no known input needs a value.
+    pub(super) allows_empty_rows: bool,
+}
+
+impl Dialect {
+    fn delimiters(self) -> impl Iterator<Item = Delimiter> {
+        Delimiter::ALL.into_iter().filter(move |&delimiter| !self.is_sheet || delimiter == Delimiter::TAB)
+    }
+}
+
+/// The form of the time column's cells.
+enum Clock {
+    Numbers,
+    /// Each has a unit, and is converted to the one of so many seconds.
+    Durations(f64),
+    Stamps(Calendar),
+}
+
+pub(super) struct TextRows<'a> {
+    lines: Lines<'a>,
+    dialect: Dialect,
+    delimiter: Delimiter,
+    cells: Vec<Range<usize>>,
+    numbers: Numbers,
+    clock: Clock,
+    /// Whether the current line is data that has not been handed out.
+    waiting: bool,
+    /// Rows of empty cells above the current line, which count as samples only because data follows them.
+    empty_rows: usize,
+    skipped: Skipped,
+    pub(super) header: Header,
+    /// The row's line.
+    pub(super) line: usize,
+    /// The row's time stamp; 0 without a time column.
+    pub(super) time: f64,
+    /// The row's value of each signal of the request, with NaN where there is none.
+    pub(super) values: Vec<f64>,
+    /// The seconds in the time column's unit, if the log states one.
+    pub(super) time_unit: Option<f64>,
+    pub(super) remarks: Remarks,
+}
+
+impl TextRows<'_> {
+    fn text(&self, column: usize) -> String {
+        self.cells
+            .get(column)
+            .map_or_else(String::new, |cell| decode(&self.lines.current()[cell.clone()]).into())
+    }
+
+    fn stamp(&self, column: usize) -> String {
+        match self.header.date {
+            Some(date) => format!("{} {}", self.text(date), self.text(column)),
+            None => self.text(column),
+        }
+    }
+
+    /// Splits the current line. False for one that holds nothing.
+    fn split(&mut self) -> bool {
+        let line = self.lines.current();
+        let width = self.header.names.len();
+        self.delimiter.split(line, &mut self.cells);
+        if self.dialect.is_sheet {
+            self.cells.resize(width, 0..0);
+        }
+        if self.delimiter == Delimiter::SPACE
+            && let Some(time) = self.header.time
+        {
+            // A date-time or a duration has spaces of its own.
+            let is_time = |text: &str| is_stamp(text) || duration(text).is_some();
+            let extra = self.cells.len().saturating_sub(width).min(4);
+            let joined =
+                |more: &usize| is_time(&decode(&line[self.cells[time].start..self.cells[time + more].end]));
+            if let Some(more) = (1..=extra).rev().find(joined) {
+                self.cells[time].end = self.cells[time + more].end;
+                self.cells.drain(time + 1..=time + more);
+            }
+        }
+        if is_comment(line) && !self.is_marked_row() {
+            if line.iter().any(u8::is_ascii_digit) {
+                self.skipped.comments.add(self.lines.number());
+            }
+            return false;
+        }
+        if !self.cells.iter().all(Range::is_empty) {
+            return true;
+        }
+        // With no time stamp, empty cells are all that a row of missing samples has.
+        if self.header.time.is_none() && self.cells.len() == width {
+            if line.contains(&b'"') && width == 1 {
+                return true;
+            }
+            self.empty_rows += 1;
+        }
+        false
+    }
+
+    /// Whether the line is a whole row, whose `#` or `%` starts a cell that is not read.
+    fn is_marked_row(&self) -> bool {
+        let cells: Vec<String> = self.header.used().map(|column| self.text(column)).collect();
+        self.cells.len() == self.header.names.len()
+            && cells.iter().all(|cell| is_value(cell) || is_missing(cell))
+            && (self.delimiter != Delimiter::SPACE || cells.iter().any(|cell| is_value(cell)))
+    }
+
+    /// Moves to the next row, if there is one.
+    pub(super) fn advance(&mut self) -> Result<bool, IoError> {
+        while !self.waiting {
+            if !self.lines.advance()? {
+                return Ok(false);
+            }
+            self.waiting = self.split();
+        }
+        while self.empty_rows > 0 {
+            self.line = self.lines.number() - self.empty_rows;
+            self.empty_rows -= 1;
+            self.skipped.empty.add(self.line);
+            if self.dialect.allows_empty_rows {
+                self.values.fill(f64::NAN);
+                return Ok(true);
+            }
+        }
+        self.waiting = false;
+        self.line = self.lines.number();
+        if self.cells.len() != self.header.names.len() {
+            self.check_width()?;
+        }
+        if let Some(&twins) = self.header.twins.iter().find(|twins| self.differ(**twins)) {
+            return Err(IoError::line(self.line, self.header.twins_differ(twins)));
+        }
+        self.read_cells().map_err(|(column, problem)| self.header.cell_error(self.line, column, problem))?;
+        Ok(true)
+    }
+
+    fn differ(&self, columns: [usize; 2]) -> bool {
+        let [first, second] = columns.map(|column| self.text(column));
+        first != second && first.parse::<f64>().ok().is_none_or(|value| second.parse() != Ok(value))
+    }
+
+    /// Allows only empty cells past the header's last, and a row that ends after the last column in use.
+    fn check_width(&self) -> Result<(), IoError> {
+        let (found, expected) = (self.cells.len(), self.header.names.len());
+        let remedy = if found > expected {
+            if self.cells[expected..].iter().all(Range::is_empty) {
+                return Ok(());
+            }
+            match self.delimiter {
+                Delimiter::COMMA => {
+                    "quote a cell that has a comma; with decimal commas, separate the cells by semicolons"
+                }
+                _ => "name every column",
+            }
+        } else if self.delimiter == Delimiter::SPACE {
+            "between spaces, write NaN for a missing sample"
+        } else {
+            let is_whole =
+                self.lines.is_terminated() || self.header.names[found..].iter().all(String::is_empty);
+            if is_whole && self.header.used().all(|column| column < found) {
+                return Ok(());
+            }
+            "if it was cut short, complete or delete it"
+        };
+        let text = shorten(&decode(self.lines.current()));
+        let problem = format!("{text:?} has {found} cells, but the header has {expected}; {remedy}");
+        Err(IoError::line(self.line, problem))
+    }
+
+    /// An error has the column, and what is wrong with its cell.
+    fn read_cells(&mut self) -> Result<(), (usize, String)> {
+        if let Some(column) = self.header.time {
+            self.time = self.read_time(column).map_err(|problem| (column, problem))?;
+        }
+        let line = self.lines.current();
+        for (value, column) in self.values.iter_mut().zip(&self.header.signals) {
+            let Some(column) = *column else { continue };
+            let cell = &line[self.cells[column].clone()];
+            *value = self.numbers.read(cell, self.line).map_err(|problem| (column, problem))?;
+        }
+        Ok(())
+    }
+
+    fn read_time(&mut self, column: usize) -> Result<f64, String> {
+        let cell = &self.lines.current()[self.cells[column].clone()];
+        let number = matches!(self.clock, Clock::Numbers).then(|| self.numbers.read(cell, self.line));
+        if let Some(Ok(time)) = number
+            && !time.is_nan()
+        {
+            return Ok(time);
+        }
+        let text = self.stamp(column);
+        if is_missing(&self.text(column)) || matches!(number, Some(Ok(_))) {
+            return Err(super::table::NO_TIME.into());
+        }
+        let unreadable = || {
+            format!(
+                "{:?} is not read as a time; write every time as a number or as 2024-03-31 14:05:09, or {IGNORE}",
+                shorten(&text)
+            )
+        };
+        match (&mut self.clock, number) {
+            (Clock::Stamps(calendar), _) => calendar.seconds(&text),
+            (Clock::Durations(unit), _) => {
+                let converted = duration(&text).map(|(length, own)| length * (own / *unit));
+                converted.filter(|time| time.is_finite()).ok_or_else(unreadable)
+            }
+            (Clock::Numbers, Some(Err(problem))) if problem.contains("--decimal") => Err(problem),
+            (Clock::Numbers, _) => Err(unreadable()),
+        }
+    }
+
+    /// The checks and remarks that need the whole file.
+    pub(super) fn finish(&mut self) -> Result<(), IoError> {
+        // Semicolons are chosen just where commas are decimal.
+        if self.delimiter != Delimiter::SEMICOLON {
+            self.numbers.check_commas()?;
+        }
+        if let Clock::Stamps(calendar) = &self.clock {
+            calendar.finish(&mut self.remarks);
+        }
+        self.skipped.report(self.dialect, self.header.time.is_some(), &mut self.remarks);
+        if self.empty_rows > 0 && self.header.names.len() > 1 {
+            self.remarks.note(format!("left out {} empty row(s) at the end", self.empty_rows));
+        }
+        Ok(())
+    }
+}
+
+/// A `#` line that is not a spreadsheet's `#N/A` or `#DIV/0!`, a `%` line, or a code fence.
+fn is_comment(line: &[u8]) -> bool {
+    match line {
+        [b'#', rest @ ..] => {
+            let length = rest.iter().take_while(|&&b| b.is_ascii_alphanumeric() || b == b'/').count();
+            let is_error = length > 0 && matches!(rest.get(length), Some(b'!' | b'?'));
+            !(is_error || is_missing(&decode(&line[..=length])))
+        }
+        [b'%', ..] | [b'`', b'`', b'`', ..] => true,
+        _ => false,
+    }
+}

@@ -1,0 +1,25 @@
+//! Time: `units`, `stamp` and `calendar` read it, `scale` brings it to the model's unit, and `grid` and
+//! `rounding` find the steps in it.
+
+pub(super) mod calendar;
+pub(super) mod grid;
+pub(super) mod rounding;
+pub(super) mod scale;
+pub(super) mod stamp;
+pub(super) mod units;
+
+/// The way out of any trouble with a log's times.
+pub(super) const IGNORE: &str =
+    "give --time none to take the rows as consecutive samples (with --dt if the model has none)";
+
+/// The interval of one step among rising `times`: the mean of those near the median. NaN without two times.
+pub(super) fn usual_interval(times: &[f64]) -> f64 {
+    let mut intervals: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    if intervals.is_empty() {
+        return f64::NAN;
+    }
+    let middle = (intervals.len() - 1) / 2;
+    let median = *intervals.select_nth_unstable_by(middle, f64::total_cmp).1;
+    intervals.retain(|interval| (0.4 * median..=1.6 * median).contains(interval));
+    intervals.iter().sum::<f64>() / intervals.len() as f64
+}
