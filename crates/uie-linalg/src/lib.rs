@@ -15,6 +15,7 @@
 //!
 //! With the `nalgebra` and `ndarray` features, matrices of those crates are [`IntoMatrix`].
 
+mod cholesky;
 mod dense;
 mod eigen;
 mod error;
@@ -32,6 +33,7 @@ mod semidefinite;
 mod solve;
 mod svd;
 
+pub use cholesky::Cholesky;
 pub use dense::{block_diagonal, check_finite, column, hstack, symmetric_part, to_rows, vstack};
 pub use eigen::{
     GeneralizedEigenvalue, eigenvalues, generalized_eigenvalues, spectral_radius, symmetric_eigen,

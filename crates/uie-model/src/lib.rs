@@ -25,6 +25,7 @@ mod estimates;
 mod estimator;
 pub mod examples;
 mod file;
+pub mod forms;
 mod header;
 mod linear_form;
 mod lti;

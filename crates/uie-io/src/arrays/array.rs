@@ -3,7 +3,7 @@
 use uie_model::Matrix;
 
 use crate::IoError;
-use crate::limits::product;
+use crate::limits::{Budget, product};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -21,6 +21,8 @@ pub(crate) struct Encoding {
 }
 
 impl Encoding {
+    #[cfg(feature = "mat73")]
+    pub(super) const DOUBLE: Self = Self { kind: Kind::Float, size: 8, big_endian: false };
     pub(super) const BYTE: Self = Self { kind: Kind::Unsigned, size: 1, big_endian: false };
 
     /// `None` for a size that is not read.
@@ -142,6 +144,28 @@ impl Array {
         }
         entries.sort_unstable_by_key(|&(column, row, _)| (column, row));
         Ok(Self { steps: 1, rows, columns, storage: Storage::Sparse(entries) })
+    }
+
+    /// From each entry's row, where each column starts among the entries, and their values.
+    pub(super) fn compressed_columns(
+        rows: usize,
+        columns: usize,
+        [row_of, starts, values]: [Raw<'_>; 3],
+        budget: &mut Budget,
+    ) -> Result<Self, IoError> {
+        let count = starts.count(columns)?;
+        budget.take_bytes(product(&[count, size_of::<(usize, usize, f64)>()]))?;
+        let mut entries = Vec::with_capacity(count);
+        for column in 0..columns {
+            let (start, end) = (starts.count(column)?, starts.count(column + 1)?);
+            if start > end || end > count.min(values.len()) {
+                return Err(IoError::damaged("a sparse matrix's columns are out of order"));
+            }
+            for entry in start..end {
+                entries.push((column, row_of.count(entry)?, values.get(entry)));
+            }
+        }
+        Self::sparse(rows, columns, entries)
     }
 
     pub(crate) fn len(&self) -> usize {

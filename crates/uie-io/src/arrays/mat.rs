@@ -10,7 +10,7 @@ use flate2::bufread::ZlibDecoder;
 use super::array::Order;
 use super::{Array, Encoding, Kind, MOST_NAMES, NOT_READ, Raw, TOO_MANY_NAMES, Value, Variable, Wanted};
 use crate::IoError;
-use crate::limits::{Allowance, Budget, NESTING, product};
+use crate::limits::{Budget, product};
 use crate::text::decode;
 
 const HEADER: usize = 128;
@@ -37,10 +37,8 @@ const COMPLEX_FLAG: usize = 0x800;
 /// True also for the kinds of `.mat` file that are refused.
 pub(super) fn is_mat(bytes: &[u8]) -> bool {
     let marked = matches!(bytes.get(HEADER - 4..HEADER), Some(b"\0\x01IM" | b"\x01\0MI"));
-    marked
-        || [&b"MATLAB 5.0 MAT"[..], b"MATLAB 7.3 MAT", b"\x89HDF", b"# Created by Octave"]
-            .iter()
-            .any(|start| bytes.starts_with(start))
+    let starts = [&b"MATLAB 5.0 MAT"[..], b"# Created by Octave"];
+    marked || super::is_hdf5(bytes) || starts.iter().any(|start| bytes.starts_with(start))
 }
 
 pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>, budget: &mut Budget) -> Result<Vec<Variable>, IoError> {
@@ -188,8 +186,7 @@ impl Parser<'_> {
         depth: usize,
     ) -> Result<Variable, IoError> {
         self.budget.count_variables(1)?;
-        Allowance::new(NESTING, "levels", "save the variables at the top level")
-            .take(depth, "the nesting of structs")?;
+        super::check_nesting(depth)?;
         let named = |own: String| known_as.map_or(own, String::from);
         if parts.rest.is_empty() {
             return Ok(Variable { name: named(String::new()), value: Value::Numbers(Array::EMPTY) });
@@ -272,7 +269,6 @@ impl Parser<'_> {
         Ok(Value::texts(rows, count, self.budget, |row| codes.text((row..count).step_by(rows))))
     }
 
-    /// Compressed columns: each entry's row, where each column starts among the entries, and their values.
     fn sparse(
         &mut self,
         mut parts: Elements<'_>,
@@ -281,22 +277,10 @@ impl Parser<'_> {
         is_logical: bool,
     ) -> Result<Array, IoError> {
         let (row_of, starts, mut values) = (parts.numbers()?, parts.numbers()?, parts.numbers()?);
-        let count = starts.count(columns)?;
         // MATLAB tags logical values as doubles, but stores a byte for each.
-        if is_logical && values.len() < count {
+        if is_logical && values.len() < starts.count(columns)? {
             values = Encoding::BYTE.of(values.bytes);
         }
-        self.budget.take_bytes(product(&[count, size_of::<(usize, usize, f64)>()]))?;
-        let mut entries = Vec::with_capacity(count);
-        for column in 0..columns {
-            let (start, end) = (starts.count(column)?, starts.count(column + 1)?);
-            if start > end || end > count.min(values.len()) {
-                return Err(IoError::damaged("a sparse matrix's columns are out of order"));
-            }
-            for entry in start..end {
-                entries.push((column, row_of.count(entry)?, values.get(entry)));
-            }
-        }
-        Array::sparse(rows, columns, entries)
+        Array::compressed_columns(rows, columns, [row_of, starts, values], self.budget)
     }
 }

@@ -5,6 +5,8 @@
 mod array;
 mod mat;
 mod mat4;
+#[cfg(feature = "mat73")]
+mod mat73;
 mod numpy;
 
 pub(crate) use array::{Array, Encoding, Kind};
@@ -12,7 +14,7 @@ pub(crate) use array::{Array, Encoding, Kind};
 use array::Raw;
 
 use crate::IoError;
-use crate::limits::{Budget, VARIABLES};
+use crate::limits::{Allowance, Budget, NESTING, VARIABLES};
 
 pub(crate) struct Variable {
     pub(crate) name: String,
@@ -70,8 +72,22 @@ pub(crate) fn recognises(head: &[u8]) -> bool {
     mat::is_mat(head) || mat4::is_mat4(head) || numpy::is_numpy(head)
 }
 
-/// The variables of a file that is [`recognises`]d. That of an npy file has no name.
+/// Whether the file is in MATLAB's v7.3 format, or plain HDF5 as Octave and h5py write it.
+pub(crate) fn is_hdf5(head: &[u8]) -> bool {
+    head.starts_with(b"MATLAB 7.3 MAT") || head.starts_with(b"\x89HDF")
+}
+
+fn check_nesting(depth: usize) -> Result<(), IoError> {
+    Allowance::new(NESTING, "levels", "save the variables at the top level")
+        .take(depth, "the nesting of structs")
+}
+
+/// The variables of a file that [`recognises`] knows. That of an npy file has no name.
 pub(crate) fn read(bytes: &[u8], wanted: Wanted<'_>, budget: &mut Budget) -> Result<Vec<Variable>, IoError> {
+    #[cfg(feature = "mat73")]
+    if is_hdf5(bytes) {
+        return mat73::read(bytes, wanted, budget);
+    }
     if numpy::is_numpy(bytes) {
         numpy::read(bytes, wanted, budget)
     } else if mat::is_mat(bytes) {

@@ -1,23 +1,55 @@
 //! The JSON model file. Its keys and shapes are `uie-model`'s; this adds encodings, hints and layout.
 
 use std::io::{self, Read, Write};
+use std::path::Path;
 
-use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use serde_json::ser::{Formatter, Serializer};
 use uie_model::Model;
 
-use super::size;
-use crate::{IoError, text};
+use super::forms;
+use super::size::{self, Outline};
+use crate::{IoError, Remarks, text};
 
-pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
+/// The text of a model's file, in any of its encodings.
+pub(super) fn text(bytes: &[u8]) -> Result<String, IoError> {
     let mut narrow = Vec::new();
     text::narrow(bytes)?.read_to_end(&mut narrow)?;
-    let text = text::decode(&narrow);
+    Ok(text::decode(&narrow).into())
+}
+
+/// Other files that the model names are in `folder`.
+pub(super) fn read(bytes: &[u8], folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
+    let text = text(bytes)?;
     if text.trim().is_empty() {
         return Err(IoError::format("the model file is empty"));
     }
-    size::check_json(&text)?;
-    serde_json::from_str(&text).map_err(|error| {
+    let outline: Result<Outline, _> = serde_json::from_str(&text);
+    let is_form = match &outline {
+        Ok(outline) => forms::recognises(|key| outline.has(key)),
+        Err(_) => forms::recognises(|key| text.contains(&format!("{key:?}"))),
+    };
+    if is_form {
+        return from_value(parse(&text)?, folder, remarks);
+    }
+    outline.iter().try_for_each(size::check_outline)?;
+    parse(&text)
+}
+
+pub(super) fn from_value(mut value: Value, folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
+    if let Value::Object(keys) = &mut value
+        && forms::recognises(|key| keys.contains_key(key))
+    {
+        forms::expand(keys, folder, remarks)?;
+    }
+    Outline::deserialize(&value).iter().try_for_each(size::check_outline)?;
+    Model::deserialize(value).map_err(|error| IoError::Format(error.to_string()))
+}
+
+fn parse<T: DeserializeOwned>(text: &str) -> Result<T, IoError> {
+    serde_json::from_str(text).map_err(|error| {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
         let near = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
         let hint = if ["NaN", "Inf", "-Inf"].iter().any(|word| near.starts_with(word)) {
@@ -27,7 +59,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Model, IoError> {
         } else if near.starts_with('`') {
             "; remove the code fence"
         } else if !text.trim_start().starts_with('{') {
-            "; a model is a JSON object, a MAT file (v4 to v7) or an npz file, and comes before the log"
+            "; a model is a JSON object, a MAT file or an npz file, and comes before the log"
         } else if error.to_string().contains("EOF while parsing") {
             "; the file is cut short"
         } else {

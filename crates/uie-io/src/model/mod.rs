@@ -1,6 +1,7 @@
 //! Model files. A MAT or npz file gives named variables, from which `select` picks a model.
 
 mod domain;
+mod forms;
 mod json;
 mod scope;
 mod select;
@@ -21,7 +22,9 @@ use crate::limits::{Allowance, Budget, MODEL_BYTES, SMALLER_MODEL};
 use crate::text::rounded;
 use crate::{IoError, Remarks, arrays};
 
-/// Reads a model from JSON, a MATLAB file (v4 to v7) or a NumPy npz file. The content tells which it is.
+/// Reads a model from JSON, a MATLAB file or a NumPy npz file. The content tells which it is.
+///
+/// JSON holds state-space matrices, a structure, its modes, or a transfer function.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct ModelReader {
@@ -75,23 +78,35 @@ impl ModelReader {
 
     /// Reads the file at `path`.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<LoadedModel, IoError> {
-        let file = File::open(path)?;
-        check_size(usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX))?;
-        self.read(file)
+        let path = path.as_ref();
+        self.read_bytes(&contents(path)?, path.parent().unwrap_or(Path::new("")))
     }
 
-    /// Reads a model file's content.
+    /// Reads a model file's content. Any file that it names starts at the current folder.
     pub fn read(&self, source: impl Read) -> Result<LoadedModel, IoError> {
-        let mut bytes = Vec::new();
-        source.take(MODEL_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-        check_size(bytes.len())?;
+        self.read_bytes(&bounded(source)?, Path::new(""))
+    }
+
+    /// Reads the keys of a JSON model file, in any of its forms, from memory.
+    pub fn read_value(&self, keys: serde_json::Value) -> Result<LoadedModel, IoError> {
         let mut remarks = Remarks::default();
-        if !arrays::recognises(&bytes) {
-            return self.adjust(json::read(&bytes)?);
+        let model = json::from_value(keys, Path::new(""), &mut remarks)?;
+        self.with_options(model, remarks)
+    }
+
+    fn read_bytes(&self, bytes: &[u8], folder: &Path) -> Result<LoadedModel, IoError> {
+        let mut remarks = Remarks::default();
+        if !arrays::recognises(bytes) {
+            let model = json::read(bytes, folder, &mut remarks)?;
+            return self.with_options(model, remarks);
         }
-        let variables =
-            arrays::read(&bytes, &|name| select::is_wanted(name, self), &mut Budget::for_model())?;
-        let model = select::model(&variables, self, &mut remarks)?;
+        let variables = arrays::read(bytes, &|name| select::is_wanted(name, self), &mut Budget::for_model())?;
+        let model = select::model(&variables, self, &mut remarks).map_err(|error| match error {
+            IoError::Format(problem) if arrays::is_hdf5(bytes) && problem.starts_with(scope::NO_MODEL) => {
+                IoError::Format(format!("{problem}. If this v7.3 file has more, save it again with '-v7'"))
+            }
+            error => error,
+        })?;
         self.with_dt(model, remarks)
     }
 
@@ -108,6 +123,10 @@ impl ModelReader {
 
     /// Applies the options to a model that is in memory, as to one in a JSON file.
     pub fn adjust(&self, model: Model) -> Result<LoadedModel, IoError> {
+        self.with_options(model, Remarks::default())
+    }
+
+    fn with_options(&self, model: Model, mut remarks: Remarks) -> Result<LoadedModel, IoError> {
         let idle = [
             ("--domain", self.domain.is_some_and(|domain| domain != Domain::of(&model))),
             ("--struct", self.within.is_some()),
@@ -118,13 +137,24 @@ impl ModelReader {
                 "{flag} is for MAT and npz files; edit a JSON model itself"
             )));
         }
-        let mut remarks = Remarks::default();
         let model = self
             .unknown
             .iter()
             .try_fold(model, |model, columns| unknown::split(model, columns, &mut remarks))?;
         self.with_dt(model, remarks)
     }
+}
+
+fn contents(path: &Path) -> Result<Vec<u8>, IoError> {
+    let file = File::open(path)?;
+    check_size(usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX))?;
+    bounded(file)
+}
+
+fn bounded(source: impl Read) -> Result<Vec<u8>, IoError> {
+    let mut bytes = Vec::new();
+    source.take(MODEL_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    check_size(bytes.len()).map(|()| bytes)
 }
 
 fn check_size(bytes: usize) -> Result<(), IoError> {

@@ -4,6 +4,8 @@ use crate::IoError;
 use crate::arrays::{Value, Variable};
 use crate::text::{list, shorten};
 
+pub(super) const NO_MODEL: &str = "a model needs the matrices A and C";
+
 /// The variable `name`, unless it is an empty array, as MATLAB leaves what is unset.
 pub(super) fn find<'a>(scope: &'a [Variable], name: &str) -> Option<&'a Variable> {
     let is_empty = |value: &Value| matches!(value, Value::Numbers(array) if array.len() == 0);
@@ -11,13 +13,16 @@ pub(super) fn find<'a>(scope: &'a [Variable], name: &str) -> Option<&'a Variable
 }
 
 /// The top level and every struct, each with its path.
-fn scopes<'a>(path: String, variables: &'a [Variable], all: &mut Vec<(String, &'a [Variable])>) {
+pub(super) fn scopes(variables: &[Variable]) -> Vec<(String, &[Variable])> {
+    let mut all = Vec::new();
     for variable in variables {
         if let Value::Struct(fields) = &variable.value {
-            scopes(format!("{path}.{}", variable.name), fields, all);
+            let within = |path: String| format!("{}.{path}", variable.name).trim_matches('.').to_owned();
+            all.extend(scopes(fields).into_iter().map(|(path, scope)| (within(path), scope)));
         }
     }
-    all.push((path.trim_start_matches('.').into(), variables));
+    all.push((String::new(), variables));
+    all
 }
 
 /// The one place that has both A and C, or the one that is chosen, and its path.
@@ -25,8 +30,7 @@ pub(super) fn find_scope<'a>(
     variables: &'a [Variable],
     within: Option<&str>,
 ) -> Result<(String, &'a [Variable]), IoError> {
-    let mut all = Vec::new();
-    scopes(String::new(), variables, &mut all);
+    let all = scopes(variables);
     let has = |scope, names: [&str; 2]| names.iter().any(|name| find(scope, name).is_some());
     let mut models: Vec<_> =
         all.iter().filter(|(_, s)| has(s, ["A", "a"]) && has(s, ["C", "c"])).cloned().collect();
@@ -52,7 +56,7 @@ pub(super) fn find_scope<'a>(
              [A, B, C, D, Ts] = ssdata({0}); save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7')",
             shorten(&name)
         ),
-        _ if all.iter().any(|(_, scope)| has(scope, ["M", "m"]) && has(scope, ["K", "k"])) => {
+        _ if all.iter().any(|(_, scope)| has(scope, ["K", "stiffness"]) && has(scope, ["M", "mass"])) => {
             "this is a structure, which needs forces and sensors; name this file in a JSON model such as \
              {\"M\": \"FILE.mat\", \"K\": \"FILE.mat\", \"damping\": 0.02, \"forces\": [{\"dof\": 1}], \
              \"sensors\": [{\"dof\": 1, \"kind\": \"acceleration\"}]}"
@@ -64,7 +68,7 @@ pub(super) fn find_scope<'a>(
         }
         _ if variables.is_empty() => "the file holds no variables".into(),
         _ => format!(
-            "a model needs the matrices A and C, by those names, but the file has {}",
+            "{NO_MODEL}, by those names, but the file has {}",
             list(variables.iter().map(|variable| match &variable.value {
                 Value::TooLarge => format!("{} (past the size limit)", variable.name),
                 _ => variable.name.clone(),

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
 use crate::IoError;
-use crate::limits::{Allowance, MODEL_NUMBERS, MODEL_STEPS, SMALLER_MODEL, product};
+use crate::limits::{Allowance, MODEL_BYTES, MODEL_NUMBERS, MODEL_STEPS, SMALLER_MODEL, product};
 use crate::text::shorten;
 
 /// A matrix pads its columns to this many numbers.
@@ -61,11 +61,22 @@ impl Footprint {
     }
 }
 
+/// The keys of a JSON object, each with the shape of its value.
+#[derive(Default, serde::Deserialize)]
+pub(super) struct Outline(HashMap<String, Lengths>);
+
+impl Outline {
+    pub(super) fn has(&self, key: &str) -> bool {
+        self.0.contains_key(key)
+    }
+}
+
 /// Checks a JSON model by the shapes of its entries. What is not valid is left for the model's parser to name.
-pub(super) fn check_json(text: &str) -> Result<(), IoError> {
-    let Ok(entries) = serde_json::from_str::<HashMap<String, Lengths>>(text) else { return Ok(()) };
-    // Two numbers for each byte cover the joint covariance of a model whose matrices are written in full.
-    let mut footprint = Footprint::new(2 * text.len());
+pub(super) fn check_outline(outline: &Outline) -> Result<(), IoError> {
+    let entries = &outline.0;
+    // Four times the numbers written cover the joint covariance of a model whose matrices are written in full.
+    let written = entries.values().map(|Lengths(lengths)| product(lengths).min(MODEL_BYTES / 2)).max();
+    let mut footprint = Footprint::new(4 * written.unwrap_or(0));
     let mut states = 1;
     for key in ["A", "B", "C", "D", "G", "H", "Q", "R", "S", "P0"] {
         let Some(Lengths(lengths)) = entries.get(key) else { continue };

@@ -47,6 +47,8 @@ mat("huge_sparse", PLANT | {"A": csc_matrix((30000, 30000))})
 wide = {"B": np.ones((1, 300)), "C": np.ones((300, 1)), "Ts": 1}
 mat("long_table", wide | {"A": np.zeros((1, 1, 100_000))})
 mat("long_noise", wide | {"A": 0.5, "Q": np.ones((1, 1, 100_000))})
+frame = {"K": csc_matrix([[8.0, -4.0], [-4.0, 4.0]]), "C": np.array([[4, -1], [-1, 3]])}
+mat("structure", frame | {"M": np.eye(2), "fe": {"mass": 4 * np.eye(2)}})
 np.savez(HERE / "plain.npz", **PLANT)
 np.savez_compressed(HERE / "mixed.npz", **PLANT | {"A": np.asfortranarray(A), "B": B.astype(">i4")})
 np.savez(HERE / "varying.npz", **PLANT | {"A": np.stack([A, 2 * A])})

@@ -66,7 +66,7 @@ proptest! {
 
     #[test]
     fn a_damaged_model_is_refused_or_valid(
-        name in select([&CHECKED[..], &UNCHECKED, &["vectors.npz", "varying.mat"]].concat()),
+        name in select([&CHECKED[..], &UNCHECKED, &["vectors.npz", "varying.mat", "hdf5.mat", "saved/v4.mat"]].concat()),
         edits in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), 0..20u8, Just(255)]), 1..4),
     ) {
         let mut bytes = sample(name);

@@ -9,6 +9,8 @@ use crate::{assert_refused, assert_said, builder, model, sample, shown};
 /// Every byte of content in these is under a checksum.
 const CHECKED: [&str; 4] = ["vectors.mat", "vectors.npz", "titled.xlsx", "dated.xlsx"];
 const UNCHECKED: &[&str] = &[
+    #[cfg(feature = "mat73")]
+    "hdf5.mat",
     "level4.mat",
     "matrix.mat",
     "labelled.mat",

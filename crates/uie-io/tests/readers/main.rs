@@ -3,6 +3,7 @@
 mod damaged;
 mod dialects;
 mod formats;
+mod forms;
 mod models;
 mod rigs;
 mod saved;

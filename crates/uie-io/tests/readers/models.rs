@@ -46,6 +46,15 @@ fn every_storage_gives_the_same_matrices() {
     }
 }
 
+#[cfg(feature = "mat73")]
+#[test]
+fn version_7_3_gives_the_same_model() {
+    let loaded = load(second_unknown(), "hdf5.mat").unwrap();
+    assert_eq!(loaded.model.names().outputs(), ["θ", "speed"]);
+    let renamed = loaded.model.to_builder().unwrap().outputs(["y1", "y2"]).discrete().unwrap();
+    assert_eq!(json(&renamed.into()), json(&load(second_unknown(), "plain.mat").unwrap().model));
+}
+
 #[test]
 fn vectors_and_tables() {
     let vectors = load(ModelReader::new(), "vectors.npz").unwrap().model;

@@ -1,0 +1,68 @@
+//! The ways to state a structure's damping.
+
+use uie_linalg::{Matrix, check_finite};
+
+use super::modes::Modes;
+use crate::ModelError;
+use crate::stage::check_shape;
+
+/// Viscous damping.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Damping {
+    /// This fraction of critical damping in every mode: 0.02 for 2%.
+    Ratio(f64),
+    /// A fraction for each mode, in their order, and at least for those that are kept.
+    Ratios(Vec<f64>),
+    /// `C = a·M + b·K`.
+    Rayleigh {
+        /// The factor on the mass.
+        a: f64,
+        /// The factor on the stiffness.
+        b: f64,
+    },
+    /// The matrix C. It may couple the modes.
+    Matrix(Matrix),
+}
+
+impl Damping {
+    pub(super) fn check(&self, degrees: usize, modes: usize) -> Result<(), ModelError> {
+        let numbers = match self {
+            Self::Ratio(ratio) => &[*ratio][..],
+            Self::Rayleigh { a, b } => &[*a, *b],
+            Self::Ratios(ratios) if ratios.len() < modes => {
+                let problem = format!(
+                    "lists {} ratios for {modes} modes; give one for each, or one number",
+                    ratios.len()
+                );
+                return Err(ModelError::invalid("damping", problem));
+            }
+            Self::Ratios(ratios) => ratios,
+            Self::Matrix(c) => {
+                check_shape(
+                    "damping",
+                    c.as_ref(),
+                    (degrees, degrees),
+                    "a row and a column for each degree of freedom",
+                )?;
+                return check_finite(c.as_ref()).map_err(ModelError::in_matrix("damping"));
+            }
+        };
+        match numbers.iter().find(|number| !(0.0..f64::INFINITY).contains(*number)) {
+            Some(bad) => {
+                Err(ModelError::invalid("damping", format!("has {bad}, but must be finite and not negative")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// `Φᵀ·C·Φ`.
+    pub(super) fn modal(&self, modes: &Modes) -> Matrix {
+        match self {
+            Self::Ratio(ratio) => modes.diagonal(|_, square| 2.0 * ratio * square.sqrt()),
+            Self::Ratios(ratios) => modes.diagonal(|mode, square| 2.0 * ratios[mode] * square.sqrt()),
+            Self::Rayleigh { a, b } => modes.diagonal(|_, square| a + b * square),
+            Self::Matrix(c) => modes.shapes.transpose() * (c * &modes.shapes),
+        }
+    }
+}
