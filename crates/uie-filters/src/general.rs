@@ -7,7 +7,7 @@ use uie_model::{
 use uie_observability::Structure;
 
 use crate::conditions::{check_zeros, first_step};
-use crate::engine::{Gains, InputModel, Lagged, Plant, Whole};
+use crate::engine::{FixedInterval, FixedLag, Gains, InputModel, Plant};
 
 /// How many later samples the estimate of a row uses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,28 +26,30 @@ impl From<usize> for Lag {
 
 #[derive(Debug, Clone)]
 enum Driver {
-    Lagged(Lagged),
-    Whole(Whole),
+    FixedLag(FixedLag),
+    FixedInterval(FixedInterval),
+}
+
+macro_rules! driven {
+    ($driver:expr, $each:ident => $call:expr) => {
+        match $driver {
+            Driver::FixedLag($each) => $call,
+            Driver::FixedInterval($each) => $call,
+        }
+    };
 }
 
 impl Driver {
     fn new(model: &DiscreteModel, inputs: &InputModel, lag: Lag) -> Result<Self, EstimateError> {
         let plant = Plant::new(model, inputs, lag != Lag::Rows(0))?;
         Ok(match lag {
-            Lag::Rows(rows) => Self::Lagged(Lagged::new(plant, rows)?),
-            Lag::All => Self::Whole(Whole::new(plant)),
+            Lag::Rows(rows) => Self::FixedLag(FixedLag::new(plant, rows)?),
+            Lag::All => Self::FixedInterval(FixedInterval::new(plant)),
         })
     }
 
-    fn with_prior(model: &DiscreteModel, prior: &Prior, lag: Lag) -> Result<Self, EstimateError> {
-        Self::new(model, &InputModel::new(prior, model.dimensions().unknown_inputs)?, lag)
-    }
-
     fn gains_mut(&mut self) -> &mut Gains {
-        match self {
-            Self::Lagged(lagged) => &mut lagged.gains,
-            Self::Whole(whole) => &mut whole.gains,
-        }
+        driven!(self, each => &mut each.gains)
     }
 }
 
@@ -71,13 +73,23 @@ impl Augmented {
         prior: impl Into<Prior>,
         lag: impl Into<Lag>,
     ) -> Result<Self, EstimateError> {
-        Ok(Self { driver: Driver::with_prior(&model.into(), &prior.into(), lag.into())? })
+        let model = model.into();
+        let inputs = InputModel::sampled(&prior.into(), model.dimensions().unknown_inputs, Some(model.dt()))?;
+        Self::with_input_model(&model, &inputs, lag.into())
+    }
+
+    pub(crate) fn with_input_model(
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        lag: Lag,
+    ) -> Result<Self, EstimateError> {
+        Ok(Self { driver: Driver::new(model, inputs, lag)? })
     }
 }
 
 /// The mean and covariance of every state and input given the whole log, under a prior on the input.
 ///
-/// Time and memory are linear in the rows. Covariances take no memory where they have settled.
+/// Time and memory are linear in the rows. Covariances take no memory where they are steady.
 #[derive(Debug, Clone)]
 pub struct Smoother {
     driver: Driver,
@@ -86,7 +98,7 @@ pub struct Smoother {
 impl Smoother {
     /// A smoother for any number of logs.
     pub fn new(model: impl Into<DiscreteModel>, prior: impl Into<Prior>) -> Result<Self, EstimateError> {
-        Ok(Self { driver: Driver::with_prior(&model.into(), &prior.into(), Lag::All)? })
+        Ok(Self { driver: Augmented::with_lag(model, prior, Lag::All)?.driver })
     }
 }
 
@@ -164,22 +176,13 @@ impl Umv {
     }
 }
 
-macro_rules! driven {
-    ($driver:expr, $each:ident => $call:expr) => {
-        match $driver {
-            Driver::Lagged($each) => $call,
-            Driver::Whole($each) => $call,
-        }
-    };
-}
-
 macro_rules! on_the_general_recursion {
     ($($method:ty),*) => {$(
         impl $method {
-            /// Takes the full recursion of the gains at every step, also after they have settled.
+            /// Takes the full recursion of the gains at every step, also after they are steady.
             #[must_use]
             pub fn never_settling(mut self) -> Self {
-                self.driver.gains_mut().never_settle();
+                self.driver.gains_mut().never_converge();
                 self
             }
         }

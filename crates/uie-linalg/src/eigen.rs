@@ -1,4 +1,4 @@
-//! Eigenvalues of matrices and pencils, with guards for faer's faults.
+//! Eigenvalues of matrices and pencils by faer's QR and QZ iterations, in O(n³), with guards for their faults.
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::linalg::evd::ComputeEigenvectors;

@@ -1,4 +1,4 @@
-//! The matrix exponential.
+//! The matrix exponential, by scaling and squaring a Padé approximant, in O(n³).
 
 use faer::linalg::solvers::Solve;
 

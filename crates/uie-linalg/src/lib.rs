@@ -21,6 +21,7 @@ mod eigen;
 mod error;
 mod expm;
 mod interop;
+#[doc(hidden)]
 pub mod kernels;
 mod lyapunov;
 mod placement;

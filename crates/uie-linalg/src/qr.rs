@@ -1,4 +1,4 @@
-//! Householder QR with row and column pivoting.
+//! Householder QR with row and column pivoting, in O(m·n²).
 //!
 //! faer's pivoted QR is not finite on a zero matrix, and its plain QR skips nearly dependent columns.
 //! This one does neither, and its row pivots keep it accurate on rows of very different sizes

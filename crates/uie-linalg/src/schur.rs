@@ -76,7 +76,9 @@ impl Schur {
 
     /// The rows of each diagonal block.
     pub(crate) fn blocks(&self) -> Vec<Range<usize>> {
-        let (n, mut blocks, mut k) = (self.t.nrows(), Vec::new(), 0);
+        let n = self.t.nrows();
+        let mut blocks = Vec::new();
+        let mut k = 0;
         while k < n {
             let size = if k + 1 < n && self.t[(k + 1, k)] != 0.0 { 2 } else { 1 };
             blocks.push(k..k + size);
@@ -97,7 +99,9 @@ impl Schur {
     /// The size of the 2×2 block at `k` and, in units of it, half its diagonal's difference and its discriminant.
     fn discriminant(&self, k: usize) -> (f64, f64, f64) {
         let t = &self.t;
-        let (half, upper, lower) = (0.5 * (t[(k, k)] - t[(k + 1, k + 1)]), t[(k, k + 1)], t[(k + 1, k)]);
+        let half = 0.5 * (t[(k, k)] - t[(k + 1, k + 1)]);
+        let upper = t[(k, k + 1)];
+        let lower = t[(k + 1, k)];
         let size = half.abs().max(upper.abs()).max(lower.abs());
         (size, half / size, (half / size).powi(2) + (upper / size) * (lower / size))
     }

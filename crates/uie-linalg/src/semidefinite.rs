@@ -1,4 +1,4 @@
-//! Factors of covariance matrices.
+//! Factors of covariance matrices, in O(n³): by Cholesky, or by eigenvalues where the rank is in question.
 //!
 //! faer's pivoted Cholesky rejects the zero matrix and accepts indefinite ones, so it is not used.
 
@@ -22,7 +22,9 @@ pub fn semidefinite_factor(a: View<'_>) -> Result<Matrix, LinalgError> {
     let std: Vec<f64> = (0..n).map(|i| a[(i, i)].sqrt()).collect();
     let mut correlation = Matrix::zeros(n, n);
     for (row, column) in (0..n).flat_map(|row| (row..n).map(move |column| (row, column))) {
-        let (upper, lower, bound) = (a[(row, column)], a[(column, row)], std[row] * std[column]);
+        let upper = a[(row, column)];
+        let lower = a[(column, row)];
+        let bound = std[row] * std[column];
         if (upper - lower).abs() > ROUNDING * bound.max(upper.abs()) {
             return Err(LinalgError::Asymmetric { row, column });
         }

@@ -1,4 +1,4 @@
-//! Linear systems and least squares.
+//! Linear systems by LU and least squares by pivoted QR, in O(n³).
 
 use faer::linalg::solvers::Solve;
 
@@ -18,7 +18,6 @@ pub fn solve(a: View<'_>, b: View<'_>) -> Result<Matrix, LinalgError> {
     }
     let scaling = equilibrate_mildly(a)?;
     let scaled = scaling.apply(a);
-    // faer's complete pivoting picks wrong pivots under AVX-512.
     let lu = scaled.partial_piv_lu();
     let rank = (0..n).take_while(|&k| lu.U()[(k, k)].abs() > f64::EPSILON).count();
     if rank < n {

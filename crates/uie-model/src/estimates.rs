@@ -86,7 +86,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// The innovations of sample k, one for each output: independent and standard normal if the model is right.
-    /// NaN stands for a missing sample, or one that was spent on something completely unknown.
+    /// NaN stands for a missing sample, or one that went into a diffuse update.
     pub fn innovations(&self) -> Option<&'a [f64]> {
         self.innovations
     }
@@ -102,13 +102,13 @@ pub struct Estimates {
     innovations: Vec<f64>,
     has_innovations: bool,
     /// For each row, which entry of `stds` and `factors` it has.
-    spread_of: Vec<u32>,
-    spreads: u32,
+    entry_of: Vec<u32>,
+    entries: u32,
     stds: Vec<f64>,
     factors: Option<Vec<Option<Matrix>>>,
 }
 
-const NO_SPREAD: u32 = u32::MAX;
+const NO_DEVIATIONS: u32 = u32::MAX;
 
 impl Estimates {
     /// Room for means and standard deviations.
@@ -123,7 +123,7 @@ impl Estimates {
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.spread_of.len()
+        self.entry_of.len()
     }
 
     /// Whether the method gave standard deviations.
@@ -134,13 +134,14 @@ impl Estimates {
     /// Row `k`. Panics past the last row.
     #[inline]
     pub fn row(&self, k: usize) -> Estimate<'_> {
-        let spread = Some(self.spread_of[k]).filter(|&index| index != NO_SPREAD).map(|index| index as usize);
+        let entry =
+            Some(self.entry_of[k]).filter(|&index| index != NO_DEVIATIONS).map(|index| index as usize);
         Estimate {
             row: k,
             states: self.states,
             mean: &self.means[k * self.width..][..self.width],
-            std: spread.map(|index| &self.stds[index * self.width..][..self.width]),
-            factor: spread.and_then(|index| Some(self.factors.as_ref()?[index].as_ref()?.as_ref())),
+            std: entry.map(|index| &self.stds[index * self.width..][..self.width]),
+            factor: entry.and_then(|index| Some(self.factors.as_ref()?[index].as_ref()?.as_ref())),
             innovations: self.has_innovations.then(|| &self.innovations[k * self.outputs..][..self.outputs]),
         }
     }
@@ -158,9 +159,9 @@ impl Estimates {
         (self.states, self.width, self.outputs) = (sizes.states, sizes.estimated(), sizes.outputs);
         self.means.resize(rows * self.width, f64::NAN);
         self.has_innovations = false;
-        self.spread_of.clear();
-        self.spread_of.resize(rows, NO_SPREAD);
-        self.spreads = 0;
+        self.entry_of.clear();
+        self.entry_of.resize(rows, NO_DEVIATIONS);
+        self.entries = 0;
         self.stds.clear();
         self.factors.iter_mut().for_each(Vec::clear);
     }
@@ -178,7 +179,7 @@ impl Estimates {
             copy(&mut self.columns_mut().1[k * p..][..p], innovations);
         }
         if let Some(std) = estimate.std {
-            self.spread_of[k] = self.keep_spread(std, estimate.factor)?;
+            self.entry_of[k] = self.keep_deviations(std, estimate.factor)?;
         }
         Ok(())
     }
@@ -201,34 +202,44 @@ impl Estimates {
 
     /// Gives `rows` these standard deviations and this covariance factor. Panics past the last row.
     #[inline]
+    pub fn set_deviations(
+        &mut self,
+        rows: Range<usize>,
+        std: &[f64],
+        factor: Option<View<'_>>,
+    ) -> Result<(), EstimateError> {
+        let index = self.keep_deviations(std, factor)?;
+        self.entry_of[rows].fill(index);
+        Ok(())
+    }
+
+    #[doc(hidden)]
     pub fn set_spread(
         &mut self,
         rows: Range<usize>,
         std: &[f64],
         factor: Option<View<'_>>,
     ) -> Result<(), EstimateError> {
-        let index = self.keep_spread(std, factor)?;
-        self.spread_of[rows].fill(index);
-        Ok(())
+        self.set_deviations(rows, std, factor)
     }
 
-    /// Adds a spread unless it is the last one again, and returns its number.
+    /// Adds an entry unless it is the last one again, and returns its number.
     #[inline(always)]
-    fn keep_spread(&mut self, std: &[f64], factor: Option<View<'_>>) -> Result<u32, EstimateError> {
+    fn keep_deviations(&mut self, std: &[f64], factor: Option<View<'_>>) -> Result<u32, EstimateError> {
         EstimateError::check_length("standard deviations", std.len(), self.width)?;
         let last = &self.stds[self.stds.len().saturating_sub(self.width)..];
-        let same_std = self.spreads > 0 && last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits());
+        let same_std = self.entries > 0 && last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits());
         if !(same_std && self.factors.as_ref().is_none_or(|kept| ends_with(kept, factor))) {
-            if self.spreads == NO_SPREAD {
+            if self.entries == NO_DEVIATIONS {
                 return Err(EstimateError::Option("the log is too long to hold; push it row by row".into()));
             }
-            self.spreads += 1;
+            self.entries += 1;
             self.stds.extend_from_slice(std);
             if let Some(kept) = &mut self.factors {
                 kept.push(factor.map(|factor| factor.to_owned()));
             }
         }
-        Ok(self.spreads - 1)
+        Ok(self.entries - 1)
     }
 }
 

@@ -13,7 +13,7 @@ use uie_linalg::Matrix;
 /// ```
 ///
 /// The [`Readout`] turns notes into estimates. Entries that the estimator itself reports as NaN or not at
-/// all (they do not depend on the data) mean nothing here. Settled steps share one matrix.
+/// all (they do not depend on the data) mean nothing here. Steady steps share one matrix.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct LinearForm {

@@ -1,14 +1,14 @@
-//! Carrying later samples back to earlier rows.
+//! The backward pass of the smoother: a time update through each link, in 7·n³ flops with the readout.
 
 use uie_linalg::View;
 use uie_linalg::kernels::{Block, Panel, apply, multiply, padded};
 
 use super::Gains;
+use super::convergence::Convergence;
 use super::deviations::Deviations;
+use super::factors::{Eliminations, Factors, TimeUpdate};
 use super::growth::restore_priors;
 use super::plant::Layout;
-use super::settling::Settling;
-use super::spread::{Eliminations, Spread, Step};
 
 /// What ties step k to the one before, in terms of s = (ξ, δ) after sample k:
 ///
@@ -23,8 +23,8 @@ pub(super) struct Link {
     /// `[transition | readout | noise | lost]`.
     columns: Panel,
     /// The lengths of ξ, δ and η.
-    known: usize,
-    unknown: usize,
+    proper: usize,
+    diffuse: usize,
     discarded: usize,
     /// The scaled size of each leading entry of the old ξ that went on as part of δ.
     released: Vec<f64>,
@@ -33,8 +33,9 @@ pub(super) struct Link {
 impl Link {
     /// Room for any link of a z of this size.
     pub(super) fn reserve(size: usize) -> Self {
-        let (columns, released) = (Panel::zeros(size, Self::most_columns(size)), Vec::with_capacity(size));
-        Self { columns, known: 0, unknown: 0, discarded: 0, released }
+        let columns = Panel::zeros(size, Self::most_columns(size));
+        let released = Vec::with_capacity(size);
+        Self { columns, proper: 0, diffuse: 0, discarded: 0, released }
     }
 
     fn most_columns(size: usize) -> usize {
@@ -48,11 +49,14 @@ impl Link {
 
     /// Becomes the link of the step that `gains` has just taken.
     pub(super) fn take(&mut self, gains: &Gains) {
-        let (spread, height) = (&gains.spread, self.columns.height());
-        let (f, n, noise, lost) =
-            (spread.f(), spread.n(), spread.known.block(spread.discarded.clone()), spread.lost.all());
-        (self.known, self.unknown, self.discarded) = (f.width(), n.width(), noise.width());
-        self.released.clone_from(&spread.released);
+        let factors = &gains.factors;
+        let height = self.columns.height();
+        let f = factors.f();
+        let n = factors.n();
+        let noise = factors.proper.block(factors.discarded.clone());
+        let lost = factors.lost.all();
+        (self.proper, self.diffuse, self.discarded) = (f.width(), n.width(), noise.width());
+        self.released.clone_from(&factors.released);
         self.columns.set_width(2 * self.sources() + noise.width() + lost.width());
         let parts = [(f, height), (n, height), (f, 0), (n, 0), (noise, height), (lost, 0)];
         let columns = parts.into_iter().flat_map(|(block, first)| {
@@ -63,7 +67,7 @@ impl Link {
 
     #[inline]
     pub(super) fn sources(&self) -> usize {
-        self.known + self.unknown
+        self.proper + self.diffuse
     }
 
     #[inline]
@@ -77,86 +81,86 @@ impl Link {
     }
 }
 
-/// The spread of s given the later samples, and the spread of z that follows from it.
+/// F and N of s given the later samples, and those of z that follow from them.
 #[derive(Debug, Clone)]
-pub(super) struct BackwardSpread {
-    spread: Spread,
+pub(super) struct BackwardFactors {
+    factors: Factors,
     rows: Vec<usize>,
-    settling: Settling,
-    settled: bool,
+    convergence: Convergence,
+    is_steady: bool,
     weights: Vec<f64>,
     /// F and N of z.
-    factors: [Panel; 2],
+    of_state: [Panel; 2],
     pub(super) deviations: Deviations,
 }
 
-impl BackwardSpread {
+impl BackwardFactors {
     pub(super) fn new(gains: &Gains) -> Self {
         let Layout { sizes, size, .. } = gains.plant.layout;
         Self {
             // s is scaled already. The room is for η, which may be twice as long, and for restored priors.
-            spread: Spread::new(vec![1.0; size], padded(size), None, 2 * size),
+            factors: Factors::new(vec![1.0; size], padded(size), None, 2 * size),
             rows: (0..size).collect(),
-            settling: Settling::new(size),
-            settled: false,
+            convergence: Convergence::new(size),
+            is_steady: false,
             weights: gains.plant.weights.states.clone(),
-            factors: [Panel::zeros(size, size), Panel::zeros(size, size)],
+            of_state: [Panel::zeros(size, size), Panel::zeros(size, size)],
             deviations: Deviations::new(sizes.estimated(), Vec::new()),
         }
     }
 
     /// Starts at the step of `link`, with no later sample.
     pub(super) fn restart(&mut self, link: &Link) {
-        self.spread.restart(link.known, link.unknown);
-        self.settled = false;
-        self.settling.restart();
+        self.factors.restart(link.proper, link.diffuse);
+        self.is_steady = false;
+        self.convergence.restart();
     }
 
     /// Goes back through `link`, which may be the `same` as last time. Returns whether anything changed.
     #[inline]
     pub(super) fn step(&mut self, link: &Link, same: bool) -> bool {
-        if same && self.settled {
+        if same && self.is_steady {
             return false;
         }
         if !same {
-            self.settling.restart();
+            self.convergence.restart();
         }
         let noise = 2 * link.sources()..2 * link.sources() + link.discarded;
-        let unknown = link.columns.block(noise.end..link.columns.width());
-        self.spread.weights.iter_mut().zip(&link.released).for_each(|(weight, size)| *weight = *size);
-        self.spread.propagate(&Step {
+        let diffuse = link.columns.block(noise.end..link.columns.width());
+        self.factors.weights.iter_mut().zip(&link.released).for_each(|(weight, size)| *weight = *size);
+        self.factors.propagate(&TimeUpdate {
             matrix: link.transition(),
             noise: link.columns.block(noise),
             leads: &[],
-            unknown,
+            diffuse,
             rows: &self.rows,
         });
         if !link.released.is_empty() {
-            restore_priors(&mut self.spread, link.released.len());
-            self.spread.weights.fill(1.0);
-            self.spread.compress(&self.rows);
+            restore_priors(&mut self.factors, link.released.len());
+            self.factors.weights.fill(1.0);
+            self.factors.compress(&self.rows);
         }
-        self.settled = self.settling.has_settled(self.spread.f(), self.spread.n());
+        self.is_steady = self.convergence.has_converged(self.factors.f(), self.factors.n());
         true
     }
 
     #[inline]
     pub(super) fn projections(&self) -> &Eliminations {
-        &self.spread.projections
+        &self.factors.projections
     }
 
-    /// Works out the spread of z at the step of `link`. Returns whether it is finite.
+    /// Works out the factors of z at the step of `link`. Returns whether it is finite.
     pub(super) fn read(&mut self, link: &Link) -> bool {
-        for (factor, of_sources) in self.factors.iter_mut().zip([self.spread.f(), self.spread.n()]) {
+        for (factor, of_sources) in self.of_state.iter_mut().zip([self.factors.f(), self.factors.n()]) {
             factor.set_width(of_sources.width());
             multiply(factor.block_mut(0..of_sources.width()), link.readout(), of_sources);
         }
-        self.deviations.measure(self.factors[0].all(), self.factors[1].all(), &self.weights)
+        self.deviations.measure(self.of_state[0].all(), self.of_state[1].all(), &self.weights)
     }
 
     #[inline]
     pub(super) fn factor(&self) -> View<'_> {
-        self.factors[0].all().view(0..self.deviations.std().len())
+        self.of_state[0].all().view(0..self.deviations.std().len())
     }
 }
 
@@ -179,7 +183,8 @@ impl BackwardMean {
 
     #[inline]
     pub(super) fn step(&mut self, link: &Link, offset: &[f64], projections: &Eliminations) {
-        let (mean, next) = (self.mean.column_mut(0), self.scratch.column_mut(0));
+        let mean = self.mean.column_mut(0);
+        let next = self.scratch.column_mut(0);
         apply(next, link.transition(), &[&mean[..link.sources()]]);
         next.iter_mut().zip(offset).for_each(|(entry, offset)| *entry += offset);
         projections.apply(next, mean);

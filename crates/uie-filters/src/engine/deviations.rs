@@ -1,8 +1,8 @@
-//! What F and N say of each quantity.
+//! Standard deviations as the row norms of F, and estimability from the rows of N.
 
 use uie_linalg::kernels::{Block, all_finite, largest_product, padded, row_norms};
 
-use super::unknown_tolerance;
+use super::diffuse_tolerance;
 
 /// The standard deviations of the leading entries of z, and which of those are not estimable.
 #[derive(Debug, Clone)]
@@ -49,7 +49,7 @@ impl Deviations {
         self.hidden.clear();
         if n.width() > 0 {
             let is_hidden =
-                |&i: &usize| (0..n.width()).any(|j| n.column(j)[i].abs() * weights[i] > unknown_tolerance());
+                |&i: &usize| (0..n.width()).any(|j| n.column(j)[i].abs() * weights[i] > diffuse_tolerance());
             self.hidden.extend((0..self.width).filter(is_hidden));
             self.hidden.iter().for_each(|&i| self.padded[i] = f64::NAN);
         }

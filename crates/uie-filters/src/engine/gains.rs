@@ -6,11 +6,11 @@ use uie_linalg::View;
 use uie_linalg::kernels::Panel;
 use uie_model::EstimateError;
 
+use super::convergence::Convergence;
 use super::deviations::Deviations;
+use super::factors::{Factors, TimeUpdate};
 use super::growth::Growth;
 use super::plant::Layout;
-use super::settling::Settling;
-use super::spread::{Spread, Step};
 use super::update::{ExactOutput, Update};
 use super::{Mean, Plant};
 
@@ -19,24 +19,24 @@ const LARGEST_MAPPED_GAIN: f64 = 1e3;
 /// Later samples may shrink a scaled deviation above this many times over, but not what a repeated link is off by.
 const LARGE_DEVIATION: f64 = 1e2;
 
-/// F, N and the gains after each sample. On a time-invariant model they settle, and then stand still until
+/// F, N and the gains after each sample. On a time-invariant model they reach a steady state, which lasts until
 /// another set of outputs is missing.
 #[derive(Debug, Clone)]
 pub(crate) struct Gains {
     pub(crate) plant: Plant,
     /// The number of samples taken.
     pub(super) steps: usize,
-    pub(super) spread: Spread,
+    pub(super) factors: Factors,
     pub(super) deviations: Deviations,
     /// The rows of z that the noise reaches.
     driven: Vec<usize>,
     pub(super) update: Update,
     growth: Growth,
-    settling: Settling,
-    settled: bool,
-    /// Whether the gains have settled, and are small enough for the map to stand in for them.
+    convergence: Convergence,
+    is_steady: bool,
+    /// Whether the gains are steady, and are small enough for the map to stand in for them.
     pub(super) mapped: bool,
-    /// Once settled, a whole step of the mean as one matrix.
+    /// In steady state, a whole step of the mean as one matrix.
     pub(super) map: Panel,
     scratch: Option<Box<Mean>>,
 }
@@ -44,16 +44,17 @@ pub(crate) struct Gains {
 impl Gains {
     pub(crate) fn new(plant: Plant) -> Self {
         let Layout { sizes, size, constants, link_row, height, .. } = plant.layout;
-        let (p, unknown) = (sizes.outputs, sizes.states..sizes.estimated());
+        let p = sizes.outputs;
+        let diffuse = sizes.states..sizes.estimated();
         let mut gains = Self {
             steps: 0,
-            spread: Spread::new(plant.weights.states.clone(), height, link_row, p),
+            factors: Factors::new(plant.weights.states.clone(), height, link_row, p),
             deviations: Deviations::new(sizes.estimated(), plant.weights.seen_states.clone()),
-            driven: (0..size).filter(|row| !(plant.always_unknown && unknown.contains(row))).collect(),
+            driven: (0..size).filter(|row| !(plant.always_unknown && diffuse.contains(row))).collect(),
             update: Update::new(&plant.layout),
             growth: Growth::new(size),
-            settling: Settling::new(size),
-            settled: false,
+            convergence: Convergence::new(size),
+            is_steady: false,
             mapped: false,
             map: Panel::zeros(height, constants + 2 * sizes.inputs + p + size),
             scratch: Some(Box::new(Mean::new(plant.layout, 0))),
@@ -63,15 +64,16 @@ impl Gains {
         gains
     }
 
-    /// Settles sooner and less exactly, which a search for a likelihood's maximum can afford.
-    pub(crate) fn with_settling_tolerance(mut self, tolerance: f64) -> Self {
-        self.settling.tolerance = tolerance;
+    /// Reaches the steady state sooner and less exactly, which a search for a likelihood's maximum can afford.
+    pub(crate) fn with_convergence_tolerance(mut self, tolerance: f64) -> Self {
+        self.convergence.tolerance = tolerance;
         self
     }
 
     /// The row after which each overgrown direction is released, over these `outputs`.
     pub(crate) fn releases(mut self, outputs: &[f64]) -> Result<Arc<[usize]>, EstimateError> {
-        let (mut rows, p) = (Vec::new(), self.plant.layout.sizes.outputs);
+        let mut rows = Vec::new();
+        let p = self.plant.layout.sizes.outputs;
         for (row, sample) in outputs.chunks(p).enumerate() {
             if self.advance(sample)? {
                 rows.extend(self.growth.overgrown.iter().map(|_| row));
@@ -87,13 +89,13 @@ impl Gains {
     }
 
     /// Takes the full recursion at every step.
-    pub(crate) fn never_settle(&mut self) {
-        self.settling.tolerance = f64::NAN;
+    pub(crate) fn never_converge(&mut self) {
+        self.convergence.tolerance = f64::NAN;
     }
 
     pub(crate) fn reset(&mut self) {
-        (self.steps, self.settled, self.mapped) = (0, false, false);
-        self.spread.restart(0, 0);
+        (self.steps, self.is_steady, self.mapped) = (0, false, false);
+        self.factors.restart(0, 0);
         self.growth.reset();
     }
 
@@ -108,13 +110,13 @@ impl Gains {
             } else {
                 present().eq(self.update.observed.iter().copied())
             };
-        if same_outputs && self.settled {
+        if same_outputs && self.is_steady {
             self.steps += 1;
             return Ok(false);
         }
         if !same_outputs {
             self.update.observe(present());
-            self.settling.restart();
+            self.convergence.restart();
         }
         self.recompute().map(|()| true)
     }
@@ -124,9 +126,9 @@ impl Gains {
         self.update.observed.len() == self.plant.layout.sizes.outputs
     }
 
-    /// How many of the rows at the head of `outputs` the settled [`map`](Self::map) serves as they are.
+    /// How many of the rows at the head of `outputs` the steady [`map`](Self::map) serves as they are.
     #[inline]
-    pub(crate) fn settled_rows(&self, outputs: &[f64]) -> usize {
+    pub(crate) fn steady_rows(&self, outputs: &[f64]) -> usize {
         if !(self.mapped && self.is_complete()) {
             return 0;
         }
@@ -135,7 +137,7 @@ impl Gains {
         (whole + outputs[whole..].iter().take_while(|y| !y.is_nan()).count()) / self.update.observed.len()
     }
 
-    /// Passes over rows that [`settled_rows`](Self::settled_rows) counted.
+    /// Passes over rows that [`steady_rows`](Self::steady_rows) counted.
     pub(crate) fn skip(&mut self, rows: usize) {
         self.steps += rows;
     }
@@ -143,14 +145,14 @@ impl Gains {
     /// A factor of the covariance of `[x, d]`.
     #[inline]
     pub(super) fn factor(&self) -> View<'_> {
-        self.spread.f().view(0..self.plant.layout.sizes.estimated())
+        self.factors.f().view(0..self.plant.layout.sizes.estimated())
     }
 
     /// The logarithm of each output's innovation deviation, or 0 where it has no innovation.
     pub(crate) fn log_deviations(&self, logs: &mut [f64]) {
         logs.fill(0.0);
         let gains = &self.update.gains;
-        for (row, weight) in gains.rows[gains.spent()..].iter().zip(&gains.whitening) {
+        for (row, weight) in gains.rows[gains.diffuse()..].iter().zip(&gains.whitening) {
             logs[row - self.plant.layout.output_row] = -weight.ln();
         }
     }
@@ -161,7 +163,7 @@ impl Gains {
         self.predict();
         let is_finite = self
             .update
-            .apply(&self.plant, &mut self.spread, &mut self.deviations)
+            .apply(&self.plant, &mut self.factors, &mut self.deviations)
             .map_err(|ExactOutput(output)| EstimateError::ExactOutput { row, output })?;
         self.steps += 1;
         if !is_finite {
@@ -169,32 +171,32 @@ impl Gains {
         }
         let (noise, is_lasting) =
             (self.plant.noise_size(row), self.plant.is_invariant() || !self.is_complete());
-        let passed_limit = self.growth.gauge.passed_limit(self.deviations.largest, noise, is_lasting);
-        self.growth.watch(&mut self.spread, row, passed_limit);
-        (self.settled, self.mapped) = (false, false);
+        let passed_limit = self.growth.monitor.passed_limit(self.deviations.largest, noise, is_lasting);
+        self.growth.watch(&mut self.factors, row, passed_limit);
+        (self.is_steady, self.mapped) = (false, false);
         if self.plant.is_invariant() {
-            self.settling.is_wary =
+            self.convergence.is_strict =
                 self.plant.layout.link_row.is_some() && self.deviations.largest > LARGE_DEVIATION;
-            if self.settling.has_settled(self.spread.f(), self.spread.n()) {
-                self.settle();
+            if self.convergence.has_converged(self.factors.f(), self.factors.n()) {
+                self.freeze();
             }
         }
         Ok(())
     }
 
-    pub(crate) fn is_settled(&self) -> bool {
-        self.settled
+    pub(crate) fn is_steady(&self) -> bool {
+        self.is_steady
     }
 
     /// Holds the gains of a time-invariant model where they are.
-    pub(crate) fn settle(&mut self) {
-        (self.settled, self.mapped) = (true, self.compose_map() <= LARGEST_MAPPED_GAIN);
+    pub(crate) fn freeze(&mut self) {
+        (self.is_steady, self.mapped) = (true, self.compose_map() <= LARGEST_MAPPED_GAIN);
     }
 
     /// Returns the largest gain from an output to z, without units.
     pub(super) fn compose_map(&mut self) -> f64 {
-        let (mut map, mut scratch) =
-            (std::mem::replace(&mut self.map, Panel::zeros(0, 0)), self.scratch.take());
+        let mut map = std::mem::replace(&mut self.map, Panel::zeros(0, 0));
+        let mut scratch = self.scratch.take();
         scratch.iter_mut().for_each(|mean| mean.compose(self, &mut map));
         (self.map, self.scratch) = (map, scratch);
         let Layout { sizes, size, constants, .. } = self.plant.layout;
@@ -204,17 +206,18 @@ impl Gains {
 
     fn predict(&mut self) {
         let Layout { sizes, size, constants, .. } = self.plant.layout;
-        let (transition, first_state) = (self.plant.transition(self.steps), constants + sizes.inputs);
-        self.growth.release(&mut self.spread);
-        self.spread.propagate(&Step {
+        let transition = self.plant.transition(self.steps);
+        let first_state = constants + sizes.inputs;
+        self.growth.release(&mut self.factors);
+        self.factors.propagate(&TimeUpdate {
             matrix: transition.matrix.block(first_state..first_state + size),
             noise: transition.noise.block(),
             leads: &transition.noise.leads,
-            unknown: transition.unknown.all(),
+            diffuse: transition.diffuse.all(),
             rows: &self.driven,
         });
         if self.plant.always_unknown {
-            self.spread.add_unknown_entries(sizes.states..sizes.estimated());
+            self.factors.add_diffuse_entries(sizes.states..sizes.estimated());
         }
     }
 }

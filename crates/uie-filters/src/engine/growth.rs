@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use uie_linalg::kernels::triangularize;
 
-use super::spread::Spread;
-use super::unknown_tolerance;
+use super::diffuse_tolerance;
+use super::factors::Factors;
 
 /// The limit on geometric growth. The rounding until then is about ε times this, and forgetting the direction moves
 /// a later estimate by about its inverse.
@@ -24,14 +24,14 @@ const MODEST_GROWTH: f64 = 16.0;
 
 /// Follows a recursion's largest scaled deviation.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Gauge {
+pub(crate) struct GrowthMonitor {
     /// The least that it has been since the noise last pushed it up. So a wide prior is no growth.
     baseline: f64,
     /// For how many more steps past the second mark its growth counts as geometric.
     grace: isize,
 }
 
-impl Gauge {
+impl GrowthMonitor {
     pub(crate) const NEW: Self = Self { baseline: f64::INFINITY, grace: 0 };
 
     /// Takes the `largest` scaled deviations of a step's result and of its `noise`, and whether its growth
@@ -62,8 +62,8 @@ impl Gauge {
 /// Watches F through a forward pass.
 #[derive(Debug, Clone)]
 pub(super) struct Growth {
-    pub(super) gauge: Gauge,
-    /// Rising rows after which to release one direction each, in place of what the gauge says.
+    pub(super) monitor: GrowthMonitor,
+    /// Rising rows after which to release one direction each, in place of what the monitor says.
     pub(super) script: Option<Arc<[usize]>>,
     /// The scaled size of each leading column of F that the next step releases.
     pub(super) overgrown: Vec<f64>,
@@ -71,17 +71,17 @@ pub(super) struct Growth {
 
 impl Growth {
     pub(super) fn new(size: usize) -> Self {
-        Self { gauge: Gauge::NEW, script: None, overgrown: Vec::with_capacity(size) }
+        Self { monitor: GrowthMonitor::NEW, script: None, overgrown: Vec::with_capacity(size) }
     }
 
     pub(super) fn reset(&mut self) {
-        self.gauge = Gauge::NEW;
+        self.monitor = GrowthMonitor::NEW;
         self.overgrown.clear();
     }
 
-    /// After the step of `row`, with what the gauge made of it.
+    /// After the step of `row`, with what the monitor made of it.
     #[inline]
-    pub(super) fn watch(&mut self, spread: &mut Spread, row: usize, passed_limit: Option<f64>) {
+    pub(super) fn watch(&mut self, factors: &mut Factors, row: usize, passed_limit: Option<f64>) {
         let (most, limit) = match (self.script.as_deref(), passed_limit) {
             (Some(rows), _) => {
                 (rows.partition_point(|&k| k <= row) - rows.partition_point(|&k| k < row), 1.0)
@@ -90,63 +90,64 @@ impl Growth {
             (None, None) => return,
         };
         if most > 0 {
-            self.gather(spread, most, limit * self.gauge.baseline);
+            self.gather(factors, most, limit * self.monitor.baseline);
         }
     }
 
     /// Rotates F until only its leading columns, at `most` that many, are over the `limit`. This step's link sees the
     /// rotation too.
     #[cold]
-    fn gather(&mut self, spread: &mut Spread, most: usize, limit: f64) {
-        for first in spread.columns.clone().take(most) {
-            let (rest, height) = (first..spread.columns.end, spread.known.height());
-            let norms = spread.known.block(rest.clone()).view(0..spread.weights.len()).row_iter();
-            let sizes = norms.zip(&spread.weights).map(|(row, weight)| row.norm_l2() * weight).enumerate();
-            let largest = sizes.max_by(|a, b| a.1.total_cmp(&b.1));
-            let Some((row, size)) = largest.filter(|largest| largest.1 > limit) else { return };
-            triangularize(spread.known.block_mut(rest), &[], &[row], height, false, &mut spread.pivots);
+    fn gather(&mut self, factors: &mut Factors, most: usize, limit: f64) {
+        for first in factors.columns.clone().take(most) {
+            let (rest, height) = (first..factors.columns.end, factors.proper.height());
+            let norms = factors.proper.block(rest.clone()).view(0..factors.weights.len()).row_iter();
+            let sizes = norms.zip(&factors.weights).map(|(row, weight)| row.norm_l2() * weight).enumerate();
+            let largest = sizes.max_by(|(_, a), (_, b)| a.total_cmp(b));
+            let Some((row, size)) = largest.filter(|&(_, size)| size > limit) else { return };
+            triangularize(factors.proper.block_mut(rest), &[], &[row], height, false, &mut factors.pivots);
             self.overgrown.push(size);
         }
     }
 
     /// Before a step: moves the overgrown columns of F to N.
     #[inline]
-    pub(super) fn release(&mut self, spread: &mut Spread) {
-        spread.released.clear();
+    pub(super) fn release(&mut self, factors: &mut Factors) {
+        factors.released.clear();
         if self.overgrown.is_empty() {
             return;
         }
-        for (j, size) in spread.columns.clone().zip(self.overgrown.drain(..)) {
-            let (from, to) = (spread.known.column_mut(j), spread.unknown.column_mut(spread.unknowns));
+        for (j, size) in factors.columns.clone().zip(self.overgrown.drain(..)) {
+            let from = factors.proper.column_mut(j);
+            let to = factors.diffuse.column_mut(factors.diffuse_rank);
             to.fill(0.0);
-            for ((from, to), weight) in from.iter_mut().zip(to).zip(&spread.weights) {
-                if from.abs() * weight > MODEST_GROWTH * self.gauge.baseline {
+            for ((from, to), weight) in from.iter_mut().zip(to).zip(&factors.weights) {
+                if from.abs() * weight > MODEST_GROWTH * self.monitor.baseline {
                     *to = std::mem::take(from) / size;
                 }
             }
-            spread.unknowns += 1;
-            spread.released.push(size);
+            factors.diffuse_rank += 1;
+            factors.released.push(size);
         }
     }
 }
 
 /// Ends a backward step through a link that released the first `count` entries of ξ. Later samples that fixed one
 /// outweigh its prior. One that they left unknown is standard normal again.
-pub(super) fn restore_priors(spread: &mut Spread, count: usize) {
+pub(super) fn restore_priors(factors: &mut Factors, count: usize) {
     for row in 0..count {
-        let spares_row = |j| spread.unknown[(row, j)].abs() * spread.weights[row] <= unknown_tolerance();
-        let is_fixed = (0..spread.unknowns).all(spares_row);
-        (0..spread.unknowns).for_each(|j| spread.unknown[(row, j)] = 0.0);
+        let spares_row = |j| factors.diffuse[(row, j)].abs() * factors.weights[row] <= diffuse_tolerance();
+        let is_fixed = (0..factors.diffuse_rank).all(spares_row);
+        (0..factors.diffuse_rank).for_each(|j| factors.diffuse[(row, j)] = 0.0);
         if is_fixed {
             continue;
         }
-        spread.columns.clone().for_each(|j| spread.known[(row, j)] = 0.0);
-        spread.columns.start -= 1;
-        let prior = spread.known.column_mut(spread.columns.start);
+        factors.columns.clone().for_each(|j| factors.proper[(row, j)] = 0.0);
+        factors.columns.start -= 1;
+        let prior = factors.proper.column_mut(factors.columns.start);
         prior.fill(0.0);
         prior[row] = 1.0;
-        if !spread.projections.rows.contains(&row) {
-            spread.projections.push(row, prior);
+        if !factors.projections.rows.contains(&row) {
+            factors.projections.push(row, prior);
         }
     }
 }

@@ -7,7 +7,7 @@ use uie_linalg::{Matrix, hstack, vstack};
 use uie_model::{EstimateError, LinearForm, Readout};
 
 use super::Gains;
-use super::backward::{BackwardSpread, Link};
+use super::backward::{BackwardFactors, Link};
 use super::plant::Layout;
 
 /// The memory is `[z; u]`. A note is the filtered `[x; d]`, then the link offset where there are links.
@@ -22,7 +22,7 @@ pub(super) fn linear_form(
     gains.reset();
     for _ in 0..rows {
         if gains.advance(&complete)? {
-            if !gains.spread.released.is_empty() || gains.compose_map() > super::LARGEST_LINEAR_GAIN {
+            if !gains.factors.released.is_empty() || gains.compose_map() > super::LARGEST_LINEAR_GAIN {
                 return Ok(None);
             }
             forward.push(Arc::new(forward_matrix(&gains)));
@@ -84,11 +84,12 @@ fn backward_matrix(link: &Link, size: usize, width: usize) -> Matrix {
 /// Whether some direction of δ is never fixed. Fixed matrices cannot project it out on the way back, and it
 /// may grow there until it swamps the rest.
 fn stays_hidden(gains: &Gains, links: &[Arc<Link>]) -> bool {
-    let (mut spread, mut hidden_for) = (BackwardSpread::new(gains), 0);
-    links.last().iter().for_each(|last| spread.restart(last));
+    let mut factors = BackwardFactors::new(gains);
+    let mut hidden_for = 0;
+    links.last().iter().for_each(|last| factors.restart(last));
     (1..links.len()).rev().any(|k| {
-        spread.step(&links[k], links.get(k + 1).is_some_and(|later| Arc::ptr_eq(later, &links[k])));
-        hidden_for = if spread.projections().rows.is_empty() { 0 } else { hidden_for + 1 };
+        factors.step(&links[k], links.get(k + 1).is_some_and(|later| Arc::ptr_eq(later, &links[k])));
+        hidden_for = if factors.projections().rows.is_empty() { 0 } else { hidden_for + 1 };
         hidden_for > gains.plant.layout.size
     })
 }

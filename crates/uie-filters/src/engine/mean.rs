@@ -1,4 +1,4 @@
-//! The linear recursion of the mean, under gains that are already known.
+//! The linear recursion of the mean under gains that are already known, at O(n²) a row.
 
 use std::ops::Range;
 
@@ -76,7 +76,7 @@ impl Mean {
         self.carry(inputs, gains, is_finite)
     }
 
-    /// A step on the settled gains. Returns whether z is finite.
+    /// A step on the steady gains. Returns whether z is finite.
     #[inline]
     fn map(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
         let outputs = if gains.is_complete() {
@@ -118,7 +118,8 @@ impl Mean {
     ) -> Result<(), EstimateError> {
         let (m, p) = (self.layout.sizes.inputs, self.layout.sizes.outputs);
         let constants = Source::constant(&self.carried[..self.layout.constants]);
-        let (map, count) = (gains.map.all(), rows.len());
+        let map = gains.map.all();
+        let count = rows.len();
         match samples {
             Samples::Of(record) => {
                 let outputs = Source::rows(&record.all_outputs()[rows.start * p..], p);
@@ -139,30 +140,33 @@ impl Mean {
     /// Repeats on the mean what the step did to the columns of F. Returns whether z is finite.
     #[inline]
     fn replay(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
-        let (transition, observation) =
-            (&gains.plant.transition(gains.steps - 1).matrix, &gains.plant.observation);
-        let (mean, update) = (self.columns.column_mut(0), &gains.update.gains);
-        let fused = gains.spread.projections.rows.is_empty()
+        let transition = &gains.plant.transition(gains.steps - 1).matrix;
+        let observation = &gains.plant.observation;
+        let mean = self.columns.column_mut(0);
+        let update = &gains.update.gains;
+        let fused = gains.factors.projections.rows.is_empty()
             && try_correct(mean, transition, &self.carried, observation, inputs, outputs, update);
         fused || self.replay_generally(gains, outputs, inputs)
     }
 
     fn replay_generally(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
         let Layout { size, output_row, .. } = self.layout;
-        let (plant, update, result) = (&gains.plant, &gains.update.gains, self.scratch.column_mut(0));
+        let plant = &gains.plant;
+        let update = &gains.update.gains;
+        let result = self.scratch.column_mut(0);
         let transition = plant.transition(gains.steps - 1).matrix.all();
         apply(result, transition, &[&self.carried, &self.columns.column(0)[..size]]);
         if self.layout.link_row.is_some() {
             result[padded(size)..output_row].fill(0.0);
         }
-        gains.spread.projections.apply(result, &mut self.found);
-        let (state, surprise) = result.split_at_mut(output_row);
-        apply(surprise, plant.observation.all(), &[inputs, &state[..size]]);
-        surprise.iter_mut().zip(outputs).for_each(|(predicted, y)| *predicted -= y);
+        gains.factors.projections.apply(result, &mut self.found);
+        let (state, residual) = result.split_at_mut(output_row);
+        apply(residual, plant.observation.all(), &[inputs, &state[..size]]);
+        residual.iter_mut().zip(outputs).for_each(|(predicted, y)| *predicted -= y);
         eliminate_in_turn(result, update.columns.block(0..update.rows.len()), &update.rows, &mut self.found);
-        let spent = update.spent();
+        let diffuse = update.diffuse();
         for (k, &row) in update.rows.iter().enumerate() {
-            result[row] = if k < spent { f64::NAN } else { -self.found[k] * update.whitening[k - spent] };
+            result[row] = if k < diffuse { f64::NAN } else { -self.found[k] * update.whitening[k - diffuse] };
         }
         std::mem::swap(&mut self.columns, &mut self.scratch);
         self.is_finite()

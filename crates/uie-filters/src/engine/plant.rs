@@ -7,7 +7,7 @@ use uie_linalg::kernels::{Block, Panel, load, padded};
 use uie_linalg::{Matrix, View, block_diagonal, column, vstack};
 use uie_model::{Cursor, Dimensions, Discrete, DiscreteModel, EstimateError, Key, Noise, Stage};
 
-use super::spread::largest;
+use super::factors::largest;
 use super::{InputModel, Weights};
 
 /// Where things stand in a column: z, then the last step's s if there are links, then the outputs.
@@ -52,7 +52,7 @@ impl Echelon {
     }
 
     fn largest(&self, weights: &[f64]) -> f64 {
-        (0..self.leads.len()).map(|j| largest(self.columns.column(j), weights).1).fold(0.0, f64::max)
+        (0..self.leads.len()).map(|j| largest(self.columns.column(j), weights).size).fold(0.0, f64::max)
     }
 
     pub(super) fn block(&self) -> Block<'_> {
@@ -65,7 +65,7 @@ impl Echelon {
 pub(super) struct Transition {
     pub(super) matrix: Panel,
     pub(super) noise: Echelon,
-    pub(super) unknown: Panel,
+    pub(super) diffuse: Panel,
     /// The largest scaled entry of `noise`.
     noise_size: f64,
     /// The model's noise that went into it.
@@ -121,33 +121,33 @@ impl Plant {
         let source_row =
             (model.is_correlated() || cursor.at(0)?.noise.is_correlated()).then_some(n + inputs.size());
         let sources = if source_row.is_some() { p } else { 0 };
-        let (size, constants) = (n + inputs.size() + sources, inputs.drift.ncols());
+        let size = n + inputs.size() + sources;
+        let constants = inputs.drift.ncols();
         weights.states.resize(size, 1.0);
         let output_row = padded(size) * (1 + usize::from(linked));
-        let (link_row, height) = (linked.then_some(padded(size)), output_row + padded(p));
+        let link_row = linked.then_some(padded(size));
+        let height = output_row + padded(p);
         let layout = Layout { sizes, size, constants, link_row, output_row, height };
 
         let blank = Transition {
             matrix: Panel::zeros(size, constants + m + size),
             noise: Echelon::new(height, size),
-            unknown: Panel::zeros(size, 0),
+            diffuse: Panel::zeros(size, 0),
             noise_size: 0.0,
             noise_id: None,
         };
-        let (mut start, mut later) = (blank.clone(), blank);
-        let (x0, fresh_sources) = (model.start(), Matrix::identity(sources, sources));
+        let mut start = blank.clone();
+        let mut later = blank;
+        let x0 = model.start();
+        let fresh_sources = Matrix::identity(sources, sources);
         load(start.matrix.block_mut(0..1), 0, column(x0.mean()));
         load(start.matrix.block_mut(0..constants), n, inputs.start.as_ref());
-        let nothing = Matrix::zeros(n, 0);
-        start.noise.set(
-            0,
-            &[x0.factor().unwrap_or(nothing.as_ref()), inputs.start_factor.as_ref(), fresh_sources.as_ref()],
-        );
+        start.noise.set(0, &[x0.proper_factor(), inputs.start_factor.as_ref(), fresh_sources.as_ref()]);
         start.noise_size = start.noise.largest(&weights.states);
-        let unknown_states = if x0.factor().is_some() { nothing } else { Matrix::identity(n, n) };
-        let unknown = block_diagonal(&[unknown_states.as_ref(), inputs.start_unknown.as_ref()]);
-        start.unknown = Panel::from_view(
-            vstack(&[unknown.as_ref(), Matrix::zeros(sources, unknown.ncols()).as_ref()]).as_ref(),
+        let diffuse_states = Matrix::identity(n, x0.diffuse_states());
+        let diffuse = block_diagonal(&[diffuse_states.as_ref(), inputs.start_unknown.as_ref()]);
+        start.diffuse = Panel::from_view(
+            vstack(&[diffuse.as_ref(), Matrix::zeros(sources, diffuse.ncols()).as_ref()]).as_ref(),
         );
         let first_input = constants + m + n;
         load(later.matrix.block_mut(0..constants), n, inputs.drift.as_ref());

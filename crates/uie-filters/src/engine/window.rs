@@ -1,18 +1,20 @@
-//! The last steps of a fixed lag, and the backward pass over them.
+//! Fixed-lag smoothing: a backward pass over a ring of the last links, at O(lag·n³) a row.
+//!
+//! In steady state that pass is a finite impulse response, at O(lag·n²).
 
 use std::ops::Range;
 
 use uie_linalg::kernels::{Panel, Sink, Source, all_finite, padded, recur};
 use uie_model::{Estimate, EstimateError, Estimates, Record};
 
-use super::backward::{BackwardMean, BackwardSpread, Link};
+use super::backward::{BackwardFactors, BackwardMean, Link};
+use super::factors::Eliminations;
 use super::plant::Layout;
-use super::spread::Eliminations;
 use super::{Gains, Mean, Samples};
 
 /// The most memory that a window may take.
 const MOST_BYTES: usize = 1 << 30;
-/// Settled rows are swept in blocks of this many, which stay in the cache.
+/// Steady rows are swept in blocks of this many, which stay in the cache.
 const BLOCK: usize = 128;
 
 /// The last lag + 1 steps, each in the slot of its row modulo that number.
@@ -20,18 +22,18 @@ const BLOCK: usize = 128;
 pub(super) struct Window {
     layout: Layout,
     means: Panel,
-    /// The serial number of each slot's link. Settled steps share one.
+    /// The serial number of each slot's link. Steady steps share one.
     serials: Vec<usize>,
     /// Likewise in slots, by serial number.
     links: Vec<Link>,
     made: usize,
     steps: usize,
     answered: usize,
-    spread: BackwardSpread,
+    factors: BackwardFactors,
     /// Those of each backward step.
     projections: Vec<Eliminations>,
-    /// The link that alone filled the window when `spread` was last worked out.
-    spread_of: Option<usize>,
+    /// The link that alone filled the window when `factors` was last worked out.
+    factors_of: Option<usize>,
     mean: BackwardMean,
     shown: Vec<f64>,
 }
@@ -54,9 +56,9 @@ impl Window {
             made: 0,
             steps: 0,
             answered: 0,
-            spread: BackwardSpread::new(gains),
+            factors: BackwardFactors::new(gains),
             projections: (0..lag).map(|_| Eliminations::new(padded(layout.size), layout.size)).collect(),
-            spread_of: None,
+            factors_of: None,
             mean: BackwardMean::new(layout.size),
             shown: vec![0.0; layout.sizes.estimated()],
         })
@@ -67,7 +69,7 @@ impl Window {
     }
 
     pub(super) fn reset(&mut self) {
-        (self.steps, self.answered, self.spread_of) = (0, 0, None);
+        (self.steps, self.answered, self.factors_of) = (0, 0, None);
     }
 
     /// Takes the step that `gains`, which may be new, and `mean` have just made. Lends the row that it completes.
@@ -99,16 +101,16 @@ impl Window {
         let serial = |k: usize| self.serials[k % slots];
         let link = |k: usize| &self.links[serial(k) % slots];
         let alone = (steps - row == slots && serial(row) == serial(steps - 1)).then(|| serial(row));
-        if alone.is_none() || alone != self.spread_of {
-            self.spread.restart(link(steps - 1));
+        if alone.is_none() || alone != self.factors_of {
+            self.factors.restart(link(steps - 1));
             for (k, kept) in (row + 1..steps).rev().zip(&mut self.projections) {
-                self.spread.step(link(k), k + 1 < steps && serial(k) == serial(k + 1));
-                kept.copy_from(self.spread.projections());
+                self.factors.step(link(k), k + 1 < steps && serial(k) == serial(k + 1));
+                kept.copy_from(self.factors.projections());
             }
-            if !self.spread.read(link(row)) {
+            if !self.factors.read(link(row)) {
                 return Err(EstimateError::Diverged { row });
             }
-            self.spread_of = alone;
+            self.factors_of = alone;
         }
         self.mean.restart();
         for (k, projections) in (row + 1..steps).rev().zip(&self.projections) {
@@ -120,23 +122,25 @@ impl Window {
         if !all_finite(&self.shown) {
             return Err(EstimateError::Diverged { row });
         }
-        self.spread.deviations.hide(&mut self.shown);
-        let estimate = Estimate::new(row, sizes.states, &self.shown).with_std(self.spread.deviations.std());
+        self.factors.deviations.hide(&mut self.shown);
+        let estimate = Estimate::new(row, sizes.states, &self.shown).with_std(self.factors.deviations.std());
         Ok(Some(
             estimate
-                .with_factor(self.spread.factor())
+                .with_factor(self.factors.factor())
                 .with_innovations(&filtered[output_row..][..sizes.outputs]),
         ))
     }
 
     /// Whether the newest link fills the window, and that many rows would repay working out its taps.
     pub(super) fn is_worth_sweeping(&self, rows: usize) -> bool {
-        self.spread_of == Some(self.made) && rows > self.lag() * self.layout.size
+        self.factors_of == Some(self.made) && rows > self.lag() * self.layout.size
     }
 
     /// The backward pass over a window of one link, as a matrix on `[filtered row; each later row's offset]`.
     fn taps(&mut self) -> Panel {
-        let (size, width, lag) = (self.layout.size, self.shown.len(), self.lag());
+        let size = self.layout.size;
+        let width = self.shown.len();
+        let lag = self.lag();
         let (link, mut offset) = (&self.links[self.made % (lag + 1)], vec![0.0; size]);
         let mut taps = Panel::zeros(width, width + lag * size);
         (0..width).for_each(|i| taps[(i, i)] = 1.0);
@@ -152,7 +156,7 @@ impl Window {
         taps
     }
 
-    /// Takes the settled `rows`, which `gains` has just skipped, and stores the rows that they complete.
+    /// Takes the steady `rows`, which `gains` has just skipped, and stores the rows that they complete.
     pub(super) fn sweep(
         &mut self,
         gains: &Gains,
@@ -162,7 +166,10 @@ impl Window {
         estimates: &mut Estimates,
     ) -> Result<(), EstimateError> {
         let Layout { sizes, size, output_row, height, .. } = self.layout;
-        let (lag, width, p, taps) = (self.lag(), sizes.estimated(), sizes.outputs, self.taps());
+        let lag = self.lag();
+        let width = sizes.estimated();
+        let p = sizes.outputs;
+        let taps = self.taps();
         // The results of the rows that wait, and then those of a block.
         let (mut results, mut scratch) = (vec![0.0; (lag + BLOCK) * height], Panel::zeros(width, 2));
         for (k, result) in (rows.start - lag..rows.start).zip(results.chunks_mut(height)) {
@@ -170,7 +177,8 @@ impl Window {
         }
         let (means, innovations) = estimates.columns_mut();
         for first in rows.clone().step_by(BLOCK) {
-            let (count, row) = (BLOCK.min(rows.end - first), first - lag);
+            let count = BLOCK.min(rows.end - first);
+            let row = first - lag;
             mean.sweep(
                 gains,
                 Samples::Of(record),
@@ -186,7 +194,7 @@ impl Window {
             if !all_finite(means) {
                 return Err(EstimateError::Diverged { row });
             }
-            self.spread.deviations.hide(means);
+            self.factors.deviations.hide(means);
             for (kept, result) in innovations[row * p..].chunks_mut(p).zip(results.chunks(height)).take(count)
             {
                 kept.copy_from_slice(&result[output_row..][..p]);
@@ -197,10 +205,10 @@ impl Window {
             self.means.column_mut(k % (lag + 1)).copy_from_slice(result);
         }
         (self.steps, self.answered) = (rows.end, rows.end - lag);
-        estimates.set_spread(
+        estimates.set_deviations(
             rows.start - lag..self.answered,
-            self.spread.deviations.std(),
-            Some(self.spread.factor()),
+            self.factors.deviations.std(),
+            Some(self.factors.factor()),
         )
     }
 }

@@ -87,13 +87,13 @@ impl Pass {
         let mut k = rows.start;
         while k < rows.end {
             let (at, settled) =
-                ((k - rows.start) * p, self.gains.settled_rows(&record.all_outputs()[k * p..rows.end * p]));
+                ((k - rows.start) * p, self.gains.steady_rows(&record.all_outputs()[k * p..rows.end * p]));
             self.gains.skip(settled);
             if settled == 0 && self.gains.advance(record.outputs(k))? {
                 if forced.contains(&k) {
-                    self.gains.settle();
+                    self.gains.freeze();
                 }
-                self.settled_at.extend(self.gains.is_settled().then_some(k));
+                self.settled_at.extend(self.gains.is_steady().then_some(k));
             }
             for (j, mean) in self.means.iter_mut().enumerate() {
                 let kept = &mut self.innovations.col_as_slice_mut(j)[at..];
@@ -185,7 +185,7 @@ impl<'a> Likelihood<'a> {
         let means = (0..count).map(|constant| Mean::new(plant.layout, constant)).collect();
         let samples = (self.rows * plant.layout.sizes.outputs).max(1);
         self.passes += 1;
-        let gains = Gains::new(plant).with_settling_tolerance(SETTLING_COST / (samples as f64).sqrt());
+        let gains = Gains::new(plant).with_convergence_tolerance(SETTLING_COST / (samples as f64).sqrt());
         if self.releases.1 != self.rows {
             let outputs = &self.record.all_outputs()[..self.rows * self.model.dimensions().outputs];
             self.releases = (gains.clone().releases(outputs)?, self.rows);
@@ -239,7 +239,7 @@ impl<'a> Likelihood<'a> {
         let nudged = (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 })));
         let mut nudged = nudged.collect::<Result<Vec<_>, _>>()?;
         // They settle when the centre does, or the differences would show when, and not the nudge.
-        nudged.iter_mut().for_each(|pass| pass.gains.never_settle());
+        nudged.iter_mut().for_each(|pass| pass.gains.never_converge());
         let (mut gradient, mut information) =
             (point.penalties().map(|(_, slope)| slope).collect::<Vec<_>>(), Matrix::zeros(count, count));
         for rows in self.stretches() {

@@ -5,33 +5,34 @@
 use uie_linalg::{Matrix, View, hstack, solve, symmetric_eigen, vstack};
 use uie_model::{DiscreteLti, EstimateError, Key};
 
-use super::rule::{Choice, Refusal, Residual, Step, require_full_column_rank};
+use super::rule::{Choice, FilterStep, Refusal, Residual, require_full_column_rank};
 use super::{Gains, Named, Recursion};
 use crate::engine::Weights;
 
-/// The errors after the input's estimate (2). Their joint covariance is the paper's O.
+/// The errors after the input's estimate (2). The paper's O is the covariance of [x̃; ũ], and with M = [A B] and
+/// N = [C D], its S = M O Mᵀ, T = M O Nᵀ and U = N O Nᵀ + R_v. All four are held as factors.
 struct InputEstimate {
     residual: Residual,
     gain_h: Matrix,
-    /// M·[x̃; ũ] and N·[x̃; ũ], with M = [A B] and N = [C D].
-    moved: Matrix,
-    seen: Matrix,
+    /// M·√O and N·√O.
+    root_s: Matrix,
+    n_root_o: Matrix,
 }
 
 impl InputEstimate {
-    fn new(step: &Step<'_>) -> Result<Self, Refusal> {
+    fn new(step: &FilterStep<'_>) -> Result<Self, Refusal> {
         require_full_column_rank("H", &step.h)?;
         let residual = Residual::new(step.residual())?;
         // (14), which Algorithm 1 misprints; then (13).
         let gain_h = residual.weighted_inverse(&step.h)?;
-        let input_error = -(&gain_h * step.residual());
-        let moved = step.a * &step.error + step.g * &input_error;
-        Ok(Self { residual, gain_h, moved, seen: &step.c * &step.error + &step.h * input_error })
+        let root_o = vstack(&[step.error.as_ref(), (-(&gain_h * step.residual())).as_ref()]);
+        let root_s = hstack(&[step.a, step.g]) * &root_o;
+        Ok(Self { residual, gain_h, root_s, n_root_o: hstack(&[step.c.as_ref(), step.h.as_ref()]) * root_o })
     }
 }
 
 /// (2) and (3).
-fn with_gains(step: &Step<'_>, gain_h: Matrix, l: Matrix) -> Choice {
+fn with_gains(step: &FilterStep<'_>, gain_h: Matrix, l: Matrix) -> Choice {
     let decision = step.g - &l * &step.h;
     let gains = Gains {
         state: Matrix::zeros(l.nrows(), l.ncols()),
@@ -42,24 +43,26 @@ fn with_gains(step: &Step<'_>, gain_h: Matrix, l: Matrix) -> Choice {
     Choice { decision: Some(decision), ..Choice::new(gains, step.h.clone()) }
 }
 
-/// Algorithm 1, which takes v as independent of ũ: T = M O Nᵀ and U = N O Nᵀ + R_v (printed as R_w).
-pub(super) fn algorithm_1(step: &Step<'_>) -> Result<Choice, Refusal> {
+/// Algorithm 1, which takes v as independent of ũ. It prints R_w for the R_v in U.
+pub(super) fn algorithm_1(step: &FilterStep<'_>) -> Result<Choice, Refusal> {
     let input = InputEstimate::new(step)?;
-    let second_v = |factor: &Matrix, v: &Matrix| hstack(&[factor.as_ref(), v.as_ref()]);
-    let moved = second_v(&(&input.moved + &step.w), &Matrix::zeros(step.w.nrows(), step.v.ncols()));
-    let seen = second_v(&input.seen, &step.v);
-    // (20), and (21) as a factor.
-    let l = Residual::new(seen.clone())?.regress(&moved);
-    let believed = Some(moved - &l * seen);
+    let root_u = hstack(&[input.n_root_o.as_ref(), step.v.as_ref()]);
+    // S + R_w, on the sources of U. Its product with `root_u` is T.
+    let root_s =
+        hstack(&[(&input.root_s + &step.w).as_ref(), Matrix::zeros(step.w.nrows(), step.v.ncols()).as_ref()]);
+    // (20), L = T·U⁻¹; and (21), S + R_w − L·Tᵀ, as a factor.
+    let l = Residual::new(root_u.clone())?.regress(&root_s);
+    let believed = Some(root_s - &l * root_u);
     Ok(Choice { believed, ..with_gains(step, input.gain_h, l) })
 }
 
 /// Theorems 3 and 4. The exact U has rank p − q, so L = T·U⁺, with the pseudo-inverse taken where the
 /// residual is white.
-pub(super) fn exact(step: &Step<'_>) -> Result<Choice, Refusal> {
+pub(super) fn exact(step: &FilterStep<'_>) -> Result<Choice, Refusal> {
     let input = InputEstimate::new(step)?;
     let range = input.residual.innovations(&step.h)?;
-    let l = Residual::new(&range * (&input.seen + &step.v))?.regress(&input.moved) * range;
+    let root_u = &input.n_root_o + &step.v;
+    let l = Residual::new(&range * root_u)?.regress(&input.root_s) * range;
     Ok(with_gains(step, input.gain_h, l))
 }
 
@@ -69,17 +72,17 @@ const CERTAIN: f64 = 8.0;
 /// Example 2. Where an alphabet of this `spacing` leaves no doubt, ũ is zero, and (20) becomes Kalman's gain.
 /// Returns whether it does.
 pub(super) fn use_certain_decisions(
-    step: &Step<'_>,
+    step: &FilterStep<'_>,
     choice: &mut Choice,
     spacing: f64,
 ) -> Result<bool, Refusal> {
     let residual = step.residual();
-    let leaves_no_doubt =
+    let is_certain =
         |gain_h: &Matrix| (gain_h * &residual).row_iter().all(|error| CERTAIN * error.norm_l2() < spacing);
-    let Some(gain_h) = choice.gains.input.clone().filter(leaves_no_doubt) else { return Ok(false) };
-    let moved = step.a * &step.error + &step.w;
-    let l = Residual::new(residual.clone())?.regress(&moved);
-    *choice = Choice { believed: Some(moved - &l * residual), ..with_gains(step, gain_h, l) };
+    let Some(gain_h) = choice.gains.input.clone().filter(is_certain) else { return Ok(false) };
+    let root_s = step.a * &step.error + &step.w;
+    let l = Residual::new(residual.clone())?.regress(&root_s);
+    *choice = Choice { believed: Some(root_s - &l * residual), ..with_gains(step, gain_h, l) };
     Ok(true)
 }
 
@@ -97,7 +100,8 @@ impl ConvergenceTest {
     ///
     /// Fails where Algorithm 1 does not apply, or that iteration does not converge.
     pub fn new(model: &DiscreteLti) -> Result<Self, EstimateError> {
-        let (q, sizes) = (model.noise().require()?.0, model.dimensions());
+        let q = model.noise().require()?.0;
+        let sizes = model.dimensions();
         let weights = Weights::of_plant(&model.into())?.states;
         let more = Matrix::from_fn(sizes.states, sizes.states, |i, j| {
             if i == j { q[(i, i)] + weights[i].powi(-2) } else { 0.0 }
@@ -107,13 +111,16 @@ impl ConvergenceTest {
         let l = steady
             .outcome()
             .and_then(|outcome| outcome.gains.get("L"))
-            .expect("a settled Algorithm 1 has a gain L");
+            .expect("a converged Algorithm 1 has a gain L");
         Self::with_candidate(model, (-l).as_ref(), steady.prediction_covariances().0.as_ref())
     }
 
     /// Tests the given K̃ (n × p) and P̃ (n × n).
     pub fn with_candidate(model: &DiscreteLti, k: View<'_>, p: View<'_>) -> Result<Self, EstimateError> {
-        let (sizes, (q, r), c, d) = (model.dimensions(), model.noise().require()?, model.c(), model.h());
+        let sizes = model.dimensions();
+        let (q, r) = model.noise().require()?;
+        let c = model.c();
+        let d = model.h();
         for (found, expected) in [k.nrows(), k.ncols(), p.nrows(), p.ncols()].into_iter().zip([
             sizes.states,
             sizes.outputs,
@@ -126,7 +133,8 @@ impl ConvergenceTest {
         let weighted = solve(residual.as_ref(), d)?;
         let gain_h = solve((d.transpose() * &weighted).as_ref(), weighted.transpose())?;
         // (22) and (18)
-        let (cross, input) = (-(&gain_h * c * p), &gain_h * residual * gain_h.transpose());
+        let cross = -(&gain_h * c * p);
+        let input = &gain_h * residual * gain_h.transpose();
         let o = vstack(&[
             hstack(&[p, cross.transpose()]).as_ref(),
             hstack(&[cross.as_ref(), input.as_ref()]).as_ref(),

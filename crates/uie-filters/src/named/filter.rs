@@ -41,7 +41,8 @@ impl NamedFilter {
     /// where an unstable zero would make its error grow.
     pub fn new(model: impl Into<DiscreteModel>, named: Named) -> Result<Self, EstimateError> {
         let model = model.into();
-        let (recursion, sizes) = (Recursion::new(&model, named)?, model.dimensions());
+        let recursion = Recursion::new(&model, named)?;
+        let sizes = model.dimensions();
         let (result, row) = (
             vec![0.0; padded(sizes.states + sizes.outputs + sizes.estimated())],
             vec![0.0; sizes.estimated()],
@@ -186,7 +187,7 @@ fn decide(alphabet: &[f64], outcome: &Outcome, result: &mut [f64], first_input: 
         .col_iter()
         .map(|miss| miss.norm_l2())
         .enumerate()
-        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .min_by(|(_, a), (_, b)| a.total_cmp(b))
         .map_or(0, |(word, _)| word);
     for i in 0..q {
         let change = letter(nearest, i) - result[first_input + i];
@@ -215,8 +216,11 @@ impl Estimator for NamedFilter {
     }
 
     fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
-        let (sizes, row, first) = (self.dimensions(), self.recursion.steps(), self.first_estimate());
-        let (n, late) = (sizes.states, usize::from(self.recursion.late));
+        let sizes = self.dimensions();
+        let row = self.recursion.steps();
+        let first = self.first_estimate();
+        let n = sizes.states;
+        let late = usize::from(self.recursion.late);
         EstimateError::check_sample(sizes, row, outputs, inputs)?;
         let is_new = self.recursion.advance(outputs)?;
         let Some(outcome) = self.recursion.outcome() else { return Ok(None) };
@@ -254,7 +258,9 @@ impl Estimator for NamedFilter {
 
     /// The last row of a filter whose input is late has a state and no input.
     fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
-        let (sizes, steps, first) = (self.dimensions(), self.recursion.steps(), self.first_estimate());
+        let sizes = self.dimensions();
+        let steps = self.recursion.steps();
+        let first = self.first_estimate();
         if !self.recursion.late || steps == 0 || self.last_factor.is_some() {
             return Ok(None);
         }
@@ -280,11 +286,13 @@ impl Estimator for NamedFilter {
         if !self.alphabet.is_empty() {
             return Ok(None);
         }
-        let (sizes, mut recursion) = (self.dimensions(), self.recursion.clone());
+        let sizes = self.dimensions();
+        let mut recursion = self.recursion.clone();
         let (complete, mut forward) = (vec![0.0; sizes.outputs], Vec::<Arc<Matrix>>::new());
         recursion.reset();
         for _ in 0..rows {
-            let (is_new, outcome) = (recursion.advance(&complete)?, recursion.outcome());
+            let is_new = recursion.advance(&complete)?;
+            let outcome = recursion.outcome();
             match outcome.filter(|_| is_new) {
                 Some(new) if recursion.weights.largest_gain(new.gains.prediction()) > LARGEST_LINEAR_GAIN => {
                     return Ok(None);

@@ -61,7 +61,7 @@ impl Named {
         Self::ALL.iter().copied().find(|named| named.name() == name)
     }
 
-    fn choose(self, step: &rule::Step<'_>) -> Result<rule::Choice, rule::Refusal> {
+    fn choose(self, step: &rule::FilterStep<'_>) -> Result<rule::Choice, rule::Refusal> {
         match self {
             Self::Kalman => palanthandalam::kalman(step),
             Self::Kitanidis => palanthandalam::kitanidis(step),

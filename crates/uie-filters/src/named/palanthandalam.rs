@@ -4,16 +4,16 @@
 use uie_linalg::{Matrix, hstack, least_squares, product_without_noise, rank, vstack};
 
 use super::Gains;
-use super::rule::{Choice, Refusal, Residual, Step, columns, independent_columns};
+use super::rule::{Choice, FilterStep, Refusal, Residual, columns, independent_columns};
 
 /// G of the step before, and V = C·G (III.21). At the first step no input has acted yet.
-fn last_input(step: &Step<'_>) -> (Matrix, Matrix) {
+fn last_input(step: &FilterStep<'_>) -> (Matrix, Matrix) {
     let g = step.last_g.unwrap_or(step.g.subcols(0, 0));
     (g.to_owned(), product_without_noise(step.c.as_ref(), g))
 }
 
 /// Theorem III.1. With G = 0 it is the output-correction filter (III.28).
-pub(super) fn general(step: &Step<'_>) -> Result<Choice, Refusal> {
+pub(super) fn general(step: &FilterStep<'_>) -> Result<Choice, Refusal> {
     let residual = Residual::new(step.residual())?;
     let (g, v) = last_input(step);
     // The constraints (III.9) and (III.10) are L·Φ = [0 G].
@@ -44,11 +44,12 @@ pub(super) fn general(step: &Step<'_>) -> Result<Choice, Refusal> {
 }
 
 /// Proposition III.2: Kitanidis, "Unbiased Minimum-variance Linear State Estimation".
-pub(super) fn kitanidis(step: &Step<'_>) -> Result<Choice, Refusal> {
+pub(super) fn kitanidis(step: &FilterStep<'_>) -> Result<Choice, Refusal> {
     step.require_no_feedthrough()?;
     let residual = Residual::new(step.residual())?;
     let (g, v) = last_input(step);
-    let (kept, needed) = (independent_columns(&v)?, rank(g.as_ref())?.rank());
+    let kept = independent_columns(&v)?;
+    let needed = rank(g.as_ref())?.rank();
     if kept.len() < needed {
         return Err(Refusal::Condition(format!(
             "it needs rank CG = rank G = {needed}, but rank CG = {}",
@@ -67,7 +68,7 @@ pub(super) fn kitanidis(step: &Step<'_>) -> Result<Choice, Refusal> {
 }
 
 /// Proposition III.3, and with S the prediction's gain (A P Cᵀ + S)·R̃⁻¹.
-pub(super) fn kalman(step: &Step<'_>) -> Result<Choice, Refusal> {
+pub(super) fn kalman(step: &FilterStep<'_>) -> Result<Choice, Refusal> {
     let residual = Residual::new(step.residual())?;
     // (III.33)
     let k = residual.regress(&step.error);

@@ -5,14 +5,14 @@ use uie_model::{Cursor, Dimensions, Discrete, DiscreteLti, DiscreteModel, Estima
 use uie_observability::Structure;
 
 use super::rule::Refusal;
-use super::step::{Outcome, Progress, Setting};
+use super::step::{Outcome, RecursionState, StepContext};
 use super::{Gains, Named};
 use crate::conditions::{alternative, check_zeros, first_step};
-use crate::engine::{Gauge, Settling, Weights};
+use crate::engine::{Convergence, GrowthMonitor, Weights};
 
 /// The papers start from "a large P₀". This is its deviation, in units of the noise.
 const VAGUE: f64 = 1e6;
-const MOST_STEPS_TO_SETTLE: usize = 50_000;
+const MOST_STEPS_TO_CONVERGE: usize = 50_000;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Recursion {
@@ -30,16 +30,19 @@ pub(crate) struct Recursion {
     cursor: Cursor<Discrete>,
     is_invariant: bool,
     pub(super) weights: Weights,
-    first: Progress,
-    now: Progress,
+    first: RecursionState,
+    now: RecursionState,
 }
 
 impl Recursion {
     /// Checks all that can be known before the first sample.
     pub(super) fn new(model: &DiscreteModel, named: Named) -> Result<Self, EstimateError> {
         let (q, _) = model.nominal_noise().require()?;
-        let (sizes, frozen) = (model.dimensions(), first_step(model)?);
-        let (n, structure, feedthrough) = (sizes.states, Structure::new(&frozen)?, rank(frozen.h())?.rank());
+        let sizes = model.dimensions();
+        let frozen = first_step(model)?;
+        let n = sizes.states;
+        let structure = Structure::new(&frozen)?;
+        let feedthrough = rank(frozen.h())?.rank();
         let late = sizes.unknown_inputs > 0
             && match named {
                 Named::Kitanidis => true,
@@ -52,17 +55,17 @@ impl Recursion {
         let tall = |factor: View<'_>| vstack(&[factor, Matrix::zeros(height - n, factor.ncols()).as_ref()]);
         let units = Matrix::from_fn(height, n, |i, j| if i == j { weights.states[i].recip() } else { 0.0 });
         let noise = (0..n).map(|i| q[(i, i)].sqrt() * weights.states[i]).fold(1.0, f64::max);
-        let spread = model.start().factor().map_or_else(|| &units * (VAGUE * noise), tall);
-        let first = Progress {
+        let factor = model.start().factor().map_or_else(|| &units * (VAGUE * noise), tall);
+        let first = RecursionState {
             steps: 0,
-            achieved: (named == Named::Fang).then(|| spread.clone()),
+            achieved: (named == Named::Fang).then(|| factor.clone()),
             start_effect: model.start().factor().is_none().then_some(units),
-            spread,
+            factor,
             last_g: None,
             observed: Vec::new(),
-            gauge: Gauge::NEW,
-            settling: Settling::new(2 * n),
-            settled: false,
+            monitor: GrowthMonitor::NEW,
+            convergence: Convergence::new(2 * n),
+            is_steady: false,
             outcome: None,
         };
         let mut recursion = Self {
@@ -139,16 +142,18 @@ impl Recursion {
 
     /// The same, from a recursion on a time-invariant model.
     pub(super) fn at_fixed_point(&self) -> Result<Self, EstimateError> {
-        let (mut recursion, named) = (self.clone(), self.named);
+        let mut recursion = self.clone();
+        let named = self.named;
         recursion.reset();
         let complete = vec![0.0; recursion.sizes.outputs];
         let drift = recursion.drift.clone();
-        for _ in 0..if drift.is_some() { 0 } else { MOST_STEPS_TO_SETTLE } {
+        for _ in 0..if drift.is_some() { 0 } else { MOST_STEPS_TO_CONVERGE } {
             if !recursion.advance(&complete)? {
                 return Ok(recursion);
             }
         }
-        let cause = drift.unwrap_or(format!("its covariance still moves after {MOST_STEPS_TO_SETTLE} steps"));
+        let cause =
+            drift.unwrap_or(format!("its covariance still moves after {MOST_STEPS_TO_CONVERGE} steps"));
         Err(named
             .refuses(format!("it has no steady state: {cause}"), "run it on the model, with gains that vary"))
     }
@@ -167,28 +172,29 @@ impl Recursion {
 
     /// The reported and the achieved covariance of the next prediction.
     pub(crate) fn prediction_covariances(&self) -> (Matrix, Matrix) {
-        let covariance = |spread: &Matrix| {
-            spread.subrows(0, self.sizes.states) * spread.subrows(0, self.sizes.states).transpose()
+        let covariance = |factor: &Matrix| {
+            factor.subrows(0, self.sizes.states) * factor.subrows(0, self.sizes.states).transpose()
         };
-        (covariance(&self.now.spread), covariance(self.now.achieved.as_ref().unwrap_or(&self.now.spread)))
+        (covariance(&self.now.factor), covariance(self.now.achieved.as_ref().unwrap_or(&self.now.factor)))
     }
 
     /// For a late input, a factor of the covariance of the newest x̂.
     pub(super) fn newest_state_factor(&self) -> View<'_> {
-        self.now.spread.get(self.sizes.states.., ..)
+        self.now.factor.get(self.sizes.states.., ..)
     }
 
     /// Takes a sample, of which only the places of the NaNs matter. Returns whether the outcome is new.
     pub(super) fn advance(&mut self, outputs: &[f64]) -> Result<bool, EstimateError> {
         let present = || (0..outputs.len()).filter(|&i| !outputs[i].is_nan());
         if self.now.steps == 0 || !present().eq(self.now.observed.iter().copied()) {
-            (self.now.observed, self.now.settled) = (present().collect(), false);
-            self.now.settling.restart();
+            (self.now.observed, self.now.is_steady) = (present().collect(), false);
+            self.now.convergence.restart();
         }
-        let (row, is_new) = (self.now.steps, !self.now.settled);
+        let row = self.now.steps;
+        let is_new = !self.now.is_steady;
         if is_new {
             let stage = self.cursor.at(row)?;
-            let setting = Setting {
+            let context = StepContext {
                 named: self.named,
                 late: self.late,
                 fixed: self.fixed.as_ref(),
@@ -196,7 +202,7 @@ impl Recursion {
                 weights: &self.weights.states,
                 stage,
             };
-            self.now.step(&setting).map_err(|refusal| match refusal {
+            self.now.step(&context).map_err(|refusal| match refusal {
                 Refusal::Exact(k) => {
                     EstimateError::ExactOutput { row, output: self.now.observed.get(k).copied().unwrap_or(k) }
                 }
@@ -212,17 +218,18 @@ impl Recursion {
                     self.named.refuses(format!("{condition} at row {}", row + 1), &self.remedy)
                 }
             })?;
-            if !self.now.spread.norm_l2().powi(2).is_finite() {
+            if !self.now.factor.norm_l2().powi(2).is_finite() {
                 return Err(EstimateError::Diverged { row });
             }
             let seen = &self.weights.seen_states;
             let largest = |factor: View<'_>| {
                 (0..self.sizes.states).map(|i| factor.row(i).norm_l2() * seen[i]).fold(0.0, f64::max)
             };
-            let (error, noise) = (self.now.spread.as_ref(), stage.noise.factor().get(outputs.len().., ..));
+            let error = self.now.factor.as_ref();
+            let noise = stage.noise.factor().get(outputs.len().., ..);
             let noise = largest(noise).max(self.weights.largest_sensor_noise(stage.noise));
             let is_gap = self.now.observed.len() < outputs.len();
-            let passed_limit = self.now.gauge.passed_limit(largest(error), noise, is_gap);
+            let passed_limit = self.now.monitor.passed_limit(largest(error), noise, is_gap);
             // Growth on complete samples of a time-invariant model has been refused before the first one.
             if let Some(limit) = passed_limit.filter(|_| is_gap || !self.is_invariant) {
                 let condition = format!(
@@ -234,7 +241,7 @@ impl Recursion {
                     .named
                     .refuses(condition, "use umv or smoother, which recover once the outputs see it"));
             }
-            self.now.settled = self.is_invariant && self.now.has_settled();
+            self.now.is_steady = self.is_invariant && self.now.has_converged();
         }
         self.now.steps += 1;
         Ok(is_new)

@@ -8,7 +8,7 @@ use uie_linalg::{LinalgError, Matrix, PivotedQr, View, compress_factor, least_sq
 use super::Gains;
 
 /// One step of the model, for the outputs that were measured.
-pub(super) struct Step<'a> {
+pub(super) struct FilterStep<'a> {
     pub(super) a: View<'a>,
     pub(super) g: View<'a>,
     pub(super) c: Matrix,
@@ -23,7 +23,7 @@ pub(super) struct Step<'a> {
     pub(super) w: Matrix,
 }
 
-impl Step<'_> {
+impl FilterStep<'_> {
     /// ν, without what the unknown input adds. Its covariance is the papers' R̃ = C P Cᵀ + R.
     pub(super) fn residual(&self) -> Matrix {
         &self.c * &self.error + &self.v
@@ -45,7 +45,7 @@ impl Step<'_> {
 pub(super) struct Choice {
     pub(super) gains: Gains,
     /// Independent directions in which the unknown input moves the residual.
-    pub(super) blind: Matrix,
+    pub(super) input_directions: Matrix,
     /// How the next prediction moves with the input's estimate, for a filter that can round it.
     pub(super) decision: Option<Matrix>,
     /// The next prediction's error as the filter believes it, where that is not the truth.
@@ -53,8 +53,8 @@ pub(super) struct Choice {
 }
 
 impl Choice {
-    pub(super) fn new(gains: Gains, blind: Matrix) -> Self {
-        Self { gains, blind, decision: None, believed: None }
+    pub(super) fn new(gains: Gains, input_directions: Matrix) -> Self {
+        Self { gains, input_directions, decision: None, believed: None }
     }
 }
 

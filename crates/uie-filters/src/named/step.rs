@@ -1,12 +1,12 @@
-//! One step of a paper's filter: its gains, and the errors that they leave.
+//! One step of a paper's filter: its gains, and the errors that they leave, as factors. It costs O(n³).
 
 use uie_linalg::kernels::Panel;
 use uie_linalg::{Matrix, View, compress_factor, hstack, vstack};
 use uie_model::Stage;
 
-use super::rule::{Choice, Refusal, Residual, Step};
+use super::rule::{Choice, FilterStep, Refusal, Residual};
 use super::{Gains, Named, fang};
-use crate::engine::{Gauge, Settling};
+use crate::engine::{Convergence, GrowthMonitor};
 
 /// An estimate that keeps more than this share of the error of an unknown start is not estimable yet.
 const REMEMBERED: f64 = 1e-4;
@@ -40,24 +40,24 @@ pub(crate) struct Outcome {
 
 /// All that changes from step to step.
 #[derive(Debug, Clone)]
-pub(super) struct Progress {
+pub(super) struct RecursionState {
     pub(super) steps: usize,
     /// The `next` of the errors that the filter reports.
-    pub(super) spread: Matrix,
+    pub(super) factor: Matrix,
     /// Of those that it achieves, where they differ.
     pub(super) achieved: Option<Matrix>,
     /// Of those that one unit of an unknown start causes, while that matters.
     pub(super) start_effect: Option<Matrix>,
     pub(super) last_g: Option<Matrix>,
     pub(super) observed: Vec<usize>,
-    pub(super) gauge: Gauge,
-    pub(super) settling: Settling,
-    pub(super) settled: bool,
+    pub(super) monitor: GrowthMonitor,
+    pub(super) convergence: Convergence,
+    pub(super) is_steady: bool,
     pub(super) outcome: Option<Outcome>,
 }
 
-/// What a step needs beside the progress so far.
-pub(super) struct Setting<'a> {
+/// What a step needs beside the recursion's state.
+pub(super) struct StepContext<'a> {
     pub(super) named: Named,
     pub(super) late: bool,
     pub(super) fixed: Option<&'a Gains>,
@@ -67,17 +67,17 @@ pub(super) struct Setting<'a> {
     pub(super) stage: Stage<'a>,
 }
 
-impl Setting<'_> {
-    /// `spread` and then `noise` as factors on the same sources, with the rows of the noise split into v and w.
-    fn on_common_sources(&self, spread: &Matrix, noise: View<'_>) -> [Matrix; 3] {
-        let all = uie_linalg::block_diagonal(&[spread.as_ref(), noise]);
-        let (own, p) = (spread.nrows(), self.stage.c.nrows());
+impl StepContext<'_> {
+    /// `factor` and then `noise` as factors on the same sources, with the rows of the noise split into v and w.
+    fn on_common_sources(&self, factor: &Matrix, noise: View<'_>) -> [Matrix; 3] {
+        let all = uie_linalg::block_diagonal(&[factor.as_ref(), noise]);
+        let (own, p) = (factor.nrows(), self.stage.c.nrows());
         [all.get(..own, ..), all.get(own..own + p, ..), all.get(own + p.., ..)].map(|part| part.to_owned())
     }
 
     /// The errors that `gains` leave, given those of the step before. The unknown input cancels from them.
-    fn errors(&self, gains: &Gains, spread: &Matrix, noise: View<'_>) -> Errors {
-        let [before, v, w] = self.on_common_sources(spread, noise);
+    fn errors(&self, gains: &Gains, factor: &Matrix, noise: View<'_>) -> Errors {
+        let [before, v, w] = self.on_common_sources(factor, noise);
         let (error, earlier) = before.as_ref().split_at_row(w.nrows());
         let residual = self.stage.c * error + v;
         let state = error - &gains.state * &residual;
@@ -104,9 +104,9 @@ impl Setting<'_> {
         let Stage { a, b, g, c, .. } = self.stage;
         let (n, p, m) = (a.nrows(), c.nrows(), b.ncols());
         let input = gains.input.clone().unwrap_or_else(|| Matrix::zeros(g.ncols(), p));
-        let spent = Matrix::zeros(p - innovations.nrows(), p);
+        let diffuse = Matrix::zeros(p - innovations.nrows(), p);
         let on_residual =
-            vstack(&[&gains.prediction, &spent, innovations, &gains.state, &input].map(Matrix::as_ref));
+            vstack(&[&gains.prediction, &diffuse, innovations, &gains.state, &input].map(Matrix::as_ref));
         let mut direct = Matrix::zeros(on_residual.nrows(), n + m);
         direct.subrows_mut(0, n).copy_from(hstack(&[a, b]));
         (0..n).for_each(|i| direct[(n + p + i, i)] = 1.0);
@@ -117,7 +117,8 @@ impl Setting<'_> {
 impl Outcome {
     /// Both stages as one matrix on `[x̄_k; y_k; u_k; 1]`.
     pub(super) fn composed(&self) -> Matrix {
-        let (n, (p, width)) = (self.gains.state.nrows(), self.to_residual.shape());
+        let n = self.gains.state.nrows();
+        let (p, width) = self.to_residual.shape();
         let passed = Matrix::from_fn(width - p, width, |i, j| f64::from(j == if i < n { i } else { i + p }));
         &self.to_result
             * vstack(&[passed.as_ref(), self.to_residual.as_ref()])
@@ -125,45 +126,46 @@ impl Outcome {
     }
 }
 
-impl Progress {
-    pub(super) fn step(&mut self, setting: &Setting<'_>) -> Result<(), Refusal> {
-        let (stage, noise) = (setting.stage, setting.stage.noise.factor());
+impl RecursionState {
+    pub(super) fn step(&mut self, context: &StepContext<'_>) -> Result<(), Refusal> {
+        let stage = context.stage;
+        let noise = context.stage.noise.factor();
         let (n, p) = (stage.a.nrows(), stage.c.nrows());
-        if stage.noise.is_correlated() && setting.named != Named::Kalman {
+        if stage.noise.is_correlated() && context.named != Named::Kalman {
             return Err(Refusal::Condition(format!(
                 "it needs S = 0, but S has an entry of size {:.3e}",
                 stage.noise.s().norm_max()
             )));
         }
         let pick = Matrix::from_fn(self.observed.len(), p, |k, i| f64::from(self.observed[k] == i));
-        let [before, v, w] = setting.on_common_sources(&self.spread, noise);
-        let step = Step {
+        let [before, v, w] = context.on_common_sources(&self.factor, noise);
+        let step = FilterStep {
             a: stage.a,
             g: stage.g,
             c: &pick * stage.c,
             h: &pick * stage.h,
             last_g: self.last_g.as_ref().map(Matrix::as_ref),
-            late: setting.late,
+            late: context.late,
             error: before.subrows(0, n).to_owned(),
             v: &pick * v,
             w,
         };
-        let mut choice = setting.named.choose(&step)?;
-        let spacing = setting.spacing.filter(|_| self.start_effect.is_none());
+        let mut choice = context.named.choose(&step)?;
+        let spacing = context.spacing.filter(|_| self.start_effect.is_none());
         let is_certain =
             spacing.map_or(Ok(false), |spacing| fang::use_certain_decisions(&step, &mut choice, spacing))?;
-        let Choice { gains, blind, decision, believed } = choice;
-        let innovations = Residual::new(step.residual())?.innovations(&blind)? * &pick;
-        let fixed = setting.fixed.filter(|_| {
-            self.observed.len() == p && self.start_effect.is_none() && (self.steps > 0 || !setting.late)
+        let Choice { gains, input_directions, decision, believed } = choice;
+        let innovations = Residual::new(step.residual())?.innovations(&input_directions)? * &pick;
+        let fixed = context.fixed.filter(|_| {
+            self.observed.len() == p && self.start_effect.is_none() && (self.steps > 0 || !context.late)
         });
         let gains = fixed.cloned().unwrap_or_else(|| gains.times(&pick));
 
-        let reported = setting.errors(&gains, &self.spread, noise);
-        let achieved = self.achieved.as_ref().map(|spread| setting.errors(&gains, spread, noise));
+        let reported = context.errors(&gains, &self.factor, noise);
+        let achieved = self.achieved.as_ref().map(|factor| context.errors(&gains, factor, noise));
         let effect =
-            self.start_effect.as_ref().map(|effect| setting.errors(&gains, effect, noise.subcols(0, 0)));
-        let remembers = |part: View<'_>, i: usize| part.row(i).norm_max() * setting.weights[i] > REMEMBERED;
+            self.start_effect.as_ref().map(|effect| context.errors(&gains, effect, noise.subcols(0, 0)));
+        let remembers = |part: View<'_>, i: usize| part.row(i).norm_max() * context.weights[i] > REMEMBERED;
         let hidden: Vec<bool> = (0..reported.row.nrows())
             .map(|i| {
                 (i >= n && gains.input.is_none())
@@ -172,12 +174,12 @@ impl Progress {
             .collect();
         let newest = effect
             .as_ref()
-            .map(|effect| if setting.late { effect.next.get(n.., ..) } else { effect.row.as_ref() });
+            .map(|effect| if context.late { effect.next.get(n.., ..) } else { effect.row.as_ref() });
         let hidden_state = (0..n).map(|i| newest.is_some_and(|newest| remembers(newest, i))).collect();
 
         self.outcome = Some(Outcome {
-            to_residual: setting.to_residual(),
-            to_result: setting.to_result(&gains, &innovations),
+            to_residual: context.to_residual(),
+            to_result: context.to_result(&gains, &innovations),
             innovations: innovations.nrows(),
             achieved: achieved.as_ref().unwrap_or(&reported).row.clone(),
             reported: reported.row,
@@ -186,12 +188,12 @@ impl Progress {
             hidden,
             hidden_state,
         });
-        self.spread = compress_factor(believed.unwrap_or(reported.next).as_ref());
+        self.factor = compress_factor(believed.unwrap_or(reported.next).as_ref());
         self.achieved = achieved.map(|errors| {
-            if is_certain { self.spread.clone() } else { compress_factor(errors.next.as_ref()) }
+            if is_certain { self.factor.clone() } else { compress_factor(errors.next.as_ref()) }
         });
         let matters = |next: &Matrix| {
-            (0..next.nrows()).any(|i| next.row(i).norm_max() * setting.weights[i % n] > REMEMBERED.powi(2))
+            (0..next.nrows()).any(|i| next.row(i).norm_max() * context.weights[i % n] > REMEMBERED.powi(2))
         };
         self.start_effect = effect.map(|errors| errors.next).filter(matters);
         self.last_g = Some(stage.g.to_owned());
@@ -199,13 +201,13 @@ impl Progress {
     }
 
     /// Rows of x̂ follow from the others a step later, and their factor is not unique, so they are not compared.
-    pub(super) fn has_settled(&mut self) -> bool {
+    pub(super) fn has_converged(&mut self) -> bool {
         let n = self.last_g.as_ref().map_or(0, Matrix::nrows);
-        let achieved = self.achieved.as_ref().unwrap_or(&self.spread);
+        let achieved = self.achieved.as_ref().unwrap_or(&self.factor);
         let both = uie_linalg::block_diagonal(
-            &[&self.spread, achieved].map(|spread| spread.get(..n, ..n.min(spread.ncols()))),
+            &[&self.factor, achieved].map(|factor| factor.get(..n, ..n.min(factor.ncols()))),
         );
         let panel = Panel::from_view(both.as_ref());
-        self.settling.has_settled(panel.all(), panel.block(0..0))
+        self.convergence.has_converged(panel.all(), panel.block(0..0))
     }
 }

@@ -104,27 +104,32 @@ pub fn eliminate_by_size(
     pivots: BlockMut<'_>,
 ) -> usize {
     dispatch!(simd: S, 'a, [block: BlockMut<'a>, rows: &'a mut [usize], weights: (usize, &'a [f64]), tolerance: f64, pivots: BlockMut<'a>] -> usize {
-        let ((first_row, weights), height, values) = (weights, block.height, block.values.as_mut_ptr());
+        let (first_row, weights) = weights;
+        let height = block.height;
+        let values = block.values.as_mut_ptr();
         assert!(pivots.height == height && rows.len() <= pivots.width && first_row <= height && weights.len() <= height - first_row);
         let most = block.width.min(rows.len());
         for rank in 0..most {
-            let (mut best, last) = ((0, 0, tolerance), block.width - rank - 1);
+            let (mut best_place, mut best_column, mut best_size) = (0, 0, tolerance);
+            let last = block.width - rank - 1;
             // SAFETY: a row that has a weight is within the height, and each column is below its block's width.
             unsafe {
                 for (place, &row) in rows.iter().enumerate().skip(rank) {
                     let weight = weights[row - first_row];
                     for j in 0..last + 1 {
                         let size = (*values.add(j * height + row)).abs() * weight;
-                        if size > best.2 {
-                            best = (place, j, size);
+                        if size > best_size {
+                            (best_place, best_column, best_size) = (place, j, size);
                         }
                     }
                 }
-                if best.2 <= tolerance {
+                if best_size <= tolerance {
                     return rank;
                 }
-                (rank..best.0).rev().for_each(|place| rows.swap(place, place + 1));
-                let (row, chosen, pivot) = (rows[rank], values.add(best.1 * height), pivots.values.as_mut_ptr().add(rank * height));
+                (rank..best_place).rev().for_each(|place| rows.swap(place, place + 1));
+                let row = rows[rank];
+                let chosen = values.add(best_column * height);
+                let pivot = pivots.values.as_mut_ptr().add(rank * height);
                 let inverse = simd.splat((*chosen.add(row)).recip());
                 for top in (0..height / S::LANES).map(|k| k * S::LANES) {
                     let [entries] = read::<S, 1>(chosen.add(top));

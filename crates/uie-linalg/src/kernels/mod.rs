@@ -48,7 +48,10 @@ pub use columns::{
     all_finite, copy, eliminate, eliminate_by_size, eliminate_in_turn, largest_product, load, normalize,
     row_norms,
 };
-pub use fused::{OutputGains, try_condition, try_correct, try_propagate, try_propagate_linked, try_spend};
+pub use fused::{
+    OutputGains, try_condition, try_correct, try_diffuse_update, try_propagate, try_propagate_linked,
+    try_spend,
+};
 pub use panel::{Block, BlockMut, Panel, padded};
 pub use product::{apply, extend_with_product, multiply};
 pub use recurrence::{Sink, Source, recur};

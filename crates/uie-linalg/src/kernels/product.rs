@@ -1,4 +1,4 @@
-//! Matrix products.
+//! Matrix products by register tiles, without packing: 2·m·n·k flops.
 
 use std::ops::Range;
 
@@ -49,7 +49,8 @@ struct Operands<'a> {
 /// `to` and `from` must have `width` columns, with `a.height` and `a.width` rows.
 #[inline(always)]
 unsafe fn product<S: Simd>(simd: S, operands: Operands<'_>, width: usize) {
-    let (vectors, most) = (operands.a.height / S::LANES, if S::REGISTERS >= 32 { 4 } else { 2 });
+    let vectors = operands.a.height / S::LANES;
+    let most = if S::REGISTERS >= 32 { 4 } else { 2 };
     for first in (0..vectors).step_by(most) {
         let row = first * S::LANES;
         // SAFETY: each tile lies within the rows and columns that the caller vouches for.

@@ -65,7 +65,8 @@ pub fn recur(state: &mut Panel, map: Block<'_>, rows: usize, sources: &[Source<'
         type Output = ();
         #[inline(always)]
         fn run<S: Simd>(self, simd: S) {
-            recur_on(simd, self.0, self.1, self.2, self.3, self.4);
+            let Self(state, map, rows, sources, sinks) = self;
+            recur_on(simd, state, map, rows, sources, sinks);
         }
     }
     super::simd::dispatch(Kernel(state, map, rows, sources, sinks));
@@ -135,7 +136,9 @@ unsafe fn short_rows<S: Simd, const K: usize>(
     }
     let (constant, sources) =
         sources.split_at(sources.iter().take_while(|source| source.stride == 0).count());
-    let (state, rows, mut first) = (state.as_mut_ptr(), rows.saturating_sub(lanes), map.values.as_ptr());
+    let state = state.as_mut_ptr();
+    let rows = rows.saturating_sub(lanes);
+    let mut first = map.values.as_ptr();
     let end = map.values.as_ptr_range().end;
     // SAFETY: one column is read for each weight, and there are `lanes` more rows than those that spill.
     unsafe {
@@ -160,8 +163,9 @@ unsafe fn short_rows<S: Simd, const K: usize>(
                 write::<S, 1>(state.add(k * lanes), [simd.add(even[k], odd[k])]);
             }
             for Sink { values, entries } in &mut *sinks {
-                let (from, to, width) =
-                    (state.add(entries.start), values.as_mut_ptr().add(row * entries.len()), entries.len());
+                let from = state.add(entries.start);
+                let to = values.as_mut_ptr().add(row * entries.len());
+                let width = entries.len();
                 for at in (0..K).map(|k| k * lanes).take_while(|&at| at < width) {
                     write::<S, 1>(to.add(at), read::<S, 1>(from.add(at)));
                 }

@@ -1,4 +1,4 @@
-//! Householder reflections from the right, the step of every square-root filter.
+//! Householder reflections from the right, the step of every square-root filter: 4·height·width flops a row.
 
 use std::ops::Range;
 
@@ -43,7 +43,9 @@ pub fn triangularize(
 ) -> usize {
     dispatch!(simd: S, 'a, [block: BlockMut<'a>, leads: &'a [usize], rows: &'a [usize], end: usize, top_down: bool, pivots: &'a mut Vec<Pivot>] -> usize {
         assert!(leads.len() <= block.width && end <= block.height);
-        let (values, height, width) = (block.values.as_mut_ptr(), block.height, block.width);
+        let values = block.values.as_mut_ptr();
+        let height = block.height;
+        let width = block.width;
         let (mut waiting, mut dense) = (0, leads.len());
         pivots.clear();
         for &row in rows {

@@ -8,7 +8,9 @@ pub(super) fn place(a: View<'_>, b: View<'_>, groups: &[Repeated]) -> Option<Mat
     let (n, m) = b.shape();
     let size = groups.iter().map(|group| group.pole.norm()).fold(a.norm_max(), f64::max);
     let strength = nearest_power_of_two(size) / nearest_power_of_two(b.norm_max());
-    let (mut a, mut b, mut basis) = (a.to_owned(), b * strength, Matrix::identity(n, n));
+    let mut a = a.to_owned();
+    let mut b = b * strength;
+    let mut basis = Matrix::identity(n, n);
     let mut gain = Matrix::zeros(m, n);
     for &Repeated { pole, mut count } in groups {
         while count > 0 {

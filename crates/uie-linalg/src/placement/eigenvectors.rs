@@ -31,7 +31,8 @@ pub(super) fn place(a: View<'_>, b: View<'_>, groups: &[Repeated]) -> Option<Mat
     }
     for _ in 0..if m > 1 { MAX_SWEEPS } else { 0 } {
         // Each row of the inverse is normal to all the other eigenvectors.
-        let (mut normals, mut growth) = (solve(vectors.as_ref(), identity.as_ref()).ok()?, 1.0);
+        let mut normals = solve(vectors.as_ref(), identity.as_ref()).ok()?;
+        let mut growth = 1.0;
         for (columns, basis) in &choices {
             let own = normals.get(columns.clone(), ..).to_owned();
             let best = if columns.len() == 2 {

@@ -1,4 +1,4 @@
-//! Pole placement.
+//! Pole placement on the controllable part of a pair, by choosing eigenvectors or by orthogonal deflation.
 
 mod deflation;
 mod eigenvectors;

@@ -28,7 +28,9 @@ impl Staircase {
         let rows = PivotedQr::new(b.transpose())?;
         let inputs = rows.q(0..rank_of(&rows, b.norm_l2().max(least_size)).min(most));
         let (mut rotated, mut basis) = (a.to_owned(), Matrix::identity(n, n));
-        let (mut reach, mut size, mut controllable) = (b * &inputs, 0.0, 0);
+        let mut reach = b * &inputs;
+        let mut size = 0.0;
+        let mut controllable = 0;
         while controllable < n {
             let qr = PivotedQr::new(reach.as_ref())?;
             let rank = rank_of(&qr, size).min(most - controllable);

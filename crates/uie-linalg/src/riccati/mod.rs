@@ -1,4 +1,4 @@
-//! Algebraic Riccati equations.
+//! Algebraic Riccati equations, in O(n³): by doubling or from an invariant subspace, judged by their residual.
 
 mod doubling;
 mod subspace;

@@ -1,4 +1,4 @@
-//! The integrals of one zero-order-hold interval.
+//! The integrals of one zero-order-hold interval, by a Taylor series over a short step that is then doubled: O(n³).
 
 use std::sync::LazyLock;
 

@@ -13,10 +13,10 @@ use crate::kernels::{Block, BlockMut, Panel};
 /// Conditions `factor` on the outputs `observation·z + sensor·ξ`, and fills in the gains and the whitening of
 /// those that have innovations. `norms` gets the norm of each row of z, which is finite.
 ///
-/// `sensor` must be lower triangular in the order of the gains' rows. The spent outputs are only eliminated, with
+/// `sensor` must be lower triangular in the order of the gains' rows. The diffuse outputs are only eliminated, with
 /// the gains that they have, and the first columns of `factor` are room for their noise.
 ///
-/// Returns whether it did; if not, `factor` and the spent outputs' gains are as they were. It declines where an
+/// Returns whether it did; if not, `factor` and the diffuse outputs' gains are as they were. It declines where an
 /// output's own noise is a tiny part of its innovation.
 #[inline]
 pub fn try_condition(
@@ -59,32 +59,33 @@ impl Conditioning<'_> {
     /// For `W` columns of `K` lines.
     #[inline(always)]
     fn by_reflections<S: Simd, const L: usize, const K: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (height, spent, zeros) = (K * LINE, self.gains.spent(), [simd.splat(0.0); L]);
+        let (height, diffuse, zeros) = (K * LINE, self.gains.diffuse(), [simd.splat(0.0); L]);
         let (OutputGains { rows, columns: gains, whitening }, sensor) = (&mut *self.gains, self.sensor.all());
         assert!(sensor.height == height && gains.height() == height && self.norms.len() == LINE);
-        assert!(rows.len() <= sensor.width && rows.len() <= gains.width() && spent <= W);
-        let (factor, gains, sensor) =
-            (self.factor.values.as_mut_ptr(), gains.all_mut().values.as_mut_ptr(), sensor.values.as_ptr());
+        assert!(rows.len() <= sensor.width && rows.len() <= gains.width() && diffuse <= W);
+        let factor = self.factor.values.as_mut_ptr();
+        let gains = gains.all_mut().values.as_mut_ptr();
+        let sensor = sensor.values.as_ptr();
         // SAFETY: the assertions give each output its columns, and `try_condition` has fitted `observation`.
         unsafe {
             let outputs = product::<S, L, W>(simd, self.observation, factor, height);
             let mut columns = [[zeros; K]; W];
             for j in 0..W {
-                if j < spent {
+                if j < diffuse {
                     columns[j] = read_column::<S, L, K>(sensor.add(j * height));
                 } else {
                     columns[j] = read_column::<S, L, K>(factor.add(j * height));
                     columns[j][K - 1] = outputs[j];
                 }
             }
-            for (k, &row) in rows[..spent].iter().enumerate() {
+            for (k, &row) in rows[..diffuse].iter().enumerate() {
                 let gain = read_column::<S, L, K>(gains.add(k * height));
                 for column in &mut columns {
                     subtract_multiple(simd, column, broadcast(simd, &column[K - 1], row), gain);
                 }
             }
             let mut is_sound = true;
-            for (k, whitening) in (spent..rows.len()).zip(whitening) {
+            for (k, whitening) in (diffuse..rows.len()).zip(whitening) {
                 let gathered =
                     reflect(simd, &mut columns, sensor.add((k + 1) * height - LINE), K - 1, rows[k] % LINE);
                 write_column::<S, L, K>(

@@ -75,16 +75,16 @@ impl Correction<'_> {
                 add_scaled(simd, &mut mean[0], simd.splat(self.mean[j]), column);
             }
             for j in 0..size {
-                let (weight, column) =
-                    (broadcast(simd, &mean[0], j), observation.add((inputs.len() + j) * LINE));
+                let weight = broadcast(simd, &mean[0], j);
+                let column = observation.add((inputs.len() + j) * LINE);
                 add_scaled(simd, &mut mean[K - 1], weight, read::<S, L>(column));
             }
             for (k, row) in gains.rows.iter().enumerate() {
                 let row = row % LINE;
-                let surprise = simd.sub(simd.splat(outputs[row]), broadcast(simd, &mean[K - 1], row));
-                add_multiple(simd, &mut mean, surprise, read_column::<S, L, K>(columns.add(k * K * LINE)));
-                if let Some(&whitening) = gains.whitening.get(k.wrapping_sub(gains.spent())) {
-                    set_row(simd, &mut innovations, row, simd.mul(surprise, simd.splat(whitening)));
+                let residual = simd.sub(simd.splat(outputs[row]), broadcast(simd, &mean[K - 1], row));
+                add_multiple(simd, &mut mean, residual, read_column::<S, L, K>(columns.add(k * K * LINE)));
+                if let Some(&whitening) = gains.whitening.get(k.wrapping_sub(gains.diffuse())) {
+                    set_row(simd, &mut innovations, row, simd.mul(residual, simd.splat(whitening)));
                 }
             }
             mean[K - 1] = innovations;

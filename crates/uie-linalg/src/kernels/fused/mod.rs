@@ -7,16 +7,16 @@
 
 mod condition;
 mod correct;
+mod diffuse;
 mod line;
 mod propagate;
-mod spend;
 #[cfg(test)]
 mod tests;
 
 pub use condition::try_condition;
 pub use correct::try_correct;
+pub use diffuse::{try_diffuse_update, try_diffuse_update as try_spend};
 pub use propagate::{try_propagate, try_propagate_linked};
-pub use spend::try_spend;
 
 use super::Panel;
 use super::simd::{self, Simd, Vectorized};
@@ -42,8 +42,13 @@ impl OutputGains {
 
     /// How many of the first outputs have no innovation.
     #[inline]
-    pub fn spent(&self) -> usize {
+    pub fn diffuse(&self) -> usize {
         self.rows.len().saturating_sub(self.whitening.len())
+    }
+
+    #[doc(hidden)]
+    pub fn spent(&self) -> usize {
+        self.diffuse()
     }
 }
 

@@ -72,7 +72,8 @@ impl Propagation<'_> {
 
     #[inline(always)]
     fn by_projections<S: Simd, const L: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (Self { out, matrix, factor, noise, .. }, zero) = (self, simd.splat(0.0));
+        let Self { out, matrix, factor, noise, .. } = self;
+        let zero = simd.splat(0.0);
         assert!(out.height >= LINE && out.width <= LINE);
         // SAFETY: the assertions here and in `run` keep the rows within the blocks, and so are the columns.
         unsafe {
@@ -111,7 +112,8 @@ impl Propagation<'_> {
 
     #[inline(always)]
     fn by_reflections<S: Simd, const L: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (Self { out, matrix, factor, noise, .. }, zero) = (self, simd.splat(0.0));
+        let Self { out, matrix, factor, noise, .. } = self;
+        let zero = simd.splat(0.0);
         assert!(out.height >= 2 * LINE && noise.width <= LINE && out.width == noise.width + W);
         let (to, mut is_sound) = (out.values.as_mut_ptr(), true);
         // SAFETY: the assertions here and in `run` keep the rows within the blocks, and so are the columns.

@@ -95,20 +95,20 @@ fn conditioning_and_correcting_are_kalmans_update() {
             mean[..size].copy_from_slice(z.col_as_slice(0));
             assert!(try_correct(&mut mean, &a, &[1.0], &h, u.col_as_slice(0), y.col_as_slice(0), &gains));
             let predicted = &transition * vstack(&[column(&[1.0]), z.as_ref()]);
-            let surprise = &y - &observation * vstack(&[u.as_ref(), predicted.as_ref()]);
+            let residual = &y - &observation * vstack(&[u.as_ref(), predicted.as_ref()]);
             assert_close(
                 column(&mean[..first]),
-                Matrix::identity(first, size) * predicted + &gain * &surprise,
+                Matrix::identity(first, size) * predicted + &gain * &residual,
             );
             let root = variance.llt(faer::Side::Lower).unwrap();
-            assert_close((root.L() * column(&mean[first..first + p])).as_ref(), surprise);
+            assert_close((root.L() * column(&mean[first..first + p])).as_ref(), residual);
             assert!(mean[first + p..].iter().all(|innovation| innovation.is_nan()));
         }
     });
 }
 
 #[test]
-fn spending_takes_only_the_order_of_complete_pivoting() {
+fn the_diffuse_update_takes_only_the_order_of_complete_pivoting() {
     at_sizes(&SIZES[3..], &[1, 2, 3, 4], |p, width, random| {
         let (unknown, observation) = (random(5, width), lines(&[&random(p, 5)]));
         let weights: Vec<f64> = (0..p).map(|i| 2.0_f64.powi(i as i32 % 3)).collect();
@@ -123,13 +123,16 @@ fn spending_takes_only_the_order_of_complete_pivoting() {
             1e-9,
             expected.all_mut(),
         );
-        assert_eq!(try_spend(given.all(), observation.all(), &weights, 1e-9, &mut gains), has_wide_vectors());
+        assert_eq!(
+            try_diffuse_update(given.all(), observation.all(), &weights, 1e-9, &mut gains),
+            has_wide_vectors()
+        );
         if has_wide_vectors() {
             assert_close(gains.columns.all().view(0..16), expected.all().view(0..16).to_owned());
         }
-        assert!(!try_spend(given.all(), observation.all(), &weights, 1e3, &mut gains));
+        assert!(!try_diffuse_update(given.all(), observation.all(), &weights, 1e3, &mut gains));
         gains.rows.swap(0, 1);
-        assert!(!try_spend(given.all(), observation.all(), &weights, 1e-9, &mut gains));
+        assert!(!try_diffuse_update(given.all(), observation.all(), &weights, 1e-9, &mut gains));
     });
 }
 

@@ -1,11 +1,13 @@
-//! Smoothing over a whole log.
+//! The fixed-interval smoother: a forward pass that keeps links, and a backward pass through them.
+//!
+//! Time and memory are linear in the rows. Links past a budget are worked out again from checkpoints.
 
 use std::ops::Range;
 
 use uie_linalg::kernels::{Sink, all_finite, padded};
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Record};
 
-use super::backward::{BackwardMean, BackwardSpread, Link};
+use super::backward::{BackwardFactors, BackwardMean, Link};
 use super::linear_form::linear_form;
 use super::{Gains, Mean, Plant, Samples};
 
@@ -14,7 +16,7 @@ const LINK_BYTES: usize = 48 << 20;
 
 /// Every row from all the samples.
 #[derive(Debug, Clone)]
-pub(crate) struct Whole {
+pub(crate) struct FixedInterval {
     pub(crate) gains: Gains,
     pub(crate) most_links: usize,
     /// The link offset of each row.
@@ -32,7 +34,7 @@ struct Links {
 }
 
 impl Links {
-    /// Advances `gains` over one row, or over all the settled rows before `end`, and returns the latter.
+    /// Advances `gains` over one row, or over all the steady rows before `end`, and returns the latter.
     fn advance(
         &mut self,
         gains: &mut Gains,
@@ -40,17 +42,17 @@ impl Links {
         end: usize,
     ) -> Result<Option<Range<usize>>, EstimateError> {
         let (k, p) = (gains.steps, gains.plant.layout.sizes.outputs);
-        let settled = gains.settled_rows(&record.all_outputs()[k * p..end * p]);
-        gains.skip(settled);
-        if (settled == 0 && gains.advance(record.outputs(k))?) || self.list.is_empty() {
+        let is_steady = gains.steady_rows(&record.all_outputs()[k * p..end * p]);
+        gains.skip(is_steady);
+        if (is_steady == 0 && gains.advance(record.outputs(k))?) || self.list.is_empty() {
             self.scratch.take(gains);
             self.list.push((k, self.scratch.clone()));
         }
-        Ok((settled > 0).then_some(k..k + settled))
+        Ok((is_steady > 0).then_some(k..k + is_steady))
     }
 }
 
-impl Whole {
+impl FixedInterval {
     /// `plant` must be linked.
     pub(crate) fn new(plant: Plant) -> Self {
         let most_links = (LINK_BYTES / Link::bytes(plant.layout.size)).max(64);
@@ -73,11 +75,14 @@ impl Whole {
         links: &mut Links,
     ) -> Result<Vec<Gains>, EstimateError> {
         let layout = self.gains.plant.layout;
-        let (size, width, p) = (layout.size, layout.sizes.estimated(), layout.sizes.outputs);
+        let size = layout.size;
+        let width = layout.sizes.estimated();
+        let p = layout.sizes.outputs;
         let entries = [0..width, padded(size)..padded(size) + size, layout.output_row..layout.output_row + p];
         self.offsets.resize(record.rows() * size, 0.0);
         let (means, innovations) = estimates.columns_mut();
-        let (mut mean, mut checkpoints) = (Mean::new(layout, 0), vec![self.gains.clone()]);
+        let mut mean = Mean::new(layout, 0);
+        let mut checkpoints = vec![self.gains.clone()];
         while self.gains.steps < record.rows() {
             if links.list.len() >= self.most_links {
                 links.list.clear();
@@ -103,7 +108,7 @@ impl Whole {
 
 /// The backward pass, which takes stretches of rows that share a link, latest first.
 struct Backward<'a> {
-    spread: BackwardSpread,
+    factors: BackwardFactors,
     mean: BackwardMean,
     offsets: &'a [f64],
     size: usize,
@@ -119,7 +124,7 @@ impl Backward<'_> {
     ) -> Result<(), EstimateError> {
         let mut changed = true;
         for k in rows.clone().rev() {
-            if changed && !self.spread.read(link) {
+            if changed && !self.factors.read(link) {
                 return Err(EstimateError::Diverged { row: k });
             }
             let mean = &mut estimates.columns_mut().0[k * self.width..][..self.width];
@@ -127,21 +132,25 @@ impl Backward<'_> {
             if !all_finite(mean) {
                 return Err(EstimateError::Diverged { row: k });
             }
-            self.spread.deviations.hide(mean);
+            self.factors.deviations.hide(mean);
             let was_new = changed;
-            changed = self.spread.step(link, k + 1 < rows.end);
+            changed = self.factors.step(link, k + 1 < rows.end);
             if was_new {
                 // Once nothing changes, nothing will in this stretch.
                 let served = if changed { k } else { rows.start }..k + 1;
-                estimates.set_spread(served, self.spread.deviations.std(), Some(self.spread.factor()))?;
+                estimates.set_deviations(
+                    served,
+                    self.factors.deviations.std(),
+                    Some(self.factors.factor()),
+                )?;
             }
-            self.mean.step(link, &self.offsets[k * self.size..][..self.size], self.spread.projections());
+            self.mean.step(link, &self.offsets[k * self.size..][..self.size], self.factors.projections());
         }
         Ok(())
     }
 }
 
-impl Estimator for Whole {
+impl Estimator for FixedInterval {
     fn dimensions(&self) -> Dimensions {
         self.gains.plant.layout.sizes
     }
@@ -194,13 +203,14 @@ impl Estimator for Whole {
         self.reset();
         self.gains.reset();
         estimates.prepare(self.dimensions(), record.rows());
-        let (size, width) = (self.gains.plant.layout.size, self.dimensions().estimated());
+        let size = self.gains.plant.layout.size;
+        let width = self.dimensions().estimated();
         let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
         let mut checkpoints = self.forward(record, estimates, &mut links)?;
-        let spread = BackwardSpread::new(&self.gains);
+        let factors = BackwardFactors::new(&self.gains);
         let mut backward =
-            Backward { spread, mean: BackwardMean::new(size), offsets: &self.offsets, size, width };
-        links.list.last().iter().for_each(|(_, last)| backward.spread.restart(last));
+            Backward { factors, mean: BackwardMean::new(size), offsets: &self.offsets, size, width };
+        links.list.last().iter().for_each(|(_, last)| backward.factors.restart(last));
         let mut end = record.rows();
         loop {
             while let Some((first, link)) = links.list.pop() {

@@ -1,4 +1,4 @@
-//! The gains of outputs that fix completely unknown directions.
+//! The diffuse update of a small factor: the gains of outputs that fix completely unknown directions.
 
 use super::line::{Line, broadcast, divided, product, read_column, set_row, subtract_multiple, write_column};
 use super::{Fused, OutputGains, dispatch};
@@ -7,35 +7,35 @@ use crate::kernels::panel::LINE;
 use crate::kernels::simd::Simd;
 use crate::kernels::vector::first_lane;
 
-/// [`eliminate_by_size`](crate::kernels::eliminate_by_size) on `[unknown; observation·unknown]`, where that would
+/// [`eliminate_by_size`](crate::kernels::eliminate_by_size) on `[diffuse; observation·diffuse]`, where that would
 /// use up all the columns and keep the order of the gains' rows. It then fills in that many of the first gains.
 ///
 /// `weights` has one for each output. Returns whether it did; if not, the gains' columns hold nothing of use.
 #[inline]
-pub fn try_spend(
-    unknown: Block<'_>,
+pub fn try_diffuse_update(
+    diffuse: Block<'_>,
     observation: Block<'_>,
     weights: &[f64],
     tolerance: f64,
     gains: &mut OutputGains,
 ) -> bool {
-    let fits = observation.height == LINE && observation.width <= LINE && (1..=4).contains(&unknown.width);
-    fits && unknown.width <= gains.rows.len()
-        && Spending { unknown, observation, weights, tolerance, gains }.start()
+    let fits = observation.height == LINE && observation.width <= LINE && (1..=4).contains(&diffuse.width);
+    fits && diffuse.width <= gains.rows.len()
+        && DiffuseUpdate { diffuse, observation, weights, tolerance, gains }.start()
 }
 
-struct Spending<'a> {
-    unknown: Block<'a>,
+struct DiffuseUpdate<'a> {
+    diffuse: Block<'a>,
     observation: Block<'a>,
     weights: &'a [f64],
     tolerance: f64,
     gains: &'a mut OutputGains,
 }
 
-impl Fused for Spending<'_> {
+impl Fused for DiffuseUpdate<'_> {
     #[inline(always)]
     fn run<S: Simd, const L: usize>(&mut self, simd: S) -> bool {
-        unrolled!(self.unknown.width, W in [1, 2, 3, 4], match self.unknown.height / LINE {
+        unrolled!(self.diffuse.width, W in [1, 2, 3, 4], match self.diffuse.height / LINE {
             2 => self.in_order::<S, L, 2, W>(simd),
             3 => self.in_order::<S, L, 3, W>(simd),
             _ => false,
@@ -43,7 +43,7 @@ impl Fused for Spending<'_> {
     }
 }
 
-impl Spending<'_> {
+impl DiffuseUpdate<'_> {
     /// Not inlined, so that the kernels are compiled once.
     #[inline(never)]
     fn start(&mut self) -> bool {
@@ -59,8 +59,9 @@ impl Spending<'_> {
         for row in rows.iter() {
             set_row(simd, &mut weights, row % LINE, simd.splat(self.weights[row % LINE]));
         }
-        let (from, to) = (self.unknown.values.as_ptr(), gains.all_mut().values.as_mut_ptr());
-        // SAFETY: the assertion gives each column its gain, and `try_spend` has fitted `observation`.
+        let from = self.diffuse.values.as_ptr();
+        let to = gains.all_mut().values.as_mut_ptr();
+        // SAFETY: the assertion gives each column its gain, and `try_diffuse_update` has fitted `observation`.
         unsafe {
             let outputs = product::<S, L, W>(simd, self.observation, from, height);
             let mut columns = [[weights; K]; W];

@@ -1,4 +1,4 @@
-//! Streaming estimates, at once or after a fixed lag, in memory that does not grow.
+//! The filter and the fixed-lag smoother, in memory that does not grow.
 
 use std::ops::Range;
 
@@ -11,7 +11,7 @@ use super::{Gains, Mean, Plant, Samples};
 
 /// Row k from y_0 … y_{k+lag}.
 #[derive(Debug, Clone)]
-pub(crate) struct Lagged {
+pub(crate) struct FixedLag {
     pub(crate) gains: Gains,
     mean: Mean,
     /// `None` at lag 0.
@@ -20,10 +20,11 @@ pub(crate) struct Lagged {
     latest: Vec<f64>,
 }
 
-impl Lagged {
+impl FixedLag {
     /// `plant` must be linked unless `lag` is 0.
     pub(crate) fn new(plant: Plant, lag: usize) -> Result<Self, EstimateError> {
-        let (layout, gains) = (plant.layout, Gains::new(plant));
+        let layout = plant.layout;
+        let gains = Gains::new(plant);
         let window = (lag > 0).then(|| Window::new(&gains, lag).map(Box::new)).transpose()?;
         Ok(Self { gains, mean: Mean::new(layout, 0), window, latest: vec![0.0; layout.sizes.estimated()] })
     }
@@ -47,14 +48,15 @@ impl Lagged {
 
     #[inline(always)]
     fn filtered(&self) -> Estimate<'_> {
-        let (gains, sizes) = (&self.gains, self.gains.plant.layout.sizes);
+        let gains = &self.gains;
+        let sizes = self.gains.plant.layout.sizes;
         let mean =
             if gains.deviations.hides_any() { &self.latest } else { &self.mean.all()[..sizes.estimated()] };
         let estimate = Estimate::new(gains.steps - 1, sizes.states, mean).with_std(gains.deviations.std());
         estimate.with_factor(gains.factor()).with_innovations(self.mean.innovations())
     }
 
-    /// Filters `rows` on the settled gains.
+    /// Filters `rows` on the steady gains.
     fn sweep(
         &mut self,
         record: &Record,
@@ -62,7 +64,8 @@ impl Lagged {
         estimates: &mut Estimates,
     ) -> Result<(), EstimateError> {
         let layout = self.gains.plant.layout;
-        let (width, p) = (layout.sizes.estimated(), layout.sizes.outputs);
+        let width = layout.sizes.estimated();
+        let p = layout.sizes.outputs;
         let (means, innovations) = estimates.columns_mut();
         let means = &mut means[rows.start * width..rows.end * width];
         let innovations =
@@ -74,11 +77,11 @@ impl Lagged {
             &mut [Sink::new(means, 0..width), innovations],
         )?;
         self.gains.deviations.hide(means);
-        estimates.set_spread(rows, self.gains.deviations.std(), Some(self.gains.factor()))
+        estimates.set_deviations(rows, self.gains.deviations.std(), Some(self.gains.factor()))
     }
 }
 
-impl Estimator for Lagged {
+impl Estimator for FixedLag {
     fn dimensions(&self) -> Dimensions {
         self.gains.plant.layout.sizes
     }
@@ -117,13 +120,14 @@ impl Estimator for Lagged {
         record.check(self.dimensions())?;
         self.reset();
         estimates.prepare(self.dimensions(), record.rows());
-        let (rows, p) = (record.rows(), self.dimensions().outputs);
-        // The end of the settled rows that were last counted.
+        let rows = record.rows();
+        let p = self.dimensions().outputs;
+        // The end of the steady rows that were last counted.
         let mut end = 0;
         while self.gains.steps < rows {
             let k = self.gains.steps;
             if end <= k {
-                end = k + self.gains.settled_rows(&record.all_outputs()[k * p..]);
+                end = k + self.gains.steady_rows(&record.all_outputs()[k * p..]);
             }
             if end > k && self.window.as_ref().is_none_or(|window| window.is_worth_sweeping(end - k)) {
                 self.gains.skip(end - k);
