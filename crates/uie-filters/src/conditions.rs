@@ -1,9 +1,12 @@
 //! What an unbiased method needs of a model, checked before it runs.
 
-use uie_model::{DiscreteLti, DiscreteModel, EstimateError, System};
+use uie_model::{DiscreteLti, DiscreteModel, EstimateError, Estimator, InputPrior, Record, System};
 use uie_observability::{Stability, Structure, Zero};
 
-const USE_A_PRIOR: &str = "use smoother, which has a prior on the input";
+use crate::{Smoother, Umv};
+
+/// A trial run has this many rows, and two more for each state.
+const TRIAL_ROWS: usize = 32;
 
 /// The model itself, or the matrices of its first step.
 pub(crate) fn first_step(model: &DiscreteModel) -> Result<DiscreteLti, EstimateError> {
@@ -13,12 +16,34 @@ pub(crate) fn first_step(model: &DiscreteModel) -> Result<DiscreteLti, EstimateE
     }
 }
 
-/// A method that works where a paper's filter does not.
-pub(crate) fn alternative(structure: &Structure) -> String {
-    let has_unstable_zero = listed(structure.zeros(), Stability::Unstable).is_some();
-    match structure.input_delay().filter(|_| !has_unstable_zero) {
-        Some(delay) => format!("use umv, which recovers this model's input with a lag of {delay}"),
-        None => USE_A_PRIOR.into(),
+/// A method that has been seen to estimate the inputs of this model, where another refuses it.
+pub(crate) fn alternative(model: &DiscreteModel) -> String {
+    let Ok(structure) = first_step(model).and_then(|frozen| Ok(Structure::new(&frozen)?)) else {
+        return "choose another method".into();
+    };
+    let is_stable = |zeros| model.as_invariant().is_none() || listed(zeros, Stability::Unstable).is_none();
+    if !is_stable(structure.unobservable_modes()) {
+        return "add a sensor that sees the unstable mode".into();
+    }
+    let rows = (TRIAL_ROWS + 2 * model.dimensions().states).min(model.steps().unwrap_or(usize::MAX));
+    let works = |method: &mut dyn Estimator| {
+        let trial = method.run(&Record::zeros(model.dimensions(), rows));
+        trial.is_ok_and(|trial| trial.iter().any(|row| row.input().iter().all(|d| d.is_finite())))
+    };
+    if is_stable(structure.zeros())
+        && let Ok(mut umv) = Umv::new(model)
+        && works(&mut umv)
+    {
+        return format!(
+            "use umv, which recovers this model's input with a lag of {}",
+            umv.lag().unwrap_or(0)
+        );
+    }
+    match InputPrior::white(1.0)
+        .map(|prior| Smoother::new(model, prior).map(|mut smoother| works(&mut smoother)))
+    {
+        Ok(Ok(true)) => "use smoother, which has a prior on the input".into(),
+        _ => "choose another method".into(),
     }
 }
 
@@ -34,20 +59,15 @@ pub(crate) fn check_zeros(
     method: &'static str,
     kind: &str,
     zeros: &[Zero],
-    structure: &Structure,
+    model: &DiscreteModel,
 ) -> Result<Option<String>, EstimateError> {
     if let Some(unstable) = listed(zeros, Stability::Unstable) {
-        let hopeless = listed(structure.unobservable_modes(), Stability::Unstable).is_some();
         return Err(EstimateError::Condition {
             method,
             condition: format!(
                 "the error would grow without bound, because of the unstable {kind} at {unstable}"
             ),
-            remedy: if hopeless {
-                "add a sensor that sees the unstable mode".into()
-            } else {
-                alternative(structure)
-            },
+            remedy: alternative(model),
         });
     }
     Ok(listed(zeros, Stability::Marginal).map(|marginal| {

@@ -134,7 +134,7 @@ impl Umv {
     fn checked(model: &DiscreteModel, lag: Option<Lag>) -> Result<Self, EstimateError> {
         let structure = Structure::new(&first_step(model)?)?;
         let zeros = if model.as_invariant().is_some() { structure.zeros() } else { &[] };
-        let mut warnings = Vec::from_iter(check_zeros("umv", "zero", zeros, &structure)?);
+        let mut warnings = Vec::from_iter(check_zeros("umv", "zero", zeros, model)?);
         if model.start().covariance().is_none() && zeros.iter().any(|zero| zero.value().norm() > 1e-9) {
             warnings.push(
                 "the model has no P0, and its zeros hide part of the start for ever, so whatever depends on that \

@@ -19,7 +19,6 @@ const MOST_WORDS: usize = 1 << 16;
 /// the first guess. Samples may be missing as long as the others meet the filter's rank condition.
 #[derive(Debug, Clone)]
 pub struct NamedFilter {
-    model: DiscreteModel,
     recursion: Recursion,
     alphabet: Vec<f64>,
     /// To the residual, and from it to a result. As one matrix they would round badly where the gains are large.
@@ -48,7 +47,6 @@ impl NamedFilter {
             vec![0.0; sizes.estimated()],
         );
         let mut filter = Self {
-            model,
             recursion,
             alphabet: Vec::new(),
             maps: [Panel::zeros(0, 0), Panel::zeros(0, 0)],
@@ -70,7 +68,7 @@ impl NamedFilter {
     /// Algorithm 1 is not optimal, so stable zeros do not make it stable, and its covariance is not its error's.
     fn check_optimism(&mut self) -> Result<(), EstimateError> {
         let mut warning = "fang's deviations are the paper's own, and are optimistic".to_owned();
-        let steady = match self.model.as_invariant().map(|_| self.recursion.at_fixed_point()) {
+        let steady = match self.recursion.model.as_invariant().map(|_| self.recursion.at_fixed_point()) {
             Some(Err(EstimateError::Diverged { .. })) => {
                 return Err(Named::Fang
                     .refuses("its error grows without bound on this model".into(), "use fang-exact"));
@@ -79,8 +77,8 @@ impl NamedFilter {
         };
         if let Some((steady, outcome)) = steady.as_ref().and_then(|steady| Some((steady, steady.outcome()?)))
         {
-            let n = self.model.dimensions().states;
-            for (i, name) in self.model.names().unknown_inputs().iter().enumerate() {
+            let n = self.recursion.model.dimensions().states;
+            for (i, name) in self.recursion.model.names().unknown_inputs().iter().enumerate() {
                 let [reported, achieved] =
                     [&outcome.reported, &outcome.achieved].map(|factor| factor.row(n + i).norm_l2());
                 warning += &format!(
@@ -104,7 +102,9 @@ impl NamedFilter {
         let (named, q) = (self.recursion.named, self.recursion.sizes.unknown_inputs);
         let invalid = |problem: String| Err(EstimateError::Option(problem));
         if !matches!(named, Named::Fang | Named::FangExact) {
-            return invalid(format!("{named} takes no alphabet; use fang or fang-exact"));
+            return invalid(format!(
+                "{named} takes no alphabet, which is only for fang and fang-exact; leave it out"
+            ));
         }
         if alphabet.is_empty() || alphabet.iter().any(|letter| !letter.is_finite()) {
             return invalid("an alphabet needs one or more finite numbers".into());
@@ -121,7 +121,7 @@ impl NamedFilter {
         self.recursion.spacing =
             Some(sorted.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min));
         // While the decisions are right, the error follows A − L·C alone.
-        if let Some(model) = self.model.as_invariant()
+        if let Some(model) = self.recursion.model.as_invariant()
             && let Ok(steady) = self.recursion.at_fixed_point()
             && let Some(l) = steady.outcome().and_then(|outcome| outcome.gains.get("L"))
             && let radius = spectral_radius((model.a() - l * model.c()).as_ref())?
@@ -211,7 +211,7 @@ impl Estimator for NamedFilter {
 
     fn reset(&mut self) {
         self.recursion.reset();
-        self.results[0][..self.latest.len()].copy_from_slice(self.model.start().mean());
+        self.results[0][..self.latest.len()].copy_from_slice(self.recursion.model.start().mean());
         self.last_factor = None;
     }
 
@@ -303,6 +303,10 @@ impl Estimator for NamedFilter {
         }
         let delays =
             (0..sizes.estimated()).map(|i| usize::from(recursion.late && i >= sizes.states)).collect();
-        Ok(Some(LinearForm::new(self.model.start().mean().to_vec(), forward, Readout::Delayed(delays))))
+        Ok(Some(LinearForm::new(
+            self.recursion.model.start().mean().to_vec(),
+            forward,
+            Readout::Delayed(delays),
+        )))
     }
 }

@@ -24,11 +24,10 @@ pub(crate) struct Recursion {
     pub(super) fixed: Option<Gains>,
     /// The least distance between two letters of the alphabet, if there is one.
     pub(super) spacing: Option<f64>,
-    remedy: String,
+    pub(super) model: DiscreteModel,
     /// The warning of a pole on the unit circle, which leaves no steady state.
     drift: Option<String>,
     cursor: Cursor<Discrete>,
-    is_invariant: bool,
     pub(super) weights: Weights,
     first: RecursionState,
     now: RecursionState,
@@ -76,9 +75,8 @@ impl Recursion {
             fixed: None,
             spacing: None,
             drift: None,
-            remedy: alternative(&structure),
+            model: model.clone(),
             cursor: model.cursor(),
-            is_invariant: model.as_invariant().is_some(),
             weights,
             now: first.clone(),
             first,
@@ -94,7 +92,7 @@ impl Recursion {
         structure: &Structure,
     ) -> Result<(), EstimateError> {
         // The second step is the first that an input has acted on.
-        let steps = if self.is_invariant { 2 } else { model.steps().map_or(1, |steps| steps.min(2)) };
+        let steps = if self.is_invariant() { 2 } else { model.steps().map_or(1, |steps| steps.min(2)) };
         for _ in 0..steps {
             self.advance(&vec![0.0; self.sizes.outputs])?;
         }
@@ -102,10 +100,10 @@ impl Recursion {
             steps == 2 && self.outcome().is_some_and(|outcome| outcome.gains.input.is_none());
         self.reset();
         let name = self.named.name();
-        if self.is_invariant {
+        if self.is_invariant() {
             self.drift = match self.named {
                 Named::Kalman => {
-                    check_zeros(name, "unobservable mode", structure.unobservable_modes(), structure)?
+                    check_zeros(name, "unobservable mode", structure.unobservable_modes(), model)?
                 }
                 Named::Palanthandalam if frozen.h().norm_max() > 0.0 => {
                     // L·H = 0 makes the gain blind to the input in y, as if it were another than that in x.
@@ -120,16 +118,16 @@ impl Recursion {
                         .matrix(Key::G, g)
                         .h(h)
                         .discrete()?;
-                    check_zeros(name, "fixed pole", Structure::new(&apart)?.zeros(), structure)?
+                    check_zeros(name, "fixed pole", Structure::new(&apart)?.zeros(), model)?
                 }
-                _ => check_zeros(name, "zero", structure.zeros(), structure)?,
+                _ => check_zeros(name, "zero", structure.zeros(), model)?,
             };
         }
         self.warnings.extend(self.drift.clone());
         if gives_no_input && self.sizes.unknown_inputs > 0 {
             self.warnings.push(match self.named {
                 Named::Kalman => "kalman takes the unknown input as zero: it does not estimate it, and any other input biases the state".into(),
-                _ => format!("{name} estimates no input here, as neither G nor H has full column rank; {}", self.remedy),
+                _ => format!("{name} estimates no input here, as neither G nor H has full column rank; {}", alternative(model)),
             });
         }
         Ok(())
@@ -156,6 +154,10 @@ impl Recursion {
             drift.unwrap_or(format!("its covariance still moves after {MOST_STEPS_TO_CONVERGE} steps"));
         Err(named
             .refuses(format!("it has no steady state: {cause}"), "run it on the model, with gains that vary"))
+    }
+
+    fn is_invariant(&self) -> bool {
+        self.model.as_invariant().is_some()
     }
 
     pub(super) fn reset(&mut self) {
@@ -207,15 +209,13 @@ impl Recursion {
                     EstimateError::ExactOutput { row, output: self.now.observed.get(k).copied().unwrap_or(k) }
                 }
                 Refusal::Numerical(error) => error.into(),
-                Refusal::Condition(condition) if self.now.observed.len() < outputs.len() => {
-                    let condition = format!("{condition} for the outputs that row {} has", row + 1);
-                    self.named.refuses(condition, "use umv, which takes any missing samples")
-                }
-                Refusal::Condition(condition) if self.is_invariant => {
-                    self.named.refuses(condition, &self.remedy)
-                }
                 Refusal::Condition(condition) => {
-                    self.named.refuses(format!("{condition} at row {}", row + 1), &self.remedy)
+                    let place = match (self.now.observed.len() < outputs.len(), self.model.as_invariant()) {
+                        (true, _) => format!(" for the outputs that row {} has", row + 1),
+                        (false, None) => format!(" at row {}", row + 1),
+                        (false, Some(_)) => String::new(),
+                    };
+                    self.named.refuses(condition + &place, &alternative(&self.model))
                 }
             })?;
             if !self.now.factor.norm_l2().powi(2).is_finite() {
@@ -231,17 +231,18 @@ impl Recursion {
             let is_gap = self.now.observed.len() < outputs.len();
             let passed_limit = self.now.monitor.passed_limit(largest(error), noise, is_gap);
             // Growth on complete samples of a time-invariant model has been refused before the first one.
-            if let Some(limit) = passed_limit.filter(|_| is_gap || !self.is_invariant) {
+            if let Some(limit) = passed_limit.filter(|_| is_gap || self.model.as_invariant().is_none()) {
                 let condition = format!(
                     "by row {} its error has grown over {limit:e} times, as the outputs there miss an unstable \
                      zero or mode, and rounding would swamp the later rows",
                     row + 1
                 );
-                return Err(self
-                    .named
-                    .refuses(condition, "use umv or smoother, which recover once the outputs see it"));
+                // umv is the usual way across a gap, so say where it is none.
+                let remedy = alternative(&self.model);
+                let caution = if remedy.contains("umv") { "" } else { ", and do not use umv on this model" };
+                return Err(self.named.refuses(condition, &(remedy + caution)));
             }
-            self.now.is_steady = self.is_invariant && self.now.has_converged();
+            self.now.is_steady = self.is_invariant() && self.now.has_converged();
         }
         self.now.steps += 1;
         Ok(is_new)

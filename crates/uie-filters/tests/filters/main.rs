@@ -2,6 +2,7 @@
 
 mod cases;
 mod dense;
+mod designs;
 mod general;
 mod learning;
 mod long_logs;

@@ -10,7 +10,7 @@ use crate::lyapunov::lyapunov;
 use crate::{LinalgError, Matrix, View, balance, c64, eigenvalues, nearest_power_of_two, symmetric_part};
 
 /// A relative residual at which no further work pays.
-const SETTLED: f64 = 4.0 * f64::EPSILON;
+const CONVERGED: f64 = 4.0 * f64::EPSILON;
 /// Above this the next method is tried as well.
 const GOOD: f64 = 1e-13;
 /// Above this the answer is withheld.
@@ -229,9 +229,9 @@ impl Problem {
     fn polished(&self, x: Matrix) -> Option<RiccatiSolution> {
         let mut best = self.trial(symmetric_part(x.as_ref()))?;
         let closed = |trial: &Trial| &self.a - &self.b * &trial.gain;
-        let settled = SETTLED * (self.a.nrows() as f64).sqrt();
+        let converged = CONVERGED * (self.a.nrows() as f64).sqrt();
         for _ in 0..NEWTON_STEPS {
-            if best.residual <= settled {
+            if best.residual <= converged {
                 break;
             }
             let step = lyapunov(closed(&best).transpose(), best.defect.as_ref(), self.discrete).ok();

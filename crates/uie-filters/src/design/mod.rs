@@ -1,10 +1,12 @@
 //! A filter's steady state, as a file.
 
+mod check;
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use uie_linalg::{Matrix, View, eigenvalues};
-use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Readout, Record, c64};
+use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Prior, Readout, Record, c64};
 
 use crate::engine::Weights;
 use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
@@ -12,8 +14,6 @@ use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
 const VERSION: u32 = 1;
 /// The general recursion is run on logs of doubling length, from the first of these to the second.
 const LOG_ROWS: (usize, usize) = (64, 1 << 17);
-/// Stored gains may differ from the model's by this share of their size. More means that one was edited.
-const AGREEMENT: f64 = 1e-6;
 
 /// Rows of numbers, with `None` (null in JSON) for what is not estimable.
 type Cells = Vec<Vec<Option<f64>>>;
@@ -33,8 +33,8 @@ pub struct Design {
     model: DiscreteLti,
     /// `None` for the whole log.
     lag: Option<usize>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    priors: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    priors: Option<Prior>,
     gains: BTreeMap<String, Cells>,
     covariances: BTreeMap<String, Cells>,
     poles: Vec<[f64; 2]>,
@@ -79,7 +79,7 @@ impl Design {
     fn with_filter(model: &DiscreteLti, named: Named) -> Result<(Self, NamedFilter), EstimateError> {
         let filter = NamedFilter::new(model, named)?;
         let steady = filter.steady()?;
-        let outcome = steady.outcome().expect("a settled recursion has taken a step");
+        let outcome = steady.outcome().expect("a converged recursion has taken a step");
         let gains = &outcome.gains;
         let listed = [("state", gains.state()), ("prediction", gains.prediction())].into_iter();
         let listed = listed.chain(gains.input().map(|gain| ("input", gain))).chain(gains.own());
@@ -102,7 +102,7 @@ impl Design {
             method: named.name().into(),
             model: model.clone(),
             lag: filter.lag(),
-            priors: Vec::new(),
+            priors: None,
             gains: listed.map(|(name, gain)| (name.into(), cells(gain))).collect(),
             covariances: covariances
                 .into_iter()
@@ -122,37 +122,39 @@ impl Design {
             "umv",
             model,
             &mut Umv::unchecked(mildly_started(model)?, lag.map_or(Lag::All, Lag::Rows))?,
-            &[],
+            None,
         )
     }
 
     /// The steady state of [`Augmented`]; with [`Lag::All`], that of the smoother far from both ends of the log.
     pub fn augmented(model: &DiscreteLti, priors: &[InputPrior], lag: Lag) -> Result<Self, EstimateError> {
+        Self::with_prior(model, &priors.to_vec().into(), lag)
+    }
+
+    /// The same for any prior that leaves nothing to be learned.
+    pub fn with_prior(model: &DiscreteLti, prior: &Prior, lag: Lag) -> Result<Self, EstimateError> {
         let method = if lag == Lag::All { "smoother" } else { "augmented" };
-        Self::general(
-            method,
-            model,
-            &mut Augmented::with_lag(mildly_started(model)?, priors.to_vec(), lag)?,
-            priors,
-        )
+        let mut filter = Augmented::with_lag(mildly_started(model)?, prior, lag)?;
+        Self::general(method, model, &mut filter, Some(prior.clone()))
     }
 
     fn general(
         method: &'static str,
         model: &DiscreteLti,
         filter: &mut dyn Estimator,
-        priors: &[InputPrior],
+        priors: Option<Prior>,
     ) -> Result<Self, EstimateError> {
         let (sizes, lag) = (model.dimensions(), filter.lag());
         let mut rows = LOG_ROWS.0.max(4 * lag.unwrap_or(0));
-        let (mut estimates, mut settled) = (Estimates::new(), false);
-        while !settled && rows <= LOG_ROWS.1 {
+        let mut estimates = Estimates::with_covariances();
+        let mut is_steady = false;
+        while !is_steady && rows <= LOG_ROWS.1 {
             rows *= 2;
             filter.run_into(&Record::zeros(sizes, rows), &mut estimates)?;
             let bits = |k: usize| estimates.row(k).std().into_iter().flatten().map(|std| std.to_bits());
-            settled = bits(rows / 2).eq(bits(rows / 2 + 1)) && bits(rows / 2).eq(bits(rows / 3));
+            is_steady = bits(rows / 2).eq(bits(rows / 2 + 1)) && bits(rows / 2).eq(bits(rows / 3));
         }
-        let form = if settled { filter.linear_form(rows)? } else { None };
+        let form = if is_steady { filter.linear_form(rows)? } else { None };
         let Some(form) = form else {
             let condition =
                 "it has no steady state: its covariance keeps moving, its gains are huge, or part of the state stays hidden"
@@ -163,8 +165,6 @@ impl Design {
                 remedy: "run it on the model, with gains that vary".into(),
             });
         };
-        let mut estimates = Estimates::with_covariances();
-        filter.run_into(&Record::zeros(sizes, rows), &mut estimates)?;
         let (forward, memory) = (&form.forward[rows / 2], form.start.len());
         let mut gains = BTreeMap::from([("forward".into(), cells(Matrix::as_ref(forward)))]);
         if let Readout::Backward { backward, .. } = &form.readout {
@@ -179,7 +179,7 @@ impl Design {
             method: method.into(),
             model: model.clone(),
             lag,
-            priors: priors.iter().map(InputPrior::to_string).collect(),
+            priors,
             gains,
             covariances: covariance.into_iter().collect(),
             poles: poles(forward.get(..memory, ..memory))?,
@@ -187,7 +187,7 @@ impl Design {
         })
     }
 
-    /// The filter of this design. Fails if the file's gains are not those of its model.
+    /// The filter of this design. Fails if any number in the file is not that of its model.
     ///
     /// A paper's filter runs on the steady gains, except while an unknown start or a missing sample needs others,
     /// and its deviations follow the transient. [`Umv`] and [`Augmented`] reach theirs by their own recursion.
@@ -200,15 +200,15 @@ impl Design {
             ));
         }
         let lag = self.lag.map_or(Lag::All, Lag::Rows);
-        let priors = self.priors.iter().map(|prior| prior.parse()).collect::<Result<Vec<InputPrior>, _>>()?;
+        let prior = self.priors.clone().unwrap_or(Prior::PerInput(Vec::new()));
         let (again, filter): (Self, Box<dyn Estimator>) =
             match (self.method.as_str(), Named::from_name(&self.method)) {
                 ("umv", _) => {
                     (Self::umv(&self.model, Some(lag))?, Box::new(Umv::with_lag(&self.model, lag)?))
                 }
                 ("augmented" | "smoother", _) => (
-                    Self::augmented(&self.model, &priors, lag)?,
-                    Box::new(Augmented::with_lag(&self.model, priors, lag)?),
+                    Self::with_prior(&self.model, &prior, lag)?,
+                    Box::new(Augmented::with_lag(&self.model, prior, lag)?),
                 ),
                 (_, Some(named)) => {
                     let (again, filter) = Self::with_filter(&self.model, named)?;
@@ -216,26 +216,8 @@ impl Design {
                 }
                 (other, None) => return invalid(format!("{other:?} is not the name of a filter")),
             };
-        // The general recursion's matrices are in coordinates of its own choosing, so there the covariance is compared.
-        let (stored, computed) = if again.gains.contains_key("forward") {
-            (&self.covariances, &again.covariances)
-        } else {
-            (&self.gains, &again.gains)
-        };
-        let agrees = |name: &String| {
-            let [stored, computed] =
-                [stored, computed].map(|matrices| matrices.get(name).map(matrix).unwrap_or_else(Matrix::new));
-            let numbers = |m: &Matrix| {
-                Matrix::from_fn(m.nrows(), m.ncols(), |i, j| if m[(i, j)].is_nan() { 0.0 } else { m[(i, j)] })
-            };
-            stored.shape() == computed.shape()
-                && (numbers(&stored) - numbers(&computed)).norm_max()
-                    <= AGREEMENT * numbers(&computed).norm_max() + f64::EPSILON
-        };
-        match computed.keys().find(|name| !agrees(name)) {
-            Some(name) => {
-                invalid(format!("the design's matrix {name:?} is not that of its model; design it again"))
-            }
+        match check::disagreement(self, &again) {
+            Some(part) => invalid(format!("the design's {part} is not that of its model; design it again")),
             None => Ok(filter),
         }
     }
