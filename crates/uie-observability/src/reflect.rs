@@ -24,7 +24,7 @@ impl Reflector {
         self.normal.extend(vector);
         let pivot = std::mem::take(&mut self.normal[target]);
         let rest: f64 = self.normal.iter().map(|entry| entry * entry).sum();
-        // A vector that is gathered already still changes sign, as its shadows do.
+        // A vector that is gathered already still changes sign, as its perturbed copies do.
         let length = if rest == 0.0 { pivot } else { (rest + pivot * pivot).sqrt().copysign(pivot) };
         if length == 0.0 {
             self.normal.clear();

@@ -46,8 +46,6 @@ pub(crate) use weights::Weights;
 pub(crate) const LARGEST_LINEAR_GAIN: f64 = 1e6;
 
 /// A scaled coefficient of δ up to this size counts as zero.
-///
-/// This is the least that the rank policy does not call a close call, since rounding builds up over steps.
 fn diffuse_tolerance() -> f64 {
-    uie_linalg::RankPolicy::default().tolerance() * uie_linalg::Rank::CLOSE_CALL
+    uie_linalg::RankPolicy::ACCUMULATED.tolerance()
 }

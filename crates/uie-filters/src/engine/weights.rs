@@ -1,17 +1,15 @@
 //! Scales that take the units out of rank decisions.
 
-use uie_linalg::{Matrix, View, block_diagonal, nearest_power_of_two, spectral_radius};
+use uie_linalg::{Matrix, View, block_diagonal};
 use uie_model::{DiscreteModel, EstimateError, Noise};
+use uie_observability::units::Sensitivities;
 
 use super::InputModel;
 
 /// Of a model that is discretized as it is read, this many steps are looked at.
 const SAMPLED_STEPS: usize = 64;
 
-/// Powers of two that make each state and each output a pure number.
-///
-/// A state's weight is the size of its effect on the outputs, in sensor deviations, along every path through
-/// the plant. That follows any change of units, and entries at rounding level do not move it.
+/// The [`Sensitivities`] of z and y, which make each a pure number.
 #[derive(Debug, Clone)]
 pub(crate) struct Weights {
     pub(crate) states: Vec<f64>,
@@ -30,31 +28,14 @@ impl Weights {
 
     pub(super) fn new(model: &DiscreteModel, inputs: &InputModel) -> Result<Self, EstimateError> {
         let (transition, observation, deviations) = magnitudes(model, inputs)?;
-        let (size, p) = (transition.nrows(), observation.nrows());
-        let whitening =
-            Matrix::from_fn(1, p, |_, i| if deviations[i] > 0.0 { deviations[i].recip() } else { 1.0 });
-        let damped = &transition * spectral_radius(transition.as_ref())?.max(1.0).recip();
-        let mut effect = &whitening * &observation;
-        let mut total = effect.clone();
-        for _ in 1..size {
-            effect = &effect * &damped;
-            total += &effect;
-        }
-        let mut states: Vec<f64> = total.row(0).iter().copied().collect();
+        let Sensitivities { states, outputs, whitening, is_seen, .. } =
+            Sensitivities::new(transition.as_ref(), observation.as_ref(), &deviations)?;
         let knows_all_steps = model.as_invariant().is_some() || model.table_steps().is_some();
-        let is_seen = |i: usize| !knows_all_steps || total[(0, i)] != 0.0;
-        weigh_unseen(&transition, &deviations[p..], &mut states);
-        let states: Vec<f64> = states.into_iter().map(nearest_power_of_two).collect();
-        let outputs = (0..p).map(|i| {
-            let largest = (0..size).map(|j| observation[(i, j)] / states[j]).fold(0.0, f64::max);
-            nearest_power_of_two(if largest > 0.0 { largest.recip() } else { whitening[(0, i)] })
-        });
-        Ok(Self {
-            outputs: outputs.collect(),
-            whitening: whitening.row(0).iter().copied().collect(),
-            seen_states: (0..size).map(|i| if is_seen(i) { states[i] } else { 0.0 }).collect(),
-            states,
-        })
+        let seen = states
+            .iter()
+            .zip(is_seen)
+            .map(|(&weight, is_seen)| if is_seen || !knows_all_steps { weight } else { 0.0 });
+        Ok(Self { seen_states: seen.collect(), states, outputs, whitening })
     }
 
     /// How many times noisier than these weights assume a sensor is at most.
@@ -105,28 +86,4 @@ fn magnitudes(
             .for_each(|(i, most)| *most = most.max(stage.noise.factor().row(i).norm_l2()));
     }
     Ok((transition, observation, deviations))
-}
-
-/// A state with no path to an output is weighed so that its strongest tie to a weighed state is 1, or its
-/// `noise` if that is stronger.
-fn weigh_unseen(transition: &Matrix, noise: &[f64], weights: &mut [f64]) {
-    while let Some(first) = weights.iter().position(|&weight| weight == 0.0) {
-        let weighed = || (0..weights.len()).filter(|&j| weights[j] > 0.0);
-        let tie = |i: usize| {
-            let inflow = weighed().map(|j| transition[(i, j)] / weights[j]).fold(0.0, f64::max);
-            if inflow > 0.0 {
-                inflow.recip()
-            } else {
-                weighed().map(|j| weights[j] * transition[(j, i)]).fold(0.0, f64::max)
-            }
-        };
-        let tied = (first..weights.len())
-            .filter(|&i| weights[i] == 0.0)
-            .map(|i| (i, tie(i)))
-            .find(|&(_, weight)| weight > 0.0);
-        let state = tied.map_or(first, |(state, _)| state);
-        let by_noise = noise.get(state).filter(|&&noise| noise > 0.0).map(|noise| noise.recip());
-        weights[state] =
-            tied.map(|(_, weight)| weight).into_iter().chain(by_noise).reduce(f64::min).unwrap_or(1.0);
-    }
 }
