@@ -74,7 +74,7 @@ impl Augmented {
         lag: impl Into<Lag>,
     ) -> Result<Self, EstimateError> {
         let model = model.into();
-        let inputs = InputModel::sampled(&prior.into(), model.dimensions().unknown_inputs, Some(model.dt()))?;
+        let inputs = InputModel::new(&prior.into(), &model)?;
         Self::with_input_model(&model, &inputs, lag.into())
     }
 

@@ -46,7 +46,7 @@ fn an_autoregression_solves_the_yule_walker_equations() {
     let variance = 0.7 / (1.3 * (0.49 - 0.25));
     let found = covariances(&process, 2);
     assert!((found[0] - variance).abs() < 1e-12 && (found[1] - variance * 0.5 / 0.7).abs() < 1e-12);
-    assert!((process.drift()[(0, 0)] - 0.8).abs() < 1e-12);
+    assert!((process.drift[(0, 0)] - 0.8).abs() < 1e-12);
     let unstable = Autoregression::new([[[1.1]]], [[1.0]], [0.0]).unwrap().realization();
     assert_eq!(unstable.diffuse.ncols(), 1);
 }

@@ -1,11 +1,9 @@
 //! The unknown input as part of the state.
 
-use uie_linalg::{Matrix, column, compress_factor, hstack, vstack};
-use uie_model::{EstimateError, InputPrior, InputProcess, LinearPrior, Prior, PriorKind, Realization};
+use uie_linalg::Matrix;
+use uie_model::{DiscreteModel, EstimateError, InputProcess, Prior, Realization};
 
 /// `e⁺ = transition·e + drift + noise·ξ`, where e starts with d.
-///
-/// `drift` and `start` have one column for each constant that a [`Mean`](super::Mean) may weigh.
 #[derive(Debug, Clone)]
 pub(crate) struct InputModel {
     pub(super) transition: Matrix,
@@ -17,13 +15,6 @@ pub(crate) struct InputModel {
     pub(super) start_unknown: Matrix,
     /// Whether d is completely unknown at every step.
     pub(super) always_unknown: bool,
-}
-
-/// The columns of `diag(values)` that are not zero.
-fn axes(values: impl Iterator<Item = f64>) -> Matrix {
-    let values: Vec<f64> = values.collect();
-    let used: Vec<usize> = (0..values.len()).filter(|&i| values[i] != 0.0).collect();
-    Matrix::from_fn(values.len(), used.len(), |i, j| if i == used[j] { values[i] } else { 0.0 })
 }
 
 impl InputModel {
@@ -41,66 +32,17 @@ impl InputModel {
         }
     }
 
-    pub(crate) fn new(prior: &Prior, q: usize) -> Result<Self, EstimateError> {
-        Self::sampled(prior, q, None)
-    }
-
-    /// The prior on `q` inputs, of which a process in continuous time is sampled every `dt`.
-    pub(crate) fn sampled(prior: &Prior, q: usize, dt: Option<f64>) -> Result<Self, EstimateError> {
-        let covers = |count| EstimateError::check_length("unknown inputs in the prior", count, q);
-        match prior {
-            Prior::Linear(prior) => covers(prior.c().nrows()).map(|()| Self::linear(prior)),
-            Prior::Autoregression(prior) => covers(prior.mean().len()).map(|()| prior.realization().into()),
-            _ => {
-                let processes = prior.processes(q).unwrap_or_default();
-                covers(processes.len())?;
-                let sample = |process: &InputProcess| match dt {
-                    _ if !process.is_complete() => Err(process.incomplete()),
-                    Some(dt) => process.realization()?.sampled(dt),
-                    None if process.first_order().is_none() => Err(process.incomplete()),
-                    None => process.realization(),
-                };
-                Ok(Realization::joined(&processes.iter().map(sample).collect::<Result<Vec<_>, _>>()?).into())
-            }
-        }
-    }
-
-    /// Independent priors, of which the `free` ones have the given `means`, and one more constant each that
-    /// adds to that mean. A free walk starts at its mean.
-    pub(crate) fn with_free_means(priors: &[InputPrior], free: &[usize], means: &[f64]) -> Self {
-        let mut model = Self::new(&priors.to_vec().into(), priors.len()).expect("the priors are complete");
-        let size = model.size();
-        let picks = |entry: &dyn Fn(InputPrior) -> f64| {
-            Matrix::from_fn(size, free.len(), |i, k| if i == free[k] { entry(priors[i]) } else { 0.0 })
+    /// The prior on the inputs of `model`. A process in continuous time is sampled at its steps, and held.
+    pub(crate) fn new(prior: &Prior, model: &DiscreteModel) -> Result<Self, EstimateError> {
+        let q = model.dimensions().unknown_inputs;
+        let sample = |process: &InputProcess| match process.is_complete() {
+            true => process.realization()?.sampled(model.dt()),
+            false => Err(process.incomplete()),
         };
-        let widen =
-            |fixed: &Matrix, free: Matrix| hstack(&[(fixed + &free * column(means)).as_ref(), free.as_ref()]);
-        model.drift = widen(&model.drift, picks(&|prior| 1.0 - prior.rho()));
-        model.start = widen(&model.start, picks(&|_| 1.0));
-        let stays_unknown =
-            |i: usize| i < priors.len() && priors[i].kind() == PriorKind::Walk && !free.contains(&i);
-        model.start_unknown = axes((0..size).map(|i| f64::from(stays_unknown(i))));
-        model
-    }
-
-    /// e is the prior's own state s, with d = C·s put before it unless s starts with d.
-    fn linear(prior: &LinearPrior) -> Self {
-        let (c, order) = (prior.c(), prior.a().nrows());
-        let added = if c.nrows() <= order && c == Matrix::identity(c.nrows(), order) { 0 } else { c.nrows() };
-        let lift = vstack(&[c.subrows(0, added), Matrix::identity(order, order).as_ref()]);
-        let (size, start) = (lift.nrows(), prior.start());
-        let none = Matrix::zeros(size, 0);
-        Self {
-            transition: hstack(&[Matrix::zeros(size, added).as_ref(), (&lift * prior.a()).as_ref()]),
-            drift: Matrix::zeros(size, 1),
-            noise: compress_factor((&lift * prior.noise_factor()).as_ref()),
-            start: &lift * column(start.mean()),
-            start_factor: start
-                .factor()
-                .map_or(none.clone(), |factor| compress_factor((&lift * factor).as_ref())),
-            start_unknown: if start.factor().is_some() { none } else { lift },
-            always_unknown: false,
-        }
+        let parts = prior.processes(q).iter().flatten().map(sample).collect::<Result<Vec<_>, _>>()?;
+        let process = prior.joint_realization().unwrap_or_else(|| Realization::joined(&parts));
+        EstimateError::check_length("unknown inputs in the prior", process.inputs, q)?;
+        Ok(process.into())
     }
 
     pub(super) fn size(&self) -> usize {
@@ -112,7 +54,7 @@ impl From<Realization> for InputModel {
     /// `process` must be discrete, with its factors in lower echelon form.
     fn from(process: Realization) -> Self {
         Self {
-            drift: process.drift(),
+            drift: process.drift,
             transition: process.a,
             noise: process.noise,
             start: process.mean,

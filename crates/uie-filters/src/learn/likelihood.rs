@@ -1,268 +1,217 @@
-//! The exact Gaussian likelihood and its derivatives, from the filter's innovations.
+//! The restricted likelihood of a hypothesis, from the filter's innovations.
 //!
-//! With whitened innovations e and their log-deviations ℓ, the cost −log L is Σ ℓ + e²/2 + ½·log 2π. The inputs'
-//! means are integrated out (restricted likelihood), which adds half the log-determinant of their information:
-//! treating them as known would bias ρ down on a short log. Filters run side by side over short stretches, so
-//! memory does not grow with the log.
+//! The inputs' means and the sensors' offsets, together the levels, are integrated out under a flat prior. That is
+//! a regression of the log's innovations on theirs, by Gram–Schmidt, and adds half the log-determinant of their
+//! information. Treating them as known would bias the correlation times down on a short log. One evaluation costs
+//! one pass of the filter.
 
+use std::cell::{Cell, RefCell};
 use std::f64::consts::TAU;
-use std::ops::Range;
-use std::sync::Arc;
+use std::ops::ControlFlow;
 
-use uie_linalg::kernels::Sink;
-use uie_linalg::{Matrix, symmetric_eigen};
-use uie_model::{DiscreteModel, EstimateError, Record};
+use uie_model::{EstimateError, Matrix, Record};
 
-use super::parameters::Parameters;
-use crate::engine::{Gains, InputModel, Mean, Plant, Samples, Weights};
+use super::hypothesis::Hypothesis;
+use super::lift::{Levels, Lifting};
+use super::problem::Problem;
+use crate::engine::{Whitened, Whitener};
 
-const STRETCH: usize = 1024;
-/// The step of the forward differences.
-const DIFFERENCE: f64 = 1e-4;
-/// Gains that are off by ε move the cost by about ε·√samples, so they may settle once that is this small.
-const SETTLING_COST: f64 = 0.02;
-/// A mean of its natural size that moves each innovation by less than the root of this is not seen at all.
-const UNSEEN: f64 = 1e-14;
-/// A time-varying model of up to this many entries is read once into a table, not once in each pass.
-const TABLE_ENTRIES: usize = 50_000_000;
+/// Counts the passes over the log for a caller, who may cancel.
+pub(super) struct Progress<'a> {
+    report: Box<dyn Fn(usize) -> ControlFlow<()> + 'a>,
+    passes: Cell<usize>,
+    is_cancelled: Cell<bool>,
+}
 
-/// The cost at one point, with the means at their best.
+impl<'a> Progress<'a> {
+    pub(super) fn new(report: impl FnMut(usize) -> ControlFlow<()> + 'a) -> Self {
+        let report = RefCell::new(report);
+        Self {
+            report: Box::new(move |passes| report.borrow_mut()(passes)),
+            passes: Cell::new(0),
+            is_cancelled: Cell::new(false),
+        }
+    }
+
+    /// Before each pass. Once cancelled, it fails for good.
+    pub(super) fn count(&self) -> Result<(), EstimateError> {
+        self.check()?;
+        self.passes.set(self.passes.get() + 1);
+        self.is_cancelled.set((self.report)(self.passes.get()).is_break());
+        self.check()
+    }
+
+    pub(super) fn check(&self) -> Result<(), EstimateError> {
+        if self.is_cancelled.get() {
+            Err(EstimateError::Option("learning was cancelled".into()))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Where a constant can be added.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Signal {
+    Output(usize),
+    Input(usize),
+}
+
+/// The estimate of a level.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Level {
+    pub(super) signal: Signal,
+    pub(super) value: f64,
+    pub(super) error: f64,
+    /// Its standard error if the later levels were zero.
+    pub(super) own_error: f64,
+}
+
 #[derive(Debug, Clone)]
 pub(super) struct Value {
-    /// The negative log-likelihood, plus the point's [penalties](Parameters::penalties).
+    /// The negative log-likelihood.
     pub(super) cost: f64,
-    pub(super) log_likelihood: f64,
-    pub(super) innovations: usize,
-    /// Whether the means were so far off that the cost lost digits.
-    pub(super) cancelled: bool,
-    /// The standard error of each free mean; `None` where the outputs do not depend on it.
-    pub(super) mean_errors: Vec<Option<f64>>,
+    /// One for each output of each row, with the levels at their best; 0 where there is none.
+    pub(super) innovations: Vec<f64>,
+    pub(super) log_deviations: Vec<f64>,
+    pub(super) count: usize,
+    pub(super) levels: Vec<Level>,
 }
 
 pub(super) struct Likelihood<'a> {
-    model: DiscreteModel,
-    /// The same for every point, so that an unknown start uses up the same outputs.
-    weights: Weights,
-    /// Likewise, where an error that has outgrown a gap is released; and over how many rows that was worked out.
-    releases: (Arc<[usize]>, usize),
-    record: &'a Record,
-    pub(super) rows: usize,
-    passes: usize,
-    progress: &'a mut dyn FnMut(usize),
-}
-
-/// One filter, on the log and on each free mean alone.
-struct Pass {
-    gains: Gains,
-    means: Vec<Mean>,
-    /// Over the last stretch: ℓ, and e for each of `means`. Both are 0 where there is no innovation.
-    logs: Vec<f64>,
-    innovations: Matrix,
-    /// The rows of the last stretch at which the gains settled.
-    settled_at: Vec<usize>,
-    /// Over all the stretches so far: the number of innovations, Σ ℓ, and the products of the columns of e.
-    count: usize,
-    log_sum: f64,
-    moments: Matrix,
-}
-
-/// What regressing the innovations on the means gives.
-struct Regression {
-    corrections: Vec<f64>,
-    errors: Vec<Option<f64>>,
-    squares: f64,
-    /// What integrating the means out adds to the cost.
-    volume: f64,
-}
-
-impl Pass {
-    /// The gains also settle at the rows `forced`.
-    fn run(&mut self, record: &Record, rows: Range<usize>, forced: &[usize]) -> Result<(), EstimateError> {
-        let layout = self.gains.plant.layout;
-        let (p, first) = (layout.sizes.outputs, layout.output_row);
-        let zeros = vec![0.0; p.max(layout.sizes.inputs)];
-        self.logs.resize(rows.len() * p, 0.0);
-        self.innovations.resize_with(rows.len() * p, self.means.len(), |_, _| 0.0);
-        self.settled_at.clear();
-        let mut k = rows.start;
-        while k < rows.end {
-            let (at, settled) =
-                ((k - rows.start) * p, self.gains.steady_rows(&record.all_outputs()[k * p..rows.end * p]));
-            self.gains.skip(settled);
-            if settled == 0 && self.gains.advance(record.outputs(k))? {
-                if forced.contains(&k) {
-                    self.gains.freeze();
-                }
-                self.settled_at.extend(self.gains.is_steady().then_some(k));
-            }
-            for (j, mean) in self.means.iter_mut().enumerate() {
-                let kept = &mut self.innovations.col_as_slice_mut(j)[at..];
-                if settled > 0 {
-                    let samples = if j == 0 { Samples::Of(record) } else { Samples::Zeros(&zeros) };
-                    mean.sweep(
-                        &self.gains,
-                        samples,
-                        k..k + settled,
-                        &mut [Sink::new(kept, first..first + p)],
-                    )?;
-                } else {
-                    let silent = (&zeros[..p], &zeros[..layout.sizes.inputs]);
-                    let (outputs, inputs) =
-                        if j == 0 { (record.outputs(k), record.inputs(k)) } else { silent };
-                    mean.step(&self.gains, outputs, inputs)?;
-                    kept[..p].copy_from_slice(mean.innovations());
-                }
-            }
-            self.gains.log_deviations(&mut self.logs[at..at + p]);
-            (at + p..at + settled * p).for_each(|i| self.logs[i] = self.logs[i - p]);
-            k += settled.max(1);
-        }
-        for i in 0..self.logs.len() {
-            if self.innovations[(i, 0)].is_nan() {
-                self.innovations.row_mut(i).fill(0.0);
-            } else {
-                self.count += 1;
-            }
-        }
-        self.log_sum += self.logs.iter().sum::<f64>();
-        self.moments += self.innovations.transpose() * &self.innovations;
-        Ok(())
-    }
-
-    /// `scales` are sizes that make the means comparable.
-    fn regress(&self, scales: &[f64]) -> Result<Regression, EstimateError> {
-        let (free, moments) = (scales.len(), &self.moments);
-        let information = Matrix::from_fn(free, free, |i, j| scales[i] * moments[(1 + i, 1 + j)] * scales[j]);
-        let (strengths, directions) = symmetric_eigen(information.as_ref())?;
-        let weakest = UNSEEN * strengths.iter().fold(self.count as f64, |most, &strength| most.max(strength));
-        let mut fit = Regression {
-            corrections: vec![0.0; free],
-            errors: vec![Some(0.0); free],
-            squares: moments[(0, 0)],
-            volume: 0.0,
-        };
-        for (direction, &strength) in directions.col_iter().zip(&strengths) {
-            if strength <= weakest {
-                (0..free).filter(|&i| direction[i].abs() > 1e-3).for_each(|i| fit.errors[i] = None);
-                continue;
-            }
-            let pull: f64 = (0..free).map(|i| direction[i] * scales[i] * moments[(1 + i, 0)]).sum();
-            fit.squares -= pull * pull / strength;
-            fit.volume += (strength / TAU).ln() / 2.0;
-            for (i, scale) in scales.iter().enumerate() {
-                fit.volume -= direction[i].powi(2) * scale.ln();
-                fit.corrections[i] -= scale * direction[i] * pull / strength;
-                fit.errors[i] =
-                    fit.errors[i].map(|error| error.hypot(scale * direction[i] / strength.sqrt()));
-            }
-        }
-        Ok(fit)
-    }
+    pub(super) problem: Problem,
+    pub(super) levels: Vec<Signal>,
+    pub(super) progress: &'a Progress<'a>,
+    lifting: Lifting,
+    whitener: Whitener,
+    /// The log, and then a unit of each level.
+    records: Vec<Record>,
 }
 
 impl<'a> Likelihood<'a> {
+    /// The means of the priors in `reference` hold for every hypothesis.
     pub(super) fn new(
-        model: &DiscreteModel,
-        weights: Weights,
-        record: &'a Record,
-        progress: &'a mut dyn FnMut(usize),
+        problem: Problem,
+        reference: &Hypothesis,
+        levels: &[Signal],
+        progress: &'a Progress<'a>,
     ) -> Result<Self, EstimateError> {
-        let (rows, sizes) = (record.rows(), model.dimensions());
-        // A step has a few matrices and their factors, and a small one is padded to 8 rows.
-        let per_step = 2 * (sizes.estimated() + sizes.outputs + 8).pow(2);
-        let model = if (1..=TABLE_ENTRIES / per_step).contains(&rows) {
-            model.excerpt(0..rows)?
-        } else {
-            model.clone()
-        };
-        Ok(Self { model, weights, releases: (Arc::new([]), 0), record, rows, passes: 0, progress })
-    }
-
-    fn pass(&mut self, point: &Parameters) -> Result<Pass, EstimateError> {
-        let inputs = InputModel::with_free_means(&point.priors()?, point.free_inputs(), &point.means);
-        let plant = Plant::with_weights(&point.complete(&self.model)?, &inputs, false, self.weights.clone())?;
-        let count = 1 + point.means.len();
-        let means = (0..count).map(|constant| Mean::new(plant.layout, constant)).collect();
-        let samples = (self.rows * plant.layout.sizes.outputs).max(1);
-        self.passes += 1;
-        let gains = Gains::new(plant).with_convergence_tolerance(SETTLING_COST / (samples as f64).sqrt());
-        if self.releases.1 != self.rows {
-            let outputs = &self.record.all_outputs()[..self.rows * self.model.dimensions().outputs];
-            self.releases = (gains.clone().releases(outputs)?, self.rows);
+        let sizes = problem.sizes();
+        let lifting = Lifting::new(&problem, Levels::Regressors)?;
+        let mut inputs = Vec::with_capacity(problem.rows() * lifting.sizes().inputs);
+        for k in 0..problem.rows() {
+            inputs.extend_from_slice(problem.record.inputs(k));
+            inputs.extend((0..problem.slopes.width()).map(|j| problem.slopes.get(k, j)));
+            inputs.extend(
+                (0..sizes.unknown_inputs).map(|i| reference.priors.get(i).map_or(0.0, |prior| prior.mean())),
+            );
         }
-        Ok(Pass {
-            gains: gains.with_releases(Arc::clone(&self.releases.0)),
-            means,
-            logs: Vec::new(),
-            innovations: Matrix::new(),
-            settled_at: Vec::new(),
-            count: 0,
-            log_sum: 0.0,
-            moments: Matrix::zeros(count, count),
-        })
+        let log = Record::new(lifting.sizes(), problem.record.all_outputs().to_vec(), inputs)?;
+        let lifted = lifting.lift(&problem, reference)?;
+        let whitener = Whitener::new(&lifted.model, &lifted.inputs, sizes.states, &log)?;
+        let mut likelihood =
+            Self { problem, levels: Vec::new(), progress, lifting, whitener, records: vec![log] };
+        likelihood.set_levels(levels)?;
+        Ok(likelihood)
     }
 
-    fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let rows = self.rows;
-        (0..rows).step_by(STRETCH).map(move |first| first..rows.min(first + STRETCH))
+    pub(super) fn set_levels(&mut self, levels: &[Signal]) -> Result<(), EstimateError> {
+        self.levels = levels.to_vec();
+        self.records.truncate(1);
+        levels.iter().try_for_each(|&signal| self.push_step(signal, 0))
     }
 
-    /// Moves the means of `point` to their best, by regression on the innovations, and returns its cost.
-    pub(super) fn value(&mut self, point: &mut Parameters) -> Result<Value, EstimateError> {
-        let mut pass = self.pass(point)?;
-        for rows in self.stretches() {
-            pass.run(self.record, rows, &[])?;
-            (self.progress)(self.passes);
-        }
-        if !pass.moments.is_all_finite() {
-            return Err(EstimateError::Diverged { row: self.rows - 1 });
-        }
-        let fit = pass.regress(&point.mean_scales())?;
-        point.means.iter_mut().zip(&fit.corrections).for_each(|(mean, correction)| *mean += correction);
-        let cost = pass.log_sum + (fit.squares.max(0.0) + pass.count as f64 * TAU.ln()) / 2.0 + fit.volume;
-        let penalties: f64 = point.penalties().map(|(penalty, _)| penalty).sum();
-        Ok(Value {
-            cost: cost + penalties,
-            log_likelihood: -cost,
-            innovations: pass.count,
-            cancelled: pass.moments[(0, 0)] > 1e4 * fit.squares,
-            mean_errors: fit.errors,
-        })
-    }
-
-    /// The gradient of the cost, and Fisher's information Σ ∂e·∂eᵀ + ∂ℓ·∂ℓᵀ. The means must be at their best.
-    pub(super) fn slopes(&mut self, point: &Parameters) -> Result<(Vec<f64>, Matrix), EstimateError> {
-        let count = point.coordinates.len();
-        let steps: Vec<f64> =
-            (0..count).map(|k| if point.is_blocked(k, 1.0) { -DIFFERENCE } else { DIFFERENCE }).collect();
-        let mut centre = self.pass(point)?;
-        let nudged = (0..count).map(|k| self.pass(&point.moved(|j, _| if j == k { steps[k] } else { 0.0 })));
-        let mut nudged = nudged.collect::<Result<Vec<_>, _>>()?;
-        // They settle when the centre does, or the differences would show when, and not the nudge.
-        nudged.iter_mut().for_each(|pass| pass.gains.never_converge());
-        let (mut gradient, mut information) =
-            (point.penalties().map(|(_, slope)| slope).collect::<Vec<_>>(), Matrix::zeros(count, count));
-        for rows in self.stretches() {
-            centre.run(self.record, rows.clone(), &[])?;
-            let (logs, innovations) = (&centre.logs, centre.innovations.col_as_slice(0));
-            let mut slopes = Matrix::zeros(2 * logs.len(), count);
-            for (k, pass) in nudged.iter_mut().enumerate() {
-                pass.run(self.record, rows.clone(), &centre.settled_at)?;
-                let (of_logs, of_innovations) = slopes.col_as_slice_mut(k).split_at_mut(logs.len());
-                for (i, moved) in pass.innovations.col_as_slice(0).iter().enumerate() {
-                    (of_logs[i], of_innovations[i]) =
-                        ((pass.logs[i] - logs[i]) / steps[k], (moved - innovations[i]) / steps[k]);
-                    gradient[k] += of_logs[i] + innovations[i] * of_innovations[i];
-                }
+    /// Adds the regressor of a unit step in `signal` at the row `first`.
+    fn push_step(&mut self, signal: Signal, first: usize) -> Result<(), EstimateError> {
+        let sizes = self.lifting.sizes();
+        let mut outputs = vec![0.0; self.problem.rows() * sizes.outputs];
+        let mut inputs = vec![0.0; self.problem.rows() * sizes.inputs];
+        // An offset is taken from the outputs, and a mean is added to the input: both lower the innovations.
+        let (values, width, column, unit) = match signal {
+            Signal::Output(output) => (&mut outputs, sizes.outputs, output, -1.0),
+            Signal::Input(input) => {
+                (&mut inputs, sizes.inputs, sizes.inputs - self.problem.sizes().unknown_inputs + input, 1.0)
             }
-            information += slopes.transpose() * &slopes;
-            (self.progress)(self.passes);
-        }
-        let scales = point.mean_scales();
-        let volume = centre.regress(&scales)?.volume;
-        for (k, pass) in nudged.iter().enumerate() {
-            gradient[k] += (pass.regress(&scales)?.volume - volume) / steps[k];
-        }
-        Ok((gradient, information))
+        };
+        values.iter_mut().skip(first * width + column).step_by(width).for_each(|value| *value = unit);
+        self.records.push(Record::new(sizes, outputs, inputs)?);
+        Ok(())
     }
+
+    /// The whitened records, with the levels regressed out of the others, and the triangle of that regression.
+    fn regress(&self, hypothesis: &Hypothesis) -> Result<(Whitened, Matrix), EstimateError> {
+        self.progress.count()?;
+        let lifted = self.lifting.lift(&self.problem, hypothesis)?;
+        let mut whitened = self.whitener.whiten(&lifted.model, &lifted.inputs, &self.records)?;
+        let columns = &mut whitened.innovations;
+        let mut triangle = Matrix::zeros(self.levels.len(), self.records.len());
+        for level in 0..self.levels.len() {
+            let norm = columns.col(1 + level).norm_l2().max(f64::MIN_POSITIVE.sqrt());
+            let unit: Vec<f64> = columns.col_as_slice(1 + level).iter().map(|entry| entry / norm).collect();
+            triangle[(level, 1 + level)] = norm;
+            for other in (2 + level..self.records.len()).chain([0]) {
+                triangle[(level, other)] = project_out(columns.col_as_slice_mut(other), &unit);
+            }
+        }
+        Ok((whitened, triangle))
+    }
+
+    pub(super) fn value(&self, hypothesis: &Hypothesis) -> Result<Value, EstimateError> {
+        let (whitened, triangle) = self.regress(hypothesis)?;
+        let count = self.levels.len();
+        let innovations = whitened.innovations.col_as_slice(0).to_vec();
+        let volume: f64 = (0..count).map(|level| triangle[(level, 1 + level)].ln()).sum();
+        let constant = (whitened.count as f64 - count as f64) * TAU.ln();
+        let cost = whitened.log_deviations.iter().sum::<f64>()
+            + volume
+            + (dot(&innovations, &innovations) + constant) / 2.0;
+        if !cost.is_finite() {
+            return Err(EstimateError::Diverged { row: self.problem.rows().saturating_sub(1) });
+        }
+        // The first column gives the estimates, and the others a factor of their covariance.
+        let mut solved =
+            Matrix::from_fn(
+                count,
+                1 + count,
+                |i, j| if j == 0 { -triangle[(i, 0)] } else { f64::from(j == i + 1) },
+            );
+        triangle.subcols(1, count).solve_upper_triangular_in_place(&mut solved);
+        let level = |(i, &signal): (usize, &Signal)| Level {
+            signal,
+            value: solved[(i, 0)],
+            error: solved.get(i, 1..).norm_l2(),
+            own_error: triangle[(i, 1 + i)].recip(),
+        };
+        let levels = self.levels.iter().enumerate().map(level).collect();
+        Ok(Value {
+            cost,
+            innovations,
+            log_deviations: whitened.log_deviations,
+            count: whitened.count,
+            levels,
+        })
+    }
+
+    /// The log's innovations, and a column for those of each unit step, given as a signal and a row.
+    pub(super) fn with_steps(
+        mut self,
+        hypothesis: &Hypothesis,
+        steps: impl IntoIterator<Item = (Signal, usize)>,
+    ) -> Result<(Vec<f64>, Matrix), EstimateError> {
+        steps.into_iter().try_for_each(|(signal, row)| self.push_step(signal, row))?;
+        let columns = self.regress(hypothesis)?.0.innovations;
+        Ok((columns.col_as_slice(0).to_vec(), columns.get(.., 1 + self.levels.len()..).to_owned()))
+    }
+}
+
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    uie_linalg::column(&a[..length]).col(0).transpose() * uie_linalg::column(&b[..length]).col(0)
+}
+
+/// Takes the direction of `unit` out of `vector`, and returns how much of it there was.
+pub(super) fn project_out(vector: &mut [f64], unit: &[f64]) -> f64 {
+    let share = dot(vector, unit);
+    vector.iter_mut().zip(unit).for_each(|(entry, unit)| *entry -= share * unit);
+    share
 }

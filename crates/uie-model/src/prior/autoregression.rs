@@ -79,7 +79,7 @@ impl Autoregression {
         let noise = vstack(&[self.factor.as_ref(), Matrix::zeros(size - q, self.factor.ncols()).as_ref()]);
         let start = stationary_factor(&a, &noise);
         let mean = Matrix::from_fn(size, 1, |i, _| self.mean[i % q]);
-        Realization { inputs: q, mean, ..Realization::discrete(a, noise, start) }
+        Realization { inputs: q, ..Realization::discrete(a, noise, start).centred_on(mean) }
     }
 }
 

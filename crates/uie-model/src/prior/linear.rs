@@ -1,7 +1,8 @@
 //! A prior that is given as matrices.
 
-use uie_linalg::{IntoMatrix, Matrix, View};
+use uie_linalg::{IntoMatrix, Matrix, View, column, compress_factor, hstack, vstack};
 
+use super::Realization;
 use crate::{DiscreteLti, Model, ModelError};
 
 /// Any linear model of the unknown inputs, sample by sample: `s⁺ = A s + e` and `d = C s`, with cov e = Q.
@@ -41,5 +42,23 @@ impl LinearPrior {
     /// What is known of s₀.
     pub fn start(&self) -> &crate::Start {
         self.0.start()
+    }
+
+    /// Its state is s, with d = C·s put before it unless s starts with d.
+    pub(super) fn realization(&self) -> Realization {
+        let (c, order) = (self.c(), self.a().nrows());
+        let added = if c.nrows() <= order && c == Matrix::identity(c.nrows(), order) { 0 } else { c.nrows() };
+        let lift = vstack(&[c.subrows(0, added), Matrix::identity(order, order).as_ref()]);
+        let (size, start) = (lift.nrows(), self.start());
+        Realization {
+            inputs: c.nrows(),
+            is_continuous: false,
+            a: hstack(&[Matrix::zeros(size, added).as_ref(), (&lift * self.a()).as_ref()]),
+            noise: compress_factor((&lift * self.noise_factor()).as_ref()),
+            drift: Matrix::zeros(size, 1),
+            mean: &lift * column(start.mean()),
+            start: compress_factor((&lift * start.proper_factor()).as_ref()),
+            diffuse: lift.subcols(0, start.diffuse_states()).to_owned(),
+        }
     }
 }

@@ -69,6 +69,16 @@ impl Prior {
         }
     }
 
+    /// The state-space model of a joint prior.
+    #[doc(hidden)]
+    pub fn joint_realization(&self) -> Option<Realization> {
+        match self {
+            Self::Linear(prior) => Some(prior.realization()),
+            Self::Autoregression(prior) => Some(prior.realization()),
+            Self::Shared(_) | Self::PerInput(_) | Self::Processes(_) => None,
+        }
+    }
+
     /// Whether it leaves nothing to be learned from a log.
     pub fn is_complete(&self) -> bool {
         !matches!(self, Self::Processes(processes) if !processes.iter().all(InputProcess::is_complete))

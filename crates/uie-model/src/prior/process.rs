@@ -89,6 +89,11 @@ impl InputProcess {
         Self { is_held: self.is_held || self.is_continuous(), ..self }
     }
 
+    /// Whether its samples are held although its family is continuous.
+    pub fn is_held(&self) -> bool {
+        self.is_held
+    }
+
     /// Whether it moves between the samples.
     pub fn is_continuous(&self) -> bool {
         !self.is_held && self.parameters().any(|(_, role, _)| role == Role::Time)

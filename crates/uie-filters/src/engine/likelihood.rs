@@ -1,0 +1,118 @@
+//! The pass behind the likelihood: several records through one sequence of gains.
+//!
+//! The gains cost O(n³) a row until they reach their steady state, and each record O(n²) a row.
+
+use std::sync::Arc;
+
+use uie_linalg::Matrix;
+use uie_linalg::kernels::Sink;
+use uie_model::{DiscreteModel, EstimateError, Record};
+
+use super::{Gains, InputModel, Mean, Plant, Samples, Weights};
+
+/// Gains that are off by ε move the log-likelihood by about ε·√samples, so they count as steady once that is this small.
+const STEADY_COST: f64 = 1e-3;
+
+/// With whitened innovations e and their log-deviations ℓ, the log-likelihood is −Σ (ℓ + e²/2 + ½·log 2π).
+pub(crate) struct Whitened {
+    /// e, with a row for each output of each row of the log and a column for each record; 0 where there is none.
+    pub(crate) innovations: Matrix,
+    /// ℓ, likewise.
+    pub(crate) log_deviations: Vec<f64>,
+    /// The number of innovations in a column.
+    pub(crate) count: usize,
+}
+
+/// What the passes over one log share, so that their likelihoods can be compared.
+pub(crate) struct Whitener {
+    /// Of the outputs and of the plant's own states. They decide which outputs a diffuse start uses up.
+    weights: Weights,
+    states: usize,
+    /// The rows at which an error that has outgrown a gap becomes diffuse.
+    releases: Option<Arc<[usize]>>,
+}
+
+impl Whitener {
+    /// For models whose leading `states` are those of this one.
+    pub(crate) fn new(
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        states: usize,
+        record: &Record,
+    ) -> Result<Self, EstimateError> {
+        let mut whitener = Self { weights: Weights::new(model, inputs)?, states, releases: None };
+        let is_unstable = model.as_invariant().is_none_or(|model| {
+            uie_linalg::spectral_radius(model.a()).is_ok_and(|radius| radius > 1.0 - 1e-6)
+        });
+        if is_unstable && record.all_outputs().iter().any(|y| y.is_nan()) {
+            whitener.releases = Some(whitener.gains(model, inputs, record)?.releases(record.all_outputs())?);
+        }
+        Ok(whitener)
+    }
+
+    fn gains(
+        &self,
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        record: &Record,
+    ) -> Result<Gains, EstimateError> {
+        let mut weights = Weights::new(model, inputs)?;
+        weights.states[..self.states].copy_from_slice(&self.weights.states[..self.states]);
+        weights.outputs.clone_from(&self.weights.outputs);
+        let tolerance = STEADY_COST / (record.all_outputs().len().max(1) as f64).sqrt();
+        let gains = Gains::new(Plant::with_weights(model, inputs, false, weights)?)
+            .with_convergence_tolerance(tolerance);
+        Ok(match &self.releases {
+            Some(rows) => gains.with_releases(Arc::clone(rows)),
+            None => gains,
+        })
+    }
+
+    /// The first record is the log, and says which samples are missing. The others are regressors, which start from
+    /// zero and take no drift.
+    pub(crate) fn whiten(
+        &self,
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        records: &[Record],
+    ) -> Result<Whitened, EstimateError> {
+        let log = &records[0];
+        let mut gains = self.gains(model, inputs, log)?;
+        let layout = gains.plant.layout;
+        let p = layout.sizes.outputs;
+        let mut means: Vec<Mean> =
+            (0..records.len()).map(|j| Mean::new(layout, if j == 0 { 0 } else { usize::MAX })).collect();
+        let mut innovations = Matrix::zeros(log.rows() * p, records.len());
+        let mut log_deviations = vec![0.0; log.rows() * p];
+        let mut k = 0;
+        while k < log.rows() {
+            let steady = gains.steady_rows(&log.all_outputs()[k * p..]);
+            gains.skip(steady);
+            if steady == 0 {
+                gains.advance(log.outputs(k))?;
+            }
+            for (j, (mean, record)) in means.iter_mut().zip(records).enumerate() {
+                let kept = &mut innovations.col_as_slice_mut(j)[k * p..];
+                if steady > 0 {
+                    let sink = Sink::new(kept, layout.output_row..layout.output_row + p);
+                    mean.sweep(&gains, Samples::Of(record), k..k + steady, &mut [sink])?;
+                } else {
+                    mean.step(&gains, record.outputs(k), record.inputs(k))?;
+                    kept[..p].copy_from_slice(mean.innovations());
+                }
+            }
+            gains.log_deviations(&mut log_deviations[k * p..][..p]);
+            ((k + 1) * p..(k + steady) * p).for_each(|i| log_deviations[i] = log_deviations[i - p]);
+            k += steady.max(1);
+        }
+        let mut count = 0;
+        for i in 0..innovations.nrows() {
+            if innovations[(i, 0)].is_nan() {
+                innovations.row_mut(i).fill(0.0);
+            } else {
+                count += 1;
+            }
+        }
+        Ok(Whitened { innovations, log_deviations, count })
+    }
+}

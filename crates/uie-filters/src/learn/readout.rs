@@ -1,0 +1,195 @@
+//! An estimator of a lifted model, seen in the user's own signals and units.
+
+use uie_model::{
+    Dimensions, Estimate, EstimateError, Estimates, Estimator, Matrix, Model, OperatingPoint, Record,
+};
+
+use super::lift::hit_gain;
+use super::problem::Table;
+use super::repair::Unwrapper;
+
+/// How the user's samples become the lifted model's, and its estimates the user's. An empty list changes nothing.
+#[derive(Debug, Clone)]
+pub(super) struct Readout {
+    sizes: Dimensions,
+    /// Where each entry of d stands in the lifted estimate.
+    pub(super) input_rows: Vec<usize>,
+    /// The further known inputs.
+    pub(super) slopes: Table,
+    pub(super) means: Vec<f64>,
+    pub(super) hits: Table,
+    pub(super) quiet_sizes: Vec<f64>,
+    /// Of each input.
+    pub(super) added_variances: Vec<f64>,
+    /// The angles among the outputs, where the samples come wrapped.
+    pub(super) angles: Vec<(usize, Unwrapper)>,
+    operating_point: Option<OperatingPoint>,
+    error_scale: Vec<f64>,
+}
+
+/// `estimator`, which works in the deviations that `model` describes, for samples and inputs in the log's own units.
+///
+/// It applies the model's operating point and the scale of its error bars. [`Fit`](super::Fit) does so by itself.
+pub fn in_raw_units(model: &Model, estimator: Box<dyn Estimator>) -> Box<dyn Estimator> {
+    let mut readout = Readout::new(model.dimensions());
+    readout.calibrate(model);
+    readout.around(estimator)
+}
+
+impl Readout {
+    pub(super) fn new(sizes: Dimensions) -> Self {
+        Self {
+            sizes,
+            input_rows: (sizes.states..sizes.estimated()).collect(),
+            slopes: Table::default(),
+            means: Vec::new(),
+            hits: Table::default(),
+            quiet_sizes: Vec::new(),
+            added_variances: Vec::new(),
+            angles: Vec::new(),
+            operating_point: None,
+            error_scale: Vec::new(),
+        }
+    }
+
+    pub(super) fn calibrate(&mut self, model: &Model) {
+        self.operating_point = model.operating_point().cloned();
+        self.error_scale = model.error_scale().unwrap_or_default().to_vec();
+    }
+
+    pub(super) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
+        let changes_nothing = inner.dimensions() == self.sizes
+            && self.operating_point.is_none()
+            && self.hits.width() + self.angles.len() + self.error_scale.len() == 0
+            && self.added_variances.iter().all(|&variance| variance == 0.0);
+        if changes_nothing {
+            return inner;
+        }
+        let width = self.sizes.estimated();
+        let row = Row { mean: vec![0.0; width], std: vec![0.0; width], factor: Matrix::new() };
+        Box::new(Wrapped { inner, readout: self, row, outputs: Vec::new(), inputs: Vec::new(), pushed: 0 })
+    }
+
+    /// Appends the lifted model's sample `k` to the two lists.
+    fn translate(
+        &mut self,
+        k: usize,
+        sample: (&[f64], &[f64]),
+        outputs: &mut Vec<f64>,
+        inputs: &mut Vec<f64>,
+    ) {
+        let (first_output, first_input) = (outputs.len(), inputs.len());
+        outputs.extend_from_slice(sample.0);
+        inputs.extend_from_slice(sample.1);
+        for (output, angle) in &mut self.angles {
+            outputs[first_output + *output] = angle.unwrap(k as f64, sample.0[*output]);
+        }
+        if let Some(point) = &self.operating_point {
+            outputs[first_output..].iter_mut().zip(point.outputs()).for_each(|(y, level)| *y -= level);
+            inputs[first_input..].iter_mut().zip(point.inputs()).for_each(|(u, level)| *u -= level);
+        }
+        inputs.extend((0..self.slopes.width()).map(|j| self.slopes.get(k, j)));
+        inputs.extend_from_slice(&self.means);
+    }
+}
+
+/// The user's estimate of one row.
+struct Row {
+    mean: Vec<f64>,
+    std: Vec<f64>,
+    factor: Matrix,
+}
+
+impl Row {
+    fn read<'a>(&'a mut self, readout: &Readout, lifted: &Estimate<'a>) -> Estimate<'a> {
+        let (n, k) = (readout.sizes.states, lifted.row());
+        let sources = lifted.factor().map_or(0, |factor| factor.ncols());
+        self.mean[..n].copy_from_slice(&lifted.mean()[..n]);
+        lifted.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
+        if let Some(factor) = lifted.factor() {
+            self.factor.resize_with(self.mean.len(), sources + readout.added_variances.len(), |_, _| 0.0);
+            self.factor.fill(0.0);
+            self.factor.get_mut(..n, ..sources).copy_from(factor.subrows(0, n));
+        }
+        for (input, &source) in readout.input_rows.iter().enumerate() {
+            let entry = |list: &[f64], default: f64| list.get(input).copied().unwrap_or(default);
+            let gain = hit_gain(readout.hits.get(k, input), entry(&readout.quiet_sizes, 1.0));
+            let level = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
+            let scale = entry(&readout.error_scale, 1.0);
+            let added = entry(&readout.added_variances, 0.0);
+            self.mean[n + input] = gain * lifted.mean()[source] + entry(&readout.means, 0.0) + level;
+            lifted
+                .std()
+                .iter()
+                .for_each(|std| self.std[n + input] = scale * (gain * std[source]).hypot(added.sqrt()));
+            if let Some(factor) = lifted.factor() {
+                (0..sources).for_each(|j| self.factor[(n + input, j)] = scale * gain * factor[(source, j)]);
+                if added > 0.0 {
+                    self.factor[(n + input, sources + input)] = scale * added.sqrt();
+                }
+            }
+        }
+        let mut estimate = Estimate::new(k, n, &self.mean);
+        estimate = lifted.std().map_or(estimate, |_| estimate.with_std(&self.std));
+        estimate = lifted.factor().map_or(estimate, |_| estimate.with_factor(self.factor.as_ref()));
+        lifted.innovations().map_or(estimate, |innovations| estimate.with_innovations(innovations))
+    }
+}
+
+struct Wrapped {
+    inner: Box<dyn Estimator>,
+    readout: Readout,
+    row: Row,
+    /// The lifted model's latest sample.
+    outputs: Vec<f64>,
+    inputs: Vec<f64>,
+    pushed: usize,
+}
+
+impl Estimator for Wrapped {
+    fn dimensions(&self) -> Dimensions {
+        self.readout.sizes
+    }
+
+    fn lag(&self) -> Option<usize> {
+        self.inner.lag()
+    }
+
+    fn reset(&mut self) {
+        self.inner.reset();
+        self.readout.angles.iter_mut().for_each(|(_, angle)| angle.reset());
+        self.pushed = 0;
+    }
+
+    fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
+        EstimateError::check_sample(self.dimensions(), self.pushed, outputs, inputs)?;
+        self.outputs.clear();
+        self.inputs.clear();
+        self.readout.translate(self.pushed, (outputs, inputs), &mut self.outputs, &mut self.inputs);
+        self.pushed += 1;
+        Ok(self.inner.push(&self.outputs, &self.inputs)?.map(|lifted| self.row.read(&self.readout, &lifted)))
+    }
+
+    fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
+        Ok(self.inner.drain()?.map(|lifted| self.row.read(&self.readout, &lifted)))
+    }
+
+    fn latest_state(&self) -> Option<&[f64]> {
+        self.inner.latest_state().map(|state| &state[..self.readout.sizes.states])
+    }
+
+    fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
+        record.check(self.dimensions())?;
+        self.reset();
+        let (mut outputs, mut inputs) = (Vec::new(), Vec::new());
+        for k in 0..record.rows() {
+            self.readout.translate(k, (record.outputs(k), record.inputs(k)), &mut outputs, &mut inputs);
+        }
+        // An empty copy keeps covariances if the caller's does.
+        estimates.prepare(self.dimensions(), 0);
+        let mut lifted = estimates.clone();
+        self.inner.run_into(&Record::new(self.inner.dimensions(), outputs, inputs)?, &mut lifted)?;
+        estimates.prepare(self.dimensions(), record.rows());
+        lifted.iter().try_for_each(|row| estimates.store(&self.row.read(&self.readout, &row)))
+    }
+}

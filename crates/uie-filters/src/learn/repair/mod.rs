@@ -1,0 +1,13 @@
+//! Logs as rigs give them. The repairs here need no model; [`outliers`] needs a fitted one.
+
+mod angles;
+mod gaps;
+pub(super) mod outliers;
+mod rounding;
+mod sentinels;
+mod signatures;
+
+pub(super) use angles::{Unwrapper, wrapped_period};
+pub(super) use gaps::{fill_gaps, slopes};
+pub(super) use rounding::Rounding;
+pub(super) use sentinels::sentinels;
