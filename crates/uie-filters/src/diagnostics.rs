@@ -9,6 +9,8 @@ const SIGNIFICANT: f64 = 3.5;
 /// On a long log every model is significantly wrong. Below these sizes that does not matter to the error bars.
 const HARMLESS_RATIO: f64 = 1.25;
 const HARMLESS_CORRELATION: f64 = 0.1;
+/// One output alone makes the innovations too small if its mean square is below this.
+const PLAINLY_SMALL: f64 = 0.25;
 const FEWEST: usize = 10;
 
 /// What the innovations say of the model.
@@ -90,9 +92,26 @@ impl InnovationTest {
 
     /// The worst finding on any output.
     pub fn agreement(&self) -> Agreement {
-        let findings: Vec<Agreement> = self.judged().map(Channel::agreement).collect();
+        self.worst().map_or(Agreement::TooFew, |(agreement, _)| agreement)
+    }
+
+    /// The worst finding, and the first output that has it.
+    fn worst(&self) -> Option<(Agreement, usize)> {
+        // Each output is another chance of a false finding.
+        let significant = (SIGNIFICANT.powi(2) + 2.0 * (self.judged().count().max(1) as f64).ln()).sqrt();
+        // The outputs share the input, so a slightly wrong prior can make one's innovations small and another's large.
+        let is_small_overall = self.mean_square()? < HARMLESS_RATIO.recip();
+        let finding = |channel: &Channel| match channel.agreement(significant) {
+            Agreement::TooSmall if !is_small_overall && channel.mean_square() > PLAINLY_SMALL => {
+                Agreement::Agree
+            }
+            finding => finding,
+        };
         let by_gravity = [Agreement::TooLarge, Agreement::TooSmall, Agreement::Correlated, Agreement::Agree];
-        by_gravity.into_iter().find(|finding| findings.contains(finding)).unwrap_or(Agreement::TooFew)
+        by_gravity.into_iter().find_map(|wanted| {
+            let has_it = |channel: &Channel| channel.count >= FEWEST && finding(channel) == wanted;
+            Some((wanted, self.channels.iter().position(has_it)?))
+        })
     }
 }
 
@@ -101,16 +120,22 @@ impl Channel {
         self.products.iter().map(|sum| (sum / self.squares).abs()).fold(0.0, f64::max)
     }
 
-    fn agreement(&self) -> Agreement {
-        let (count, ratio) = (self.count as f64, self.squares / self.count as f64);
+    fn mean_square(&self) -> f64 {
+        self.squares / self.count as f64
+    }
+
+    /// A statistic counts once it is `significant` standard errors out.
+    fn agreement(&self, significant: f64) -> Agreement {
+        let count = self.count as f64;
+        let ratio = self.mean_square();
         // Wilson and Hilferty: the cube root of χ²/n is close to normal.
         let variance = 2.0 / (9.0 * count);
         let deviations = (ratio.cbrt() - 1.0 + variance) / variance.sqrt();
-        if deviations > SIGNIFICANT && ratio > HARMLESS_RATIO {
+        if deviations > significant && ratio > HARMLESS_RATIO {
             Agreement::TooLarge
-        } else if deviations < -SIGNIFICANT && ratio < HARMLESS_RATIO.recip() {
+        } else if deviations < -significant && ratio < HARMLESS_RATIO.recip() {
             Agreement::TooSmall
-        } else if self.autocorrelation() > HARMLESS_CORRELATION.max(SIGNIFICANT / count.sqrt()) {
+        } else if self.autocorrelation() > HARMLESS_CORRELATION.max(significant / count.sqrt()) {
             Agreement::Correlated
         } else {
             Agreement::Agree
@@ -125,18 +150,23 @@ impl fmt::Display for InnovationTest {
             Agreement::TooLarge => "are larger than the model expects, so the error bars are too narrow",
             Agreement::TooSmall => "are smaller than the model expects, so the error bars may be too wide",
             Agreement::Correlated => {
-                "are correlated, so the model or the prior misses some dynamics or an offset"
+                "are correlated, so they hold some dynamics or an offset that the method does not expect"
             }
             Agreement::TooFew => return f.write_str("are too few to test the model"),
         })?;
-        let (mean_square, correlation) =
-            (self.mean_square().unwrap_or(0.0), self.autocorrelation().unwrap_or(0.0));
+        // The figure is the one on which the verdict rests.
+        let offender =
+            self.worst().filter(|(finding, _)| matches!(finding, Agreement::TooLarge | Agreement::TooSmall));
+        let offender = offender.map(|(_, output)| output).filter(|_| self.judged().count() > 1);
+        let mean_square =
+            offender.map(|output| self.channels[output].mean_square()).or(self.mean_square()).unwrap_or(0.0);
         if (0.01..1e4).contains(&mean_square) {
             write!(f, " (mean square {mean_square:.2}")
         } else {
             write!(f, " (mean square {mean_square:.1e}")
         }?;
-        write!(f, ", autocorrelation {correlation:.2})")
+        offender.iter().try_for_each(|output| write!(f, " in output {}", output + 1))?;
+        write!(f, ", autocorrelation {:.2})", self.autocorrelation().unwrap_or(0.0))
     }
 }
 

@@ -184,10 +184,6 @@ impl Gains {
         Ok(())
     }
 
-    pub(crate) fn is_steady(&self) -> bool {
-        self.is_steady
-    }
-
     /// Holds the gains of a time-invariant model where they are.
     pub(crate) fn freeze(&mut self) {
         (self.is_steady, self.mapped) = (true, self.compose_map() <= LARGEST_MAPPED_GAIN);

@@ -15,6 +15,7 @@ use super::plant::Layout;
 pub(crate) enum Samples<'a> {
     Of(&'a Record),
     /// At least as long as a row of outputs and as a row of inputs.
+    #[expect(dead_code, reason = "every regressor is a record")]
     Zeros(&'a [f64]),
 }
 

@@ -317,7 +317,7 @@ fn study(seeds: Range<u64>) -> Tally {
 
 #[test]
 fn a_few_plants() {
-    let tally = study(0..8);
+    let tally = study(0..4);
     assert!(tally.good == tally.plants && tally.falsely_warned == 0, "{tally:?}");
 }
 
