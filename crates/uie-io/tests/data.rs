@@ -31,7 +31,7 @@ fn mat_and_npz_samples_give_their_matrices() {
     }
     assert_eq!(checked, 6);
     let refusal = ModelReader::new().open(folder.join("hdf5_v73.mat")).unwrap_err().to_string();
-    assert!(refusal.contains("v7.3") && refusal.contains("'-v7'"), "{refusal}");
+    assert!(refusal.contains("needs the matrices A and C") && refusal.contains("has A, B"), "{refusal}");
 }
 
 #[test]

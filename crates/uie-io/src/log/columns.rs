@@ -248,7 +248,7 @@ impl Columns {
 }
 
 fn check_finite(table: &Table) -> Result<(), IoError> {
-    if let Some(row) = table.times.iter().flatten().position(|time| !time.is_finite()) {
+    if let Some(row) = table.times.as_deref().unwrap_or_default().iter().position(|time| !time.is_finite()) {
         return Err(table.origin.reword(IoError::line(row + 1, NO_TIME)));
     }
     for signal in 0..table.signals.len() {

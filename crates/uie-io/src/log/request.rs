@@ -58,7 +58,7 @@ impl Request {
         let names = reader.model.as_ref().map(|model| model.names());
         let outputs = names.map_or(&reader.outputs[..], |names| names.outputs());
         let inputs = names.map_or(&reader.inputs[..], |names| names.inputs());
-        let output_flag = if names.is_some() { "--outputs" } else { "their names or numbers" };
+        let output_flag = if names.is_some() { "--outputs" } else { "the options that list them" };
         let mut request = Self { time: reader.time.clone(), signals: Vec::new() };
         request.add(Role::Output, output_flag, outputs, &reader.outputs)?;
         request.add(Role::Input, "--inputs", inputs, &reader.inputs)?;

@@ -171,9 +171,9 @@ fn interleave(table: &mut Table, signals: Range<usize>) -> Vec<f64> {
     if columns.len() <= 1 {
         return columns.pop().unwrap_or_default();
     }
-    let mut values = Vec::with_capacity(table.rows * columns.len());
-    for row in 0..table.rows {
-        values.extend(columns.iter().map(|column| column[row]));
+    let mut values = vec![0.0; table.rows * columns.len()];
+    for (row, cells) in values.chunks_exact_mut(columns.len()).enumerate() {
+        cells.iter_mut().zip(&columns).for_each(|(cell, column)| *cell = column[row]);
     }
     values
 }

@@ -14,15 +14,18 @@ use super::size::{self, Outline};
 use crate::{IoError, Remarks, text};
 
 /// The text of a model's file, in any of its encodings.
-pub(super) fn text(bytes: &[u8]) -> Result<String, IoError> {
+pub(super) fn text(bytes: &[u8], remarks: &mut Remarks) -> Result<String, IoError> {
     let mut narrow = Vec::new();
     text::narrow(bytes)?.read_to_end(&mut narrow)?;
-    Ok(text::decode(&narrow).into())
+    Ok(String::from_utf8(narrow).unwrap_or_else(|error| {
+        remarks.warn("the file is not UTF-8, and was read as Windows-1252; if its names come out wrong, save it as UTF-8");
+        text::decode(error.as_bytes()).into()
+    }))
 }
 
 /// Other files that the model names are in `folder`.
 pub(super) fn read(bytes: &[u8], folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
-    let text = text(bytes)?;
+    let text = text(bytes, remarks)?;
     if text.trim().is_empty() {
         return Err(IoError::format("the model file is empty"));
     }

@@ -6,7 +6,9 @@ use std::sync::mpsc;
 use std::thread;
 
 /// Rows are printed in blocks of about this many cells.
-const BLOCK_CELLS: usize = 1 << 15;
+const BLOCK_CELLS: usize = 1 << 14;
+/// The bytes of a number and its comma.
+const LONGEST_CELL: usize = 25;
 
 pub(super) fn header(names: &[String]) -> Vec<u8> {
     let cells: Vec<String> = names.iter().map(|name| header_cell(name)).collect();
@@ -39,6 +41,7 @@ pub(super) struct Printer {
 }
 
 impl Printer {
+    #[inline]
     pub(super) fn row(&mut self, values: impl IntoIterator<Item = f64>) {
         let mut digits = zmij::Buffer::new();
         for (column, value) in values.into_iter().enumerate() {
@@ -80,6 +83,7 @@ pub(super) fn print_rows(
     let blocks = count.div_ceil(length);
     let print = |block: usize| {
         let mut printer = Printer::default();
+        printer.text.reserve(LONGEST_CELL * width * length.min(count));
         let mut row = Vec::new();
         for k in block * length..count.min((block + 1) * length) {
             row.clear();

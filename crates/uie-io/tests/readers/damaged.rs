@@ -78,6 +78,21 @@ proptest! {
         }
     }
 
+    /// A space before a row keeps it off the fast path.
+    #[test]
+    fn plain_rows_read_as_any_others_do(
+        rows in prop::collection::vec(prop::collection::vec(
+            select(vec!["1", "-2.5", "3e2", "4", "0.5", "", "", "nan", "inf", "1e", "7 ", "\"6,5\"", "x", "1.2.3"]), 3..5,
+        ), 1..4),
+    ) {
+        let outcome = |indent: &str| {
+            let lines = rows.iter().zip(1..).map(|(cells, k)| format!("{indent}{},{}\n", f64::from(k) / 2.0, cells.join(",")));
+            let log = read(format!("t,y1,note,y2\n0,1,,2\n{}", lines.collect::<String>()));
+            log.ok().map(|log| format!("{:?}", (log.times, log.record, log.remarks)))
+        };
+        prop_assert_eq!(outcome(""), outcome(" "));
+    }
+
     #[test]
     fn a_damaged_log_is_refused_or_whole(
         clean in select(vec![

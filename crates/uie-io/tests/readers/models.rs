@@ -167,6 +167,8 @@ fn json_as_editors_and_matlab_save_it() {
     for bytes in [text.as_bytes(), marked.as_bytes(), &wide, expected.as_bytes()] {
         assert_eq!(json(&ModelReader::new().read(bytes).unwrap().model), expected);
     }
+    let legacy: Vec<u8> = text.replace('θ', "é").chars().map(|letter| letter as u8).collect();
+    assert_said(&ModelReader::new().read(&legacy[..]).unwrap().remarks.warnings, "Windows-1252");
     for (bad, words) in [
         (text.replace("0.2", "NaN"), &["in A", "finite"][..]),
         (format!("// mine\n{text}"), &["comments"]),

@@ -128,8 +128,12 @@ fn units_in_names_and_in_cells() {
 #[test]
 fn a_column_in_another_unit_is_not_the_time() {
     assert_tenths(&saved(&reader(), "temperature.csv").unwrap(), 30);
-    for text in ["T,y1\ndegC,V\n20,1\n21,1\n", "T_min,y1\n20,1\n21,1\n", "T [K],Time,y1\n20,0,1\n21,0.1,1\n"]
-    {
+    for text in [
+        "T,y1\ndegC,V\n20,1\n21,1\n",
+        "T_min,y1\n20,1\n21,1\n",
+        "t_min,time_index,Timestamp,y1\n20,1,0,1\n21,2,0.1,1\n",
+        "T [K],Time,y1\n20,0,1\n21,0.1,1\n",
+    ] {
         assert_tenths(&reader().read(text.as_bytes()).unwrap(), 2);
     }
     assert_refused(reader().read(&b"T,y1\n20.1,1\n20.3,2\n20.2,3\n"[..]), &["line 4", "--time none"]);
@@ -141,6 +145,7 @@ fn a_column_in_another_unit_is_not_the_time() {
 #[test]
 fn no_row_vanishes_unreported() {
     assert_tenths(&saved(&reader(), "hash_cell.csv").unwrap(), 200);
+    assert_eq!(read("note,t,y1,y2\n,0,1,2\n# checked,,,\n#2,0.5,3,4\n").unwrap().times, [0.0, 0.5]);
     let log = read("t,y1,y2\n0,1,2\n#0.5,3,4\n1,5,6\n1.5,7,8\n").unwrap();
     assert_said(&log.remarks.notes, "1 comment line(s), the first at line 3");
     let driven = LogReader::new(&builder().b([[1.0]]).discrete().unwrap().into());

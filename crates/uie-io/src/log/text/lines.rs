@@ -148,7 +148,7 @@ fn opens_quote(before: &[u8]) -> bool {
 
 /// What separates cells. A space stands for any run of spaces and tabs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Delimiter(u8);
+pub(super) struct Delimiter(pub(super) u8);
 
 impl Delimiter {
     pub(super) const TAB: Self = Self(b'\t');

@@ -2,6 +2,7 @@
 
 mod lines;
 mod number;
+mod plain;
 mod preamble;
 mod skipped;
 mod start;
@@ -11,6 +12,7 @@ use std::ops::Range;
 pub use number::DecimalMark;
 
 use super::header::Header;
+use super::table::NO_TIME;
 use super::time::IGNORE;
 use super::time::calendar::Calendar;
 use super::time::stamp::is_stamp;
@@ -18,7 +20,8 @@ use super::time::units::duration;
 use crate::text::{decode, shorten};
 use crate::{IoError, Remarks};
 use lines::{Delimiter, Lines};
-use number::{Numbers, is_missing};
+use number::{CORRECT, Numbers, is_missing};
+use plain::PlainRows;
 use preamble::is_value;
 use skipped::Skipped;
 
@@ -48,7 +51,7 @@ enum Clock {
     Numbers,
     /// Each has a unit, and is converted to the one of so many seconds.
     Durations(f64),
-    Stamps(Calendar),
+    Stamps(Box<Calendar>),
 }
 
 pub(super) struct TextRows<'a> {
@@ -57,6 +60,7 @@ pub(super) struct TextRows<'a> {
     delimiter: Delimiter,
     cells: Vec<Range<usize>>,
     numbers: Numbers,
+    plain: PlainRows,
     clock: Clock,
     /// Whether the current line is data that has not been handed out.
     waiting: bool,
@@ -82,13 +86,6 @@ impl TextRows<'_> {
             .map_or_else(String::new, |cell| decode(&self.lines.current()[cell.clone()]).into())
     }
 
-    fn stamp(&self, column: usize) -> String {
-        match self.header.date {
-            Some(date) => format!("{} {}", self.text(date), self.text(column)),
-            None => self.text(column),
-        }
-    }
-
     /// Splits the current line. False for one that holds nothing.
     fn split(&mut self) -> bool {
         let line = self.lines.current();
@@ -110,11 +107,14 @@ impl TextRows<'_> {
                 self.cells.drain(time + 1..=time + more);
             }
         }
-        if is_comment(line) && !self.is_marked_row() {
-            if line.iter().any(u8::is_ascii_digit) {
+        if is_comment(line) {
+            let is_row = self.is_marked_row();
+            if is_row {
+                self.skipped.marked.add(self.lines.number());
+            } else if line.iter().any(u8::is_ascii_digit) {
                 self.skipped.comments.add(self.lines.number());
             }
-            return false;
+            return is_row;
         }
         if !self.cells.iter().all(Range::is_empty) {
             return true;
@@ -134,7 +134,7 @@ impl TextRows<'_> {
         let cells: Vec<String> = self.header.used().map(|column| self.text(column)).collect();
         self.cells.len() == self.header.names.len()
             && cells.iter().all(|cell| is_value(cell) || is_missing(cell))
-            && (self.delimiter != Delimiter::SPACE || cells.iter().any(|cell| is_value(cell)))
+            && (self.header.time.is_none() || cells.iter().any(|cell| is_value(cell)))
     }
 
     /// Moves to the next row, if there is one.
@@ -142,6 +142,9 @@ impl TextRows<'_> {
         while !self.waiting {
             if !self.lines.advance()? {
                 return Ok(false);
+            }
+            if self.empty_rows == 0 && self.read_plain() {
+                return Ok(true);
             }
             self.waiting = self.split();
         }
@@ -164,6 +167,19 @@ impl TextRows<'_> {
         }
         self.read_cells().map_err(|(column, problem)| self.header.cell_error(self.line, column, problem))?;
         Ok(true)
+    }
+
+    #[inline]
+    fn read_plain(&mut self) -> bool {
+        if !self.plain.read(self.lines.current(), self.numbers.point_is_decimal()) {
+            return false;
+        }
+        self.line = self.lines.number();
+        self.time = self.header.time.map_or(0.0, |column| self.plain.value(column));
+        for (value, column) in self.values.iter_mut().zip(&self.header.signals) {
+            *value = column.map_or(f64::NAN, |column| self.plain.value(column));
+        }
+        !self.time.is_nan()
     }
 
     fn differ(&self, columns: [usize; 2]) -> bool {
@@ -214,31 +230,27 @@ impl TextRows<'_> {
     }
 
     fn read_time(&mut self, column: usize) -> Result<f64, String> {
-        let cell = &self.lines.current()[self.cells[column].clone()];
-        let number = matches!(self.clock, Clock::Numbers).then(|| self.numbers.read(cell, self.line));
-        if let Some(Ok(time)) = number
-            && !time.is_nan()
-        {
-            return Ok(time);
-        }
-        let text = self.stamp(column);
-        if is_missing(&self.text(column)) || matches!(number, Some(Ok(_))) {
-            return Err(super::table::NO_TIME.into());
-        }
-        let unreadable = || {
-            format!(
-                "{:?} is not read as a time; write every time as a number or as 2024-03-31 14:05:09, or {IGNORE}",
-                shorten(&text)
-            )
-        };
-        match (&mut self.clock, number) {
-            (Clock::Stamps(calendar), _) => calendar.seconds(&text),
-            (Clock::Durations(unit), _) => {
-                let converted = duration(&text).map(|(length, own)| length * (own / *unit));
-                converted.filter(|time| time.is_finite()).ok_or_else(unreadable)
+        let line = self.lines.current();
+        let cell = &line[self.cells[column].clone()];
+        let time = match &mut self.clock {
+            Clock::Numbers => self.numbers.read(cell, self.line),
+            Clock::Stamps(calendar) => match self.header.date.and_then(|date| self.cells.get(date)) {
+                Some(date) => calendar.seconds(&decode(&[&line[date.clone()], cell].join(&b' '))),
+                None => calendar.seconds(&decode(cell)),
+            },
+            Clock::Durations(unit) => {
+                Ok(duration(&decode(cell)).map_or(f64::NAN, |(length, own)| length * (own / *unit)))
             }
-            (Clock::Numbers, Some(Err(problem))) if problem.contains("--decimal") => Err(problem),
-            (Clock::Numbers, _) => Err(unreadable()),
+        };
+        match time {
+            Ok(time) if time.is_finite() && !cell.is_empty() => Ok(time),
+            _ if is_missing(&decode(cell)) => Err(NO_TIME.into()),
+            // The remedy for a sample that is no number, to empty its cell, does not serve for a time.
+            Err(problem) if !problem.ends_with(CORRECT) => Err(problem),
+            _ => Err(format!(
+                "{:?} is not read as a time; write every time as a number or as 2024-03-31 14:05:09, or {IGNORE}",
+                shorten(&decode(cell))
+            )),
         }
     }
 

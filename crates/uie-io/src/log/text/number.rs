@@ -14,7 +14,7 @@ pub enum DecimalMark {
 
 const MISSING: [&str; 11] =
     ["", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "nat", "null", "none", "-nan(ind)"];
-const CORRECT: &str = "correct it, or empty the cell if the sample is missing";
+pub(super) const CORRECT: &str = "correct it, or empty the cell if the sample is missing";
 const CHOOSE: &str = "give --decimal point or --decimal comma";
 
 /// Whether `text` is a number, with either decimal mark.
@@ -46,12 +46,16 @@ impl Numbers {
         Self { given, ..Self::default() }
     }
 
+    #[inline]
+    pub(super) fn point_is_decimal(&self) -> bool {
+        self.point.is_some() || self.given == Some(DecimalMark::Point)
+    }
+
     /// A finite number, or NaN for a missing one. An error says what is wrong with the cell.
     #[inline]
     pub(super) fn read(&mut self, cell: &[u8], line: usize) -> Result<f64, String> {
-        let points_are_usual = self.point.is_some() || self.given == Some(DecimalMark::Point);
         match fast_float2::parse::<f64, _>(cell) {
-            Ok(value) if value.is_finite() && (points_are_usual || !cell.contains(&b'.')) => Ok(value),
+            Ok(value) if value.is_finite() && (self.point_is_decimal() || !cell.contains(&b'.')) => Ok(value),
             _ => self.read_unusual(&decode(cell), line),
         }
     }

@@ -22,6 +22,8 @@ impl Tally {
 pub(super) struct Skipped {
     /// Comments with a digit, which may have been rows.
     pub(super) comments: Tally,
+    /// Whole rows that start as a comment does.
+    pub(super) marked: Tally,
     /// Rows of empty cells in a log without times.
     pub(super) empty: Tally,
 }
@@ -31,6 +33,11 @@ impl Skipped {
         if let Tally { count: count @ 1.., first_line } = self.comments {
             let effect = if has_time { "" } else { "; they do not count as steps" };
             remarks.note(format!("skipped {count} comment line(s), the first at line {first_line}{effect}"));
+        }
+        if let Tally { count: count @ 1.., first_line } = self.marked {
+            remarks.note(format!(
+                "read {count} whole row(s) that start with # or %, the first at line {first_line}"
+            ));
         }
         if let Tally { count: count @ 1.., first_line } = self.empty {
             let rows = format!("{count} empty row(s), the first at line {first_line}");

@@ -4,13 +4,13 @@ use std::io::Read;
 
 use super::lines::{Delimiter, Lines};
 use super::number::{Numbers, is_missing, is_number};
+use super::plain::PlainRows;
 use super::preamble::{self, Heading};
 use super::skipped::Skipped;
 use super::{Clock, Dialect, TextRows, UNIT_ROWS, is_comment};
 use crate::limits::TITLE_LINES;
 use crate::log::header::Look;
 use crate::log::request::Request;
-use crate::log::time::calendar::Calendar;
 use crate::log::time::stamp::{is_date, is_stamp};
 use crate::log::time::units::{Unit, duration};
 use crate::text::{list, shorten};
@@ -34,6 +34,7 @@ impl<'a> TextRows<'a> {
             delimiter,
             cells: Vec::new(),
             numbers: Numbers::new(dialect.decimal),
+            plain: PlainRows::default(),
             clock: Clock::Numbers,
             waiting: true,
             empty_rows: 0,
@@ -47,6 +48,10 @@ impl<'a> TextRows<'a> {
         };
         let units = rows.find_data(request, is_final)?;
         rows.settle_time(request, &units);
+        let Self { header, delimiter, clock, .. } = &rows;
+        if *delimiter != Delimiter::SPACE && matches!(clock, Clock::Numbers) && header.twins.is_empty() {
+            rows.plain = PlainRows::new(delimiter.0, header.names.len(), header.used());
+        }
         Ok(rows)
     }
 
@@ -148,9 +153,10 @@ impl<'a> TextRows<'a> {
         let is_day = self.header.names[column].eq_ignore_ascii_case("date") && is_date(cell);
         if !is_number && (is_stamp(cell) || is_day || date.filter(is_dated).is_some()) {
             self.header.date = date.filter(is_dated);
-            self.clock = Clock::Stamps(Calendar::default());
+            self.clock = Clock::Stamps(Box::default());
             self.time_unit = Some(1.0);
-            self.remarks.note(format!("t is the seconds since {}", shorten(&self.stamp(column))));
+            let day = self.header.date.map_or(String::new(), |date| format!("{} ", first[date]));
+            self.remarks.note(format!("t is the seconds since {}", shorten(&(day + cell))));
         } else if let Some((_, unit)) = duration(cell) {
             self.clock = Clock::Durations(unit);
             self.time_unit = Some(unit);

@@ -3,7 +3,7 @@
 use jiff::SignedDuration;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
-use super::stamp::{Days, EPOCH, NANO, ORDERS, Stamp, Zone};
+use super::stamp::{Days, EPOCH, LastDate, NANO, ORDERS, Stamp, Zone};
 use crate::Remarks;
 use crate::text::shorten;
 
@@ -37,6 +37,7 @@ const YEAR: i64 = 300;
 #[derive(Default)]
 pub(in crate::log) struct Calendar {
     previous: Option<Stamp>,
+    last_date: LastDate,
     /// The previous stamp's offset, where its zone is a place.
     offset: i128,
     elapsed: i128,
@@ -50,7 +51,7 @@ impl Calendar {
         let bad = || {
             format!("{:?} is not a time like those above it; write it as 2024-03-31 14:05:09", shorten(text))
         };
-        let mut stamp = Stamp::parse(text).ok_or_else(bad)?;
+        let mut stamp = Stamp::parse(text, &mut self.last_date).ok_or_else(bad)?;
         match self.previous.take() {
             Some(previous) => {
                 let clock = stamp.nanoseconds - previous.nanoseconds;
@@ -71,6 +72,9 @@ impl Calendar {
 
     /// The days from `before` to `now`, in the order that keeps them closest. Other orders are struck from `now`.
     fn days(&mut self, before: Days, now: &mut Days) -> Option<i64> {
+        if before == *now {
+            return Some(0);
+        }
         let steps: Days = std::array::from_fn(|order| Some(now[order]? - before[order]?));
         let possible = || (0..ORDERS.len()).filter_map(|order| Some((order, steps[order]?)));
         let (order, step) = possible().min_by_key(|&(_, step)| (step.abs(), step < 0))?;

@@ -75,8 +75,10 @@ impl Grid {
 
     /// Whether `times` are one step each, however late some of them were stamped.
     fn is_consecutive(&self, times: &[f64]) -> bool {
-        let offset = |k: usize| (times[k] - self.first) / self.step - k as f64;
-        let (early, late) = (0..times.len()).map(offset).fold((0.0, 0.0), |(a, b), x| (x.min(a), x.max(b)));
+        let rate = self.step.recip();
+        let offset = |k: usize| (times[k] - self.first) * rate - k as f64;
+        let widen = |(early, late), x| (if x < early { x } else { early }, if x > late { x } else { late });
+        let (early, late) = (0..times.len()).map(offset).fold((0.0, 0.0), widen);
         // A missing row moves all later ones by a whole step. In a short log, so might another rate.
         let last = times.len() - 1;
         late - early < 0.9 && offset(last).abs() < WORST_DRIFT * last as f64

@@ -7,8 +7,7 @@ use crate::{IoError, Remarks, poles};
 
 /// Seconds since 1970, from about 1998 to 2103.
 const EPOCH: std::ops::Range<f64> = 0.9e9..4.2e9;
-const EPOCH_UNITS: [(f64, &str); 4] =
-    [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
+const EPOCH_UNITS: [(f64, &str); 3] = [(1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
 /// The ratios of one unit of time to another.
 const USUAL_RATIOS: [f64; 8] = [1.0, 24.0, 60.0, 1e3, 3600.0, 86_400.0, 1e6, 1e9];
 /// The factors between the rows' interval and a continuous model's `dt` that get a note, a warning, an error
@@ -66,7 +65,7 @@ impl Clues {
         let (unit, evidence) = match (self.given, self.stated, epoch) {
             (Some(factor), ..) => return Scale { factor, evidence: Evidence::Given },
             (_, Some(unit), _) => (unit, Evidence::Stated),
-            (_, _, Some((unit, _))) => (unit, if unit == 1.0 { Evidence::Stated } else { Evidence::Epoch }),
+            (_, _, Some((unit, _))) => (unit, Evidence::Epoch),
             _ => (1.0, Evidence::None),
         };
         if unit == 1.0 || dt.is_some_and(|dt| misfit(interval, dt) < misfit(interval * unit, dt)) {

@@ -44,10 +44,26 @@ pub(super) struct Stamp {
     pub(super) zone: Zone,
 }
 
+/// The last date that was read, which most rows repeat.
+#[derive(Default)]
+pub(super) struct LastDate {
+    text: String,
+    days: Option<Days>,
+}
+
+impl LastDate {
+    fn parse(&mut self, text: &str) -> Option<Days> {
+        if self.text != text {
+            *self = Self { text: text.into(), days: parse_date(text) };
+        }
+        self.days
+    }
+}
+
 /// Whether `cell` is meant as a date or a time of day.
 pub(in crate::log) fn is_stamp(cell: &str) -> bool {
     // Eight digits are far more often a count than a date.
-    (cell.len() != 8 || whole(cell).is_none()) && Stamp::parse(cell).is_some()
+    (cell.len() != 8 || whole(cell).is_none()) && Stamp::parse(cell, &mut LastDate::default()).is_some()
 }
 
 /// Whether `cell` is a date, be it only eight digits.
@@ -56,7 +72,7 @@ pub(in crate::log) fn is_date(cell: &str) -> bool {
 }
 
 impl Stamp {
-    pub(super) fn parse(text: &str) -> Option<Self> {
+    pub(super) fn parse(text: &str, last_date: &mut LastDate) -> Option<Self> {
         let text = text.trim();
         if let Some(stamp) = Self::basic(text) {
             return Some(stamp);
@@ -67,7 +83,7 @@ impl Stamp {
         let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
         let clock = Self::clock(&text[date.len()..])?;
         let date = date.trim_end_matches([' ', 'T', ',', '_', '+']);
-        Some(Self { days: if date.is_empty() { None } else { Some(parse_date(date)?) }, ..clock })
+        Some(Self { days: if date.is_empty() { None } else { Some(last_date.parse(date)?) }, ..clock })
     }
 
     /// ISO 8601 without its colons: `20240331T140509.25Z`, with or without the `T`.

@@ -90,8 +90,14 @@ pub(in crate::log) fn time_name(name: &str) -> Option<(usize, Unit)> {
             "t" if !name.starts_with('t') || !rest.starts_with([' ', ',']) => false,
             _ => is_one_word && unit != Unit::Foreign && !matches!(rest.trim(), "step" | "steps" | "d"),
         };
-        let is_small_t = *stem == "t" && name.starts_with('t');
-        fits.then_some((if is_small_t { 0 } else { rank + 1 }, unit))
+        let rank = match *stem {
+            "date" => 3 * NAMES.len(),
+            // `time_index` must not go before `Timestamp`.
+            _ if !(rest.is_empty() || is_marked) => 1 + NAMES.len() + rank,
+            "t" if name.starts_with('t') => 0,
+            _ => 1 + rank,
+        };
+        fits.then_some((rank, unit))
     })
 }
 

@@ -71,7 +71,7 @@ fn stored(key: &str, reference: &str, folder: &Path, remarks: &mut Remarks) -> R
     }
     let bytes = contents(&path)?;
     if !arrays::recognises(&bytes) {
-        return market::read(&json::text(&bytes)?, check_size);
+        return market::read(&json::text(&bytes, &mut Remarks::default())?, check_size);
     }
     let usual = match key {
         "damping" => &["damping", "C", "D"][..],

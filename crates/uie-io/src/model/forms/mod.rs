@@ -13,6 +13,7 @@ use serde_json::{Map, Value};
 use uie_model::forms::{Damping, Location, Motion, Structure, TransferFunction};
 use uie_model::{ContinuousLti, Matrix, ModelBuilder};
 
+use crate::limits::Allowance;
 use crate::text::rounded;
 use crate::{IoError, Remarks};
 use matrices::{check_size, matrix, numbers, rows};
@@ -23,6 +24,9 @@ const MODES: [&str; 2] = ["frequencies_hz", "shapes"];
 const TRANSFER: [&str; 2] = ["num", "den"];
 /// The other keys of a structure.
 const PARTS: [&str; 4] = ["damping", "modes", "forces", "sensors"];
+
+/// The most forces, and the most sensors.
+const MOST_ITEMS: usize = 1000;
 
 /// Whether a file with these keys is in one of the forms.
 pub(super) fn recognises(has: impl Fn(&str) -> bool) -> bool {
@@ -227,6 +231,8 @@ impl Form<'_> {
             Value::Array(list) => list,
             one => vec![one],
         };
+        Allowance::new(MOST_ITEMS, "entries", "leave some out")
+            .take(list.len(), &format!("the list of {key}"))?;
         let item = |(k, value)| {
             Item::deserialize(value)
                 .map_err(|error| IoError::format(format!("in {key}, number {}: {error}", k + 1)))
