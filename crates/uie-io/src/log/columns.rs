@@ -184,7 +184,7 @@ impl Columns {
     /// The common length of the columns in use. Another length means that a variable only shares a true state's
     /// name, so that one is dropped.
     fn rows(&self, header: &mut Header, request: &Request, remarks: &mut Remarks) -> Result<usize, IoError> {
-        let first = header.signals[0].unwrap_or(0);
+        let first = header.used().next().unwrap_or(0);
         let rows = self.list[first].values.len();
         let misfit = |header: &Header, column: usize| {
             let name = shorten(&header.label(column));

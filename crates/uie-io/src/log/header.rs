@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::request::{Request, Role, TimeColumn};
+use super::request::{OUTPUTS, Request, Role, TimeColumn};
 use super::time::units::{Unit, split_unit, time_name};
 use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
@@ -73,7 +73,11 @@ impl Header {
             });
         }
         let absent = request.required().zip(&signals).filter(|(_, column)| column.is_none());
-        let absent = absent.map(|((choice, flag), _)| (choice.into(), flag)).collect();
+        let mut absent: Vec<_> = absent.map(|((choice, flag), _)| (choice.into(), flag)).collect();
+        let absent_outputs = absent.iter().filter(|(_, flag)| *flag == OUTPUTS).count();
+        if request.allows_absent_outputs && absent_outputs < request.range(Role::Output).len() {
+            absent.retain(|(_, flag)| *flag != OUTPUTS);
+        }
         let clocks = index.clocks(&names, aliases);
         let time = match request.time {
             TimeColumn::Named(_) => signals.remove(0),

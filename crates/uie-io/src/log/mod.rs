@@ -59,6 +59,7 @@ pub struct LogReader {
     offset: Option<Offset>,
     sheet: Option<String>,
     keeps_missing_inputs: bool,
+    allows_absent_outputs: bool,
 }
 
 fn owned(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
@@ -89,6 +90,7 @@ impl LogReader {
             offset: None,
             sheet: None,
             keeps_missing_inputs: false,
+            allows_absent_outputs: false,
         }
     }
 
@@ -112,6 +114,12 @@ impl LogReader {
     /// the first is an error, and through the second it is held.
     pub fn keep_missing_inputs(self) -> Self {
         Self { keeps_missing_inputs: true, ..self }
+    }
+
+    /// In a whole log, takes an output that has no column as a virtual sensor with no samples, as long as another
+    /// is there. Columns that [`outputs`](Self::outputs) names differently from the model must all be there.
+    pub fn allow_absent_outputs(self) -> Self {
+        Self { allows_absent_outputs: true, ..self }
     }
 
     /// Picks a workbook's sheet by its name or its number. The default is the first that has the columns.
@@ -172,7 +180,7 @@ impl LogReader {
             _ if self.offset == Some(Offset::Mean) => "--offset mean needs the whole log; use --offset first",
             _ if self.output_std.is_some() => "--output-std needs the whole log; give it as a file",
             Some(dt) => {
-                let request = self.request()?;
+                let request = Request { allows_absent_outputs: false, ..self.request()? };
                 let source = Source::open(source, self, &request, self.dialect(false))?;
                 return Ok(LogStream::new(source, request, self, dt));
             }

@@ -6,6 +6,8 @@ use super::LogReader;
 use crate::IoError;
 use crate::text::list;
 
+pub(super) const OUTPUTS: &str = "--outputs";
+
 #[derive(Debug, Clone)]
 pub(super) enum TimeColumn {
     Find,
@@ -37,6 +39,8 @@ pub(super) struct Request {
     pub(super) time: TimeColumn,
     /// In the order of their roles.
     pub(super) signals: Vec<Signal>,
+    /// Whether one output is enough.
+    pub(super) allows_absent_outputs: bool,
 }
 
 impl Request {
@@ -58,8 +62,10 @@ impl Request {
         let names = reader.model.as_ref().map(|model| model.names());
         let outputs = names.map_or(&reader.outputs[..], |names| names.outputs());
         let inputs = names.map_or(&reader.inputs[..], |names| names.inputs());
-        let output_flag = if names.is_some() { "--outputs" } else { "the options that list them" };
-        let mut request = Self { time: reader.time.clone(), signals: Vec::new() };
+        let output_flag = if names.is_some() { OUTPUTS } else { "the options that list them" };
+        let allows_absent_outputs =
+            reader.allows_absent_outputs && names.is_some() && outputs == reader.outputs;
+        let mut request = Self { time: reader.time.clone(), signals: Vec::new(), allows_absent_outputs };
         request.add(Role::Output, output_flag, outputs, &reader.outputs)?;
         request.add(Role::Input, "--inputs", inputs, &reader.inputs)?;
         if let Some(columns) = &reader.output_std {

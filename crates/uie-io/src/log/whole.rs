@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use uie_model::{Dimensions, Record, Sampling};
 
-use super::request::{Request, Role};
-use super::table::{NO_INPUT, Origin, Table};
+use super::request::{Request, Role, Signal};
+use super::table::{NO_INPUT, Origin, Table, check_length};
 use super::time::units::split_unit;
 use super::{LogReader, Offset, offsets_note, order, steps};
+use crate::limits::IMPLIED_NUMBERS;
 use crate::text::list;
 use crate::{IoError, Remarks};
 
@@ -35,7 +36,7 @@ struct Details {
     output_std: Option<Vec<f64>>,
     origin: Origin,
     /// The place and the name of each output's column.
-    places: Vec<usize>,
+    places: Vec<Option<usize>>,
     columns: Vec<String>,
 }
 
@@ -70,10 +71,10 @@ impl Log {
         &self.details.columns
     }
 
-    /// Where the sample of `output` in `row` of the record came from. `None` for a row that fills a gap.
+    /// Where the sample of `output` in `row` of the record came from. `None` for a row that fills a gap, or an output without a column.
     pub fn place(&self, row: usize, output: usize) -> Option<Place> {
         let Details { origin, places, columns, .. } = &*self.details;
-        let column = places.get(output).filter(|_| row < self.times.len())? + 1;
+        let column = places.get(output)?.filter(|_| row < self.times.len())? + 1;
         let line = origin.line_of(row, output);
         (line > 0).then(|| Place { line, column, name: columns[output].clone(), noun: origin.noun })
     }
@@ -82,6 +83,11 @@ impl Log {
 pub(super) fn read(mut table: Table, reader: &LogReader, request: &Request) -> Result<Log, IoError> {
     let [outputs, inputs, deviations, truth] =
         [Role::Output, Role::Input, Role::Deviation, Role::Truth].map(|role| request.range(role));
+    let absent = table.signals[outputs.clone()].iter().filter(|values| values.is_none()).count();
+    check_length(table.rows, absent, IMPLIED_NUMBERS + table.rows * table.width())?;
+    for values in &mut table.signals[outputs.clone()] {
+        values.get_or_insert_with(|| vec![f64::NAN; table.rows]);
+    }
     for (output, deviation) in outputs.clone().zip(deviations.clone()) {
         pair_deviations(&mut table, output, deviation)?;
     }
@@ -92,14 +98,17 @@ pub(super) fn read(mut table: Table, reader: &LogReader, request: &Request) -> R
         }
     }
     let (times, sampling) = steps::sample(&mut table, reader, request)?;
-    check_silence(&mut table, request)?;
+    check_silence(&mut table, reader, request)?;
     if let Some(offset) = reader.offset {
         let signals = table.signals[outputs.clone()].iter_mut().flatten();
         let offsets: Vec<f64> = signals.map(|values| remove_offset(values, offset)).collect();
         table.remarks.note(offsets_note(request, &offsets));
     }
-    let places: Vec<usize> = table.header.signals[outputs.clone()].iter().flatten().copied().collect();
-    let columns = places.iter().map(|&place| plain_name(&table.header.names[place], place)).collect();
+    let places = table.header.signals[outputs.clone()].to_vec();
+    let name = |(place, signal): (&Option<usize>, &Signal)| {
+        place.map_or_else(|| signal.name.clone(), |place| plain_name(&table.header.names[place], place))
+    };
+    let columns = places.iter().zip(&request.signals).map(name).collect();
     let own_sizes = Dimensions::new(0, inputs.len(), 0, outputs.len());
     let sizes = reader.model.as_ref().map_or(own_sizes, |model| model.dimensions());
     let build = if reader.keeps_missing_inputs { Record::with_missing_inputs } else { Record::new };
@@ -139,15 +148,19 @@ fn pair_deviations(table: &mut Table, output: usize, deviation: usize) -> Result
 }
 
 /// Warns of outputs with no sample, and fails if that is all of them.
-fn check_silence(table: &mut Table, request: &Request) -> Result<(), IoError> {
+fn check_silence(table: &mut Table, reader: &LogReader, request: &Request) -> Result<(), IoError> {
     let outputs = request.range(Role::Output);
     let is_silent = |&output: &usize| table.signal(output).iter().all(|value| value.is_nan());
-    let silent: Vec<_> =
-        outputs.clone().filter(is_silent).map(|output| &request.signals[output].name).collect();
-    let problem = format!("every sample of {} is missing", list(&silent));
+    let silent: Vec<usize> = outputs.clone().filter(is_silent).collect();
+    let label = |output: usize| {
+        let absent = if table.header.signals[output].is_none() { " (no column)" } else { "" };
+        format!("{}{absent}", request.signals[output].name)
+    };
+    let problem = format!("every sample of {} is missing", list(silent.iter().map(|&output| label(output))));
     match silent.len() {
         0 => {}
         count if count == outputs.len() => return Err(IoError::Format(problem)),
+        _ if reader.allows_absent_outputs => table.remarks.note(problem),
         _ => table.remarks.warn(problem),
     }
     Ok(())

@@ -63,6 +63,20 @@ fn a_known_input_stays_missing_on_request() {
 }
 
 #[test]
+fn an_output_may_be_absent_on_request() {
+    let reader = LogReader::new(&model()).allow_absent_outputs();
+    let text = &b"t,y2\n0,1\n0.5,2\n"[..];
+    let columns = uie_io::Columns::new().numbers("other", [0.0]).numbers("y2", [1.0, 2.0]);
+    for log in [reader.read(text).unwrap(), reader.read_columns(columns).unwrap()] {
+        assert_eq!(shown(log.record.all_outputs()), shown(&[NAN, 1.0, NAN, 2.0]));
+        assert_said(&log.remarks.notes, "y1 (no column)");
+        assert_eq!((log.remarks.warnings.len(), log.place(0, 0)), (0, None));
+    }
+    assert_refused(reader.read(&b"t,a\n0,1\n"[..]), &["y1, y2 is missing"]);
+    assert_refused(reader.outputs(["a", "y2"]).read(text), &["a is missing"]);
+}
+
+#[test]
 fn without_a_model_the_log_sets_the_steps() {
     let reader = LogReader::without_model(["b", "2"], None);
     let log = reader.read(&b"t (ms),a (N),b\n0,1,2\n100,3,4\n300,5,\n400,7,8\n"[..]).unwrap();

@@ -98,7 +98,8 @@ impl<'a> TextRows<'a> {
     fn other_header(&self, request: &Request) -> Option<Heading> {
         let (line, number) = (self.lines.current(), self.lines.number());
         let other = (number <= TITLE_LINES).then(|| Heading::best(line, number, request, self.dialect))?;
-        let is_aside = is_comment(line) && other.header.used().count() < self.header.used().count();
+        let may_be_aside = is_comment(line) || request.allows_absent_outputs;
+        let is_aside = may_be_aside && other.header.used().count() < self.header.used().count();
         (other.header.is_complete() && !is_aside && !other.is_data()).then_some(other)
     }
 
