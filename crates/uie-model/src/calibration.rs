@@ -1,5 +1,7 @@
 //! What a calibration adds to a model: its operating point, its input's prior and the scale of its error bars.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Dimensions, ModelError, Prior};
@@ -13,12 +15,26 @@ pub struct OperatingPoint {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     unknown_inputs: Vec<f64>,
     outputs: Vec<f64>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    ranges: BTreeMap<String, [f64; 2]>,
 }
 
 impl OperatingPoint {
     /// One value for each known input, each unknown input and each output.
     pub fn new(inputs: Vec<f64>, unknown_inputs: Vec<f64>, outputs: Vec<f64>) -> Self {
-        Self { inputs, unknown_inputs, outputs }
+        Self { inputs, unknown_inputs, outputs, ranges: BTreeMap::new() }
+    }
+
+    /// Adds the least and the greatest value that the signal of this name took in the calibration.
+    #[must_use]
+    pub fn with_range(mut self, name: impl Into<String>, range: [f64; 2]) -> Self {
+        self.ranges.insert(name.into(), range);
+        self
+    }
+
+    /// The values between which the model was seen to hold for the signal of this name, if they are known.
+    pub fn range(&self, name: &str) -> Option<[f64; 2]> {
+        self.ranges.get(name).copied()
     }
 
     /// Of u.

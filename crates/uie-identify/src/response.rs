@@ -1,0 +1,50 @@
+//! The modes and the frequency response of a model, to check against what is known of the plant.
+
+use std::f64::consts::TAU;
+
+use serde::Serialize;
+use uie_linalg::{LinalgError, Matrix, c64, eigenvalues, hstack, solve, vstack};
+use uie_model::DiscreteLti;
+
+/// A real pole, or a complex one with its conjugate, as the continuous pole s = ln(z) / dt.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Mode {
+    /// |s| / 2π, in cycles for each unit of time.
+    pub frequency: f64,
+    /// −Re s / |s|: 1 for a stable real pole, and negative for an unstable one.
+    pub damping: f64,
+    /// −1 / Re s.
+    pub time_constant: f64,
+}
+
+/// The modes, slowest first. A pole at the origin is a plain delay, and none.
+pub fn modes(model: &DiscreteLti) -> Result<Vec<Mode>, LinalgError> {
+    let mode = |z: c64| {
+        let s = z.ln() / model.dt();
+        let damping = if s.norm() > 0.0 { -s.re / s.norm() } else { 0.0 };
+        Mode { frequency: s.norm() / TAU, damping, time_constant: -s.re.recip() }
+    };
+    let poles = eigenvalues(model.a())?.into_iter().filter(|z| z.im >= 0.0 && z.norm() > 0.0);
+    let mut modes: Vec<Mode> = poles.map(mode).collect();
+    modes.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
+    Ok(modes)
+}
+
+/// C·(zI − A)⁻¹·G + H at a `frequency` in cycles for each unit of time: for each output, its gain from each
+/// unknown input. It costs O(n³).
+pub fn frequency_response(model: &DiscreteLti, frequency: f64) -> Result<Vec<Vec<c64>>, LinalgError> {
+    let sizes = model.dimensions();
+    let (n, q) = (sizes.states, sizes.unknown_inputs);
+    let z = c64::cis(TAU * frequency * model.dt());
+    // The complex system, as a real one of twice the size.
+    let real = Matrix::identity(n, n) * z.re - model.a();
+    let imaginary = Matrix::identity(n, n) * z.im;
+    let upper = hstack(&[real.as_ref(), (-&imaginary).as_ref()]);
+    let system = vstack(&[upper.as_ref(), hstack(&[imaginary.as_ref(), real.as_ref()]).as_ref()]);
+    let states = solve(system.as_ref(), vstack(&[model.g(), Matrix::zeros(n, q).as_ref()]).as_ref())?;
+    let in_phase = model.c() * states.get(..n, ..) + model.h();
+    let quadrature = model.c() * states.get(n.., ..);
+    let gains = |i| (0..q).map(|j| c64::new(in_phase[(i, j)], quadrature[(i, j)])).collect();
+    Ok((0..sizes.outputs).map(gains).collect())
+}

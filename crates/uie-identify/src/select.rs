@@ -1,0 +1,316 @@
+//! Choosing the order, the prior and the rest by how well the input is recovered on rows that a fit did not see.
+//!
+//! The orders are swept first. Then each other choice is varied in turn, and the plainer one stays unless the
+//! held-out rows clearly favour another: with few folds, the best of many candidates is partly luck.
+
+use std::num::NonZero;
+use std::sync::Mutex;
+use std::thread;
+
+use uie_linalg::LinalgError;
+
+use crate::data::Data;
+use crate::error::{IdentifyError, Result};
+use crate::folds::{Fold, folds, pieces, training_moments, training_runs};
+use crate::past::Past;
+use crate::prior::{self, InputPrior};
+use crate::refine::{cost, refine};
+use crate::regression::{FLOOR, Moments};
+use crate::screen::SteadySmoother;
+use crate::subspace::{Allowance, Plant, States};
+
+pub(crate) const ORDERS: [usize; 19] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 30, 36, 44, 52, 64, 80];
+/// The sweep ends after this many orders that gain nothing.
+const PATIENCE: usize = 5;
+/// Errors within this share of each other count as equal.
+const TIE: f64 = 0.01;
+/// A gain of this share is believed wherever it comes from.
+const VAST: f64 = 0.25;
+/// Feedback with no delay looks like a slight feedthrough, so one is kept only if it lowers the error by this share.
+const PRICE_OF_FEEDTHROUGH: f64 = 0.03;
+/// The variances of an [`Allowance`] that are tried. Drift adds a state for each output, so not for very many.
+const WHITE_ALLOWANCES: [f64; 6] = [1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2];
+const DRIFT_ALLOWANCES: [f64; 3] = [1e-4, 1e-2, 1.0];
+const MOST_DRIFTING_OUTPUTS: usize = 40;
+/// The multiplications that an iteration of the refinement may take.
+const REFINEMENT_BUDGET: f64 = 1e9;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Candidate {
+    pub(crate) order: usize,
+    pub(crate) feedthrough: bool,
+    pub(crate) refined: bool,
+    pub(crate) lags: usize,
+    pub(crate) allowance: Allowance,
+}
+
+/// A candidate's plant for each fold and last for all the rows, and how they recover the input.
+#[derive(Clone)]
+pub(crate) struct Evaluation {
+    pub(crate) candidate: Candidate,
+    plants: Vec<Plant>,
+    /// For each fold, the sum of squared errors of each input.
+    squares: Vec<Vec<f64>>,
+}
+
+impl Evaluation {
+    /// The logarithm of the error in each fold.
+    fn log_errors(&self) -> impl Iterator<Item = f64> {
+        self.squares
+            .iter()
+            .map(|fold| fold.iter().map(|sum| 0.5 * (sum + FLOOR).ln()).sum::<f64>() / fold.len() as f64)
+    }
+
+    /// The logarithm of the typical error: halfway between the geometric mean over the folds, which one odd fold
+    /// cannot sway, and the root of their sum, which is what a user will see.
+    fn loss(&self) -> f64 {
+        let inputs = self.squares[0].len();
+        let pooled =
+            (0..inputs).map(|input| 0.5 * (self.total(input) + FLOOR).ln()).sum::<f64>() / inputs as f64;
+        (self.log_errors().sum::<f64>() / self.squares.len() as f64).midpoint(pooled)
+    }
+
+    fn total(&self, input: usize) -> f64 {
+        self.squares.iter().map(|fold| fold[input]).sum()
+    }
+
+    /// Whether its error is at most `allowed` above that of `other`: overall, and give or take a tie in three folds
+    /// out of four. A gain that a few folds bring does not count, unless it is vast.
+    fn is_within(&self, allowed: f64, other: &Self) -> bool {
+        let folds =
+            self.log_errors().zip(other.log_errors()).filter(|&(ours, theirs)| ours < theirs + allowed + TIE);
+        let excess = self.loss() - other.loss();
+        excess < -VAST || (excess < allowed && 4 * folds.count() >= 3 * self.squares.len())
+    }
+}
+
+pub(crate) struct Selection<'a> {
+    data: &'a Data,
+    pub(crate) folds: Vec<Fold>,
+    /// These two have an entry for each fold, and last one for all the rows.
+    states: Vec<States>,
+    input_moments: Vec<Moments>,
+    input_past: Past,
+    /// Each order of the sweep that gave a model.
+    swept: Vec<Evaluation>,
+}
+
+/// Told of each candidate before it is tried.
+type Announce<'a> = &'a mut dyn FnMut(&Candidate) -> Result<()>;
+
+impl<'a> Selection<'a> {
+    pub(crate) fn new(data: &'a Data, past: &Past, most_states: usize) -> Result<Self> {
+        let input_past = prior::past(data.layout, data.rows());
+        let folds = folds(data, past.memory().max(input_past.memory()));
+        let moments = training_moments(data, &folds, past);
+        let states =
+            in_parallel(moments.len(), |k| States::new(&moments[k], past, data.layout, most_states))?;
+        let input_moments = training_moments(data, &folds, &input_past);
+        Ok(Self { data, folds, states, input_moments, input_past, swept: Vec::new() })
+    }
+
+    /// The best candidate of the `orders`, which rise.
+    pub(crate) fn choose(
+        &mut self,
+        orders: &[usize],
+        may_feed_through: bool,
+        announce: Announce<'_>,
+    ) -> Result<Evaluation> {
+        let whole = self.folds.len();
+        let lags = prior::likeliest_lags(&self.input_moments[whole], &self.input_past)?;
+        let plain = Candidate {
+            order: 0,
+            feedthrough: may_feed_through,
+            refined: false,
+            lags,
+            allowance: Allowance::default(),
+        };
+        let mut best = self.sweep(plain, orders, announce)?;
+        if may_feed_through {
+            let proper = self.evaluate(Candidate { feedthrough: false, ..best.candidate }, None, announce)?;
+            best = proper.filter(|proper| proper.loss() < best.loss() + PRICE_OF_FEEDTHROUGH).unwrap_or(best);
+        }
+        // A refined model needs no spare states to make up for the finite past, so lower orders are tried again.
+        let mut standard = best.clone();
+        for order in (orders[0]..=best.candidate.order).rev() {
+            let runs = self.data.segments.len() + 1;
+            if cost(self.data.layout, order, self.data.rows(), runs) > REFINEMENT_BUDGET {
+                break;
+            }
+            let refined =
+                self.evaluate(Candidate { order, refined: true, ..best.candidate }, None, announce)?;
+            let Some(refined) = refined.filter(|refined| refined.is_within(TIE, &standard)) else { break };
+            if refined.loss() < standard.loss() {
+                standard = refined.clone();
+            }
+            best = refined;
+        }
+        let other_lags = [0, 1, 2, 4, self.input_past.length]
+            .into_iter()
+            .filter(|&other| other != lags && other <= self.input_past.length);
+        best = self.challenge(
+            best,
+            other_lags.collect(),
+            |candidate, lags| Candidate { lags, ..candidate },
+            announce,
+        )?;
+        // An order that was asked for leaves no room for more states.
+        if orders.len() > 1 && self.data.layout.outputs <= MOST_DRIFTING_OUTPUTS {
+            let drifting = |plain: Candidate, drift| Candidate {
+                allowance: Allowance { drift, ..plain.allowance },
+                ..plain
+            };
+            best = self.challenge(best, DRIFT_ALLOWANCES.into(), drifting, announce)?;
+        }
+        let noisier = |plain: Candidate, white| Candidate {
+            allowance: Allowance { white, ..plain.allowance },
+            ..plain
+        };
+        self.challenge(best, WHITE_ALLOWANCES.into(), noisier, announce)
+    }
+
+    /// The lowest order that is as good as the higher ones.
+    fn sweep(&mut self, plain: Candidate, orders: &[usize], announce: Announce<'_>) -> Result<Evaluation> {
+        let available = self.states[self.folds.len()].count;
+        let (mut least, mut idle) = (f64::INFINITY, 0);
+        for &order in orders.iter().filter(|&&order| order <= available || order == orders[0]) {
+            idle += 1;
+            if let Some(evaluation) = self.evaluate(Candidate { order, ..plain }, None, announce)? {
+                if evaluation.loss() < least - TIE {
+                    idle = 0;
+                }
+                least = least.min(evaluation.loss());
+                self.swept.push(evaluation);
+            }
+            // Low orders may all miss the modes that matter, so they do not end the sweep.
+            if idle >= PATIENCE && order >= 16 {
+                break;
+            }
+        }
+        let mut falling = self.swept.iter().rev();
+        let mut chosen = falling.next().ok_or(IdentifyError::NoModel)?;
+        // The standard only ever rises, so that ties do not add up.
+        let mut standard = chosen;
+        for lower in falling {
+            if lower.is_within(TIE, standard) {
+                chosen = lower;
+                standard = if lower.loss() < standard.loss() { lower } else { standard };
+            }
+        }
+        Ok(chosen.clone())
+    }
+
+    /// The best of the variations that clearly beat `incumbent`, on its own plants; or else the incumbent.
+    fn challenge<T>(
+        &self,
+        incumbent: Evaluation,
+        values: Vec<T>,
+        vary: fn(Candidate, T) -> Candidate,
+        announce: Announce<'_>,
+    ) -> Result<Evaluation> {
+        let mut winners = Vec::new();
+        for value in values {
+            let challenger =
+                self.evaluate(vary(incumbent.candidate, value), Some(&incumbent.plants), announce)?;
+            winners.extend(challenger.filter(|challenger| challenger.is_within(-TIE, &incumbent)));
+        }
+        Ok(winners.into_iter().min_by(|a, b| a.loss().total_cmp(&b.loss())).unwrap_or(incumbent))
+    }
+
+    /// `None` if some fit gives no working smoother.
+    fn evaluate(
+        &self,
+        candidate: Candidate,
+        plants: Option<&[Plant]>,
+        announce: Announce<'_>,
+    ) -> Result<Option<Evaluation>> {
+        announce(&candidate)?;
+        let Self { data, folds, states, input_moments, input_past, .. } = self;
+        let fit = |k: usize| -> Result<_, LinalgError> {
+            let plant = match plants {
+                Some(plants) => plants[k].clone(),
+                None => states[k].plant(candidate.order, candidate.feedthrough)?,
+            };
+            let runs = training_runs(data, folds.get(k), 2 * plant.order() + 4);
+            let is_refined = candidate.refined && plants.is_none() && !runs.is_empty();
+            let plant = if is_refined { refine(&plant, candidate.feedthrough, data, &runs)? } else { plant };
+            let prior = InputPrior::fit(&input_moments[k], input_past, candidate.lags)?;
+            let smoother = SteadySmoother::new(&plant.with_allowance(candidate.allowance), &prior)?;
+            // The fit to all the rows is checked on the first fold, since it alone might have a spurious mode.
+            Ok((squared_errors(&smoother, data, folds.get(k).unwrap_or(&folds[0]))?, plant))
+        };
+        let Ok(fits) = in_parallel(folds.len() + 1, fit) else { return Ok(None) };
+        let (mut squares, plants): (Vec<Vec<f64>>, Vec<Plant>) = fits.into_iter().unzip();
+        for (held_out, whole) in squares
+            .pop()
+            .into_iter()
+            .flatten()
+            .zip(&mut squares[0])
+            .map(|(whole, held_out)| (held_out, whole))
+        {
+            *held_out = held_out.max(whole);
+        }
+        let evaluation = Evaluation { candidate, plants, squares };
+        Ok(evaluation.loss().is_finite().then_some(evaluation))
+    }
+
+    /// Each order of the sweep, and its fit as a mean over the inputs.
+    pub(crate) fn order_fits(&self) -> impl Iterator<Item = (usize, f64)> {
+        let scatter = |input: usize| {
+            let rows = self
+                .folds
+                .iter()
+                .flat_map(|fold| pieces(self.data, &fold.screened))
+                .flat_map(|piece| piece.scored);
+            rows.map(|k| self.data.row(k)[input].powi(2)).sum::<f64>()
+        };
+        let scatters: Vec<f64> = (0..self.data.layout.unknown).map(scatter).collect();
+        self.swept.iter().map(move |evaluation| {
+            let misses = scatters
+                .iter()
+                .enumerate()
+                .map(|(input, scatter)| (evaluation.total(input) / scatter).sqrt());
+            (evaluation.candidate.order, 100.0 * (1.0 - misses.sum::<f64>() / scatters.len() as f64))
+        })
+    }
+
+    /// The plant and the prior of fold `k`, or of all the rows after the last fold.
+    pub(crate) fn fit_of(&self, evaluation: &Evaluation, k: usize) -> Result<(Plant, InputPrior)> {
+        let Candidate { lags, allowance, .. } = evaluation.candidate;
+        let prior = InputPrior::fit(&self.input_moments[k], &self.input_past, lags)?;
+        Ok((evaluation.plants[k].with_allowance(allowance), prior))
+    }
+}
+
+fn squared_errors(smoother: &SteadySmoother, data: &Data, fold: &Fold) -> Result<Vec<f64>, LinalgError> {
+    let mut squares = vec![0.0; data.layout.unknown];
+    for piece in pieces(data, &fold.screened) {
+        let inputs = smoother.inputs(data, piece.seen.clone())?;
+        uie_linalg::check_finite(inputs.as_ref())?;
+        for (input, sum) in squares.iter_mut().enumerate() {
+            let errors =
+                piece.scored.clone().map(|k| inputs[(input, k - piece.seen.start)] - data.measured(k, input));
+            *sum += errors.filter(|error| !error.is_nan()).map(|error| error * error).sum::<f64>();
+        }
+    }
+    Ok(squares)
+}
+
+/// `work(0)`, `work(1)`, … on every core. No result depends on their number.
+pub(crate) fn in_parallel<T: Send, E: Send>(
+    count: usize,
+    work: impl Fn(usize) -> Result<T, E> + Sync,
+) -> Result<Vec<T>, E> {
+    let mut results: Vec<Option<Result<T, E>>> = (0..count).map(|_| None).collect();
+    let slots = Mutex::new(results.iter_mut().enumerate());
+    let next = || slots.lock().ok()?.next();
+    let drain = || std::iter::from_fn(next).for_each(|(k, slot)| *slot = Some(work(k)));
+    thread::scope(|scope| {
+        for _ in 1..thread::available_parallelism().map_or(1, NonZero::get).min(count) {
+            // Where the system refuses a thread, the others take its share.
+            drop(thread::Builder::new().spawn_scoped(scope, drain));
+        }
+        drain();
+    });
+    results.into_iter().flatten().collect()
+}
