@@ -20,7 +20,8 @@ use clap::{CommandFactory, FromArgMatches, Parser};
     max_term_width = 110,
     after_help = "Examples:
   uie demo                                   Recover a simulated force, and leave files to start from
-  uie analyze model.json                     Learn what can be recovered, and how late
+  uie identify run.csv --unknown F --outputs a1,a2 -o model.json
+  uie analyze model.json                      Learn what can be recovered, and how late
   uie estimate model.json log.csv -o result.csv --report report.html
 
 Results go to standard output; summaries, warnings and progress to standard error. The exit status is 0 on \

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use uie::io::OutputFile;
-use uie::{Error, Result};
+use uie::{Error, Format, Result};
 
 use crate::{console, progress};
 
@@ -30,6 +30,14 @@ impl Output {
     /// A destination that is written only if it is asked for.
     pub(crate) fn optional(path: Option<&Path>) -> Result<Option<Self>> {
         path.map(|path| Self::open(Some(path))).transpose()
+    }
+
+    /// The format of a table, by the extension.
+    pub(crate) fn format(&self) -> Format {
+        match self {
+            Self::Standard(_) => Format::Csv,
+            Self::File(_, name) => Format::of(name),
+        }
     }
 
     /// Writes `content`, and finishes.

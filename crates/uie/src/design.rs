@@ -63,8 +63,10 @@ impl Design {
             ));
         }
         let mut summary = Summary::default();
-        let request = Request { method, options, model, sampling: &even_sampling(model)?, record: None };
-        let (model, assumptions) = request.complete(&mut summary)?;
+        let sampling = even_sampling(model)?;
+        let request = Request::new(method, options, model, &sampling);
+        model.nominal_noise().require()?;
+        let model = model.sampled(&sampling)?;
         let model = model.as_invariant().ok_or_else(|| EstimateError::Condition {
             method: method.name(),
             condition: "a time-varying model has no steady state".into(),
@@ -73,7 +75,8 @@ impl Design {
         let lag: Option<Lag> = options.values.lag;
         let design = match filter {
             Filter::WithPrior(default) => {
-                uie_filters::Design::augmented(model, &assumptions.input_priors(), lag.unwrap_or(default))
+                request.describe_given(&mut summary)?;
+                uie_filters::Design::with_prior(model, &request.prior()?, lag.unwrap_or(default))
             }
             Filter::Unbiased => uie_filters::Design::umv(model, lag),
             Filter::Named(named) => uie_filters::Design::named(model, named),
@@ -187,8 +190,7 @@ impl Design {
                 let mut summary = Summary { warnings: self.summary.warnings.clone(), ..Summary::default() };
                 summary.note("design", "the saved steady state");
                 let estimator = design.estimator()?;
-                let factory = Box::new(move || design.estimator());
-                Ok(Prepared { estimator, factory, assumptions: Default::default(), summary })
+                Ok(Prepared::in_raw_units(&self.model, estimator, move || design.estimator(), summary))
             }
             Inner::Observer(design) => observers::prepare(*design, request),
         }

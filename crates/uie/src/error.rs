@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io;
 
+use uie_identify::IdentifyError;
 use uie_io::IoError;
 use uie_model::{EstimateError, LinalgError, ModelError};
 use uie_observability::AnalysisError;
@@ -33,6 +34,9 @@ pub enum Error {
     /// The analysis failed.
     #[error(transparent)]
     Analysis(#[from] AnalysisError),
+    /// No model can be identified.
+    #[error(transparent)]
+    Identification(IdentifyError),
     /// A simulation or a study failed.
     #[error(transparent)]
     Simulation(#[from] SimError),
@@ -74,6 +78,7 @@ impl Error {
             Self::Estimate(error) => error.is_mathematical(),
             Self::Analysis(error) => error.is_mathematical(),
             Self::Simulation(error) => error.is_mathematical(),
+            Self::Identification(error) => error.is_mathematical(),
             Self::Numerical(_) => true,
             Self::About { cause, .. } => cause.is_mathematical(),
             Self::Usage(_) | Self::System(_) | Self::File(_) | Self::Model(_) | Self::Stopped => false,

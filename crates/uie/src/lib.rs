@@ -8,6 +8,7 @@
 //! |---|---|---|
 //! | Estimate from a whole log | [`estimate`] | [`Estimation`] |
 //! | Estimate as samples arrive | [`estimator`], [`estimate_stream`] | an [`Estimator`], CSV |
+//! | Make a model from a calibration log | [`identify`] | [`Identification`] |
 //! | Say what can be recovered | [`analyze`] | [`Assessment`] |
 //! | Design a filter or an observer | [`design`] | [`Design`] |
 //! | Simulate a log | [`simulate`] | [`SimulatedLog`] |
@@ -33,6 +34,7 @@ pub mod demo;
 mod design;
 mod error;
 mod estimate;
+mod identify;
 mod method;
 mod options;
 mod prepare;
@@ -47,23 +49,24 @@ pub use analyze::{Assessment, Trial, analyze};
 pub use design::{Design, design};
 pub use error::{Error, Result};
 pub use estimate::{
-    Assumptions, Estimation, Findings, Innovations, LearnedNoise, PriorFinding, QuantityFinding, Tests,
-    estimate, estimate_stream, estimator,
+    Assumptions, Estimation, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding, PriorFinding,
+    QuantityFinding, Tests, estimate, estimate_stream, estimator,
 };
+pub use identify::{Identification, identify};
 pub use method::Method;
+pub use options::{Angle, Interpolation, Offset, Options};
 #[doc(hidden)]
 pub use options::{Flag, Job};
-pub use options::{Options, PriorChoice};
 pub use reproduce::{Reproductions, reproduce};
 pub use simulate::{SignalSource, SimulatedLog, simulate};
 pub use source::{LogSource, ModelSource, read_model};
 pub use study::{Comparison, merge, study, study_shard};
 pub use summary::{Monitor, Note, Progress, Summary, Warning, WarningKind};
-pub use uie_filters::Lag;
-pub use uie_io::Log;
-pub use uie_model::{Estimate, Estimates, Estimator, InputPrior, Matrix, Model, Record};
+pub use uie_filters::{Lag, Outliers};
+pub use uie_io::{Columns, Format, Log};
+pub use uie_model::{Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, Record};
 pub use uie_sim::{Shard, Signal};
 pub use {
-    uie_filters as filters, uie_io as io, uie_model as model, uie_observability as observability,
-    uie_observers as observers, uie_sim as sim,
+    uie_filters as filters, uie_identify as identification, uie_io as io, uie_model as model,
+    uie_observability as observability, uie_observers as observers, uie_sim as sim,
 };

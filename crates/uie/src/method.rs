@@ -76,9 +76,11 @@ fn named(named: Named) -> Family {
 
 methods! {
     /// Uses the whole log and a prior on the input; the choice for noisy logs
-    Smoother = "smoother", Family::Filter(Filter::WithPrior(Lag::All)), [Lag, Prior];
+    Smoother = "smoother", Family::Filter(Filter::WithPrior(Lag::All)),
+        [Lag, Prior, Outliers, Wrap, OutputStd, KnownInputs];
     /// Kalman filter with a prior on the input; causal, or with a fixed lag
-    Augmented = "augmented", Family::Filter(Filter::WithPrior(Lag::Rows(0))), [Lag, Prior];
+    Augmented = "augmented", Family::Filter(Filter::WithPrior(Lag::Rows(0))),
+        [Lag, Prior, Outliers, Wrap, OutputStd, KnownInputs];
     /// Unbiased minimum-variance estimator for any feedthrough and delay
     Umv = "umv", Family::Filter(Filter::Unbiased), [Lag];
     /// Kalman filter that takes the unknown input as zero

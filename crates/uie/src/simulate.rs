@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use uie_io::{Log, LogReader, TableWriter};
-use uie_model::{Matrix, Model};
+use uie_io::{Format, Log, LogReader, TableWriter};
+use uie_model::Model;
 use uie_sim::{Signal, Simulation, Simulator};
 
 use crate::options::{Flag, Job};
@@ -63,11 +63,8 @@ impl SignalSource {
     }
 }
 
-/// Reads the column as the one output of a stand-in model, so that it takes every dialect that a log may have.
 fn recorded(path: &Path, column: &str) -> Result<Signal> {
-    let one = || Matrix::identity(1, 1);
-    let stand_in = Model::builder().a(one()).c(one()).states(["(state)"]).outputs(["(signal)"]).discrete()?;
-    let log = LogReader::new(&stand_in.into()).outputs([column]).without_time().open(path);
+    let log = LogReader::without_model([column], None).without_time().open(path);
     // The reader's remedy for a missing column is a flag of uie estimate.
     let log = log.map_err(|error| {
         Error::Usage(error.to_string().replace("them with --outputs", "one with file:LOG.csv,COLUMN"))
@@ -145,15 +142,19 @@ impl SimulatedLog {
     /// The log as an estimate takes it, which then scores itself against the truth.
     pub fn to_log(&self) -> Result<Log> {
         let mut csv = Vec::new();
-        self.write_csv(&mut csv)?;
+        self.write(&mut csv, Format::Csv)?;
         Ok(LogReader::new(&self.model).read(&csv[..])?)
     }
 
     /// Writes `t`, the outputs, the known inputs, the states and the unknown inputs.
-    pub fn write_csv(&self, output: impl Write) -> Result<()> {
+    pub fn write(&self, output: impl Write, format: Format) -> Result<()> {
         let names = self.model.names();
         let measured = names.outputs().iter().chain(names.inputs()).map(String::as_str);
-        let mut table = TableWriter::new(output, ["t"].into_iter().chain(measured).chain(names.estimated()));
+        let mut table = TableWriter::in_format(
+            output,
+            ["t"].into_iter().chain(measured).chain(names.estimated()),
+            format,
+        );
         let mut run = self.simulator.start(self.run());
         for k in 0.. {
             let Some(sample) = run.step()? else { break };
@@ -162,6 +163,6 @@ impl SimulatedLog {
             )?;
             self.options.row_progress("rows", k, self.simulator.steps())?;
         }
-        Ok(table.flush()?)
+        Ok(table.finish().map(drop)?)
     }
 }

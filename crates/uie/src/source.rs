@@ -1,15 +1,17 @@
 //! Where a job's model and log come from.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
-use uie_io::{Log, LogReader, ModelReader, Remarks};
+use uie_io::{Columns, LoadedModel, Log, LogReader, ModelReader, OutputFile};
 use uie_model::{Lti, Ltv, Model, Sampling, System, TimeDomain};
 
+use uie_observability::words::number;
+
 use crate::options::Job;
-use crate::{Design, Error, Options, Result, Summary};
+use crate::{Design, Error, Offset, Options, Result, Summary};
 
 /// A model for a job: a path, a model in memory, or for an estimate a finished [`Design`] or its file.
 #[derive(Debug, Clone)]
@@ -22,14 +24,15 @@ enum Origin {
     Design(Box<Design>),
 }
 
-/// A log for a job: a path, or a [`Log`] in memory.
+/// A log for a job: a path, named [`Columns`] in memory, or a [`Log`] that is already read.
 #[derive(Debug, Clone)]
 pub struct LogSource(LogOrigin);
 
 #[derive(Debug, Clone)]
 enum LogOrigin {
     File(PathBuf),
-    Log(Log),
+    Columns(Columns),
+    Log(Box<Log>),
 }
 
 macro_rules! conversions {
@@ -57,8 +60,9 @@ conversions! {
     ModelSource: design from [Design] => Origin::Design(Box::new(design));
     ModelSource: design from [&Design] => Origin::Design(Box::new(design.clone()));
     LogSource: path from [&str, String, &Path, PathBuf, &PathBuf] => LogOrigin::File(Path::new(&path).into());
-    LogSource: log from [Log] => LogOrigin::Log(log);
-    LogSource: log from [&Log] => LogOrigin::Log(log.clone());
+    LogSource: columns from [Columns] => LogOrigin::Columns(columns);
+    LogSource: log from [Log] => LogOrigin::Log(Box::new(log));
+    LogSource: log from [&Log] => LogOrigin::Log(Box::new(log.clone()));
 }
 
 fn system<T: TimeDomain>(model: impl Into<System<T>>) -> System<T> {
@@ -103,7 +107,7 @@ impl ModelSource {
     }
 
     pub(crate) fn open(&self, options: &Options) -> Result<Opened> {
-        let (model, remarks) = self.load(options).map_err(|error| self.blame(error))?;
+        let LoadedModel { model, remarks, .. } = self.load(options).map_err(|error| self.blame(error))?;
         let mut said = Summary::default();
         said.remarks("model", &remarks);
         let mut summary = Summary::default();
@@ -111,7 +115,7 @@ impl ModelSource {
         Ok(Opened { title: self.title(&model), model, summary })
     }
 
-    fn load(&self, options: &Options) -> Result<(Model, Remarks)> {
+    fn load(&self, options: &Options) -> Result<LoadedModel> {
         let values = &options.values;
         let mut reader = ModelReader::new();
         reader = values.unknown.iter().cloned().fold(reader, ModelReader::unknown);
@@ -121,17 +125,13 @@ impl ModelSource {
         reader = values.noise.iter().cloned().fold(reader, ModelReader::noise);
         let misplaced =
             || Error::usage("this is a design, which only uie estimate runs; give its model instead");
-        let loaded = match &self.0 {
+        match &self.0 {
             Origin::File(path) => reader
                 .open(path)
-                .map_err(|error| if Design::is_in(path) { misplaced() } else { error.into() })?,
-            Origin::Model(model) if options.given().all(|flag| flag.heading() != "Model") => {
-                return Ok((model.clone(), Remarks::default()));
-            }
-            Origin::Model(model) => reader.read(&serde_json::to_vec(model)?[..])?,
-            Origin::Design(_) => return Err(misplaced()),
-        };
-        Ok((loaded.model, loaded.remarks))
+                .map_err(|error| if Design::is_in(path) { misplaced() } else { error.into() }),
+            Origin::Model(model) => Ok(reader.adjust(model.clone())?),
+            Origin::Design(_) => Err(misplaced()),
+        }
     }
 }
 
@@ -146,22 +146,38 @@ impl LogSource {
     pub(crate) fn title(&self) -> String {
         match &self.0 {
             LogOrigin::File(path) => file_name(path),
-            LogOrigin::Log(_) => "log".into(),
+            LogOrigin::Columns(_) | LogOrigin::Log(_) => "log".into(),
         }
     }
 
-    pub(crate) fn read(self, model: &Model, options: &Options) -> Result<Log> {
+    pub(crate) fn read(self, reader: &LogReader, options: &Options) -> Result<Log> {
         match self.0 {
-            LogOrigin::File(path) => read_log(&log_reader(model, options), &path, options)
-                .map_err(|error| error.about(path.display())),
-            LogOrigin::Log(log) => match options.given().find(|flag| flag.heading() == "Log") {
+            LogOrigin::File(path) => {
+                read_log(reader, &path, options).map_err(|error| error.about(path.display()))
+            }
+            LogOrigin::Columns(columns) => Ok(reader.read_columns(columns)?),
+            LogOrigin::Log(log) => match options.of_reading() {
                 Some(flag) => {
                     Err(Error::usage(format_args!("{flag} has no effect on a log that is already read")))
                 }
-                None => Ok(log.record.check(model.dimensions()).map(|()| log)?),
+                None => Ok(*log),
             },
         }
     }
+}
+
+pub(crate) fn describe(log: &Log) -> Summary {
+    let samples = log.record.all_outputs();
+    let missing = match samples.iter().filter(|y| y.is_nan()).count() {
+        0 => String::new(),
+        count => format!("; {count} of {} samples are missing", samples.len()),
+    };
+    let about = if log.sampling.even_interval().is_some() { "" } else { "about " };
+    let interval = number(log.sampling.typical_interval(), 6);
+    let mut summary = Summary::default();
+    summary.note("log", format!("{} rows, {about}{interval} apart{missing}", log.record.rows()));
+    summary.remarks("log", &log.remarks);
+    summary
 }
 
 pub(crate) fn log_reader(model: &Model, options: &Options) -> LogReader {
@@ -169,8 +185,21 @@ pub(crate) fn log_reader(model: &Model, options: &Options) -> LogReader {
     let mut reader = LogReader::new(model);
     reader = given(&values.outputs).fold(reader, LogReader::outputs);
     reader = given(&values.inputs).fold(reader, LogReader::inputs);
+    reader = given(&values.output_std).fold(reader, LogReader::output_std);
+    reader = match values.offset {
+        Some(Offset::First) => reader.offset(uie_io::Offset::First),
+        Some(Offset::Mean) => reader.offset(uie_io::Offset::Mean),
+        Some(Offset::Learn) | None => reader,
+    };
+    configure(reader, options)
+}
+
+/// The `reader`, with the options that name no signal.
+pub(crate) fn configure(mut reader: LogReader, options: &Options) -> LogReader {
+    let values = &options.values;
+    reader = values.sheet.iter().fold(reader, LogReader::sheet);
     reader = values.time_scale.into_iter().fold(reader, LogReader::time_scale);
-    reader = values.offset.into_iter().fold(reader, LogReader::offset);
+
     reader = values.decimal.into_iter().fold(reader, LogReader::decimal);
     match values.time.as_deref() {
         None => reader,
@@ -222,4 +251,14 @@ pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
         Ok(serde_json::from_slice(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text))?)
     };
     read().map_err(|error: Error| error.about(path.display()))
+}
+
+/// Writes a file, which is replaced only once the new one is whole.
+pub(crate) fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let attempt = || {
+        let mut file = BufWriter::new(OutputFile::create(path)?);
+        write(&mut file)?;
+        Ok(file.into_inner().map_err(io::IntoInnerError::into_error)?.commit()?)
+    };
+    attempt().map_err(|error: Error| error.about(path.display()))
 }

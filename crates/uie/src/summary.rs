@@ -31,6 +31,8 @@ pub enum WarningKind {
     Method,
     /// The log does not settle what was learned from it.
     Learning,
+    /// Some samples cannot be right.
+    Outliers,
     /// The log disagrees with the model.
     Mismatch,
 }

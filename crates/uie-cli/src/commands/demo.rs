@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use uie::{Error, Options, Result, demo};
+use uie::{Error, Format, Options, Result, demo};
 
 use crate::console;
 use crate::output::Output;
@@ -25,8 +25,15 @@ pub(crate) fn run(_: &Args, options: &Options) -> Result<()> {
     let log = demo::simulated_log(&model)?;
     let [mut model_file, mut result, mut report] = [const { Vec::new() }; 3];
     uie::io::write_model(&model, &mut model_file)?;
-    let findings =
-        uie::estimate_stream(&model, "log.csv", &log[..], &mut result, Some(&mut report), options)?;
+    let findings = uie::estimate_stream(
+        &model,
+        "log.csv",
+        &log[..],
+        &mut result,
+        Format::Csv,
+        Some(&mut report),
+        options,
+    )?;
     console::summarize(&findings.conclusions());
 
     let files =

@@ -24,10 +24,10 @@ pub(crate) struct Args {
     /// The model: JSON, MATLAB .mat or NumPy .npz; or a saved design
     #[arg(value_name = "MODEL")]
     model: PathBuf,
-    /// The log: CSV with a column for each output and known input, or - for standard input
+    /// The log: CSV, xlsx, MAT, npz, npy or UFF, with a column for each output and known input; - is standard input
     #[arg(value_name = "LOG")]
     log: PathBuf,
-    /// Write the result here instead of standard output
+    /// Write the result here instead of standard output: CSV, or .mat or .npz
     #[arg(short, long, value_name = "OUT.csv")]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -56,19 +56,21 @@ fn write(
     report: Option<&mut dyn io::Write>,
     options: &Options,
 ) -> Result<Findings> {
+    let format = output.format();
     if args.log.as_os_str() == "-" {
         return uie::estimate_stream(
             &args.model,
             "standard input",
             io::stdin().lock(),
             output,
+            format,
             report,
             options,
         );
     }
     let result = uie::estimate(&args.model, &args.log, options)?;
     // A reader that has seen enough of the result does not cancel the report.
-    result.write_csv(output).or_else(|error| if error.is_closed_pipe() { Ok(()) } else { Err(error) })?;
+    result.write(output, format).or_else(|error| if error.is_closed_pipe() { Ok(()) } else { Err(error) })?;
     report.map_or(Ok(()), |report| report.write_all(result.report().as_bytes()))?;
     Ok(result.findings().clone())
 }

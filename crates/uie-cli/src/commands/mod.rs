@@ -8,6 +8,7 @@ mod convert;
 mod demo;
 mod design;
 mod estimate;
+mod identify;
 mod merge;
 mod montecarlo;
 mod reproduce;
@@ -40,6 +41,7 @@ impl ReportArgs {
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Demo(demo::Args),
+    Identify(identify::Args),
     Analyze(analyze::Args),
     Estimate(estimate::Args),
     Design(design::Args),
@@ -55,6 +57,7 @@ impl Command {
     pub(crate) fn run(self, options: &Options) -> Result<()> {
         match self {
             Self::Demo(args) => demo::run(&args, options),
+            Self::Identify(args) => identify::run(&args, options),
             Self::Analyze(args) => analyze::run(&args, options),
             Self::Estimate(args) => estimate::run(&args, options),
             Self::Design(args) => design::run(&args, options),

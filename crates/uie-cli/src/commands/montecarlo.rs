@@ -83,7 +83,8 @@ impl ResultArgs {
         let comparison = compare()?;
         report.map_or(Ok(()), |report| report.put(comparison.report()))?;
         if let Some(mut over_time) = over_time {
-            comparison.write_over_time(&mut over_time)?;
+            let format = over_time.format();
+            comparison.write_over_time(&mut over_time, format)?;
             over_time.finish()?;
         }
         output.show(&comparison, self.json)

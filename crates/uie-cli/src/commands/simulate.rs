@@ -40,6 +40,7 @@ pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
     check_distinct(options.files().into_iter().chain([&*args.model]), &[&args.output])?;
     let log = uie::simulate(&args.model, args.steps, options)?;
     let mut output = Output::open(args.output.as_deref())?;
-    log.write_csv(&mut output)?;
+    let format = output.format();
+    log.write(&mut output, format)?;
     output.finish()
 }

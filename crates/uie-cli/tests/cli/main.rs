@@ -6,8 +6,10 @@ mod demo;
 mod design;
 mod estimate;
 mod help;
+mod identify;
 mod montecarlo;
 mod reproduce;
+mod sensors;
 mod stored;
 
 use std::fs;

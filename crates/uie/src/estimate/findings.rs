@@ -37,6 +37,8 @@ pub struct Findings {
     /// All of this in words, and the warnings.
     #[serde(flatten)]
     pub summary: Summary,
+    #[serde(skip)]
+    out_of_range: Option<String>,
 }
 
 /// The tests of the model against the log.
@@ -128,8 +130,17 @@ impl Findings {
             .collect();
         let inputs = states.split_off(names.states().len());
         let tests = Tests { innovations: Innovations::of(&tally.innovations) };
-        let mut findings =
-            Self { method, lag, rows: tally.rows, assumptions, tests, inputs, states, summary };
+        let mut findings = Self {
+            method,
+            lag,
+            rows: tally.rows,
+            assumptions,
+            tests,
+            inputs,
+            states,
+            summary,
+            out_of_range: super::range::warning(&tally.ranges),
+        };
         findings.summary.append(findings.conclusions());
         findings
     }
@@ -159,6 +170,7 @@ impl Findings {
             let text = format!("this method cannot estimate {} in any row; {remedy}", named(&always));
             summary.warn(WarningKind::Observability, text);
         }
+        summary.warn_of_each(WarningKind::Mismatch, &self.out_of_range);
         if innovations.is_some_and(|test| test.agreement == Agreement::TooLarge) {
             let noise = if self.method.uses(Flag::Prior) { "Q, R and the prior" } else { "Q and R" };
             let remedy = format!("check the columns, their units and offsets (--offset), {noise}");
@@ -175,6 +187,6 @@ impl fmt::Display for Findings {
 }
 
 /// A percentage to one decimal, unless a useless estimate makes it vast.
-pub(super) fn percent(value: f64) -> String {
+pub(crate) fn percent(value: f64) -> String {
     if value.abs() < 1e4 { format!("{value:.1}%") } else { format!("{}%", number(value, 3)) }
 }

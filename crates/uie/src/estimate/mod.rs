@@ -1,25 +1,33 @@
 //! Estimating the unknown inputs and the state: from a whole log, or row by row.
 
 mod findings;
+mod fitted;
+mod outputs;
 mod page;
+mod range;
 mod run;
 mod stream;
 mod tally;
 mod traces;
 
 use std::fmt;
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::Path;
 
-use uie_io::{Log, OutputFile, ResultWriter};
+use uie_io::{Format, Log, TableWriter};
 use uie_model::{Estimates, Estimator, Model};
 
-pub use crate::prepare::assumptions::{Assumptions, LearnedNoise, PriorFinding};
-use crate::source::even_sampling;
+use crate::options::Flag;
+pub use crate::prepare::assumptions::{Assumptions, LearnedNoise, OutlierFinding, PriorFinding};
+use crate::source::{even_sampling, save};
 use crate::{Error, LogSource, ModelSource, Options, Result, Summary};
+pub(crate) use findings::percent;
 pub use findings::{Findings, Innovations, QuantityFinding, Tests};
+pub use fitted::Fitted;
+pub(crate) use page::FAIR_FIT;
 use run::Run;
 pub use stream::estimate_stream;
+pub(crate) use traces::CLOSE_UP;
 use traces::Traces;
 
 /// The estimates of every row of a log, and what was found on the way. It displays as its summary.
@@ -30,6 +38,7 @@ pub struct Estimation {
     title: String,
     log: Log,
     estimates: Estimates,
+    fitted: Option<Fitted>,
     findings: Findings,
     options: Options,
 }
@@ -46,7 +55,7 @@ pub fn estimate(
     let run = Run::open(&model.into(), options)?;
     let source = log.into();
     let title = source.title();
-    let log = source.read(&run.model, options)?;
+    let log = source.read(&run.log_reader()?, options)?;
     run.whole(log, &title)
 }
 
@@ -55,7 +64,7 @@ pub fn estimate(
 /// There is no log to learn from, so a filter needs Q and R, and its prior if it has one.
 pub fn estimator(model: impl Into<ModelSource>, options: &Options) -> Result<(Box<dyn Estimator>, Summary)> {
     let mut run = Run::open(&model.into(), options)?;
-    if let Some(flag) = options.given().find(|flag| flag.heading() == "Log") {
+    if let Some(flag) = options.of_reading().or(options.given().find(|&flag| flag == Flag::Fitted)) {
         return Err(Error::usage(format_args!(
             "{flag} has no effect on samples that are pushed; leave it out"
         )));
@@ -80,29 +89,46 @@ impl Estimation {
         &self.estimates
     }
 
+    /// With [`Options::fitted`], the estimates of the outputs.
+    pub fn fitted(&self) -> Option<&Fitted> {
+        self.fitted.as_ref()
+    }
+
     /// The priors, the tests, the scores and the warnings.
     pub fn findings(&self) -> &Findings {
         &self.findings
     }
 
-    /// Writes `t`, the states, the unknown inputs, and a standard deviation for each.
-    pub fn write_csv(&self, output: impl Write) -> Result<()> {
-        let mut writer = ResultWriter::new(output, self.model.names(), self.estimates.has_std());
-        for (estimate, &time) in self.estimates.iter().zip(&self.log.times) {
-            self.options.row_progress("rows written", estimate.row(), self.estimates.rows())?;
-            writer.row(time, &estimate)?;
+    /// Writes `t`, the states, the unknown inputs and a standard deviation for each, and then any fitted outputs.
+    pub fn write(&self, output: impl Write, format: Format) -> Result<()> {
+        self.options.begin(&format!("writing {} rows", self.estimates.rows()))?;
+        let names = self.model.names();
+        let has_std = self.estimates.has_std();
+        let mut header: Vec<String> = ["t"].into_iter().chain(names.estimated()).map(String::from).collect();
+        header.extend(names.estimated().filter(|_| has_std).map(|name| format!("{name}_std")));
+        for name in names.outputs().iter().filter(|_| self.fitted.is_some()) {
+            header.push(format!("{name}_fit"));
+            header.extend(has_std.then(|| format!("{name}_fit_std")));
         }
-        Ok(writer.flush()?)
+        let mut table = TableWriter::in_format(output, header, format);
+        table.rows(self.estimates.rows(), |k, row| {
+            let estimate = self.estimates.row(k);
+            row.push(self.log.times[k]);
+            row.extend_from_slice(estimate.mean());
+            row.extend_from_slice(estimate.std().unwrap_or_default());
+            row.resize(1 + estimate.mean().len() * if has_std { 2 } else { 1 }, f64::NAN);
+            let Some(fitted) = &self.fitted else { return };
+            for (output, &mean) in fitted.mean(k).iter().enumerate() {
+                row.push(mean);
+                row.extend(fitted.std(k).map(|std| std[output]));
+            }
+        })?;
+        Ok(table.finish().map(drop)?)
     }
 
-    /// Writes the result to a file, which is replaced only once the new one is whole.
+    /// Writes the result to a file: MAT or npz by its extension, and otherwise CSV.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let save = |path| {
-            let mut file = BufWriter::new(OutputFile::create(path)?);
-            self.write_csv(&mut file)?;
-            Ok(file.into_parts().0.commit()?)
-        };
-        save(path.as_ref()).map_err(|error: Error| error.about(path.as_ref().display()))
+        save(path.as_ref(), |file| self.write(file, Format::of(&path)))
     }
 
     /// A page for any browser, with the verdict and plots.
@@ -114,7 +140,7 @@ impl Estimation {
             };
             traces.add(time, &estimate, truth);
         }
-        page::page(&self.title, &self.model, &self.findings, &traces).html()
+        page::page(&self.title, &self.model, &self.findings, &traces, self.output_charts()).html()
     }
 }
 

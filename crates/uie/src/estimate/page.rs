@@ -10,10 +10,16 @@ use crate::report::{Chart, Ink, PLOTTED, Page, Size, Tone, plotted};
 
 /// Below these, an estimate that is scored against the truth deserves a second look, or is no better than a
 /// constant. Two standard deviations should cover 95%.
-const FAIR_FIT: f64 = 50.0;
+pub(crate) const FAIR_FIT: f64 = 50.0;
 const FAIR_COVERAGE: f64 = 0.85;
 
-pub(super) fn page(title: &str, model: &Model, findings: &Findings, traces: &Traces) -> Page {
+pub(super) fn page(
+    title: &str,
+    model: &Model,
+    findings: &Findings,
+    traces: &Traces,
+    outputs: Vec<Chart>,
+) -> Page {
     let names = model.names();
     let tone = findings.judgements().iter().map(|&(tone, _)| tone).max().unwrap_or(Tone::Good);
     let mut page = Page::new("estimate", title, tone, &findings.verdict());
@@ -29,6 +35,10 @@ pub(super) fn page(title: &str, model: &Model, findings: &Findings, traces: &Tra
                 .into_iter()
                 .chain(is_crowded.then(|| close_up.chart(&format!("{name}, close up"))))
         }));
+    }
+    if !outputs.is_empty() {
+        page.heading("Outputs");
+        page.charts(outputs);
     }
     page.heading(&plotted("States", names.states().len()));
     page.charts(names.states().iter().zip(&traces.states).map(|(name, plot)| plot.chart(name)));

@@ -1,15 +1,14 @@
 //! One run of one method, from its options to its findings.
 
-use uie_io::{Log, Offset};
-use uie_model::{Estimator, Model, Record, Sampling};
-use uie_observability::words::number;
+use uie_io::{Log, LogReader};
+use uie_model::{Estimates, Estimator, Model, Sampling};
 
 use super::tally::Tally;
-use super::{Assumptions, Estimation, Findings};
+use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job};
-use crate::prepare::{Prepared, Request, needs_record};
-use crate::source::Opened;
-use crate::{Design, Error, Method, ModelSource, Options, Result, Summary, WarningKind};
+use crate::prepare::{Prepared, Request};
+use crate::source::{Opened, describe, log_reader};
+use crate::{Design, Error, Method, ModelSource, Offset, Options, Result, Summary, WarningKind};
 
 pub(super) struct Run<'a> {
     pub(super) model: Model,
@@ -49,23 +48,45 @@ impl<'a> Run<'a> {
         })
     }
 
+    pub(super) fn log_reader(&self) -> Result<LogReader> {
+        let values = &self.options.values;
+        if self.model.operating_point().is_some()
+            && matches!(values.offset, Some(Offset::First | Offset::Mean))
+        {
+            return Err(Error::usage(
+                "the model holds an operating point, so it takes the log in raw units; leave out --offset, or give \
+                 --offset learn for sensors whose zero has moved",
+            ));
+        }
+        let mut reader = log_reader(&self.model, self.options);
+        if self.design.is_none() && self.method.uses(Flag::Prior) {
+            reader = reader.keep_missing_inputs();
+        }
+        Ok(reader)
+    }
+
     pub(super) fn note(&mut self, label: &'static str, text: String) {
         let mut part = Summary::default();
         part.note(label, text);
         self.summary.announce(part, self.options);
     }
 
-    fn request<'b>(&'b self, sampling: &'b Sampling, record: Option<&'b Record>) -> Request<'b> {
-        Request { method: self.method, options: self.options, model: &self.model, sampling, record }
+    fn request<'b>(&'b self, sampling: &'b Sampling, log: Option<&'b Log>) -> Request<'b> {
+        Request {
+            record: log.map(|log| &log.record),
+            log,
+            ..Request::new(self.method, self.options, &self.model, sampling)
+        }
     }
 
-    pub(super) fn prepare(&self, sampling: &Sampling, record: Option<&Record>) -> Result<Prepared> {
+    pub(super) fn prepare(&self, sampling: &Sampling, log: Option<&Log>) -> Result<Prepared> {
         self.options.begin(&format!("preparing {}", self.method))?;
-        let request = self.request(sampling, record);
+        let request = self.request(sampling, log);
         let mut prepared = match &self.design {
             Some(design) => design.prepare(&request)?,
             None => request.prepare().map_err(|error| request.advise(error))?,
         };
+        let record = prepared.repaired.as_ref().or(request.record);
         let mut summary = Summary::default();
         for blind_spot in uie_observability::warnings(self.model.sampled(sampling)?, record)? {
             let text = if self.method.uses(Flag::Prior) {
@@ -99,14 +120,16 @@ impl<'a> Run<'a> {
         if self.method == Method::Smoother && values.lag.is_none() {
             return Ok(None);
         }
+        let sampling = Sampling::even(self.model.sample_interval().unwrap_or(1.0))?;
         let reason = match self.model.sample_interval() {
-            _ if self.design.is_none() && needs_record(self.method, self.options, &self.model) => {
-                "the prior or the noise is learned from it; give --prior, and Q and R,"
+            _ if self.design.is_none() && self.request(&sampling, None).needs_record()? => {
+                "something is learned from it or repaired in it; give --prior with its numbers, Q and R, and no repair"
             }
+            _ if values.fitted == Some(true) => "its outputs are fitted; leave out --fitted",
             _ if values.offset == Some(Offset::Mean) => "its mean is the offset; give --offset first",
             None => "its times set the model's steps; give --dt",
-            Some(dt) => {
-                let prepared = self.prepare(&Sampling::even(dt)?, None)?;
+            Some(_) => {
+                let prepared = self.prepare(&sampling, None)?;
                 return Ok(prepared.estimator.lag().map(|_| self.announce(prepared)));
             }
         };
@@ -117,27 +140,33 @@ impl<'a> Run<'a> {
     /// Estimates every row of `log`.
     pub(super) fn whole(mut self, log: Log, log_title: &str) -> Result<Estimation> {
         self.summary.announce(describe(&log), self.options);
-        let prepared = self.prepare(&log.sampling, Some(&log.record))?;
+        let mut prepared = self.prepare(&log.sampling, Some(&log))?;
+        let repaired = prepared.repaired.take();
+        let record = repaired.as_ref().unwrap_or(&log.record);
         let mut estimator = self.announce(prepared);
         self.options.begin(&format!("estimating {} rows", log.record.rows()))?;
-        let estimates = estimator.run(&log.record);
+        let is_fitted = self.options.values.fitted == Some(true);
+        let mut estimates = if is_fitted { Estimates::with_covariances() } else { Estimates::new() };
+        let ran = estimator.run_into(record, &mut estimates);
         drop(estimator);
-        let estimates =
-            estimates.map_err(|error| self.request(&log.sampling, Some(&log.record)).advise(error.into()))?;
+        ran.map_err(|error| self.request(&log.sampling, Some(&log)).advise(error.into()))?;
 
-        let mut tally = Tally::new(self.model.dimensions());
+        let mut tally = Tally::new(&self.model);
         let truth: Vec<_> =
             log.truth.iter().enumerate().filter_map(|(k, column)| Some((k, column.as_ref()?))).collect();
         for estimate in estimates.iter() {
+            tally.add_sample(record.outputs(estimate.row()), log.record.inputs(estimate.row()));
             tally.add(&estimate, truth.iter().map(|&(index, column)| (index, column[estimate.row()])));
         }
         let findings = self.conclude(&tally);
+        let fitted = is_fitted.then(|| Fitted::new(&self.model, &log, &estimates)).transpose()?;
         let title = format!("{} · {log_title}", self.title);
         Ok(Estimation {
             model: self.model,
             title,
             log,
             estimates,
+            fitted,
             findings,
             options: self.options.defaults(),
         })
@@ -170,18 +199,4 @@ fn check_finished(design: &Design, options: &Options) -> Result<()> {
         ))),
         None => Ok(()),
     }
-}
-
-fn describe(log: &Log) -> Summary {
-    let samples = log.record.all_outputs();
-    let missing = match samples.iter().filter(|y| y.is_nan()).count() {
-        0 => String::new(),
-        count => format!("; {count} of {} samples are missing", samples.len()),
-    };
-    let about = if log.sampling.even_interval().is_some() { "" } else { "about " };
-    let interval = number(log.sampling.typical_interval(), 6);
-    let mut summary = Summary::default();
-    summary.note("log", format!("{} rows, {about}{interval} apart{missing}", log.record.rows()));
-    summary.remarks("log", &log.remarks);
-    summary
 }

@@ -4,16 +4,16 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 
-use uie_io::{IoError, LogReader, Remarks, ResultWriter};
+use uie_io::{Format, IoError, LogReader, Remarks, ResultWriter};
 use uie_model::{Estimate, Estimator, Names};
 
 use super::page::page;
 use super::tally::Tally;
 use super::{Findings, Run, Traces};
-use crate::source::log_reader;
+
 use crate::{Error, ModelSource, Options, Result, Summary};
 
-/// Reads a CSV log from `input`, which messages call `name`, and writes the result to `output` as CSV.
+/// Reads a log from `input`, which messages call `name`, and writes the result to `output`.
 ///
 /// Each row is answered as soon as the method allows. A method that needs the whole log waits for it. If the reader
 /// of `output` leaves, the run ends there, and is no error. With a `report`, its page is written at the end.
@@ -22,33 +22,28 @@ pub fn estimate_stream(
     name: &str,
     input: impl Read,
     output: impl Write,
+    format: Format,
     report: Option<&mut dyn Write>,
     options: &Options,
 ) -> Result<Findings> {
     let unless_closed = |error: Error| if error.is_closed_pipe() { Ok(()) } else { Err(error) };
     let mut run = Run::open(&model.into(), options)?;
-    let reader = log_reader(&run.model, options);
+    let reader = run.log_reader()?;
     let Some(estimator) = run.causal_estimator()? else {
         let result = run.whole(reader.read(input).map_err(located(name))?, name)?;
-        result.write_csv(output).or_else(unless_closed)?;
+        result.write(output, format).or_else(unless_closed)?;
         report.map_or(Ok(()), |report| report.write_all(result.report().as_bytes()))?;
         return Ok(result.findings);
     };
     let sizes = run.model.dimensions();
-    let mut tally = Tally::new(sizes);
+    let mut tally = Tally::new(&run.model);
     let mut traces = report.as_ref().map(|_| Traces::new(sizes, None));
-    let keep = |time: f64, estimate: &Estimate<'_>, truth: &[f64]| {
-        tally.add(estimate, truth.iter().copied().enumerate());
-        traces.iter_mut().for_each(|traces| traces.add(time, estimate, |index| truth[index]));
-    };
-    match answer(
-        estimator,
-        &reader,
-        name,
-        input,
-        &RefCell::new(Answers::new(output, run.model.names())),
-        keep,
-    ) {
+    let answers =
+        RefCell::new(Answers { names: run.model.names(), format, unused: Some(output), writer: None });
+    let answered = answer(estimator, &reader, name, input, &answers, &mut tally, &mut traces);
+    // The rows before a bad one get their answers, however the input was cut into reads.
+    let finished = answers.into_inner().writer.map_or(Ok(()), |writer| writer.finish().map(drop));
+    match answered.and_then(|remarks| Ok(finished.map(|()| remarks)?)) {
         Ok(remarks) => {
             let mut part = Summary::default();
             part.note("log", format!("{} rows, answered as they came", tally.rows));
@@ -60,7 +55,7 @@ pub fn estimate_stream(
     let findings = run.conclude(&tally);
     if let Some((report, traces)) = report.zip(traces) {
         let title = format!("{} · {name}", run.title);
-        report.write_all(page(&title, &run.model, &findings, &traces).html().as_bytes())?;
+        report.write_all(page(&title, &run.model, &findings, &traces, Vec::new()).html().as_bytes())?;
     }
     Ok(findings)
 }
@@ -72,18 +67,16 @@ fn located(name: &str) -> impl Fn(IoError) -> Error {
 /// The result's writer. It starts at the first estimate, which shows whether the method has standard deviations.
 struct Answers<'a, W> {
     names: &'a Names,
+    format: Format,
     unused: Option<W>,
     writer: Option<ResultWriter<W>>,
 }
 
-impl<'a, W: Write> Answers<'a, W> {
-    fn new(output: W, names: &'a Names) -> Self {
-        Self { names, unused: Some(output), writer: None }
-    }
-
+impl<W: Write> Answers<'_, W> {
     fn row(&mut self, time: f64, estimate: &Estimate<'_>) -> io::Result<()> {
         if let Some(output) = self.unused.take() {
-            self.writer = Some(ResultWriter::new(output, self.names, estimate.std().is_some()));
+            self.writer =
+                Some(ResultWriter::in_format(output, self.names, estimate.std().is_some(), self.format));
         }
         self.writer.as_mut().map_or(Ok(()), |writer| writer.row(time, estimate))
     }
@@ -107,43 +100,37 @@ impl<R: Read, W: Write> Read for FlushFirst<'_, '_, R, W> {
     }
 }
 
-/// Gives `keep` each row's time, estimate and truth.
 fn answer(
     mut estimator: Box<dyn Estimator>,
     reader: &LogReader,
     name: &str,
     input: impl Read,
     answers: &RefCell<Answers<'_, impl Write>>,
-    mut keep: impl FnMut(f64, &Estimate<'_>, &[f64]),
+    tally: &mut Tally,
+    traces: &mut Option<Traces>,
 ) -> Result<Remarks> {
     let mut log = reader.stream(FlushFirst { input, answers }).map_err(located(name))?;
     // The time and the truth of each row that waits for later samples.
     let mut waiting: VecDeque<f64> = VecDeque::new();
     let mut truth = Vec::new();
-    let mut answer = |estimate: Estimate<'_>, waiting: &mut VecDeque<f64>| {
+    let mut answer = |estimate: Estimate<'_>, waiting: &mut VecDeque<f64>, tally: &mut Tally| {
         let time = waiting.pop_front().unwrap_or(f64::NAN);
         truth.clear();
         truth.extend(waiting.drain(..estimate.mean().len()));
-        keep(time, &estimate, &truth);
+        tally.add(&estimate, truth.iter().copied().enumerate());
+        traces.iter_mut().for_each(|traces| traces.add(time, &estimate, |index| truth[index]));
         answers.borrow_mut().row(time, &estimate)
     };
-    let mut answer_all = || -> Result<()> {
-        while let Some(row) = log.next_row().map_err(located(name))? {
-            waiting.push_back(row.time);
-            waiting.extend(row.truth);
-            if let Some(estimate) = estimator.push(row.outputs, row.inputs)? {
-                answer(estimate, &mut waiting)?;
-            }
+    while let Some(row) = log.next_row().map_err(located(name))? {
+        tally.add_sample(row.outputs, row.inputs);
+        waiting.push_back(row.time);
+        waiting.extend(row.truth);
+        if let Some(estimate) = estimator.push(row.outputs, row.inputs)? {
+            answer(estimate, &mut waiting, tally)?;
         }
-        while let Some(estimate) = estimator.drain()? {
-            answer(estimate, &mut waiting)?;
-        }
-        Ok(())
-    };
-    // The rows before a bad one get their answers, however the input was cut into reads.
-    let answered = answer_all();
-    let flushed = answers.borrow_mut().flush();
-    answered?;
-    flushed?;
+    }
+    while let Some(estimate) = estimator.drain()? {
+        answer(estimate, &mut waiting, tally)?;
+    }
     log.finish().map_err(located(name))
 }

@@ -7,7 +7,7 @@ use uie_model::{Dimensions, Estimate};
 use crate::report::{Chart, Ink, PLOTTED, Size, Trace};
 
 /// The rows of a close-up, which only a log several times as long gets.
-pub(super) const CLOSE_UP: usize = 150;
+pub(crate) const CLOSE_UP: usize = 150;
 
 /// The traces of one entry of `[x, d]`.
 pub(super) struct Plot {

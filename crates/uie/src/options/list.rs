@@ -1,20 +1,18 @@
 //! Every option: its help, its flag, its setter and its parser.
 
-use uie_filters::Lag;
-use uie_io::{DecimalMark, Domain, Offset, Unknown};
-use uie_model::{Key, c64};
+use uie_filters::{Lag, Outliers};
+use uie_io::{DecimalMark, Domain, Unknown};
+use uie_model::{InputProcess, Key, c64};
 use uie_observability::Sensor;
 use uie_observers::InputModel;
 
-use super::{PriorChoice, options, parse};
+use super::{Angle, Interpolation, Offset, options, parse};
 use crate::{Method, ModelSource, SignalSource};
 
 options! {
     "Model" for [Analyze, Convert, Design, Estimate, Montecarlo, Simulate] {
         /// The columns of B and D that are unknown inputs: numbers from 1, names, `all` or `none`
         Unknown, "unknown" "LIST", unknown: one Unknown = parse::value;
-        /// The time between samples, in place of the file's
-        Dt, "dt" "DT", dt: one f64 = parse::value;
         /// The time domain of a MAT or npz model, in place of what its Ts says
         Domain, "domain" "discrete|continuous", domain: one Domain =
             parse::choice([("discrete", Domain::Discrete), ("continuous", Domain::Continuous)]);
@@ -23,21 +21,46 @@ options! {
         /// The noise covariances of a MAT or npz model: Q,R (the default), Q,R,S, others as in Q=Qn,R=Rn, or `none`
         Noise, "noise" "LIST", noise: one Vec<(Key, String)> = parse::noise;
     }
+    "Model" for [Analyze, Convert, Design, Estimate, Identify, Montecarlo, Simulate] {
+        /// The time between samples, in place of the file's
+        Dt, "dt" "DT", dt: one f64 = parse::value;
+    }
     "Log" for [Estimate] {
-        /// The columns that hold the model's outputs, in its order
-        Outputs, "outputs" "COLUMNS", outputs: list String = parse::values;
-        /// The columns that hold the model's known inputs, in its order
-        Inputs, "inputs" "COLUMNS", inputs: list String = parse::values;
+        /// The columns that hold the model's outputs, in its order: names, or numbers from 1
+        Outputs, "outputs" "COLUMNS", outputs: list String = parse::names;
+        /// The columns that hold each sample's own standard deviation, in the order of the outputs
+        OutputStd, "output-std" "COLUMNS", output_std: list String = parse::names;
+    }
+    "Log" for [Estimate, Identify] {
+        /// The columns that hold the known inputs, in the model's order
+        Inputs, "inputs" "COLUMNS", inputs: list String = parse::names;
         /// The column that holds the time, or `none` to take the rows as consecutive samples
         Time, "time" "COLUMN", time: any String = parse::value;
         /// The model's time units in one of the log's: 0.001 for a log in ms and a model in s
         TimeScale, "time-scale" "FACTOR", time_scale: one f64 = parse::value;
-        /// Subtract each output's first sample, or its mean
-        Offset, "offset" "first|mean", offset: one Offset =
-            parse::choice([("first", Offset::First), ("mean", Offset::Mean)]);
         /// The decimal mark, for numbers that group their thousands
         Decimal, "decimal" "point|comma", decimal: one DecimalMark =
             parse::choice([("point", DecimalMark::Point), ("comma", DecimalMark::Comma)]);
+        /// A workbook's sheet, by name or number; by default the first that has the columns
+        Sheet, "sheet" "SHEET", sheet: any String = parse::value;
+    }
+    "Sensors" for [Estimate] {
+        /// Subtract each output's first sample or its mean, or estimate its offset with the rest
+        Offset, "offset" "first|mean|learn", offset: one Offset =
+            parse::choice([("first", Offset::First), ("mean", Offset::Mean), ("learn", Offset::Learn)]);
+        /// Outliers are named either way. By default they are dropped where anything is learned
+        Outliers, "outliers" "drop|keep", outliers: one Outliers =
+            parse::choice([("drop", Outliers::Drop), ("keep", Outliers::Keep)]);
+        /// An output that is an angle, as NAME or NAME:PERIOD; the period is 2π by default
+        Wrap, "wrap" "NAME", wrap: many Angle = parse::single;
+        /// What the known inputs of a continuous model do between samples; held by default
+        KnownInputs, "known-inputs" "held|linear", known_inputs: one Interpolation =
+            parse::choice([("held", Interpolation::Held), ("linear", Interpolation::Linear)]);
+    }
+    "Result" for [Estimate] {
+        /// Add NAME_fit and NAME_fit_std, what each output would read without noise. One that is not in the log is a
+        /// virtual sensor
+        Fitted, "fitted" "", fitted: one bool = parse::value;
     }
     "Analysis" for [Analyze] {
         /// Sensors that could be added, in place of single states: `[{"name": "strain", "C": [1, -1], "H": [0]}, …]`
@@ -70,9 +93,9 @@ options! {
         Method, "method" "M", method: many Method = parse::values;
         /// Row k uses the samples up to k + L, or all of them
         Lag, "lag" "L|all", lag: any Lag = parse::lag;
-        /// auto (the default), white:STD, walk:STD or ar1:RHO,STD; white and ar1 may end in ,MEAN. Give it once, or
-        /// once for each unknown input
-        Prior, "prior" "PRIOR", prior: many PriorChoice = parse::single;
+        /// auto (the default), white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, sine:HZ,… or impulses. A
+        /// family without its numbers has them learned. Give it once, or once for each unknown input
+        Prior, "prior" "PRIOR", prior: many InputProcess = parse::single;
         /// An observer's movable poles, such as -2,-1+3i,-1-3i
         Poles, "poles" "LIST", poles: one Vec<c64> = parse::poles;
         /// Every movable pole gets a real part of at most -RATE, or a modulus of at most exp(-RATE·dt)
@@ -81,8 +104,16 @@ options! {
         Alphabet, "alphabet" "LIST", alphabet: list f64 = parse::values;
         /// polynomial and batch fit N + 1 samples, and hsieh takes its derivatives from that many
         Window, "window" "N", window: one usize = parse::value;
-        /// The degree of the polynomial observer's input; 2 by default
-        Order, "order" "P", order: one usize = parse::value;
+    }
+    "Method" for [Design, Estimate, Identify, Montecarlo] {
+        /// The states of an identified model, chosen by default; or the degree of polynomial's input, 2 by default
+        Order, "order" "N", order: one usize = parse::value;
+    }
+    "Method" for [Identify] {
+        /// No input reaches an output in the same sample. Say so where a controller acts with no delay
+        NoFeedthrough, "no-feedthrough" "", no_feedthrough: one bool = parse::value;
+    }
+    "Method" for [Design, Estimate, Montecarlo] {
         /// A bound on the norm of the unknown input, for sliding-mode; without one its gain is adapted
         Bound, "bound" "SIZE", bound: one f64 = parse::value;
         /// The time in which sliding-mode crosses its boundary layer; a tenth of a sample by default. With 0
@@ -92,7 +123,7 @@ options! {
         /// file with A and C
         Disturbance, "disturbance" "MODEL", disturbance: one InputModel = parse::input_model;
         /// The unknown inputs that hsieh takes as constant, by name, which spares it derivatives of the outputs
-        ConstantInputs, "constant-inputs" "NAMES", constant_inputs: list String = parse::values;
+        ConstantInputs, "constant-inputs" "NAMES", constant_inputs: list String = parse::names;
         /// The seed of lungu's random search; 0 by default
         SearchSeed, "search-seed" "S", search_seed: one u64 = parse::value;
     }

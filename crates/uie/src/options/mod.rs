@@ -1,5 +1,6 @@
 //! The options of every job. `list` declares each once, for Rust, the command and Python alike.
 
+mod choices;
 mod list;
 mod parse;
 
@@ -7,9 +8,9 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use choices::{Angle, Interpolation, Offset};
 pub use list::Flag;
 use list::Values;
-pub use parse::PriorChoice;
 
 use crate::method::list as method_list;
 use crate::{Error, Method, Monitor, Progress, Result};
@@ -43,14 +44,22 @@ pub enum Job {
     Convert,
     Design,
     Estimate,
+    Identify,
     Montecarlo,
     Simulate,
 }
 
 impl Job {
     /// Every job.
-    pub const ALL: &[Self] =
-        &[Self::Analyze, Self::Convert, Self::Design, Self::Estimate, Self::Montecarlo, Self::Simulate];
+    pub const ALL: &[Self] = &[
+        Self::Analyze,
+        Self::Convert,
+        Self::Design,
+        Self::Estimate,
+        Self::Identify,
+        Self::Montecarlo,
+        Self::Simulate,
+    ];
 
     /// Its command.
     pub fn name(self) -> String {
@@ -103,6 +112,12 @@ impl Options {
             .collect()
     }
 
+    /// The first option that says how to read a log.
+    pub(crate) fn of_reading(&self) -> Option<Flag> {
+        let is_subtracted = self.values.offset != Some(Offset::Learn);
+        self.given().find(|&flag| flag.heading() == "Log" || (flag == Flag::Offset && is_subtracted))
+    }
+
     /// Fails on an option that `job` does not take.
     pub(crate) fn check_job(&self, job: Job) -> Result<()> {
         match self.given().find(|flag| !flag.jobs().contains(&job)) {
@@ -115,6 +130,12 @@ impl Options {
 
     /// Fails on an option of some methods that none of the `chosen` uses.
     pub(crate) fn check_methods(&self, chosen: &[Method]) -> Result<()> {
+        if self.values.offset == Some(Offset::Learn) && !chosen.iter().any(|method| method.uses(Flag::Prior))
+        {
+            return Err(Error::usage(
+                "--offset learn needs a prior on the input; use --method smoother or augmented",
+            ));
+        }
         let is_idle = |&flag: &Flag| flag.is_of_methods() && !chosen.iter().any(|method| method.uses(flag));
         let Some(flag) = self.given().find(is_idle) else { return Ok(()) };
         Err(Error::usage(format_args!(

@@ -6,36 +6,12 @@ use std::str::FromStr;
 
 use serde::Deserialize;
 use uie_filters::Lag;
-use uie_model::{InputPrior, Key, Matrix, c64};
+use uie_model::{Key, Matrix, c64};
 use uie_observability::Sensor;
 use uie_observers::InputModel;
 
 use crate::source::read_json;
 use crate::{Error, ModelSource, Result};
-
-/// What is assumed of one unknown input.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum PriorChoice {
-    /// Whatever is likeliest, given the log.
-    Auto,
-    /// This prior.
-    Given(InputPrior),
-}
-
-impl From<InputPrior> for PriorChoice {
-    fn from(prior: InputPrior) -> Self {
-        Self::Given(prior)
-    }
-}
-
-impl FromStr for PriorChoice {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        Ok(if text == "auto" { Self::Auto } else { Self::Given(text.parse()?) })
-    }
-}
 
 pub(super) fn value<T: FromStr<Err: Display>>(text: &str) -> Result<T> {
     text.parse().map_err(|error| {
@@ -50,9 +26,14 @@ pub(super) fn values<T: FromStr<Err: Display>>(text: &str) -> Result<Vec<T>> {
     text.split(',').map(value).collect()
 }
 
+/// Names between commas. One that holds a comma stands in quotes.
+pub(super) fn names(text: &str) -> Result<Vec<String>> {
+    Ok(uie_io::split_names(text))
+}
+
 /// One of many values, whose text may hold commas.
-pub(super) fn single<T: FromStr<Err = Error>>(text: &str) -> Result<Vec<T>> {
-    Ok(vec![text.parse()?])
+pub(super) fn single<T: FromStr<Err: Into<Error>>>(text: &str) -> Result<Vec<T>> {
+    Ok(vec![text.parse().map_err(Into::into)?])
 }
 
 pub(super) fn choice<T: Copy, const N: usize>(choices: [(&str, T); N]) -> impl Fn(&str) -> Result<T> {

@@ -41,7 +41,9 @@ impl<'a> Trials<'a> {
     pub(crate) fn prepare(&self, method: Method, record: Option<&Record>) -> Result<Prepared> {
         self.options.begin(&format!("trying {method}"))?;
         let model = if method.is_observer() { self.model } else { &self.noisy };
-        Request { method, options: &self.options, model, sampling: &self.sampling, record }.prepare()
+        // A filter has all that it needs, and an observer warns of what a log makes of it.
+        let record = record.filter(|record| method.is_observer() && !record.has_missing_inputs());
+        Request { record, ..Request::new(method, &self.options, model, &self.sampling) }.prepare()
     }
 
     /// The general methods but `refused` that run without a warning, and estimate every input in most rows.

@@ -1,24 +1,27 @@
-//! The priors and the noise that a filter runs on: as given, or learned from the log.
+//! The priors and the noise that a filter runs on, and the samples that it does without.
 
-use serde::Serialize;
-use uie_filters::Learner;
-use uie_model::{DiscreteModel, InputPrior, Model, Noise, PriorKind, View};
-use uie_observability::words::number;
+use serde::{Serialize, Serializer};
+use uie_filters::{Fit, Outlier};
+use uie_io::Log;
+use uie_model::{InputProcess, Names, Prior};
+use uie_observability::words::{cut_short, number};
 
-use super::Request;
-use crate::options::Flag;
-use crate::{Error, PriorChoice, Result, Summary, WarningKind};
+use crate::{Summary, WarningKind};
 
-/// The priors and the noise that a filter ran on.
+/// What a filter ran on: as it was given, or as it was learned from the log.
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Assumptions {
-    /// One for each unknown input, if the method has a prior.
+    /// One for each unknown input, unless the method has no prior or the model holds a joint one.
     pub priors: Vec<PriorFinding>,
     /// What was learned of the noise.
     pub noise: LearnedNoise,
-    /// The log-likelihood of the outputs, if anything was learned.
+    /// Each sensor's offset, if they were learned.
+    pub offsets: Option<Vec<f64>>,
+    /// The log-likelihood of the outputs, if the method has a prior and saw the whole log.
     pub log_likelihood: Option<f64>,
+    /// The samples that the model and their neighbours contradict.
+    pub outliers: Vec<OutlierFinding>,
 }
 
 /// The prior of one unknown input.
@@ -29,137 +32,161 @@ pub struct PriorFinding {
     pub input: String,
     /// It serializes as `--prior` takes it.
     #[serde(serialize_with = "as_text")]
-    pub prior: InputPrior,
+    pub prior: InputProcess,
     /// Whether it comes from the log.
     pub learned: bool,
 }
 
-/// The variances for each sample that were learned, since the model has none.
+/// The diagonals that were learned, since the model has none. They are in the units of the model's own keys.
 #[derive(Debug, Clone, Default, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
 #[non_exhaustive]
 pub struct LearnedNoise {
-    /// The diagonal of Q.
+    /// Of Q.
     pub q: Option<Vec<f64>>,
-    /// The diagonal of R.
+    /// Of R.
     pub r: Option<Vec<f64>>,
 }
 
-fn as_text<S: serde::Serializer>(prior: &InputPrior, serializer: S) -> Result<S::Ok, S::Error> {
+/// An outlier, or a logger's code for no reading.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct OutlierFinding {
+    /// Its row of the result, from 0.
+    pub row: usize,
+    /// The name of its output.
+    pub output: String,
+    /// Its line in the file, from 1.
+    pub line: Option<usize>,
+    /// Its column in the file, from 1.
+    pub column: Option<usize>,
+    /// What the log has there.
+    pub value: f64,
+    /// Whether it was taken as missing.
+    pub dropped: bool,
+}
+
+fn as_text<S: Serializer>(prior: &InputProcess, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_str(prior)
 }
 
-pub(crate) fn noise(model: &Model) -> &Noise {
-    match model {
-        Model::Discrete(model) => model.nominal_noise(),
-        Model::Continuous(model) => model.nominal_noise(),
-    }
-}
-
-impl Request<'_> {
-    /// The prior of each unknown input; `None` for one to learn, or one that the method does without.
-    fn given_priors(&self) -> Result<Vec<Option<InputPrior>>> {
-        let q = self.model.dimensions().unknown_inputs;
-        let choices = if self.method.uses(Flag::Prior) { &self.options.values.prior[..] } else { &[] };
-        let given = |choice: &PriorChoice| match *choice {
-            PriorChoice::Auto => None,
-            PriorChoice::Given(prior) => Some(prior),
-        };
-        match choices.len() {
-            0 | 1 => Ok(vec![choices.first().and_then(given); q]),
-            count if count == q => Ok(choices.iter().map(given).collect()),
-            count => Err(Error::usage(format_args!(
-                "--prior is given {count} times, but the model has {q} unknown inputs; give it once, or once for each"
-            ))),
-        }
-    }
-
-    /// The discrete model and the priors, with whatever they lack learned from the log.
-    pub(crate) fn complete(&self, summary: &mut Summary) -> Result<(DiscreteModel, Assumptions)> {
-        let model = self.model.sampled(self.sampling)?;
-        let given = self.given_priors()?;
-        let mut assumptions = Assumptions::default();
-        let (completed, priors) = if super::needs_record(self.method, self.options, self.model) {
-            let Some(record) = self.record else {
-                model.nominal_noise().require()?;
-                return Err(Error::usage(
-                    "there is no whole log to learn a prior from; give one, such as --prior white:STD",
-                ));
-            };
-            let progress = |passes| drop(self.options.progress("passes to learn from the log", passes, None));
-            let learner = Learner::new(&model).on_progress(progress);
-            let learner = given.iter().enumerate().fold(learner, |learner, (input, prior)| match prior {
-                Some(prior) => learner.given(input, *prior),
-                None => learner,
-            });
-            let learned = learner.fit(record)?;
-            summary.warn_of_each(WarningKind::Learning, learned.warnings());
-            assumptions.log_likelihood = Some(learned.log_likelihood());
-            (learned.model().clone(), learned.priors().to_vec())
-        } else {
-            (model.clone(), given.iter().flatten().copied().collect())
-        };
-        if self.method.uses(Flag::Prior) {
-            let each = model.names().unknown_inputs().iter().zip(priors).zip(given);
-            assumptions.priors = each
-                .map(|((input, prior), given)| PriorFinding {
-                    input: input.clone(),
-                    prior,
-                    learned: given.is_none(),
-                })
-                .collect();
-        }
-        let learned = |had: Option<View<'_>>, has: Option<View<'_>>| {
-            has.filter(|_| had.is_none())
-                .map(|matrix| matrix.diagonal().column_vector().iter().copied().collect())
-        };
-        let (before, after) = (model.nominal_noise(), completed.nominal_noise());
-        assumptions.noise =
-            LearnedNoise { q: learned(before.q(), after.q()), r: learned(before.r(), after.r()) };
-        assumptions.describe(summary);
-        Ok((completed, assumptions))
-    }
-}
-
 impl Assumptions {
-    pub(crate) fn input_priors(&self) -> Vec<InputPrior> {
-        self.priors.iter().map(|finding| finding.prior).collect()
+    /// Also says them, with all else that the `fit` found. Samples are named by their place in the `log`.
+    pub(super) fn of_fit(fit: &Fit, names: &Names, log: Option<&Log>, summary: &mut Summary) -> Self {
+        let inputs = names.unknown_inputs();
+        let processes = fit.prior().processes(inputs.len()).into_iter().flatten();
+        let prior = |(index, (input, prior)): (usize, (&String, _))| PriorFinding {
+            input: input.clone(),
+            prior,
+            learned: fit.is_learned(index),
+        };
+        let outlier = |&Outlier { row, output, value, .. }: &Outlier| {
+            let place = log.and_then(|log| log.place(row, output));
+            let (line, column) = place.map(|place| (place.line, place.column)).unzip();
+            OutlierFinding {
+                row,
+                output: names.outputs()[output].clone(),
+                line,
+                column,
+                value,
+                dropped: fit.outliers_dropped(),
+            }
+        };
+        let assumptions = Self {
+            priors: inputs.iter().zip(processes).enumerate().map(prior).collect(),
+            noise: LearnedNoise { q: fit.learned_q().map(Vec::from), r: fit.learned_r().map(Vec::from) },
+            offsets: fit.offsets().map(Vec::from),
+            log_likelihood: fit.log_likelihood(),
+            outliers: fit.outliers().iter().map(outlier).collect(),
+        };
+        match fit.prior() {
+            Prior::Autoregression(prior) => summary
+                .note("prior", format!("the model's autoregression of order {}", prior.coefficients().len())),
+            Prior::Linear(_) => summary.note("prior", "the model's own linear one"),
+            _ => {}
+        }
+        assumptions.describe(names, summary);
+        let place = |row: usize, output: usize| {
+            let in_file = log.and_then(|log| log.place(row, output)).map(|place| place.to_string());
+            in_file.unwrap_or_else(|| format!("row {} of {}", row + 1, names.outputs()[output]))
+        };
+        for finding in fit.findings() {
+            let text = finding
+                .place()
+                .map_or(finding.to_string(), |(row, output)| format!("{}: {finding}", place(row, output)));
+            if finding.is_warning() {
+                summary.warn(WarningKind::Learning, text)
+            } else {
+                summary.note("log", text)
+            }
+        }
+        summary.warn_of_each(WarningKind::Outliers, describe_outliers(fit, place));
+        assumptions
     }
 
-    fn describe(&self, summary: &mut Summary) {
+    pub(super) fn describe(&self, names: &Names, summary: &mut Summary) {
         for PriorFinding { input, prior, learned } in &self.priors {
             let source = if *learned { "by maximum likelihood" } else { "as given" };
-            summary.note("prior", format!("{input}: {}, {source}", describe(*prior)));
+            summary.note("prior", format!("{input}: {}, {source}", describe_prior(prior)));
         }
         for (label, variances) in [("learned Q", &self.noise.q), ("learned R", &self.noise.r)] {
             let Some(variances) = variances else { continue };
             let list = variances.iter().map(|&variance| number(variance, 4)).collect::<Vec<_>>().join(", ");
-            summary.note(
-                label,
-                format!("diag({list}) for each sample, by maximum likelihood, as the model has none"),
-            );
+            let matrix = if variances.iter().all(|&variance| variance == 0.0) {
+                "0".into()
+            } else {
+                format!("diag({list})")
+            };
+            summary.note(label, format!("{matrix}, by maximum likelihood, as the model has none"));
+        }
+        if let Some(offsets) = &self.offsets {
+            let each = names
+                .outputs()
+                .iter()
+                .zip(offsets)
+                .map(|(name, &offset)| format!("{name}: {}", number(offset, 4)));
+            summary.note("offsets", each.collect::<Vec<_>>().join(", "));
         }
     }
 }
 
 /// The prior as `--prior` takes it, and what its numbers stand for.
-fn describe(prior: InputPrior) -> String {
-    // A number keeps four digits of the size that it is compared with.
-    let beside =
-        |value: f64, size: f64| number(value, 4 + (value.abs() / size).log10().clamp(0.0, 13.0) as usize);
-    let mut numbers = vec![("STD", number(prior.std(), 4))];
-    let family = match prior.kind() {
-        PriorKind::Walk => "walk",
-        PriorKind::White => "white",
-        _ => {
-            numbers.insert(0, ("RHO", beside(prior.rho(), 10.0 * (1.0 - prior.rho().abs()))));
-            "ar1"
-        }
+fn describe_prior(prior: &InputProcess) -> String {
+    let text = prior.to_string();
+    let numbers = prior.numbers();
+    let Some((family, _)) = text.split_once(':') else { return text };
+    let std = numbers.iter().find(|(label, _)| *label == "STD").map_or(prior.mean(), |&(_, std)| std);
+    let rounded = |&(label, value): &(&str, f64)| {
+        // A number keeps four digits of the size that it is compared with.
+        let size = match label {
+            "RHO" => 10.0 * (1.0 - value.abs()),
+            "MEAN" => 10.0 * std,
+            "HZ" => 0.01 * value,
+            _ => value,
+        };
+        number(value, 4 + (value / size).abs().log10().clamp(0.0, 13.0) as usize)
     };
-    if prior.mean() != 0.0 || prior.mean_std() > 0.0 {
-        numbers.push(("MEAN", beside(prior.mean(), 10.0 * prior.std())));
-    }
-    numbers.extend((prior.mean_std() > 0.0).then(|| ("MEAN_STD", number(prior.mean_std(), 4))));
-    let (labels, values): (Vec<_>, Vec<_>) = numbers.into_iter().unzip();
+    let values: Vec<String> = numbers.iter().map(rounded).collect();
+    let labels: Vec<&str> = numbers.iter().map(|&(label, _)| label).collect();
     format!("{family}:{} ({})", values.join(","), labels.join(", "))
+}
+
+/// Neighbours in one output are named as one run.
+fn describe_outliers(fit: &Fit, place: impl Fn(usize, usize) -> String) -> Option<String> {
+    let mut outliers: Vec<&Outlier> = fit.outliers().iter().collect();
+    outliers.sort_by_key(|outlier| (outlier.output, outlier.row));
+    let runs = outliers.chunk_by(|a, b| a.output == b.output && a.row + 1 == b.row).map(|run| {
+        let more = if run.len() > 1 { format!(" and the next {}", run.len() - 1) } else { String::new() };
+        format!("{} at {}{more}", number(run[0].value, 6), place(run[0].row, run[0].output))
+    });
+    let (subject, verb) = match outliers.len() {
+        0 => return None,
+        1 => ("1 outlier".into(), "is"),
+        count => (format!("{count} outliers"), "are"),
+    };
+    let (fate, other) = if fit.outliers_dropped() { ("dropped", "keep") } else { ("kept", "drop") };
+    Some(format!(
+        "{subject} {verb} {fate}: {}; to {other} such samples, give --outliers {other}",
+        cut_short(runs)
+    ))
 }

@@ -1,43 +1,165 @@
 //! The stochastic filters and smoothers.
 
-use uie_filters::{Augmented, Lag, NamedFilter, Umv};
-use uie_model::{EstimateError, Estimator};
+use std::ops::ControlFlow;
 
-use super::{Prepared, Request};
+use uie_filters::{Fitter, Lag, Learner, NamedFilter, Umv};
+use uie_model::{DiscreteModel, EstimateError, Estimator, Model, Prior, Record, View};
+
+use super::assumptions::{Assumptions, LearnedNoise};
+use super::{Prepared, Request, has_noise};
 use crate::method::Filter;
 use crate::options::Flag;
-use crate::{Result, Summary, WarningKind};
+use crate::{Error, Interpolation, Offset, Result, Summary, WarningKind};
 
 pub(super) fn prepare(filter: Filter, request: &Request<'_>) -> Result<Prepared> {
-    let mut summary = Summary::default();
-    let (model, assumptions) = request.complete(&mut summary)?;
-    let priors = assumptions.input_priors();
     let lag = request.options.values.lag.map(|lag| match (lag, request.record) {
         // A window as long as the log gives the same rows as the whole log, which is far cheaper.
         (Lag::Rows(rows), Some(record)) if rows > 0 && rows >= record.rows().saturating_sub(1) => Lag::All,
         _ => lag,
     });
-    let alphabet = Some(request.options.values.alphabet.clone())
-        .filter(|alphabet| request.method.uses(Flag::Alphabet) && !alphabet.is_empty());
-    let make = move || -> Result<(Vec<String>, Box<dyn Estimator>), EstimateError> {
-        Ok(match filter {
-            Filter::WithPrior(default) => {
-                (Vec::new(), Box::new(Augmented::with_lag(&model, priors.clone(), lag.unwrap_or(default))?))
-            }
-            Filter::Unbiased => {
-                let umv = lag.map_or_else(|| Umv::new(&model), |lag| Umv::with_lag(&model, lag))?;
-                (umv.warnings().to_vec(), Box::new(umv))
-            }
-            Filter::Named(named) => {
-                let filter = NamedFilter::new(&model, named)?;
+    match filter {
+        Filter::WithPrior(default) => with_prior(request, lag.unwrap_or(default)),
+        Filter::Unbiased => without_prior(request, move |model| {
+            let umv = lag.map_or_else(|| Umv::new(model), |lag| Umv::with_lag(model, lag))?;
+            Ok((umv.warnings().to_vec(), Box::new(umv)))
+        }),
+        Filter::Named(named) => {
+            let alphabet = Some(request.options.values.alphabet.clone())
+                .filter(|alphabet| request.method.uses(Flag::Alphabet) && !alphabet.is_empty());
+            without_prior(request, move |model| {
+                let filter = NamedFilter::new(model, named)?;
                 let filter =
                     alphabet.iter().try_fold(filter, |filter, values| filter.with_alphabet(values))?;
-                (filter.warnings().to_vec(), Box::new(filter))
-            }
-        })
+                Ok((filter.warnings().to_vec(), Box::new(filter)))
+            })
+        }
+    }
+}
+
+impl Request<'_> {
+    /// The prior that was given, or else the model's, or else `auto`.
+    pub(crate) fn prior(&self) -> Result<Prior> {
+        let q = self.model.dimensions().unknown_inputs;
+        match &self.options.values.prior[..] {
+            [] => Ok(self.model.prior().cloned().unwrap_or_default()),
+            given if given.len() == 1 || given.len() == q => Ok(Prior::Processes(given.into())),
+            given => Err(Error::usage(format_args!(
+                "--prior is given {} times, but the model has {q} unknown inputs; give it once, or once for each",
+                given.len()
+            ))),
+        }
+    }
+
+    pub(super) fn fitter(&self) -> Result<Fitter<'_>> {
+        let values = &self.options.values;
+        let mut fitter = Fitter::new(self.model, self.sampling).prior(self.prior()?);
+        fitter = values.outliers.into_iter().fold(fitter, Fitter::outliers);
+        fitter = self
+            .log
+            .and_then(|log| log.output_std())
+            .map(Vec::from)
+            .into_iter()
+            .fold(fitter, Fitter::output_std);
+        if values.offset == Some(Offset::Learn) {
+            fitter = fitter.learn_offsets();
+        }
+        if values.known_inputs == Some(Interpolation::Linear) {
+            fitter = fitter.linear_inputs();
+        }
+        for angle in &values.wrap {
+            fitter = fitter.wrap(
+                angle.output(self.model.names(), self.log).map_err(|error| error.about(Flag::Wrap))?,
+                angle.period,
+            );
+        }
+        Ok(fitter.on_progress(|passes| match self.options.progress("passes over the log", passes, None) {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(_) => ControlFlow::Break(()),
+        }))
+    }
+
+    /// The priors as they were given, for a method that has no log to learn from.
+    pub(crate) fn describe_given(&self, summary: &mut Summary) -> Result<()> {
+        Assumptions::of_fit(
+            &self.fitter()?.without_record().map_err(name_the_flag)?,
+            self.model.names(),
+            None,
+            summary,
+        );
+        Ok(())
+    }
+}
+
+fn name_the_flag(error: EstimateError) -> Error {
+    match error {
+        EstimateError::Option(problem) => {
+            Error::Usage(problem.replace("as white:STD", "as --prior white:STD"))
+        }
+        other => other.into(),
+    }
+}
+
+fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
+    let fit = match request.record {
+        Some(record) => request.fitter()?.fit(record).map_err(Error::from),
+        None => request.fitter()?.without_record().map_err(name_the_flag),
     };
-    let (warnings, estimator) = make()?;
+    // A fit that was stopped ends in an error of its own.
+    request.options.begin(&format!("preparing {}", request.method))?;
+    let fit = fit?;
+    let mut summary = Summary::default();
+    let assumptions = Assumptions::of_fit(&fit, request.model.names(), request.log, &mut summary);
+    let (estimator, repaired) = (fit.estimator(lag)?, fit.record().cloned());
+    Ok(Prepared { estimator, factory: Box::new(move || fit.estimator(lag)), repaired, assumptions, summary })
+}
+
+/// An estimator, and what it warns of.
+type Made = Result<(Vec<String>, Box<dyn Estimator>), EstimateError>;
+
+fn without_prior(
+    request: &Request<'_>,
+    make: impl Fn(&DiscreteModel) -> Made + Sync + 'static,
+) -> Result<Prepared> {
+    let mut summary = Summary::default();
+    let mut assumptions = Assumptions::default();
+    let mut sampled = request.model.sampled(request.sampling)?;
+    if let Some(record) = request.record.filter(|_| !has_noise(request.model)) {
+        let progress = |passes| drop(request.options.progress("passes over the log", passes, None));
+        let learned = Learner::new(&sampled).on_progress(progress).fit(&deviations(&sampled, record)?)?;
+        let diagonal = |had: Option<View<'_>>, has: Option<View<'_>>| {
+            has.filter(|_| had.is_none())
+                .map(|matrix| matrix.diagonal().column_vector().iter().copied().collect())
+        };
+        let (before, after) = (sampled.nominal_noise(), learned.model().nominal_noise());
+        assumptions.noise =
+            LearnedNoise { q: diagonal(before.q(), after.q()), r: diagonal(before.r(), after.r()) };
+        if let (Model::Continuous(_), Some(q)) = (request.model, &mut assumptions.noise.q) {
+            // The model's own Q would be a spectral density.
+            q.iter_mut().for_each(|variance| *variance /= sampled.dt());
+        }
+        assumptions.describe(sampled.names(), &mut summary);
+
+        summary.warn_of_each(WarningKind::Learning, learned.warnings());
+        sampled = learned.model().clone();
+    }
+    sampled.nominal_noise().require()?;
+    let (warnings, estimator) = make(&sampled)?;
     summary.warn_of_each(WarningKind::Method, warnings);
-    let factory = Box::new(move || make().map(|(_, estimator)| estimator));
-    Ok(Prepared { estimator, factory, assumptions, summary })
+    Ok(Prepared {
+        assumptions,
+        ..Prepared::in_raw_units(request.model, estimator, move || Ok(make(&sampled)?.1), summary)
+    })
+}
+
+/// The `record` less the model's operating point.
+fn deviations(model: &DiscreteModel, record: &Record) -> Result<Record> {
+    let Some(point) = model.operating_point() else { return Ok(record.clone()) };
+    let less = |samples: &[f64], levels: &[f64]| {
+        samples.iter().zip(levels.iter().cycle()).map(|(a, b)| a - b).collect()
+    };
+    Ok(Record::new(
+        model.dimensions(),
+        less(record.all_outputs(), point.outputs()),
+        less(record.all_inputs(), point.inputs()),
+    )?)
 }

@@ -5,15 +5,17 @@ pub(crate) mod assumptions;
 mod filters;
 pub(crate) mod observers;
 
+use uie_filters::in_raw_units;
+use uie_io::Log;
 use uie_model::{EstimateError, Estimator, Model, Record, Sampling, c64};
 use uie_observability::words::complex;
 
 pub(crate) use advice::Trials;
-use assumptions::{Assumptions, noise};
+use assumptions::Assumptions;
 
 use crate::method::Family;
 use crate::options::Flag;
-use crate::{Method, Options, PriorChoice, Result, Summary};
+use crate::{Method, Options, Result, Summary};
 
 /// All that a method is made from.
 #[derive(Clone, Copy)]
@@ -26,6 +28,8 @@ pub(crate) struct Request<'a> {
     pub(crate) sampling: &'a Sampling,
     /// The whole log, to fit to. `None` where the samples are still to come.
     pub(crate) record: Option<&'a Record>,
+    /// Where the record was read from, if it was.
+    pub(crate) log: Option<&'a Log>,
 }
 
 /// Makes the same estimator again, without learning or designing it again.
@@ -35,11 +39,46 @@ pub(crate) type Factory = Box<dyn Fn() -> Result<Box<dyn Estimator>, EstimateErr
 pub(crate) struct Prepared {
     pub(crate) estimator: Box<dyn Estimator>,
     pub(crate) factory: Factory,
+    /// The record to run on, where the log needed repair.
+    pub(crate) repaired: Option<Record>,
     pub(crate) assumptions: Assumptions,
     pub(crate) summary: Summary,
 }
 
-impl Request<'_> {
+impl Prepared {
+    /// For a method that works in the deviations from the operating point of `model`.
+    pub(crate) fn in_raw_units(
+        model: &Model,
+        estimator: Box<dyn Estimator>,
+        make: impl Fn() -> Result<Box<dyn Estimator>, EstimateError> + Sync + 'static,
+        summary: Summary,
+    ) -> Self {
+        let estimator = in_raw_units(model, estimator);
+        let model = model.clone();
+        let factory = Box::new(move || Ok(in_raw_units(&model, make()?)));
+        Self { estimator, factory, repaired: None, assumptions: Assumptions::default(), summary }
+    }
+}
+
+impl<'a> Request<'a> {
+    /// With no log.
+    pub(crate) fn new(
+        method: Method,
+        options: &'a Options,
+        model: &'a Model,
+        sampling: &'a Sampling,
+    ) -> Self {
+        Self { method, options, model, sampling, record: None, log: None }
+    }
+
+    /// Whether the method must see the whole log before it is made, so that it cannot answer row by row.
+    pub(crate) fn needs_record(&self) -> Result<bool> {
+        if self.method.uses(Flag::Prior) {
+            return Ok(self.fitter()?.needs_record() || !self.options.values.output_std.is_empty());
+        }
+        Ok(!self.method.is_observer() && !has_noise(self.model))
+    }
+
     pub(crate) fn prepare(&self) -> Result<Prepared> {
         match self.method.family() {
             Family::Filter(filter) => filters::prepare(filter, self),
@@ -54,17 +93,8 @@ impl Request<'_> {
     }
 }
 
-/// Whether the method learns from the whole log before it is made, so that it cannot answer row by row.
-pub(crate) fn needs_record(method: Method, options: &Options, model: &Model) -> bool {
-    let priors = &options.values.prior;
-    let learns_prior = method.uses(Flag::Prior)
-        && model.dimensions().unknown_inputs > 0
-        && (priors.is_empty() || priors.contains(&PriorChoice::Auto));
-    !method.is_observer() && (learns_prior || !has_noise(model))
-}
-
 pub(crate) fn has_noise(model: &Model) -> bool {
-    noise(model).require().is_ok()
+    model.nominal_noise().require().is_ok()
 }
 
 /// Poles as a summary lists them.

@@ -5,7 +5,7 @@ use uie_model::{Estimator, Model, Record};
 use uie_observability::words::number;
 use uie_observers::{Design, Designer, Observer, Poles};
 
-use super::{Assumptions, Factory, Prepared, Request, pole_list};
+use super::{Prepared, Request, pole_list};
 use crate::options::Flag;
 use crate::{Error, Method, Options, Result, Summary, WarningKind};
 
@@ -74,8 +74,8 @@ pub(crate) fn prepare(design: Design, request: &Request<'_>) -> Result<Prepared>
         summary.warn_of_each(WarningKind::Method, warnings_on_log(&design, &mut observer, request, record)?);
     }
     let sampling = request.sampling.clone();
-    let factory: Factory = Box::new(move || Ok(Box::new(design.observer(&sampling)?)));
-    Ok(Prepared { estimator: Box::new(observer), factory, assumptions: Assumptions::default(), summary })
+    let make = move || Ok(Box::new(design.observer(&sampling)?) as Box<dyn Estimator>);
+    Ok(Prepared::in_raw_units(request.model, Box::new(observer), make, summary))
 }
 
 /// What holds for any log.

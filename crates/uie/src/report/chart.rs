@@ -85,6 +85,10 @@ impl Chart {
         if trace.is_empty() { self } else { self.layer(name, ink, Shape::Band(trace)) }
     }
 
+    pub(crate) fn marks(self, name: &str, ink: Ink, points: Vec<(f64, f64)>) -> Self {
+        if points.is_empty() { self } else { self.layer(name, ink, Shape::Marks(CROSS, points)) }
+    }
+
     pub(crate) fn level(self, name: &str, height: f64) -> Self {
         self.layer(name, Ink::Plain, Shape::Level(height))
     }

@@ -14,10 +14,10 @@ use uie_model::Model;
 use uie_sim::{Report, Shard, SimError, Study};
 
 use crate::options::{Flag, Job};
-use crate::prepare::{Prepared, Request, has_noise, needs_record};
+use crate::prepare::{Prepared, Request, has_noise};
 use crate::simulate::simulator;
 use crate::source::{Opened, even_sampling};
-use crate::{Error, ModelSource, Note, Options, Result, Summary};
+use crate::{Error, Format, ModelSource, Note, Options, Result, Summary};
 
 /// The run that a prior is learned from. No study has so many that it is also scored.
 const TRAINING_RUN: u64 = u64::MAX;
@@ -109,13 +109,13 @@ fn conduct<T>(
         ));
     }
     let mut study = Study::new(simulator.clone(), runs)?.label(fingerprint(model, &plant, options));
-    // A prior is learned from a log of its own, so that it is not scored on what it was fitted to. A model without
-    // Q and R would simulate none to learn, and the method then says that it needs them.
-    let learns = has_noise(model) && chosen.iter().any(|&method| needs_record(method, options, model));
-    let training = learns.then(|| simulator.run(TRAINING_RUN)).transpose()?;
     for &method in chosen {
-        let request =
-            Request { method, options, model, sampling, record: training.as_ref().map(|run| run.record()) };
+        let request = Request::new(method, options, model, sampling);
+        // A prior is learned from a log of its own, so that it is not scored on what it was fitted to. A model without
+        // Q and R would simulate none to learn, and the method then says that it needs them.
+        let training =
+            (has_noise(model) && request.needs_record()?).then(|| simulator.run(TRAINING_RUN)).transpose()?;
+        let request = Request { record: training.as_ref().map(|run| run.record()), ..request };
         let Prepared { factory, mut summary, .. } =
             request.prepare().map_err(|error| request.advise(error))?;
         summary.notes.iter_mut().for_each(|Note { text, .. }| *text = format!("{method}: {text}"));
@@ -162,9 +162,9 @@ impl Comparison {
         page::page(&self.figures, &self.title, &self.summary).html()
     }
 
-    /// Writes the figures of every step as CSV.
-    pub fn write_over_time(&self, output: impl Write) -> Result<()> {
-        Ok(table::write_over_time(&self.figures, output)?)
+    /// Writes the figures of every step.
+    pub fn write_over_time(&self, output: impl Write, format: Format) -> Result<()> {
+        Ok(table::write_over_time(&self.figures, output, format)?)
     }
 }
 

@@ -1,15 +1,15 @@
-//! The figures of every step of a study, as CSV.
+//! The figures of every step of a study.
 
 use std::io::{self, Write};
 
-use uie_io::TableWriter;
+use uie_io::{Format, TableWriter};
 use uie_sim::{Accuracy, Consistency, Report};
 
 const OF_QUANTITY: [&str; 8] =
     ["bias", "bias_low", "bias_high", "rmse", "rmse_low", "rmse_high", "std", "coverage"];
 const OF_TEST: [&str; 3] = ["", "_low", "_high"];
 
-pub(super) fn write_over_time(report: &Report, output: impl Write) -> io::Result<()> {
+pub(super) fn write_over_time(report: &Report, output: impl Write, format: Format) -> io::Result<()> {
     let mut header = vec!["t".to_owned()];
     for method in &report.methods {
         let name = &method.method;
@@ -27,7 +27,7 @@ pub(super) fn write_over_time(report: &Report, output: impl Write) -> io::Result
             ([reported_std, coverage].map(|x| x.unwrap_or(f64::NAN)), [bias.interval, rmse.interval]);
         [bias.value, b[0], b[1], rmse.value, r[0], r[1], std, coverage]
     };
-    let mut table = TableWriter::new(output, header);
+    let mut table = TableWriter::in_format(output, header, format);
     for (k, &time) in report.times.iter().enumerate() {
         let of_test = |test: &Option<Consistency>| {
             test.as_ref()
@@ -43,5 +43,5 @@ pub(super) fn write_over_time(report: &Report, output: impl Write) -> io::Result
         }
         table.row(row)?;
     }
-    table.flush()
+    table.finish().map(drop)
 }

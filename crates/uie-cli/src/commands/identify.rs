@@ -1,0 +1,56 @@
+//! `uie identify`
+
+use std::path::PathBuf;
+
+use uie::io::{split_names, write_model};
+use uie::{Options, Result};
+
+use super::ReportArgs;
+use crate::console;
+use crate::output::{Output, check_distinct};
+
+/// Make a model from a calibration log, in which the unknown input was measured
+///
+/// The model holds the plant, its noise, its operating point and a prior for the input, so `uie estimate` then needs
+/// no flags. Its order is the one that best recovers the input on rows that the fit did not see.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  uie identify calibration.csv --unknown force --outputs a1,a2 -o model.json --report identified.html
+  uie identify hit1.uff hit2.uff --unknown 1 --outputs 2 -o model.json
+  uie identify steps.xlsx --unknown heat --inputs fan --outputs T1,T2 --order 4 -o model.json")]
+pub(crate) struct Args {
+    /// The logs, in their own units and at one sample interval
+    #[arg(value_name = "LOG", required = true)]
+    logs: Vec<PathBuf>,
+    /// The columns of the inputs that later logs will lack
+    #[arg(long, value_name = "COLUMNS", required = true)]
+    unknown: Vec<String>,
+    /// The columns of the sensors
+    #[arg(long, value_name = "COLUMNS", required = true)]
+    outputs: Vec<String>,
+    /// Write the model here instead of standard output
+    #[arg(short, long, value_name = "MODEL.json")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    report: ReportArgs,
+    /// Also write the summary as data: the held-out fits, the orders tried, the modes and the warnings
+    #[arg(long, value_name = "OUT.json")]
+    summary: Option<PathBuf>,
+}
+
+pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
+    check_distinct(
+        args.logs.iter().map(PathBuf::as_path),
+        &[&args.output, &args.report.path, &args.summary],
+    )?;
+    let mut output = Output::open(args.output.as_deref())?;
+    let report = args.report.open()?;
+    let summary = Output::optional(args.summary.as_deref())?;
+    let columns = |lists: &[String]| lists.iter().flat_map(|list| split_names(list)).collect::<Vec<_>>();
+    let found = uie::identify(&args.logs, &columns(&args.unknown), &columns(&args.outputs), options)?;
+    console::summarize(&found.conclusions());
+    report.map_or(Ok(()), |report| report.put(found.report()))?;
+    summary.map_or(Ok(()), |summary| summary.show(&found, true))?;
+    write_model(&found.model(), &mut output)?;
+    output.finish()
+}

@@ -1,0 +1,63 @@
+//! Whether a log stays where an identified model was seen to hold.
+
+use uie_model::Model;
+use uie_observability::words::{cut_short, number};
+
+/// A sample is far outside once it passes the calibration's range by this share of its width.
+const MARGIN: f64 = 0.5;
+/// Fewer such samples may be outliers.
+const FEWEST: usize = 3;
+
+/// Watches the outputs, the known inputs or the unknown inputs.
+pub(super) struct RangeWatch(Vec<Watched>);
+
+struct Watched {
+    index: usize,
+    name: String,
+    range: [f64; 2],
+    outside: usize,
+    furthest: f64,
+}
+
+impl RangeWatch {
+    /// Of the signals `names`, those whose range the model knows.
+    pub(super) fn new(model: &Model, names: &[String]) -> Self {
+        let watched = |(index, name): (usize, &String)| {
+            let range = model.operating_point()?.range(name)?;
+            Some(Watched {
+                index,
+                name: name.clone(),
+                range,
+                outside: 0,
+                furthest: range[0].midpoint(range[1]),
+            })
+        };
+        Self(names.iter().enumerate().filter_map(watched).collect())
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, row: &[f64]) {
+        for signal in &mut self.0 {
+            let [low, high] = signal.range;
+            let distance = |value: f64| (value - low.midpoint(high)).abs();
+            let value = row[signal.index];
+            signal.outside += usize::from(distance(value) > (0.5 + MARGIN) * (high - low));
+            if distance(value) > distance(signal.furthest) {
+                signal.furthest = value;
+            }
+        }
+    }
+}
+
+pub(super) fn warning<'a>(watches: impl IntoIterator<Item = &'a RangeWatch>) -> Option<String> {
+    let far = watches.into_iter().flat_map(|watch| &watch.0).filter(|signal| signal.outside >= FEWEST);
+    let list = cut_short(far.map(|Watched { name, range: [low, high], furthest, .. }| {
+        format!("{name} reaches {} against {} to {}", number(*furthest, 3), number(*low, 3), number(*high, 3))
+    }));
+    (!list.is_empty()).then(|| {
+        format!(
+            "the log is far outside the calibration's range ({list}), where the model may not hold; check the \
+             units, or identify from a log that covers this range too"
+        )
+    })
+}

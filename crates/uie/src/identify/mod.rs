@@ -1,0 +1,148 @@
+//! A model from logs in which the unknown input was measured.
+
+mod page;
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use serde::Serialize;
+use uie_identify::{Identified, Identifier, IdentifyError, Mode, modes};
+use uie_io::{Log, LogReader, write_model};
+use uie_model::{Model, Prior};
+use uie_observability::words::{cut_short, number};
+
+use crate::estimate::percent;
+use crate::options::Job;
+use crate::source::{configure, describe, save};
+use crate::{Error, LogSource, Options, Result, Summary, WarningKind};
+
+/// What [`identify`] found. It displays as its summary, and serializes as `--summary` writes it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Identification {
+    /// The model, and how it recovers the inputs on rows that its fit did not see.
+    #[serde(flatten)]
+    pub found: Identified,
+    /// Its modes, slowest first.
+    pub modes: Vec<Mode>,
+    /// All of this in words, and the warnings.
+    #[serde(flatten)]
+    pub summary: Summary,
+    #[serde(skip)]
+    title: String,
+}
+
+/// Identifies the plant, its noise, its operating point and a prior for its input from calibration `logs`.
+///
+/// They hold the columns `unknown_inputs`, which later logs will lack, the `outputs`, and any [`Options::inputs`].
+pub fn identify(
+    logs: impl IntoIterator<Item = impl Into<LogSource>>,
+    unknown_inputs: &[impl AsRef<str>],
+    outputs: &[impl AsRef<str>],
+    options: &Options,
+) -> Result<Identification> {
+    options.check_job(Job::Identify)?;
+    let values = &options.values;
+    let known = values.inputs.iter().map(String::as_str);
+    let columns: Vec<&str> = unknown_inputs
+        .iter()
+        .map(AsRef::as_ref)
+        .chain(known)
+        .chain(outputs.iter().map(AsRef::as_ref))
+        .collect();
+    let mut summary = Summary::default();
+    let mut titles = Vec::new();
+    let mut read: Vec<Log> = Vec::new();
+    for source in logs.into_iter().map(Into::into) {
+        // The first log sets the interval, and the reader holds the others to it.
+        let dt = read.first().map(|log| log.sampling.typical_interval()).or(values.dt);
+        titles.push(source.title());
+        let log = source.read(&configure(LogReader::without_model(columns.clone(), dt), options), options)?;
+        summary.announce(describe(&log), options);
+        read.push(log);
+    }
+    let first = read.first().ok_or_else(|| Error::usage("give a log to identify from"))?;
+    if read.iter().any(|log| log.columns().len() != columns.len()) {
+        return Err(Error::usage(
+            "a log that is already read must hold just these columns; give its file instead",
+        ));
+    }
+    let (unknown, others) = first.columns().split_at(unknown_inputs.len());
+    let (known, outputs) = others.split_at(values.inputs.len());
+    let progress = |step: &str| {
+        if options.begin(step).is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    let mut identifier =
+        Identifier::new(first.sampling.typical_interval(), unknown, outputs).known_inputs(known);
+    identifier = values.order.into_iter().fold(identifier, Identifier::order);
+    if values.no_feedthrough == Some(true) {
+        identifier = identifier.without_feedthrough();
+    }
+    let samples: Vec<&[f64]> = read.iter().map(|log| log.record.all_outputs()).collect();
+    let found = identifier.on_progress(progress).fit(&samples).map_err(|error| match error {
+        IdentifyError::Cancelled => Error::Stopped,
+        other => Error::Identification(other),
+    })?;
+    let modes = modes(&found.model)?;
+    let mut identification = Identification { found, modes, summary, title: cut_short(titles) };
+    identification.summary.append(identification.conclusions());
+    Ok(identification)
+}
+
+impl Identification {
+    /// The model, for an [`estimate`](crate::estimate) on logs in the same units.
+    pub fn model(&self) -> Model {
+        self.found.model.clone().into()
+    }
+
+    /// Writes the model file, which is replaced only once the new one is whole.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        save(path.as_ref(), |file| Ok(write_model(&self.model(), file)?))
+    }
+
+    /// The end of the summary, which a [`Monitor`](crate::Monitor) does not hear.
+    pub fn conclusions(&self) -> Summary {
+        let Identified { model, recovery, folds, held_out_folds, horizon, .. } = &self.found;
+        let mut summary = Summary::default();
+        let feedthrough = if model.h().norm_max() > 0.0 { "with" } else { "without" };
+        let refined = if self.found.refined { ", refined by prediction error" } else { "" };
+        let states = model.dimensions().states;
+        summary.note(
+            "model",
+            format!("{states} states, {feedthrough} feedthrough; from a past of {horizon} rows{refined}"),
+        );
+        let prior = match model.prior() {
+            Some(Prior::Autoregression(prior)) if prior.coefficients().is_empty() => "white noise".into(),
+            Some(Prior::Autoregression(prior)) => {
+                format!("an autoregression of order {}", prior.coefficients().len())
+            }
+            _ => "impulses".into(),
+        };
+        summary.note("prior", format!("{prior}, from the recorded input"));
+        let label = if held_out_folds == folds { "held out" } else { "recovery" };
+        for input in recovery {
+            let (fit, rmse, scale) =
+                (percent(input.fit), number(input.rmse, 3), number(input.error_scale, 2));
+            summary.note(
+                label,
+                format!("{}: fit {fit}, rms error {rmse}; its error bars are scaled by {scale}", input.input),
+            );
+        }
+        if held_out_folds < folds {
+            summary.note(
+                label,
+                "these figures are optimistic: a stretch with nearly all the excitation could not be left out of the \
+                 fit. A second log would test it",
+            );
+        }
+        summary.warn_of_each(WarningKind::Learning, &self.found.warnings);
+        summary
+    }
+}
+
+impl fmt::Display for Identification {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.summary.fmt(f)
+    }
+}
