@@ -56,7 +56,7 @@ fn a_sensor_that_is_not_there_is_predicted_with_its_error_bars() {
     // x⁺ = d and y1 = x + v, so d_k is 0.8·y_{k+1} with a variance of 0.8, as x_k is 0.8·y_k. The weld reads 2·x + 3·d.
     let model = r#"{"time": "discrete", "A": 0, "G": 1, "C": [[1], [2]], "H": [[0], [3]], "Q": 0, "P0": 4,
         "R": [[1, 0], [0, 1]], "outputs": ["y1", "weld"]}"#;
-    let folder = Folder::new().with("m.json", model).with("log.csv", "y1,weld\n1,\n5,\n-2.5,\n");
+    let folder = Folder::new().with("m.json", model).with("log.csv", "y1\n1\n5\n-2.5\n");
     let csv = folder.run("estimate m.json log.csv --prior white:2 --fitted").expect(0, &[]).stdout;
     assert!(csv.starts_with("t,x1,d1,x1_std,d1_std,y1_fit,y1_fit_std,weld_fit,weld_fit_std\n"));
     assert!((column(&csv, "weld_fit")[0] - (2.0 * 0.8 + 3.0 * 4.0)).abs() < 1e-12);

@@ -62,7 +62,7 @@ impl<'a> Run<'a> {
         if self.design.is_none() && self.method.uses(Flag::Prior) {
             reader = reader.keep_missing_inputs();
         }
-        Ok(reader)
+        Ok(if values.fitted == Some(true) { reader.allow_absent_outputs() } else { reader })
     }
 
     pub(super) fn note(&mut self, label: &'static str, text: String) {
