@@ -1,7 +1,8 @@
 """The exchange between a benchmark and its Python peer, one line of JSON each way.
 
 The first request is the problem. After it, a number asks for that many timed calls and is
-answered in seconds, and "result" asks for what a call computes.
+answered in seconds, and "result" asks for what a call computes. The seconds are processor time
+if the problem's "clock" is "processor".
 """
 
 import json
@@ -16,7 +17,9 @@ Work = Callable[[], Any]
 
 def serve(prepare: Callable[[Problem], Work], summarize: Callable[[Any], Any]) -> None:
     """Time the work that `prepare` returns. `summarize` makes its result JSON, untimed."""
-    work = prepare(json.loads(sys.stdin.readline()))
+    problem = json.loads(sys.stdin.readline())
+    clock = time.process_time if problem.get("clock") == "processor" else time.perf_counter
+    work = prepare(problem)
     print("null", flush=True)
     last = None
     for line in sys.stdin:
@@ -25,8 +28,8 @@ def serve(prepare: Callable[[Problem], Work], summarize: Callable[[Any], Any]) -
             reply = summarize(work() if last is None else last)
         else:
             last = None
-            start = time.perf_counter()
+            start = clock()
             for _ in range(request):
                 last = work()
-            reply = time.perf_counter() - start
+            reply = clock() - start
         print(json.dumps(reply), flush=True)

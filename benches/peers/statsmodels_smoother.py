@@ -1,6 +1,7 @@
 """statsmodels' smoother for the means and deviations alone, on its compiled core and its fastest settings."""
 
 import itertools
+import time
 import timeit
 from typing import Any
 
@@ -10,6 +11,8 @@ from statsmodels.tsa.statespace import kalman_smoother as ks
 from serve import Problem, Work, serve
 
 TRIAL_ROWS = 3000
+# A large model gets fewer: this many over the cube of its size.
+TRIAL_WORK = 100_000_000
 
 
 def smoother(problem: Problem, y: Any, univariate: bool, method: int) -> Work:
@@ -35,12 +38,14 @@ def smoother(problem: Problem, y: Any, univariate: bool, method: int) -> Work:
 
 
 def prepare(problem: Problem) -> Work:
-    y = np.array(problem["y"]).reshape(-1, len(problem["design"]))
+    y = np.array(problem["y"], dtype=float).reshape(-1, len(problem["design"]))
     methods = (ks.SMOOTH_CONVENTIONAL, ks.SMOOTH_CLASSICAL, ks.SMOOTH_ALTERNATIVE)
     settings = [*itertools.product([False], methods), (True, ks.SMOOTH_UNIVARIATE)]
 
     def cost(setting: tuple[bool, int]) -> float:
-        return min(timeit.repeat(smoother(problem, y[:TRIAL_ROWS], *setting), number=1, repeat=3))
+        rows = min(TRIAL_ROWS, 30 + TRIAL_WORK // len(problem["transition"]) ** 3)
+        trial = smoother(problem, y[:rows], *setting)
+        return min(timeit.repeat(trial, timer=time.process_time, number=1, repeat=3))
 
     return smoother(problem, y, *min(settings, key=cost))
 

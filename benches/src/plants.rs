@@ -73,8 +73,13 @@ impl Problem {
 
     /// The transition, observation, process noise and start covariance of `[x; d]` under [`PRIOR`].
     pub fn augmented(stage: Stage<'_>) -> [Matrix; 4] {
+        Self::augmented_under(stage, PRIOR)
+    }
+
+    fn augmented_under(stage: Stage<'_>, (rho, std): (f64, f64)) -> [Matrix; 4] {
         let (n, q) = stage.g.shape();
-        let (rho, variance, identity) = (PRIOR.0, PRIOR.1 * PRIOR.1, Matrix::identity(q, q));
+        let variance = std * std;
+        let identity = Matrix::identity(q, q);
         let prior = hstack(&[Matrix::zeros(q, n).as_ref(), (&identity * rho).as_ref()]);
         [
             vstack(&[hstack(&[stage.a, stage.g]).as_ref(), prior.as_ref()]),
@@ -89,9 +94,19 @@ impl Problem {
 
     /// The problem as `statsmodels_smoother.py` takes it.
     pub fn for_statsmodels(&self) -> Value {
-        let [transition, design, state_cov, start] =
-            Self::augmented(self.model.stage()).map(|matrix| to_rows(matrix.as_ref()));
+        self.for_statsmodels_under(PRIOR)
+    }
+
+    /// The same under another ρ and driving deviation.
+    pub fn for_statsmodels_under(&self, prior: (f64, f64)) -> Value {
+        let [transition, design, state_cov, mut start] =
+            Self::augmented_under(self.model.stage(), prior).map(|matrix| to_rows(matrix.as_ref()));
         let obs_cov = self.model.noise().r().map(to_rows);
+        for (row, given) in
+            start.iter_mut().zip(self.model.start().covariance().iter().flat_map(|p0| to_rows(*p0)))
+        {
+            row[..given.len()].copy_from_slice(&given);
+        }
         json!({"transition": transition, "design": design, "state_cov": state_cov, "start": start, "obs_cov": obs_cov, "y": self.record.all_outputs()})
     }
 }

@@ -10,7 +10,7 @@ use crate::PythonPeer;
 /// The least that a turn lasts. A slow side gets fewer calls in it, so that a fast one is timed warm.
 const TURN: Duration = Duration::from_millis(50);
 
-/// What a ratio has to reach.
+/// The bound past which a ratio gets a warning.
 #[derive(Debug, Clone, Copy)]
 pub enum Target {
     /// The peer takes at least this many times as long.
@@ -116,10 +116,13 @@ impl Suite {
         self.row([what, &ours, peer, &theirs, &ratio, &goal], met);
     }
 
-    /// Adds any row: the benchmark, our figure, the peer, its figure, the ratio and the target.
-    pub fn row(&self, cells: [&str; 6], met: Option<bool>) {
-        let line =
-            format!("| {} | {} |\n", cells.join(" | "), met.map_or("", |met| if met { "yes" } else { "NO" }));
+    /// Adds any row: the benchmark, our figure, the peer, its figure and the ratio. The last cell is the ratio's
+    /// bound, which is shown only as a warning where it is not `met`.
+    pub fn row(&self, [cells @ .., bound]: [&str; 6], met: Option<bool>) {
+        if met == Some(false) {
+            eprintln!("warning: {}: {} is not {bound}", cells[0], cells[4]);
+        }
+        let line = format!("| {} |\n", cells.join(" | "));
         print!("{line}");
         if let Some(path) = std::env::var_os("UIE_BENCH_TABLE") {
             let table = OpenOptions::new().append(true).create(true).open(path);

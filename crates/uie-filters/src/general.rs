@@ -2,7 +2,7 @@
 
 use uie_model::{
     Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Matrix, Prior,
-    Record,
+    Progress, Record,
 };
 use uie_observability::Structure;
 
@@ -179,7 +179,7 @@ impl Umv {
 macro_rules! on_the_general_recursion {
     ($($method:ty),*) => {$(
         impl $method {
-            /// Takes the full recursion of the gains at every step, also after they are steady.
+            /// Takes the full square-root recursion at every step, with no steady state and no other fast path.
             #[must_use]
             pub fn never_settling(mut self) -> Self {
                 self.driver.gains_mut().never_converge();
@@ -215,6 +215,15 @@ macro_rules! on_the_general_recursion {
 
             fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
                 driven!(&mut self.driver, each => each.run_into(record, estimates))
+            }
+
+            fn run_observed(
+                &mut self,
+                record: &Record,
+                estimates: &mut Estimates,
+                progress: &mut Progress<'_>,
+            ) -> Result<(), EstimateError> {
+                driven!(&mut self.driver, each => each.run_observed(record, estimates, progress))
             }
 
             fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {

@@ -35,3 +35,22 @@ fn pushing_allocates_nothing() {
         }
     }
 }
+
+#[test]
+fn the_smoothers_memory_grows_no_faster_than_the_rows() {
+    let a = Matrix::from_fn(12, 12, |i, j| 0.998 * f64::from(j == (i + 1) % 12));
+    let plant = Model::builder().a(a).g(Matrix::identity(12, 1)).c(Matrix::identity(2, 12));
+    let plant = plant.q(Matrix::identity(12, 12) * 1e-6).r(Matrix::identity(2, 2) * 1e4).discrete().unwrap();
+    // Complete, periodic and scattered.
+    let patterns: [fn(usize) -> bool; 3] =
+        [|_| false, |at| at % 20 == 1, |at| at.isqrt().pow(2) == at || at % 97 == at % 89];
+    for is_missing in patterns {
+        let [short, long] = [1000, 10_000].map(|rows| {
+            let outputs = (0..2 * rows).map(|at| if is_missing(at) { f64::NAN } else { 1.0 }).collect();
+            let record = Record::new(plant.dimensions(), outputs, Vec::new()).unwrap();
+            let mut smoother = Smoother::new(&plant, InputPrior::ar1(0.9, 1.0).unwrap()).unwrap();
+            allocation_counter::measure(|| drop(smoother.run(&record).unwrap())).bytes_max
+        });
+        assert!(long <= 10 * short, "{long} bytes against {short}");
+    }
+}

@@ -47,6 +47,8 @@ pub use lyapunov::{continuous_lyapunov, discrete_lyapunov};
 pub use placement::{Placement, Staircase, place_poles, pole_miss, poles_without};
 pub use qr::PivotedQr;
 pub use rank::{Rank, RankFactorization, RankPolicy, null_space, pinv, product_without_noise, range, rank};
+#[doc(hidden)]
+pub use riccati::doubling::Doubling;
 pub use riccati::{Riccati, RiccatiSolution};
 pub use scale::{Scaling, balance, equilibrate, nearest_power_of_two};
 pub use schur::Schur;

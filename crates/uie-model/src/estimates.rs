@@ -5,7 +5,7 @@ use std::ops::Range;
 use uie_linalg::kernels::copy;
 use uie_linalg::{Matrix, View};
 
-use crate::{Dimensions, EstimateError};
+use crate::{Dimensions, EstimateError, Estimator, FittedOutputs, Progress, Record};
 
 /// The estimate of `[x_k, d_k]`. NaN stands only for a quantity that is not estimable.
 #[derive(Debug, Clone, Copy)]
@@ -106,8 +106,13 @@ pub struct Estimates {
     entries: u32,
     stds: Vec<f64>,
     factors: Option<Vec<Option<Matrix>>>,
+    /// Of at most this many leading states no deviation is kept.
+    omitted: usize,
+    fitted: Option<FittedOutputs>,
+    fitted_stds: Vec<f64>,
 }
 
+const ROWS_TO_A_REPORT: usize = 64;
 const NO_DEVIATIONS: u32 = u32::MAX;
 
 impl Estimates {
@@ -119,6 +124,28 @@ impl Estimates {
     /// Room for whole covariances too.
     pub fn with_covariances() -> Self {
         Self { factors: Some(Vec::new()), ..Self::default() }
+    }
+
+    /// Asks for no deviations of the states, which spares a large smoother much of its work. They are then NaN.
+    #[must_use]
+    pub fn without_state_deviations(self) -> Self {
+        Self { omitted: usize::MAX, ..self }
+    }
+
+    /// Asks for the deviations of these `outputs` too. See [`fitted_std`](Self::fitted_std).
+    #[must_use]
+    pub fn with_fitted(self, outputs: FittedOutputs) -> Self {
+        Self { fitted: Some(outputs), ..self }
+    }
+
+    /// What was given to [`with_fitted`](Self::with_fitted), unless it is for a model of other sizes.
+    pub fn fitted_outputs(&self) -> Option<&FittedOutputs> {
+        self.fitted.as_ref().filter(|fitted| self.width == 0 || fitted.fits(self.outputs, self.width))
+    }
+
+    /// The deviations of the fitted outputs of row `k`, if they were asked for and the method has a covariance.
+    pub fn fitted_std(&self, k: usize) -> Option<&[f64]> {
+        self.fitted_stds.get(k * self.outputs..(k + 1) * self.outputs)
     }
 
     /// The number of rows.
@@ -163,6 +190,7 @@ impl Estimates {
         self.entry_of.resize(rows, NO_DEVIATIONS);
         self.entries = 0;
         self.stds.clear();
+        self.fitted_stds.clear();
         self.factors.iter_mut().for_each(Vec::clear);
     }
 
@@ -180,6 +208,9 @@ impl Estimates {
         }
         if let Some(std) = estimate.std {
             self.entry_of[k] = self.keep_deviations(std, estimate.factor)?;
+            if self.fitted.is_some() {
+                self.fit(k..k + 1, std, estimate.factor);
+            }
         }
         Ok(())
     }
@@ -209,8 +240,79 @@ impl Estimates {
         factor: Option<View<'_>>,
     ) -> Result<(), EstimateError> {
         let index = self.keep_deviations(std, factor)?;
-        self.entry_of[rows].fill(index);
+        self.entry_of[rows.clone()].fill(index);
+        if self.fitted.is_some() {
+            self.fit(rows, std, factor);
+        }
         Ok(())
+    }
+
+    fn fit(&mut self, rows: Range<usize>, std: &[f64], factor: Option<View<'_>>) {
+        let shared =
+            if self.fitted.as_ref().is_some_and(FittedOutputs::varies) { 1 } else { rows.len().max(1) };
+        for k in rows.step_by(shared) {
+            let fitted = self
+                .fitted_outputs()
+                .zip(factor)
+                .and_then(|(fitted, factor)| fitted.deviations(k, std, factor));
+            self.set_fitted_deviations(k..k + shared, &fitted.unwrap_or_default());
+        }
+    }
+
+    /// Does nothing unless there is one for each output.
+    #[doc(hidden)]
+    #[inline]
+    pub fn set_fitted_deviations(&mut self, rows: Range<usize>, std: &[f64]) {
+        let p = self.outputs;
+        if std.len() == p && p > 0 {
+            self.fitted_stds.resize(self.rows() * p, f64::NAN);
+            self.fitted_stds[rows.start * p..rows.end * p].chunks_mut(p).for_each(|row| copy(row, std));
+        }
+    }
+
+    /// The entries of `[x, d]` whose deviations are kept.
+    #[doc(hidden)]
+    #[inline]
+    pub fn wanted_deviations(&self) -> Range<usize> {
+        self.omitted.min(self.states)..self.width
+    }
+
+    /// Room for what these ask for, from a model that has more states after its first `states`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn for_lifted_model(&self, states: usize, fitted: Option<FittedOutputs>) -> Self {
+        let factors = self.factors.as_ref().map(|_| Vec::new());
+        Self { factors, omitted: self.omitted.min(states), fitted, ..Self::default() }
+    }
+
+    #[doc(hidden)]
+    pub fn wants_covariances(&self) -> bool {
+        self.factors.is_some()
+    }
+
+    /// Resets `estimator`, and stores its estimate of each row of `record`.
+    #[doc(hidden)]
+    pub fn fill_by_pushing(
+        &mut self,
+        estimator: &mut (impl Estimator + ?Sized),
+        record: &Record,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
+        record.check(estimator.dimensions())?;
+        estimator.reset();
+        self.prepare(estimator.dimensions(), record.rows());
+        for k in 0..record.rows() {
+            if k.is_multiple_of(ROWS_TO_A_REPORT) {
+                EstimateError::report(progress, k, record.rows())?;
+            }
+            if let Some(estimate) = estimator.push(record.outputs(k), record.inputs(k))? {
+                self.store(&estimate)?;
+            }
+        }
+        while let Some(estimate) = estimator.drain()? {
+            self.store(&estimate)?;
+        }
+        EstimateError::report(progress, record.rows(), record.rows())
     }
 
     #[doc(hidden)]
@@ -228,13 +330,22 @@ impl Estimates {
     fn keep_deviations(&mut self, std: &[f64], factor: Option<View<'_>>) -> Result<u32, EstimateError> {
         EstimateError::check_length("standard deviations", std.len(), self.width)?;
         let last = &self.stds[self.stds.len().saturating_sub(self.width)..];
-        let same_std = self.entries > 0 && last.iter().zip(std).all(|(a, b)| a.to_bits() == b.to_bits());
+        let same_std = self.entries > 0
+            && last
+                .iter()
+                .zip(std)
+                .skip(self.wanted_deviations().start)
+                .all(|(a, b)| a.to_bits() == b.to_bits());
         if !(same_std && self.factors.as_ref().is_none_or(|kept| ends_with(kept, factor))) {
             if self.entries == NO_DEVIATIONS {
                 return Err(EstimateError::Option("the log is too long to hold; push it row by row".into()));
             }
             self.entries += 1;
             self.stds.extend_from_slice(std);
+            if self.omitted > 0 {
+                let first = self.stds.len() - self.width;
+                self.stds[first..][..self.omitted.min(self.states)].fill(f64::NAN);
+            }
             if let Some(kept) = &mut self.factors {
                 kept.push(factor.map(|factor| factor.to_owned()));
             }

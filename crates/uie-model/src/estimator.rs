@@ -1,9 +1,15 @@
 //! The one interface of every filter, smoother and observer.
 
+use std::ops::ControlFlow;
+
 use thiserror::Error;
 use uie_linalg::LinalgError;
 
 use crate::{Dimensions, Estimate, Estimates, LinearForm, ModelError, Record};
+
+/// Takes the rows done and the rows in all. Several passes are folded into one count, which never falls.
+/// `Break` ends the run with [`EstimateError::Cancelled`].
+pub type Progress<'a> = dyn FnMut(usize, usize) -> ControlFlow<()> + 'a;
 
 /// Turns samples into estimates of `[x_k, d_k]`, one for each row and in order.
 ///
@@ -37,18 +43,19 @@ pub trait Estimator: Send {
 
     /// Resets, and estimates every row of a log into `estimates`, whose memory is reused.
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
-        record.check(self.dimensions())?;
-        self.reset();
-        estimates.prepare(self.dimensions(), record.rows());
-        for k in 0..record.rows() {
-            if let Some(estimate) = self.push(record.outputs(k), record.inputs(k))? {
-                estimates.store(&estimate)?;
-            }
-        }
-        while let Some(estimate) = self.drain()? {
-            estimates.store(&estimate)?;
-        }
-        Ok(())
+        estimates.fill_by_pushing(self, record, &mut |_, _| ControlFlow::Continue(()))
+    }
+
+    /// [`run_into`](Self::run_into), which tells `progress` how far it is. The filters and smoothers do so as they
+    /// go, and a method that takes only nanoseconds a row may do so only at the end.
+    fn run_observed(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
+        self.run_into(record, estimates)?;
+        EstimateError::report(progress, record.rows(), record.rows())
     }
 
     /// Resets, and estimates every row of a log.
@@ -123,12 +130,21 @@ pub enum EstimateError {
     /// A matrix routine failed.
     #[error(transparent)]
     Numerical(#[from] LinalgError),
+    /// A [`Progress`] asked the run to stop.
+    #[error("the run was cancelled")]
+    Cancelled,
 }
 
 impl EstimateError {
     /// Whether the input is valid, but the mathematics admits no answer.
     pub fn is_mathematical(&self) -> bool {
         matches!(self, Self::Condition { .. } | Self::Diverged { .. } | Self::Numerical(_))
+    }
+
+    /// Tells `progress`, and fails if it says to stop.
+    #[doc(hidden)]
+    pub fn report(progress: &mut Progress<'_>, done: usize, rows: usize) -> Result<(), Self> {
+        if progress(done, rows).is_break() { Err(Self::Cancelled) } else { Ok(()) }
     }
 
     /// Fails unless `found` is `expected`.

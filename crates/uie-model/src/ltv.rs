@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use uie_linalg::Matrix;
 
-use crate::discretize::Sampler;
 use crate::header::{Header, header_accessors};
-use crate::stage::Frame;
 use crate::{Continuous, Discrete, Key, Lti, Matrices, ModelBuilder, ModelError, Noise, Stage, TimeDomain};
 
 /// A list for each of A, B, G, C, D, H and the noise, with one entry where that part is constant.
@@ -29,6 +27,22 @@ impl Table {
     }
 }
 
+/// Works out the steps of a continuous model as they are read, so that a long log needs no table.
+pub(crate) trait Sampler: Send + Sync {
+    fn steps(&self) -> Option<usize>;
+    fn plant_varies(&self) -> bool;
+    fn stage(&mut self, k: usize) -> Result<Stage<'_>, ModelError>;
+    /// A copy in which `noise` stands in for a Q or R that the plant lacks.
+    fn with_default_noise(&self, noise: &Noise) -> Box<dyn Sampler>;
+    fn boxed_clone(&self) -> Box<dyn Sampler>;
+}
+
+impl Clone for Box<dyn Sampler> {
+    fn clone(&self) -> Self {
+        self.boxed_clone()
+    }
+}
+
 type Edit<T> = dyn Fn(<T as TimeDomain>::Instant, &mut Matrices) + Send + Sync;
 
 #[derive(Clone)]
@@ -39,7 +53,7 @@ pub(crate) enum Source<T: TimeDomain> {
     /// Only in discrete time.
     Table(Arc<Table>),
     /// Only in discrete time.
-    Sampled(Sampler),
+    Sampled(Box<dyn Sampler>),
 }
 
 /// A time-varying model, from a closure or a table.
@@ -169,14 +183,13 @@ impl ContinuousLtv {
 pub struct Cursor<T: TimeDomain> {
     model: Ltv<T>,
     edited: Option<(Matrices, Noise)>,
-    sampled: Option<Arc<Frame>>,
 }
 
 impl<T: TimeDomain> Cursor<T> {
     pub(crate) fn new(model: Ltv<T>) -> Self {
         let scratch = || (Matrices::new(model.dimensions()), model.base.noise().clone());
         let edited = matches!(model.source, Source::Closure(_)).then(scratch);
-        Self { model, edited, sampled: None }
+        Self { model, edited }
     }
 
     /// The stage of a constant model or a closure.
@@ -199,7 +212,7 @@ impl<T: TimeDomain> Cursor<T> {
         let given = |key| base.stage().get(key).map(|_| matrices[key].as_ref());
         let (q, r, s) = (given(Key::Q), given(Key::R), matrices[Key::S].as_ref());
         if (q, r, s) != (noise.q(), noise.r(), noise.s()) {
-            *noise = Noise::new(q, r, s, T::DISCRETE).map_err(placed)?;
+            *noise = noise.changed(q, r, s, T::DISCRETE).map_err(placed)?;
         }
         Ok(matrices.stage(noise))
     }
@@ -217,7 +230,7 @@ impl Cursor<Discrete> {
         }
         Ok(match &mut self.model.source {
             Source::Table(table) => table.stage(k),
-            Source::Sampled(sampler) => self.sampled.insert(sampler.frame(k)?).stage(),
+            Source::Sampled(sampler) => sampler.stage(k)?,
             Source::Constant | Source::Closure(_) => self.model.base.stage(),
         })
     }

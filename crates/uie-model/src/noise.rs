@@ -54,6 +54,31 @@ impl Noise {
         Ok(Self { q, r, s: s.to_owned(), correlated, factor, sensor_rank, id })
     }
 
+    /// Takes another Q, with its lower echelon `factor`. S must be zero.
+    pub(crate) fn set_process(&mut self, q: View<'_>, factor: View<'_>) {
+        let (n, p) = self.s.shape();
+        self.q.get_or_insert_with(|| q.to_owned()).copy_from(q);
+        self.factor.resize_with(p + n, self.sensor_rank + factor.ncols(), |_, _| 0.0);
+        self.factor.get_mut(p.., self.sensor_rank..).copy_from(factor);
+        self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// [`new`](Self::new), which keeps the factor of Q if only R is another.
+    pub(crate) fn changed(
+        &self,
+        q: Option<View<'_>>,
+        r: Option<View<'_>>,
+        s: View<'_>,
+        jointly: bool,
+    ) -> Result<Self, ModelError> {
+        let Some(same) = q.filter(|_| q == self.q() && !self.correlated && s.norm_max() == 0.0) else {
+            return Self::new(q, r, s, jointly);
+        };
+        let mut noise = Self::new(None, r, s, jointly)?;
+        noise.set_process(same, self.factor.get(s.ncols().., self.sensor_rank..));
+        Ok(noise)
+    }
+
     /// This discrete noise, with `q` and `r` in place of what it lacks.
     pub(crate) fn or(&self, q: Option<View<'_>>, r: Option<View<'_>>) -> Result<Self, ModelError> {
         Self::new(self.q().or(q), self.r().or(r), self.s(), true)

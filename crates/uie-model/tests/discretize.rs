@@ -81,3 +81,47 @@ fn varying_plants_are_integrated() {
     let mut cursor = ContinuousModel::from(tent).sampled(&Sampling::even(2.0).unwrap()).unwrap().cursor();
     assert_close(cursor.at(0).unwrap().a, mat![[(-1.0_f64).exp()]], 1e-10);
 }
+
+#[test]
+fn the_steps_of_a_jittered_clock_are_the_exact_ones() {
+    // Every ninth sample is dropped, which makes a second band of intervals.
+    let rows = (0..900).filter(|k| k % 9 != 4);
+    let times: Vec<f64> = rows.map(|k| 0.01 * (f64::from(k) + 0.02 * f64::from(k * k).sin())).collect();
+    let sampling = Sampling::at(&times).unwrap();
+    let a = Matrix::from_fn(8, 8, |i, j| match i as i32 - j as i32 {
+        -1 => 30.0,
+        0 => -0.1,
+        1 => -30.0,
+        _ => 0.0,
+    });
+    let plant = Model::builder()
+        .a(a)
+        .b(Matrix::ones(8, 1))
+        .g(Matrix::identity(8, 2))
+        .c(Matrix::ones(1, 8))
+        .r([[1.0]]);
+    // The noise reaches every state at once, or the last ones only through all the others.
+    for driven in [8, 1] {
+        let plant = plant
+            .clone()
+            .q(Matrix::from_fn(8, 8, |i, j| f64::from(i == j && i < driven)))
+            .continuous()
+            .unwrap();
+        let mut cursor = ContinuousModel::from(plant.clone()).sampled(&sampling).unwrap().cursor();
+        for k in (0..times.len()).step_by(7) {
+            let (found, exact) = (cursor.at(k).unwrap(), plant.discretize(sampling.interval(k)).unwrap());
+            let (factor, q) = (found.noise.factor().get(1.., ..), exact.noise().q().unwrap());
+            let product = factor * factor.transpose();
+            let pairs = [
+                (found.a, exact.a()),
+                (found.b, exact.b()),
+                (found.g, exact.g()),
+                (found.noise.q().unwrap(), q),
+                (product.as_ref(), q),
+            ];
+            for (found, exact) in pairs {
+                assert!((found - exact).norm_max() < 1e-13 * exact.norm_max(), "step {k}, {driven} driven");
+            }
+        }
+    }
+}

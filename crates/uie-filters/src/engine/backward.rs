@@ -1,7 +1,7 @@
 //! The backward pass of the smoother: a time update through each link, in 7·n³ flops with the readout.
 
 use uie_linalg::View;
-use uie_linalg::kernels::{Block, Panel, apply, multiply, padded};
+use uie_linalg::kernels::{Block, Panel, apply, load, multiply, padded};
 
 use super::Gains;
 use super::convergence::Convergence;
@@ -116,6 +116,11 @@ impl BackwardFactors {
         self.convergence.restart();
     }
 
+    /// After a restart with nothing diffuse: later samples leave ξ this covariance `factor`.
+    pub(super) fn resume(&mut self, factor: View<'_>) {
+        load(self.factors.proper.block_mut(0..factor.ncols()), 0, factor);
+    }
+
     /// Goes back through `link`, which may be the `same` as last time. Returns whether anything changed.
     #[inline]
     pub(super) fn step(&mut self, link: &Link, same: bool) -> bool {
@@ -179,6 +184,11 @@ impl BackwardMean {
     #[inline]
     pub(super) fn restart(&mut self) {
         self.mean.block_mut(0..1).clear();
+    }
+
+    /// Later samples give ξ this `mean`.
+    pub(super) fn resume(&mut self, mean: View<'_>) {
+        self.mean.set(mean);
     }
 
     #[inline]

@@ -72,10 +72,10 @@ struct Previous {
 
 /// An entry of a column, with its scaled size.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Entry {
+struct Entry {
     row: usize,
     column: usize,
-    pub(super) size: f64,
+    size: f64,
 }
 
 impl Entry {
@@ -339,7 +339,7 @@ impl Factors {
 }
 
 /// The largest of the entries that have a weight.
-pub(super) fn largest(column: &[f64], weights: &[f64]) -> Entry {
+fn largest(column: &[f64], weights: &[f64]) -> Entry {
     let sizes = column.iter().zip(weights).map(|(entry, weight)| entry.abs() * weight).enumerate();
     sizes.map(|(row, size)| Entry { row, column: 0, size }).fold(Entry::default(), Entry::or_larger)
 }

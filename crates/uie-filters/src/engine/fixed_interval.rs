@@ -2,14 +2,15 @@
 //!
 //! Time and memory are linear in the rows. Links past a budget are worked out again from checkpoints.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use uie_linalg::kernels::{Sink, all_finite, padded};
-use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Record};
+use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Progress, Record};
 
 use super::backward::{BackwardFactors, BackwardMean, Link};
+use super::covariance::{Handover, Smoothed};
 use super::linear_form::linear_form;
-use super::{Gains, Mean, Plant, Samples};
+use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
 
 /// Links past this much memory are dropped, and worked out again on the way back.
 const LINK_BYTES: usize = 48 << 20;
@@ -18,7 +19,7 @@ const LINK_BYTES: usize = 48 << 20;
 #[derive(Debug, Clone)]
 pub(crate) struct FixedInterval {
     pub(crate) gains: Gains,
-    pub(crate) most_links: usize,
+    most_links: usize,
     /// The link offset of each row.
     offsets: Vec<f64>,
     /// What was pushed, and then its estimates with the next row to lend.
@@ -42,13 +43,13 @@ impl Links {
         end: usize,
     ) -> Result<Option<Range<usize>>, EstimateError> {
         let (k, p) = (gains.steps, gains.plant.layout.sizes.outputs);
-        let is_steady = gains.steady_rows(&record.all_outputs()[k * p..end * p]);
-        gains.skip(is_steady);
-        if (is_steady == 0 && gains.advance(record.outputs(k))?) || self.list.is_empty() {
+        let steady = gains.steady_rows(&record.all_outputs()[k * p..end.min(k + SWEEP_ROWS) * p]);
+        gains.skip(steady);
+        if (steady == 0 && gains.advance(record.outputs(k))?) || self.list.is_empty() {
             self.scratch.take(gains);
             self.list.push((k, self.scratch.clone()));
         }
-        Ok((is_steady > 0).then_some(k..k + is_steady))
+        Ok((steady > 0).then_some(k..k + steady))
     }
 }
 
@@ -67,42 +68,52 @@ impl FixedInterval {
     }
 
     /// Leaves the filtered means in `estimates` and the last links in `links`. Returns the gains from which
-    /// each earlier stretch of links can be worked out again.
+    /// each earlier stretch of links can be worked out again, and what the fast path made of the rows that it took.
     fn forward(
         &mut self,
         record: &Record,
         estimates: &mut Estimates,
         links: &mut Links,
-    ) -> Result<Vec<Gains>, EstimateError> {
+        meter: &mut Meter<'_>,
+    ) -> Result<(Vec<Gains>, Option<Smoothed>), EstimateError> {
         let layout = self.gains.plant.layout;
         let size = layout.size;
         let width = layout.sizes.estimated();
         let p = layout.sizes.outputs;
         let entries = [0..width, padded(size)..padded(size) + size, layout.output_row..layout.output_row + p];
-        self.offsets.resize(record.rows() * size, 0.0);
-        let (means, innovations) = estimates.columns_mut();
+        let mut handover = (!estimates.wants_covariances()).then(|| Handover::new(&self.gains, record));
+        let mut smoothed = None;
         let mut mean = Mean::new(layout, 0);
         let mut checkpoints = vec![self.gains.clone()];
-        while self.gains.steps < record.rows() {
+        while self.gains.steps < record.rows() && smoothed.is_none() {
             if links.list.len() >= self.most_links {
                 links.list.clear();
                 checkpoints.push(self.gains.clone());
             }
             let k = self.gains.steps;
+            meter.forward(k)?;
+            let steady = links.advance(&mut self.gains, record, record.rows())?;
+            self.offsets.resize(self.offsets.len().max(self.gains.steps * size), 0.0);
+            let (means, innovations) = estimates.columns_mut();
             let stores = [&mut means[k * width..], &mut self.offsets[k * size..], &mut innovations[k * p..]];
             let stores = stores.into_iter().zip(entries.clone());
-            if let Some(rows) = links.advance(&mut self.gains, record, record.rows())? {
+            if let Some(rows) = steady {
                 let mut sinks: Vec<_> = stores.map(|(store, entries)| Sink::new(store, entries)).collect();
-                mean.sweep(&self.gains, Samples::Of(record), rows, &mut sinks)?;
+                mean.sweep(&self.gains, record, rows, &mut sinks)?;
             } else {
                 mean.step(&self.gains, record.outputs(k), record.inputs(k))?;
                 stores.for_each(|(store, entries)| {
                     store[..entries.len()].copy_from_slice(&mean.all()[entries])
                 });
+                if let Some(handover) = &mut handover
+                    && handover.is_due(&self.gains, record.rows())
+                {
+                    smoothed = handover.smooth(&self.gains, &mean, record, estimates, meter)?;
+                }
             }
         }
         checkpoints.pop();
-        Ok(checkpoints)
+        Ok((checkpoints, smoothed))
     }
 }
 
@@ -121,9 +132,11 @@ impl Backward<'_> {
         link: &Link,
         rows: Range<usize>,
         estimates: &mut Estimates,
+        meter: &mut Meter<'_>,
     ) -> Result<(), EstimateError> {
         let mut changed = true;
         for k in rows.clone().rev() {
+            meter.backward(k)?;
             if changed && !self.factors.read(link) {
                 return Err(EstimateError::Diverged { row: k });
             }
@@ -199,6 +212,15 @@ impl Estimator for FixedInterval {
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
+        self.run_observed(record, estimates, &mut |_, _| ControlFlow::Continue(()))
+    }
+
+    fn run_observed(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
         record.check(self.dimensions())?;
         self.reset();
         self.gains.reset();
@@ -206,19 +228,26 @@ impl Estimator for FixedInterval {
         let size = self.gains.plant.layout.size;
         let width = self.dimensions().estimated();
         let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
-        let mut checkpoints = self.forward(record, estimates, &mut links)?;
+        let mut progress = |done, rows| progress(done, rows);
+        let mut meter = Meter::new(&mut progress, record.rows(), size, 3);
+        let (mut checkpoints, smoothed) = self.forward(record, estimates, &mut links, &mut meter)?;
         let factors = BackwardFactors::new(&self.gains);
         let mut backward =
             Backward { factors, mean: BackwardMean::new(size), offsets: &self.offsets, size, width };
         links.list.last().iter().for_each(|(_, last)| backward.factors.restart(last));
-        let mut end = record.rows();
+        if let Some(Smoothed { mean, factor }) = smoothed {
+            backward.mean.resume(mean.as_ref());
+            backward.factors.resume(factor.as_ref());
+        }
+        let mut end = self.gains.steps;
         loop {
             while let Some((first, link)) = links.list.pop() {
-                backward.pass(&link, first..end, estimates)?;
+                backward.pass(&link, first..end, estimates, &mut meter)?;
                 end = first;
             }
-            let Some(mut gains) = checkpoints.pop() else { return Ok(()) };
+            let Some(mut gains) = checkpoints.pop() else { return meter.finish() };
             while gains.steps < end {
+                meter.forward(gains.steps)?;
                 links.advance(&mut gains, record, end)?;
             }
         }

@@ -1,13 +1,13 @@
 //! The filter and the fixed-lag smoother, in memory that does not grow.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use uie_linalg::kernels::Sink;
-use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Record};
+use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Progress, Record};
 
 use super::linear_form::linear_form;
 use super::window::Window;
-use super::{Gains, Mean, Plant, Samples};
+use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
 
 /// Row k from y_0 … y_{k+lag}.
 #[derive(Debug, Clone)]
@@ -70,12 +70,7 @@ impl FixedLag {
         let means = &mut means[rows.start * width..rows.end * width];
         let innovations =
             Sink::new(&mut innovations[rows.start * p..], layout.output_row..layout.output_row + p);
-        self.mean.sweep(
-            &self.gains,
-            Samples::Of(record),
-            rows.clone(),
-            &mut [Sink::new(means, 0..width), innovations],
-        )?;
+        self.mean.sweep(&self.gains, record, rows.clone(), &mut [Sink::new(means, 0..width), innovations])?;
         self.gains.deviations.hide(means);
         estimates.set_deviations(rows, self.gains.deviations.std(), Some(self.gains.factor()))
     }
@@ -117,17 +112,30 @@ impl Estimator for FixedLag {
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
+        self.run_observed(record, estimates, &mut |_, _| ControlFlow::Continue(()))
+    }
+
+    fn run_observed(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
         record.check(self.dimensions())?;
         self.reset();
         estimates.prepare(self.dimensions(), record.rows());
         let rows = record.rows();
         let p = self.dimensions().outputs;
+        let mut progress = |done, rows| progress(done, rows);
+        let mut meter = Meter::new(&mut progress, rows, self.gains.plant.layout.size, 1);
+        let most = SWEEP_ROWS * (1 + self.lag().unwrap_or(0));
         // The end of the steady rows that were last counted.
         let mut end = 0;
         while self.gains.steps < rows {
             let k = self.gains.steps;
+            meter.forward(k)?;
             if end <= k {
-                end = k + self.gains.steady_rows(&record.all_outputs()[k * p..]);
+                end = k + self.gains.steady_rows(&record.all_outputs()[k * p..rows.min(k + most) * p]);
             }
             if end > k && self.window.as_ref().is_none_or(|window| window.is_worth_sweeping(end - k)) {
                 self.gains.skip(end - k);
@@ -151,7 +159,7 @@ impl Estimator for FixedLag {
         while let Some(estimate) = self.drain()? {
             estimates.store(&estimate)?;
         }
-        Ok(())
+        meter.finish()
     }
 
     fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {

@@ -93,6 +93,15 @@ impl Gains {
         self.convergence.tolerance = f64::NAN;
     }
 
+    pub(super) fn may_converge(&self) -> bool {
+        !self.convergence.tolerance.is_nan()
+    }
+
+    /// Whether nothing is diffuse, or about to be.
+    pub(super) fn is_proper(&self) -> bool {
+        self.factors.diffuse_rank == 0 && self.growth.overgrown.is_empty()
+    }
+
     pub(crate) fn reset(&mut self) {
         (self.steps, self.is_steady, self.mapped) = (0, false, false);
         self.factors.restart(0, 0);
@@ -178,15 +187,11 @@ impl Gains {
             self.convergence.is_strict =
                 self.plant.layout.link_row.is_some() && self.deviations.largest > LARGE_DEVIATION;
             if self.convergence.has_converged(self.factors.f(), self.factors.n()) {
-                self.freeze();
+                self.is_steady = true;
+                self.mapped = self.compose_map() <= LARGEST_MAPPED_GAIN;
             }
         }
         Ok(())
-    }
-
-    /// Holds the gains of a time-invariant model where they are.
-    pub(crate) fn freeze(&mut self) {
-        (self.is_steady, self.mapped) = (true, self.compose_map() <= LARGEST_MAPPED_GAIN);
     }
 
     /// Returns the largest gain from an output to z, without units.
@@ -201,12 +206,11 @@ impl Gains {
     }
 
     fn predict(&mut self) {
-        let Layout { sizes, size, constants, .. } = self.plant.layout;
+        let sizes = self.plant.layout.sizes;
         let transition = self.plant.transition(self.steps);
-        let first_state = constants + sizes.inputs;
         self.growth.release(&mut self.factors);
         self.factors.propagate(&TimeUpdate {
-            matrix: transition.matrix.block(first_state..first_state + size),
+            matrix: self.plant.state_transition(self.steps),
             noise: transition.noise.block(),
             leads: &transition.noise.leads,
             diffuse: transition.diffuse.all(),

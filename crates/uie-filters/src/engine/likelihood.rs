@@ -1,6 +1,7 @@
 //! The pass behind the likelihood: several records through one sequence of gains.
 //!
-//! The gains cost O(n³) a row until they reach their steady state, and each record O(n²) a row.
+//! The gains cost O(n³) a row until they reach their steady state, and each record O(n²) a row. A large
+//! time-invariant model hands over to the [covariance form](super::covariance), with the same innovations.
 
 use std::sync::Arc;
 
@@ -8,7 +9,8 @@ use uie_linalg::Matrix;
 use uie_linalg::kernels::Sink;
 use uie_model::{DiscreteModel, EstimateError, Record};
 
-use super::{Gains, InputModel, Mean, Plant, Samples, Weights};
+use super::covariance::{Handover, Sinks};
+use super::{Gains, InputModel, Mean, Plant, Weights};
 
 /// Gains that are off by ε move the log-likelihood by about ε·√samples, so they count as steady once that is this small.
 const STEADY_COST: f64 = 1e-3;
@@ -84,6 +86,7 @@ impl Whitener {
             (0..records.len()).map(|j| Mean::new(layout, if j == 0 { 0 } else { usize::MAX })).collect();
         let mut innovations = Matrix::zeros(log.rows() * p, records.len());
         let mut log_deviations = vec![0.0; log.rows() * p];
+        let mut handover = gains.plant.is_invariant().then(|| Handover::new(&gains, log));
         let mut k = 0;
         while k < log.rows() {
             let steady = gains.steady_rows(&log.all_outputs()[k * p..]);
@@ -95,7 +98,7 @@ impl Whitener {
                 let kept = &mut innovations.col_as_slice_mut(j)[k * p..];
                 if steady > 0 {
                     let sink = Sink::new(kept, layout.output_row..layout.output_row + p);
-                    mean.sweep(&gains, Samples::Of(record), k..k + steady, &mut [sink])?;
+                    mean.sweep(&gains, record, k..k + steady, &mut [sink])?;
                 } else {
                     mean.step(&gains, record.outputs(k), record.inputs(k))?;
                     kept[..p].copy_from_slice(mean.innovations());
@@ -104,10 +107,22 @@ impl Whitener {
             gains.log_deviations(&mut log_deviations[k * p..][..p]);
             ((k + 1) * p..(k + steady) * p).for_each(|i| log_deviations[i] = log_deviations[i - p]);
             k += steady.max(1);
+            if let Some(handover) = &mut handover
+                && steady == 0
+                && handover.is_due(&gains, log.rows())
+            {
+                let columns = innovations.col_iter_mut().filter_map(|column| column.try_as_col_major_mut());
+                let innovations = columns.map(|column| column.as_slice_mut()).collect();
+                let sinks =
+                    Sinks { records, innovations, log_deviations: Some(&mut log_deviations), means: None };
+                if handover.filter(&gains, &means, sinks)? {
+                    break;
+                }
+            }
         }
         let mut count = 0;
         for i in 0..innovations.nrows() {
-            if innovations[(i, 0)].is_nan() {
+            if innovations[(i, 0)].is_nan() || log.all_outputs()[i].is_nan() {
                 innovations.row_mut(i).fill(0.0);
             } else {
                 count += 1;

@@ -10,15 +10,6 @@ use uie_model::{EstimateError, Record};
 use super::Gains;
 use super::plant::Layout;
 
-/// The rows of a log, or rows of zeros in their place.
-#[derive(Clone, Copy)]
-pub(crate) enum Samples<'a> {
-    Of(&'a Record),
-    /// At least as long as a row of outputs and as a row of inputs.
-    #[expect(dead_code, reason = "every regressor is a record")]
-    Zeros(&'a [f64]),
-}
-
 /// The mean of z, with the step's link offset and innovations below it, as [`Layout`] says.
 #[derive(Debug, Clone)]
 pub(crate) struct Mean {
@@ -57,6 +48,11 @@ impl Mean {
     #[inline]
     pub(super) fn all(&self) -> &[f64] {
         self.columns.column(0)
+    }
+
+    /// `[constants; u]` of the last step.
+    pub(super) fn carried(&self) -> &[f64] {
+        &self.carried
     }
 
     #[inline]
@@ -113,7 +109,7 @@ impl Mean {
     pub(crate) fn sweep(
         &mut self,
         gains: &Gains,
-        samples: Samples<'_>,
+        record: &Record,
         rows: Range<usize>,
         sinks: &mut [Sink<'_>],
     ) -> Result<(), EstimateError> {
@@ -121,21 +117,12 @@ impl Mean {
         let constants = Source::constant(&self.carried[..self.layout.constants]);
         let map = gains.map.all();
         let count = rows.len();
-        match samples {
-            Samples::Of(record) => {
-                let outputs = Source::rows(&record.all_outputs()[rows.start * p..], p);
-                let inputs = |row: usize| Source::rows(&record.all_inputs()[row * m..], m);
-                let all = [constants, inputs(rows.start - 1), inputs(rows.start), outputs];
-                let fewer = [constants, outputs];
-                recur(&mut self.columns, map, count, if m > 0 { &all } else { &fewer }, sinks);
-                self.carry(record.inputs(rows.end - 1), gains, self.is_finite())
-            }
-            Samples::Zeros(zeros) => {
-                let [inputs, outputs] = [m, p].map(|width| Source::constant(&zeros[..width]));
-                recur(&mut self.columns, map, count, &[constants, inputs, inputs, outputs], sinks);
-                self.carry(&[], gains, self.is_finite())
-            }
-        }
+        let outputs = Source::rows(&record.all_outputs()[rows.start * p..], p);
+        let inputs = |row: usize| Source::rows(&record.all_inputs()[row * m..], m);
+        let all = [constants, inputs(rows.start - 1), inputs(rows.start), outputs];
+        let fewer = [constants, outputs];
+        recur(&mut self.columns, map, count, if m > 0 { &all } else { &fewer }, sinks);
+        self.carry(record.inputs(rows.end - 1), gains, self.is_finite())
     }
 
     /// Repeats on the mean what the step did to the columns of F. Returns whether z is finite.

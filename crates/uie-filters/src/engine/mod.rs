@@ -14,10 +14,12 @@
 //!
 //! The smoother is Rauch, Tung and Striebel's, on s = (ξ, δ) in place of z. Each step carries the last s as extra
 //! rows. That gives a `Link`, which writes the old s in terms of the new one, so the backward pass inverts nothing
-//! and only adds covariances. A row costs O(n³), and O(n²) in steady state.
+//! and only adds covariances. A row costs O(n³), and O(n²) in steady state. A large model that is slow to
+//! reach one hands the rest of a whole log to the faster [`covariance`] form.
 
 mod backward;
 mod convergence;
+mod covariance;
 mod deviations;
 mod factors;
 mod fixed_interval;
@@ -28,6 +30,7 @@ mod input_model;
 mod likelihood;
 mod linear_form;
 mod mean;
+mod meter;
 mod plant;
 mod update;
 mod weights;
@@ -40,9 +43,13 @@ pub(crate) use gains::Gains;
 pub(crate) use growth::GrowthMonitor;
 pub(crate) use input_model::InputModel;
 pub(crate) use likelihood::{Whitened, Whitener};
-pub(crate) use mean::{Mean, Samples};
+pub(crate) use mean::Mean;
+use meter::Meter;
 pub(crate) use plant::Plant;
 pub(crate) use weights::Weights;
+
+/// Steady rows are swept this many at a time, with a report of progress in between.
+const SWEEP_ROWS: usize = 1 << 16;
 
 /// A method with a larger gain has no linear form: rounding in its matrices would show in its statistics.
 pub(crate) const LARGEST_LINEAR_GAIN: f64 = 1e6;

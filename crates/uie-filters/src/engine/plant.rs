@@ -7,7 +7,6 @@ use uie_linalg::kernels::{Block, Panel, load, padded};
 use uie_linalg::{Matrix, View, block_diagonal, column, vstack};
 use uie_model::{Cursor, Dimensions, Discrete, DiscreteModel, EstimateError, Key, Noise, Stage};
 
-use super::factors::largest;
 use super::{InputModel, Weights};
 
 /// Where things stand in a column: z, then the last step's s if there are links, then the outputs.
@@ -52,7 +51,12 @@ impl Echelon {
     }
 
     fn largest(&self, weights: &[f64]) -> f64 {
-        (0..self.leads.len()).map(|j| largest(self.columns.column(j), weights).size).fold(0.0, f64::max)
+        let larger = |a: f64, b: f64| if b > a { b } else { a };
+        let of_column = |(j, &lead): (usize, &usize)| {
+            let entries = self.columns.column(j).iter().zip(weights).skip(lead);
+            entries.map(|(entry, weight)| entry.abs() * weight).fold(0.0, larger)
+        };
+        self.leads.iter().enumerate().map(of_column).fold(0.0, larger)
     }
 
     pub(super) fn block(&self) -> Block<'_> {
@@ -200,13 +204,21 @@ impl Plant {
         self.observation.block(self.layout.sizes.inputs..self.observation.width())
     }
 
+    /// The part of [`transition`](Self::transition) that acts on z.
+    #[inline]
+    pub(super) fn state_transition(&self, k: usize) -> Block<'_> {
+        let matrix = &self.transition(k).matrix;
+        matrix.block(matrix.width() - self.layout.size..matrix.width())
+    }
+
     /// The largest scaled noise that step `k`, the current one, brings.
     #[inline]
     pub(super) fn noise_size(&self, k: usize) -> f64 {
         self.transition(k).noise_size.max(self.sensor_size)
     }
 
-    /// What leads into step `k`, which must be the current one.
+    /// What leads into step `k`, which must be the current one or the next.
+    #[inline]
     pub(super) fn transition(&self, k: usize) -> &Transition {
         &self.transitions[if k == 0 { 0 } else { 2 - k % 2 }]
     }

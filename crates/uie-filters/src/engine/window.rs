@@ -10,7 +10,7 @@ use uie_model::{Estimate, EstimateError, Estimates, Record};
 use super::backward::{BackwardFactors, BackwardMean, Link};
 use super::factors::Eliminations;
 use super::plant::Layout;
-use super::{Gains, Mean, Samples};
+use super::{Gains, Mean};
 
 /// The most memory that a window may take.
 const MOST_BYTES: usize = 1 << 30;
@@ -181,7 +181,7 @@ impl Window {
             let row = first - lag;
             mean.sweep(
                 gains,
-                Samples::Of(record),
+                record,
                 first..first + count,
                 &mut [Sink::new(&mut results[lag * height..], 0..height)],
             )?;

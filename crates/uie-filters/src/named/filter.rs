@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use uie_linalg::kernels::{Panel, all_finite, apply, padded};
 use uie_linalg::{Matrix, compress_factor, spectral_radius, vstack};
-use uie_model::{Dimensions, DiscreteModel, Estimate, EstimateError, Estimator, LinearForm, Readout};
+use uie_model::{
+    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Progress, Readout,
+    Record,
+};
 
 use super::step::Outcome;
 use super::{Gains, Named, Recursion};
@@ -280,6 +283,15 @@ impl Estimator for NamedFilter {
 
     fn latest_state(&self) -> Option<&[f64]> {
         (self.recursion.steps() > 0).then_some(&self.latest)
+    }
+
+    fn run_observed(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
+        estimates.fill_by_pushing(self, record, progress)
     }
 
     fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {

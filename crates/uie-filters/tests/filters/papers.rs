@@ -31,9 +31,9 @@ fn fangs_input_gain_is_unbiased_and_the_exact_u_is_singular() {
     let (gain, p, d) = (&design.gains()["H"], &design.covariances()["prediction"], model.h());
     assert!(((gain * d)[(0, 0)] - 1.0).abs() < 1e-14);
     let q = model.c() * p * model.c().transpose() + model.noise().r().unwrap();
-    let as_printed =
-        (d.transpose() * solve(q.as_ref(), d).unwrap())[(0, 0)] / (d.transpose() * &q * d)[(0, 0)];
-    assert!((as_printed - 1.0).abs() > 0.9);
+    // (14), by a dense solve.
+    let weighted = solve(q.as_ref(), d).unwrap();
+    assert!((gain - weighted.transpose() * (d.transpose() * &weighted)[(0, 0)].recip()).norm_max() < 1e-9);
     let rest = Matrix::identity(2, 2) - d * gain;
     assert_eq!(rank((&rest * q * rest.transpose()).as_ref()).unwrap().rank(), 1);
 }

@@ -35,6 +35,7 @@ macro_rules! unrolled {
     };
 }
 
+mod accumulate;
 mod columns;
 mod fused;
 mod panel;
@@ -44,6 +45,7 @@ pub mod simd;
 mod triangularize;
 mod vector;
 
+pub use accumulate::add_row_products;
 pub use columns::{
     all_finite, copy, eliminate, eliminate_by_size, eliminate_in_turn, largest_product, load, normalize,
     row_norms,

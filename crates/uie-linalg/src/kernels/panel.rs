@@ -18,7 +18,7 @@ pub const fn padded(rows: usize) -> usize {
 }
 
 /// A matrix whose height is [`padded`] with rows of zeros.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct Panel {
     lines: Vec<Line>,
     height: usize,
@@ -41,6 +41,18 @@ pub struct BlockMut<'a> {
     pub(super) values: &'a mut [f64],
     pub(super) height: usize,
     pub(super) width: usize,
+}
+
+impl Clone for Panel {
+    fn clone(&self) -> Self {
+        Self { lines: self.lines.clone(), ..*self }
+    }
+
+    /// Allocates only to grow.
+    fn clone_from(&mut self, source: &Self) {
+        self.lines.clone_from(&source.lines);
+        (self.height, self.width) = (source.height, source.width);
+    }
 }
 
 impl Panel {
@@ -94,6 +106,18 @@ impl Panel {
     #[inline]
     pub fn all_mut(&mut self) -> BlockMut<'_> {
         BlockMut { values: bytemuck::cast_slice_mut(&mut self.lines), height: self.height, width: self.width }
+    }
+
+    /// That many leading `rows` as a faer view.
+    #[inline]
+    pub fn view(&self, rows: usize) -> View<'_> {
+        self.all().view(0..rows)
+    }
+
+    /// As many rows as it has columns.
+    #[inline]
+    pub fn square(&self) -> View<'_> {
+        self.view(self.width)
     }
 
     /// The given columns.

@@ -14,7 +14,7 @@ pub fn multiply(out: BlockMut<'_>, a: Block<'_>, b: Block<'_>) {
         let to = out.values.as_mut_ptr();
         // SAFETY: the assertion keeps every row and column within its block.
         unsafe {
-            product(simd, Operands { to, to_height: out.height, a, from: b.values.as_ptr(), from_height: b.height }, b.width);
+            product(simd, to, out.height, Operands::new(a, b.values.as_ptr(), b.height), b.width);
             for row in (a.height..out.height).step_by(S::LANES) {
                 for j in 0..out.width {
                     write::<S, 1>(to.add(j * out.height + row), [simd.splat(0.0)]);
@@ -30,25 +30,31 @@ pub fn extend_with_product(block: BlockMut<'_>, first_row: usize, a: Block<'_>) 
     dispatch!(simd: S, 'a, [block: BlockMut<'a>, first_row: usize, a: Block<'a>] -> () {
         assert!(a.width <= first_row && first_row <= block.height && a.height <= block.height - first_row);
         let (from, height) = (block.values.as_mut_ptr(), block.height);
-        let operands = Operands { to: from.wrapping_add(first_row), to_height: height, a, from, from_height: height };
         // SAFETY: the assertion keeps the rows that are read and written within the block, and apart.
-        unsafe { product(simd, operands, block.width) }
+        unsafe { product(simd, from.wrapping_add(first_row), height, Operands::new(a, from, height), block.width) }
     });
 }
 
+/// `a`, and a matrix at `from` with a row for each of its columns.
 #[derive(Clone, Copy)]
-struct Operands<'a> {
-    to: *mut f64,
-    to_height: usize,
-    a: Block<'a>,
-    from: *const f64,
-    from_height: usize,
+pub(super) struct Operands<'a> {
+    pub(super) a: Block<'a>,
+    pub(super) from: *const f64,
+    pub(super) row_stride: isize,
+    pub(super) column_stride: isize,
+}
+
+impl<'a> Operands<'a> {
+    #[inline(always)]
+    fn new(a: Block<'a>, from: *const f64, height: usize) -> Self {
+        Self { a, from, row_stride: 1, column_stride: height as isize }
+    }
 }
 
 /// # Safety
-/// `to` and `from` must have `width` columns, with `a.height` and `a.width` rows.
+/// `to` and `from` must have `width` columns, with `a.height` and `a.width` rows. Those of `to` are `height` apart.
 #[inline(always)]
-unsafe fn product<S: Simd>(simd: S, operands: Operands<'_>, width: usize) {
+unsafe fn product<S: Simd>(simd: S, to: *mut f64, height: usize, operands: Operands<'_>, width: usize) {
     let vectors = operands.a.height / S::LANES;
     let most = if S::REGISTERS >= 32 { 4 } else { 2 };
     for first in (0..vectors).step_by(most) {
@@ -58,9 +64,9 @@ unsafe fn product<S: Simd>(simd: S, operands: Operands<'_>, width: usize) {
             unrolled!(most.min(vectors - first), K in [1, 2, 3, 4], {
                 let fours = width / 4 * 4;
                 for j in (0..fours).step_by(4) {
-                    tile::<S, K, 4>(simd, operands, row, j);
+                    tile::<S, K, 4>(simd, to, height, operands, row, j);
                 }
-                unrolled!(width - fours, J in [0, 1, 2, 3], tile::<S, K, J>(simd, operands, row, fours));
+                unrolled!(width - fours, J in [0, 1, 2, 3], tile::<S, K, J>(simd, to, height, operands, row, fours));
             });
         }
     }
@@ -71,24 +77,43 @@ unsafe fn product<S: Simd>(simd: S, operands: Operands<'_>, width: usize) {
 #[inline(always)]
 unsafe fn tile<S: Simd, const K: usize, const J: usize>(
     simd: S,
+    to: *mut f64,
+    height: usize,
     operands: Operands<'_>,
     row: usize,
     column: usize,
 ) {
-    let Operands { to, to_height, a, from, from_height } = operands;
-    let mut sums = [[simd.splat(0.0); K]; J];
     // SAFETY: the caller vouches for the tile.
     unsafe {
-        for inner in 0..a.width {
-            let values = read::<S, K>(a.values.as_ptr().add(inner * a.height + row));
-            for (j, sum) in sums.iter_mut().enumerate() {
-                add_scaled(simd, sum, simd.splat(*from.add((column + j) * from_height + inner)), values);
-            }
-        }
-        for (j, sum) in sums.into_iter().enumerate() {
-            write::<S, K>(to.add((column + j) * to_height + row), sum);
+        for (j, sum) in tile_sums::<S, K, J>(simd, operands, row, column).into_iter().enumerate() {
+            write::<S, K>(to.add((column + j) * height + row), sum);
         }
     }
+}
+
+/// # Safety
+/// `K` vectors from `row` must lie within `a`, and `J` columns from `column` within the other operand.
+#[inline(always)]
+pub(super) unsafe fn tile_sums<S: Simd, const K: usize, const J: usize>(
+    simd: S,
+    operands: Operands<'_>,
+    row: usize,
+    column: usize,
+) -> [[S::Vector; K]; J] {
+    let Operands { a, from, row_stride, column_stride } = operands;
+    let mut sums = [[simd.splat(0.0); K]; J];
+    for inner in 0..a.width {
+        // SAFETY: the caller vouches for the tile.
+        unsafe {
+            let values = read::<S, K>(a.values.as_ptr().add(inner * a.height + row));
+            for (j, sum) in sums.iter_mut().enumerate() {
+                let weight =
+                    *from.offset((column + j) as isize * column_stride + inner as isize * row_stride);
+                add_scaled(simd, sum, simd.splat(weight), values);
+            }
+        }
+    }
+    sums
 }
 
 /// `out = a · x`, where `x` is the given parts end to end. `out` has at least the padded height of `a`.

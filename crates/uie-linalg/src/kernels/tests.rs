@@ -62,6 +62,29 @@ fn products_match() {
 }
 
 #[test]
+fn accumulated_products_match() {
+    everywhere(|rows, inner, random| {
+        let (a, b, start) = (random(rows, inner), random(rows, inner), random(rows, rows));
+        let [left, right, mut sum] = [&a, &b, &start].map(|matrix| Panel::from_view(matrix.as_ref()));
+        assert_close(Panel::product(&left, b.transpose()).square(), &a * b.transpose());
+        let mut lower = sum.clone();
+        sum.add_product(-0.5, &left, b.transpose());
+        let expected = &start - &a * b.transpose() * 0.5;
+        assert_close(sum.square(), expected.clone());
+        assert!((sum.squared_norm() / expected.squared_norm_l2() - 1.0).abs() < 1e-12);
+        lower.add_lower_product(-0.5, &left, b.transpose());
+        lower.mirror();
+        assert_close(lower.square(), Matrix::from_fn(rows, rows, |i, j| expected[(i.max(j), i.min(j))]));
+        let mut diagonal = vec![1.0; padded(rows)];
+        add_row_products(&mut diagonal, &left, &[2.0], &right);
+        assert_close(
+            column(&diagonal[..rows]),
+            Matrix::from_fn(rows, 1, |i, _| 1.0 + 2.0 * (a.row(i) * b.row(i).transpose())),
+        );
+    });
+}
+
+#[test]
 fn column_operations_match() {
     everywhere(|rows, columns, random| {
         let (a, pivot, patch) = (random(rows, columns), random(rows, 1), random(rows / 2, columns));

@@ -1,6 +1,6 @@
 //! Algebraic Riccati equations, in O(n³): by doubling or from an invariant subspace, judged by their residual.
 
-mod doubling;
+pub(crate) mod doubling;
 mod subspace;
 
 use faer::linalg::solvers::Solve;
@@ -137,6 +137,7 @@ struct Problem {
 }
 
 /// The equation without a cross term: `A − B·R⁻¹·Sᵀ`, `G = B·R⁻¹·Bᵀ` and `H = Q − S·R⁻¹·Sᵀ`.
+#[derive(Debug, Clone)]
 struct Standard {
     a: Matrix,
     g: Matrix,

@@ -73,6 +73,11 @@ impl Expansion {
         })
     }
 
+    /// About how fast, for its size, a hold of `dt` changes with it: as e^{2·A·dt}, and as a low power of dt.
+    pub(super) fn growth_rate(&self, dt: f64) -> f64 {
+        2.0 * self.norm + 4.0 / dt
+    }
+
     /// Exact. The covariance is built as a factor and doubled up to `dt`, so it is semidefinite, and finite for
     /// stiff plants, where Van Loan's block exponential overflows.
     pub(super) fn hold(&self, dt: f64) -> Result<Hold, ModelError> {

@@ -1,6 +1,7 @@
 //! From continuous to discrete time, with u and d held between samples.
 
 mod hold;
+mod interpolation;
 mod sampling;
 
 use std::collections::HashMap;
@@ -11,13 +12,14 @@ use uie_linalg::Matrix;
 pub use sampling::Sampling;
 pub(crate) use sampling::{check_interval, check_stamps};
 
-use crate::ltv::Source;
+use crate::ltv::{Sampler, Source};
 use crate::stage::Frame;
 use crate::{
     Continuous, ContinuousLti, ContinuousModel, Cursor, Discrete, DiscreteLti, DiscreteModel, Lti, Ltv,
 };
 use crate::{ModelError, Noise, Stage, System};
 use hold::{Expansion, Hold};
+use interpolation::Interpolation;
 
 impl ContinuousLti {
     /// The exact zero-order-hold model for samples `dt` apart, for any A.
@@ -40,76 +42,113 @@ impl ContinuousModel {
             return Ok(model.discretize(dt)?.into());
         }
         let course = match self {
-            System::Invariant(model) => Course::Constant(Arc::new(Expansion::new(model.stage())?)),
+            System::Invariant(model) => {
+                let expansion = Expansion::new(model.stage())?;
+                let interpolation = if model.noise().is_correlated() {
+                    Interpolation::default()
+                } else {
+                    Interpolation::new(&expansion, sampling)
+                };
+                Course::Constant { expansion, interpolation }
+            }
             System::Varying(model) => Course::Varying { knots: Arc::clone(&model.knots) },
         };
-        let mut sampler = Sampler {
+        let mut sampler = ZeroOrderHold {
             plant: Box::new(self.cursor()),
-            course,
+            course: Arc::new(course),
             sampling: sampling.clone(),
             known: HashMap::new(),
             defaults: None,
+            interpolated: None,
+            scratch: Vec::new(),
         };
         let time = Discrete { dt: sampling.typical_interval() };
-        let base = Lti { header: Arc::clone(&self.base().header), frame: sampler.frame(0)?, time };
-        Ok(Ltv::new(base, Source::Sampled(sampler)).into())
+        let base =
+            Lti { header: Arc::clone(&self.base().header), frame: Arc::clone(sampler.exact(0)?), time };
+        Ok(Ltv::new(base, Source::Sampled(Box::new(sampler))).into())
     }
 }
 
-#[derive(Clone)]
 enum Course {
-    Constant(Arc<Expansion>),
+    Constant { expansion: Expansion, interpolation: Interpolation },
     Varying { knots: Arc<[f64]> },
 }
 
-/// Discretizes step by step, so that a long log needs no table.
 #[derive(Clone)]
-pub(crate) struct Sampler {
+struct ZeroOrderHold {
     plant: Box<Cursor<Continuous>>,
-    course: Course,
+    course: Arc<Course>,
     sampling: Sampling,
     /// Recent results, by interval for a time-invariant plant and by step otherwise.
     known: HashMap<u64, Arc<Frame>>,
     /// Stands in for a Q or R that the plant lacks.
     defaults: Option<Arc<Noise>>,
+    /// The last step that was interpolated.
+    interpolated: Option<Frame>,
+    scratch: Vec<f64>,
 }
 
-impl Sampler {
-    const REMEMBERED: usize = 256;
-
-    pub(crate) fn steps(&self) -> Option<usize> {
+impl Sampler for ZeroOrderHold {
+    fn steps(&self) -> Option<usize> {
         self.sampling.rows()
     }
 
-    pub(crate) fn plant_varies(&self) -> bool {
-        matches!(self.course, Course::Varying { .. })
+    fn plant_varies(&self) -> bool {
+        matches!(*self.course, Course::Varying { .. })
     }
 
-    pub(crate) fn with_default_noise(&self, noise: &Noise) -> Self {
-        Self { known: HashMap::new(), defaults: Some(Arc::new(noise.clone())), ..self.clone() }
+    fn stage(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {
+        let (dt, course) = (self.sampling.interval(k), Arc::clone(&self.course));
+        let band = match &*course {
+            Course::Constant { interpolation, .. } => interpolation.band(dt),
+            Course::Varying { .. } => None,
+        };
+        let Some(band) = band else { return Ok(self.exact(k)?.stage()) };
+        let frame = match self.interpolated.take() {
+            Some(frame) => frame,
+            None => Frame::clone(self.exact(k)?),
+        };
+        let frame = self.interpolated.insert(frame);
+        band.fill(dt, self.plant.at(0.0)?.noise.q().is_some(), frame, &mut self.scratch);
+        Ok(frame.stage())
     }
 
-    pub(crate) fn frame(&mut self, k: usize) -> Result<Arc<Frame>, ModelError> {
+    fn with_default_noise(&self, noise: &Noise) -> Box<dyn Sampler> {
+        Box::new(Self {
+            known: HashMap::new(),
+            defaults: Some(Arc::new(noise.clone())),
+            interpolated: None,
+            ..self.clone()
+        })
+    }
+
+    fn boxed_clone(&self) -> Box<dyn Sampler> {
+        Box::new(self.clone())
+    }
+}
+
+impl ZeroOrderHold {
+    const REMEMBERED: usize = 256;
+
+    fn exact(&mut self, k: usize) -> Result<&Arc<Frame>, ModelError> {
         let (start, dt) = (self.sampling.time(k), self.sampling.interval(k));
         let key = if self.plant_varies() { k as u64 } else { dt.to_bits() };
-        if let Some(frame) = self.known.get(&key) {
-            return Ok(Arc::clone(frame));
+        if self.known.contains_key(&key) {
+            return Ok(&self.known[&key]);
         }
         let placed = |error: ModelError| error.at(format!("time {start}"));
-        let hold = match &self.course {
-            Course::Constant(expansion) => expansion.hold(dt).map_err(placed)?,
+        let hold = match &*self.course {
+            Course::Constant { expansion, .. } => expansion.hold(dt).map_err(placed)?,
             Course::Varying { knots } => Hold::varying(&mut self.plant, start, start + dt, knots)?,
         };
         let mut frame = discrete_frame(self.plant.at(start)?, hold).map_err(placed)?;
         if let Some(defaults) = &self.defaults {
             frame.noise = frame.noise.or(defaults.q(), defaults.r())?;
         }
-        let frame = Arc::new(frame);
         if self.known.len() == Self::REMEMBERED {
             self.known.clear();
         }
-        self.known.insert(key, Arc::clone(&frame));
-        Ok(frame)
+        Ok(self.known.entry(key).or_insert(Arc::new(frame)))
     }
 }
 

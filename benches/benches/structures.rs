@@ -1,0 +1,187 @@
+//! The smoother on a lightly damped structure, beside statsmodels. Both sides are timed by their processor time.
+
+use cpu_time::ProcessTime;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use uie_benches::{Problem, PythonPeer, Suite, Target};
+use uie_filters::{Estimates, Estimator, InputPrior, Learner, Smoother};
+use uie_linalg::{Matrix, hstack, vstack};
+use uie_model::{ContinuousLti, ContinuousModel, DiscreteModel, Key, Model, Record, Sampling};
+
+const DT: f64 = 0.005;
+/// ρ and the driving deviation of each force.
+const FORCES: (f64, f64) = (0.95, 1.0);
+const OUTPUTS: usize = 6;
+const TURNS: usize = 3;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Log {
+    Complete,
+    /// The displacement sensor runs at a tenth of the rate.
+    Multirate,
+    /// 2% of the samples are missing at random.
+    Scattered,
+    /// As well as that, the time stamps are off by up to 2% of a step.
+    Jittered,
+}
+
+/// n/2 unit masses fixed at one end, with two forces, five accelerometers and a displacement sensor.
+fn chain(n: usize) -> ContinuousLti {
+    let masses = n / 2;
+    let spring = |i: usize, j: usize| {
+        if i == j { 1.0 + f64::from(i + 1 < masses) } else { -f64::from(i.abs_diff(j) == 1) }
+    };
+    let (k, identity) = (Matrix::from_fn(masses, masses, spring) * 4000.0, Matrix::identity(masses, masses));
+    let a = vstack(&[
+        hstack(&[(&identity * 0.0).as_ref(), identity.as_ref()]).as_ref(),
+        hstack(&[(-&k).as_ref(), (&identity * -0.2 - &k * 2e-4).as_ref()]).as_ref(),
+    ]);
+    let g = Matrix::from_fn(n, 2, |i, j| f64::from(i == [masses + masses / 3, n - 1][j]));
+    let sensed = |i: usize| masses + (i + 1) * masses / 5 - 1;
+    let c = Matrix::from_fn(
+        OUTPUTS,
+        n,
+        |i, j| if i < 5 { a[(sensed(i), j)] } else { f64::from(j == masses - 1) },
+    );
+    let h = Matrix::from_fn(OUTPUTS, 2, |i, j| if i < 5 { g[(sensed(i), j)] } else { 0.0 });
+    Model::builder().a(a).g(g).c(c).h(h).continuous().unwrap()
+}
+
+struct Case {
+    /// With even samples.
+    problem: Problem,
+    /// The continuous plant and the stamps, where they jitter.
+    uneven: Option<(ContinuousModel, Sampling)>,
+}
+
+impl Case {
+    fn new(n: usize, rows: usize, log: Log) -> Self {
+        let rng = &mut ChaCha8Rng::seed_from_u64(1);
+        let plant = chain(n);
+        let sampled = plant.discretize(DT).unwrap();
+        let (mut x, mut d, mut outputs) = (Matrix::zeros(n, 1), Matrix::zeros(2, 1), Vec::<f64>::new());
+        for _ in 0..rows {
+            outputs.extend((sampled.c() * &x + sampled.h() * &d).col_as_slice(0));
+            x = sampled.a() * &x + sampled.g() * &d;
+            d = d * FORCES.0 + Matrix::from_fn(2, 1, |_, _| FORCES.1 * rng.sample::<f64, _>(StandardNormal));
+        }
+        let power =
+            |i: usize| outputs.iter().skip(i).step_by(OUTPUTS).map(|y| y * y).sum::<f64>() / rows as f64;
+        let r = Matrix::from_fn(OUTPUTS, OUTPUTS, |i, j| if i == j { 0.02 * 0.02 * power(i) } else { 0.0 });
+        for (at, y) in outputs.iter_mut().enumerate() {
+            let (k, i) = (at / OUTPUTS, at % OUTPUTS);
+            let is_missing = match log {
+                Log::Complete => false,
+                Log::Multirate => i == 5 && k % 10 != 0,
+                Log::Scattered | Log::Jittered => rng.random_bool(0.02),
+            };
+            *y += if is_missing { f64::NAN } else { r[(i, i)].sqrt() * rng.sample::<f64, _>(StandardNormal) };
+        }
+        let [q, p0] = [1e-12, 1e-8].map(|variance| Matrix::identity(n, n) * variance);
+        let uneven = (log == Log::Jittered).then(|| {
+            let times: Vec<f64> =
+                (0..rows).map(|k| DT * (k as f64 + rng.random_range(-0.02..0.02))).collect();
+            let noisy = plant.to_builder().q(&q * DT.recip()).r(&r).p0(&p0).continuous().unwrap();
+            (noisy.into(), Sampling::at(&times).unwrap())
+        });
+        let model = sampled.to_builder().q(q).r(r).p0(p0).discrete().unwrap();
+        let record = Record::new(model.dimensions(), outputs, Vec::new()).unwrap();
+        Self { problem: Problem { model, record }, uneven }
+    }
+
+    /// The seconds from the model to the `estimates`.
+    fn smooth(&self, estimates: &mut Estimates) -> f64 {
+        let start = ProcessTime::now();
+        let model = match &self.uneven {
+            Some((plant, sampling)) => plant.sampled(sampling).unwrap(),
+            None => DiscreteModel::from(&self.problem.model),
+        };
+        let mut smoother = Smoother::new(model, InputPrior::ar1(FORCES.0, FORCES.1).unwrap()).unwrap();
+        smoother.run_into(&self.problem.record, estimates).unwrap();
+        start.elapsed().as_secs_f64()
+    }
+
+    fn fastest(&self, mut estimates: Estimates) -> Option<f64> {
+        (0..TURNS).map(|_| self.smooth(&mut estimates)).reduce(f64::min)
+    }
+}
+
+fn beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) {
+    let mut problem = case.problem.for_statsmodels_under(FORCES);
+    problem["clock"] = "processor".into();
+    let Some(mut peer) = PythonPeer::start("statsmodels_smoother.py", &problem) else { return };
+    let (mut ours, mut theirs, mut estimates) = (f64::INFINITY, f64::INFINITY, Estimates::new());
+    for _ in 0..TURNS {
+        ours = ours.min(case.smooth(&mut estimates));
+        theirs = theirs.min(peer.run(1).as_secs_f64());
+    }
+    let rows = case.problem.record.rows();
+    if case.uneven.is_none() {
+        // The peer's covariance form, in the plant's own coordinates, is the less exact side.
+        let [mean, std]: [Vec<f64>; 2] = serde_json::from_value(peer.result()).unwrap();
+        let row = estimates.row(rows / 2);
+        for (i, expected) in row.std().unwrap().iter().enumerate() {
+            let misses = [mean[i] - row.mean()[i], std[i] - expected];
+            assert!(
+                misses.iter().all(|miss| miss.abs() < 1e-2 * expected),
+                "{what}: entry {i} is off by {misses:?}"
+            );
+        }
+    }
+    suite.compare(what, Some(ours), "statsmodels", Some(theirs), rows, Target::Faster(least_ratio));
+}
+
+fn main() {
+    let suite = Suite::default();
+    let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    for (n, rows, log, how, least_ratio) in [
+        (50, 20_000, Log::Complete, "", 10.0),
+        (100, 10_000, Log::Complete, "", 10.0),
+        (200, 2000, Log::Complete, "", 2.0),
+        (20, 20_000, Log::Multirate, ", one sensor at a tenth of the rate", 5.0),
+        (50, 10_000, Log::Scattered, ", 2% missing", 1.2),
+        (20, 20_000, Log::Jittered, ", 2% missing, jittered stamps", 0.6),
+    ] {
+        let what = format!("Chain, n = {n}, {rows} rows{how}");
+        if what.contains(&filter) {
+            beside_statsmodels(&suite, &what, &Case::new(n, rows, log), least_ratio);
+        }
+    }
+    if "ten times the rows".contains(&filter) {
+        for (log, how) in [(Log::Complete, ""), (Log::Scattered, ", 2% missing")] {
+            let [long, short] =
+                [100_000, 10_000].map(|rows| Case::new(20, rows, log).fastest(Estimates::new()));
+            let what = format!("Chain, n = 20, 100000 rows{how}");
+            suite.compare(&what, long, "a tenth of the rows", short, 1, Target::Within(11.0));
+        }
+    }
+    if "inputs alone, and learning".contains(&filter) {
+        let case = Case::new(100, 20_000, Log::Complete);
+        let given = case.fastest(Estimates::new());
+        let inputs = case.fastest(Estimates::new().without_state_deviations());
+        let what = "Chain, n = 100, 20000 rows";
+        suite.compare(
+            &format!("{what}, the inputs' deviations alone"),
+            inputs,
+            "all deviations",
+            given,
+            1,
+            Target::Faster(1.0),
+        );
+
+        let Problem { model, record } = &case.problem;
+        let bare = model.to_builder().without(Key::Q).without(Key::R).discrete().unwrap();
+        let start = ProcessTime::now();
+        Learner::new(bare).fit(record).unwrap();
+        let learning = Some(start.elapsed().as_secs_f64());
+        suite.compare(
+            &format!("{what}, learning the priors, Q and R"),
+            learning,
+            "a run with all given",
+            given,
+            1,
+            Target::Within(10.0),
+        );
+    }
+}

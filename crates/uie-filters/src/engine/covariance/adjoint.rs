@@ -1,0 +1,109 @@
+//! The backward recursion of Bryson and Frazier, in Durbin and Koopman's letters.
+//!
+//! What the later samples say of ζ is the score r and its variance N. Under a mean a and a covariance P, the
+//! smoothed ones are a + P·r and P − P·N·P. A row costs O(n²) for r, and 3·n³ flops for N.
+
+use uie_linalg::kernels::{Panel, apply, padded};
+use uie_linalg::{LinalgError, Matrix, View, column, solve, symmetric_part};
+
+use super::step::FilterStep;
+use super::system::System;
+
+/// r.
+#[derive(Clone)]
+pub(super) struct Score {
+    pub(super) vector: Vec<f64>,
+    scratch: [Vec<f64>; 2],
+}
+
+impl Score {
+    /// Goes back from the next row's prediction to this row's filtered state.
+    #[inline]
+    pub(super) fn undo_prediction(&mut self, transposed: &Panel) {
+        apply(&mut self.scratch[0], transposed.all(), &[&self.vector[..transposed.width()]]);
+        std::mem::swap(&mut self.vector, &mut self.scratch[0]);
+    }
+
+    /// Turns the leading entries of the filtered `mean` of z into the smoothed ones.
+    #[inline]
+    pub(super) fn correct(&mut self, system: &System, step: &FilterStep, mean: &mut [f64]) {
+        let [of_whitened, of_plant] = &mut self.scratch;
+        apply(of_whitened, step.filtered.all(), &[&self.vector[..system.size]]);
+        apply(of_plant, system.basis.all(), &[&of_whitened[..system.size]]);
+        mean.iter_mut().zip(&*of_plant).for_each(|(entry, correction)| *entry += correction);
+    }
+
+    /// Goes back over the update: `r += Eᵀ·(e − Kᵀ·r)`.
+    #[inline]
+    pub(super) fn undo_update(&mut self, step: &FilterStep, innovations: &[f64]) {
+        let (size, p) = (step.filtered.width(), step.update.gain.width());
+        let [change, unexplained] = &mut self.scratch;
+        apply(unexplained, step.gain_transposed.all(), &[&self.vector[..size]]);
+        unexplained.iter_mut().zip(&innovations[..p]).for_each(|(entry, e)| *entry = e - *entry);
+        apply(change, step.whitened_transposed.all(), &[&unexplained[..p]]);
+        self.vector.iter_mut().zip(&*change).for_each(|(entry, change)| *entry += change);
+    }
+}
+
+/// r and N.
+#[derive(Clone)]
+pub(super) struct Adjoint {
+    pub(super) score: Score,
+    pub(super) information: Panel,
+    scratch: Panel,
+    inner: Panel,
+}
+
+impl Adjoint {
+    /// With no later sample.
+    pub(super) fn new(system: &System) -> Self {
+        let zeros = vec![0.0; padded(system.size.max(system.outputs))];
+        Self {
+            score: Score { vector: zeros.clone(), scratch: [zeros.clone(), zeros] },
+            information: Panel::zeros(system.size, system.size),
+            scratch: Panel::zeros(system.size, system.size),
+            inner: Panel::zeros(system.outputs, system.outputs),
+        }
+    }
+
+    /// `N = Aᵀ·N·A`, and likewise r.
+    pub(super) fn undo_prediction(&mut self, transposed: &Panel) {
+        self.score.undo_prediction(transposed);
+        self.scratch.set_product(transposed, self.information.square());
+        self.information.all_mut().clear();
+        self.information.add_lower_product(1.0, &self.scratch, transposed.square().transpose());
+        self.information.mirror();
+    }
+
+    /// `N = (I − K·E)ᵀ·N·(I − K·E) + Eᵀ·E`, as an update of rank 2·p. It leaves r as it is.
+    pub(super) fn undo_update(&mut self, step: &FilterStep) {
+        let (size, p) = (self.information.width(), self.inner.width());
+        self.scratch.set_product(&self.information, step.update.gain.view(size));
+        self.inner.set_product(&step.gain_transposed, self.scratch.view(size));
+        (0..p).for_each(|i| self.inner[(i, i)] += 1.0);
+        self.scratch.add_product(-0.5, &step.whitened_transposed, self.inner.square());
+        self.information.add_lower_product(-1.0, &self.scratch, step.update.whitened.view(p));
+        self.information.add_lower_product(
+            -1.0,
+            &step.whitened_transposed,
+            self.scratch.view(size).transpose(),
+        );
+        self.information.mirror();
+    }
+
+    /// Becomes what the same samples say under a covariance and a mean that are larger by `change` and `shift`.
+    pub(super) fn change_prior(&mut self, change: View<'_>, shift: View<'_>) -> Result<(), LinalgError> {
+        let (size, old) = (change.nrows(), self.information.square());
+        let new =
+            symmetric_part(solve((Matrix::identity(size, size) + old * change).as_ref(), old)?.as_ref());
+        let score = column(&self.score.vector[..size]);
+        let score = score - &new * (change * score + shift);
+        self.score.vector[..size].copy_from_slice(score.col_as_slice(0));
+        self.information.set(new.as_ref());
+        Ok(())
+    }
+
+    pub(super) fn trace(&self) -> f64 {
+        self.information.square().diagonal().column_vector().iter().map(|entry| entry.abs()).sum()
+    }
+}

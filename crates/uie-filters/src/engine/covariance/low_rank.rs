@@ -1,0 +1,96 @@
+//! A symmetric matrix that decays under a repeated linear map, held at its numerical rank r.
+//!
+//! A step costs 2·n²·r flops. A QR factorization and an eigenvalue problem of order r lower the rank now and then.
+
+use uie_linalg::kernels::{Panel, triangularize};
+use uie_linalg::{LinalgError, Matrix, View, symmetric_eigen};
+
+use super::NEGLIGIBLE;
+
+/// `factor · core · factorᵀ`.
+#[derive(Clone)]
+pub(super) struct LowRank {
+    size: usize,
+    pub(super) factor: Panel,
+    /// It starts as the diagonal matrix of the `signs`, and is that again after each compression.
+    pub(super) core: Panel,
+    pub(super) signs: Vec<f64>,
+    steps: usize,
+    next_compression: usize,
+}
+
+/// The eigenvalues that are neither negligible nor rounding, and their eigenvectors times `|value|^power`.
+fn leading_eigenpairs(matrix: View<'_>, power: f64) -> Result<(Vec<f64>, Matrix), LinalgError> {
+    let (values, vectors) = symmetric_eigen(matrix)?;
+    let floor = values.iter().fold(NEGLIGIBLE, |floor, value| floor.max(4.0 * f64::EPSILON * value.abs()));
+    let kept: Vec<usize> = (0..values.len()).filter(|&j| values[j].abs() > floor).collect();
+    let scales: Vec<f64> = kept.iter().map(|&j| values[j].abs().powf(power)).collect();
+    let scaled = Matrix::from_fn(values.len(), kept.len(), |i, k| vectors[(i, kept[k])] * scales[k]);
+    Ok((kept.iter().map(|&j| values[j]).collect(), scaled))
+}
+
+fn signs_and_core(values: &[f64]) -> (Vec<f64>, Panel) {
+    let mut core = Panel::zeros(values.len(), values.len());
+    values.iter().enumerate().for_each(|(i, value)| core[(i, i)] = value.signum());
+    (values.iter().map(|value| value.signum()).collect(), core)
+}
+
+impl LowRank {
+    pub(super) fn new(matrix: View<'_>) -> Result<Self, LinalgError> {
+        let (values, factor) = leading_eigenpairs(matrix, 0.5)?;
+        let (signs, core) = signs_and_core(&values);
+        let factor = Panel::from_view(factor.as_ref());
+        Ok(Self { size: matrix.nrows(), factor, core, signs, steps: 0, next_compression: 4 })
+    }
+
+    pub(super) fn rank(&self) -> usize {
+        self.signs.len()
+    }
+
+    pub(super) fn view(&self) -> View<'_> {
+        self.factor.view(self.size)
+    }
+
+    pub(super) fn dense(&self) -> Matrix {
+        self.view() * self.core.square() * self.view().transpose()
+    }
+
+    /// Adds itself to `sum`. The core must be diagonal.
+    pub(super) fn add_to(&self, sum: &mut Panel) {
+        let mut signed = self.factor.clone();
+        for (j, sign) in self.signs.iter().enumerate() {
+            signed.column_mut(j).iter_mut().for_each(|entry| *entry *= sign);
+        }
+        sum.add_lower_product(1.0, &signed, self.view().transpose());
+        sum.mirror();
+    }
+
+    /// Becomes `map · self · mapᵀ`.
+    pub(super) fn step(&mut self, map: &Panel) -> Result<(), LinalgError> {
+        self.step_to(Panel::product(map, self.view()))
+    }
+
+    /// The same, given the `factor` times the map.
+    pub(super) fn step_to(&mut self, factor: Panel) -> Result<(), LinalgError> {
+        self.factor = factor;
+        self.steps += 1;
+        if self.steps == self.next_compression && self.rank() > 0 {
+            self.next_compression += (self.steps / 2).max(4);
+            self.compress()?;
+        }
+        Ok(())
+    }
+
+    /// With factor = Q·R and R·core·Rᵀ = U·Λ·Uᵀ, the new factor Q·U·√Λ is factor·core·Rᵀ·U/√Λ.
+    fn compress(&mut self) -> Result<(), LinalgError> {
+        let rows: Vec<usize> = (0..self.rank()).collect();
+        let mut transposed = Panel::from_view(self.view().transpose());
+        let used = triangularize(transposed.all_mut(), &[], &rows, rows.len(), true, &mut Vec::new());
+        let triangle = transposed.block(0..used).view(0..rows.len());
+        let weighted = self.core.square() * triangle;
+        let (values, vectors) = leading_eigenpairs((triangle.transpose() * &weighted).as_ref(), -0.5)?;
+        self.factor = Panel::from_view((self.view() * (weighted * vectors)).as_ref());
+        (self.signs, self.core) = signs_and_core(&values);
+        Ok(())
+    }
+}

@@ -1,0 +1,131 @@
+//! The fast path for the rest of a log, once the square-root recursion has got past its start.
+//!
+//! It is the same filter and smoother in covariance form, which needs only matrix products, in coordinates that
+//! keep it well-conditioned. [`Steady`] takes the rows over which the missing samples repeat, and [`Varying`] the
+//! others. Both measure how far rounding is magnified, and decline where that could cost the sixth digit. The
+//! square-root recursion then goes on, and [`Handover`] tries again later.
+
+mod adjoint;
+mod cycle;
+mod handover;
+mod low_rank;
+mod pattern;
+mod readout;
+mod steady;
+mod step;
+mod system;
+mod varying;
+
+use uie_linalg::LinalgError;
+use uie_linalg::kernels::Panel;
+use uie_model::{EstimateError, Estimates, Record};
+
+use super::Meter;
+use adjoint::Adjoint;
+use cycle::Cycle;
+pub(super) use handover::{Handover, Smoothed};
+use readout::Readout;
+use steady::Steady;
+use step::Prediction;
+use system::System;
+use varying::Varying;
+
+/// The most by which a variance may magnify the rounding of its terms.
+const CONDITION_LIMIT: f64 = 1e7;
+/// A change of this size in a covariance of ζ is dropped. Under that limit it moves a variance by 1e-6 at most.
+const NEGLIGIBLE: f64 = 1e-13;
+
+/// Why the fast path stopped.
+enum Stop {
+    /// It cannot vouch for this row.
+    Declined(usize),
+    Failed(EstimateError),
+}
+
+impl From<EstimateError> for Stop {
+    fn from(error: EstimateError) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl From<LinalgError> for Stop {
+    fn from(_: LinalgError) -> Self {
+        Self::Declined(0)
+    }
+}
+
+/// Records with the same missing samples, and where their filtering goes. Each list covers all the rows.
+pub(super) struct Sinks<'a> {
+    pub(super) records: &'a [Record],
+    /// Those of each record, with 0 for a missing sample.
+    pub(super) innovations: Vec<&'a mut [f64]>,
+    pub(super) log_deviations: Option<&'a mut [f64]>,
+    /// The filtered `[x; d]` of the first record, if it is to be smoothed.
+    pub(super) means: Option<&'a mut [f64]>,
+}
+
+/// The filter before a row.
+struct Forward<'a, 'b> {
+    system: System,
+    covariance: Panel,
+    /// One for each record.
+    means: Vec<Prediction>,
+    /// The largest variance of an entry of ζ so far, or 1. Rounding is in proportion to it.
+    peak: f64,
+    sinks: Sinks<'a>,
+    meter: &'a mut Meter<'b>,
+}
+
+/// The smoother before a row, going back.
+struct Backward<'a, 'b> {
+    system: System,
+    adjoint: Adjoint,
+    readout: Readout,
+    peak: f64,
+    record: &'a Record,
+    estimates: &'a mut Estimates,
+    meter: &'a mut Meter<'b>,
+}
+
+enum Stretch {
+    Steady(Box<Steady>),
+    Varying(Varying),
+}
+
+impl Forward<'_, '_> {
+    /// Filters the rows from `first` on, of which the `runs` repeat the `cycle`.
+    fn run(
+        &mut self,
+        mut first: usize,
+        cycle: Option<&Cycle>,
+        runs: &[std::ops::Range<usize>],
+    ) -> Result<Vec<Stretch>, Stop> {
+        let mut stretches = Vec::new();
+        for (run, cycle) in runs.iter().filter_map(|run| Some((run, cycle?))) {
+            stretches.push(Stretch::Varying(Varying::filter(self, first..run.start)?));
+            stretches.push(Stretch::Steady(Box::new(Steady::filter(self, cycle, run.clone())?)));
+            first = run.end;
+        }
+        let rows = self.sinks.records[0].rows();
+        stretches.push(Stretch::Varying(Varying::filter(self, first..rows)?));
+        let is_finite = self.means.iter().all(|mean| uie_linalg::kernels::all_finite(&mean.filtered));
+        if is_finite { Ok(stretches) } else { Err(Stop::Declined(rows)) }
+    }
+}
+
+impl Backward<'_, '_> {
+    fn run(&mut self, stretches: Vec<Stretch>, cycle: Option<&Cycle>) -> Result<(), Stop> {
+        self.readout.read(&self.system, self.estimates, 0);
+        let sensitivities = cycle.map(|cycle| cycle.sensitivities(&self.system, &self.readout.matrix));
+        for stretch in stretches.into_iter().rev() {
+            match (stretch, cycle.zip(sensitivities.as_ref())) {
+                (Stretch::Steady(steady), Some((cycle, sensitivities))) => {
+                    steady.smooth(self, cycle, sensitivities)?
+                }
+                (Stretch::Steady(_), None) => unreachable!("a steady stretch has a cycle"),
+                (Stretch::Varying(varying), _) => varying.smooth(self)?,
+            }
+        }
+        Ok(())
+    }
+}

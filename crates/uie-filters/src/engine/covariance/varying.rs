@@ -1,0 +1,104 @@
+//! Rows whose gains follow no pattern: the Kalman filter and its adjoint, a few matrix products to a row.
+//!
+//! Filtering costs 3·n³ flops a row, and smoothing 10·n³ more. The forward pass keeps one covariance for each
+//! segment of rows, and the backward pass works out the segment's steps again, while they fit in the cache.
+
+use std::ops::Range;
+
+use uie_linalg::kernels::{Panel, add_row_products};
+
+use super::step::{FilterStep, check_condition};
+use super::{Backward, Forward, Stop};
+
+/// A stretch of rows that has been filtered.
+pub(super) struct Varying {
+    rows: Range<usize>,
+    /// The predicted covariance at the start of each segment.
+    checkpoints: Vec<Panel>,
+}
+
+/// With this many rows to a segment, the checkpoints take about as much memory as the estimates.
+fn segment_rows(size: usize) -> usize {
+    (size / 2).max(16)
+}
+
+impl Varying {
+    pub(super) fn filter(pass: &mut Forward<'_, '_>, rows: Range<usize>) -> Result<Self, Stop> {
+        let Forward { system, covariance, means, peak, sinks, meter } = pass;
+        let (size, p) = (system.size, system.outputs);
+        let width = system.plant.layout.sizes.estimated();
+        let (mut step, mut checkpoints) = (FilterStep::new(system), Vec::new());
+        for k in rows.clone() {
+            if sinks.means.is_some() && (k - rows.start).is_multiple_of(segment_rows(size)) {
+                checkpoints.push(covariance.clone());
+            }
+            *peak = (0..size).fold(*peak, |peak, i| peak.max(covariance[(i, i)]));
+            let information = step.take(system, k, sinks.records[0].outputs(k), covariance)?;
+            check_condition(*peak * (1.0 + information), k)?;
+            for ((mean, record), innovations) in
+                means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations)
+            {
+                mean.step(
+                    &system.plant,
+                    k,
+                    &step,
+                    [record.outputs(k), record.inputs(k)],
+                    &mut innovations[k * p..],
+                );
+            }
+            if let Some(filtered) = &mut sinks.means {
+                filtered[k * width..][..width].copy_from_slice(&means[0].filtered[..width]);
+            }
+            if let Some(logs) = &mut sinks.log_deviations {
+                logs[k * p..][..p].fill(0.0);
+                step.update.add_log_deviations(&mut logs[k * p..][..p]);
+            }
+            meter.forward(k)?;
+        }
+        Ok(Self { rows, checkpoints })
+    }
+
+    pub(super) fn smooth(self, pass: &mut Backward<'_, '_>) -> Result<(), Stop> {
+        let Backward { system, adjoint, readout, peak, record, estimates, meter } = pass;
+        let (size, p) = (system.size, system.outputs);
+        let width = system.plant.layout.sizes.estimated();
+        let length = segment_rows(size).min(self.rows.len());
+        let mut steps = vec![FilterStep::new(system); length];
+        // Aᵀ, for each step if it varies.
+        let mut transposed =
+            vec![Panel::zeros(size, size); if system.plant.is_invariant() { 1 } else { length }];
+        transposed.iter_mut().take(1).for_each(|first| first.set(system.transition.square().transpose()));
+        readout.read(system, estimates, 0);
+        let [mut cross, mut remaining] = [(); 2].map(|()| readout.matrix.clone());
+        let mut variances = vec![0.0; readout.matrix.height()];
+        for (segment, mut covariance) in self.checkpoints.into_iter().enumerate().rev() {
+            let first = self.rows.start + segment * length;
+            let rows = first..self.rows.end.min(first + length);
+            for (k, step) in rows.clone().zip(&mut steps) {
+                step.take(system, k, record.outputs(k), &mut covariance)?;
+                if !system.plant.is_invariant() {
+                    transposed[k - first].set(system.transition.square().transpose());
+                }
+            }
+            for (k, step) in rows.zip(&steps).rev() {
+                adjoint.undo_prediction(&transposed[(k - first).min(transposed.len() - 1)]);
+                // The diagonal of W·(I − P·N)·P·Wᵀ, for the readout W.
+                readout.read(system, estimates, k);
+                cross.set_product(&readout.matrix, step.filtered.square());
+                remaining.clone_from(&readout.matrix);
+                remaining.add_product(-1.0, &cross, adjoint.information.square());
+                variances.fill(0.0);
+                add_row_products(&mut variances, &remaining, &[1.0], &cross);
+                readout.write(estimates, k..k + 1, &variances, *peak)?;
+
+                let (means, innovations) = estimates.columns_mut();
+                adjoint.score.correct(system, step, &mut means[k * width..][..width]);
+                adjoint.score.undo_update(step, &innovations[k * p..]);
+                adjoint.undo_update(step);
+                check_condition(*peak * adjoint.trace(), k)?;
+                meter.backward(k)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,243 @@
+//! The covariance form and its steady stretches against the plain square-root recursion.
+
+use std::ops::ControlFlow;
+
+use proptest::prelude::*;
+use uie_filters::uie_model::{ContinuousModel, FittedOutputs, Key, Ltv, ModelBuilder, Sampling};
+use uie_filters::*;
+use uie_linalg::{hstack, spectral_radius, vstack};
+
+use crate::plants::{Random, seeded};
+
+const ROWS: usize = 900;
+const STATES: usize = 12;
+const DT: f64 = 0.005;
+
+/// Six lightly damped masses in a row, with a known and an unknown force, two accelerometers and a displacement sensor.
+fn chain() -> ModelBuilder {
+    let masses = STATES / 2;
+    let spring = |i: usize, j: usize| {
+        if i == j { 1.0 + f64::from(i + 1 < masses) } else { -f64::from(i.abs_diff(j) == 1) }
+    };
+    let (k, identity) = (Matrix::from_fn(masses, masses, spring) * 4000.0, Matrix::identity(masses, masses));
+    let a = vstack(&[
+        hstack(&[(&identity * 0.0).as_ref(), identity.as_ref()]).as_ref(),
+        hstack(&[(-&k).as_ref(), (&identity * -0.2 - &k * 2e-4).as_ref()]).as_ref(),
+    ]);
+    let force = |row: usize| Matrix::from_fn(STATES, 1, |i, _| f64::from(i == row));
+    let sensed = |m: &Matrix, last: Matrix| vstack(&[m.subrows(8, 1), m.subrows(11, 1), last.as_ref()]);
+    let (b, g) = (force(8), force(11));
+    let builder = Model::builder().c(sensed(&a, force(5).transpose().to_owned())).a(a);
+    let builder = builder.d(sensed(&b, mat![[0.0]])).h(sensed(&g, mat![[0.0]])).b(b).g(g);
+    builder.q(Matrix::identity(STATES, STATES) * 1e-10).r([
+        [0.04, 0.0, 0.0],
+        [0.0, 0.04, 0.0],
+        [0.0, 0.0, 1e-7],
+    ])
+}
+
+fn sampled_chain(start_variance: Option<f64>) -> DiscreteModel {
+    let start = start_variance.map(|variance| Matrix::identity(STATES, STATES) * variance);
+    let model = DiscreteModel::from(chain().continuous().unwrap().discretize(DT).unwrap());
+    model.with_start(&[1e-3; STATES], start.as_ref().map(Matrix::as_ref)).unwrap()
+}
+
+/// Whether output i of row k is missing.
+type Missing = fn(usize, usize) -> bool;
+
+const PATTERNS: [Missing; 6] = [
+    |_, _| false,
+    |k, i| i == 2 && k % 10 != 3,
+    |k, i| (k * k + 7 * i) % 47 == 5,
+    |k, _| (400..430).contains(&k),
+    |k, i| i == 0 && (k % 3 == 0 || k == 451),
+    |_, i| i == 1,
+];
+
+fn log(model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
+    let sizes = model.dimensions();
+    let d = random.normal(sizes.unknown_inputs, ROWS);
+    let (complete, _) = random.simulate(model, &d);
+    let kept =
+        |(at, &y): (usize, &f64)| if missing(at / sizes.outputs, at % sizes.outputs) { f64::NAN } else { y };
+    Record::new(
+        sizes,
+        complete.all_outputs().iter().enumerate().map(kept).collect(),
+        complete.all_inputs().into(),
+    )
+    .unwrap()
+}
+
+/// Asserts the promised agreement, and returns whether the fast path gave the last rows.
+#[track_caller]
+fn agrees_with_the_plain_recursion(model: &DiscreteModel, prior: InputPrior, record: &Record) -> bool {
+    let mut smoother = Smoother::new(model, prior).unwrap();
+    let fitted = FittedOutputs::new(model, 0..ROWS).unwrap();
+    let [mut fast, mut square_root, mut plain] =
+        [Estimates::new(), Estimates::with_covariances(), Estimates::new()]
+            .map(|room| room.with_fitted(fitted.clone()));
+    smoother.run_into(record, &mut fast).unwrap();
+    smoother.run_into(record, &mut square_root).unwrap();
+    smoother.never_settling().run_into(record, &mut plain).unwrap();
+    let close = |a: f64, b: f64, size: f64| (a.is_nan() && b.is_nan()) || (a - b).abs() <= 1e-6 * size;
+    for (k, (found, expected)) in fast.iter().zip(plain.iter()).enumerate() {
+        for (i, &std) in expected.std().unwrap().iter().enumerate() {
+            let [mean, found_std] = [found.mean()[i], found.std().unwrap()[i]];
+            assert!(
+                close(mean, expected.mean()[i], std),
+                "row {k}: mean {i} is {mean}, not {} ± {std}",
+                expected.mean()[i]
+            );
+            assert!(close(found_std, std, std), "row {k}: deviation {i} is {found_std}, not {std}");
+        }
+        let mut innovations = found.innovations().unwrap().iter().zip(expected.innovations().unwrap());
+        assert!(innovations.all(|(&a, &b)| close(a, b, 1.0)), "row {k}: innovations");
+        let mut outputs = fast.fitted_std(k).unwrap().iter().zip(plain.fitted_std(k).unwrap());
+        assert!(outputs.all(|(&a, &b)| close(a, b, b)), "row {k}: fitted outputs");
+    }
+    (ROWS - 5..ROWS).any(|k| fast.row(k).std() != square_root.row(k).std())
+}
+
+fn force() -> InputPrior {
+    InputPrior::ar1(0.5, 1.0).unwrap().with_mean(0.1).unwrap()
+}
+
+#[test]
+fn a_structure_agrees_from_any_start_with_any_samples_missing() {
+    for (pattern, missing) in PATTERNS.into_iter().enumerate() {
+        let record = log(&sampled_chain(Some(1e-8)), &mut Random::new(1), missing);
+        for start in [Some(0.0), Some(1e-8), Some(1e3), None] {
+            let is_fast = agrees_with_the_plain_recursion(&sampled_chain(start), force(), &record);
+            assert!(is_fast, "pattern {pattern}, start {start:?}");
+        }
+    }
+}
+
+#[test]
+fn a_walk_and_a_constant_state_agree() {
+    let model = sampled_chain(Some(1e-8));
+    // Without the displacement sensor, a walk is never pinned down.
+    for missing in [PATTERNS[0], PATTERNS[1], |_, i| i == 2] {
+        let record = log(&model, &mut Random::new(2), missing);
+        for prior in [InputPrior::walk(1.0).unwrap(), force().with_mean_std(3.0).unwrap()] {
+            assert!(agrees_with_the_plain_recursion(&model, prior, &record), "{prior}");
+        }
+    }
+}
+
+#[test]
+fn a_jittered_clock_and_a_moving_sensor_agree() {
+    let mut random = Random::new(3);
+    let jitter = random.normal(ROWS, 1);
+    let times: Vec<f64> = (0..ROWS).map(|k| DT * (k as f64 + 0.02 * jitter[(k, 0)])).collect();
+    let plant = chain().p0(Matrix::identity(STATES, STATES) * 1e-8).continuous().unwrap();
+    let jittered = ContinuousModel::from(plant.clone()).sampled(&Sampling::at(&times).unwrap()).unwrap();
+    let moving = Ltv::from_fn(plant.discretize(DT).unwrap(), |k, matrices| {
+        matrices[Key::C][(2, 3)] = (0.01 * k as f64).sin();
+        matrices[Key::R][(0, 0)] *= 1.0 + (k % 7) as f64;
+    });
+    for model in [jittered, moving.into()] {
+        assert!(agrees_with_the_plain_recursion(&model, force(), &log(&model, &mut random, PATTERNS[2])));
+    }
+}
+
+#[test]
+fn it_declines_what_the_covariance_form_cannot_hold() {
+    let record = log(&sampled_chain(Some(1e-8)), &mut Random::new(4), PATTERNS[2]);
+    let plant = sampled_chain(Some(1e-8)).as_invariant().unwrap().clone();
+    // One sample is 10⁸ times as accurate as the others.
+    let sharp = Ltv::from_fn(plant.clone(), |k, matrices| {
+        matrices[Key::R][(2, 2)] *= if k == ROWS - 20 { 1e-16 } else { 1.0 }
+    });
+    let exact =
+        plant.to_builder().r([[0.04, 0.0, 0.0], [0.0, 0.0, 0.0], [0.0, 0.0, 1e-7]]).discrete().unwrap();
+    assert!(!agrees_with_the_plain_recursion(&sharp.into(), force(), &record));
+    let mut smoother = Smoother::new(&exact, force()).unwrap();
+    let (fast, plain) = (smoother.run(&record).unwrap(), smoother.never_settling().run(&record).unwrap());
+    assert!(fast.iter().zip(plain.iter()).all(|(a, b)| a.mean() == b.mean()));
+}
+
+#[test]
+fn asking_for_the_inputs_alone_gives_the_same_inputs() {
+    let model = sampled_chain(Some(1e-8));
+    for missing in &PATTERNS[..3] {
+        let (record, mut smoother) =
+            (log(&model, &mut Random::new(5), *missing), Smoother::new(&model, force()).unwrap());
+        let (all, mut few) = (smoother.run(&record).unwrap(), Estimates::new().without_state_deviations());
+        smoother.run_into(&record, &mut few).unwrap();
+        for (all, few) in all.iter().zip(few.iter()) {
+            let [expected, found] = [all.std().unwrap(), few.std().unwrap()];
+            assert!(found[..STATES].iter().all(|std| std.is_nan()));
+            assert!((found[STATES] / expected[STATES] - 1.0).abs() < 1e-6);
+            assert!((0..=STATES).all(|i| (few.mean()[i] - all.mean()[i]).abs() < 1e-6 * expected[i]));
+        }
+    }
+}
+
+#[test]
+fn a_fitted_output_of_a_static_model_is_the_textbook_posterior() {
+    // y = 2·d + 3·u + v, with unit variances: 2·d is 4/5 of y − 3·u, with variance 4/5.
+    let plant = Model::builder().a([[0.0]]).b([[0.0]]).g([[0.0]]).c([[0.0]]).d([[3.0]]).h([[2.0]]);
+    let model = DiscreteModel::from(plant.q([[1.0]]).r([[1.0]]).discrete().unwrap());
+    let record = Record::new(model.dimensions(), vec![8.0, f64::NAN], vec![1.0, 2.0]).unwrap();
+    let fitted = FittedOutputs::new(&model, 0..2).unwrap();
+    let mut estimates = Estimates::new().with_fitted(fitted.clone());
+    Smoother::new(&model, InputPrior::white(1.0).unwrap())
+        .unwrap()
+        .run_into(&record, &mut estimates)
+        .unwrap();
+    for (k, mean, variance) in [(0, 7.0, 0.8), (1, 6.0, 4.0)] {
+        assert!((fitted.mean(&estimates.row(k), record.inputs(k))[0] - mean).abs() < 1e-14);
+        assert!((estimates.fitted_std(k).unwrap()[0].powi(2) - variance).abs() < 1e-14);
+    }
+}
+
+#[test]
+fn a_run_reports_its_progress_and_can_be_cancelled() {
+    let model = sampled_chain(Some(1e-8));
+    let methods: [Box<dyn Estimator>; 4] = [
+        Box::new(Smoother::new(&model, force()).unwrap()),
+        Box::new(Smoother::new(&model, force()).unwrap().never_settling()),
+        Box::new(Augmented::new(&model, force()).unwrap().never_settling()),
+        Box::new(NamedFilter::new(&model, Named::Kalman).unwrap()),
+    ];
+    let record = Record::zeros(model.dimensions(), 4000);
+    for mut method in methods {
+        let (mut estimates, mut counts) = (Estimates::new(), Vec::new());
+        let mut listen = |done, rows| {
+            counts.push((done, rows));
+            ControlFlow::Continue(())
+        };
+        method.run_observed(&record, &mut estimates, &mut listen).unwrap();
+        assert!(counts.len() > 3 && counts.is_sorted() && counts.ends_with(&[(4000, 4000)]), "{counts:?}");
+        let mut stop = |done, _| {
+            if (1000..4000).contains(&done) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        assert_eq!(method.run_observed(&record, &mut estimates, &mut stop), Err(EstimateError::Cancelled));
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: seeded().cases.div_ceil(8), ..seeded() })]
+
+    /// Slow or marginal poles, noise from none to large, accurate sensors, correlation, and any units.
+    #[test]
+    fn random_slow_plants_agree(seed: u64) {
+        let mut random = Random::new(seed);
+        let sizes = Dimensions::new(8 + random.below(4), random.below(2), 1 + random.below(2), 3 + random.below(2));
+        let (n, p) = (sizes.states, sizes.outputs);
+        let a = Matrix::identity(n, n) * [0.0, 3.0, 30.0][random.below(3)] + random.normal(n, n);
+        let a = &a * ([0.99, 0.9999, 1.0, 1.002][random.below(4)] / spectral_radius(a.as_ref()).unwrap());
+        let [process, sensor] = [[0.0, 1e-5, 1e-2], [1e-4, 1e-2, 10.0]].map(|sizes| sizes[random.below(3)]);
+        let noise = Matrix::from_fn(n + p, n + p, |i, j| f64::from(i == j) * if i < n { process } else { sensor });
+        let joint = &noise * random.covariance(n + p, 1.0) * &noise;
+        let (q, s, _, r) = joint.split_at(n, n);
+        let builder = random.generic(sizes).a(a).q(q).r(r).s(s * f64::from(random.chance(0.3)));
+        let model = DiscreteModel::from(builder.discrete().unwrap());
+        let missing = PATTERNS[random.below(PATTERNS.len())];
+        let record = log(&model, &mut random, missing);
+        let model = if random.chance(0.3) { model.with_start(&vec![0.0; n], None).unwrap() } else { model };
+        let priors = [force(), force().with_mean_std(1.0).unwrap(), InputPrior::walk(1.0).unwrap()];
+        agrees_with_the_plain_recursion(&model, priors[random.below(3)], &record);
+    }
+}

@@ -1,0 +1,107 @@
+//! Products that add to a panel, of which the right factor may be any view, such as a transpose.
+//!
+//! They use the register tiles of [`multiply`](super::multiply). A symmetric result takes half the flops.
+
+use super::panel::LINE;
+use super::product::{Operands, tile_sums};
+use super::vector::{add_scaled, read, write};
+use super::{Block, Panel, load};
+use crate::View;
+
+impl Panel {
+    /// Becomes `matrix`, which must have no fewer rows than were in use.
+    pub fn set(&mut self, matrix: View<'_>) {
+        self.set_width(matrix.ncols());
+        load(self.all_mut(), 0, matrix);
+    }
+
+    /// `a · b`.
+    pub fn product(a: &Self, b: View<'_>) -> Self {
+        let mut product = Self::zeros(a.height(), 0);
+        product.set_product(a, b);
+        product
+    }
+
+    /// Becomes `a · b`.
+    pub fn set_product(&mut self, a: &Self, b: View<'_>) {
+        self.set_width(b.ncols());
+        accumulate(self, None, a.all(), b, false);
+    }
+
+    /// Adds `weight · a · b`.
+    pub fn add_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
+        accumulate(self, Some(weight), a.all(), b, false);
+    }
+
+    /// [`add_product`](Self::add_product) on the lower triangle. [`mirror`](Self::mirror) then gives the rest.
+    pub fn add_lower_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
+        accumulate(self, Some(weight), a.all(), b, true);
+    }
+
+    /// The sum of the squares of the entries.
+    pub fn squared_norm(&self) -> f64 {
+        let mut sums = [0.0; LINE];
+        for line in self.all().values.as_chunks::<LINE>().0 {
+            sums.iter_mut().zip(line).for_each(|(sum, entry)| *sum += entry * entry);
+        }
+        sums.iter().sum()
+    }
+
+    /// Copies the lower triangle of a square panel to the upper.
+    pub fn mirror(&mut self) {
+        let (height, width) = (self.height(), self.width());
+        assert!(width <= height);
+        let values = self.all_mut().values.as_mut_ptr();
+        for j in 1..width {
+            // SAFETY: i < j < width ≤ height.
+            (0..j).for_each(|i| unsafe { *values.add(j * height + i) = *values.add(i * height + j) });
+        }
+    }
+}
+
+/// Without a `weight`, what `out` held is dropped.
+fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, lower: bool) {
+    dispatch!(simd: S, 'a, [out: &'a mut Panel, weight: Option<f64>, a: Block<'a>, b: View<'a>, lower: bool] -> () {
+        assert!(out.height() == a.height && b.shape() == (a.width, out.width()));
+        let to = out.all_mut().values.as_mut_ptr();
+        let operands = Operands { a, from: b.as_ptr(), row_stride: b.row_stride(), column_stride: b.col_stride() };
+        let most = if S::REGISTERS >= 32 { 4 } else { 2 };
+        for column in (0..b.ncols()).step_by(4) {
+            let mut row = if lower { column / S::LANES * S::LANES } else { 0 };
+            while row < a.height {
+                // Tiles of equal height, as a last one of a single vector would wait on its own sums.
+                let left = (a.height - row) / S::LANES;
+                let vectors = if left <= most { left } else { most.min(left.div_ceil(2)) };
+                // SAFETY: the assertion keeps each tile within `a`, `b` and `out`.
+                unsafe {
+                    unrolled!(vectors, K in [1, 2, 3, 4], unrolled!((b.ncols() - column).min(4), J in [1, 2, 3, 4], {
+                        for (j, sums) in tile_sums::<S, K, J>(simd, operands, row, column).into_iter().enumerate() {
+                            let place = to.add((column + j) * a.height + row);
+                            let Some(weight) = weight else {
+                                write::<S, K>(place, sums);
+                                continue;
+                            };
+                            let mut total = read::<S, K>(place);
+                            add_scaled(simd, &mut total, simd.splat(weight), sums);
+                            write::<S, K>(place, total);
+                        }
+                    }));
+                }
+                row += vectors * S::LANES;
+            }
+        }
+    });
+}
+
+/// Adds the diagonal of `a · diag(weights) · bᵀ` to `sums`, which is as long as they are high. The weights repeat.
+pub fn add_row_products(sums: &mut [f64], a: &Panel, weights: &[f64], b: &Panel) {
+    dispatch!(simd: S, 'a, [sums: &'a mut [f64], a: &'a Panel, weights: &'a [f64], b: &'a Panel] -> () {
+        assert!(sums.len() == a.height() && a.height() == b.height() && a.width() == b.width());
+        for (j, &weight) in (0..a.width()).zip(weights.iter().cycle()) {
+            let entries = S::vectors(a.column(j)).0.iter().zip(S::vectors(b.column(j)).0);
+            for (sum, (&a, &b)) in S::vectors_mut(sums).0.iter_mut().zip(entries) {
+                *sum = simd.mul_add(simd.mul(simd.splat(weight), a), b, *sum);
+            }
+        }
+    });
+}
