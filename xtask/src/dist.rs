@@ -1,15 +1,18 @@
-//! What a user gets: an install from git, a build from the packaged crates, and each crate on its own.
+//! What a user gets: an install from git, the Python package, a build from the packaged crates, and each crate on its own.
 
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::shell::{cargo, command, root, run, target};
+use crate::shell::{cargo, command, root, run, target, virtual_environment};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const BINARY_CRATE: &str = "uie-cli";
+/// It is published as a wheel, not as a crate.
+const PYTHON_CRATE: &str = "uie-python";
 
 pub(crate) fn dist() -> Result<()> {
     // Outside the checkout, so that nothing can lean on it.
@@ -19,14 +22,20 @@ pub(crate) fn dist() -> Result<()> {
     unpack(&crates, scratch)?;
     // Cargo takes a git checkout as unchanging, and would reuse the crates of an earlier commit.
     for profile in ["release", "dev"] {
-        let packages = crates.iter().flat_map(|name| ["--package", name]);
+        let packages =
+            crates.iter().map(String::as_str).chain([PYTHON_CRATE]).flat_map(|name| ["--package", name]);
         run(outside(root(), &format!("clean --quiet --profile {profile}")).args(packages))?;
     }
 
     let url = format!("file:///{}", root().display().to_string().replace('\\', "/").trim_start_matches('/'));
     let mut install = outside(scratch, &format!("install --locked {BINARY_CRATE} --git"));
-    run(install.arg(url).arg("--root").arg(scratch.join("from-git")))?;
-    demo(&scratch.join("from-git"))?;
+    run(install.arg(&url).arg("--root").arg(scratch.join("from-git")))?;
+    demo(&scratch.join("from-git/bin"))?;
+    pip_install(
+        &scratch.join("pip-from-git"),
+        format!("git+{url}#subdirectory=crates/{PYTHON_CRATE}").as_ref(),
+    )?;
+    pip_install(&scratch.join("pip-from-folder"), root().join("crates").join(PYTHON_CRATE).as_ref())?;
 
     // The packages name each other by version, as on a registry. Here they are found in the unpacked folders.
     let patches: String = crates.iter().map(|name| format!("{name}.path = \"{name}-{VERSION}\"\n")).collect();
@@ -37,13 +46,13 @@ pub(crate) fn dist() -> Result<()> {
     let binary = format!("uie{}", std::env::consts::EXE_SUFFIX);
     fs::create_dir_all(scratch.join("from-packages/bin"))?;
     fs::copy(builds().join("release").join(&binary), scratch.join("from-packages/bin").join(&binary))?;
-    demo(&scratch.join("from-packages"))?;
+    demo(&scratch.join("from-packages/bin"))?;
 
     for name in crates.iter().filter(|&name| name != BINARY_CRATE) {
         front_page(name, scratch)
             .with_context(|| format!("the front page of {name} does not stand alone"))?;
     }
-    println!("The install from git and the {} packages work outside the checkout.", crates.len());
+    println!("The installs by cargo and pip, and the {} packages, work outside the checkout.", crates.len());
     Ok(())
 }
 
@@ -66,13 +75,14 @@ fn published_crates() -> Result<Vec<String>> {
     let entries = fs::read_dir(root().join("crates"))?;
     let mut names =
         entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect::<Result<Vec<_>>>()?;
+    names.retain(|name| name != PYTHON_CRATE);
     names.sort();
     Ok(names)
 }
 
 /// Packages the committed tree, and unpacks it into `scratch`. The builds that follow are the verification.
 fn unpack(crates: &[String], scratch: &Path) -> Result<()> {
-    run(&mut outside(root(), "package --workspace --locked --no-verify"))?;
+    run(&mut outside(root(), &format!("package --workspace --exclude {PYTHON_CRATE} --locked --no-verify")))?;
     for name in crates {
         let archive = builds().join(format!("package/{name}-{VERSION}.crate"));
         // Packaged files all have one date, which would make an earlier run's build look fresh.
@@ -85,9 +95,25 @@ fn unpack(crates: &[String], scratch: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Runs `uie demo` from `home/bin`, in `home`.
-fn demo(home: &Path) -> Result<()> {
-    run(command(home.join("bin/uie"), "demo").current_dir(home))?;
+/// Installs the Python package into an empty environment, and runs its command and the example on its front page.
+fn pip_install(home: &Path, source: &OsStr) -> Result<()> {
+    let programs = virtual_environment(home)?;
+    let python = |arguments: &str| {
+        let mut python = command(programs.join("python"), arguments);
+        python.current_dir(home).env_remove("PYTHONPATH").env("CARGO_TARGET_DIR", builds());
+        python
+    };
+    run(python("-m pip install --quiet").arg(source))?;
+    run(python("-c").arg(
+        "import doctest, uie; found = doctest.testmod(uie); assert found.attempted and not found.failed",
+    ))?;
+    demo(&programs)
+}
+
+/// Runs `uie demo` from a folder of `programs`, in the folder above it.
+fn demo(programs: &Path) -> Result<()> {
+    let home = programs.parent().unwrap_or(programs);
+    run(command(programs.join("uie"), "demo").current_dir(home))?;
     for file in ["model.json", "log.csv", "result.csv", "report.html"] {
         let length = fs::metadata(home.join("uie-demo").join(file)).map_or(0, |file| file.len());
         ensure!(length > 0, "uie demo left no {file}");

@@ -3,6 +3,7 @@
 mod bench;
 mod compat;
 mod dist;
+mod python;
 mod shell;
 
 use std::path::PathBuf;
@@ -10,12 +11,12 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Parser;
 
-use shell::{cargo, python, run};
+use shell::{cargo, run};
 
 #[derive(Parser)]
 #[command(name = "cargo xtask", about = "The project's chores")]
 enum Task {
-    /// Run every test, with all features
+    /// Run every test: Rust's with all features, and the Python package's
     Test,
     /// Property-test the theory of recovery against exact arithmetic
     Proptest {
@@ -26,7 +27,7 @@ enum Task {
         #[arg(long, default_value_t = 0)]
         seed: u64,
     },
-    /// Check formatting, lints, the build without optional features, the docs and the Python helpers
+    /// Check formatting, lints, the build without optional features, the docs and the Python code
     Lint,
     /// Check the results on the public data in DIR (its folders `measured`, `benchmarks` and `mat`)
     CheckData {
@@ -37,13 +38,13 @@ enum Task {
     Bench(bench::Options),
     /// Check that the tests, examples and stored files of each release work with today's crates
     Compat,
-    /// Check that the last commit installs from git and builds from its packages, outside the checkout
+    /// Check that the last commit installs with cargo and pip, and builds from its packages, outside the checkout
     Dist,
 }
 
 fn main() -> Result<()> {
     match Task::parse() {
-        Task::Test => run(&mut cargo("test --workspace --all-features")),
+        Task::Test => run(&mut cargo("test --workspace --all-features")).and_then(|()| python::test()),
         Task::Proptest { cases, seed } => {
             eprintln!("{cases} cases for each property, from seed {seed}");
             let mut tests = cargo("test --package uie-observability --features proptest --test theorems");
@@ -74,11 +75,5 @@ fn lint() -> Result<()> {
     run(&mut cargo("check --workspace"))?;
     run(&mut cargo("check --workspace --all-features"))?;
     run(cargo("doc --workspace --all-features --no-deps").env("RUSTDOCFLAGS", "-D warnings"))?;
-    let python = python()?;
-    for check in
-        ["ruff check .", "ruff format --check .", "mypy --strict --ignore-missing-imports benches/peers"]
-    {
-        run(shell::command(&python, &format!("-m {check}")).env("NO_COLOR", "1"))?;
-    }
-    Ok(())
+    python::lint()
 }

@@ -7,6 +7,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+const PROGRAMS: &str = if cfg!(windows) { "Scripts" } else { "bin" };
+const REQUIREMENTS: [&str; 2] = ["benches/peers/requirements.txt", "crates/uie-python/requirements-dev.txt"];
+
 pub(crate) fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap_or(Path::new("."))
 }
@@ -44,16 +47,24 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
+/// Makes a virtual environment in `home`, and gives its folder of programs.
+pub(crate) fn virtual_environment(home: &Path) -> Result<PathBuf> {
+    run(command(if cfg!(windows) { "python" } else { "python3" }, "-m venv").arg(home))?;
+    Ok(home.join(PROGRAMS))
+}
+
 /// The interpreter of the project's own virtual environment, which is installed on first use.
 pub(crate) fn python() -> Result<PathBuf> {
     let home = target().join("venv");
-    let python = home.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
-    let (requirements, installed) =
-        (root().join("benches/peers/requirements.txt"), home.join("installed.txt"));
-    if fs::read(&installed).ok() != Some(fs::read(&requirements)?) {
-        run(command(if cfg!(windows) { "python" } else { "python3" }, "-m venv").arg(&home))?;
-        run(command(&python, "-m pip install --quiet --requirement").arg(&requirements))?;
-        fs::copy(&requirements, &installed)?;
+    let python = home.join(PROGRAMS).join("python");
+    let lists = REQUIREMENTS.map(|list| root().join(list));
+    let wanted = lists.iter().map(fs::read).collect::<Result<Vec<_>, _>>()?.concat();
+    let installed = home.join("installed.txt");
+    if fs::read(&installed).ok().as_ref() != Some(&wanted) {
+        virtual_environment(&home)?;
+        let requirements = lists.iter().flat_map(|list| [OsStr::new("--requirement"), list.as_os_str()]);
+        run(command(&python, "-m pip install --quiet").args(requirements))?;
+        fs::write(installed, wanted)?;
     }
     Ok(python)
 }

@@ -1,0 +1,129 @@
+"""One function for each job of the command.
+
+A `model` is a `Model`, a path, a mapping with a model file's keys, or a system of python-control or SciPy.
+"""
+
+import functools
+from typing import Any, TypeVar, Unpack
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._errors import warn
+from ._keywords import (
+    AnalyzeKeywords,
+    Columns,
+    DesignKeywords,
+    EstimateKeywords,
+    IdentifyKeywords,
+    MontecarloKeywords,
+    SimulateKeywords,
+)
+from ._logs import Log
+from ._model import as_read, source
+from ._options import choices, count, encode
+from ._results import Analysis, Comparison, Design, Identification, Result
+from ._tables import Estimation, Simulation
+
+R = TypeVar("R", bound=Result)
+
+
+def _finish(kind: type[R], outcome: _native.Outcome) -> R:
+    warn(outcome.warnings())
+    return kind(outcome)
+
+
+def _log(job: str, origin: _native.Subject | str, y: Any, u: Any, t: Any, keywords: Any) -> Log:
+    model = functools.cache(lambda: as_read(origin, keywords))
+    log = Log(job, y, keywords)
+    log.name_outputs(model)
+    log.add_inputs(u, model)
+    log.add_deviations()
+    log.add_times(t)
+    return log
+
+
+def estimate(
+    model: Any, y: Any, u: Any = None, t: ArrayLike | None = None, **keywords: Unpack[EstimateKeywords]
+) -> Estimation:
+    """Estimate the unknown inputs and the state at each row of a log.
+
+    The default method is the smoother. It learns a prior on the input, and Q and R if the model has none.
+
+    Args:
+        model: A `Model`, a path, a system of python-control or SciPy, or a `Design`.
+        y: The outputs as rows × outputs, with NaN for a missing sample. Or the whole log: a path, or a frame or
+            mapping whose columns have the model's names. An index of floats, dates or durations is the time.
+        u: The known inputs, as rows × inputs or by name.
+        t: Each row's time, as numbers or `datetime64`. By default the rows are the model's `dt` apart.
+        keywords: The flags of `uie estimate`, such as `method="umv"`, `lag=3` or `prior="walk:0.3"`.
+    """
+    origin = source(model, keywords)
+    log = _log("estimate", origin, y, u, t, keywords)
+    result = _finish(Estimation, _native.estimate(origin, log.source, encode("estimate", log.keywords)))
+    result._stamps = log.stamps
+    return result
+
+
+def analyze(model: Any, **keywords: Unpack[AnalyzeKeywords]) -> Analysis:
+    """Say which unknown inputs and states can be recovered, how late, and by which methods.
+
+    The keywords are the flags of `uie analyze`. `candidates` may be a list such as `[{"name": "s", "C": [1, 0]}]`.
+    """
+    return _finish(Analysis, _native.analyze(source(model, keywords), encode("analyze", keywords)))
+
+
+def design(model: Any, **keywords: Unpack[DesignKeywords]) -> Design:
+    """Design the observer, or the steady state of the filter, that `method` names.
+
+    The keywords are the flags of `uie design`, such as `method="hui-zak", poles=[-2, -1 + 3j, -1 - 3j]`.
+    """
+    return _finish(Design, _native.design(source(model, keywords), encode("design", keywords)))
+
+
+def identify(
+    *logs: Any, unknown: Columns, outputs: Columns, **keywords: Unpack[IdentifyKeywords]
+) -> Identification:
+    """Make a model from calibration logs, in which the unknown input was measured.
+
+    Args:
+        logs: Paths, frames, mappings or arrays of rows × columns, all with the same columns; or a list of them.
+        unknown: The columns of the inputs that later logs will lack, by name or by number from 0.
+        outputs: The columns of the sensors.
+        keywords: The flags of `uie identify`, such as `inputs`, `order` and `dt`.
+    """
+    if len(logs) == 1 and isinstance(logs[0], list | tuple):
+        is_rows = any(isinstance(item, list | tuple) or getattr(item, "ndim", 2) < 2 for item in logs[0])
+        logs = logs if is_rows else tuple(logs[0])
+    read = [Log("identify", log, keywords) for log in logs]
+    for log in read:
+        log.add_times()
+    own: Any = read[0].keywords if read else keywords
+    if read:
+        unknown, outputs = read[0].by_name(unknown), read[0].by_name(outputs)
+    sources = [log.source for log in read]
+    chosen = choices("unknown", unknown), choices("outputs", outputs)
+    return _finish(Identification, _native.identify(sources, *chosen, encode("identify", own)))
+
+
+def simulate(model: Any, steps: int, **keywords: Unpack[SimulateKeywords]) -> Simulation:
+    """Simulate a log of `steps` samples, with the true states and unknown inputs.
+
+    The keywords are the flags of `uie simulate`. `input` and `known` are each a signal such as `"sine:1,0.05"`,
+    an array of steps × inputs, or a list with a signal for each input.
+    """
+    origin = source(model, keywords)
+    return _finish(Simulation, _native.simulate(origin, count("steps", steps), encode("simulate", keywords)))
+
+
+def montecarlo(model: Any, runs: int, steps: int, **keywords: Unpack[MontecarloKeywords]) -> Comparison:
+    """Run each `method` on the same `runs` simulated logs of `steps` samples, and say which to trust.
+
+    The keywords are the flags of `uie montecarlo`, with signals as for `simulate`. `plant` may be any model.
+    """
+    if keywords.get("plant") is not None:
+        keywords["plant"] = source(keywords["plant"], keywords)
+    sizes = count("runs", runs), count("steps", steps)
+    return _finish(
+        Comparison, _native.montecarlo(source(model, keywords), *sizes, encode("montecarlo", keywords))
+    )

@@ -1,0 +1,82 @@
+"""The types of each job's keywords. `uie JOB --help` explains them, as flags."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from ._arrays import Path
+
+Columns: TypeAlias = str | int | Sequence[str | int]
+Signals: TypeAlias = str | ArrayLike | Sequence[str | ArrayLike]
+
+
+class _Interval(TypedDict, total=False):
+    dt: float | None
+
+
+class ModelKeywords(_Interval, total=False):
+    unknown: Columns | None
+    domain: Literal["discrete", "continuous"] | None
+    struct: str | None
+    noise: str | Sequence[str] | None
+
+
+class _Log(TypedDict, total=False):
+    inputs: Columns | None
+    time: str | int | None
+    time_scale: float | None
+    decimal: Literal["point", "comma"] | None
+    sheet: str | int | None
+
+
+class DesignKeywords(ModelKeywords, total=False):
+    method: str | Sequence[str] | None
+    lag: int | Literal["all"] | None
+    prior: str | Sequence[str] | None
+    poles: str | ArrayLike | None
+    decay: float | None
+    alphabet: ArrayLike | None
+    window: int | None
+    order: int | None
+    bound: float | None
+    boundary_layer: float | None
+    disturbance: Path | None
+    constant_inputs: str | Sequence[str] | None
+    search_seed: int | None
+
+
+class EstimateKeywords(DesignKeywords, _Log, total=False):
+    outputs: Columns | None
+    output_std: Columns | ArrayLike | None
+    offset: Literal["first", "mean", "learn"] | None
+    outliers: Literal["drop", "keep"] | None
+    wrap: str | Sequence[str] | None
+    known_inputs: Literal["held", "linear"] | None
+    fitted: bool
+
+
+class AnalyzeKeywords(ModelKeywords, total=False):
+    candidates: Path | Sequence[Mapping[str, Any]] | None
+    all_methods: bool
+
+
+class IdentifyKeywords(_Interval, _Log, total=False):
+    order: int | None
+    no_feedthrough: bool
+
+
+class _Signals(TypedDict, total=False):
+    input: Signals | None
+    known: Signals | None
+    seed: int | None
+
+
+class SimulateKeywords(ModelKeywords, _Signals, total=False):
+    run: int | None
+
+
+class MontecarloKeywords(DesignKeywords, _Signals, total=False):
+    plant: Any
+    threads: int | None
+    divergence_limit: float | None

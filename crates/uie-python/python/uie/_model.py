@@ -1,0 +1,210 @@
+"""Models: from arrays, files, python-control and SciPy."""
+
+import functools
+import json
+import os
+from collections.abc import Mapping
+from typing import Any, Self, Unpack
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array, Path
+from ._errors import ArgumentError, DataError, ModelError, warn
+from ._keywords import Columns, ModelKeywords
+from ._options import encode, flags, to_json
+
+# The lists that name the rows and the columns of each matrix.
+_AXES = {
+    "A": ("states", "states"),
+    "B": ("states", "inputs"),
+    "G": ("states", "unknown_inputs"),
+    "C": ("outputs", "states"),
+    "D": ("outputs", "inputs"),
+    "H": ("outputs", "unknown_inputs"),
+    "S": ("states", "outputs"),
+}
+
+
+class Model:
+    """A linear plant with unknown inputs. It is checked when it is made, and cannot be changed.
+
+    The keywords are the keys of a model file, in any of its forms: `time`, `dt`, the matrices `A`, `B`, `G`,
+    `C`, `D`, `H`, `Q`, `R`, `S`, the start `x0` and `P0`, and the names `states`, `inputs`, `unknown_inputs` and
+    `outputs`; or a structure's `M` and `K`, or `num` and `den`. A matrix that varies is steps × rows × columns.
+
+    >>> Model(time="continuous", A=[[0, 1], [0, 0]], G=[[0], [1]], C=[[1, 0]], unknown_inputs=["force"])
+    <uie.Model, continuous: states x1, x2; unknown inputs force; outputs y1>
+    """
+
+    _subject: _native.Subject
+
+    def __init__(self, **keys: Any) -> None:
+        entries = []
+        for key, value in keys.items():
+            try:
+                entries += [] if value is None else [f"{json.dumps(key)}: {to_json(value)}"]
+            except (TypeError, RecursionError) as problem:
+                raise ModelError(f"in {key}: {problem}") from None
+            except ValueError:
+                raise ModelError(f"in {key}: a model's numbers must be finite, not NaN or infinite") from None
+        try:
+            self._subject, remarks = _native.Subject.parse_model("{" + ", ".join(entries) + "}")
+        except DataError as problem:
+            raise ModelError(*problem.args) from None
+        warn(("reading", remark) for remark in remarks)
+
+    @classmethod
+    def _of(cls, subject: _native.Subject) -> Self:
+        model = cls.__new__(cls)
+        model._subject = subject.model()
+        return model
+
+    @classmethod
+    def _read(cls, source: _native.Subject | Path, keywords: Mapping[str, Any]) -> Self:
+        subject, remarks = _native.load(source, encode("convert", keywords))
+        warn(remarks)
+        return cls._of(subject)
+
+    @classmethod
+    def load(cls, path: Path, **keywords: Unpack[ModelKeywords]) -> Self:
+        """Read a JSON, MATLAB or npz file. `unknown` picks the columns of B that are unknown inputs."""
+        return cls._read(os.fspath(path), keywords)
+
+    @classmethod
+    def from_system(cls, system: Any, unknown: Columns = "all", **keys: Any) -> Self:
+        """Convert a linear system of python-control or SciPy, or a tuple `(A, B, C, D)` with an optional `dt`.
+
+        `unknown` picks its unknown inputs, by name or by number from 0. The other `keys` are as for `Model`:
+        Q and R above all. `unknown_inputs` and `inputs` name the two kinds of input once they are apart.
+        """
+        own = _keys_of(system)
+        later = {key: keys.pop(key) for key in ("inputs", "unknown_inputs") if key in keys}
+        model = cls._read(cls(**own | keys)._subject, {"unknown": unknown})
+        return model.replace(**later) if later else model
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with other values for some keys. None removes a key."""
+        return type(self)(**self._keys | keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of its file, as plain lists and numbers."""
+        return dict(json.loads(self._subject.json()))
+
+    def save(self, path: Path) -> None:
+        """Write it as a JSON model file."""
+        self._subject.save(path)
+
+    @functools.cached_property
+    def _keys(self) -> dict[str, Any]:
+        return self.to_dict()
+
+    @property
+    def time(self) -> str:
+        """`discrete` or `continuous`."""
+        return str(self._keys["time"])
+
+    @property
+    def dt(self) -> float | None:
+        """The time between samples, which a continuous model need not have."""
+        return self._keys.get("dt")
+
+    @property
+    def states(self) -> list[str]:
+        """The names of x."""
+        return self._subject.names()[0]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The names of u."""
+        return self._subject.names()[1]
+
+    @property
+    def unknown_inputs(self) -> list[str]:
+        """The names of d."""
+        return self._subject.names()[2]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of y."""
+        return self._subject.names()[3]
+
+    def __getattr__(self, key: str) -> Array:
+        """A copy of a matrix, such as `model.A`. Q, R, x0 and P0 are there only if they were given."""
+        if key in (*_AXES, "Q", "R", "x0", "P0") and key in self._keys:
+            return np.array(self._keys[key], np.float64)
+        if key in _AXES:
+            return np.zeros([len(getattr(self, names)) for names in _AXES[key]])
+        raise AttributeError(f"the model has no {key}")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._keys == other._keys
+
+    def __hash__(self) -> int:
+        return hash((*self.states, *self.outputs))
+
+    def __getstate__(self) -> str:
+        return self._subject.json()
+
+    def __setstate__(self, text: str) -> None:
+        self._subject, _ = _native.Subject.parse_model(text)
+
+    def __repr__(self) -> str:
+        kinds = zip(("states", "inputs", "unknown inputs", "outputs"), self._subject.names(), strict=True)
+        lists = "; ".join(f"{kind} {brief(names)}" for kind, names in kinds if names)
+        interval = "" if self.dt is None else f", dt={self.dt:g}"
+        return f"<uie.Model, {self.time}{interval}: {lists}>"
+
+
+def brief(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 6 else f"{names[0]} … {names[-1]} ({len(names)})"
+
+
+def _keys_of(system: Any) -> dict[str, Any]:
+    if isinstance(system, tuple) and len(system) in (4, 5):
+        matrices, dt = system[:4], (*system, None)[4]
+    else:
+        realization = system.to_ss() if hasattr(system, "to_ss") else system
+        if not all(hasattr(realization, name) for name in "ABCD"):
+            raise ArgumentError(
+                f"{type(system).__name__} is not a model; give a uie.Model, the path of a model file, or a "
+                "linear system of python-control or SciPy"
+            )
+        matrices, dt = tuple(getattr(realization, name) for name in "ABCD"), getattr(system, "dt", None)
+    keys: dict[str, Any] = dict(zip("ABCD", matrices, strict=True))
+    # Both libraries write True for a discrete system with no stated interval.
+    keys |= {"time": "discrete", "dt": float(dt)} if dt else {"time": "continuous"}
+    for kind, letter in (("state", "x"), ("input", "u"), ("output", "y")):
+        labels = list(getattr(system, f"{kind}_labels", None) or [])
+        if labels != [f"{letter}[{k}]" for k in range(len(labels))]:
+            keys[f"{kind}s"] = labels
+    return keys
+
+
+def source(model: Any, keywords: Mapping[str, Any]) -> _native.Subject | str:
+    """What the compiled module takes for a model, a design, a path, a model file's keys or a foreign system."""
+    if isinstance(model, str | os.PathLike):
+        return str(os.fspath(model))
+    if isinstance(model, Mapping):
+        model = Model(**model)
+    if not hasattr(model, "_subject"):
+        model = Model.from_system(model, "all" if keywords.get("unknown") is None else "none")
+    subject: _native.Subject = model._subject
+    return subject
+
+
+def as_read(origin: _native.Subject | str, keywords: Mapping[str, Any]) -> Model:
+    """The model that a job with these keywords will read, for its names. The job itself gives any warnings."""
+    own = encode("convert", {name: value for name, value in keywords.items() if name in flags("convert")})
+    if isinstance(origin, _native.Subject) and not own:
+        return Model._of(origin)
+    try:
+        return Model._of(_native.load(origin, own)[0])
+    except ValueError as as_model:
+        try:
+            design = _native.Subject.open_design(origin).subject() if isinstance(origin, str) else origin
+        except ValueError:
+            design = None
+        if design is None:
+            raise as_model from None
+        return Model._of(design)

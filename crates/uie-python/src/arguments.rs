@@ -1,0 +1,87 @@
+//! Models, logs and options, as the package hands them over.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use uie::{Columns, Error, Flag, LogSource, ModelSource, Options, Signal};
+
+use crate::array::Vector;
+use crate::subject::Subject;
+
+#[derive(FromPyObject)]
+pub(crate) enum ModelArgument {
+    Subject(Py<Subject>),
+    Path(PathBuf),
+}
+
+impl From<ModelArgument> for ModelSource {
+    fn from(model: ModelArgument) -> Self {
+        match model {
+            ModelArgument::Subject(subject) => subject.get().source(),
+            ModelArgument::Path(path) => path.into(),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum LogArgument {
+    Columns(Vec<(String, Column)>),
+    Path(PathBuf),
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum Column {
+    Numbers(Vector<f64>),
+    Nanoseconds(Vector<i64>),
+}
+
+impl From<LogArgument> for LogSource {
+    fn from(log: LogArgument) -> Self {
+        let add = |columns: Columns, (name, column)| match column {
+            Column::Numbers(Vector(values)) => columns.numbers(name, values),
+            Column::Nanoseconds(Vector(ticks)) => columns.date_times(name, ticks),
+        };
+        match log {
+            LogArgument::Columns(list) => list.into_iter().fold(Columns::new(), add).into(),
+            LogArgument::Path(path) => path.into(),
+        }
+    }
+}
+
+/// The value of an option: the command's text, or what the command would take from a file.
+#[derive(FromPyObject)]
+enum Value {
+    Text(String),
+    Samples(Vector<f64>),
+    Model(Py<Subject>),
+    Json { json: String },
+}
+
+/// Each option that was given, by name.
+#[derive(FromPyObject)]
+pub(crate) struct Keywords(Vec<(String, Value)>);
+
+impl Keywords {
+    pub(crate) fn added_to(self, options: Options) -> uie::Result<Options> {
+        self.0.into_iter().try_fold(options, |options, (name, value)| match (name.as_str(), value) {
+            (_, Value::Text(text)) => options.set(&name, &text),
+            ("input", Value::Samples(Vector(samples))) => Ok(options.input(Signal::Recorded(samples.into()))),
+            ("known", Value::Samples(Vector(samples))) => Ok(options.known(Signal::Recorded(samples.into()))),
+            ("plant", Value::Model(plant)) => Ok(options.plant(plant.get().source())),
+            ("candidates", Value::Json { json }) => {
+                let sensors: Vec<uie::observability::Sensor> = serde_json::from_str(&json)
+                    .map_err(|error| Error::Usage(error.to_string()).about(Flag::Candidates))?;
+                Ok(options.candidates(sensors))
+            }
+            _ => Err(Error::Usage(format!("{name} takes no such value"))),
+        })
+    }
+}
+
+/// Each option of a job: its keyword, what stands for its value, its heading, and whether it may be repeated.
+#[pyfunction]
+pub(crate) fn flags(job: &str) -> Vec<(String, &'static str, &'static str, bool)> {
+    let own = Flag::ALL.iter().filter(|flag| flag.jobs().iter().any(|other| other.name() == job));
+    own.map(|flag| (flag.name().replace('-', "_"), flag.value_name(), flag.heading(), flag.repeats()))
+        .collect()
+}

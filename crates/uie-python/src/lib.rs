@@ -1,0 +1,30 @@
+//! `uie._native`, the private compiled module under the Python package. It converts values, and calls the crate `uie`.
+
+mod arguments;
+mod array;
+mod error;
+mod jobs;
+mod outcome;
+mod stream;
+mod subject;
+mod worker;
+
+/// The compiled part of uie. Use the package, not this module.
+#[pyo3::pymodule]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        arguments::flags,
+        jobs::{analyze, command, design, estimate, identify, load, montecarlo, simulate, write_table},
+        outcome::Outcome,
+        stream::Stream,
+        subject::Subject,
+    };
+
+    #[pymodule_init]
+    fn add_version(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))
+    }
+}

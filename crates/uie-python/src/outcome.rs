@@ -1,0 +1,185 @@
+//! What any job gives: documents and arrays, each by name and made when it is asked for.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use serde::Serialize;
+use uie::sim::Simulation;
+use uie::{Assessment, Comparison, Design, Estimation, Format, Identification, SimulatedLog, Summary};
+
+use crate::array::{Table, matrix, reshaped, table};
+use crate::subject::Subject;
+use crate::worker;
+
+#[expect(clippy::large_enum_variant, reason = "it lives behind an Arc")]
+pub(crate) enum Product {
+    Analysis(Assessment),
+    Comparison(Comparison),
+    Design(Design),
+    Estimation(Estimation),
+    Identification(Identification),
+    Simulation(SimulatedLog, Simulation),
+}
+
+/// The result of a job.
+#[pyclass(frozen, module = "uie._native")]
+pub(crate) struct Outcome(Arc<Product>);
+
+impl From<Product> for Outcome {
+    fn from(product: Product) -> Self {
+        Self(Arc::new(product))
+    }
+}
+
+/// Each warning's kind and message.
+pub(crate) fn warnings(summary: &Summary) -> Vec<(String, String)> {
+    let each = summary.warnings.iter();
+    each.map(|warning| (format!("{:?}", warning.kind).to_lowercase(), warning.message.clone())).collect()
+}
+
+fn json(value: &impl Serialize) -> uie::Result<String> {
+    Ok(serde_json::to_string(value)?)
+}
+
+impl Product {
+    fn summary(&self) -> &Summary {
+        match self {
+            Self::Analysis(found) => &found.summary,
+            Self::Comparison(found) => &found.summary,
+            Self::Design(design) => design.summary(),
+            Self::Estimation(result) => &result.findings().summary,
+            Self::Identification(found) => &found.summary,
+            Self::Simulation(log, _) => log.summary(),
+        }
+    }
+
+    fn document(&self, name: &str) -> uie::Result<Option<String>> {
+        Ok(Some(match (self, name) {
+            (Self::Analysis(found), "text") => found.to_string(),
+            (Self::Analysis(found), "json") => json(found)?,
+            (Self::Analysis(found), "report") => found.report(),
+            (Self::Comparison(found), "text") => found.to_string(),
+            (Self::Comparison(found), "json") => json(found)?,
+            (Self::Comparison(found), "report") => found.report(),
+            (Self::Comparison(found), "over_time") => {
+                let mut csv = Vec::new();
+                found.write_over_time(&mut csv, Format::Csv)?;
+                String::from_utf8_lossy(&csv).into()
+            }
+            (Self::Design(design), "text") => design.to_string(),
+            (Self::Design(design), "json") => json(design)?,
+            (Self::Estimation(result), "text") => result.to_string(),
+            (Self::Estimation(result), "json") => json(result.findings())?,
+            (Self::Estimation(result), "report") => result.report(),
+            (Self::Identification(found), "text") => found.to_string(),
+            (Self::Identification(found), "json") => json(found)?,
+            (Self::Identification(found), "report") => found.report(),
+            (Self::Simulation(log, _), "text") => log.summary().to_string(),
+            (Self::Simulation(log, _), "json") => json(log.summary())?,
+            _ => return Ok(None),
+        }))
+    }
+}
+
+#[pymethods]
+impl Outcome {
+    /// `text`, `json`, `report` or `over_time`, if it has that.
+    fn document(&self, py: Python<'_>, name: String) -> PyResult<Option<String>> {
+        let product = Arc::clone(&self.0);
+        worker::run(py, move |_| product.document(&name))
+    }
+
+    /// Each warning's kind and message.
+    fn warnings(&self) -> Vec<(String, String)> {
+        warnings(self.0.summary())
+    }
+
+    /// Its model or its design, if it has one.
+    fn subject(&self) -> Option<Subject> {
+        match &*self.0 {
+            Product::Analysis(_) | Product::Comparison(_) => None,
+            Product::Design(design) => Some(design.clone().into()),
+            Product::Estimation(result) => Some(result.model().clone().into()),
+            Product::Identification(found) => Some(found.model().into()),
+            Product::Simulation(log, _) => Some(log.model().clone().into()),
+        }
+    }
+
+    /// The names of its arrays.
+    fn arrays(&self) -> Vec<String> {
+        let listed = |names: &[&str]| names.iter().copied().map(String::from).collect();
+        match &*self.0 {
+            Product::Analysis(_) | Product::Comparison(_) => Vec::new(),
+            Product::Design(design) => design.matrices().into_iter().map(|(name, _)| name).collect(),
+            Product::Estimation(result) => {
+                let mut names = vec!["t", "x", "d", "innovations", "x_std", "d_std", "y_fit", "y_fit_std"];
+                names.retain(|name| result.estimates().has_std() || !name.ends_with("_std"));
+                names.retain(|name| result.fitted().is_some() || !name.starts_with("y_fit"));
+                listed(&names)
+            }
+            Product::Identification(found) => {
+                found.found.recovery.iter().map(|recovery| recovery.input.clone()).collect()
+            }
+            Product::Simulation(..) => listed(&["t", "y", "u", "x", "d"]),
+        }
+    }
+
+    /// A copy of one of its arrays, if it has that.
+    fn array<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Table<'py>>> {
+        match &*self.0 {
+            Product::Analysis(_) | Product::Comparison(_) => None,
+            Product::Design(design) => {
+                design.matrices().iter().find(|(own, _)| own == name).map(|(_, found)| matrix(py, found))
+            }
+            Product::Estimation(result) => estimated(py, result, name),
+            Product::Identification(found) => recovered(py, found, name),
+            Product::Simulation(log, run) => simulated(py, log, run, name),
+        }
+        .transpose()
+    }
+}
+
+fn estimated<'py>(py: Python<'py>, result: &Estimation, name: &str) -> Option<PyResult<Table<'py>>> {
+    let estimates = result.estimates();
+    let sizes = result.model().dimensions();
+    let rows = estimates.rows();
+    let entries = if name.starts_with('x') { 0..sizes.states } else { sizes.states..sizes.estimated() };
+    let shape = (rows, entries.len());
+    Some(match name {
+        "t" => reshaped(py, rows, &result.log().times),
+        "x" | "d" => table(py, shape, |k| estimates.row(k).mean().get(entries.clone())),
+        "x_std" | "d_std" => table(py, shape, |k| estimates.row(k).std()?.get(entries.clone())),
+        "innovations" => table(py, (rows, sizes.outputs), |k| estimates.row(k).innovations()),
+        "y_fit" => table(py, (rows, sizes.outputs), |k| Some(result.fitted()?.mean(k))),
+        "y_fit_std" => table(py, (rows, sizes.outputs), |k| result.fitted()?.std(k)),
+        _ => return None,
+    })
+}
+
+/// The columns are the time, the recorded input, its estimate and its calibrated deviation.
+fn recovered<'py>(py: Python<'py>, found: &Identification, name: &str) -> Option<PyResult<Table<'py>>> {
+    let recovery = found.found.recovery.iter().find(|recovery| recovery.input == name)?;
+    let dt = found.found.model.dt();
+    let rows = recovery.samples.iter().flat_map(|sample| {
+        [sample.row as f64 * dt, sample.truth, sample.mean, sample.std * recovery.error_scale]
+    });
+    Some(reshaped(py, recovery.samples.len(), &rows.collect::<Vec<_>>()))
+}
+
+fn simulated<'py>(
+    py: Python<'py>,
+    log: &SimulatedLog,
+    run: &Simulation,
+    name: &str,
+) -> Option<PyResult<Table<'py>>> {
+    let sizes = log.model().dimensions();
+    let rows = run.times().len();
+    Some(match name {
+        "t" => reshaped(py, rows, run.times()),
+        "y" => reshaped(py, rows, run.record().all_outputs()),
+        "u" => reshaped(py, rows, run.record().all_inputs()),
+        "x" => table(py, (rows, sizes.states), |k| Some(run.states(k))),
+        "d" => table(py, (rows, sizes.unknown_inputs), |k| Some(run.unknown_inputs(k))),
+        _ => return None,
+    })
+}

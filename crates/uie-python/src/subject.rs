@@ -1,0 +1,96 @@
+//! A model or a finished design, held for Python.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use uie::io::{ModelReader, OutputFile, write_model};
+use uie::{Design, Error, Model, ModelSource};
+
+use crate::error::exception;
+use crate::outcome::{Outcome, Product};
+use crate::worker;
+
+/// A model, or a finished design with its model.
+#[pyclass(frozen, module = "uie._native")]
+pub(crate) struct Subject {
+    model: Model,
+    design: Option<Design>,
+}
+
+impl From<Model> for Subject {
+    fn from(model: Model) -> Self {
+        Self { model, design: None }
+    }
+}
+
+impl From<Design> for Subject {
+    fn from(design: Design) -> Self {
+        Self { model: design.model().clone(), design: Some(design) }
+    }
+}
+
+impl Subject {
+    pub(crate) fn source(&self) -> ModelSource {
+        self.design.as_ref().map_or_else(|| (&self.model).into(), Into::into)
+    }
+
+    fn file(&self) -> uie::Result<String> {
+        if let Some(design) = &self.design {
+            return Ok(serde_json::to_string_pretty(design)? + "\n");
+        }
+        let mut text = Vec::new();
+        write_model(&self.model, &mut text)?;
+        Ok(String::from_utf8_lossy(&text).into())
+    }
+}
+
+#[pymethods]
+impl Subject {
+    /// The model that has these keys of a model file, and the reader's warnings.
+    #[staticmethod]
+    fn parse_model(py: Python<'_>, json: String) -> PyResult<(Self, Vec<String>)> {
+        worker::run(py, move |_| {
+            let loaded = ModelReader::new().read_value(serde_json::from_str(&json)?)?;
+            Ok((loaded.model.into(), loaded.remarks.warnings))
+        })
+    }
+
+    /// The design in the text of a design file.
+    #[staticmethod]
+    fn parse_design(py: Python<'_>, json: String) -> PyResult<Outcome> {
+        worker::run(py, move |_| Ok(Product::Design(serde_json::from_str(&json)?).into()))
+    }
+
+    /// The design in a file.
+    #[staticmethod]
+    fn open_design(py: Python<'_>, path: PathBuf) -> PyResult<Outcome> {
+        worker::run(py, move |_| Ok(Product::Design(Design::open(path)?).into()))
+    }
+
+    /// The model alone.
+    fn model(&self) -> Self {
+        self.model.clone().into()
+    }
+
+    /// The names of the states, the known inputs, the unknown inputs and the outputs.
+    fn names(&self) -> [&[String]; 4] {
+        let names = self.model.names();
+        [names.states(), names.inputs(), names.unknown_inputs(), names.outputs()]
+    }
+
+    /// The text of its file.
+    fn json(&self) -> PyResult<String> {
+        self.file().map_err(exception)
+    }
+
+    /// Writes its file, which is replaced only once the new one is whole.
+    fn save(&self, path: PathBuf) -> PyResult<()> {
+        let write = || {
+            let mut file = OutputFile::create(&path)?;
+            file.write_all(self.file()?.as_bytes())?;
+            Ok(file.commit()?)
+        };
+        write().map_err(|error: Error| exception(error.about(path.display())))
+    }
+}

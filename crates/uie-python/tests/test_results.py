@@ -1,0 +1,109 @@
+"""Results, warnings, pickles, samples one at a time, threads, and the examples in the docs."""
+
+import _thread
+import doctest
+import pickle
+import re
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import uie
+
+
+def test_an_estimation_has_names(model: uie.Model, log: uie.Simulation) -> None:
+    result = uie.estimate(model, log, fitted=True)
+    frame = result.to_pandas()
+    assert [frame.index.name, *frame.columns] == result.columns
+    assert_array_equal(frame["wind_std"], result.d_std[:, 0])
+    assert_array_equal(result["speed_fit_std"], result.y_fit_std[:, 1])
+    assert_allclose(result.y_fit, result.x, atol=1e-12)
+    assert "300 rows" in repr(result)
+    assert "&lt;svg" in result._repr_html_()
+    (axis,) = result.plot().axes
+    assert_array_equal(axis.lines[0].get_ydata(), result["wind"])
+    assert len(axis.collections) == 1
+    assert np.isnan(uie.estimate(model, log, method="hui-zak").d_std).all()
+
+
+def test_a_study_has_tables(model: uie.Model) -> None:
+    study = uie.montecarlo(model, 200, 40, method=["umv", "batch"], input=5)
+    assert abs(study.to_pandas().loc[("umv", "wind"), "coverage"] - 0.95) < 0.03
+    assert study.over_time["umv_wind_rmse"].shape == (40,)
+    assert len(study.plot("x2").axes[0].lines) == 2
+
+
+def test_a_warning_points_at_the_caller(model: uie.Model, log: uie.Simulation) -> None:
+    with pytest.warns(uie.UieWarning) as caught:
+        result = uie.estimate(model, log.y * 100, log.u, method="umv")
+    assert [str(warning.message) for warning in caught] == result.warnings
+    assert {warning.filename for warning in caught} == {__file__}
+    assert "mismatch" in {getattr(warning.message, "kind", None) for warning in caught}
+
+
+def test_everything_pickles(model: uie.Model, log: uie.Simulation) -> None:
+    design = uie.design(model, method="umv")
+    result = uie.estimate(design, log.y, log.u)
+    study = uie.montecarlo(model, 5, 20, method="umv", input=1)
+    for original in (log, design, result, study, uie.analyze(model)):
+        copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(original))))
+        assert (repr(copy), copy.data, copy.report()) == (repr(original), original.data, original.report())
+    own_model, own_design, own_result = pickle.loads(pickle.dumps((model, design, result)))
+    assert own_model == model
+    assert_array_equal(uie.estimate(own_design, log).d, own_result.d)
+    design.save("design.json")
+    assert_array_equal(uie.estimate("design.json", log.y, log.u).d, result.d)
+    assert_array_equal(uie.Design.load("design.json").matrices["forward"], design.matrices["forward"])
+
+
+@pytest.mark.parametrize("lag", [0, 4, None])
+def test_samples_one_at_a_time(lag: int | None, model: uie.Model, log: uie.Simulation) -> None:
+    whole = uie.estimate(model, log, prior="walk:0.1", lag=lag)
+    estimator = uie.Estimator(model, prior="walk:0.1", lag=lag)
+    assert estimator.lag == lag
+    estimator.push([5, 5], 1)
+    estimator.reset()
+    with pytest.raises(uie.DataError):
+        estimator.push([1, 2, 3], 0)
+    rows = [row for row in map(estimator.push, log.y, log.u) if row is not None] + estimator.drain()
+    assert [row.row for row in rows] == list(range(300))
+    assert_allclose([row.d for row in rows], whole.d, atol=1e-9)
+    assert_allclose([row.x_std for row in rows], whole.x_std, atol=1e-9)
+
+
+def test_a_long_call_lets_threads_run_and_stops_on_ctrl_c(model: uie.Model) -> None:
+    # The timer can fire only if the GIL is free, and the study would take hours.
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        uie.montecarlo(model, 10**8, 2000, method="umv", input="gaussian:1", threads=1)
+    for _ in range(100):
+        before = time.process_time()
+        time.sleep(0.3)
+        if time.process_time() - before < 0.003:
+            return
+    pytest.fail("the study went on")
+
+
+def test_the_docstrings() -> None:
+    flags = doctest.NORMALIZE_WHITESPACE
+    runner = doctest.DocTestRunner(optionflags=flags)
+    for name, item in [("uie", uie), *((name, getattr(uie, name)) for name in uie.__all__)]:
+        assert item.__doc__
+        runner.run(doctest.DocTestParser().get_doctest(item.__doc__, dict(vars(uie)), name, None, 0))
+    assert runner.tries > 0
+    assert runner.failures == 0
+
+
+@pytest.mark.filterwarnings("ignore::uie.UieWarning")
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_docs(page: str) -> None:
+    text = (Path(__file__).parents[3] / page).read_text(encoding="utf-8")
+    examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    if not examples:
+        pytest.skip(f"{page} has no Python")
+    assert uie._native.command(["uie", "demo"]) == 0
+    exec(compile("".join(examples), page, "exec"), {})  # noqa: S102
