@@ -20,8 +20,9 @@ fn check(name: &str, skipped: usize, least_fits: &[f64]) {
     let (sizes, p) = (model.dimensions(), model.dimensions().outputs);
     let record =
         Record::new(sizes, rows.iter().flat_map(|row| row[1..=p].to_vec()).collect(), Vec::new()).unwrap();
-    let learned = Learner::new(&model).fit(&record).unwrap();
-    let estimates = Smoother::new(&model, learned.priors().to_vec()).unwrap().run(&record).unwrap();
+    let sampling = uie_model::Sampling::even(model.dt()).unwrap();
+    let learned = Fitter::new(&model.into(), &sampling).fit(&record).unwrap();
+    let estimates = learned.estimator(Lag::All).unwrap().run(learned.record().unwrap_or(&record)).unwrap();
     for (i, &least) in least_fits.iter().enumerate() {
         let mut score = Score::new();
         for (k, row) in rows.iter().enumerate().take(rows.len() - 30).skip(skipped) {
@@ -36,7 +37,7 @@ fn check(name: &str, skipped: usize, least_fits: &[f64]) {
             "{name} d{}: fit {fit:.1} (at least {least}), {:.1}% within 2σ, prior {}",
             i + 1,
             100.0 * coverage,
-            learned.priors()[i]
+            learned.prior().processes(sizes.unknown_inputs).unwrap()[i]
         );
         assert!(score.count() == rows.len() - 30 - skipped && fit >= least && coverage >= 0.9);
     }

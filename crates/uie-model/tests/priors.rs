@@ -17,7 +17,7 @@ fn covariances(process: &Realization, lags: usize) -> Vec<f64> {
 #[test]
 fn each_family_has_its_covariance_function() {
     type Covariance = fn(f64) -> f64;
-    let cases: [(&str, Covariance); 5] = [
+    let cases: [(&str, Covariance); 6] = [
         ("matern:0.5,2,3", |t| 9.0 * (-t / 2.0).exp()),
         ("matern:1.5,2,3,7,0.5", |t| {
             let r = 3.0_f64.sqrt() * t / 2.0;
@@ -30,6 +30,7 @@ fn each_family_has_its_covariance_function() {
         ("lines:0.4,5,2,1.1,9,3", |t| {
             4.0 * (-t / 5.0).exp() * (TAU * 0.4 * t).cos() + 9.0 * (-t / 9.0).exp() * (TAU * 1.1 * t).cos()
         }),
+        ("band:0.5,2,3,1", |t| 6.0 * (-t).exp() - 3.0 * (-t / 2.0).exp()),
         ("ar1:0.6,0.8", |t| 0.6_f64.powf(t / 0.3)),
     ];
     for (text, expected) in cases {
@@ -38,6 +39,12 @@ fn each_family_has_its_covariance_function() {
             assert!((found - expected(0.3 * lag as f64)).abs() < 1e-11, "{text} at lag {lag}: {found}");
         }
     }
+}
+
+#[test]
+fn a_smooth_band_starts_stationary() {
+    let process = "band:2.5,2,3,0.7".parse::<InputProcess>().unwrap().realization().unwrap();
+    assert!(covariances(&process.sampled(0.3).unwrap(), 1)[0] < 9.0);
 }
 
 #[test]

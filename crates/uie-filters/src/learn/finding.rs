@@ -25,7 +25,7 @@ impl Finding {
     }
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
-    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap` or `hits`.
+    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `pulses` or `hits`.
     pub fn kind(&self) -> &'static str {
         self.kind
     }

@@ -5,23 +5,22 @@ use std::ops::ControlFlow;
 
 use uie_model::{EstimateError, InputProcess, Model, Prior, Record, Sampling};
 
-use super::Finding;
 use super::fit::Fit;
-use super::hits::find_hits;
+use super::hits::{find_hits, hit_findings};
 use super::hypothesis::Hypothesis;
-use super::identifiability::{findings, weigh_rivals};
+use super::identifiability::findings;
 use super::likelihood::Progress;
 use super::prepare::{Options, Prepared};
-use super::problem::Problem;
+use super::problem::{Problem, Table};
 use super::repair::Unwrapper;
 use super::repair::outliers::{Place, Screen, Screening};
+use super::rivals::weigh_rivals;
 use super::search::{Request, Search};
 use super::solution::Solution;
 
 /// Outliers inflate a fit, which hides smaller ones, so the first fit is repeated up to this often without them.
 const MOST_FIRST_FITS: usize = 5;
-/// Under such a fit, sound innovations may be this small.
-const LEAST_INFLATED_SCALE: f64 = 1e-9;
+
 /// Where outliers are only named, this many suspects are examined; otherwise, also one for every tenth row.
 const SUSPECTS: usize = 200;
 
@@ -164,10 +163,10 @@ impl<'a> Fitter<'a> {
     /// Fits to `record`, which may have [missing known inputs](Record::with_missing_inputs), in time linear in its rows.
     pub fn fit(self, record: &Record) -> Result<Fit, EstimateError> {
         let drops = self.outliers.map_or(self.learns(), |outliers| outliers == Outliers::Drop);
-        let mut prepared =
+        let prepared =
             Prepared::new(&self.model, &self.sampling, &self.prior, record, &self.options, self.learns())?;
         let (mut fit, screening) = if self.learns() {
-            self.learn(&mut prepared, drops)?
+            self.learn(&prepared, drops).map(|(fit, screening)| (fit, Some(screening)))?
         } else {
             let solution = self.given()?;
             let budget = SUSPECTS + if drops { record.rows() / 10 } else { 0 };
@@ -175,7 +174,7 @@ impl<'a> Fitter<'a> {
                 hypothesis: &solution.hypothesis,
                 levels: &[],
                 progress: &self.progress,
-                least_scale: 1.0,
+                is_inflated: false,
                 budget,
             };
             // Where the filter fails, the estimator will say why.
@@ -197,78 +196,71 @@ impl<'a> Fitter<'a> {
         &self,
         search: &Search<'_>,
         problem: &Problem,
-        least_scale: f64,
+        is_inflated: bool,
     ) -> Result<Screening, EstimateError> {
         let (hypothesis, levels) = (&search.best.hypothesis, search.levels());
-        Screen {
-            hypothesis,
-            levels,
-            progress: &self.progress,
-            least_scale,
-            budget: SUSPECTS + problem.rows() / 10,
-        }
-        .run(problem)
+        let budget = SUSPECTS + problem.rows() / 10;
+        Screen { hypothesis, levels, progress: &self.progress, is_inflated, budget }.run(problem)
     }
 
-    /// The first step of a search, on `problem` without the outliers that such a rough fit can find.
+    /// The first step of a search. It drops from `problem` the outliers that such a rough fit finds, and lists them.
     fn begin(
         &self,
-        problem: &Problem,
+        problem: &mut Problem,
         request: &Request,
     ) -> Result<(Search<'_>, BTreeSet<Place>), EstimateError> {
         let mut dropped = BTreeSet::new();
-        let mut remaining = problem.clone();
-        let mut search = Search::begin(&remaining, request, &self.progress)?;
+        let mut search = Search::begin(problem, request, &self.progress)?;
         for _ in 1..MOST_FIRST_FITS {
-            let found = self.screen(&search, &remaining, LEAST_INFLATED_SCALE)?.outliers;
+            // The search sees only a stretch, and the rest of the log can wait for the better fit.
+            let first_row = search.problem().first_row;
+            let found = self.screen(&search, search.problem(), true)?.outliers;
             if found.is_empty() {
                 break;
             }
-            remaining.drop_samples(found.iter().copied())?;
-            dropped.extend(found);
-            search = Search::begin(&remaining, request, &self.progress)?;
+            dropped.extend(found.into_iter().map(|(row, output)| (first_row + row, output)));
+            problem.drop_samples(dropped.iter().copied())?;
+            search = Search::begin(problem, request, &self.progress)?;
         }
         Ok((search, dropped))
     }
 
-    fn learn(&self, prepared: &mut Prepared, drops: bool) -> Result<(Fit, Option<Screening>), EstimateError> {
+    fn learn(&self, prepared: &Prepared, drops: bool) -> Result<(Fit, Screening), EstimateError> {
         let request = Request { priors: self.priors()?, offsets: self.learns_offsets, first_order: false };
-        let (mut search, dropped) = self.begin(&prepared.problem, &request)?;
+        let mut problem = prepared.problem.clone();
+        let (mut search, dropped) = self.begin(&mut problem, &request)?;
+        let mut hits = find_hits(&mut search, &mut problem)?;
         search.explore()?;
+
         // The better fit has the last word, and may clear a sample that the rough one dropped.
-        let mut screening = self.screen(&search, &prepared.problem, 1.0)?;
-        let mut problem = if drops { prepared.problem.clone() } else { prepared.with_sentinels()? };
-        problem.drop_samples(screening.outliers.iter().copied().filter(|_| drops))?;
+        problem.record = prepared.problem.record.clone();
+        let mut screening = self.screen(&search, &problem, false)?;
         let is_misled = if drops {
-            !screening.outliers.is_subset(&dropped)
+            problem.drop_samples(screening.outliers.iter().copied())?;
+            let seen = search.problem().first_row..search.problem().first_row + search.problem().rows();
+            screening.outliers.difference(&dropped).any(|(row, _)| seen.contains(row))
+                || dropped.difference(&screening.outliers).count() > search.problem().rows() / 100
         } else {
+            problem.record = prepared.record_with_sentinels()?;
             dropped.len() + prepared.sentinels.len() > 0
         };
         if is_misled {
+            problem.hits = Table::default();
             search = Search::begin(&problem, &request, &self.progress)?;
+            hits = find_hits(&mut search, &mut problem)?;
             search.explore()?;
         }
         let names = self.model.names();
         let (added_variances, of_rivals) = weigh_rivals(&search, names)?;
-        let hits = find_hits(&mut search, &mut problem)?;
         search.refine(&problem)?;
 
         let mut fit = Fit::new(&self.model, &self.prior, &problem, &search.solution()?)?;
         fit.plan.readout.added_variances = added_variances;
         fit.findings = findings(&search, self.learns_offsets, names)?;
         fit.findings.extend(of_rivals);
-        fit.findings.extend(hits.into_iter().map(|(input, count)| {
-            Finding::note(
-                "hits",
-                format!(
-                    "{} has {count} hit{}",
-                    names.unknown_inputs()[input],
-                    if count == 1 { "" } else { "s" }
-                ),
-            )
-        }));
+        fit.findings.extend(hit_findings(&hits, screening.pulses, names));
         screening.log_likelihood = search.log_likelihood(&problem)?;
         screening.first_log_likelihood = screening.log_likelihood;
-        Ok((fit, Some(screening)))
+        Ok((fit, screening))
     }
 }

@@ -7,8 +7,9 @@
 
 use std::ops::Range;
 
-use uie_model::EstimateError;
+use uie_model::{EstimateError, Estimates, Names};
 
+use super::Finding;
 use super::problem::{Problem, Table, median};
 use super::search::Search;
 use crate::Lag;
@@ -24,9 +25,13 @@ const SUSPECT: f64 = 3.0;
 /// A stretch has this many rows, and ten for each state, around its suspects. The usual t is taken over as many.
 const CONTEXT: usize = 100;
 /// In the end, a hit's prior is this many times as wide as the hit, so that it is not shrunk.
-const HIT_WIDTH: f64 = 3.0;
-/// The rows next to it get this share, so that the error bars show where the sensors cannot time it.
-const NEIGHBOUR_WIDTH: f64 = 0.4;
+const HIT_WIDTH: f64 = 1.4;
+/// The rows next to it get this share, or more beside a longer hit, so that the error bars show where the sensors cannot time it.
+const NEIGHBOUR_WIDTH: f64 = 0.33;
+/// Rows this close are of one hit, which sensors that cannot resolve it show as a few spikes.
+const SAME_HIT: usize = 4;
+/// A hit may grow by this many rows on either side.
+const GROWTHS: usize = 2;
 /// The median of the square of a standard normal number.
 const MEDIAN_SQUARE: f64 = 0.455;
 
@@ -34,6 +39,7 @@ const MEDIAN_SQUARE: f64 = 0.455;
 #[derive(Clone, Copy, Default)]
 struct Evidence {
     size: f64,
+    std: f64,
     /// t².
     square: f64,
     /// The usual t² nearby, which is 1 if the model is right.
@@ -48,16 +54,18 @@ fn evidence(
 ) -> Result<Vec<Vec<Evidence>>, EstimateError> {
     search.progress().count()?;
     let solution = search.solution()?;
-    let estimates = solution.plan(problem)?.estimator(Lag::All)?.run(&problem.record)?;
+    let mut estimates = Estimates::new().without_state_deviations();
+    solution.plan(problem)?.estimator(Lag::All)?.run_into(&problem.record, &mut estimates)?;
     let (n, quiet) = (problem.sizes().states, solution.hypothesis.quiet_sizes());
     let of_input = |&input: &usize| {
         let of_row = |row: uie_model::Estimate<'_>| {
             let size = (row.input()[input] - solution.hypothesis.priors[input].mean()).abs();
             let variance = problem.hits.get(row.row(), input).powi(2) + quiet[input].powi(2);
-            let explained = variance - row.std().map_or(0.0, |std| std[n + input].powi(2));
+            let std = row.std().map_or(0.0, |std| std[n + input]);
+            let explained = variance - std * std;
             let is_seen = explained > 1e-10 * variance;
             if is_seen {
-                Evidence { size, square: size * size / explained, usual: 1.0 }
+                Evidence { size, std, square: size * size / explained, usual: 1.0 }
             } else {
                 Evidence::default()
             }
@@ -99,16 +107,26 @@ fn stretches(white: &[Vec<Evidence>], problem: &Problem) -> Vec<Range<usize>> {
     stretches
 }
 
-/// Puts the hits into `problem`, and fits the background to them. Returns their number for each input.
+/// Puts the hits into `problem`, and fits the background to them. Returns their number for each sparse input.
+///
+/// The search must have taken only its first step, since under a white prior process noise would pass for hits.
 pub(super) fn find_hits(
     search: &mut Search<'_>,
     problem: &mut Problem,
 ) -> Result<Vec<(usize, usize)>, EstimateError> {
     let (rows, q) = (problem.rows(), problem.sizes().unknown_inputs);
-    let priors = &search.best.hypothesis.priors;
-    let sparse: Vec<usize> = (0..priors.len()).filter(|&input| priors[input].is_sparse()).collect();
+    let requests = search.space().requests.clone();
+    let sparse: Vec<usize> = (0..requests.len()).filter(|&input| requests[input].is_sparse()).collect();
     if sparse.is_empty() {
         return Ok(Vec::new());
+    }
+    for &input in &sparse {
+        let prior = &mut search.best.hypothesis.priors[input];
+        if let Some(fitted) = prior.first_order() {
+            *prior = requests[input]
+                .clone()
+                .with_parameter(0, fitted.stationary_std().min(10.0 * fitted.std()))?;
+        }
     }
     let stretches = stretches(&evidence(search, problem, &sparse)?, problem);
     let white = search.best.hypothesis.quiet_sizes();
@@ -129,24 +147,80 @@ pub(super) fn find_hits(
         let rise = (iteration as f64 / RISING_ITERATIONS).min(1.0);
         let price = (4.0 + 2.0 * (rows as f64).ln()).powf(rise);
         let quiet = search.best.hypothesis.quiet_sizes();
-        for stretch in &stretches {
-            let found = evidence(search, &problem.window(stretch.clone())?, &sparse)?;
-            for (&input, found) in sparse.iter().zip(found) {
-                for (k, row) in stretch.clone().zip(found) {
-                    let (at, floor) = (k * q + input, quiet[input].powi(2));
-                    let variance = (hits[at].powi(2) + floor) * row.square / (price * row.usual.max(1.0));
-                    hits[at] = (variance - floor).max(0.0).sqrt();
-                    sizes[at] = if variance > 2.0 * floor { row.size } else { 0.0 };
-                }
+        visit(search, problem, &stretches, &sparse, |at, row| {
+            let floor = quiet[at % q].powi(2);
+            let variance = (hits[at].powi(2) + floor) * row.square / (price * row.usual.max(1.0));
+            hits[at] = (variance - floor).max(0.0).sqrt();
+            sizes[at] = if variance > 2.0 * floor { row.size } else { 0.0 };
+        })?;
+    }
+    let mut counts = Vec::new();
+    for growth in 0..=GROWTHS {
+        let mut widths = vec![0.0; rows * q];
+        counts = sparse.iter().map(|&input| (input, spread_hits(&sizes, &mut widths, input, q))).collect();
+        problem.hits = Table::new(widths.clone(), q);
+        if growth == GROWTHS {
+            break;
+        }
+        // A hit grows into the neighbours that turn out to hold some of it.
+        visit(search, problem, &stretches, &sparse, |at, row| {
+            if sizes[at] > 0.0 || (widths[at] > 0.0 && row.size > SUSPECT * row.std) {
+                sizes[at] = row.size;
             }
+        })?;
+    }
+    search.follow(problem)?;
+    Ok(counts)
+}
+
+/// Smooths each of the `stretches`, and gives `take` the evidence on each sparse input, with its place in a table.
+fn visit(
+    search: &Search<'_>,
+    problem: &Problem,
+    stretches: &[Range<usize>],
+    sparse: &[usize],
+    mut take: impl FnMut(usize, Evidence),
+) -> Result<(), EstimateError> {
+    let q = problem.sizes().unknown_inputs;
+    for stretch in stretches {
+        for (input, found) in sparse.iter().zip(evidence(search, &problem.window(stretch.clone())?, sparse)?)
+        {
+            stretch.clone().zip(found).for_each(|(k, row)| take(k * q + input, row));
         }
     }
-    let size = |at: Option<usize>| at.and_then(|at| sizes.get(at)).copied().unwrap_or(0.0);
-    let beside = |at: usize| size(at.checked_sub(q)).max(size(Some(at + q)));
-    let width = |at: usize| {
-        if sizes[at] > 0.0 { HIT_WIDTH * sizes[at] } else { 0.0 }.max(NEIGHBOUR_WIDTH * beside(at))
+    Ok(())
+}
+
+/// Sets the final deviations of one of `q` inputs from the `sizes` of its spikes, and returns the number of hits.
+fn spread_hits(sizes: &[f64], widths: &mut [f64], input: usize, q: usize) -> usize {
+    let rows = sizes.len() / q;
+    let spikes: Vec<usize> = (0..rows).filter(|&k| sizes[k * q + input] > 0.0).collect();
+    let hits: Vec<&[usize]> = spikes.chunk_by(|a, b| b - a <= SAME_HIT).collect();
+    for hit in &hits {
+        let span = hit[0]..hit[hit.len() - 1] + 1;
+        let level = hit.iter().map(|k| sizes[k * q + input]).sum::<f64>() / span.len() as f64;
+        for k in span.start.saturating_sub(1)..(span.end + 1).min(rows) {
+            let width = match span.contains(&k) {
+                true => HIT_WIDTH * level,
+                false => NEIGHBOUR_WIDTH * level * span.len().min(3) as f64,
+            };
+            widths[k * q + input] = width;
+        }
+    }
+    hits.len()
+}
+
+/// What to say of the `hits` that were found, or else of the `pulses` that a prior without hits has met.
+pub(super) fn hit_findings(hits: &[(usize, usize)], pulses: usize, names: &Names) -> Vec<Finding> {
+    let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    if hits.is_empty() && pulses > 0 {
+        let pulses = counted(pulses, "short, sharp change");
+        let text =
+            format!("the log shows {pulses} that the prior smears; if the input hits, give --prior impulses");
+        return vec![Finding::warning("pulses", text)];
+    }
+    let note = |&(input, count): &(usize, usize)| {
+        Finding::note("hits", format!("{} has {}", names.unknown_inputs()[input], counted(count, "hit")))
     };
-    problem.hits = Table::new((0..rows * q).map(width).collect(), q);
-    let begins = |&at: &usize| sizes[at] > 0.0 && size(at.checked_sub(q)) == 0.0;
-    Ok(sparse.into_iter().map(|input| (input, (input..rows * q).step_by(q).filter(begins).count())).collect())
+    hits.iter().map(note).collect()
 }

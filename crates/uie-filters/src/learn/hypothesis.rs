@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use uie_model::{EstimateError, InputProcess, Matrix, Names, Role};
 
-use super::problem::Problem;
+use super::problem::{Problem, robust_scale};
 use crate::engine::Weights;
 
 /// With more states than this, Q is learned as one factor on fixed proportions.
@@ -103,14 +103,18 @@ pub(super) struct Space {
     pub(super) steps: f64,
 }
 
-/// A bound on the white noise in `values`, from their differences of order 1 to 4. The first is returned too.
+/// An upper bound on the white noise in `values`, from their differences of order 1 to 4; and their mean step.
 fn roughness(mut values: Vec<f64>) -> (f64, f64) {
-    let estimates = [2.0, 6.0, 20.0, 70.0].map(|noise_gain: f64| {
+    let mean_step =
+        values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>() / values.len() as f64;
+    let mean_step = if mean_step.is_normal() { mean_step } else { 1.0 };
+    let bounds = [2.0, 6.0, 20.0, 70.0].map(|noise_gain: f64| {
         values = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        let mean_size = values.iter().map(|step| step.abs()).sum::<f64>() / values.len() as f64;
-        Some(mean_size * (std::f64::consts::FRAC_PI_2 / noise_gain).sqrt()).filter(|size| size.is_normal())
+        robust_scale(values.iter().copied()) / noise_gain.sqrt()
     });
-    (estimates.into_iter().flatten().reduce(f64::min).unwrap_or(1.0), estimates[0].unwrap_or(1.0))
+    // Without noise, what is left of the differences is rounding.
+    let bound = bounds.into_iter().filter(|&bound| bound > 1e-9 * mean_step).reduce(f64::min);
+    (bound.unwrap_or(mean_step), mean_step)
 }
 
 impl Space {

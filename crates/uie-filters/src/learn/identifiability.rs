@@ -1,15 +1,14 @@
-//! What the log could not settle: numbers that Fisher's information leaves open, and families that are as likely.
+//! What the log could not settle: the numbers that Fisher's information leaves open.
 //!
-//! The first costs an eigendecomposition of the information, and the second a run of the smoother for each family.
+//! It costs one eigendecomposition of the information. [`rivals`](super::rivals) does the same for whole families.
 
 use uie_linalg::{Matrix, symmetric_eigen};
-use uie_model::{EstimateError, Names};
+use uie_model::{EstimateError, Names, Role};
 
 use super::Finding;
 use super::hypothesis::Coordinate;
 use super::likelihood::Signal;
 use super::search::{Search, Slopes};
-use crate::Lag;
 
 /// A logarithm with a larger standard error leaves its variance open by over a factor of two.
 const OPEN: f64 = 0.35;
@@ -17,11 +16,6 @@ const OPEN: f64 = 0.35;
 const CONFOUNDED: f64 = 0.5;
 /// Added to the information, as a very wide prior, so that it can be inverted.
 const RIDGE: f64 = 1e-2;
-const MOST_RIVALS: usize = 2;
-/// Rivals that add less than this share to an input's variance are ignored.
-const HARMLESS_SHARE: f64 = 0.2;
-/// Rivals that differ by more than this share of an input's variance over time get a warning.
-const ALARMING_SHARE: f64 = 0.15;
 
 /// The covariance of the coordinates.
 pub(super) fn covariance(information: &Matrix) -> Result<Matrix, EstimateError> {
@@ -107,7 +101,10 @@ fn open_noises(slopes: &Slopes, names: &Names) -> Result<Vec<Finding>, EstimateE
             "{}; the error bars depend on that split, so put Q or R in the model if you know it",
             cannot_tell(&pairs, names)
         );
-        let involves_input = pairs.iter().any(|(_, partner)| partner.input().is_some());
+        let is_open_input =
+            |k: usize| coordinates[k].has_role(Role::Deviation) && covariance[(k, k)].sqrt() > OPEN;
+        let involves_input = (0..coordinates.len())
+            .any(|k| is_open_input(k) && pairs.iter().any(|pair| pair.1 == coordinates[k]));
         findings.push(if involves_input {
             Finding::warning("confounded", text)
         } else {
@@ -121,68 +118,4 @@ fn open_noises(slopes: &Slopes, names: &Names) -> Result<Vec<Finding>, EstimateE
         ));
     }
     Ok(findings)
-}
-
-/// The variance to add to each input for the families that are about as likely as the best, as in Bayesian model
-/// averaging, and what to say of it. The search must not have been refined yet.
-pub(super) fn weigh_rivals(
-    search: &Search<'_>,
-    names: &Names,
-) -> Result<(Vec<f64>, Vec<Finding>), EstimateError> {
-    let problem = search.problem();
-    let (n, q) = (problem.sizes().states, problem.sizes().unknown_inputs);
-    let mut added = vec![0.0_f64; q];
-    let mut findings = Vec::new();
-    let mut rivals: Vec<_> = search.rivals.iter().collect();
-    rivals.sort_by(|a, b| b.1.total_cmp(&a.1));
-    if rivals.is_empty() {
-        return Ok((added, findings));
-    }
-    let smooth = |point| search.solution_at(point)?.plan(problem)?.estimator(Lag::All)?.run(&problem.record);
-    let best = smooth(&search.best)?;
-    let rivals =
-        rivals.into_iter().take(MOST_RIVALS).map(|(point, probability)| Ok((smooth(point)?, *probability)));
-    let rivals = rivals.collect::<Result<Vec<_>, EstimateError>>()?;
-    for (input, name) in names.unknown_inputs().iter().enumerate() {
-        let series = |estimates: &uie_model::Estimates| -> Vec<(f64, f64)> {
-            estimates
-                .iter()
-                .map(|row| (row.input()[input], row.std().map_or(0.0, |std| std[n + input].powi(2))))
-                .collect()
-        };
-        let chosen = series(&best);
-        let variance = mean(chosen.iter().map(|(_, variance)| *variance));
-        for (estimates, probability) in &rivals {
-            let excess = |(rival, chosen): ((f64, f64), &(f64, f64))| {
-                (rival.0 - chosen.0).powi(2) + rival.1 - chosen.1
-            };
-            added[input] =
-                added[input].max(probability * mean(series(estimates).into_iter().zip(&chosen).map(excess)));
-        }
-        if added[input] < HARMLESS_SHARE * variance {
-            added[input] = 0.0;
-            continue;
-        }
-        let level = mean(chosen.iter().map(|(d, _)| *d));
-        let is_alarming = added[input]
-            > variance.max(ALARMING_SHARE * mean(chosen.iter().map(|(d, _)| (d - level).powi(2))));
-        let text = format!(
-            "another prior for {name} is about as likely and gives another input, so its error bars are widened by {:.0}%",
-            100.0 * ((1.0 + added[input] / variance).sqrt() - 1.0)
-        );
-        findings.push(if is_alarming {
-            Finding::warning("rivals", text)
-        } else {
-            Finding::note("rivals", text)
-        });
-    }
-    Ok((added, findings))
-}
-
-/// Of the values that are not NaN.
-fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (sum, count) = values
-        .filter(|value| !value.is_nan())
-        .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    sum / f64::max(count, 1.0)
 }

@@ -9,6 +9,9 @@
 //! A part that the problem does not need is left out. Since s is sampled together with x, a continuous input is
 //! exact at any time stamps. Lifting costs one discretization, O(n³).
 
+use std::cell::RefCell;
+use std::collections::{HashMap, VecDeque};
+
 use uie_linalg::{block_diagonal, hstack, vstack};
 use uie_model::{
     Dimensions, DiscreteModel, EstimateError, InputPrior, InputProcess, Key, Matrices, Matrix, Model,
@@ -18,6 +21,8 @@ use uie_model::{
 use super::hypothesis::Hypothesis;
 use super::problem::Problem;
 use crate::engine::InputModel;
+
+const REMEMBERED: usize = 8;
 
 /// How the priors' means and the sensors' offsets enter the model.
 #[derive(Debug, Clone)]
@@ -34,7 +39,12 @@ pub(super) struct Lifting {
     /// With the further inputs, but with no further states.
     plant: Model,
     levels: Levels,
+    /// The latest discretizations. They serve every hypothesis that differs only in R and in the held priors.
+    sampled: RefCell<VecDeque<(Dynamics, DiscreteModel)>>,
 }
+
+/// The continuous priors, each with its input, and the deviations of a learned Q.
+type Dynamics = (Vec<(usize, InputProcess)>, Vec<f64>);
 
 #[derive(Debug, Clone)]
 pub(super) struct Lifted {
@@ -97,7 +107,7 @@ impl Lifting {
             }
             Model::Discrete(model) => widened_table(model, problem, &levels)?.into(),
         };
-        Ok(Self { plant, levels })
+        Ok(Self { plant, levels, sampled: RefCell::default() })
     }
 
     /// The sizes of a record for a lifted model.
@@ -119,15 +129,20 @@ impl Lifting {
         let sensors = sensors.or_else(|| problem.sensor_noises.as_ref()?.first().cloned());
         let (process, sensors) = (process.as_ref().map(Matrix::as_ref), sensors.as_ref().map(Matrix::as_ref));
         let model = match &self.plant {
-            Model::Discrete(model) if model.nominal_noise().require().is_ok() => model.clone(),
-            Model::Discrete(model) => model.with_default_noise(process, sensors)?,
+            Model::Discrete(model) => model.clone(),
             Model::Continuous(model) => {
                 let stage = invariant(model);
                 let joint = Joint { stage, latent: &latent, continuous: &continuous, held: &held };
-                let builder =
-                    joint.builder(problem, stage.noise.q().or(process), stage.noise.r().or(sensors));
-                System::from(builder.continuous()?).sampled(&problem.sampling)?
+                let priors = continuous.iter().map(|&input| (input, hypothesis.priors[input].clone()));
+                self.remembered((priors.collect(), hypothesis.process.clone()), || {
+                    let joint = joint.builder(problem, stage.noise.q().or(process)).continuous()?;
+                    Ok(System::from(joint).sampled(&problem.sampling)?)
+                })?
             }
+        };
+        let model = match model.nominal_noise().q().is_some() {
+            true if model.nominal_noise().r().is_some() => model,
+            has_q => model.with_default_noise(process.filter(|_| !has_q), sensors)?,
         };
         let ramps = problem.slopes.width();
         let first_inputs = &problem.record.all_inputs()[..ramps];
@@ -144,6 +159,20 @@ impl Lifting {
             inputs: self.held_inputs(problem, hypothesis, &held)?.into(),
             input_rows: (0..q).map(row).collect(),
         })
+    }
+
+    fn remembered(
+        &self,
+        dynamics: Dynamics,
+        sample: impl FnOnce() -> Result<DiscreteModel, EstimateError>,
+    ) -> Result<DiscreteModel, EstimateError> {
+        let mut known = self.sampled.borrow_mut();
+        if let Some((_, model)) = known.iter().find(|(key, _)| *key == dynamics) {
+            return Ok(model.clone());
+        }
+        known.truncate(REMEMBERED - 1);
+        known.push_front((dynamics, sample()?));
+        Ok(known[0].1.clone())
     }
 
     fn realize(&self, prior: &InputProcess) -> Result<Realization, EstimateError> {
@@ -187,7 +216,7 @@ fn widened_table(
     levels: &Levels,
 ) -> Result<DiscreteModel, EstimateError> {
     let mut cursor = model.cursor();
-    let mut lists = std::collections::HashMap::<Key, Vec<Matrix>>::new();
+    let mut lists = HashMap::<Key, Vec<Matrix>>::new();
     for k in 0..problem.rows().max(1) {
         let stage = cursor.at(k)?;
         let others = [Key::A, Key::C, Key::Q, Key::R, Key::S].into_iter();
@@ -212,7 +241,7 @@ struct Joint<'a> {
 }
 
 impl Joint<'_> {
-    fn builder(&self, problem: &Problem, q: Option<View<'_>>, r: Option<View<'_>>) -> ModelBuilder {
+    fn builder(&self, problem: &Problem, q: Option<View<'_>>) -> ModelBuilder {
         let Self { stage, latent, continuous, held } = *self;
         let (n, ramps) = (problem.sizes().states, problem.slopes.width());
         let added = ramps + latent.order();
@@ -243,7 +272,7 @@ impl Joint<'_> {
         builder = q
             .into_iter()
             .fold(builder, |builder, q| builder.q(block_diagonal(&[q, no_ramps.as_ref(), density.as_ref()])));
-        r.into_iter().fold(builder, ModelBuilder::r)
+        stage.noise.r().into_iter().fold(builder, ModelBuilder::r)
     }
 }
 

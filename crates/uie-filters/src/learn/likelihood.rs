@@ -42,11 +42,7 @@ impl<'a> Progress<'a> {
     }
 
     pub(super) fn check(&self) -> Result<(), EstimateError> {
-        if self.is_cancelled.get() {
-            Err(EstimateError::Option("learning was cancelled".into()))
-        } else {
-            Ok(())
-        }
+        if self.is_cancelled.get() { Err(EstimateError::Cancelled) } else { Ok(()) }
     }
 }
 

@@ -6,7 +6,7 @@
 //! | A [`hypothesis`] and the problem become one model for the engine | [`lift`] |
 //! | Its innovations give the likelihood, which is climbed | [`likelihood`], [`search`] |
 //! | Outliers and hits are found under the fit | [`repair::outliers`], [`hits`] |
-//! | What stays open is reported | [`identifiability`] |
+//! | What stays open is reported | [`identifiability`], [`rivals`] |
 //! | The lifted model's estimates become the user's | [`solution`], [`readout`] |
 
 mod finding;
@@ -22,6 +22,7 @@ mod prepare;
 mod problem;
 mod readout;
 mod repair;
+mod rivals;
 mod search;
 mod solution;
 

@@ -1,6 +1,7 @@
 //! From a log as it comes to a [`Problem`], and from the outliers back to the log.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use uie_model::{ContinuousModel, EstimateError, Matrix, Model, Prior, Record, Sampling, System};
 use uie_observability::words::number;
@@ -133,9 +134,10 @@ impl Prepared {
         }
         let mut rounding = Vec::new();
         for output in 0..sizes.outputs {
-            prepared.remove_sentinels(output);
-            prepared.unwrap(output, options, sampling);
-            prepared.treat_rounding(output, learns, &mut rounding);
+            let mut samples = samples(&prepared.outputs, sizes.outputs, output);
+            prepared.remove_sentinels(output, &mut samples);
+            prepared.unwrap(output, &mut samples, options, sampling);
+            prepared.treat_rounding(output, &samples, learns, &mut rounding);
         }
         if !rounding.is_empty() {
             prepared.problem.rounding = Table::new(rounding, sizes.outputs);
@@ -156,16 +158,12 @@ impl Prepared {
         self.problem.sizes().outputs
     }
 
-    fn samples(&self, output: usize) -> Vec<(usize, f64)> {
-        samples(&self.outputs, self.width(), output)
-    }
-
     fn name(&self, output: usize) -> &str {
         &self.problem.model.names().outputs()[output]
     }
 
     /// The record of these outputs, less the operating point.
-    fn deviations(&self, outputs: &[f64]) -> Result<Record, EstimateError> {
+    fn deviations(&self, outputs: &[f64]) -> Result<Arc<Record>, EstimateError> {
         let less = |values: &[f64], levels: Option<&[f64]>| match levels {
             Some(levels) => {
                 values.iter().zip(levels.iter().cycle()).map(|(value, level)| value - level).collect()
@@ -175,10 +173,11 @@ impl Prepared {
         let point = self.problem.model.operating_point();
         let outputs = less(outputs, point.map(|point| point.outputs()));
         Record::new(self.problem.sizes(), outputs, less(&self.inputs, point.map(|point| point.inputs())))
+            .map(Arc::new)
     }
 
-    fn remove_sentinels(&mut self, output: usize) {
-        for row in sentinels(&self.samples(output), false) {
+    fn remove_sentinels(&mut self, output: usize, samples: &mut Vec<(usize, f64)>) {
+        for row in sentinels(samples, false) {
             let at = row * self.width() + output;
             self.sentinels.push(Outlier {
                 row,
@@ -186,16 +185,26 @@ impl Prepared {
                 value: std::mem::replace(&mut self.outputs[at], f64::NAN),
             });
         }
+        if !self.sentinels.is_empty() {
+            samples.retain(|&(row, _)| !self.outputs[row * self.width() + output].is_nan());
+        }
     }
 
-    fn unwrap(&mut self, output: usize, options: &Options, sampling: &Sampling) {
-        let (samples, p) = (self.samples(output), self.width());
+    fn unwrap(
+        &mut self,
+        output: usize,
+        samples: &mut [(usize, f64)],
+        options: &Options,
+        sampling: &Sampling,
+    ) {
+        let p = self.width();
         if let Some(&(_, period)) = options.angles.iter().rfind(|angle| angle.0 == output) {
             let mut angle = Unwrapper::new(period);
-            samples
-                .into_iter()
-                .for_each(|(row, y)| self.outputs[row * p + output] = angle.unwrap(sampling.time(row), y));
-        } else if let Some((row, period)) = wrapped_period(&samples) {
+            for (row, y) in samples {
+                *y = angle.unwrap(sampling.time(*row), *y);
+                self.outputs[*row * p + output] = *y;
+            }
+        } else if let Some((row, period)) = wrapped_period(samples) {
             let name = self.name(output);
             let flag = if period == TAU { name.into() } else { format!("{name}:{}", number(period, 4)) };
             let text = format!(
@@ -206,9 +215,15 @@ impl Prepared {
     }
 
     /// `variances` stays empty until an output needs them.
-    fn treat_rounding(&mut self, output: usize, learns: bool, variances: &mut Vec<f64>) {
-        let (samples, p) = (self.samples(output), self.width());
-        let Some(rounding) = Rounding::detect(&samples) else { return };
+    fn treat_rounding(
+        &mut self,
+        output: usize,
+        samples: &[(usize, f64)],
+        learns: bool,
+        variances: &mut Vec<f64>,
+    ) {
+        let p = self.width();
+        let Some(rounding) = Rounding::detect(samples) else { return };
         let given = self.problem.model.nominal_noise().r().map(|r| r[(output, output)]);
         // A given R that covers a whole step leaves no room for the sawtooth to mislead.
         let is_covered = |share: f64| given.is_some_and(|variance| variance >= share * rounding.variance());
@@ -231,7 +246,7 @@ impl Prepared {
                 .push(Finding::note("rounded", format!("{rounded}, whose variance is added to R")));
         }
         samples.iter().for_each(|&(row, _)| self.outputs[row * p + output] = f64::NAN);
-        let readings = rounding.readings(&samples);
+        let readings = rounding.readings(samples);
         for (index, reading) in readings.iter().enumerate() {
             self.outputs[reading.row * p + output] = reading.value;
             // Up to the next reading the variance stays, so that R need not be factored again.
@@ -252,8 +267,8 @@ impl Prepared {
         outputs
     }
 
-    pub(super) fn with_sentinels(&self) -> Result<Problem, EstimateError> {
-        Ok(Problem { record: self.deviations(&self.outputs_with_sentinels())?, ..self.problem.clone() })
+    pub(super) fn record_with_sentinels(&self) -> Result<Arc<Record>, EstimateError> {
+        self.deviations(&self.outputs_with_sentinels())
     }
 
     /// Gives `fit` the outliers, the findings on the log, and the repaired log if that is not the `original`.

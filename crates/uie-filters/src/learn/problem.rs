@@ -37,7 +37,9 @@ pub(super) struct Problem {
     pub(super) model: Model,
     pub(super) sampling: Sampling,
     /// In deviations from the operating point, with every known input filled in.
-    pub(super) record: Record,
+    pub(super) record: Arc<Record>,
+    /// Where it starts in the whole log.
+    pub(super) first_row: usize,
     /// A prior on all the inputs together, in the place of one for each.
     pub(super) joint_prior: Option<Realization>,
     /// Each row's R, in the place of the model's.
@@ -62,7 +64,8 @@ impl Problem {
             sensor_noises: model.sensor_noises().map(Into::into),
             model,
             sampling,
-            record,
+            record: record.into(),
+            first_row: 0,
             joint_prior: None,
             rounding: Table::default(),
             gaps: Table::default(),
@@ -117,9 +120,13 @@ impl Problem {
         &mut self,
         places: impl IntoIterator<Item = (usize, usize)>,
     ) -> Result<(), EstimateError> {
+        let mut places = places.into_iter().peekable();
+        if places.peek().is_none() {
+            return Ok(());
+        }
         let mut outputs = self.record.all_outputs().to_vec();
-        places.into_iter().for_each(|(row, output)| outputs[row * self.sizes().outputs + output] = f64::NAN);
-        self.record = Record::new(self.sizes(), outputs, self.record.all_inputs().to_vec())?;
+        places.for_each(|(row, output)| outputs[row * self.sizes().outputs + output] = f64::NAN);
+        self.record = Record::new(self.sizes(), outputs, self.record.all_inputs().to_vec())?.into();
         Ok(())
     }
 
@@ -145,7 +152,8 @@ impl Problem {
         Ok(Self {
             model,
             sampling,
-            record: Record::new(sizes, outputs, cut(self.record.all_inputs(), sizes.inputs))?,
+            record: Record::new(sizes, outputs, cut(self.record.all_inputs(), sizes.inputs))?.into(),
+            first_row: self.first_row + rows.start,
             joint_prior: self.joint_prior.clone(),
             sensor_noises: self.sensor_noises.as_ref().map(|list| list[rows.clone()].into()),
             rounding: self.rounding.window(&rows),
@@ -200,5 +208,15 @@ pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The least and the greatest value.
 pub(super) fn extremes(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
+    values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| {
+        (if x < low { x } else { low }, if x > high { x } else { high })
+    })
+}
+
+/// The deviation of the bulk of some values about zero, among which 0 stands for none.
+pub(super) fn robust_scale(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    const ENOUGH: usize = 20_000;
+    const MEDIAN_NORMAL_SIZE: f64 = 0.6745;
+    let sizes = || values.clone().map(f64::abs).filter(|&size| size > 0.0);
+    median(sizes().step_by(1 + sizes().count() / ENOUGH)) / MEDIAN_NORMAL_SIZE
 }

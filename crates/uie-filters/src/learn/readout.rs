@@ -1,7 +1,10 @@
 //! An estimator of a lifted model, seen in the user's own signals and units.
 
+use std::ops::ControlFlow;
+
 use uie_model::{
-    Dimensions, Estimate, EstimateError, Estimates, Estimator, Matrix, Model, OperatingPoint, Record,
+    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, FittedOutputs, Matrix, Model,
+    OperatingPoint, Progress, Record,
 };
 
 use super::lift::hit_gain;
@@ -12,6 +15,8 @@ use super::repair::Unwrapper;
 #[derive(Debug, Clone)]
 pub(super) struct Readout {
     sizes: Dimensions,
+    /// `None` where it is the user's own.
+    pub(super) lifted_model: Option<DiscreteModel>,
     /// Where each entry of d stands in the lifted estimate.
     pub(super) input_rows: Vec<usize>,
     /// The further known inputs.
@@ -40,6 +45,7 @@ impl Readout {
     pub(super) fn new(sizes: Dimensions) -> Self {
         Self {
             sizes,
+            lifted_model: None,
             input_rows: (sizes.states..sizes.estimated()).collect(),
             slopes: Table::default(),
             means: Vec::new(),
@@ -179,17 +185,37 @@ impl Estimator for Wrapped {
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
+        self.run_observed(record, estimates, &mut |_, _| ControlFlow::Continue(()))
+    }
+
+    fn run_observed(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
         record.check(self.dimensions())?;
         self.reset();
         let (mut outputs, mut inputs) = (Vec::new(), Vec::new());
         for k in 0..record.rows() {
             self.readout.translate(k, (record.outputs(k), record.inputs(k)), &mut outputs, &mut inputs);
         }
-        // An empty copy keeps covariances if the caller's does.
-        estimates.prepare(self.dimensions(), 0);
-        let mut lifted = estimates.clone();
-        self.inner.run_into(&Record::new(self.inner.dimensions(), outputs, inputs)?, &mut lifted)?;
         estimates.prepare(self.dimensions(), record.rows());
-        lifted.iter().try_for_each(|row| estimates.store(&self.row.read(&self.readout, &row)))
+        let fitted = match (estimates.fitted_outputs(), &self.readout.lifted_model) {
+            (Some(_), Some(model)) => Some(FittedOutputs::new(model, 0..record.rows())?),
+            (fitted, _) => fitted.cloned(),
+        };
+        let mut lifted = estimates.for_lifted_model(self.readout.sizes.states, fitted);
+        self.inner.run_observed(
+            &Record::new(self.inner.dimensions(), outputs, inputs)?,
+            &mut lifted,
+            progress,
+        )?;
+        for row in lifted.iter() {
+            estimates.store(&self.row.read(&self.readout, &row))?;
+            let k = row.row();
+            estimates.set_fitted_deviations(k..k + 1, lifted.fitted_std(k).unwrap_or_default());
+        }
+        Ok(())
     }
 }

@@ -69,6 +69,7 @@ impl Solution {
                 lifted.model.excerpt(0..problem.rows().max(1))?.starting_from(lifted.model.start().clone());
         }
         let mut readout = Readout::new(problem.sizes());
+        readout.lifted_model = Some(lifted.model.clone());
         readout.input_rows.clone_from(&lifted.input_rows);
         readout.means = priors.iter().filter(|_| means).map(|prior| prior.mean()).collect();
         readout.slopes = problem.slopes.clone();

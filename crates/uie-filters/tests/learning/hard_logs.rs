@@ -1,4 +1,4 @@
-//! Small simulated logs, each with one difficulty. The right figures were found with that difficulty repaired by hand.
+//! Small simulated logs, each with one difficulty. The right figures were found with that difficulty taken away.
 
 use std::f64::consts::TAU;
 use std::path::PathBuf;
@@ -58,16 +58,6 @@ impl Log {
     fn expect(&self, fitter: Fitter<'_>, least_fit: f64, warnings: &[&str]) -> Run {
         let run = Run::new(fitter, &self.record);
         let score = run.score(&self.truth, 0);
-        println!(
-            "{:?} {:?} {:?} {} {:?} {:?} {:?}",
-            score.fit(),
-            score.coverage(),
-            score.rmse(),
-            run.prior(),
-            run.fit.learned_q(),
-            run.fit.learned_r(),
-            run.fit.findings()
-        );
         assert!(score.fit().unwrap() >= least_fit && score.coverage().unwrap() >= 0.85, "{score:?}");
         assert_eq!(run.warnings(), warnings);
         run

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
-use uie_filters::uie_model::{ContinuousLti, ContinuousModel, Sampling};
+use uie_filters::uie_model::{ContinuousLti, Sampling};
 use uie_filters::{Agreement, Estimates, Fit, Fitter, InnovationTest, Lag, Matrix, Record, Score};
 use uie_linalg::column;
 
@@ -81,12 +81,12 @@ pub(crate) fn respond(
     let sizes = plant.dimensions();
     let mut x = Matrix::zeros(sizes.states, 1);
     let mut outputs = Vec::new();
-    let mut piece = ContinuousModel::from(plant).sampled(&Sampling::even(1.0).unwrap()).unwrap();
+    let piece = |k: usize| plant.discretize(sampling.interval(k) / PIECES as f64).unwrap();
+    let mut step = piece(0);
     for k in 0..input.len() / PIECES {
-        if k == 0 || sampling.even_interval().is_none() {
-            piece = plant.discretize(sampling.interval(k) / PIECES as f64).unwrap().into();
+        if sampling.even_interval().is_none() {
+            step = piece(k);
         }
-        let step = piece.as_invariant().unwrap();
         let (u, d) = (column(&known[k * sizes.inputs..][..sizes.inputs]), &input[k * PIECES..]);
         outputs.extend_from_slice((step.c() * &x + step.d() * u + step.h() * d[0]).col_as_slice(0));
         for j in 0..PIECES {
@@ -96,6 +96,17 @@ pub(crate) fn respond(
         }
     }
     outputs
+}
+
+/// `exact`, with p outputs a row, plus white noise of this `share` of each output's deviation.
+pub(crate) fn noisy(exact: &[f64], p: usize, share: f64, dice: &mut Dice) -> Vec<f64> {
+    let noise =
+        |output: usize| share * deviation(&exact.iter().skip(output).step_by(p).copied().collect::<Vec<_>>());
+    exact
+        .iter()
+        .zip((0..p).map(noise).collect::<Vec<_>>().iter().cycle())
+        .map(|(y, std)| y + std * dice.normal())
+        .collect()
 }
 
 /// The value of an input at each row.

@@ -180,9 +180,7 @@ impl Case {
             Trouble::Missing => {
                 (0..ROWS * p).filter(|_| dice.below(10) == 0).map(|at| (at, f64::NAN)).collect()
             }
-            Trouble::Sentinels => {
-                run.map(|at| (at, -9999.0)).filter(|&(at, _)| self.logged[at].abs() < 1e9).collect()
-            }
+            Trouble::Sentinels => run.map(|at| (at, -9999.0)).collect(),
             Trouble::Run => {
                 let offset = self.noises[output] * dice.between(20.0, 1000.0);
                 run.map(|at| (at, self.logged[at] + offset)).collect()
@@ -317,7 +315,7 @@ fn study(seeds: Range<u64>) -> Tally {
 
 #[test]
 fn a_few_plants() {
-    let tally = study(0..4);
+    let tally = study(0..8);
     assert!(tally.good == tally.plants && tally.falsely_warned == 0, "{tally:?}");
 }
 

@@ -10,7 +10,7 @@ use crate::ModelError;
 const HELD: &str = "held-";
 const MOST_REPEATS: usize = 32;
 const FORMS: &str = "auto, white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, sine:HZ[,HZ…], \
-                     lines:HZ,TIME,STD[,…] and impulses";
+                     lines:HZ,TIME,STD[,…], band:ORDER,TIME,STD,SLOW and impulses";
 
 /// A prior of any family on one unknown input. It may leave its numbers, or its family too, to be learned.
 ///
@@ -18,8 +18,9 @@ const FORMS: &str = "auto, white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,S
 /// |---|---|
 /// | `white:STD`, `walk:STD`, `ar1:RHO,STD` | An [`InputPrior`] |
 /// | `matern:ORDER,TIME,STD` | A Matérn process in continuous time |
+/// | `band:ORDER,TIME,STD,SLOW` | The same, without what is slower than the time SLOW |
 /// | `lines:HZ,TIME,STD[,HZ,TIME,STD…]` | Sinusoids whose amplitude and phase drift over TIME |
-/// | `auto`, `white`, `walk`, `ar1`, `matern[:ORDER]`, `sine:HZ[,HZ…]`, `impulses` | The rest is learned |
+/// | `auto`, `white`, `walk`, `ar1`, `matern[:ORDER]`, `band[:ORDER]`, `sine:HZ[,HZ…]`, `impulses` | The rest is learned |
 ///
 /// Except for a walk, a mean may follow a full list of numbers, and then the deviation of that mean. `held-` before
 /// a process in continuous time holds its samples until the next, as a discrete model always does.

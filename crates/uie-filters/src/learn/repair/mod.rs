@@ -1,11 +1,14 @@
 //! Logs as rigs give them. The repairs here need no model; [`outliers`] needs a fitted one.
 
 mod angles;
+mod faults;
 mod gaps;
 pub(super) mod outliers;
 mod rounding;
+
 mod sentinels;
 mod signatures;
+mod suspect;
 
 pub(super) use angles::{Unwrapper, wrapped_period};
 pub(super) use gaps::{fill_gaps, slopes};

@@ -1,5 +1,7 @@
 //! Codes such as −9999 that a logger writes for "no reading".
 
+use std::borrow::Cow;
+
 use crate::learn::problem::extremes;
 
 /// Rows of nines, and the ends of the integer types.
@@ -26,33 +28,36 @@ const FAR: [f64; 3] = [1.0, 30.0, 1e9];
 const FEWEST_CHANGES: usize = 8;
 const MOST_CODES: usize = 4;
 
+fn is_code(value: f64) -> bool {
+    CODES.contains(&value.abs())
+}
+
 /// The rows of the sentinels among these samples. With `codes_only`, just those of negative nines.
 pub(in crate::learn) fn sentinels(samples: &[(usize, f64)], codes_only: bool) -> Vec<usize> {
-    let mut found: Vec<f64> = Vec::new();
-    let is_code = |value: f64| CODES.contains(&value.abs());
+    let mut rows = Vec::new();
+    let mut rest = Cow::Borrowed(samples);
     for _ in 0..MOST_CODES {
-        let values = || samples.iter().map(|&(_, value)| value).filter(|value| !found.contains(value));
-        let (low, high) = extremes(values());
-        let is_sentinel = |&suspect: &f64| {
-            let is_repeated = values().filter(|&value| value == suspect).nth(1).is_some();
-            let far = FAR[if is_code(suspect) { 0 } else { 2 - usize::from(is_repeated) }];
-            // Another code must not hide this one.
-            let others = || {
-                values()
-                    .filter(|&value| value != suspect && !(is_code(value) && (value == low || value == high)))
-            };
-            let (least, most) = extremes(others());
-            let changes = || others().zip(others().skip(1)).filter(|(a, b)| a != b);
-            (least - suspect).max(suspect - most) > far * (most - least)
-                && if codes_only {
-                    is_code(suspect) && suspect < 0.0
-                } else {
-                    changes().nth(FEWEST_CHANGES).is_some()
-                }
-                && least <= most
-        };
-        let Some(sentinel) = [low, high].into_iter().find(is_sentinel) else { break };
-        found.push(sentinel);
+        let ends = <[f64; 2]>::from(extremes(rest.iter().map(|&(_, value)| value)));
+        let is_candidate = |&value: &f64| !codes_only || (is_code(value) && value < 0.0);
+        let is_far = |&suspect: &f64| is_sentinel(&rest, suspect, ends, codes_only);
+        let Some(sentinel) = ends.into_iter().filter(is_candidate).find(is_far) else { break };
+        rows.extend(rest.iter().filter(|&&(_, value)| value == sentinel).map(|&(row, _)| row));
+        rest.to_mut().retain(|&(_, value)| value != sentinel);
     }
-    samples.iter().filter(|(_, value)| found.contains(value)).map(|&(row, _)| row).collect()
+    rows
+}
+
+/// Whether `suspect`, one of the two `ends` of the samples' range, lies far enough outside the others.
+fn is_sentinel(samples: &[(usize, f64)], suspect: f64, ends: [f64; 2], may_have_levels: bool) -> bool {
+    // A code at the other end must not hide this one.
+    let [low, high] = ends.map(|end| if is_code(end) { end } else { suspect });
+    let values = || samples.iter().map(|&(_, value)| value);
+    let others = || values().filter(|&value| value != suspect && value != low && value != high);
+    let (least, most) = extremes(others());
+    let distance = (least - suspect).max(suspect - most) / (most - least);
+    let is_repeated = || values().filter(|&value| value == suspect).nth(1).is_some();
+    let is_far =
+        (distance > FAR[0] && is_code(suspect)) || (distance > FAR[1] && is_repeated()) || distance > FAR[2];
+    let mut changes = others().zip(others().skip(1)).filter(|(a, b)| a != b);
+    is_far && (may_have_levels || changes.nth(FEWEST_CHANGES).is_some())
 }

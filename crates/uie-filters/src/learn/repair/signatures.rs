@@ -10,6 +10,7 @@ use uie_linalg::Matrix;
 use crate::learn::likelihood::{Signal, dot, project_out};
 
 const MOST_SHOCKS: usize = 12;
+const LONGEST_PULSE: usize = 3;
 /// The sensors' account must be better by this share of a price, since a tie is no reason to drop a sample.
 const MARGIN: f64 = 0.3;
 
@@ -20,6 +21,14 @@ pub(super) struct Shock {
     pub(super) from: usize,
     pub(super) to: Option<usize>,
     pub(super) size: f64,
+    /// Whether it is a step in a sensor that a pulse in the input explains as well.
+    pub(super) is_ambiguous: bool,
+}
+
+impl Shock {
+    pub(super) fn is_pulse(&self) -> bool {
+        self.to.is_some_and(|to| (self.from + 1..=self.from + LONGEST_PULSE).contains(&to))
+    }
 }
 
 pub(super) struct Account {
@@ -42,12 +51,15 @@ impl Signatures {
     /// The better account, if each shock must lower the sum of squares by `price`.
     pub(super) fn explain(&self, price: f64) -> Account {
         let sensors = self.account(price, |signal| matches!(signal, Signal::Output(_)));
-        let inputs = self.account(price, |signal| matches!(signal, Signal::Input(_)));
+        let mut inputs = self.account(price, |signal| matches!(signal, Signal::Input(_)));
         if inputs.shocks.is_empty() || sensors.profit > inputs.profit + MARGIN * price {
-            sensors
-        } else {
-            inputs
+            return sensors;
         }
+        if inputs.shocks[0].is_pulse() && sensors.profit > inputs.profit - price {
+            let steps = sensors.shocks.iter().filter(|shock| shock.to.is_none());
+            inputs.shocks.extend(steps.map(|&step| Shock { is_ambiguous: true, ..step }));
+        }
+        inputs
     }
 
     fn account(&self, price: f64, is_wanted: impl Fn(Signal) -> bool) -> Account {
@@ -88,6 +100,7 @@ impl Signatures {
                 from: step(from).1,
                 to: to.map(|to| step(to).1),
                 size,
+                is_ambiguous: false,
             });
             account.profit += gain - price;
         }

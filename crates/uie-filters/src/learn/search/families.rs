@@ -15,16 +15,44 @@ const DISCRETE: [&str; 3] = ["ar1", "matern:1.5", "matern:2.5"];
 const FIRST_CORRELATIONS: [f64; 2] = [0.9, 0.995];
 /// A family that ends this far behind the best is no guide to the next.
 const FAR_BEHIND: f64 = 15.0;
+/// It is a rival within this much, and its lag in log-likelihood counts this many times less.
+const RIVAL_MARGIN: f64 = 8.0;
+const DISCOUNT: f64 = 3.0;
 
 /// What a family must gain in log-likelihood to be chosen. Few sensors can tell a held input from a continuous one,
-/// and the tie goes to a held input if it is rough, and to a continuous one if it is smooth.
+/// and the tie goes to a held input if it is rough, and to a continuous one if it is smooth. Between rough and smooth
+/// it goes to rough, whose error bars allow for what the plant filters out.
 fn price(hypothesis: &Hypothesis) -> f64 {
-    let is_passed_over = |prior: &&InputProcess| prior.is_held() || order(prior) == Some(0.5);
-    2.0 * hypothesis.priors.iter().filter(is_passed_over).count() as f64
+    let of_prior = |prior: &InputProcess| match (order(prior), prior.is_held()) {
+        (None, _) => 0.0,
+        (Some(0.5), _) => 2.5,
+        (Some(_), false) => 1.5,
+        (Some(_), true) => 7.0,
+    };
+    let bands = hypothesis.priors.iter().filter(|prior| prior.family() == "band").count();
+    hypothesis.priors.iter().map(of_prior).sum::<f64>() + 4.0 * bands as f64
 }
 
 fn order(prior: &InputProcess) -> Option<f64> {
     prior.parameters().find(|(_, role, _)| matches!(role, Role::Choice(_))).and_then(|(_, _, value)| value)
+}
+
+/// How much weight a `rival` has against the `winner` alone, or `None` if it is too far behind to count.
+///
+/// No family is the true one, so a lead in likelihood is discounted. A twin that differs only in being held gains or
+/// loses by the slight smoothing of the hold, which says nothing of the input, so it weighs as much as the winner.
+pub(super) fn rival_weight(winner: &Point, rival: &Point) -> Option<f64> {
+    let behind = rival.value.cost - winner.value.cost;
+    let shape = |point: &Point| {
+        point
+            .hypothesis
+            .priors
+            .iter()
+            .map(|prior| (order(prior).unwrap_or(0.5), prior.family() == "band"))
+            .collect::<Vec<_>>()
+    };
+    let weight = if shape(winner) == shape(rival) { 0.5 } else { (1.0 + (behind / DISCOUNT).exp()).recip() };
+    (behind < RIVAL_MARGIN).then_some(weight)
 }
 
 fn priced(point: &Point) -> f64 {
@@ -39,7 +67,7 @@ pub(super) struct Contest {
 
 impl Contest {
     /// Returns whether `point` is the new winner.
-    fn enter(&mut self, mut point: Point) -> bool {
+    pub(super) fn enter(&mut self, mut point: Point) -> bool {
         let wins = priced(&point) < priced(&self.winner);
         if wins {
             std::mem::swap(&mut point, &mut self.winner);
@@ -177,7 +205,30 @@ impl Surface<'_> {
             }
             latest = if is_close { fitted } else { contest.winner.hypothesis.clone() };
         }
+        self.try_bands(&mut contest)?;
         Ok(contest)
+    }
+
+    /// Where the sensors miss an input's level, tries its Matérn prior without the slow part.
+    fn try_bands(&self, contest: &mut Contest) -> Result<(), EstimateError> {
+        for input in self.space.free_inputs() {
+            let mut start = contest.winner.hypothesis.clone();
+            let whole = &start.priors[input];
+            let numbers: Vec<f64> = whole.numbers().into_iter().map(|(_, value)| value).collect();
+            if self.space.sees_mean[input]
+                || self.space.requests[input].family() != "auto"
+                || whole.family() != "matern"
+            {
+                continue;
+            }
+            let band: InputProcess =
+                format!("band:{},{},{},{}", numbers[0], numbers[1], numbers[2], 3.0 * numbers[1]).parse()?;
+            start.priors[input] = if whole.is_held() { band.held() } else { band };
+            let Some(start) = self.try_at(Ok(start)) else { continue };
+            let goal = Goal { to_beat: contest.winner.value.cost, ..Goal::ROUGH };
+            contest.enter(self.climb(start, goal)?.point);
+        }
+        Ok(())
     }
 
     /// Gives each input in turn its prior in `donor`, where that is better. Returns whether any was.

@@ -16,6 +16,7 @@ use std::f64::consts::LN_10;
 
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
+use families::rival_weight;
 use scoring::{Goal, Summit, Surface};
 pub(super) use scoring::{Point, Slopes};
 
@@ -42,8 +43,6 @@ const AMPLE: f64 = 100.0;
 const UNSEEN: f64 = 1e6;
 /// A level this many standard errors from zero is seen, however large those are.
 const SIGNIFICANT: f64 = 5.0;
-/// Another family is a rival if it is less than this much less likely.
-const RIVAL_MARGIN: f64 = 3.0;
 
 /// What is to be learned, besides the noise that the model lacks.
 #[derive(Debug, Clone)]
@@ -59,7 +58,7 @@ pub(super) struct Search<'a> {
     request: Request,
     rows: usize,
     pub(super) best: Point,
-    /// Fits of other families, each with its posterior probability against the best alone.
+    /// Fits of other families, each with its weight against the best alone.
     pub(super) rivals: Vec<(Point, f64)>,
     /// Noises that were left at zero, each with the input that stands in for it.
     pub(super) confounded: Vec<(Coordinate, Coordinate)>,
@@ -157,14 +156,11 @@ impl<'a> Search<'a> {
         let verdict = surface.add_process_noise(&contest.winner)?;
         if let Some(noisy) = verdict.noisy {
             contest = surface.choose_families(noisy.clone())?;
+            contest.enter(noisy);
             contest.winner = surface.prune_process_noise(contest.winner);
-            if surface.cost_with_prices(&noisy) < surface.cost_with_prices(&contest.winner) - RIVAL_MARGIN {
-                contest.winner = noisy;
-            }
         }
-        let behind = |point: &Point| point.value.cost - contest.winner.value.cost;
-        let rivals = contest.others.iter().filter(|point| behind(point) < RIVAL_MARGIN);
-        self.rivals = rivals.map(|point| (point.clone(), (1.0 + behind(point).exp()).recip())).collect();
+        let weighed = |rival: Point| rival_weight(&contest.winner, &rival).map(|weight| (rival, weight));
+        self.rivals = contest.others.into_iter().filter_map(weighed).collect();
         self.confounded = verdict.confounded;
         self.best = contest.winner;
         Ok(())

@@ -21,6 +21,7 @@ const LEAST_CURVATURE: f64 = 0.01;
 /// A climb is given up when this many times its last gain would still not make it the best.
 const PATIENCE: f64 = 4.0;
 /// The pull away from zero turns back at e⁷ times the first guess, for a deviation that the outputs do not bound.
+/// For a sensor it turns at the first guess, which is an upper bound.
 const TURNING_LOG: f64 = 7.0;
 
 #[derive(Debug, Clone)]
@@ -146,8 +147,10 @@ impl Surface<'_> {
         let mut coordinates = self.space.coordinates(&point.hypothesis);
         coordinates.retain(|coordinate| coordinate.is_deviation() || !goal.is_penalized);
         let weight = f64::from(goal.is_penalized);
-        let past_turning =
-            |point: &Point, coordinate| self.space.position(&point.hypothesis, coordinate) - TURNING_LOG;
+        let past_turning = |point: &Point, coordinate| {
+            let turning = if matches!(coordinate, Coordinate::Sensor(_)) { 0.0 } else { TURNING_LOG };
+            self.space.position(&point.hypothesis, coordinate) - turning
+        };
         let cost = |point: &Point| {
             point.value.cost
                 + weight * coordinates.iter().map(|&each| past_turning(point, each).cosh().ln()).sum::<f64>()
@@ -165,6 +168,7 @@ impl Surface<'_> {
                     curvature.row_mut(k).fill(0.0);
                     curvature.col_mut(k).fill(0.0);
                 }
+                curvature[(k, k)] += weight * past_turning(&point, coordinate).cosh().powi(-2);
             }
             let quadratic = Quadratic::new(&gradient, &curvature)?;
             let along = |step: &[f64], factor: f64| {

@@ -7,10 +7,12 @@ use uie_linalg::{Matrix, semidefinite_factor};
 use super::{Family, Realization, Role};
 use crate::prior::exosystem;
 
+pub(super) const ORDER: (&str, Role) = ("ORDER", Role::Choice(&[0.5, 1.5, 2.5]));
+
 pub(in crate::prior) const FAMILY: Family = Family {
     name: "matern",
     name_to_learn: "matern",
-    parameters: &[("ORDER", Role::Choice(&[0.5, 1.5, 2.5])), ("TIME", Role::Time), ("STD", Role::Deviation)],
+    parameters: &[ORDER, ("TIME", Role::Time), ("STD", Role::Deviation)],
     repeats: false,
     realize,
 };

@@ -4,6 +4,7 @@
 //! [`FAMILIES`]. Parsing, printing, saving and learning follow from the parameters' [`Role`]s.
 
 pub(super) mod ar1;
+mod band;
 pub(super) mod impulses;
 pub(super) mod matern;
 pub(super) mod sine;
@@ -13,8 +14,15 @@ pub(super) mod white;
 use super::Realization;
 use crate::ModelError;
 
-pub(super) const FAMILIES: [&Family; 6] =
-    [&white::FAMILY, &walk::FAMILY, &ar1::FAMILY, &matern::FAMILY, &sine::FAMILY, &impulses::FAMILY];
+pub(super) const FAMILIES: [&Family; 7] = [
+    &white::FAMILY,
+    &walk::FAMILY,
+    &ar1::FAMILY,
+    &matern::FAMILY,
+    &band::FAMILY,
+    &sine::FAMILY,
+    &impulses::FAMILY,
+];
 
 #[derive(Debug)]
 pub(super) struct Family {

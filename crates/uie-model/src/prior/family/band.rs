@@ -1,0 +1,34 @@
+//! A Matérn process without its slow part: less its own output through a lag of time constant SLOW.
+//!
+//! It suits a vibration that is seen by sensors which miss a constant. They cannot correct what a Matérn prior allows
+//! at low frequencies, so its estimate wanders.
+
+use uie_linalg::{Matrix, block_diagonal, hstack, mat};
+
+use super::{Family, Realization, Role, matern};
+
+pub(in crate::prior) const FAMILY: Family = Family {
+    name: "band",
+    name_to_learn: "band",
+    parameters: &[matern::ORDER, ("TIME", Role::Time), ("STD", Role::Deviation), ("SLOW", Role::Time)],
+    repeats: false,
+    realize,
+};
+
+fn realize(numbers: &[f64]) -> Realization {
+    let whole = (matern::FAMILY.realize)(numbers);
+    let (order, rate) = (whole.order(), numbers[3].recip());
+    let mut a = block_diagonal(&[whole.a.as_ref(), mat![[-rate]].as_ref()]);
+    a[(order, 0)] = rate;
+    // The stationary covariance of the Matérn states with the lag's, whose first entry is also the lag's variance.
+    let mut shared = &whole.start * whole.start.row(0).transpose().as_mat() * rate;
+    (Matrix::identity(order, order) * rate - &whole.a).solve_upper_triangular_in_place(&mut shared);
+    let variance = shared[(0, 0)];
+    whole.start.solve_lower_triangular_in_place(&mut shared);
+    let own = (variance - shared.squared_norm_l2()).max(0.0).sqrt();
+    let mut start = block_diagonal(&[whole.start.as_ref(), mat![[own]].as_ref()]);
+    start.get_mut(order.., ..order).copy_from(shared.transpose());
+    let noise = block_diagonal(&[whole.noise.as_ref(), Matrix::zeros(1, 0).as_ref()]);
+    let difference = hstack(&[Matrix::identity(1, order).as_ref(), mat![[-1.0]].as_ref()]);
+    Realization::continuous(a, difference.as_ref(), noise, start)
+}
