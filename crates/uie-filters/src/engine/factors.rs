@@ -107,6 +107,8 @@ pub(super) struct Factors {
     pub(super) projections: Eliminations,
     previous: Previous,
     pub(super) pivots: Vec<Pivot>,
+    /// The largest scaled entry of each column of the step's matrix, once it has been asked for.
+    matrix_sizes: Vec<Option<f64>>,
     /// Where the product with the old F goes; the noise ends there.
     middle: usize,
 }
@@ -138,6 +140,7 @@ impl Factors {
             released: Vec::with_capacity(size),
             projections: Eliminations::new(height, size),
             pivots: Vec::with_capacity(size + room),
+            matrix_sizes: vec![None; size],
             middle: room + size,
         }
     }
@@ -245,6 +248,7 @@ impl Factors {
         let count = carried + step.diffuse.width();
         multiply(self.diffuse.block_mut(0..carried), step.matrix, self.previous.diffuse.block(0..carried));
         self.diffuse.block_mut(carried..count).clear();
+        self.matrix_sizes.fill(None);
         for j in 0..count {
             let column = self.diffuse.column_mut(j);
             // Each column is divided by the size of the terms that were summed for it, so that what
@@ -259,9 +263,11 @@ impl Factors {
                     .iter()
                     .enumerate()
                     .filter(|(_, weight)| **weight != 0.0);
-                terms
-                    .map(|(k, weight)| weight.abs() * largest(step.matrix.column(k), &self.weights).size)
-                    .fold(1.0, f64::max)
+                let mut size_of = |k: usize| {
+                    *self.matrix_sizes[k]
+                        .get_or_insert_with(|| largest(step.matrix.column(k), &self.weights).size)
+                };
+                terms.map(|(k, weight)| weight.abs() * size_of(k)).fold(1.0, f64::max)
             } else {
                 column[..size].copy_from_slice(&step.diffuse.column(j - carried)[..size]);
                 largest(column, &self.weights).size.max(f64::MIN_POSITIVE)
@@ -340,8 +346,10 @@ impl Factors {
 
 /// The largest of the entries that have a weight.
 fn largest(column: &[f64], weights: &[f64]) -> Entry {
-    let sizes = column.iter().zip(weights).map(|(entry, weight)| entry.abs() * weight).enumerate();
-    sizes.map(|(row, size)| Entry { row, column: 0, size }).fold(Entry::default(), Entry::or_larger)
+    let sizes = || column.iter().zip(weights).map(|(entry, weight)| entry.abs() * weight);
+    // Sizes are ordered as their bits are, and a maximum of integers vectorizes.
+    let size = f64::from_bits(sizes().map(f64::to_bits).max().unwrap_or(0));
+    Entry { row: sizes().position(|other| other == size).unwrap_or(0), column: 0, size }
 }
 
 pub(super) fn clear_rounding(column: &mut [f64], weights: &[f64]) {

@@ -8,6 +8,15 @@ use super::vector::{add_scaled, read, write};
 use super::{Block, Panel, load};
 use crate::View;
 
+/// Which half of a product is left out.
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    Full,
+    LowerResult,
+    /// The right factor is lower triangular.
+    LowerFactor,
+}
+
 impl Panel {
     /// Becomes `matrix`, which must have no fewer rows than were in use.
     pub fn set(&mut self, matrix: View<'_>) {
@@ -25,17 +34,32 @@ impl Panel {
     /// Becomes `a · b`.
     pub fn set_product(&mut self, a: &Self, b: View<'_>) {
         self.set_width(b.ncols());
-        accumulate(self, None, a.all(), b, false);
+        accumulate(self, None, a.all(), b, Shape::Full);
     }
 
     /// Adds `weight · a · b`.
     pub fn add_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, false);
+        accumulate(self, Some(weight), a.all(), b, Shape::Full);
     }
 
     /// [`add_product`](Self::add_product) on the lower triangle. [`mirror`](Self::mirror) then gives the rest.
     pub fn add_lower_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, true);
+        accumulate(self, Some(weight), a.all(), b, Shape::LowerResult);
+    }
+
+    /// [`add_product`](Self::add_product) with a lower triangular `b`, in half the flops.
+    pub fn add_triangular_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
+        accumulate(self, Some(weight), a.all(), b, Shape::LowerFactor);
+    }
+
+    /// Becomes the lower triangular H for which H + Hᵀ is `symmetric`.
+    pub fn set_half(&mut self, symmetric: &Self) {
+        self.clone_from(symmetric);
+        for j in 0..self.width() {
+            let column = self.column_mut(j);
+            column[..j].fill(0.0);
+            column[j] /= 2.0;
+        }
     }
 
     /// The sum of the squares of the entries.
@@ -60,14 +84,20 @@ impl Panel {
 }
 
 /// Without a `weight`, what `out` held is dropped.
-fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, lower: bool) {
-    dispatch!(simd: S, 'a, [out: &'a mut Panel, weight: Option<f64>, a: Block<'a>, b: View<'a>, lower: bool] -> () {
+fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, shape: Shape) {
+    dispatch!(simd: S, 'a, [out: &'a mut Panel, weight: Option<f64>, a: Block<'a>, b: View<'a>, shape: Shape] -> () {
         assert!(out.height() == a.height && b.shape() == (a.width, out.width()));
         let to = out.all_mut().values.as_mut_ptr();
-        let operands = Operands { a, from: b.as_ptr(), row_stride: b.row_stride(), column_stride: b.col_stride() };
         let most = if S::REGISTERS >= 32 { 4 } else { 2 };
         for column in (0..b.ncols()).step_by(4) {
-            let mut row = if lower { column / S::LANES * S::LANES } else { 0 };
+            let first = if shape == Shape::LowerFactor { column.min(a.width) } else { 0 };
+            let operands = Operands {
+                a: Block { values: &a.values[first * a.height..], width: a.width - first, ..a },
+                from: b.as_ptr().wrapping_offset(first as isize * b.row_stride()),
+                row_stride: b.row_stride(),
+                column_stride: b.col_stride(),
+            };
+            let mut row = if shape == Shape::LowerResult { column / S::LANES * S::LANES } else { 0 };
             while row < a.height {
                 // Tiles of equal height, as a last one of a single vector would wait on its own sums.
                 let left = (a.height - row) / S::LANES;

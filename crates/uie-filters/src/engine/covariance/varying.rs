@@ -1,6 +1,6 @@
 //! Rows whose gains follow no pattern: the Kalman filter and its adjoint, a few matrix products to a row.
 //!
-//! Filtering costs 3·n³ flops a row, and smoothing 10·n³ more. The forward pass keeps one covariance for each
+//! Filtering costs 3·n³ flops a row, and smoothing 9·n³ more. The forward pass keeps one covariance for each
 //! segment of rows, and the backward pass works out the segment's steps again, while they fit in the cache.
 
 use std::ops::Range;
@@ -70,6 +70,7 @@ impl Varying {
         transposed.iter_mut().take(1).for_each(|first| first.set(system.transition.square().transpose()));
         readout.read(system, estimates, 0);
         let [mut cross, mut remaining] = [(); 2].map(|()| readout.matrix.clone());
+        let mut half = Panel::zeros(size, size);
         let mut variances = vec![0.0; readout.matrix.height()];
         for (segment, mut covariance) in self.checkpoints.into_iter().enumerate().rev() {
             let first = self.rows.start + segment * length;
@@ -82,11 +83,12 @@ impl Varying {
             }
             for (k, step) in rows.zip(&steps).rev() {
                 adjoint.undo_prediction(&transposed[(k - first).min(transposed.len() - 1)]);
-                // The diagonal of W·(I − P·N)·P·Wᵀ, for the readout W.
+                // The diagonal of W·(I − P·N)·P·Wᵀ, for the readout W. Twice the half of N gives the same.
                 readout.read(system, estimates, k);
                 cross.set_product(&readout.matrix, step.filtered.square());
                 remaining.clone_from(&readout.matrix);
-                remaining.add_product(-1.0, &cross, adjoint.information.square());
+                half.set_half(&adjoint.information);
+                remaining.add_triangular_product(-2.0, &cross, half.square());
                 variances.fill(0.0);
                 add_row_products(&mut variances, &remaining, &[1.0], &cross);
                 readout.write(estimates, k..k + 1, &variances, *peak)?;
