@@ -217,27 +217,38 @@ fn a_run_reports_its_progress_and_can_be_cancelled() {
     }
 }
 
+/// Slow or marginal poles, noise from none to large, accurate sensors, and correlation.
+fn check_a_random_slow_plant(seed: u64) {
+    let mut random = Random::new(seed);
+    let sizes =
+        Dimensions::new(8 + random.below(4), random.below(2), 1 + random.below(2), 3 + random.below(2));
+    let (n, p) = (sizes.states, sizes.outputs);
+    let a = Matrix::identity(n, n) * [0.0, 3.0, 30.0][random.below(3)] + random.normal(n, n);
+    let a = &a * ([0.99, 0.9999, 1.0, 1.002][random.below(4)] / spectral_radius(a.as_ref()).unwrap());
+    let [process, sensor] = [[0.0, 1e-5, 1e-2], [1e-4, 1e-2, 10.0]].map(|sizes| sizes[random.below(3)]);
+    let noise =
+        Matrix::from_fn(n + p, n + p, |i, j| f64::from(i == j) * if i < n { process } else { sensor });
+    let joint = &noise * random.covariance(n + p, 1.0) * &noise;
+    let (q, s, _, r) = joint.split_at(n, n);
+    let builder = random.generic(sizes).a(a).q(q).r(r).s(s * f64::from(random.chance(0.3)));
+    let model = DiscreteModel::from(builder.discrete().unwrap());
+    let missing = PATTERNS[random.below(PATTERNS.len())];
+    let record = log(&model, &mut random, missing);
+    let model = if random.chance(0.3) { model.with_start(&vec![0.0; n], None).unwrap() } else { model };
+    let priors = [force(), force().with_mean_std(1.0).unwrap(), InputPrior::walk(1.0).unwrap()];
+    agrees_with_the_plain_recursion(&model, priors[random.below(3)], &record);
+}
+
+#[test]
+fn a_plant_that_magnifies_rounding_ten_million_times_agrees() {
+    check_a_random_slow_plant(18024309343762088674);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: seeded().cases.div_ceil(8), ..seeded() })]
 
-    /// Slow or marginal poles, noise from none to large, accurate sensors, correlation, and any units.
     #[test]
     fn random_slow_plants_agree(seed: u64) {
-        let mut random = Random::new(seed);
-        let sizes = Dimensions::new(8 + random.below(4), random.below(2), 1 + random.below(2), 3 + random.below(2));
-        let (n, p) = (sizes.states, sizes.outputs);
-        let a = Matrix::identity(n, n) * [0.0, 3.0, 30.0][random.below(3)] + random.normal(n, n);
-        let a = &a * ([0.99, 0.9999, 1.0, 1.002][random.below(4)] / spectral_radius(a.as_ref()).unwrap());
-        let [process, sensor] = [[0.0, 1e-5, 1e-2], [1e-4, 1e-2, 10.0]].map(|sizes| sizes[random.below(3)]);
-        let noise = Matrix::from_fn(n + p, n + p, |i, j| f64::from(i == j) * if i < n { process } else { sensor });
-        let joint = &noise * random.covariance(n + p, 1.0) * &noise;
-        let (q, s, _, r) = joint.split_at(n, n);
-        let builder = random.generic(sizes).a(a).q(q).r(r).s(s * f64::from(random.chance(0.3)));
-        let model = DiscreteModel::from(builder.discrete().unwrap());
-        let missing = PATTERNS[random.below(PATTERNS.len())];
-        let record = log(&model, &mut random, missing);
-        let model = if random.chance(0.3) { model.with_start(&vec![0.0; n], None).unwrap() } else { model };
-        let priors = [force(), force().with_mean_std(1.0).unwrap(), InputPrior::walk(1.0).unwrap()];
-        agrees_with_the_plain_recursion(&model, priors[random.below(3)], &record);
+        check_a_random_slow_plant(seed);
     }
 }

@@ -12,7 +12,7 @@ use super::pattern::Pattern;
 use super::readout::Readout;
 use super::step::{Prediction, check_condition};
 use super::system::System;
-use super::{Backward, Forward, Sinks, Stop};
+use super::{Backward, Forward, Peak, Sinks, Stop};
 use crate::engine::{Gains, Mean, Meter, Plant};
 
 /// Up to this size the fused square-root kernels are faster.
@@ -23,7 +23,7 @@ const LEAST_ROWS: usize = 128;
 const LONGEST_PERIOD: usize = 200;
 const MOST_ENTRIES: usize = 1 << 21;
 /// The handover waits until it is this many times inside the limit on the condition.
-const MARGIN: f64 = 30.0;
+const MARGIN: f64 = 10.0;
 /// This share of each variance is added for the basis, which must be regular where the covariance is not.
 const RIDGE: f64 = 1e-9;
 /// After this many runs have declined, the square-root recursion takes all the rows.
@@ -91,7 +91,7 @@ impl Handover {
         };
         let means = means.iter().map(|mean| predict(gains, mean)).collect();
         let mut forward =
-            Forward { system, covariance, means, peak: 1.0, sinks, meter: &mut Meter::silent() };
+            Forward { system, covariance, means, peak: Peak::NEW, sinks, meter: &mut Meter::silent() };
         let outcome = forward.run(gains.steps, cycle.as_ref(), &runs);
         Ok(self.judge(outcome, gains.steps)?.is_some())
     }
@@ -116,13 +116,24 @@ impl Handover {
             let records = std::slice::from_ref(record);
             let sinks =
                 Sinks { records, innovations: vec![innovations], log_deviations: None, means: Some(means) };
-            let mut forward =
-                Forward { system, covariance, means: vec![predict(gains, mean)], peak: 1.0, sinks, meter };
+            let mut forward = Forward {
+                system,
+                covariance,
+                means: vec![predict(gains, mean)],
+                peak: Peak::NEW,
+                sinks,
+                meter,
+            };
             let stretches = forward.run(first, cycle.as_ref(), &runs)?;
             let Forward { system, peak, .. } = forward;
             let (adjoint, readout) = (Adjoint::new(&system), Readout::new(&system, estimates));
-            let mut backward = Backward { system, adjoint, readout, peak, record, estimates, meter };
-            backward.run(stretches, cycle.as_ref())?;
+            let mut backward =
+                Backward { system, adjoint, readout, peak: peak.variance, record, estimates, meter };
+            // What mends a fault on the way back is a later start, past the peak.
+            backward.run(stretches, cycle.as_ref()).map_err(|stop| match stop {
+                Stop::Declined(_) => Stop::Declined(peak.row),
+                failed => failed,
+            })?;
             let smoothed = hand_back(gains, &backward.system, &backward.adjoint)?;
             let (means, innovations) = estimates.columns_mut();
             let samples = innovations.iter_mut().zip(record.all_outputs()).skip(first * sizes.outputs);

@@ -31,8 +31,8 @@ use system::System;
 use varying::Varying;
 
 /// The most by which a variance may magnify the rounding of its terms.
-const CONDITION_LIMIT: f64 = 1e7;
-/// A change of this size in a covariance of ζ is dropped. Under that limit it moves a variance by 1e-6 at most.
+const CONDITION_LIMIT: f64 = 1e6;
+/// A change of this size in a covariance of ζ is dropped. Under that limit it moves a variance by 1e-7 at most.
 const NEGLIGIBLE: f64 = 1e-13;
 
 /// Why the fast path stopped.
@@ -64,14 +64,34 @@ pub(super) struct Sinks<'a> {
     pub(super) means: Option<&'a mut [f64]>,
 }
 
+/// About the largest variance of an entry of ζ so far, or 1, and its row. Rounding is in proportion to it.
+#[derive(Clone, Copy)]
+struct Peak {
+    variance: f64,
+    row: usize,
+}
+
+impl Peak {
+    const NEW: Self = Self { variance: 1.0, row: 0 };
+
+    /// Takes the `covariance` of `row`, and declines unless outputs with this `information` can be taken.
+    fn check(&mut self, covariance: &Panel, information: f64, row: usize) -> Result<(), Stop> {
+        let variance = (0..covariance.width()).map(|i| covariance[(i, i)]).fold(0.0, f64::max);
+        // Small changes leave the row, so that it marks a gap and not the last of many near ties.
+        if variance > 2.0 * self.variance {
+            *self = Self { variance, row };
+        }
+        step::check_condition(self.variance * (1.0 + information), row)
+    }
+}
+
 /// The filter before a row.
 struct Forward<'a, 'b> {
     system: System,
     covariance: Panel,
     /// One for each record.
     means: Vec<Prediction>,
-    /// The largest variance of an entry of ζ so far, or 1. Rounding is in proportion to it.
-    peak: f64,
+    peak: Peak,
     sinks: Sinks<'a>,
     meter: &'a mut Meter<'b>,
 }

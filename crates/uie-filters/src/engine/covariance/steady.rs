@@ -80,9 +80,8 @@ impl Steady {
         rows: Range<usize>,
     ) -> Result<Self, Stop> {
         let (size, p) = (pass.system.size, pass.system.outputs);
-        pass.peak = (0..size).fold(pass.peak, |peak, i| peak.max(pass.covariance[(i, i)]));
         let information = cycle.steps.iter().map(|step| step.update.whitened.squared_norm());
-        check_condition(pass.peak * (1.0 + information.fold(0.0, f64::max)), rows.start)?;
+        pass.peak.check(&pass.covariance, information.fold(0.0, f64::max), rows.start)?;
         let first_mean = pass.means[0].clone();
         let first_change = pass.covariance.square() - &cycle.covariance;
         let covariance = LowRank::new(first_change.as_ref())?;

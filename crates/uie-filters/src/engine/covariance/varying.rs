@@ -27,14 +27,14 @@ impl Varying {
         let Forward { system, covariance, means, peak, sinks, meter } = pass;
         let (size, p) = (system.size, system.outputs);
         let width = system.plant.layout.sizes.estimated();
-        let (mut step, mut checkpoints) = (FilterStep::new(system), Vec::new());
+        let mut step = FilterStep::new(system);
+        let mut checkpoints = Vec::new();
         for k in rows.clone() {
             if sinks.means.is_some() && (k - rows.start).is_multiple_of(segment_rows(size)) {
                 checkpoints.push(covariance.clone());
             }
-            *peak = (0..size).fold(*peak, |peak, i| peak.max(covariance[(i, i)]));
             let information = step.take(system, k, sinks.records[0].outputs(k), covariance)?;
-            check_condition(*peak * (1.0 + information), k)?;
+            peak.check(covariance, information, k + 1)?;
             for ((mean, record), innovations) in
                 means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations)
             {
