@@ -23,6 +23,7 @@
 
 mod conditions;
 mod design;
+mod detect;
 mod diagnostics;
 mod engine;
 mod general;
@@ -30,6 +31,7 @@ mod learn;
 mod named;
 
 pub use design::*;
+pub use detect::*;
 pub use diagnostics::*;
 pub use general::*;
 pub use learn::*;

@@ -49,6 +49,11 @@ impl Sensor {
         &self.name
     }
 
+    /// Its weight on entry `k` of `[x, d]`.
+    pub(crate) fn weight(&self, k: usize) -> f64 {
+        self.c.iter().chain(&self.h).nth(k).copied().unwrap_or(0.0)
+    }
+
     pub(crate) fn check(&self, n: usize, q: usize) -> Result<(), AnalysisError> {
         let problem = if self.c.len() != n {
             format!("has {} entries in C, but the model has {n} states", self.c.len())

@@ -5,6 +5,7 @@
 //! | A verdict on each input and state, and the sensors that would help | [`Analysis`] |
 //! | What an estimate owes to its prior alone | [`warnings`] |
 //! | Zeros, normal rank, delay, (strong) observability and detectability | [`Structure`], [`invariant_zeros`], [`zero_directions`] |
+//! | Which faults can be seen and told apart, and their signatures | [`FaultAnalysis`] |
 //! | Γ_r, M_r and Ψ_r, their null space, and the reconstruction from them | [`Window`] |
 //!
 //! ```
@@ -26,6 +27,7 @@ mod advice;
 mod analysis;
 mod eigenvectors;
 mod error;
+mod faults;
 mod modal;
 mod nulling;
 mod perturbation;
@@ -50,6 +52,9 @@ mod zero;
 pub use advice::{Advice, Repair, Sensor};
 pub use analysis::{Analysis, Quantity};
 pub use error::AnalysisError;
+#[doc(hidden)]
+pub use faults::FaultRanks;
+pub use faults::{FaultAnalysis, FaultPair, FaultVerdict, Faults, Signature, Visibility};
 pub use nulling::{NullingTrajectory, NullingTrajectory as HiddenMotion, Recovery, zero_directions};
 pub use structure::{Structure, Verdict, invariant_zeros};
 pub use uie_linalg::Rank;

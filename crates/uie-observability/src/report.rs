@@ -226,7 +226,11 @@ fn grouped(items: impl Iterator<Item = (String, String)>) -> Vec<(String, Vec<St
     groups
 }
 
-fn section(f: &mut Formatter<'_>, title: &str, lines: impl IntoIterator<Item = String>) -> fmt::Result {
+pub(crate) fn section(
+    f: &mut Formatter<'_>,
+    title: &str,
+    lines: impl IntoIterator<Item = String>,
+) -> fmt::Result {
     let lines: Vec<String> = lines.into_iter().collect();
     if !lines.is_empty() {
         writeln!(f, "\n{title}")?;

@@ -10,6 +10,7 @@
 //! | Estimate as samples arrive | [`estimator`], [`estimate_stream`] | an [`Estimator`], CSV |
 //! | Make a model from a calibration log | [`identify`] | [`Identification`] |
 //! | Say what can be recovered | [`analyze`] | [`Assessment`] |
+//! | Detect faults, and say which | [`detect`], [`detect_stream`] | [`Detection`] |
 //! | Design a filter or an observer | [`design`] | [`Design`] |
 //! | Simulate a log | [`simulate`] | [`SimulatedLog`] |
 //! | Compare methods by Monte Carlo | [`study`] | [`Comparison`] |
@@ -32,6 +33,7 @@ mod analyze;
 #[doc(hidden)]
 pub mod demo;
 mod design;
+mod detect;
 mod error;
 mod estimate;
 mod identify;
@@ -45,8 +47,9 @@ mod source;
 mod study;
 mod summary;
 
-pub use analyze::{Assessment, Trial, analyze};
+pub use analyze::{Assessment, FaultAssessment, SmallestSteps, Trial, analyze};
 pub use design::{Design, design};
+pub use detect::{Alarm, Detection, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
     Assumptions, Estimation, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding, PriorFinding,

@@ -14,7 +14,8 @@ use crate::output::{Output, check_distinct};
 #[command(after_help = "Examples:
   uie analyze model.json --report analysis.html
   uie analyze plant.mat --unknown 2 --json
-  uie analyze model.json --candidates sensors.json")]
+  uie analyze model.json --candidates sensors.json
+  uie analyze model.json --faults valve,leak,level --within 30")]
 pub(crate) struct Args {
     #[arg(value_name = "MODEL", help = super::MODEL)]
     model: PathBuf,

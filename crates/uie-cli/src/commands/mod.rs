@@ -7,6 +7,7 @@ mod completions;
 mod convert;
 mod demo;
 mod design;
+mod detect;
 mod estimate;
 mod identify;
 mod merge;
@@ -44,6 +45,7 @@ pub(crate) enum Command {
     Identify(identify::Args),
     Analyze(analyze::Args),
     Estimate(estimate::Args),
+    Detect(detect::Args),
     Design(design::Args),
     Simulate(simulate::Args),
     Montecarlo(montecarlo::Args),
@@ -60,6 +62,7 @@ impl Command {
             Self::Identify(args) => identify::run(&args, options),
             Self::Analyze(args) => analyze::run(&args, options),
             Self::Estimate(args) => estimate::run(&args, options),
+            Self::Detect(args) => detect::run(&args, options),
             Self::Design(args) => design::run(&args, options),
             Self::Simulate(args) => simulate::run(&args, options),
             Self::Montecarlo(args) => montecarlo::run(&args, options),

@@ -4,6 +4,7 @@ mod analyze;
 mod convert;
 mod demo;
 mod design;
+mod detect;
 mod estimate;
 mod help;
 mod identify;

@@ -1,5 +1,6 @@
 //! The theory, property-tested against exact integer arithmetic. Run more cases with `cargo xtask proptest`.
 
+mod faults;
 mod paper;
 mod varying;
 mod zeros;

@@ -1,5 +1,6 @@
 //! What can be recovered, and by which methods.
 
+mod faults;
 mod page;
 
 use std::fmt;
@@ -12,6 +13,7 @@ use crate::options::Job;
 use crate::prepare::{Trials, has_noise};
 use crate::source::Opened;
 use crate::{Error, Method, ModelSource, Options, Result, Summary};
+pub use faults::{FaultAssessment, SmallestSteps};
 
 /// Whether a method can be made for the model.
 #[derive(Debug, Clone, Serialize)]
@@ -32,6 +34,9 @@ pub struct Assessment {
     /// What can be recovered and how late, and the sensors that would help.
     #[serde(flatten)]
     pub analysis: Analysis,
+    /// With [`Options::faults`], which of them can be seen and told apart.
+    #[serde(flatten)]
+    pub faults: Option<FaultAssessment>,
     /// Each method that was tried.
     pub methods: Vec<Trial>,
     /// Methods that were not tried, since the model is large.
@@ -51,6 +56,7 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
     let Opened { model, title, summary } = model.into().open(options)?;
     options.begin("analysing")?;
     let analysis = Analysis::with_candidates(model.clone(), &options.values.candidates)?;
+    let faults = FaultAssessment::new(&model, options)?;
     let trials = Trials::new(&model, None, options)?;
     let is_tried = |&&method: &&Method| options.values.all_methods == Some(true) || trials.is_quick(method);
     let (tried, untried_methods): (Vec<Method>, Vec<Method>) = Method::ALL.iter().partition(is_tried);
@@ -64,12 +70,17 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
         Err(error) => Ok(Trial { method, applies: false, remarks: vec![error.to_string()] }),
     };
     let methods = tried.into_iter().map(trial).collect::<Result<_>>()?;
-    Ok(Assessment { analysis, methods, untried_methods, summary, model, title })
+    Ok(Assessment { analysis, faults, methods, untried_methods, summary, model, title })
 }
 
 impl Assessment {
     fn applying(&self) -> Vec<&str> {
         self.methods.iter().filter(|trial| trial.applies).map(|trial| trial.method.name()).collect()
+    }
+
+    /// What follows the methods: each a title and its lines.
+    fn sections(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> {
+        self.faults.iter().flat_map(FaultAssessment::sections).filter(|(_, lines)| !lines.is_empty())
     }
 
     /// Each reason, with the methods that fail for it.
@@ -106,6 +117,10 @@ impl fmt::Display for Assessment {
         }
         if !self.untried_methods.is_empty() {
             writeln!(f, "  the observers were not tried, since the model is large; add --all-methods")?;
+        }
+        for (title, lines) in self.sections() {
+            writeln!(f, "\n{title}")?;
+            lines.iter().try_for_each(|line| writeln!(f, "  {line}"))?;
         }
         Ok(())
     }

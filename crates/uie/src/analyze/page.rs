@@ -40,6 +40,10 @@ impl Assessment {
             .chain([group(&untried, Tone::Caution, "not tried", "the model is large; add --all-methods")]);
         page.table(&["Method", "Applies", "Why not"], rows.flatten());
 
+        for (title, lines) in self.sections() {
+            page.heading(title);
+            page.list(&lines);
+        }
         page.heading("Tests");
         page.facts(&tests(analysis));
         page.summary(summary);

@@ -10,7 +10,7 @@ use super::{Angle, Interpolation, Offset, options, parse};
 use crate::{Method, ModelSource, SignalSource};
 
 options! {
-    "Model" for [Analyze, Convert, Design, Estimate, Montecarlo, Simulate] {
+    "Model" for [Analyze, Convert, Design, Detect, Estimate, Montecarlo, Simulate] {
         /// The columns of B and D that are unknown inputs: numbers from 1, names, `all` or `none`
         Unknown, "unknown" "LIST", unknown: one Unknown = parse::value;
         /// The time domain of a MAT or npz model, in place of what its Ts says
@@ -21,17 +21,19 @@ options! {
         /// The noise covariances of a MAT or npz model: Q,R (the default), Q,R,S, others as in Q=Qn,R=Rn, or `none`
         Noise, "noise" "LIST", noise: one Vec<(Key, String)> = parse::noise;
     }
-    "Model" for [Analyze, Convert, Design, Estimate, Identify, Montecarlo, Simulate] {
+    "Model" for [Analyze, Convert, Design, Detect, Estimate, Identify, Montecarlo, Simulate] {
         /// The time between samples, in place of the file's
         Dt, "dt" "DT", dt: one f64 = parse::value;
     }
-    "Log" for [Estimate] {
+    "Log" for [Detect, Estimate] {
         /// The columns that hold the model's outputs, in its order: names, or numbers from 1
         Outputs, "outputs" "COLUMNS", outputs: list String = parse::names;
+    }
+    "Log" for [Estimate] {
         /// The columns that hold each sample's own standard deviation, in the order of the outputs
         OutputStd, "output-std" "COLUMNS", output_std: list String = parse::names;
     }
-    "Log" for [Estimate, Identify] {
+    "Log" for [Detect, Estimate, Identify] {
         /// The columns that hold the known inputs, in the model's order
         Inputs, "inputs" "COLUMNS", inputs: list String = parse::names;
         /// The column that holds the time, or `none` to take the rows as consecutive samples
@@ -67,6 +69,22 @@ options! {
         Candidates, "candidates" "SENSORS.json", candidates: list Sensor = parse::sensors;
         /// Try every method even on a large model, which can take minutes
         AllMethods, "all-methods" "", all_methods: one bool = parse::value;
+    }
+    "Faults" for [Analyze, Detect] {
+        /// The faults: unknown inputs, or outputs for their sensors. The other unknown inputs are disturbances
+        Faults, "faults" "NAMES", faults: list String = parse::names;
+        /// The chance of any alarm in a healthy log; 0.01 by default
+        FalseAlarms, "false-alarms" "P", false_alarms: one f64 = parse::value;
+        /// The length of log that this chance is for: by default the log's own, or 10000 samples in an analysis
+        Duration, "duration" "TIME", duration: one f64 = parse::value;
+    }
+    "Faults" for [Analyze] {
+        /// The time within which the smallest steps are to be caught; 100 samples by default
+        Within, "within" "TIME", within_time: one f64 = parse::value;
+    }
+    "Faults" for [Detect] {
+        /// The log has no fault up to this time, or between two, so an absent Q or R is learned there
+        Healthy, "healthy" "TO|FROM,TO", healthy: list f64 = parse::values;
     }
     "Simulation" for [Montecarlo, Simulate] {
         /// The unknown input; give it once, or once for each

@@ -124,7 +124,7 @@ impl Assumptions {
         assumptions
     }
 
-    pub(super) fn describe(&self, names: &Names, summary: &mut Summary) {
+    pub(crate) fn describe(&self, names: &Names, summary: &mut Summary) {
         for PriorFinding { input, prior, learned } in &self.priors {
             let source = if *learned { "by maximum likelihood" } else { "as given" };
             summary.note("prior", format!("{input}: {}, {source}", describe_prior(prior)));

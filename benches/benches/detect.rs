@@ -1,0 +1,142 @@
+//! The cost of a row of fault detection beside `umv`, and its promises beside a chi-square test on a Kalman filter.
+
+use std::hint::black_box;
+
+use uie_benches::{Suite, Target};
+use uie_filters::{Alarm, Detector, FaultTest, Faults, Named, NamedFilter, Umv};
+use uie_model::{DiscreteModel, Estimator, Key, Ltv, Matrix, Model, Record, Sampling};
+use uie_sim::{Signal, Simulator};
+
+const DT: f64 = 0.1;
+const TIMED_ROWS: usize = 20_000;
+/// Of each Monte-Carlo log.
+const ROWS: usize = 1000;
+const RUNS: u64 = 1000;
+const FALSE_ALARMS: f64 = 0.05;
+/// The rows within which a step is to be caught.
+const WITHIN: usize = 50;
+
+/// That many rooms in a row, each with a thermometer. The weather acts on the first, and a fault on each of the next.
+fn rooms(n: usize, faults: usize) -> DiscreteModel {
+    let a =
+        Matrix::from_fn(
+            n,
+            n,
+            |i, j| if i == j { f64::from(i == 0) - 2.0 } else { f64::from(i.abs_diff(j) == 1) },
+        );
+    let identity = Matrix::identity(n, n);
+    let plant = Model::builder().a(a).g(Matrix::identity(n, faults + 1)).c(&identity).q(&identity * 1e-2);
+    let plant = plant.r(&identity * 1e-2).p0(&identity * 1e-2).continuous().expect("the sizes fit");
+    plant.discretize(DT).expect("the plant is stable").into()
+}
+
+fn test(model: &DiscreteModel, rows: usize) -> FaultTest {
+    let faults = Faults::new(model.names(), &model.names().unknown_inputs()[1..]).expect("they are inputs");
+    let sampling = Sampling::even(DT).expect("it is positive");
+    FaultTest::new(&model.clone().into(), &sampling, faults).expect("the model is discrete").rows(rows)
+}
+
+/// A log with white weather of this size, and the `faults` after it.
+fn log(model: &DiscreteModel, rows: usize, run: u64, weather: f64, faults: &[Signal]) -> Record {
+    let signals = [Signal::Gaussian(weather)]
+        .into_iter()
+        .chain(faults.iter().cloned())
+        .chain(std::iter::repeat(Signal::ZERO));
+    let simulator = Simulator::new(model.clone(), rows).expect("the log is short");
+    let simulator = simulator.unknown_inputs(signals.take(model.dimensions().unknown_inputs));
+    simulator.and_then(|simulator| simulator.run(run)).expect("the plant is stable").record().clone()
+}
+
+/// The first alarm once it is final, or at once if that is not needed.
+fn first_alarm(detector: &Detector, log: &Record, must_be_final: bool) -> Option<Alarm> {
+    let mut detector = detector.clone();
+    (0..=log.rows()).find_map(|k| {
+        let news = if k < log.rows() { detector.push(log.outputs(k), &[]) } else { detector.finish() };
+        news.expect("the log is finite").iter().find(|alarm| alarm.is_final || !must_be_final).cloned()
+    })
+}
+
+fn time_rows(suite: &mut Suite, n: usize, faults: usize, is_varying: bool) {
+    let mut model = rooms(n, faults);
+    let rows = if is_varying { TIMED_ROWS / 10 } else { TIMED_ROWS };
+    if let Some(base) = model.as_invariant().filter(|_| is_varying) {
+        let varying = Ltv::from_fn(base.clone(), |k, m| m[Key::A][(1, 1)] -= 0.1 * (k as f64).sin());
+        model = DiscreteModel::from(varying).excerpt(0..rows).expect("the steps are valid");
+    }
+    let log = log(&model, rows, 0, 1.0, &[]);
+    let detector = test(&model, rows).false_alarms(1e-6).detector().expect("the faults are visible");
+    let mut umv = Umv::new(&model).expect("the plant has no zero");
+    let what = format!("{n} states, {faults} faults{}", if is_varying { ", time-varying" } else { "" });
+    let [ours, theirs] = suite.time_in_turns(&format!("detect/{what}"), |turn| {
+        if turn == 0 {
+            assert!(first_alarm(&detector, &log, false).is_none());
+        } else {
+            umv.reset();
+            (0..rows).for_each(|k| drop(black_box(umv.push(log.outputs(k), &[]))));
+        }
+    });
+    let target = Target::Within(2.0 * (faults + 1) as f64);
+    suite.compare(&format!("Fault detection, a row, {what}"), ours, "A step of `umv`", theirs, rows, target);
+}
+
+/// The first row at which the squared innovation of a Kalman filter that knows of no weather is too large.
+fn kalman_alarm(model: &DiscreteModel, log: &Record) -> Option<usize> {
+    // The tail of a chi-square with four degrees of freedom.
+    let is_rare = |x: f64| (1.0 + x / 2.0) * (-x / 2.0).exp() < FALSE_ALARMS / ROWS as f64;
+    let estimates =
+        NamedFilter::new(model, Named::Kalman).and_then(|mut filter| filter.run(log)).expect("it applies");
+    estimates
+        .iter()
+        .position(|row| is_rare(row.innovations().unwrap_or_default().iter().map(|e| e * e).sum()))
+}
+
+fn check_promises(suite: &Suite) {
+    let model = rooms(4, 3);
+    let test = test(&model, ROWS).false_alarms(FALSE_ALARMS);
+    let detector = test.detector().expect("the faults are visible");
+    let percent = |count: usize, runs: u64| format!("{:.1}%", 100.0 * count as f64 / runs as f64);
+    let peer = "Chi-square test on a Kalman filter";
+    for weather in [0.0, 1.0, 1000.0] {
+        let logs = || (0..RUNS).map(|run| log(&model, ROWS, run, weather, &[]));
+        let ours = logs().filter_map(|log| first_alarm(&detector, &log, false)).count();
+        let theirs = logs().filter_map(|log| kalman_alarm(&model, &log)).count();
+        let is_kept = (0.2 * FALSE_ALARMS..=FALSE_ALARMS).contains(&(ours as f64 / RUNS as f64));
+        let what = format!("Healthy logs with an alarm, disturbance of {weather}");
+        suite.row([&what, &percent(ours, RUNS), peer, &percent(theirs, RUNS), "", "1% to 5%"], Some(is_kept));
+    }
+    let runs = RUNS / 5;
+    for (fault, smallest) in
+        test.smallest_steps(WITHIN).expect("it is time-invariant").into_iter().enumerate()
+    {
+        let size = smallest.expect("it is visible").named;
+        let (mut ours, mut theirs) = (0, 0);
+        for run in 0..runs {
+            let onset = 100 + run as usize;
+            let mut faults = vec![Signal::ZERO; fault];
+            faults.push(Signal::Step { amplitude: size, time: Some(onset as f64 * DT) });
+            let is_timely = |row: &usize| (onset..=onset + WITHIN).contains(row);
+            let alarm = first_alarm(&detector, &log(&model, ROWS, run, 1000.0, &faults), true);
+            ours +=
+                usize::from(alarm.is_some_and(|alarm| {
+                    is_timely(&alarm.raised) && alarm.candidates.first() == Some(&fault)
+                }));
+            theirs +=
+                kalman_alarm(&model, &log(&model, ROWS, run, 0.0, &faults)).filter(is_timely).iter().count();
+        }
+        let what = format!("Smallest step of fault {} ({size:.2}), caught in time and named", fault + 1);
+        let peer = format!("{peer}, with no disturbance; caught only");
+        suite.row(
+            [&what, &percent(ours, runs), &peer, &percent(theirs, runs), "", "≥ 95%"],
+            Some(20 * ours >= 19 * runs as usize),
+        );
+    }
+}
+
+fn main() {
+    let mut suite = Suite::default();
+    for (n, faults, is_varying) in [(4, 1, false), (4, 3, false), (20, 8, false), (4, 1, true), (20, 8, true)]
+    {
+        time_rows(&mut suite, n, faults, is_varying);
+    }
+    check_promises(&suite);
+}
