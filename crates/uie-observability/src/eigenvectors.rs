@@ -53,8 +53,18 @@ impl InverseIteration {
         self.read(&sum)
     }
 
+    /// `R (F − shift)⁻¹ r`, where r is that row of R.
+    pub(crate) fn resolvent(&self, shift: c64, row: usize) -> Vec<c64> {
+        let start = self.stacked.row(self.stacked.ncols() + row).iter().map(c64::from).collect();
+        self.image(&self.solve(shift, start), 1.0)
+    }
+
     fn read(&self, x: &[c64]) -> Vec<c64> {
-        let size = length(x);
+        self.image(x, length(x))
+    }
+
+    /// `R·x / size`.
+    fn image(&self, x: &[c64], size: f64) -> Vec<c64> {
         let mut image = vec![c64::ZERO; self.stacked.nrows() - x.len()];
         for (j, weight) in x.iter().map(|entry| entry / size).enumerate() {
             let column = &self.stacked.col_as_slice(j)[x.len()..];

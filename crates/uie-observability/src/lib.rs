@@ -3,6 +3,7 @@
 //! | To get | Use |
 //! |---|---|
 //! | A verdict on each input and state, and the sensors that would help | [`Analysis`] |
+//! | Each input's expected error, and the band in which it is measured | [`accuracy()`] |
 //! | What an estimate owes to its prior alone | [`warnings`] |
 //! | Zeros, normal rank, delay, (strong) observability and detectability | [`Structure`], [`invariant_zeros`], [`zero_directions`] |
 //! | Which faults can be seen and told apart, and their signatures | [`FaultAnalysis`] |
@@ -23,6 +24,7 @@
 //! With the `proptest` feature, the module `strategies` draws structured integer systems and gives their
 //! exact ranks, for testing claims of your own.
 
+mod accuracy;
 mod advice;
 mod analysis;
 mod eigenvectors;
@@ -49,6 +51,7 @@ mod window;
 pub mod words;
 mod zero;
 
+pub use accuracy::{InputAccuracy, accuracy};
 pub use advice::{Advice, Repair, Sensor};
 pub use analysis::{Analysis, Quantity};
 pub use error::AnalysisError;

@@ -1,5 +1,6 @@
 //! The `uie` binary, run as a user would run it.
 
+mod accuracy;
 mod analyze;
 mod convert;
 mod demo;

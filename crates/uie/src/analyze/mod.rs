@@ -1,5 +1,6 @@
 //! What can be recovered, and by which methods.
 
+mod accuracy;
 mod faults;
 mod page;
 
@@ -7,9 +8,9 @@ use std::fmt;
 
 use serde::Serialize;
 use uie_model::Model;
-use uie_observability::Analysis;
+use uie_observability::{Analysis, InputAccuracy};
 
-use crate::options::Job;
+use crate::options::{Flag, Job};
 use crate::prepare::{Trials, has_noise};
 use crate::source::Opened;
 use crate::{Error, Method, ModelSource, Options, Result, Summary};
@@ -25,6 +26,9 @@ pub struct Trial {
     pub applies: bool,
     /// Why not, or what to beware of.
     pub remarks: Vec<String>,
+    /// The root mean square of the noise in its estimate of each input, found by simulation. It is empty for a method
+    /// with a prior, and where the model's noise is not known.
+    pub input_noise: Vec<Option<f64>>,
 }
 
 /// What [`analyze`] found. It displays as words, and serializes as `uie analyze --json` prints it.
@@ -37,6 +41,8 @@ pub struct Assessment {
     /// With [`Options::faults`], which of them can be seen and told apart.
     #[serde(flatten)]
     pub faults: Option<FaultAssessment>,
+    /// How well each unknown input is recovered, where the model's noise is known.
+    pub accuracy: Vec<InputAccuracy>,
     /// Each method that was tried.
     pub methods: Vec<Trial>,
     /// Methods that were not tried, since the model is large.
@@ -57,20 +63,28 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
     options.begin("analysing")?;
     let analysis = Analysis::with_candidates(model.clone(), &options.values.candidates)?;
     let faults = FaultAssessment::new(&model, options)?;
+    let accuracy = accuracy::of_inputs(&model, options)?;
     let trials = Trials::new(&model, None, options)?;
     let is_tried = |&&method: &&Method| options.values.all_methods == Some(true) || trials.is_quick(method);
     let (tried, untried_methods): (Vec<Method>, Vec<Method>) = Method::ALL.iter().partition(is_tried);
-    let trial = |method| match trials.prepare(method, None) {
-        Ok(prepared) => {
+    let trial = |method: Method| match trials.prepare(method, None) {
+        Ok(mut prepared) => {
+            let noise =
+                (!method.uses(Flag::Prior)).then(|| accuracy::noise_of(&mut prepared, &model, options));
+            let input_noise = noise.flatten().unwrap_or_default();
             // Warnings that come from stand-in noise would mislead.
             let warnings = prepared.summary.warnings.into_iter().filter(|_| has_noise(&model));
-            Ok(Trial { method, applies: true, remarks: warnings.map(|warning| warning.message).collect() })
+            let remarks =
+                warnings.map(|warning| warning.message).chain(accuracy::swamping(&input_noise, &accuracy));
+            Ok(Trial { method, applies: true, remarks: remarks.collect(), input_noise })
         }
         Err(Error::Stopped) => Err(Error::Stopped),
-        Err(error) => Ok(Trial { method, applies: false, remarks: vec![error.to_string()] }),
+        Err(error) => {
+            Ok(Trial { method, applies: false, remarks: vec![error.to_string()], input_noise: Vec::new() })
+        }
     };
     let methods = tried.into_iter().map(trial).collect::<Result<_>>()?;
-    Ok(Assessment { analysis, faults, methods, untried_methods, summary, model, title })
+    Ok(Assessment { analysis, faults, accuracy, methods, untried_methods, summary, model, title })
 }
 
 impl Assessment {
@@ -80,7 +94,11 @@ impl Assessment {
 
     /// What follows the methods: each a title and its lines.
     fn sections(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> {
-        self.faults.iter().flat_map(FaultAssessment::sections).filter(|(_, lines)| !lines.is_empty())
+        let faults = self.faults.iter().flat_map(FaultAssessment::sections);
+        accuracy::sections(&self.accuracy, &self.methods)
+            .into_iter()
+            .chain(faults)
+            .filter(|(_, lines)| !lines.is_empty())
     }
 
     /// Each reason, with the methods that fail for it.

@@ -111,9 +111,13 @@ options! {
         Method, "method" "M", method: many Method = parse::values;
         /// Row k uses the samples up to k + L, or all of them
         Lag, "lag" "L|all", lag: any Lag = parse::lag;
+    }
+    "Method" for [Analyze, Design, Estimate, Montecarlo] {
         /// auto (the default), white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, sine:HZ,… or impulses. A
         /// family without its numbers has them learned. Give it once, or once for each unknown input
         Prior, "prior" "PRIOR", prior: many InputProcess = parse::single;
+    }
+    "Method" for [Design, Estimate, Montecarlo] {
         /// An observer's movable poles, such as -2,-1+3i,-1-3i
         Poles, "poles" "LIST", poles: one Vec<c64> = parse::poles;
         /// Every movable pole gets a real part of at most -RATE, or a modulus of at most exp(-RATE·dt)

@@ -1,0 +1,241 @@
+//! How well each unknown input can be recovered, frequency by frequency: the error of Wiener's smoother.
+//!
+//! At each frequency the outputs and the input are linear in independent white sources, and the error is the part of
+//! the input's row that the outputs' rows do not span. That takes one QR factorization. The grid starts at the poles,
+//! and is refined wherever the error changes fast. A frequency costs O(p·n²).
+
+mod response;
+
+use std::f64::consts::{PI, TAU};
+use std::fmt;
+
+use serde::Serialize;
+use uie_linalg::{Matrix, PivotedQr, RankPolicy, balance, c64, eigenvalues, hstack};
+use uie_model::{DiscreteLti, Prior, Realization};
+
+use crate::units::in_units;
+use crate::{AnalysisError, words};
+use response::Response;
+
+/// The lowest frequency, in radians a sample. A random walk has the size that it reaches in about its period.
+const LOWEST: f64 = 1e-6;
+/// The first grid has this many frequencies in equal ratios, and as many in equal steps.
+const SEEDS: usize = 48;
+/// Between neighbours a spectrum may change by this factor, down to this share of the frequency.
+const SMOOTH: f64 = 1.25;
+const FINEST: f64 = 1e-6;
+const MOST_FREQUENCIES: usize = 4000;
+/// Without a prior, an input is given this many times the size at which the outputs would first show it.
+const WIDE: f64 = 1e6;
+/// It then counts as measured where its noise is within this factor of the least.
+const QUIET: f64 = 10.0;
+
+/// How well the whole of a long log gives one unknown input. It displays as a line.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct InputAccuracy {
+    /// Its name.
+    pub name: String,
+    /// The root mean square of the input under its prior, if it has one.
+    pub size: Option<f64>,
+    /// That of the smoother's error. Without a prior it is the least error of any unbiased estimate, and `None`
+    /// where that has no bound.
+    pub error: Option<f64>,
+    /// From and to, in cycles per unit of time. With a prior, the outputs there explain over half of the input's
+    /// spectrum; elsewhere the estimate is mostly the prior. Without one, the noise there is within ten times its least.
+    pub bands: Vec<[f64; 2]>,
+    /// The part of the error that lies in the bands.
+    pub error_in_bands: f64,
+}
+
+/// The spectral densities of each input and of its error at one frequency.
+struct Point {
+    radians: f64,
+    input: Vec<f64>,
+    error: Vec<f64>,
+}
+
+struct Spectra {
+    /// From the unknown inputs and the sources of the noise to the outputs.
+    plant: Response,
+    /// From the prior's sources to the unknown inputs.
+    prior: Option<Response>,
+    inputs: usize,
+}
+
+/// The expected error of each unknown input, and the bands in which it is measured. The model needs Q and R, and a
+/// `prior` all its numbers.
+///
+/// ```
+/// use uie_observability::uie_model::{InputPrior, Model};
+///
+/// // A white input of size 4 is read with noise of size 3.
+/// let model = Model::builder().a([[0.0]]).c([[0.0]]).h([[1.0]]).q([[0.0]]).r([[9.0]]).discrete()?;
+/// let found = uie_observability::accuracy(&model, Some(&InputPrior::white(4.0)?.into()))?;
+/// assert!((found[0].error.unwrap() - 4.0 * 3.0 / 5.0).abs() < 1e-5);
+/// assert_eq!(found[0].bands, [[0.0, 0.5]]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn accuracy(model: &DiscreteLti, prior: Option<&Prior>) -> Result<Vec<InputAccuracy>, AnalysisError> {
+    model.noise().require()?;
+    let (n, q) = model.g().shape();
+    let (sensor_noise, process_noise) = model.noise().factor().split_at_row(model.c().nrows());
+    let scaling = balance(model.a())?;
+    let units = scaling.columns();
+    let b = hstack(&[model.g(), process_noise]);
+    let b = in_units(b.as_ref(), units, &vec![1.0; b.ncols()]);
+    let c = in_units(model.c(), &vec![1.0; model.c().nrows()], units);
+    let direct = hstack(&[model.h(), sensor_noise]);
+    let plant = Response::new(scaling.apply(model.a()).as_ref(), b.as_ref(), c.as_ref(), direct);
+    let mut poles = eigenvalues(model.a())?;
+    let process = prior.map(|prior| realization(prior, model)).transpose()?;
+    process.iter().try_for_each(|process| eigenvalues(process.a.as_ref()).map(|own| poles.extend(own)))?;
+    let prior = process.map(|Realization { a, noise, .. }| {
+        let leading = Matrix::identity(q, a.nrows());
+        Response::new(a.as_ref(), noise.as_ref(), leading.as_ref(), Matrix::zeros(q, noise.ncols()))
+    });
+    let spectra = Spectra { plant, prior, inputs: q };
+    let most = (1_000_000_000 / (model.c().nrows() * n * n)).clamp(8 * SEEDS, MOST_FREQUENCIES);
+    let points = if q == 0 { Vec::new() } else { spectra.grid(&poles, most)? };
+    let names = model.names().unknown_inputs().iter().enumerate();
+    Ok(names
+        .map(|(input, name)| summarize(name, input, &points, spectra.prior.is_some(), model.dt()))
+        .collect())
+}
+
+/// A discrete model of the prior, whose state starts with d.
+fn realization(prior: &Prior, model: &DiscreteLti) -> Result<Realization, AnalysisError> {
+    let q = model.dimensions().unknown_inputs;
+    prior.check(q)?;
+    if !prior.is_complete() {
+        return Err(AnalysisError::Argument(
+            "the prior lacks its numbers; give them, as in white:STD".into(),
+        ));
+    }
+    let parts =
+        prior.processes(q).into_iter().flatten().map(|process| process.realization()?.sampled(model.dt()));
+    let parts = parts.collect::<Result<Vec<_>, _>>()?;
+    Ok(prior.joint_realization().unwrap_or_else(|| Realization::joined(&parts)))
+}
+
+impl Spectra {
+    fn at(&self, radians: f64) -> Result<Point, AnalysisError> {
+        let z = c64::from_polar(1.0, radians);
+        let plant = self.plant.at(z);
+        // Each output is measured against its own noise, so that units decide no rank.
+        let sizes: Vec<f64> = plant.get(.., 2 * self.inputs..).row_iter().map(|row| row.norm_l2()).collect();
+        let sizes: Vec<f64> = sizes.into_iter().map(|size| if size > 0.0 { size } else { 1.0 }).collect();
+        let plant = in_units(plant.as_ref(), &sizes, &vec![1.0; plant.ncols()]);
+        let (transfer, noise) = plant.split_at_col(2 * self.inputs);
+        let wide =
+            |i: usize, j: usize| if i == j { WIDE / transfer.col(j).norm_l2().max(1e-100) } else { 0.0 };
+        let sources = match &self.prior {
+            Some(prior) => prior.at(z),
+            None => Matrix::from_fn(2 * self.inputs, 2 * self.inputs, wide),
+        };
+        let outputs = hstack(&[(transfer * &sources).as_ref(), noise]);
+        let qr = PivotedQr::new(outputs.transpose())?;
+        let diagonal: Vec<f64> = qr.r().diagonal().column_vector().iter().map(|entry| entry.abs()).collect();
+        let span = qr.q(0..RankPolicy::default().decide(&diagonal, 1.0).rank());
+        let input = hstack(&[sources.as_ref(), Matrix::zeros(sources.nrows(), noise.ncols()).as_ref()]);
+        let error = &input - &input * &span * span.transpose();
+        let [input, error] =
+            [input, error].map(|m| (0..self.inputs).map(|k| m.row(2 * k).squared_norm_l2()).collect());
+        Ok(Point { radians, input, error })
+    }
+
+    /// About `most` frequencies at most, in rising order.
+    fn grid(&self, poles: &[c64], most: usize) -> Result<Vec<Point>, AnalysisError> {
+        let shares = || (0..=SEEDS).map(|k| k as f64 / SEEDS as f64);
+        let even =
+            shares().map(|share| LOWEST * (PI / LOWEST).powf(share)).chain(shares().map(|share| PI * share));
+        // A pole on the circle itself has no finite response.
+        let at_poles = poles.iter().filter(|pole| pole.im > 0.0).map(|pole| pole.arg() * (1.0 + FINEST));
+        let mut fresh: Vec<f64> =
+            even.chain(at_poles).map(|radians| radians.clamp(LOWEST, PI * (1.0 - FINEST))).collect();
+        let mut points: Vec<Point> = Vec::new();
+        while !fresh.is_empty() && points.len() < most {
+            fresh.drain(..).try_for_each(|radians| self.at(radians).map(|point| points.push(point)))?;
+            points.sort_by(|a, b| a.radians.total_cmp(&b.radians));
+            for [low, high] in points.array_windows() {
+                let mut pairs = low.error.iter().zip(&high.error).chain(low.input.iter().zip(&high.input));
+                let is_rough = pairs.any(|(a, b)| a.max(*b) > SMOOTH * a.min(*b));
+                let is_wide = high.radians > (1.0 + FINEST) * low.radians;
+                fresh.extend((is_rough && is_wide).then(|| (low.radians * high.radians).sqrt()));
+            }
+        }
+        Ok(points)
+    }
+}
+
+fn summarize(name: &str, input: usize, points: &[Point], has_prior: bool, dt: f64) -> InputAccuracy {
+    let is_hidden = |point: &Point| point.error[input] > point.input[input] / WIDE;
+    let least = points.iter().map(|point| point.error[input]).fold(f64::INFINITY, f64::min);
+    let is_measured = |point: &Point| match has_prior {
+        true => point.error[input] < 0.5 * point.input[input],
+        false => point.error[input] <= QUIET * QUIET * least && !is_hidden(point),
+    };
+    // Each point stands for the frequencies nearest to it.
+    let edge = |k: usize| match k {
+        0 => 0.0,
+        _ if k == points.len() => PI,
+        _ => points[k - 1].radians.midpoint(points[k].radians),
+    };
+    let root_mean = |density: &dyn Fn(&Point) -> f64| {
+        ((0..points.len()).map(|k| density(&points[k]) * (edge(k + 1) - edge(k))).sum::<f64>() / PI).sqrt()
+    };
+    let mut bands = Vec::new();
+    let mut first = 0;
+    for run in points.chunk_by(|a, b| is_measured(a) == is_measured(b)) {
+        bands.extend(is_measured(&run[0]).then(|| [first, first + run.len()].map(|k| edge(k) / TAU / dt)));
+        first += run.len();
+    }
+    // At a zero on the circle the error's density has no bound, and the refinement runs out around it.
+    let is_singular = |[low, high]: &[Point; 2]| {
+        let (a, b) = (low.error[input], high.error[input]);
+        high.radians <= (1.0 + FINEST) * low.radians && a.max(b) > 2.0 * a.min(b)
+    };
+    let error = root_mean(&|point| point.error[input]);
+    let is_at_an_end = [&points[0], &points[points.len() - 1]]
+        .iter()
+        .any(|end| end.error[input] * LOWEST > 0.1 * error * error);
+    let is_unbounded =
+        points.iter().any(is_hidden) || points.array_windows().any(is_singular) || is_at_an_end;
+    InputAccuracy {
+        name: name.into(),
+        size: has_prior.then(|| root_mean(&|point| point.input[input])),
+        error: (has_prior || !is_unbounded).then_some(error),
+        bands,
+        error_in_bands: root_mean(&|point| if is_measured(point) { point.error[input] } else { 0.0 }),
+    }
+}
+
+impl fmt::Display for InputAccuracy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let number = |value| words::number(value, 3);
+        let bands = words::cut_short(
+            self.bands.iter().map(|&[from, to]| format!("{} to {}", number(from), number(to))),
+        );
+        write!(f, "{}: ", self.name)?;
+        match (self.size, self.error) {
+            (Some(size), Some(error)) => {
+                write!(f, "an expected error of {} in an input of {}; ", number(error), number(size))
+            }
+            (_, Some(error)) => {
+                write!(f, "an unbiased estimate has an error of at least {}; ", number(error))
+            }
+            (_, None) => f.write_str("no unbiased estimate has a bounded error; "),
+        }?;
+        match self.size {
+            _ if bands.is_empty() => f.write_str("it is measured at no frequency"),
+            Some(_) => {
+                write!(f, "it is measured from {bands} Hz, and mostly taken from the prior at any other")
+            }
+            None => write!(
+                f,
+                "it is measured best from {bands} Hz, where the error is {}",
+                number(self.error_in_bands)
+            ),
+        }
+    }
+}
