@@ -22,7 +22,9 @@ const REFIT_EVERY: usize = 6;
 const FIRST_QUIET: f64 = 0.03;
 /// A row is suspect under the white prior if its t is this many times the usual one.
 const SUSPECT: f64 = 3.0;
-/// A stretch has this many rows, and ten for each state, around its suspects. The usual t is taken over as many.
+/// The rows, times the cube of the size, that may be spent on suspects under twice that.
+const WORK: usize = 20_000_000;
+/// A stretch has this many rows, and four for each state, around its suspects. The usual t is taken over as many.
 const CONTEXT: usize = 100;
 /// In the end, a hit's prior is this many times as wide as the hit, so that it is not shrunk.
 const HIT_WIDTH: f64 = 1.4;
@@ -84,17 +86,17 @@ fn evidence(
 
 /// The stretches around the rows that stand out under the white prior.
 fn stretches(white: &[Vec<Evidence>], problem: &Problem) -> Vec<Range<usize>> {
-    let margin = CONTEXT + 10 * problem.sizes().states;
+    let margin = CONTEXT + 4 * problem.sizes().states;
     let is_suspect = |&k: &usize| white.iter().any(|rows| rows[k].square > SUSPECT * SUSPECT * rows[k].usual);
     let mut suspects: Vec<usize> = (0..problem.rows()).filter(is_suspect).collect();
     // Chance makes a suspect of one row in 400, which a large model cannot afford to follow up.
-    let affordable = (2e9 / ((problem.sizes().estimated() + 8).pow(3) * margin) as f64).max(8.0) as usize;
+    let affordable = WORK / ((problem.sizes().estimated() + 8).pow(3) * margin);
     let strength = |k: usize| white.iter().map(|rows| rows[k].square).fold(0.0, f64::max);
     suspects.sort_by(|&a, &b| strength(b).total_cmp(&strength(a)));
     let is_strong =
         |k: usize| white.iter().any(|rows| rows[k].square > 4.0 * SUSPECT * SUSPECT * rows[k].usual);
     let mut rank = 0..;
-    suspects.retain(|&k| rank.next() < Some(affordable / ITERATIONS) || is_strong(k));
+    suspects.retain(|&k| rank.next() < Some(affordable) || is_strong(k));
     suspects.sort_unstable();
     let mut stretches: Vec<Range<usize>> = Vec::new();
     for k in suspects {
@@ -128,7 +130,7 @@ pub(super) fn find_hits(
                 .with_parameter(0, fitted.stationary_std().min(10.0 * fitted.std()))?;
         }
     }
-    let stretches = stretches(&evidence(search, problem, &sparse)?, problem);
+    let mut stretches = stretches(&evidence(search, problem, &sparse)?, problem);
     let white = search.best.hypothesis.quiet_sizes();
     let mut hits = vec![0.0; rows * q];
     let mut sizes = vec![0.0; rows * q];
@@ -153,6 +155,7 @@ pub(super) fn find_hits(
             hits[at] = (variance - floor).max(0.0).sqrt();
             sizes[at] = if variance > 2.0 * floor { row.size } else { 0.0 };
         })?;
+        stretches.retain(|rows| hits[rows.start * q..rows.end * q].iter().any(|&hit| hit > 0.0));
     }
     let mut counts = Vec::new();
     for growth in 0..=GROWTHS {

@@ -26,9 +26,21 @@ impl Table {
         self.values.get(row * self.width + column).filter(|_| column < self.width).copied().unwrap_or(0.0)
     }
 
+    /// Rows of zeros make no table, so that their model stays time-invariant.
     fn window(&self, rows: &Range<usize>) -> Self {
-        Self { values: self.values[rows.start * self.width..rows.end * self.width].into(), width: self.width }
+        let values = &self.values[rows.start * self.width..rows.end * self.width];
+        if values.iter().all(|&value| value == 0.0) {
+            Self::default()
+        } else {
+            Self { values: values.into(), width: self.width }
+        }
     }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Activity {
+    Most,
+    Least,
 }
 
 #[derive(Debug, Clone)]
@@ -163,8 +175,8 @@ impl Problem {
         })
     }
 
-    /// About `most` rows, in which the outputs move most. Rows without any sample are not counted.
-    pub(super) fn busiest_rows(&self, most: usize) -> Range<usize> {
+    /// About `most` rows, in which the outputs move most or least. Rows without any sample are not counted.
+    pub(super) fn stretch(&self, most: usize, wanted: Activity) -> Range<usize> {
         let rows = self.rows();
         let sampled = (0..rows).filter(|&k| self.record.outputs(k).iter().any(|y| !y.is_nan())).count();
         let length = most * rows / sampled.max(1);
@@ -182,7 +194,12 @@ impl Problem {
         // The first rows get a bonus, since the start may be known there.
         let within =
             |first: usize| (activity[first + length] - activity[first]) * if first == 0 { 1.2 } else { 1.0 };
-        let first = (0..=rows - length).max_by(|&a, &b| within(a).total_cmp(&within(b))).unwrap_or(0);
+        let by_activity = |a: &usize, b: &usize| within(*a).total_cmp(&within(*b));
+        let first = match wanted {
+            Activity::Most => (0..=rows - length).max_by(by_activity),
+            Activity::Least => (0..=rows - length).min_by(by_activity),
+        };
+        let first = first.unwrap_or(0);
         first..first + length
     }
 }

@@ -73,8 +73,10 @@ pub(super) fn weigh_rivals(
             100.0 * ((1.0 + added[input] / variance).sqrt() - 1.0)
         );
         let level = mean(chosen.iter().map(|&(d, _)| d));
-        let is_alarming = disagreement
-            > variance.max(ALARMING_SHARE * mean(chosen.iter().map(|(d, _)| (d - level).powi(2))));
+        // An unseen level has its own warning, and it is the slow part on which rivals then differ.
+        let is_alarming = search.space().sees_mean[input]
+            && disagreement
+                > variance.max(ALARMING_SHARE * mean(chosen.iter().map(|(d, _)| (d - level).powi(2))));
         findings.push(if is_alarming {
             Finding::warning("rivals", text)
         } else {

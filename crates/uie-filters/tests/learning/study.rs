@@ -277,12 +277,12 @@ fn study(seeds: Range<u64>) -> Tally {
         let (score, reference) = (run.score(&case.truth, MARGIN), told.score(&case.truth, MARGIN));
         let (behind, coverage) = (reference.fit().unwrap() - score.fit().unwrap(), score.coverage().unwrap());
         let mut warnings = run.warnings();
+        let is_silent = warnings.iter().all(|&kind| kind == "outliers");
         warnings.retain(|&kind| {
             kind != "level_assumed" || (case.plant.sees_level && case.trouble != Trouble::Offsets)
         });
         let is_good = behind < 8.0 && coverage >= 0.8;
-        let is_silently_far_off =
-            (behind > 25.0 || coverage < 0.5) && warnings.iter().all(|&kind| kind == "outliers");
+        let is_silently_far_off = (behind > 25.0 || coverage < 0.5) && is_silent;
         let is_sound =
             !matches!(case.trouble, Trouble::Spikes | Trouble::Run | Trouble::Sentinels | Trouble::Rounding);
         let is_falsely_warned = is_sound && !warnings.is_empty();

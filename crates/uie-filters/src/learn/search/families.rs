@@ -11,6 +11,8 @@ use crate::learn::hypothesis::{Coordinate, Hypothesis};
 const CONTINUOUS: [&str; 6] =
     ["ar1", "matern:0.5", "matern:1.5", "held-matern:1.5", "held-matern:2.5", "matern:2.5"];
 const DISCRETE: [&str; 3] = ["ar1", "matern:1.5", "matern:2.5"];
+/// A held input with a smaller ρ is not smooth.
+const LEAST_SMOOTH: f64 = 0.3;
 /// The ρ from which the first climb may start.
 const FIRST_CORRELATIONS: [f64; 2] = [0.9, 0.995];
 /// A family that ends this far behind the best is no guide to the next.
@@ -26,8 +28,8 @@ fn price(hypothesis: &Hypothesis) -> f64 {
     let of_prior = |prior: &InputProcess| match (order(prior), prior.is_held()) {
         (None, _) => 0.0,
         (Some(0.5), _) => 2.5,
-        (Some(_), false) => 1.5,
-        (Some(_), true) => 7.0,
+        (Some(_), false) => 3.0,
+        (Some(_), true) => 8.0,
     };
     let bands = hypothesis.priors.iter().filter(|prior| prior.family() == "band").count();
     hypothesis.priors.iter().map(of_prior).sum::<f64>() + 4.0 * bands as f64
@@ -96,10 +98,20 @@ impl Surface<'_> {
         Ok(self.climb(best, Goal::ROUGH)?.point)
     }
 
-    /// The families that a request leaves open.
-    fn candidates(&self, request: &InputProcess) -> Result<Vec<InputProcess>, EstimateError> {
+    /// The families that a request leaves open, and that an input with this `fitted` prior may have.
+    fn candidates(
+        &self,
+        request: &InputProcess,
+        fitted: &InputProcess,
+    ) -> Result<Vec<InputProcess>, EstimateError> {
         if request.family() == "auto" {
-            let texts = if self.likelihood.problem.is_continuous() { &CONTINUOUS[..] } else { &DISCRETE };
+            let texts = if self.likelihood.problem.is_continuous() {
+                &CONTINUOUS[..]
+            } else if fitted.first_order().is_some_and(|prior| prior.rho() < LEAST_SMOOTH) {
+                &DISCRETE[..1]
+            } else {
+                &DISCRETE
+            };
             return Ok(texts.iter().map(|text| text.parse()).collect::<Result<_, _>>()?);
         }
         let open_choice = request.parameters().enumerate().find_map(|(index, parameter)| match parameter {
@@ -173,8 +185,9 @@ impl Surface<'_> {
 
     /// Tries the families that were asked for, starting from `guide`, which need not be of one of them.
     pub(super) fn choose_families(&self, guide: Point) -> Result<Contest, EstimateError> {
-        let candidates =
-            self.space.free_inputs().map(|input| Ok((input, self.candidates(&self.space.requests[input])?)));
+        let candidates = self.space.free_inputs().map(|input| {
+            Ok((input, self.candidates(&self.space.requests[input], &guide.hypothesis.priors[input])?))
+        });
         let candidates = candidates.collect::<Result<Vec<_>, EstimateError>>()?;
         let round = |index: usize| -> Vec<(usize, &InputProcess)> {
             candidates.iter().filter_map(|(input, list)| Some((*input, list.get(index)?))).collect()

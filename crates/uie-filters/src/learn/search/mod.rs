@@ -10,9 +10,11 @@
 
 mod families;
 mod process_noise;
+mod refinement;
 mod scoring;
 
 use std::f64::consts::LN_10;
+use std::ops::Range;
 
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
@@ -20,9 +22,9 @@ use families::rival_weight;
 use scoring::{Goal, Summit, Surface};
 pub(super) use scoring::{Point, Slopes};
 
-use super::hypothesis::{Coordinate, Hypothesis, Space};
+use super::hypothesis::{Coordinate, Space};
 use super::likelihood::{Level, Likelihood, Progress, Signal};
-use super::problem::{Problem, extremes};
+use super::problem::{Activity, Problem, extremes};
 use super::solution::Solution;
 
 /// The first stretch has this many rows over the cube of the model's size, within these limits.
@@ -30,15 +32,8 @@ const WORK: f64 = 2e7;
 const FEWEST_ROWS: f64 = 1000.0;
 const MOST_REGULAR_ROWS: f64 = 10_000.0;
 const MOST_IRREGULAR_ROWS: f64 = 3000.0;
-const REFINING_FACTOR: usize = 8;
 /// Each number to learn needs this many innovations.
 const FEWEST_INNOVATIONS: usize = 2;
-/// A simpler prior is chosen if it costs less log-likelihood than this: Akaike's price of one parameter.
-const PRICE_OF_A_PARAMETER: f64 = 1.0;
-/// An input's variation is real if leaving it out costs more log-likelihood than this.
-const EVIDENCE: f64 = 3.0;
-/// With more information than this, a coordinate is known to a tenth.
-const AMPLE: f64 = 100.0;
 /// A level whose standard error is this many times its natural size is seen only through rounding.
 const UNSEEN: f64 = 1e6;
 /// A level this many standard errors from zero is seen, however large those are.
@@ -80,7 +75,7 @@ impl<'a> Search<'a> {
         let size = (sizes.states + 3 * sizes.unknown_inputs + sizes.outputs) as f64;
         let most = if problem.is_regular() { MOST_REGULAR_ROWS } else { MOST_IRREGULAR_ROWS };
         let rows = (WORK / size.powi(3)).clamp(FEWEST_ROWS, most) as usize;
-        let stretch = problem.window(problem.busiest_rows(rows))?;
+        let stretch = problem.window(problem.stretch(rows, Activity::Most))?;
         let space = Space::new(&stretch, request.priors.clone())?;
         let guess = space.first_guess()?;
         let has_level = |&input: &usize| space.is_free(input) || request.priors[input].family() == "walk";
@@ -168,48 +163,22 @@ impl<'a> Search<'a> {
 
     /// Climbs again on `problem`, which has changed.
     pub(super) fn follow(&mut self, problem: &Problem) -> Result<(), EstimateError> {
-        self.climb_on(problem, self.rows, Goal::ROUGH).map(drop)
+        self.climb_on(problem, problem.stretch(self.rows, Activity::Most), Goal::ROUGH).map(drop)
     }
 
-    fn climb_on(&mut self, problem: &Problem, rows: usize, goal: Goal) -> Result<Summit, EstimateError> {
-        let stretch = problem.window(problem.busiest_rows(rows))?;
+    fn climb_on(
+        &mut self,
+        problem: &Problem,
+        rows: Range<usize>,
+        goal: Goal,
+    ) -> Result<Summit, EstimateError> {
+        let stretch = problem.window(rows)?;
         self.surface.space.steps = self.space().steps.max(stretch.rows() as f64);
         let Likelihood { levels, progress, .. } = &self.surface.likelihood;
         self.surface.likelihood = Likelihood::new(stretch, &self.best.hypothesis, levels, progress)?;
         let summit = self.surface.climb(self.surface.at(self.best.hypothesis.clone())?, goal)?;
         self.best = summit.point.clone();
         Ok(summit)
-    }
-
-    /// Takes the last step, on `problem`.
-    pub(super) fn refine(&mut self, problem: &Problem) -> Result<(), EstimateError> {
-        let mut summit = self.climb_on(problem, REFINING_FACTOR * self.rows, Goal::FINE)?;
-        let coordinates = summit.slopes.coordinates.clone();
-        let is_well_known = |k: usize| summit.slopes.information[(k, k)] > AMPLE;
-        self.still_inputs.clear();
-        for input in self.space().free_inputs().collect::<Vec<_>>() {
-            let is_size =
-                |k: &usize| coordinates[*k].input() == Some(input) && coordinates[*k].is_deviation();
-            let sizes: Vec<usize> = (0..coordinates.len()).filter(is_size).collect();
-            let varies = self.request.priors[input].is_sparse()
-                || sizes.iter().any(|&k| is_well_known(k))
-                || self.varies(sizes.iter().map(|&k| coordinates[k]));
-            self.still_inputs.extend((!varies).then_some(input));
-            if self.request.priors[input].family() == "auto" {
-                self.simplify(input, varies)?;
-            }
-        }
-        let all_well_known =
-            (0..coordinates.len()).all(|k| is_well_known(k) || !coordinates[k].is_deviation());
-        if !all_well_known || self.space().coordinates(&self.best.hypothesis) != coordinates {
-            let converged = summit.converged;
-            summit = self.surface.climb(self.best.clone(), Goal { is_penalized: true, ..Goal::FINE })?;
-            summit.converged &= converged || !self.still_inputs.is_empty();
-        }
-        self.best = summit.point;
-        self.slopes = Some(summit.slopes);
-        self.converged = summit.converged;
-        self.surface.likelihood.progress.check()
     }
 
     /// Of the best hypothesis, on all of `problem`. The search must have been refined on it.
@@ -219,40 +188,6 @@ impl<'a> Search<'a> {
         }
         let whole = Likelihood::new(problem.clone(), &self.best.hypothesis, self.levels(), self.progress())?;
         Ok(-whole.value(&self.best.hypothesis)?.cost)
-    }
-
-    /// Whether the outputs would be far less likely if these sizes were next to nothing.
-    fn varies(&self, sizes: impl Iterator<Item = Coordinate>) -> bool {
-        let still =
-            self.surface.try_at(self.space().moved(&self.best.hypothesis, sizes.map(|size| (size, -6.0))));
-        still.is_none_or(|still| still.value.cost - self.best.value.cost > EVIDENCE)
-    }
-
-    /// Replaces an input's prior by a walk or white noise where that is as likely.
-    fn simplify(&mut self, input: usize, varies: bool) -> Result<(), EstimateError> {
-        let current = self.best.hypothesis.priors[input].clone();
-        let with = |prior: InputPrior| {
-            let mut hypothesis: Hypothesis = self.best.hypothesis.clone();
-            hypothesis.priors[input] = prior.into();
-            hypothesis
-        };
-        if !varies {
-            // Nothing is known of its memory, and white noise claims the least.
-            let size = current.realization()?.start_std().min(self.space().input_sizes[input]);
-            self.best = self.surface.at(with(InputPrior::white(size)?))?;
-        } else if let Some(prior) = current.first_order() {
-            // A walk's variance is unbounded at zero frequency, so the sensors must see that.
-            let may_walk = self.space().sees_mean[input] && prior.rho() > 0.5;
-            let simpler =
-                if may_walk { InputPrior::walk(prior.std()) } else { InputPrior::white(prior.std()) };
-            let limit = self.best.value.cost + PRICE_OF_A_PARAMETER;
-            if let Some(point) =
-                self.surface.try_at(Ok(with(simpler?))).filter(|point| point.value.cost < limit)
-            {
-                self.best = point;
-            }
-        }
-        Ok(())
     }
 }
 
