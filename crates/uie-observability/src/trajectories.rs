@@ -19,6 +19,8 @@ use crate::units::Units;
 
 /// The number of arbitrary vectors b.
 const PROBES: usize = 3;
+/// A row of T with a larger entry is scaled down to this, so that its rounding stays below ε.
+const LARGEST_ENTRY: f64 = 1024.0;
 
 /// Which parts of a trajectory are held at zero.
 #[derive(Debug, Clone, Copy, Default)]
@@ -34,8 +36,8 @@ pub(crate) struct Constraints {
 pub(crate) struct Trajectories {
     steps: Vec<Matrix>,
     states: usize,
-    /// The entry of x_{k+1} in its own equation.
-    advance: f64,
+    /// The entries of x_{k+1} in their own equations, a column for each step.
+    advance: Matrix,
 }
 
 impl Trajectories {
@@ -52,12 +54,22 @@ impl Trajectories {
         let mut steps = steps.map(read).collect::<Result<Vec<Matrix>, ModelError>>()?;
         let (height, width) = steps[0].shape();
         let mut envelope = Matrix::from_fn(height, width, |i, j| {
-            steps.iter().map(|step| step[(i, j)].abs()).fold(0.0, f64::max)
+            usual_bound(steps.iter().map(|step| step[(i, j)].abs()).collect())
         });
         (0..states).for_each(|k| envelope[(k, k)] = envelope[(k, k)].max(1.0));
         let units = Units::for_ranks(Quadruple::of(envelope.as_ref(), states), false);
-        steps.iter_mut().for_each(|step| *step = units.scaled(Quadruple::of(step.as_ref(), states)));
-        Ok(Self { steps, states, advance: units.rate.recip() })
+        let mut advance = Matrix::zeros(states, steps.len());
+        for (k, step) in steps.iter_mut().enumerate() {
+            *step = units.scaled(Quadruple::of(step.as_ref(), states));
+            for (i, row) in step.row_iter_mut().enumerate() {
+                let excess = (row.norm_max() / LARGEST_ENTRY).max(1.0);
+                row.iter_mut().for_each(|entry| *entry /= excess);
+                if i < states {
+                    advance[(i, k)] = (units.rate * excess).recip();
+                }
+            }
+        }
+        Ok(Self { steps, states, advance })
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -89,7 +101,7 @@ impl Trajectories {
                 work[(n + i, j)] = if pinned { 0.0 } else { weight * self.steps[k][(i, j)] };
             }
             (0..if last { 0 } else { n })
-                .for_each(|i| work[(n + i, next.start + i)] = -weight * self.advance);
+                .for_each(|i| work[(n + i, next.start + i)] = -weight * self.advance[(i, k)]);
             let probes = Matrix::from_fn(width, PROBES, |i, _| {
                 let pinned = (last && constraints.last_input && i >= n)
                     || (k == rows.start && constraints.first_state && i < n);
@@ -122,6 +134,14 @@ impl Trajectories {
         }
         projection
     }
+}
+
+/// What nine in ten of the `sizes` stay within, so that a gap in a log does not set the units of every other step.
+/// Where those are zero but for rounding, the largest.
+fn usual_bound(mut sizes: Vec<f64>) -> f64 {
+    let (largest, place) = (sizes.iter().copied().fold(0.0, f64::max), sizes.len() * 9 / 10);
+    let usual = *sizes.select_nth_unstable_by(place, f64::total_cmp).1;
+    if usual > 64.0 * f64::EPSILON * largest { usual } else { largest }
 }
 
 /// What is left of the probes.

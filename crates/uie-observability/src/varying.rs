@@ -110,7 +110,7 @@ pub(crate) fn ambiguities(trajectories: &Trajectories, sizes: Dimensions) -> Vec
             Recovery::Partial
         } else if steps >= 5
             && whole[(steps.saturating_sub(sizes.states + 2), entry)] > VISIBLE
-            && after > before
+            && (after > before || after < VISIBLE)
         {
             Recovery::Unstable
         } else if whole[(0, entry)] > VISIBLE {

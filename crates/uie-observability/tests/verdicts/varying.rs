@@ -23,6 +23,25 @@ fn uneven_sampling_still_hides_the_constant_force() {
 }
 
 #[test]
+fn one_long_gap_changes_no_verdict() {
+    let chain = [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 0.0, 0.0]];
+    let integrators = plant(chain, [[0.0], [0.0], [1.0]], [[1.0, 0.0, 0.0]]);
+    let mass = plant([[0.0, 1.0], [-4.0, -0.5]], [[0.0], [1.0]], [[0.0, 1.0], [0.0, 0.3]]);
+    for (model, recovery) in [(integrators, Recovery::Unstable), (mass, Recovery::Partial)] {
+        let model = System::from(model.continuous().unwrap());
+        for gap in [0.01, 1.0, 60.0, 600.0] {
+            let times: Vec<f64> = (0..400).map(|k| 0.05 * f64::from(k) + gap * f64::from(k >= 200)).collect();
+            let found = warnings(model.sampled(&Sampling::at(&times).unwrap()).unwrap(), None).unwrap();
+            assert_eq!(
+                found.iter().map(|warning| warning.recovery()).collect::<Vec<_>>(),
+                [recovery],
+                "{gap}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_rare_sample_of_position_reveals_what_nearly_every_frozen_model_hides() {
     let base = velocity_sensor(0.1).to_builder().c([[0.0, 1.0], [0.0, 0.0]]).discrete().unwrap();
     let model = Ltv::from_fn(base, |k, matrices| matrices[Key::C][(1, 0)] = f64::from(k == 150));
