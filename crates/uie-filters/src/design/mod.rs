@@ -69,6 +69,11 @@ fn mildly_started(model: &DiscreteLti) -> Result<DiscreteLti, EstimateError> {
     Ok(model.to_builder().p0(p0).discrete()?)
 }
 
+/// A fixed lag L has the smoother's gains, and its covariance L rows before the end of a log. That is L times as fast.
+fn whole_or_causal(lag: Lag) -> Lag {
+    if lag == Lag::Rows(0) { lag } else { Lag::All }
+}
+
 impl Design {
     /// The steady state of a paper's filter. For `fang` that is the fixed point of the paper's (24).
     pub fn named(model: &DiscreteLti, named: Named) -> Result<Self, EstimateError> {
@@ -118,10 +123,12 @@ impl Design {
     /// The steady state of [`Umv`], at the input delay unless a lag is given.
     pub fn umv(model: &DiscreteLti, lag: Option<Lag>) -> Result<Self, EstimateError> {
         let lag = lag.map_or_else(|| Umv::new(model), |lag| Umv::with_lag(model, lag))?.lag();
+        let lag = lag.map_or(Lag::All, Lag::Rows);
         Self::general(
             "umv",
             model,
-            &mut Umv::unchecked(mildly_started(model)?, lag.map_or(Lag::All, Lag::Rows))?,
+            lag,
+            &mut Umv::unchecked(mildly_started(model)?, whole_or_causal(lag))?,
             None,
         )
     }
@@ -134,18 +141,20 @@ impl Design {
     /// The same for any prior that leaves nothing to be learned.
     pub fn with_prior(model: &DiscreteLti, prior: &Prior, lag: Lag) -> Result<Self, EstimateError> {
         let method = if lag == Lag::All { "smoother" } else { "augmented" };
-        let mut filter = Augmented::with_lag(mildly_started(model)?, prior, lag)?;
-        Self::general(method, model, &mut filter, Some(prior.clone()))
+        let mut filter = Augmented::with_lag(mildly_started(model)?, prior, whole_or_causal(lag))?;
+        Self::general(method, model, lag, &mut filter, Some(prior.clone()))
     }
 
     fn general(
         method: &'static str,
         model: &DiscreteLti,
+        lag: Lag,
         filter: &mut dyn Estimator,
         priors: Option<Prior>,
     ) -> Result<Self, EstimateError> {
-        let (sizes, lag) = (model.dimensions(), filter.lag());
-        let mut rows = LOG_ROWS.0.max(4 * lag.unwrap_or(0));
+        let sizes = model.dimensions();
+        let lag = if let Lag::Rows(rows) = lag { Some(rows) } else { None };
+        let mut rows = LOG_ROWS.0.max(lag.unwrap_or(0).saturating_mul(4));
         let mut estimates = Estimates::with_covariances();
         let mut is_steady = false;
         while !is_steady && rows <= LOG_ROWS.1 {
@@ -171,7 +180,7 @@ impl Design {
             gains.insert("backward".into(), cells(Matrix::as_ref(&backward[rows / 2])));
         }
         let covariance = estimates
-            .row(rows / 2)
+            .row(lag.map_or(rows / 2, |lag| rows - 1 - lag))
             .covariance()
             .map(|covariance| ("estimate".into(), cells(covariance.as_ref())));
         Ok(Self {

@@ -65,6 +65,18 @@ fn a_design_may_have_another_basis_for_its_backward_pass() {
 }
 
 #[test]
+fn a_lagged_design_has_the_covariance_of_its_filter() {
+    let (model, prior) = (examples::fang(), InputPrior::walk(0.1).unwrap());
+    let mut estimates = Estimates::with_covariances();
+    let record = Record::zeros(model.dimensions(), 600);
+    Augmented::with_lag(&model, prior, 2).unwrap().run_into(&record, &mut estimates).unwrap();
+    let design = Design::augmented(&model, &[prior], Lag::Rows(2)).unwrap();
+    assert!(
+        (estimates.row(400).covariance().unwrap() - &design.covariances()["estimate"]).norm_max() < 1e-11
+    );
+}
+
+#[test]
 fn a_recommended_method_works_on_that_model() {
     let mut recommended = [0, 0];
     for seed in 0..60 {

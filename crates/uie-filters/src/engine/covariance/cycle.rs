@@ -17,9 +17,11 @@ use super::system::System;
 /// A steady state is looked for over this many periods at most.
 const HORIZON: usize = 1 << 26;
 /// Each round starts from the last one's result, and removes its rounding.
-const MOST_ROUNDS: usize = 4;
+const MOST_ROUNDS: usize = 3;
 /// How far a period may move the steady covariance of ζ, which is at most about the identity.
 const RESIDUAL: f64 = 2e-14;
+/// What a second round does not remove is the rounding of the step itself, which the recursion would make as well.
+const ROUNDING_RESIDUAL: f64 = 1e-12;
 
 /// The filter's steps over `rows`, from the predicted covariance `start`; and how far they move it.
 fn steps_from(
@@ -74,6 +76,8 @@ impl Lifted {
 pub(super) struct SteadyState {
     pub(super) covariance: Matrix,
     pub(super) information: Matrix,
+    /// About how many periods the filter takes to get there, if it does.
+    pub(super) memory: Option<usize>,
 }
 
 impl SteadyState {
@@ -95,18 +99,20 @@ impl SteadyState {
             change.as_ref(),
         );
         let size = system.size;
+        let mut memory = None;
         for doublings in 0..=horizon.max(1).ilog2() {
             let added = map.double().ok_or(Stop::Declined(0))?;
             let std: Vec<f64> =
                 (0..size).map(|i| ((start[(i, i)] + map.solution()[(i, i)]).abs() + floor).sqrt()).collect();
             let rounding = 4.0 * f64::EPSILON * f64::from(doublings).exp2();
             if (0..size).all(|j| (0..=j).all(|i| added[(i, j)].abs() <= rounding * std[i] * std[j])) {
+                memory = Some(1 << doublings);
                 break;
             }
         }
         let divisor = Matrix::identity(size, size) + map.gramian() * map.solution();
         let information = solve(divisor.as_ref(), map.gramian())?;
-        Ok(Self { covariance: symmetric_part((start + map.solution()).as_ref()), information })
+        Ok(Self { covariance: symmetric_part((start + map.solution()).as_ref()), information, memory })
     }
 }
 
@@ -137,11 +143,13 @@ impl Cycle {
         guess: Matrix,
     ) -> Result<Self, Stop> {
         let mut covariance = guess;
-        for _ in 0..MOST_ROUNDS {
+        for round in 0..MOST_ROUNDS {
             covariance = SteadyState::new(system, record, pattern.period.clone(), &covariance, HORIZON, 1.0)?
                 .covariance;
             let (steps, change) = steps_from(system, record, pattern.period.clone(), &covariance)?;
-            if change.is_all_finite() && change.norm_max() <= RESIDUAL {
+            if change.is_all_finite()
+                && change.norm_max() <= if round == 0 { RESIDUAL } else { ROUNDING_RESIDUAL }
+            {
                 let lifted = Lifted::new(system, 0..pattern.block, steps.iter().cycle())?;
                 return Ok(Self { covariance, steps, lifted });
             }

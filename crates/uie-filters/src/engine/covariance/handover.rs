@@ -47,6 +47,7 @@ pub(in crate::engine) struct Handover {
     patience: usize,
     due: usize,
     attempts: usize,
+    may_be_steady: bool,
     survey: Option<Survey>,
 }
 
@@ -68,7 +69,7 @@ impl Handover {
         // Nor does it converge in fewer steps than the state has entries.
         let waits = may_be_steady && record.rows() / (4 * size) >= size;
         let patience = record.rows() / (size * if waits { 4 } else { 32 });
-        Self { patience, due: if applies { 1 } else { usize::MAX }, attempts: 0, survey: None }
+        Self { patience, due: if applies { 1 } else { usize::MAX }, attempts: 0, may_be_steady, survey: None }
     }
 
     /// Call after each step of `gains` that was not steady. Returns whether to try the fast path.
@@ -176,6 +177,12 @@ impl Handover {
             Some(survey) => survey,
             empty => empty.insert(Survey::new(&gains.plant, record)?),
         };
+        // The rows that the square-root recursion would take to reach a steady state of its own.
+        let transient = survey.steady.memory.filter(|_| self.may_be_steady).unwrap_or(usize::MAX);
+        if transient <= 2 * record.rows() / size {
+            self.due = usize::MAX;
+            return Ok(None);
+        }
         let [moved, noise] = predicted_factors(gains);
         let covariance = &moved * moved.transpose() + &noise * noise.transpose();
         let steady = &survey.steady.covariance;
@@ -199,6 +206,10 @@ impl Handover {
         let cycle = (!runs.is_empty())
             .then(|| Cycle::new(&mut system, record, &survey.pattern, guess).ok())
             .flatten();
+        if cycle.is_none() && transient <= record.rows() / 4 {
+            self.due = usize::MAX;
+            return Ok(None);
+        }
         Ok(Some(Start { system, covariance: Panel::from_view(covariance.as_ref()), cycle, runs }))
     }
 }
@@ -225,13 +236,16 @@ impl Survey {
         });
         let weights = &plant.weights.states;
         let steady = match solved {
-            Ok(SteadyState { covariance, information }) => SteadyState {
+            Ok(SteadyState { covariance, information, memory }) => SteadyState {
+                memory,
                 covariance: Matrix::from_fn(size, size, |i, j| covariance[(i, j)] / weights[i] / weights[j]),
                 information: Matrix::from_fn(size, size, |i, j| {
                     information[(i, j)] * weights[i] * weights[j]
                 }),
             },
-            Err(Stop::Declined(_)) => SteadyState { covariance: &units * 0.0, information: &units * 0.0 },
+            Err(Stop::Declined(_)) => {
+                SteadyState { covariance: &units * 0.0, information: &units * 0.0, memory: None }
+            }
             Err(Stop::Failed(error)) => return Err(error),
         };
         Ok(Self { pattern, steady })
