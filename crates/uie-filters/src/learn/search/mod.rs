@@ -29,7 +29,8 @@ use super::solution::Solution;
 
 /// The first stretch has this many rows over the cube of the model's size, within these limits.
 const WORK: f64 = 2e7;
-const FEWEST_ROWS: f64 = 1000.0;
+const FEWEST_SAMPLES: f64 = 3000.0;
+const FEWEST_ROWS: (f64, f64) = (500.0, 1000.0);
 const MOST_REGULAR_ROWS: f64 = 10_000.0;
 const MOST_IRREGULAR_ROWS: f64 = 3000.0;
 /// Each number to learn needs this many innovations.
@@ -74,7 +75,8 @@ impl<'a> Search<'a> {
         let sizes = problem.sizes();
         let size = (sizes.states + 3 * sizes.unknown_inputs + sizes.outputs) as f64;
         let most = if problem.is_regular() { MOST_REGULAR_ROWS } else { MOST_IRREGULAR_ROWS };
-        let rows = (WORK / size.powi(3)).clamp(FEWEST_ROWS, most) as usize;
+        let fewest = (FEWEST_SAMPLES / sizes.outputs as f64).clamp(FEWEST_ROWS.0, FEWEST_ROWS.1);
+        let rows = (WORK / size.powi(3)).clamp(fewest, most) as usize;
         let stretch = problem.window(problem.stretch(rows, Activity::Most))?;
         let space = Space::new(&stretch, request.priors.clone())?;
         let guess = space.first_guess()?;
