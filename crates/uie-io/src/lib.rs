@@ -1,4 +1,4 @@
-//! Model files (JSON, MATLAB and NumPy), logs as people and instruments save them, and results.
+//! Model files (JSON, MATLAB and NumPy), logs as people and instruments save them, results, and exported code.
 //!
 //! A reader returns a whole, valid answer or an [`IoError`] that names the cause. What it had to assume is in
 //! its [`Remarks`]; it prints nothing. Messages name options as the `uie` command spells them, so
@@ -22,6 +22,7 @@
 mod archive;
 mod arrays;
 mod error;
+pub mod export;
 pub mod limits;
 mod log;
 mod model;

@@ -48,6 +48,8 @@ pub use designer::{Designer, Poles};
 pub use input_model::InputModel;
 pub use method::Method;
 pub use runtime::Observer;
+#[doc(hidden)]
+pub use runtime::{SteadyStep, SwitchingLaw};
 pub use uie_model::{self, EstimateError, Estimator, Matrix, Model, Record, Sampling, View, c64};
 
 type Result<T, E = EstimateError> = std::result::Result<T, E>;

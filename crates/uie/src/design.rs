@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize, Serializer};
 use uie_filters::Lag;
+use uie_io::ModelReader;
 use uie_model::{EstimateError, Matrix, Model};
 use uie_observability::words::number;
 
@@ -27,7 +28,7 @@ pub struct Design {
 }
 
 #[derive(Debug, Clone)]
-enum Inner {
+pub(crate) enum Inner {
     Filter(Box<uie_filters::Design>),
     Observer(Box<uie_observers::Design>),
 }
@@ -144,13 +145,21 @@ impl Design {
     }
 
     fn from_json(file: serde_json::Value) -> Result<Self> {
-        let method: Method = file["method"].as_str().unwrap_or_default().parse()?;
+        let other =
+            || Error::usage("this is not a design; make one with `uie design MODEL --method M -o FILE`");
+        let method: Method = file["method"].as_str().ok_or_else(other)?.parse()?;
+        // The model's reader holds it to the limits on size.
+        ModelReader::new().read_value(file["model"].clone())?;
         match method.family() {
             Family::Filter(_) => Self::of_filter(method, serde_json::from_value(file)?, Summary::default()),
             Family::Observer(_, equations) => {
                 Self::of_observer(method, equations, serde_json::from_value(file)?)
             }
         }
+    }
+
+    pub(crate) fn inner(&self) -> &Inner {
+        &self.inner
     }
 
     /// Its method.

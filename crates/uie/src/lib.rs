@@ -12,6 +12,7 @@
 //! | Say what can be recovered | [`analyze`] | [`Assessment`] |
 //! | Detect faults, and say which | [`detect`], [`detect_stream`] | [`Detection`] |
 //! | Design a filter or an observer | [`design`] | [`Design`] |
+//! | Write a design as C or Rust | [`export`] | [`Export`] |
 //! | Simulate a log | [`simulate`] | [`SimulatedLog`] |
 //! | Compare methods by Monte Carlo | [`study`] | [`Comparison`] |
 //!
@@ -36,6 +37,7 @@ mod design;
 mod detect;
 mod error;
 mod estimate;
+mod export;
 mod identify;
 mod method;
 mod options;
@@ -55,6 +57,7 @@ pub use estimate::{
     Assumptions, Estimation, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding, PriorFinding,
     QuantityFinding, Tests, estimate, estimate_stream, estimator,
 };
+pub use export::{Export, export};
 pub use identify::{Identification, identify};
 pub use method::Method;
 pub use options::{Angle, Interpolation, Offset, Options};
@@ -66,6 +69,7 @@ pub use source::{LogSource, ModelSource, read_model};
 pub use study::{Comparison, merge, study, study_shard};
 pub use summary::{Monitor, Note, Progress, Summary, Warning, WarningKind};
 pub use uie_filters::{Lag, Outliers};
+pub use uie_io::export::{Float, Language, Target};
 pub use uie_io::{Columns, Format, Log};
 pub use uie_model::{Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, Record};
 pub use uie_sim::{Shard, Signal};

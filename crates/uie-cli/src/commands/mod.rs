@@ -9,6 +9,7 @@ mod demo;
 mod design;
 mod detect;
 mod estimate;
+mod export;
 mod identify;
 mod merge;
 mod montecarlo;
@@ -47,6 +48,7 @@ pub(crate) enum Command {
     Estimate(estimate::Args),
     Detect(detect::Args),
     Design(design::Args),
+    Export(export::Args),
     Simulate(simulate::Args),
     Montecarlo(montecarlo::Args),
     Merge(merge::Args),
@@ -64,6 +66,7 @@ impl Command {
             Self::Estimate(args) => estimate::run(&args, options),
             Self::Detect(args) => detect::run(&args, options),
             Self::Design(args) => design::run(&args, options),
+            Self::Export(args) => export::run(&args),
             Self::Simulate(args) => simulate::run(&args, options),
             Self::Montecarlo(args) => montecarlo::run(&args, options),
             Self::Merge(args) => merge::run(&args),

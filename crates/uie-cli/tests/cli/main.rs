@@ -7,6 +7,7 @@ mod demo;
 mod design;
 mod detect;
 mod estimate;
+mod export;
 mod help;
 mod identify;
 mod montecarlo;

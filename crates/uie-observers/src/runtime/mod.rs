@@ -2,6 +2,7 @@
 
 mod analysis;
 mod cache;
+mod steady;
 mod step;
 mod switching;
 mod whole_log;
@@ -15,6 +16,7 @@ use crate::task::Task;
 use crate::{EstimateError, Estimator, Matrix, Record, Result, Sampling};
 use cache::StepCache;
 pub(crate) use cache::{Gaps, StepRule};
+pub use steady::{SteadyStep, SwitchingLaw};
 pub(crate) use step::{Hold, Instant, Layout, StepMap};
 pub(crate) use switching::Switching;
 

@@ -3,16 +3,16 @@
 use crate::Matrix;
 
 /// An adapted limit moves this far towards the injection that was called for, at each sample that exceeds it.
-const ADAPTATION: f64 = 0.25;
+pub(super) const ADAPTATION: f64 = 0.25;
 /// It aims this much higher, so that it ends above the input and not just below it.
-const HEADROOM: f64 = 1.5;
+pub(super) const HEADROOM: f64 = 1.5;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Switching {
-    given: Option<f64>,
+    pub(super) given: Option<f64>,
     limit: f64,
     /// Whether the injection is also raised to the limit.
-    is_relay: bool,
+    pub(super) is_relay: bool,
     pub(super) saturated: usize,
 }
 
