@@ -14,7 +14,7 @@ pub(crate) struct Options {
     /// Run only the measurements whose names match this pattern
     #[arg(long)]
     filter: Option<String>,
-    /// The public data folder. Without it, the benchmark on the measured mirror is left out
+    /// The public data folder. Without it, the benchmarks on measured logs are left out
     #[arg(long, default_value = "../shared/data")]
     data: PathBuf,
 }
@@ -22,16 +22,17 @@ pub(crate) struct Options {
 pub(crate) fn bench(options: &Options) -> Result<()> {
     let table = target().join("bench-table.md");
     let python = python()?;
-    fs::write(
-        &table,
-        "| Benchmark | uie | Peer | Peer's figure | Ratio | Target | Met |\n|---|--:|---|--:|--:|---|---|\n",
-    )?;
+    fs::write(&table, "| Benchmark | uie | Peer | Peer's figure | Ratio |\n|---|--:|---|--:|--:|\n")?;
     let mut suites = cargo("bench --package uie-benches");
+    suites.envs(options.data.canonicalize().map(|data| ("UIE_DATA", data)));
     if options.suite.as_ref().is_none_or(|suite| suite == "command") {
         run(&mut cargo("build --release --package uie-cli"))?;
         suites
             .env("UIE_BINARY", target().join("release").join(format!("uie{}", std::env::consts::EXE_SUFFIX)));
-        suites.envs(options.data.canonicalize().map(|data| ("UIE_DATA", data)));
+    }
+    if options.suite.as_ref().is_none_or(|suite| suite == "python") {
+        run(&mut cargo("build --release --package uie-python"))?;
+        suites.env("PYTHONPATH", crate::python::assemble("release")?);
     }
     suites.args(options.suite.iter().flat_map(|suite| ["--bench", suite])).arg("--").args(&options.filter);
     run(suites.env("UIE_PYTHON", python).env("UIE_BENCH_TABLE", &table))?;

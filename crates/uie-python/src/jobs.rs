@@ -46,6 +46,17 @@ pub(crate) fn estimate(
     run(py, keywords, |options| uie::estimate(model, log, options).map(Product::Estimation))
 }
 
+/// `uie detect`.
+#[pyfunction]
+pub(crate) fn detect(
+    py: Python<'_>,
+    model: ModelArgument,
+    log: LogArgument,
+    keywords: Keywords,
+) -> PyResult<Outcome> {
+    run(py, keywords, |options| uie::detect(model, log, options).map(Product::Detection))
+}
+
 /// `uie analyze`.
 #[pyfunction]
 pub(crate) fn analyze(py: Python<'_>, model: ModelArgument, keywords: Keywords) -> PyResult<Outcome> {

@@ -17,7 +17,9 @@ mod _native {
     #[pymodule_export]
     use crate::{
         arguments::flags,
-        jobs::{analyze, command, design, estimate, identify, load, montecarlo, simulate, write_table},
+        jobs::{
+            analyze, command, design, detect, estimate, identify, load, montecarlo, simulate, write_table,
+        },
         outcome::Outcome,
         stream::Stream,
         subject::Subject,

@@ -5,17 +5,20 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use serde::Serialize;
 use uie::sim::Simulation;
-use uie::{Assessment, Comparison, Design, Estimation, Format, Identification, SimulatedLog, Summary};
+use uie::{
+    Assessment, Comparison, Design, Detection, Estimation, Format, Identification, SimulatedLog, Summary,
+};
 
 use crate::array::{Table, matrix, reshaped, table};
 use crate::subject::Subject;
 use crate::worker;
 
-#[expect(clippy::large_enum_variant, reason = "it lives behind an Arc")]
+#[allow(clippy::large_enum_variant, reason = "it lives behind an Arc")]
 pub(crate) enum Product {
     Analysis(Assessment),
     Comparison(Comparison),
     Design(Design),
+    Detection(Detection),
     Estimation(Estimation),
     Identification(Identification),
     Simulation(SimulatedLog, Simulation),
@@ -47,6 +50,7 @@ impl Product {
             Self::Analysis(found) => &found.summary,
             Self::Comparison(found) => &found.summary,
             Self::Design(design) => design.summary(),
+            Self::Detection(found) => &found.summary,
             Self::Estimation(result) => &result.findings().summary,
             Self::Identification(found) => &found.summary,
             Self::Simulation(log, _) => log.summary(),
@@ -68,6 +72,9 @@ impl Product {
             }
             (Self::Design(design), "text") => design.to_string(),
             (Self::Design(design), "json") => json(design)?,
+            (Self::Detection(found), "text") => found.to_string(),
+            (Self::Detection(found), "json") => json(found)?,
+            (Self::Detection(found), "report") => found.report(),
             (Self::Estimation(result), "text") => result.to_string(),
             (Self::Estimation(result), "json") => json(result.findings())?,
             (Self::Estimation(result), "report") => result.report(),
@@ -97,7 +104,7 @@ impl Outcome {
     /// Its model or its design, if it has one.
     fn subject(&self) -> Option<Subject> {
         match &*self.0 {
-            Product::Analysis(_) | Product::Comparison(_) => None,
+            Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => None,
             Product::Design(design) => Some(design.clone().into()),
             Product::Estimation(result) => Some(result.model().clone().into()),
             Product::Identification(found) => Some(found.model().into()),
@@ -109,7 +116,7 @@ impl Outcome {
     fn arrays(&self) -> Vec<String> {
         let listed = |names: &[&str]| names.iter().copied().map(String::from).collect();
         match &*self.0 {
-            Product::Analysis(_) | Product::Comparison(_) => Vec::new(),
+            Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => Vec::new(),
             Product::Design(design) => design.matrices().into_iter().map(|(name, _)| name).collect(),
             Product::Estimation(result) => {
                 let mut names = vec!["t", "x", "d", "innovations", "x_std", "d_std", "y_fit", "y_fit_std"];
@@ -127,7 +134,7 @@ impl Outcome {
     /// A copy of one of its arrays, if it has that.
     fn array<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Table<'py>>> {
         match &*self.0 {
-            Product::Analysis(_) | Product::Comparison(_) => None,
+            Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => None,
             Product::Design(design) => {
                 design.matrices().iter().find(|(own, _)| own == name).map(|(_, found)| matrix(py, found))
             }

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use uie::io::{ModelReader, OutputFile, write_model};
-use uie::{Design, Error, Model, ModelSource};
+use uie::{Design, Error, Float, Language, Model, ModelSource, Target};
 
 use crate::error::exception;
-use crate::outcome::{Outcome, Product};
+use crate::outcome::{Outcome, Product, warnings};
 use crate::worker;
 
 /// A model, or a finished design with its model.
@@ -17,6 +17,8 @@ pub(crate) struct Subject {
     model: Model,
     design: Option<Design>,
 }
+
+type Exported = (Vec<PathBuf>, Vec<(String, String)>);
 
 impl From<Model> for Subject {
     fn from(model: Model) -> Self {
@@ -82,6 +84,33 @@ impl Subject {
     /// The text of its file.
     fn json(&self) -> PyResult<String> {
         self.file().map_err(exception)
+    }
+
+    /// Writes a design as code, and gives the files' paths and the warnings.
+    fn export(
+        &self,
+        py: Python<'_>,
+        folder: PathBuf,
+        lang: &str,
+        name: String,
+        float: &str,
+    ) -> PyResult<Exported> {
+        let invalid = |message: &str| exception(Error::Usage(message.into()));
+        let language = match lang {
+            "c" => Language::C,
+            "rust" => Language::Rust,
+            _ => return Err(invalid("lang must be c or rust")),
+        };
+        let float = match float {
+            "f64" => Float::F64,
+            "f32" => Float::F32,
+            _ => return Err(invalid("float must be f64 or f32")),
+        };
+        let design = self.design.clone().ok_or_else(|| invalid("only a design can be exported"))?;
+        worker::run(py, move |_| {
+            let code = uie::export(&design, &Target::new(language).name(name).float(float))?;
+            Ok((code.save(folder)?, warnings(&code.summary)))
+        })
     }
 
     /// Writes its file, which is replaced only once the new one is whole.

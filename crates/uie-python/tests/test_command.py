@@ -65,11 +65,24 @@ def test_the_other_jobs(model: uie.Model, command: Command) -> None:
     assert uie.analyze(model).data == json.loads(command("analyze model.json --json").stdout)
     design = uie.design(model, method="hui-zak", decay=2)
     assert design.data == json.loads(command("design model.json --method hui-zak --decay 2 --json").stdout)
+    design.save("design.json")
+    command("export design.json --lang rust --name rig --float f32 -o theirs")
+    (exported,) = design.export("ours", "rust", name="rig", float="f32")
+    assert exported.read_text() == Path("theirs/rig.rs").read_text()
     simulated = command("simulate model.json --steps 300 --input sine:1,0.2 --known binary:1")
     assert simulated.stdout == Path("log.csv").read_text()
     study = uie.montecarlo(model, 20, 50, method=["umv", "kalman"], input="step:1", seed=3, plant=model)
     flags = "--runs 20 --steps 50 --method umv,kalman --input step:1 --seed 3 --json"
     assert study.data == json.loads(command(f"montecarlo model.json {flags}").stdout)
+
+
+def test_detect(model: uie.Model, command: Command) -> None:
+    faulty = uie.simulate(model, 300, input="step:1,10", known="binary:1")
+    faulty.save("faulty.csv")
+    found = uie.detect(model, faulty.y, faulty.u, faulty.t, faults=["wind"], false_alarms=1e-3)
+    printed = command("detect model.json faulty.csv --faults wind --false-alarms 0.001 --json")
+    assert found.alarms == json.loads(printed.stdout)["alarms"]
+    assert abs(found.to_pandas()["onset"][0] - 10) < 0.2
 
 
 def test_identify(model: uie.Model, command: Command) -> None:

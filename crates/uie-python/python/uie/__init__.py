@@ -25,10 +25,10 @@ from ._errors import (
     UieWarning,
     UsageError,
 )
-from ._jobs import analyze, design, estimate, identify, montecarlo, simulate
+from ._jobs import analyze, design, detect, estimate, identify, montecarlo, simulate
 from ._model import Model
 from ._native import VERSION
-from ._results import Analysis, Comparison, Design, Identification, Result
+from ._results import Analysis, Comparison, Design, Detection, Identification, Result
 from ._stream import Estimate, Estimator
 from ._tables import Estimation, Simulation
 
@@ -41,6 +41,7 @@ __all__ = [
     "Comparison",
     "DataError",
     "Design",
+    "Detection",
     "Error",
     "Estimate",
     "Estimation",
@@ -57,6 +58,7 @@ __all__ = [
     "UsageError",
     "analyze",
     "design",
+    "detect",
     "estimate",
     "identify",
     "montecarlo",

@@ -14,6 +14,7 @@ from ._keywords import (
     AnalyzeKeywords,
     Columns,
     DesignKeywords,
+    DetectKeywords,
     EstimateKeywords,
     IdentifyKeywords,
     MontecarloKeywords,
@@ -22,7 +23,7 @@ from ._keywords import (
 from ._logs import Log
 from ._model import as_read, source
 from ._options import choices, count, encode
-from ._results import Analysis, Comparison, Design, Identification, Result
+from ._results import Analysis, Comparison, Design, Detection, Identification, Result
 from ._tables import Estimation, Simulation
 
 R = TypeVar("R", bound=Result)
@@ -63,6 +64,19 @@ def estimate(
     result = _finish(Estimation, _native.estimate(origin, log.source, encode("estimate", log.keywords)))
     result._stamps = log.stamps
     return result
+
+
+def detect(
+    model: Any, y: Any, u: Any = None, t: ArrayLike | None = None, **keywords: Unpack[DetectKeywords]
+) -> Detection:
+    """Look for the `faults` in a log, whatever the other unknown inputs do.
+
+    The model and the log are as for `estimate`. The keywords are the flags of `uie detect`: `faults` names unknown
+    inputs, or outputs for a fault of that sensor, and `false_alarms` is the chance of any alarm in a healthy log.
+    """
+    origin = source(model, keywords)
+    log = _log("detect", origin, y, u, t, keywords)
+    return _finish(Detection, _native.detect(origin, log.source, encode("detect", log.keywords)))
 
 
 def analyze(model: Any, **keywords: Unpack[AnalyzeKeywords]) -> Analysis:

@@ -56,7 +56,20 @@ class EstimateKeywords(DesignKeywords, _Log, total=False):
     fitted: bool
 
 
-class AnalyzeKeywords(ModelKeywords, total=False):
+class _Faults(TypedDict, total=False):
+    faults: str | Sequence[str] | None
+    false_alarms: float | None
+    duration: float | None
+
+
+class DetectKeywords(ModelKeywords, _Log, _Faults, total=False):
+    outputs: Columns | None
+    healthy: float | Sequence[float] | None
+
+
+class AnalyzeKeywords(ModelKeywords, _Faults, total=False):
+    within: float | None
+    prior: str | Sequence[str] | None
     candidates: Path | Sequence[Mapping[str, Any]] | None
     all_methods: bool
 

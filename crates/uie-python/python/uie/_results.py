@@ -4,12 +4,14 @@ import csv
 import functools
 import html
 import json
-from typing import Any, Self
+import pathlib
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from . import _native, _plot
 from ._arrays import Array, Path
+from ._errors import warn
 from ._model import Model
 
 _DOCUMENTS = ("text", "json", "report", "over_time")
@@ -136,8 +138,20 @@ class Design(WithModel):
         return cls(_native.Subject.open_design(path))
 
     def save(self, path: Path) -> None:
-        """Write the design file, which `uie estimate` and `uie export` take."""
+        """Write the design file, which the command takes too."""
         self._subject.save(path)
+
+    def export(
+        self,
+        folder: Path,
+        lang: Literal["c", "rust"],
+        name: str = "estimator",
+        float: Literal["f64", "f32"] = "f64",
+    ) -> list[pathlib.Path]:
+        """Write it as C99 or `no_std` Rust for firmware, as `uie export` does, and return the files' paths."""
+        paths, warnings = self._subject.export(folder, lang, name, float)
+        warn(warnings)
+        return paths
 
     @property
     def method(self) -> str:
@@ -154,6 +168,23 @@ class Design(WithModel):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Result.__init__(self, _native.Subject.parse_design(state["json"]))
+
+
+class Detection(Result):
+    """The faults that were found in a log."""
+
+    @property
+    def alarms(self) -> list[dict[str, Any]]:
+        """Each alarm: when it was `raised`, the fault's `onset` and `size`, and its `candidates`, likeliest first."""
+        return list(self.data["alarms"])
+
+    def to_pandas(self) -> Any:
+        """A frame with a row for each alarm."""
+        import pandas
+
+        return pandas.DataFrame(
+            self.alarms, columns=None if self.alarms else ["raised", "onset", "candidates"]
+        )
 
 
 class Identification(WithModel):
