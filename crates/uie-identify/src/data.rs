@@ -11,8 +11,9 @@ const LONGEST_GAP: usize = 8;
 /// The same for one output among others, which show what it would have read.
 const LONGEST_GAP_OF_A_SENSOR: usize = 100;
 const SHORTEST_SEGMENT: usize = 16;
-/// A segment starts at rest if no signal moves by more than this many standard deviations in its first rows.
-const REST: f64 = 0.05;
+/// A signal is still within this share of its reach, and has jumped past that one.
+const STILL: f64 = 0.02;
+const JUMP: f64 = 0.25;
 pub(crate) const REST_ROWS: usize = 3;
 /// A row is loud where the outputs, this many rows to either side, have this many times their mean power.
 const LOUDNESS_ROWS: usize = 50;
@@ -225,17 +226,18 @@ impl Data {
         }
     }
 
-    /// Whether the inputs wait, and the outputs with them: a smooth signal also moves little in a few rows, so
-    /// what counts is the whole wait, and that it ends in a jump.
+    /// Whether every signal waits, and then an input jumps. A smooth signal also moves little in a few rows, but goes
+    /// on at that pace.
     fn is_still(&self, rows: Range<usize>) -> bool {
         let first = self.row(rows.start);
-        let moved = |k: usize, signals: Range<usize>| {
-            signals.map(|signal| (self.row(k)[signal] - first[signal]).abs()).fold(0.0, f64::max)
+        let distance = |k: usize, signal: usize| (self.row(k)[signal] - first[signal]).abs();
+        let reach = |signal: usize| rows.clone().map(|k| distance(k, signal)).fold(0.0, f64::max);
+        let reaches: Vec<f64> = (0..self.layout.width()).map(reach).collect();
+        let moves = |k: usize, signals: usize, share: f64| {
+            (0..signals).any(|signal| distance(k, signal) > share * reaches[signal])
         };
-        let Layout { inputs, .. } = self.layout;
-        let Some(onset) = rows.clone().find(|&k| moved(k, 0..inputs) > 10.0 * REST) else { return false };
-        let wait = rows.start..onset.saturating_sub(2).max(rows.start + REST_ROWS);
-        wait.into_iter().all(|k| moved(k, 0..self.layout.width()) <= REST)
+        let wait = rows.clone().take_while(|&k| !moves(k, self.layout.width(), STILL)).count();
+        wait >= REST_ROWS && rows.clone().take(3 * wait).any(|k| moves(k, self.layout.inputs, JUMP))
     }
 }
 

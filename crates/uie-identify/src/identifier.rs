@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use serde::Serialize;
 use uie_model::{DiscreteLti, Model};
 
+use crate::components::Components;
 use crate::data::{Data, Layout};
 use crate::error::{IdentifyError, Result};
 use crate::past::Past;
@@ -55,6 +56,8 @@ pub struct Identified {
     pub horizon: usize,
     /// Whether the prediction-error method refined it.
     pub refined: bool,
+    /// Whether the outputs act back on the unknown inputs, as through a controller.
+    pub closed_loop: bool,
     /// Why the model may not hold on another log.
     #[serde(skip)]
     pub warnings: Vec<String>,
@@ -124,8 +127,8 @@ impl<'a> Identifier<'a> {
         [&self.unknown[..], &self.known, &self.outputs].concat()
     }
 
-    /// The data, what to warn of in them, and the shortest past that the order needs.
-    fn prepare(&self, logs: &[&[f64]]) -> Result<(Data, Vec<String>, Past)> {
+    /// The data, and what to warn of in them.
+    fn prepare(&self, logs: &[&[f64]]) -> Result<(Data, Vec<String>)> {
         let (unknown, outputs) = (self.unknown.len(), self.outputs.len());
         if unknown == 0 || outputs == 0 {
             return Err(IdentifyError::Setting("name at least one unknown input and one output".into()));
@@ -144,8 +147,7 @@ impl<'a> Identifier<'a> {
         let names = self.names();
         let mut data =
             Data::new(logs, Layout { unknown, inputs: unknown + self.known.len(), outputs }, &names)?;
-        let shortest = horizon::delay_line(&data, self.order.unwrap_or(1))?;
-        horizon::check_rows(&data, &shortest)?;
+
         let mut warnings = excitation::check(&data, &names)?;
         for (signal, name) in names.iter().enumerate() {
             let missing = data.row_numbers().filter(|&k| data.measured(k, signal).is_nan()).count();
@@ -158,35 +160,46 @@ impl<'a> Identifier<'a> {
             }
         }
         impute::fill(&mut data)?;
-        Ok((data, warnings, shortest))
+        Ok((data, warnings))
     }
 
     /// One subspace fit at this order, from a past of `horizon` rows, with its prior and with nothing chosen or checked.
     pub fn subspace_fit(self, logs: &[&[f64]], order: usize, horizon: usize) -> Result<DiscreteLti> {
         let this = self.order(order);
-        let (data, _, shortest) = this.prepare(logs)?;
+        let (whole, _) = this.prepare(logs)?;
+        let components = Components::new(&whole)?;
+        let data = &components.data;
+        let shortest = horizon::delay_line(data.layout, order);
         let past = Past { length: horizon.max(shortest.length), ..shortest };
-        horizon::check_rows(&data, &past)?;
-        let states = States::new(&past.whole_moments(&data, past.length, 1), &past, data.layout, order)?;
+        horizon::check_rows(data, &past)?;
+        let states = States::new(&past.whole_moments(data, past.length, 1), &past, data.layout, order)?;
         let input_past = prior::past(data.layout, data.rows());
-        let moments = input_past.whole_moments(&data, input_past.length, 1);
+        let moments = input_past.whole_moments(data, input_past.length, 1);
         let prior = InputPrior::fit(&moments, &input_past, prior::likeliest_lags(&moments, &input_past)?)?;
         let labels = Labels { names: &this.names(), dt: this.dt };
-        realize(&states.plant(order, this.may_feed_through)?, Some(&prior), &data, &labels)
+        realize(
+            &components.expand(&states.plant(order, this.may_feed_through)?),
+            Some(&prior),
+            &whole,
+            &labels,
+        )
     }
 
     /// The model that recovers the input best on rows that its fit did not see. Time and memory are linear in the rows.
     pub fn fit(mut self, logs: &[&[f64]]) -> Result<Identified> {
         self.begin("choosing the horizon")?;
-        let (data, mut warnings, shortest) = self.prepare(logs)?;
-        let past = horizon::choose(&data, &shortest)?;
+        let (data, mut warnings) = self.prepare(logs)?;
+        let components = Components::new(&data)?;
+        let shortest = horizon::delay_line(components.data.layout, self.order.unwrap_or(1));
+        horizon::check_rows(&components.data, &shortest)?;
+        let past = horizon::choose(&components.data, &shortest)?;
         let orders = self.order.map_or(ORDERS.to_vec(), |order| vec![order]);
         let names = self.names();
         let labels = Labels { names: &names, dt: self.dt };
         let (may_feed_through, is_order_given) = (self.may_feed_through, self.order.is_some());
 
         self.begin("fitting the folds")?;
-        let mut selection = Selection::new(&data, &past, orders[orders.len() - 1])?;
+        let mut selection = Selection::new(&components.data, &past, orders[orders.len() - 1])?;
         let mut announce = |candidate: &Candidate| {
             self.begin(&format!(
                 "{} order {}",
@@ -197,11 +210,11 @@ impl<'a> Identifier<'a> {
         let chosen = selection.choose(&orders, may_feed_through, &mut announce)?;
 
         self.begin("scaling the error bars")?;
-        let mut best = validate(&selection, &chosen, false, &data, &labels)?;
+        let mut best = validate(&selection, &chosen, false, &components, &data, &labels)?;
         if excitation::is_sparse(&data) {
             self.begin("trying a prior of impulses")?;
             let total = |recovery: &[Recovery]| recovery.iter().map(|input| input.fit).sum::<f64>();
-            let sparse = validate(&selection, &chosen, true, &data, &labels).ok();
+            let sparse = validate(&selection, &chosen, true, &components, &data, &labels).ok();
             best = sparse.filter(|(_, recovery)| total(recovery) > total(&best.1)).unwrap_or(best);
         }
         let (model, recovery) = best;
@@ -225,6 +238,7 @@ impl<'a> Identifier<'a> {
             orders: selection.order_fits().map(|(order, fit)| OrderTrial { order, fit }).collect(),
             horizon: past.memory(),
             refined: chosen.candidate.refined,
+            closed_loop: selection.has_feedback,
             warnings,
         })
     }
@@ -235,12 +249,13 @@ fn validate(
     selection: &Selection<'_>,
     chosen: &Evaluation,
     is_sparse: bool,
+    components: &Components,
     data: &Data,
     labels: &Labels<'_>,
 ) -> Result<(DiscreteLti, Vec<Recovery>)> {
     let model = |k: usize| {
         let (plant, prior) = selection.fit_of(chosen, k)?;
-        realize(&plant, (!is_sparse).then_some(&prior), data, labels)
+        realize(&components.expand(&plant), (!is_sparse).then_some(&prior), data, labels)
     };
     let folds = in_parallel(selection.folds.len(), |k| recover(&model(k)?, data, &selection.folds[k]))?;
     let recovery = labels.names.iter().take(data.layout.unknown).enumerate().map(|(input, name)| {

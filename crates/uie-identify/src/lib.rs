@@ -19,6 +19,7 @@
 //! # Ok::<(), uie_identify::IdentifyError>(())
 //! ```
 
+mod components;
 mod data;
 mod error;
 mod excitation;

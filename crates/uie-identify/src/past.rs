@@ -15,29 +15,26 @@ use crate::regression::Moments;
 const BLOCK: usize = 512;
 pub(crate) const ALL_ROWS: &[Range<usize>] = std::slice::from_ref(&(0..usize::MAX));
 
-/// A row's regressors are `[1, the signals of that row, φ]`, where φ holds `length` terms for each row of `mix`.
+/// A row's regressors are `[1, the signals of that row, φ]`, where φ holds `length` terms for each channel.
 #[derive(Debug, Clone)]
 pub(crate) struct Past {
     pub(crate) pole: f64,
     pub(crate) length: usize,
-    /// From a row's signals to the channels that are remembered.
-    pub(crate) mix: Matrix,
+    /// The leading signals of a row that are remembered, and all its signals.
+    pub(crate) channels: usize,
+    pub(crate) width: usize,
 }
 
 impl Past {
-    /// The last `length` samples of the `signals`, out of `width`.
-    pub(crate) fn lags(signals: usize, width: usize, length: usize) -> Self {
-        Self { pole: 0.0, length, mix: Matrix::identity(signals, width) }
-    }
-
-    pub(crate) fn channels(&self) -> usize {
-        self.mix.nrows()
+    /// The last `length` samples of the first `channels` signals, out of `width`.
+    pub(crate) fn lags(channels: usize, width: usize, length: usize) -> Self {
+        Self { pole: 0.0, length, channels, width }
     }
 
     /// Where φ stands among the regressors.
     pub(crate) fn terms(&self) -> Range<usize> {
-        let start = 1 + self.mix.ncols();
-        start..start + self.length * self.channels()
+        let start = 1 + self.width;
+        start..start + self.length * self.channels
     }
 
     /// The rows after which a sample is all but forgotten.
@@ -72,10 +69,8 @@ impl Past {
         let terms = self.terms();
         let mut transition = Matrix::zeros(terms.len(), terms.end);
         for j in 1..terms.end {
-            let is_signal = j < terms.start;
-            let mut channels: Vec<f64> =
-                (0..self.channels()).map(|i| if is_signal { self.mix[(i, j - 1)] } else { 0.0 }).collect();
-            if !is_signal {
+            let mut channels: Vec<f64> = (0..self.channels).map(|i| f64::from(i + 1 == j)).collect();
+            if terms.contains(&j) {
                 transition[(j - terms.start, j)] = 1.0;
             }
             self.advance(transition.col_as_slice_mut(j), &mut channels);
@@ -103,12 +98,12 @@ impl Past {
         };
         for segment in &data.segments {
             let rows = &segment.rows;
-            let mut channels = &self.mix * data.columns(rows.clone());
+            let mut channels = data.columns(rows.clone()).get(..self.channels, ..).to_owned();
             // The chain starts as if the first rows had lasted for ever.
             let gain = ((1.0 + self.pole) / (1.0 - self.pole)).sqrt();
             let level =
                 |i: usize| gain * (0..REST_ROWS).map(|k| channels[(i, k)]).sum::<f64>() / REST_ROWS as f64;
-            let mut past: Vec<f64> = (0..terms.len()).map(|i| level(i % self.channels())).collect();
+            let mut past: Vec<f64> = (0..terms.len()).map(|i| level(i % self.channels)).collect();
             let counted = rows.start + if segment.starts_at_rest { 0 } else { settling }..rows.end;
             let mut next = rows.start;
             for (index, span) in spans.iter().enumerate() {

@@ -28,7 +28,7 @@ pub(crate) fn past(layout: Layout, rows: usize) -> Past {
 
 /// The number of lags by Akaike's criterion, from the `moments` of `past`.
 pub(crate) fn likeliest_lags(moments: &Moments, past: &Past) -> Result<usize, LinalgError> {
-    let q = past.channels();
+    let q = past.channels;
     let penalty = |count: usize| 2.0 * (q * count) as f64;
     best_length(moments, &Vec::from_iter(1..1 + q), &Vec::from_iter(past.terms()), q, past.length, penalty)
         .map(|(lags, _)| lags)
@@ -36,7 +36,7 @@ pub(crate) fn likeliest_lags(moments: &Moments, past: &Past) -> Result<usize, Li
 
 impl InputPrior {
     pub(crate) fn fit(moments: &Moments, past: &Past, lags: usize) -> Result<Self, LinalgError> {
-        let (q, first) = (past.channels(), past.terms().start);
+        let (q, first) = (past.channels, past.terms().start);
         let fit = moments.regress(&Vec::from_iter(1..1 + q), &Vec::from_iter(first..first + lags * q))?;
         let covariance = Factor::new(fit.residual.as_ref(), 100.0 * FLOOR)?.covariance();
         let mut prior = Self { coefficients: fit.coefficients, covariance };

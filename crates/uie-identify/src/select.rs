@@ -3,6 +3,7 @@
 //! The orders are swept first. Then each other choice is varied in turn, and the plainer one stays unless the
 //! held-out rows clearly favour another: with few folds, the best of many candidates is partly luck.
 
+use std::collections::BTreeSet;
 use std::num::NonZero;
 use std::sync::Mutex;
 use std::thread;
@@ -11,6 +12,7 @@ use uie_linalg::LinalgError;
 
 use crate::data::Data;
 use crate::error::{IdentifyError, Result};
+use crate::excitation::has_feedback;
 use crate::folds::{Fold, folds, pieces, training_moments, training_runs};
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
@@ -26,14 +28,18 @@ const PATIENCE: usize = 5;
 const TIE: f64 = 0.01;
 /// A gain of this share is believed wherever it comes from.
 const VAST: f64 = 0.25;
-/// Feedback with no delay looks like a slight feedthrough, so one is kept only if it lowers the error by this share.
+/// Feedback with no delay looks like a slight feedthrough, so one is kept only if it lowers the error by this
+/// share; or vastly, where the logs show feedback.
 const PRICE_OF_FEEDTHROUGH: f64 = 0.03;
-/// The variances of an [`Allowance`] that are tried. Drift adds a state for each output, so not for very many.
+/// The variances of an [`Allowance`] that are tried.
 const WHITE_ALLOWANCES: [f64; 6] = [1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2];
 const DRIFT_ALLOWANCES: [f64; 3] = [1e-4, 1e-2, 1.0];
-const MOST_DRIFTING_OUTPUTS: usize = 40;
-/// The multiplications that an iteration of the refinement may take.
-const REFINEMENT_BUDGET: f64 = 1e9;
+
+/// An order is refined if its error is at most e to this power times the best.
+const PROMISING: f64 = 0.35;
+
+/// The multiplications that one iteration of every refinement may take.
+const REFINEMENT_BUDGET: f64 = 2e9;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Candidate {
@@ -87,6 +93,7 @@ impl Evaluation {
 pub(crate) struct Selection<'a> {
     data: &'a Data,
     pub(crate) folds: Vec<Fold>,
+    pub(crate) has_feedback: bool,
     /// These two have an entry for each fold, and last one for all the rows.
     states: Vec<States>,
     input_moments: Vec<Moments>,
@@ -106,7 +113,8 @@ impl<'a> Selection<'a> {
         let states =
             in_parallel(moments.len(), |k| States::new(&moments[k], past, data.layout, most_states))?;
         let input_moments = training_moments(data, &folds, &input_past);
-        Ok(Self { data, folds, states, input_moments, input_past, swept: Vec::new() })
+        let has_feedback = has_feedback(&moments[folds.len()], past, data.layout)?;
+        Ok(Self { data, folds, has_feedback, states, input_moments, input_past, swept: Vec::new() })
     }
 
     /// The best candidate of the `orders`, which rise.
@@ -127,24 +135,11 @@ impl<'a> Selection<'a> {
         };
         let mut best = self.sweep(plain, orders, announce)?;
         if may_feed_through {
+            let price = if self.has_feedback { VAST } else { PRICE_OF_FEEDTHROUGH };
             let proper = self.evaluate(Candidate { feedthrough: false, ..best.candidate }, None, announce)?;
-            best = proper.filter(|proper| proper.loss() < best.loss() + PRICE_OF_FEEDTHROUGH).unwrap_or(best);
+            best = proper.filter(|proper| proper.loss() < best.loss() + price).unwrap_or(best);
         }
-        // A refined model needs no spare states to make up for the finite past, so lower orders are tried again.
-        let mut standard = best.clone();
-        for order in (orders[0]..=best.candidate.order).rev() {
-            let runs = self.data.segments.len() + 1;
-            if cost(self.data.layout, order, self.data.rows(), runs) > REFINEMENT_BUDGET {
-                break;
-            }
-            let refined =
-                self.evaluate(Candidate { order, refined: true, ..best.candidate }, None, announce)?;
-            let Some(refined) = refined.filter(|refined| refined.is_within(TIE, &standard)) else { break };
-            if refined.loss() < standard.loss() {
-                standard = refined.clone();
-            }
-            best = refined;
-        }
+        best = self.refine(best, announce)?;
         let other_lags = [0, 1, 2, 4, self.input_past.length]
             .into_iter()
             .filter(|&other| other != lags && other <= self.input_past.length);
@@ -155,7 +150,7 @@ impl<'a> Selection<'a> {
             announce,
         )?;
         // An order that was asked for leaves no room for more states.
-        if orders.len() > 1 && self.data.layout.outputs <= MOST_DRIFTING_OUTPUTS {
+        if orders.len() > 1 {
             let drifting = |plain: Candidate, drift| Candidate {
                 allowance: Allowance { drift, ..plain.allowance },
                 ..plain
@@ -171,33 +166,59 @@ impl<'a> Selection<'a> {
 
     /// The lowest order that is as good as the higher ones.
     fn sweep(&mut self, plain: Candidate, orders: &[usize], announce: Announce<'_>) -> Result<Evaluation> {
-        let available = self.states[self.folds.len()].count;
+        let whole = &self.states[self.folds.len()];
+        let misfit = |order: usize| whole.plant(order, plain.feedthrough)?.misfit();
+        let least_misfit = misfit(whole.count)?;
+        let mut swept = Vec::new();
         let (mut least, mut idle) = (f64::INFINITY, 0);
-        for &order in orders.iter().filter(|&&order| order <= available || order == orders[0]) {
+        for &order in orders.iter().filter(|&&order| order <= whole.count || order == orders[0]) {
             idle += 1;
             if let Some(evaluation) = self.evaluate(Candidate { order, ..plain }, None, announce)? {
                 if evaluation.loss() < least - TIE {
                     idle = 0;
                 }
                 least = least.min(evaluation.loss());
-                self.swept.push(evaluation);
+                swept.push(evaluation);
             }
-            // Low orders may all miss the modes that matter, so they do not end the sweep.
-            if idle >= PATIENCE && order >= 16 {
+            // No order may recover anything until the last of many modes is in, so the outputs must be explained too.
+            if idle >= PATIENCE && misfit(order)? < least_misfit + TIE {
                 break;
             }
         }
-        let mut falling = self.swept.iter().rev();
-        let mut chosen = falling.next().ok_or(IdentifyError::NoModel)?;
-        // The standard only ever rises, so that ties do not add up.
-        let mut standard = chosen;
-        for lower in falling {
-            if lower.is_within(TIE, standard) {
-                chosen = lower;
-                standard = if lower.loss() < standard.loss() { lower } else { standard };
+        self.swept = swept;
+        plainest(&self.swept)
+    }
+
+    /// A refined model needs no spare states to make up for the finite past, so lower orders are tried again: the
+    /// lowest that come near, and the next below. One that explains the outputs worse has lost more than those.
+    fn refine(&self, unrefined: Evaluation, announce: Announce<'_>) -> Result<Evaluation> {
+        let highest = unrefined.candidate.order;
+        let lower = || self.swept.iter().filter(|lower| lower.candidate.order < highest);
+        let promising = lower().filter(|lower| lower.loss() < unrefined.loss() + PROMISING).take(2);
+        let orders: BTreeSet<usize> =
+            promising.chain(lower().rev().take(2)).map(|lower| lower.candidate.order).collect();
+        let standard = self.criterion(&unrefined)?;
+        let mut budget = REFINEMENT_BUDGET;
+        let mut rivals = Vec::new();
+        for order in orders.into_iter().chain([highest]) {
+            budget -= cost(self.data.layout, order, self.data.rows(), self.data.segments.len() + 1);
+            if budget > 0.0 {
+                let refined =
+                    self.evaluate(Candidate { order, refined: true, ..unrefined.candidate }, None, announce)?;
+                let explains =
+                    |refined: &Evaluation| self.criterion(refined).is_ok_and(|ours| ours < standard + TIE);
+                rivals.extend(refined.filter(|refined| order == highest || explains(refined)));
             }
         }
-        Ok(chosen.clone())
+        rivals.push(unrefined);
+        plainest(&rivals)
+    }
+
+    /// Akaike's estimate of the misfit to the outputs that a candidate would have on other rows.
+    fn criterion(&self, evaluation: &Evaluation) -> Result<f64, LinalgError> {
+        let (plant, layout) = (&evaluation.plants[self.folds.len()], self.data.layout);
+        let parameters = plant.order() * (layout.width() + layout.outputs);
+        Ok(plant.misfit()? + parameters as f64 / (self.data.rows() * layout.outputs) as f64)
     }
 
     /// The best of the variations that clearly beat `incumbent`, on its own plants; or else the incumbent.
@@ -280,6 +301,20 @@ impl<'a> Selection<'a> {
         let prior = InputPrior::fit(&self.input_moments[k], &self.input_past, lags)?;
         Ok((evaluation.plants[k].with_allowance(allowance), prior))
     }
+}
+
+/// The first of the `rivals` that is as good as those after it.
+fn plainest(rivals: &[Evaluation]) -> Result<Evaluation> {
+    let (mut chosen, earlier) = rivals.split_last().ok_or(IdentifyError::NoModel)?;
+    // The standard only ever rises, so that ties do not add up.
+    let mut standard = chosen;
+    for rival in earlier.iter().rev() {
+        if rival.is_within(TIE, standard) {
+            chosen = rival;
+            standard = if rival.loss() < standard.loss() { rival } else { standard };
+        }
+    }
+    Ok(chosen.clone())
 }
 
 fn squared_errors(smoother: &SteadySmoother, data: &Data, fold: &Fold) -> Result<Vec<f64>, LinalgError> {

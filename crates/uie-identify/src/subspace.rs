@@ -35,6 +35,12 @@ impl Plant {
         self.gain.nrows()
     }
 
+    /// The logarithm of the typical one-step error of an output.
+    pub(crate) fn misfit(&self) -> Result<f64, LinalgError> {
+        let errors = self.noise.get(self.order().., self.order()..);
+        Ok(0.5 * Factor::new(errors, FLOOR)?.log_determinant() / errors.nrows() as f64)
+    }
+
     /// The same plant with more noise on each output: white, and a slow drift that takes a state of its own.
     pub(crate) fn with_allowance(&self, Allowance { white, drift }: Allowance) -> Self {
         let (n, p) = self.gain.shape();
@@ -85,12 +91,10 @@ impl States {
         let predictor =
             moments.regress(&Vec::from_iter(signals..terms.start), &entries([terms.clone(), 0..signals]))?;
         // Each output counts by how well it can be predicted, and not by its units.
-        let remembered = past.mix.get(layout.inputs.., layout.inputs..);
-        let surprise = remembered * &predictor.residual * remembered.transpose();
-        let taps = remembered * predictor.coefficients.get(.., ..terms.len());
-        let outputs = taps.nrows();
+        let (taps, surprise) = (&predictor.coefficients, &predictor.residual);
+        let outputs = layout.outputs;
         let hankel = Matrix::from_fn(past.length * outputs, terms.len(), |i, j| {
-            let (output, column) = (i % outputs, j + i / outputs * past.channels());
+            let (output, column) = (i % outputs, j + i / outputs * past.channels);
             if column < terms.len() {
                 taps[(output, column)] / (surprise[(output, output)].abs() + FLOOR).sqrt()
             } else {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use uie_identify::{Identified, Identifier, frequency_response, modes};
-use uie_model::{Model, c64};
+use uie_model::{Matrix, Model, c64};
 
 use crate::plants::{coloured, log, miss, noise, oscillator, oscillator_pole, response_error};
 
@@ -111,4 +111,29 @@ fn error_bars_of_a_plant_that_is_truly_linear_need_no_scale() {
     let mut force = coloured(16, 0.9);
     let found = identify(0.02, &log(&oscillator(20.0, 0.03, 0.02), 6000, 0.05, 17, |_, _| vec![force()]));
     assert!((found.recovery[0].error_scale - 1.0).abs() < 0.1, "{}", found.recovery[0].error_scale);
+}
+
+#[test]
+fn a_drive_with_an_integrator_is_unbiased_in_a_loop_without_delay() {
+    let drive = Model::builder().a([[0.0, 1.0], [0.0, -2.0]]).g([[0.0], [10.0]]).c([[1.0, 0.0]]);
+    let plant = drive.continuous().unwrap().discretize(0.05).unwrap();
+    // The loop feeds back about as much sensor noise as the dither brings, which would bias an open-loop method.
+    let (mut reference, mut dither) = (coloured(3, 0.98), noise(4));
+    let record = log(&plant, 12_000, 0.05, 5, |_, y| vec![2.0 * (reference() - y[0]) + 0.1 * dither()]);
+    let model = identify(0.05, &record).model;
+    assert!(miss(&model, c64::new(1.0, 0.0)) < 1e-3 && miss(&model, c64::new((-0.1f64).exp(), 0.0)) < 2e-3);
+    assert!(response_error(&model, &plant, &[0.05, 0.3, 1.0]) < 0.02 && model.h()[(0, 0)] == 0.0);
+}
+
+#[test]
+fn sixty_sensors_on_two_states_give_two_states() {
+    let mut weight = noise(13);
+    let sensors = Matrix::from_fn(60, 2, |_, j| weight() * [1.0, 0.05][j]);
+    let bare = oscillator(20.0, 0.05, 0.02);
+    let plant = Model::builder().dt(0.02).a(bare.a()).g(bare.g()).c(sensors).discrete().unwrap();
+    let mut force = coloured(14, 0.6);
+    let record = log(&plant, 1500, 0.3, 15, |_, _| vec![force()]);
+    let found = Identifier::new(0.02, ["d"], (0..60).map(|k| format!("y{k}"))).fit(&[&record]).unwrap();
+    assert_eq!(found.model.dimensions().states, 2);
+    assert!(response_error(&found.model, &plant, &[1.0, 3.2, 6.0]) < 0.03);
 }

@@ -3,7 +3,7 @@
 mod page;
 
 use std::fmt;
-use std::ops::ControlFlow;
+
 use std::path::Path;
 
 use serde::Serialize;
@@ -70,9 +70,7 @@ pub fn identify(
     }
     let (unknown, others) = first.columns().split_at(unknown_inputs.len());
     let (known, outputs) = others.split_at(values.inputs.len());
-    let progress = |step: &str| {
-        if options.begin(step).is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    };
+    let progress = |step: &str| options.flow(step, 0, None);
     let mut identifier =
         Identifier::new(first.sampling.typical_interval(), unknown, outputs).known_inputs(known);
     identifier = values.order.into_iter().fold(identifier, Identifier::order);
@@ -112,6 +110,10 @@ impl Identification {
             "model",
             format!("{states} states, {feedthrough} feedthrough; from a past of {horizon} rows{refined}"),
         );
+        if self.found.closed_loop {
+            summary
+                .note("model", "the outputs act back on the input in these logs, which the fit allows for");
+        }
         let prior = match model.prior() {
             Some(Prior::Autoregression(prior)) if prior.coefficients().is_empty() => "white noise".into(),
             Some(Prior::Autoregression(prior)) => {
