@@ -30,7 +30,7 @@ pub enum Error {
     Model(#[from] ModelError),
     /// A method cannot be made, or cannot go on.
     #[error(transparent)]
-    Estimate(#[from] EstimateError),
+    Estimate(EstimateError),
     /// The analysis failed.
     #[error(transparent)]
     Analysis(#[from] AnalysisError),
@@ -95,6 +95,12 @@ impl From<io::Error> for Error {
     /// A reader or a writer of ours may have wrapped one of these.
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(Self::System)
+    }
+}
+
+impl From<EstimateError> for Error {
+    fn from(error: EstimateError) -> Self {
+        if error == EstimateError::Cancelled { Self::Stopped } else { Self::Estimate(error) }
     }
 }
 

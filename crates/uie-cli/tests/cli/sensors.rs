@@ -64,6 +64,17 @@ fn a_sensor_that_is_not_there_is_predicted_with_its_error_bars() {
 }
 
 #[test]
+fn the_inputs_alone_are_the_same_columns() {
+    let folder = Folder::new().with("m.json", INTEGRATOR).with("log.csv", log(|_, y| y));
+    let [all, some] =
+        ["", "--inputs-only"].map(|flag| folder.run(&format!("estimate m.json log.csv {flag}")).stdout);
+    assert!(some.starts_with("t,d1,d1_std\n"));
+    for name in ["d1", "d1_std"] {
+        assert!(column(&all, name).iter().zip(column(&some, name)).all(|(a, b)| (a - b).abs() < 1e-9));
+    }
+}
+
+#[test]
 fn a_result_takes_the_format_of_its_extension() {
     let folder = Folder::new().with("m.json", INTEGRATOR).with("log.csv", log(|_, y| y));
     for (name, start) in [("out.mat", &b"MATLAB"[..]), ("out.npz", b"PK")] {

@@ -17,7 +17,6 @@ use std::path::Path;
 use uie_io::{Format, Log, TableWriter};
 use uie_model::{Estimates, Estimator, Model};
 
-use crate::options::Flag;
 pub use crate::prepare::assumptions::{Assumptions, LearnedNoise, OutlierFinding, PriorFinding};
 use crate::source::{even_sampling, save};
 use crate::{Error, LogSource, ModelSource, Options, Result, Summary};
@@ -38,7 +37,7 @@ pub struct Estimation {
     title: String,
     log: Log,
     estimates: Estimates,
-    fitted: Option<Fitted>,
+
     findings: Findings,
     options: Options,
 }
@@ -64,7 +63,7 @@ pub fn estimate(
 /// There is no log to learn from, so a filter needs Q and R, and its prior if it has one.
 pub fn estimator(model: impl Into<ModelSource>, options: &Options) -> Result<(Box<dyn Estimator>, Summary)> {
     let mut run = Run::open(&model.into(), options)?;
-    if let Some(flag) = options.of_reading().or(options.given().find(|&flag| flag == Flag::Fitted)) {
+    if let Some(flag) = options.of_reading().or(options.given().find(|flag| flag.heading() == "Result")) {
         return Err(Error::usage(format_args!(
             "{flag} has no effect on samples that are pushed; leave it out"
         )));
@@ -89,11 +88,6 @@ impl Estimation {
         &self.estimates
     }
 
-    /// With [`Options::fitted`], the estimates of the outputs.
-    pub fn fitted(&self) -> Option<&Fitted> {
-        self.fitted.as_ref()
-    }
-
     /// The priors, the tests, the scores and the warnings.
     pub fn findings(&self) -> &Findings {
         &self.findings
@@ -101,26 +95,30 @@ impl Estimation {
 
     /// Writes `t`, the states, the unknown inputs and a standard deviation for each, and then any fitted outputs.
     pub fn write(&self, output: impl Write, format: Format) -> Result<()> {
-        self.options.begin(&format!("writing {} rows", self.estimates.rows()))?;
-        let names = self.model.names();
+        let (names, rows) = (self.model.names(), self.estimates.rows());
+        let first = if self.options.values.inputs_only == Some(true) { names.states().len() } else { 0 };
+        let written = || names.estimated().skip(first);
         let has_std = self.estimates.has_std();
-        let mut header: Vec<String> = ["t"].into_iter().chain(names.estimated()).map(String::from).collect();
-        header.extend(names.estimated().filter(|_| has_std).map(|name| format!("{name}_std")));
-        for name in names.outputs().iter().filter(|_| self.fitted.is_some()) {
+        let mut header: Vec<String> = ["t"].into_iter().chain(written()).map(String::from).collect();
+        header.extend(written().filter(|_| has_std).map(|name| format!("{name}_std")));
+        let estimated = header.len();
+        for name in names.outputs().iter().filter(|_| self.estimates.fitted_outputs().is_some()) {
             header.push(format!("{name}_fit"));
             header.extend(has_std.then(|| format!("{name}_fit_std")));
         }
         let mut table = TableWriter::in_format(output, header, format);
-        table.rows(self.estimates.rows(), |k, row| {
+        table.rows(rows, |k, row| {
+            // A table cannot be stopped midway.
+            let _ = self.options.row_progress("rows written", k, rows);
             let estimate = self.estimates.row(k);
             row.push(self.log.times[k]);
-            row.extend_from_slice(estimate.mean());
-            row.extend_from_slice(estimate.std().unwrap_or_default());
-            row.resize(1 + estimate.mean().len() * if has_std { 2 } else { 1 }, f64::NAN);
-            let Some(fitted) = &self.fitted else { return };
-            for (output, &mean) in fitted.mean(k).iter().enumerate() {
+            row.extend_from_slice(&estimate.mean()[first..]);
+            row.extend_from_slice(estimate.std().map_or(&[], |std| &std[first..]));
+            row.resize(estimated, f64::NAN);
+            let Some(fitted) = self.fitted(k) else { return };
+            for (output, &mean) in fitted.mean.iter().enumerate() {
                 row.push(mean);
-                row.extend(fitted.std(k).map(|std| std[output]));
+                row.extend(has_std.then(|| fitted.std.map_or(f64::NAN, |std| std[output])));
             }
         })?;
         Ok(table.finish().map(drop)?)

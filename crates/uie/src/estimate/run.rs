@@ -1,10 +1,10 @@
 //! One run of one method, from its options to its findings.
 
 use uie_io::{Log, LogReader};
-use uie_model::{Estimates, Estimator, Model, Sampling};
+use uie_model::{Estimates, Estimator, FittedOutputs, Model, Sampling};
 
 use super::tally::Tally;
-use super::{Assumptions, Estimation, Findings, Fitted};
+use super::{Assumptions, Estimation, Findings};
 use crate::options::{Flag, Job};
 use crate::prepare::{Prepared, Request};
 use crate::source::{Opened, describe, log_reader};
@@ -125,7 +125,9 @@ impl<'a> Run<'a> {
             _ if self.design.is_none() && self.request(&sampling, None).needs_record()? => {
                 "something is learned from it or repaired in it; give --prior with its numbers, Q and R, and no repair"
             }
-            _ if values.fitted == Some(true) => "its outputs are fitted; leave out --fitted",
+            _ if self.options.given().any(|flag| flag.heading() == "Result") => {
+                "other columns are asked for; leave out --fitted and --inputs-only"
+            }
             _ if values.offset == Some(Offset::Mean) => "its mean is the offset; give --offset first",
             None => "its times set the model's steps; give --dt",
             Some(_) => {
@@ -144,10 +146,17 @@ impl<'a> Run<'a> {
         let repaired = prepared.repaired.take();
         let record = repaired.as_ref().unwrap_or(&log.record);
         let mut estimator = self.announce(prepared);
-        self.options.begin(&format!("estimating {} rows", log.record.rows()))?;
-        let is_fitted = self.options.values.fitted == Some(true);
-        let mut estimates = if is_fitted { Estimates::with_covariances() } else { Estimates::new() };
-        let ran = estimator.run_into(record, &mut estimates);
+        let values = &self.options.values;
+        let mut estimates = Estimates::new();
+        if values.inputs_only == Some(true) {
+            estimates = estimates.without_state_deviations();
+        }
+        if values.fitted == Some(true) {
+            estimates = estimates
+                .with_fitted(FittedOutputs::new(&self.model.sampled(&log.sampling)?, 0..record.rows())?);
+        }
+        let mut progress = |done, rows| self.options.flow("rows estimated", done, Some(rows));
+        let ran = estimator.run_observed(record, &mut estimates, &mut progress);
         drop(estimator);
         ran.map_err(|error| self.request(&log.sampling, Some(&log)).advise(error.into()))?;
 
@@ -159,17 +168,9 @@ impl<'a> Run<'a> {
             tally.add(&estimate, truth.iter().map(|&(index, column)| (index, column[estimate.row()])));
         }
         let findings = self.conclude(&tally);
-        let fitted = is_fitted.then(|| Fitted::new(&self.model, &log, &estimates)).transpose()?;
+
         let title = format!("{} · {log_title}", self.title);
-        Ok(Estimation {
-            model: self.model,
-            title,
-            log,
-            estimates,
-            fitted,
-            findings,
-            options: self.options.defaults(),
-        })
+        Ok(Estimation { model: self.model, title, log, estimates, findings, options: self.options.clone() })
     }
 
     pub(super) fn conclude(&self, tally: &Tally) -> Findings {

@@ -63,6 +63,8 @@ options! {
         /// Add NAME_fit and NAME_fit_std, what each output would read without noise. One that is not in the log is a
         /// virtual sensor
         Fitted, "fitted" "", fitted: one bool = parse::value;
+        /// Leave out the states, which is faster on a large model. In memory they have means but no deviations
+        InputsOnly, "inputs-only" "", inputs_only: one bool = parse::value;
     }
     "Analysis" for [Analyze] {
         /// Sensors that could be added, in place of single states: `[{"name": "strain", "C": [1, -1], "H": [0]}, …]`

@@ -5,6 +5,7 @@ mod list;
 mod parse;
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -161,8 +162,12 @@ impl Options {
     }
 
     pub(crate) fn progress(&self, stage: &str, done: usize, total: Option<usize>) -> Result<()> {
-        let stops = |monitor: &Arc<dyn Monitor>| monitor.progress(Progress { stage, done, total }).is_break();
-        if self.monitor.as_ref().is_some_and(stops) { Err(Error::Stopped) } else { Ok(()) }
+        if self.flow(stage, done, total).is_break() { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// [`progress`](Self::progress), as the libraries' callbacks answer.
+    pub(crate) fn flow(&self, stage: &str, done: usize, total: Option<usize>) -> ControlFlow<()> {
+        self.monitor.iter().try_for_each(|monitor| monitor.progress(Progress { stage, done, total }))
     }
 
     /// Progress from a loop over rows, which is reported only now and then.

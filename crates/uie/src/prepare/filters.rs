@@ -1,7 +1,5 @@
 //! The stochastic filters and smoothers.
 
-use std::ops::ControlFlow;
-
 use uie_filters::{Fitter, Lag, Learner, NamedFilter, Umv};
 use uie_model::{DiscreteModel, EstimateError, Estimator, Model, Prior, Record, View};
 
@@ -72,10 +70,7 @@ impl Request<'_> {
                 angle.period,
             );
         }
-        Ok(fitter.on_progress(|passes| match self.options.progress("passes over the log", passes, None) {
-            Ok(()) => ControlFlow::Continue(()),
-            Err(_) => ControlFlow::Break(()),
-        }))
+        Ok(fitter.on_progress(|passes| self.options.flow("passes over the log", passes, None)))
     }
 
     /// The priors as they were given, for a method that has no log to learn from.
