@@ -41,7 +41,9 @@ fn a_calibration_gives_a_model_that_works_on_another_log_in_raw_units() {
         assert!((heat - (40.0 + 4.0 * (0.23 * 9e4f64).sin())).abs() < 0.01, "{source}: {heat}");
         assert!(!run.stderr.contains("calibration's range"), "{}", run.stderr);
     }
-    let fitted = column(&folder.run("estimate model.json later.csv --fitted").stdout, "Temp_fit");
+    let fitted =
+        column(&folder.run("estimate model.json later.csv --fitted --report out.html").stdout, "Temp_fit");
+    assert!(folder.read("out.html").contains("How well the sensors measure"));
     let read = column(&folder.read("later.csv"), "Temp (degC)");
     assert!(fitted.iter().zip(read).all(|(fitted, read)| (fitted - read).abs() < 2e-3));
     folder.run("estimate model.json later.csv --offset first").expect(2, &["operating point"]);

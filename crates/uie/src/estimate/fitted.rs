@@ -1,37 +1,45 @@
 //! What each sensor would read without its noise: the estimate of C x + D u + H d.
 
-use uie_model::{Estimate, FittedOutputs};
+use uie_model::{Estimate, Estimates, Model, Record};
 
-use super::Estimation;
-
-/// The outputs that one row of an estimate implies. One that had no samples is a virtual sensor.
+/// The estimates of the outputs, row after row. One that had no samples is a virtual sensor.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Fitted<'a> {
-    /// Each output in the log's units; NaN where it is not estimable.
-    pub mean: Vec<f64>,
-    /// Their standard deviations, if the method has a covariance.
-    pub std: Option<&'a [f64]>,
+pub struct Fitted {
+    outputs: usize,
+    means: Vec<f64>,
+    /// Empty for a method without a covariance.
+    stds: Vec<f64>,
 }
 
-impl Estimation {
-    /// With [`Options::fitted`](crate::Options::fitted), the outputs of row `k`. Panics past the last row.
-    pub fn fitted(&self, k: usize) -> Option<Fitted<'_>> {
-        let outputs: &FittedOutputs = self.estimates.fitted_outputs()?;
-        let (estimate, inputs) = (self.estimates.row(k), self.log.record.inputs(k));
-        let std = self.estimates.fitted_std(k);
-        let Some(point) = self.model.operating_point() else {
-            return Some(Fitted { mean: outputs.mean(&estimate, inputs), std });
-        };
+impl Fitted {
+    /// Row `k` of each output, in the log's units; NaN where it is not estimable. Panics past the last row.
+    pub fn mean(&self, k: usize) -> &[f64] {
+        &self.means[k * self.outputs..][..self.outputs]
+    }
+
+    /// Their standard deviations, if the method has a covariance.
+    pub fn std(&self, k: usize) -> Option<&[f64]> {
+        self.stds.get(k * self.outputs..(k + 1) * self.outputs)
+    }
+
+    /// `None` unless the `estimates` were asked for them.
+    pub(super) fn new(model: &Model, record: &Record, estimates: &Estimates) -> Option<Self> {
+        let sensing = estimates.fitted_outputs()?;
+        let outputs = model.dimensions().outputs;
         let shifted = |values: &[f64], levels: &[f64], sign: f64| -> Vec<f64> {
             values.iter().zip(levels).map(|(value, level)| value + sign * level).collect()
         };
-        let deviations =
-            [estimate.state(), &shifted(estimate.input(), point.unknown_inputs(), -1.0)].concat();
-        let mean = outputs.mean(
-            &Estimate::new(k, estimate.state().len(), &deviations),
-            &shifted(inputs, point.inputs(), -1.0),
-        );
-        Some(Fitted { mean: shifted(&mean, point.outputs(), 1.0), std })
+        let mean = |estimate: Estimate<'_>| {
+            let inputs = record.inputs(estimate.row());
+            let Some(point) = model.operating_point() else { return sensing.mean(&estimate, inputs) };
+            let deviations =
+                [estimate.state(), &shifted(estimate.input(), point.unknown_inputs(), -1.0)].concat();
+            let estimate = Estimate::new(estimate.row(), estimate.state().len(), &deviations);
+            shifted(&sensing.mean(&estimate, &shifted(inputs, point.inputs(), -1.0)), point.outputs(), 1.0)
+        };
+        let unknown = vec![f64::NAN; outputs];
+        let with_std = (0..estimates.rows()).filter(|_| estimates.has_std());
+        let stds = with_std.flat_map(|k| estimates.fitted_std(k).unwrap_or(&unknown)).copied().collect();
+        Some(Self { outputs, means: estimates.iter().flat_map(mean).collect(), stds })
     }
 }

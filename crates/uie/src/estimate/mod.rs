@@ -15,8 +15,9 @@ use std::io::Write;
 use std::path::Path;
 
 use uie_io::{Format, Log, TableWriter};
-use uie_model::{Estimates, Estimator, Model};
+use uie_model::{Estimates, Estimator, Model, Prior, Sampling};
 
+use crate::options::Flag;
 pub use crate::prepare::assumptions::{Assumptions, LearnedNoise, OutlierFinding, PriorFinding};
 use crate::source::{even_sampling, save};
 use crate::{Error, LogSource, ModelSource, Options, Result, Summary};
@@ -37,6 +38,7 @@ pub struct Estimation {
     title: String,
     log: Log,
     estimates: Estimates,
+    fitted: Option<Fitted>,
 
     findings: Findings,
     options: Options,
@@ -88,6 +90,11 @@ impl Estimation {
         &self.estimates
     }
 
+    /// With [`Options::fitted`], the estimates of the outputs.
+    pub fn fitted(&self) -> Option<&Fitted> {
+        self.fitted.as_ref()
+    }
+
     /// The priors, the tests, the scores and the warnings.
     pub fn findings(&self) -> &Findings {
         &self.findings
@@ -102,7 +109,7 @@ impl Estimation {
         let mut header: Vec<String> = ["t"].into_iter().chain(written()).map(String::from).collect();
         header.extend(written().filter(|_| has_std).map(|name| format!("{name}_std")));
         let estimated = header.len();
-        for name in names.outputs().iter().filter(|_| self.estimates.fitted_outputs().is_some()) {
+        for name in names.outputs().iter().filter(|_| self.fitted.is_some()) {
             header.push(format!("{name}_fit"));
             header.extend(has_std.then(|| format!("{name}_fit_std")));
         }
@@ -115,10 +122,10 @@ impl Estimation {
             row.extend_from_slice(&estimate.mean()[first..]);
             row.extend_from_slice(estimate.std().map_or(&[], |std| &std[first..]));
             row.resize(estimated, f64::NAN);
-            let Some(fitted) = self.fitted(k) else { return };
-            for (output, &mean) in fitted.mean.iter().enumerate() {
+            let Some(fitted) = &self.fitted else { return };
+            for (output, &mean) in fitted.mean(k).iter().enumerate() {
                 row.push(mean);
-                row.extend(has_std.then(|| fitted.std.map_or(f64::NAN, |std| std[output])));
+                row.extend(fitted.std(k).map(|std| std[output]));
             }
         })?;
         Ok(table.finish().map(drop)?)
@@ -127,6 +134,22 @@ impl Estimation {
     /// Writes the result to a file: MAT or npz by its extension, and otherwise CSV.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         save(path.as_ref(), |file| self.write(file, Format::of(&path)))
+    }
+
+    /// Each input's expected error and the band in which it is measured, where the model has its own noise. It is
+    /// that of the smoother at the log's usual interval, under the prior that was used.
+    fn accuracy(&self) -> Vec<String> {
+        let priors: Vec<_> =
+            self.findings.assumptions.priors.iter().map(|found| found.prior.clone()).collect();
+        let prior =
+            if priors.is_empty() { self.model.prior().cloned() } else { Some(Prior::Processes(priors)) };
+        let prior = prior.filter(|prior| self.findings.method.uses(Flag::Prior) && prior.is_complete());
+        let found = || {
+            let sampled =
+                self.model.sampled(&Sampling::even(self.log.sampling.typical_interval()).ok()?).ok()?;
+            uie_observability::accuracy(sampled.as_invariant()?, prior.as_ref()).ok()
+        };
+        found().iter().flatten().map(ToString::to_string).collect()
     }
 
     /// A page for any browser, with the verdict and plots.
@@ -138,7 +161,8 @@ impl Estimation {
             };
             traces.add(time, &estimate, truth);
         }
-        page::page(&self.title, &self.model, &self.findings, &traces, self.output_charts()).html()
+        page::page(&self.title, &self.model, &self.findings, &traces, self.output_charts(), &self.accuracy())
+            .html()
     }
 }
 

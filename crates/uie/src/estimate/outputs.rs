@@ -8,8 +8,7 @@ impl Estimation {
         let outliers = &self.findings.assumptions.outliers;
         let names = self.model.names().outputs().iter().enumerate();
         let shown = names.filter(|(_, name)| {
-            self.estimates.fitted_outputs().is_some()
-                || outliers.iter().any(|outlier| outlier.output == **name)
+            self.fitted.is_some() || outliers.iter().any(|outlier| outlier.output == **name)
         });
         shown.take(PLOTTED).map(|(output, name)| self.output_chart(output, name)).collect()
     }
@@ -29,9 +28,9 @@ impl Estimation {
         let mut band = Trace::new(Size::Wide);
         let mut line = Trace::new(Size::Wide);
         for (k, &time) in times.iter().enumerate() {
-            let Some(fitted) = self.fitted(k) else { break };
-            let mean = fitted.mean[output];
-            let reach = fitted.std.map_or(f64::NAN, |std| 2.0 * std[output]);
+            let Some(fitted) = &self.fitted else { break };
+            let mean = fitted.mean(k)[output];
+            let reach = fitted.std(k).map_or(f64::NAN, |std| 2.0 * std[output]);
             line.push(time, mean);
             band.push_range(time, mean - reach, mean + reach);
         }

@@ -19,6 +19,7 @@ pub(super) fn page(
     findings: &Findings,
     traces: &Traces,
     outputs: Vec<Chart>,
+    accuracy: &[String],
 ) -> Page {
     let names = model.names();
     let tone = findings.judgements().iter().map(|&(tone, _)| tone).max().unwrap_or(Tone::Good);
@@ -35,6 +36,10 @@ pub(super) fn page(
                 .into_iter()
                 .chain(is_crowded.then(|| close_up.chart(&format!("{name}, close up"))))
         }));
+    }
+    if !accuracy.is_empty() {
+        page.heading("How well the sensors measure each input");
+        page.list(accuracy);
     }
     if !outputs.is_empty() {
         page.heading("Outputs");

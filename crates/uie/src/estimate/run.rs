@@ -4,7 +4,7 @@ use uie_io::{Log, LogReader};
 use uie_model::{Estimates, Estimator, FittedOutputs, Model, Sampling};
 
 use super::tally::Tally;
-use super::{Assumptions, Estimation, Findings};
+use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job};
 use crate::prepare::{Prepared, Request};
 use crate::source::{Opened, describe, log_reader};
@@ -168,9 +168,18 @@ impl<'a> Run<'a> {
             tally.add(&estimate, truth.iter().map(|&(index, column)| (index, column[estimate.row()])));
         }
         let findings = self.conclude(&tally);
+        let fitted = Fitted::new(&self.model, &log.record, &estimates);
 
         let title = format!("{} · {log_title}", self.title);
-        Ok(Estimation { model: self.model, title, log, estimates, findings, options: self.options.clone() })
+        Ok(Estimation {
+            model: self.model,
+            title,
+            log,
+            estimates,
+            fitted,
+            findings,
+            options: self.options.clone(),
+        })
     }
 
     pub(super) fn conclude(&self, tally: &Tally) -> Findings {

@@ -55,7 +55,7 @@ pub fn estimate_stream(
     let findings = run.conclude(&tally);
     if let Some((report, traces)) = report.zip(traces) {
         let title = format!("{} · {name}", run.title);
-        report.write_all(page(&title, &run.model, &findings, &traces, Vec::new()).html().as_bytes())?;
+        report.write_all(page(&title, &run.model, &findings, &traces, Vec::new(), &[]).html().as_bytes())?;
     }
     Ok(findings)
 }
