@@ -58,7 +58,10 @@ fn a_log_that_contradicts_the_model_has_a_typed_warning() {
 #[test]
 fn an_option_without_effect_is_refused() {
     let refusal = |result: Result<(), Error>| result.unwrap_err().to_string();
-    assert!(refusal(uie::analyze(delay(), &white()).map(drop)).contains("--prior has no effect on analyze"));
+    assert!(
+        refusal(uie::analyze(delay(), &Options::new().lag(1)).map(drop))
+            .contains("--lag has no effect on analyze")
+    );
     let umv = white().method(Method::Umv);
     assert!(refusal(uie::design(delay(), &umv).map(drop)).contains("smoother, augmented"));
     assert!(refusal(Options::new().set("lagg", "1").map(drop)).contains("lagg"));
