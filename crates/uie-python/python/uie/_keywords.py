@@ -54,6 +54,7 @@ class EstimateKeywords(DesignKeywords, _Log, total=False):
     wrap: str | Sequence[str] | None
     known_inputs: Literal["held", "linear"] | None
     fitted: bool
+    inputs_only: bool
 
 
 class _Faults(TypedDict, total=False):
