@@ -22,11 +22,13 @@
 mod components;
 mod data;
 mod error;
+mod evaluation;
 mod excitation;
 mod folds;
 mod horizon;
 mod identifier;
 mod impute;
+mod parallel;
 mod past;
 mod prior;
 mod realize;

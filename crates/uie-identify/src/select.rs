@@ -4,30 +4,25 @@
 //! held-out rows clearly favour another: with few folds, the best of many candidates is partly luck.
 
 use std::collections::BTreeSet;
-use std::num::NonZero;
-use std::sync::Mutex;
-use std::thread;
 
 use uie_linalg::LinalgError;
 
 use crate::data::Data;
-use crate::error::{IdentifyError, Result};
+use crate::error::Result;
+use crate::evaluation::{Candidate, Evaluation, TIE, VAST, plainest};
 use crate::excitation::has_feedback;
 use crate::folds::{Fold, folds, pieces, training_moments, training_runs};
+use crate::parallel::in_parallel;
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
 use crate::refine::{cost, refine};
-use crate::regression::{FLOOR, Moments};
+use crate::regression::Moments;
 use crate::screen::SteadySmoother;
 use crate::subspace::{Allowance, Plant, States};
 
 pub(crate) const ORDERS: [usize; 19] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 30, 36, 44, 52, 64, 80];
 /// The sweep ends after this many orders that gain nothing.
 const PATIENCE: usize = 5;
-/// Errors within this share of each other count as equal.
-const TIE: f64 = 0.01;
-/// A gain of this share is believed wherever it comes from.
-const VAST: f64 = 0.25;
 /// Feedback with no delay looks like a slight feedthrough, so one is kept only if it lowers the error by this
 /// share; or vastly, where the logs show feedback.
 const PRICE_OF_FEEDTHROUGH: f64 = 0.03;
@@ -40,55 +35,6 @@ const PROMISING: f64 = 0.35;
 
 /// The multiplications that one iteration of every refinement may take.
 const REFINEMENT_BUDGET: f64 = 2e9;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Candidate {
-    pub(crate) order: usize,
-    pub(crate) feedthrough: bool,
-    pub(crate) refined: bool,
-    pub(crate) lags: usize,
-    pub(crate) allowance: Allowance,
-}
-
-/// A candidate's plant for each fold and last for all the rows, and how they recover the input.
-#[derive(Clone)]
-pub(crate) struct Evaluation {
-    pub(crate) candidate: Candidate,
-    plants: Vec<Plant>,
-    /// For each fold, the sum of squared errors of each input.
-    squares: Vec<Vec<f64>>,
-}
-
-impl Evaluation {
-    /// The logarithm of the error in each fold.
-    fn log_errors(&self) -> impl Iterator<Item = f64> {
-        self.squares
-            .iter()
-            .map(|fold| fold.iter().map(|sum| 0.5 * (sum + FLOOR).ln()).sum::<f64>() / fold.len() as f64)
-    }
-
-    /// The logarithm of the typical error: halfway between the geometric mean over the folds, which one odd fold
-    /// cannot sway, and the root of their sum, which is what a user will see.
-    fn loss(&self) -> f64 {
-        let inputs = self.squares[0].len();
-        let pooled =
-            (0..inputs).map(|input| 0.5 * (self.total(input) + FLOOR).ln()).sum::<f64>() / inputs as f64;
-        (self.log_errors().sum::<f64>() / self.squares.len() as f64).midpoint(pooled)
-    }
-
-    fn total(&self, input: usize) -> f64 {
-        self.squares.iter().map(|fold| fold[input]).sum()
-    }
-
-    /// Whether its error is at most `allowed` above that of `other`: overall, and give or take a tie in three folds
-    /// out of four. A gain that a few folds bring does not count, unless it is vast.
-    fn is_within(&self, allowed: f64, other: &Self) -> bool {
-        let folds =
-            self.log_errors().zip(other.log_errors()).filter(|&(ours, theirs)| ours < theirs + allowed + TIE);
-        let excess = self.loss() - other.loss();
-        excess < -VAST || (excess < allowed && 4 * folds.count() >= 3 * self.squares.len())
-    }
-}
 
 pub(crate) struct Selection<'a> {
     data: &'a Data,
@@ -303,20 +249,6 @@ impl<'a> Selection<'a> {
     }
 }
 
-/// The first of the `rivals` that is as good as those after it.
-fn plainest(rivals: &[Evaluation]) -> Result<Evaluation> {
-    let (mut chosen, earlier) = rivals.split_last().ok_or(IdentifyError::NoModel)?;
-    // The standard only ever rises, so that ties do not add up.
-    let mut standard = chosen;
-    for rival in earlier.iter().rev() {
-        if rival.is_within(TIE, standard) {
-            chosen = rival;
-            standard = if rival.loss() < standard.loss() { rival } else { standard };
-        }
-    }
-    Ok(chosen.clone())
-}
-
 fn squared_errors(smoother: &SteadySmoother, data: &Data, fold: &Fold) -> Result<Vec<f64>, LinalgError> {
     let mut squares = vec![0.0; data.layout.unknown];
     for piece in pieces(data, &fold.screened) {
@@ -329,23 +261,4 @@ fn squared_errors(smoother: &SteadySmoother, data: &Data, fold: &Fold) -> Result
         }
     }
     Ok(squares)
-}
-
-/// `work(0)`, `work(1)`, … on every core. No result depends on their number.
-pub(crate) fn in_parallel<T: Send, E: Send>(
-    count: usize,
-    work: impl Fn(usize) -> Result<T, E> + Sync,
-) -> Result<Vec<T>, E> {
-    let mut results: Vec<Option<Result<T, E>>> = (0..count).map(|_| None).collect();
-    let slots = Mutex::new(results.iter_mut().enumerate());
-    let next = || slots.lock().ok()?.next();
-    let drain = || std::iter::from_fn(next).for_each(|(k, slot)| *slot = Some(work(k)));
-    thread::scope(|scope| {
-        for _ in 1..thread::available_parallelism().map_or(1, NonZero::get).min(count) {
-            // Where the system refuses a thread, the others take its share.
-            drop(thread::Builder::new().spawn_scoped(scope, drain));
-        }
-        drain();
-    });
-    results.into_iter().flatten().collect()
 }

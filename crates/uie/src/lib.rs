@@ -42,6 +42,7 @@ mod identify;
 mod method;
 mod options;
 mod prepare;
+mod range;
 mod report;
 mod reproduce;
 mod simulate;

@@ -21,7 +21,8 @@ use super::solution::Solution;
 /// Outliers inflate a fit, which hides smaller ones, so the first fit is repeated up to this often without them.
 const MOST_FIRST_FITS: usize = 5;
 
-/// Where outliers are only named, this many suspects are examined; otherwise, also one for every tenth row.
+/// Where outliers are only named, this many suspects are examined, or fewer past 20 states;
+/// otherwise, also one for every tenth row.
 const SUSPECTS: usize = 200;
 
 /// What to do with the samples that the model and their neighbours contradict.
@@ -169,7 +170,9 @@ impl<'a> Fitter<'a> {
             self.learn(&prepared, drops).map(|(fit, screening)| (fit, Some(screening)))?
         } else {
             let solution = self.given()?;
-            let budget = SUSPECTS + if drops { record.rows() / 10 } else { 0 };
+            let affordable =
+                (SUSPECTS * 20usize.pow(3) / self.model.dimensions().estimated().pow(3)).clamp(10, SUSPECTS);
+            let budget = if drops { SUSPECTS + record.rows() / 10 } else { affordable };
             let screen = Screen {
                 hypothesis: &solution.hypothesis,
                 levels: &[],

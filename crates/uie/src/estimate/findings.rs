@@ -4,16 +4,18 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 use uie_filters::{Agreement, InnovationTest};
-use uie_model::Names;
+use uie_model::Model;
 use uie_observability::words::{cut_short, number};
 
 use super::Assumptions;
 use super::tally::Tally;
 use crate::options::Flag;
-use crate::{Method, Summary, WarningKind};
+use crate::{Method, Summary, WarningKind, range};
 
 /// The most states that the summary scores.
 const SCORED_STATES: usize = 6;
+/// Up to this, the innovations of an identified model show no more than a log somewhat louder than its calibration.
+const CALIBRATED_MEAN_SQUARE: f64 = 4.0;
 
 /// What an estimate found. It displays as the command's summary, and serializes as `--summary` writes it.
 #[derive(Debug, Clone, Serialize)]
@@ -39,6 +41,8 @@ pub struct Findings {
     pub summary: Summary,
     #[serde(skip)]
     out_of_range: Option<String>,
+    #[serde(skip)]
+    is_calibrated: bool,
 }
 
 /// The tests of the model against the log.
@@ -116,8 +120,9 @@ impl Findings {
         assumptions: Assumptions,
         summary: Summary,
         tally: &Tally,
-        names: &Names,
+        model: &Model,
     ) -> Self {
+        let names = model.names();
         let each = names.estimated().zip(&tally.scores).zip(&tally.empty_rows);
         let mut states: Vec<_> = each
             .map(|((name, score), &empty_rows)| QuantityFinding {
@@ -139,7 +144,8 @@ impl Findings {
             inputs,
             states,
             summary,
-            out_of_range: super::range::warning(&tally.ranges),
+            out_of_range: range::warning(&tally.ranges),
+            is_calibrated: range::is_calibrated(model),
         };
         findings.summary.append(findings.conclusions());
         findings
@@ -171,7 +177,10 @@ impl Findings {
             summary.warn(WarningKind::Observability, text);
         }
         summary.warn_of_each(WarningKind::Mismatch, &self.out_of_range);
-        if innovations.is_some_and(|test| test.agreement == Agreement::TooLarge) {
+        let tolerated = if self.is_calibrated { CALIBRATED_MEAN_SQUARE } else { 0.0 };
+        if innovations
+            .is_some_and(|test| test.agreement == Agreement::TooLarge && test.mean_square > tolerated)
+        {
             let noise = if self.method.uses(Flag::Prior) { "Q, R and the prior" } else { "Q and R" };
             let remedy = format!("check the columns, their units and offsets (--offset), {noise}");
             summary.warn(WarningKind::Mismatch, format!("the log does not fit the model; {remedy}"));

@@ -4,7 +4,7 @@ mod findings;
 mod fitted;
 mod outputs;
 mod page;
-mod range;
+
 mod run;
 mod stream;
 mod tally;

@@ -3,12 +3,14 @@
 use uie_io::{Log, LogReader};
 use uie_model::{Estimates, Estimator, FittedOutputs, Model, Sampling};
 
+use uie_observability::Recovery;
+
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job};
 use crate::prepare::{Prepared, Request};
 use crate::source::{Opened, describe, log_reader};
-use crate::{Design, Error, Method, ModelSource, Offset, Options, Result, Summary, WarningKind};
+use crate::{Design, Error, Method, ModelSource, Offset, Options, Result, Summary, WarningKind, range};
 
 pub(super) struct Run<'a> {
     pub(super) model: Model,
@@ -88,7 +90,12 @@ impl<'a> Run<'a> {
         };
         let record = prepared.repaired.as_ref().or(request.record);
         let mut summary = Summary::default();
-        for blind_spot in uie_observability::warnings(self.model.sampled(sampling)?, record)? {
+        // The held-out rows have shown what the unstable zeros of an identified model cost a smoother.
+        let is_tried = range::is_calibrated(&self.model) && prepared.estimator.lag().is_none();
+        let blind_spots = uie_observability::warnings(self.model.sampled(sampling)?, record)?;
+        for blind_spot in
+            blind_spots.iter().filter(|spot| !(is_tried && spot.recovery() == Recovery::Unstable))
+        {
             let text = if self.method.uses(Flag::Prior) {
                 blind_spot.to_string()
             } else {
@@ -189,7 +196,7 @@ impl<'a> Run<'a> {
             self.assumptions.clone(),
             self.summary.clone(),
             tally,
-            self.model.names(),
+            &self.model,
         )
     }
 }

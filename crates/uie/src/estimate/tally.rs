@@ -3,7 +3,7 @@
 use uie_filters::{InnovationTest, Score};
 use uie_model::{Estimate, Model};
 
-use super::range::RangeWatch;
+use crate::range::RangeWatch;
 
 pub(super) struct Tally {
     pub(super) rows: usize,

@@ -6,7 +6,8 @@ use uie_model::{InputProcess, Key, c64};
 use uie_observability::Sensor;
 use uie_observers::InputModel;
 
-use super::{Angle, Interpolation, Offset, options, parse};
+use super::declare::options;
+use super::{Angle, Interpolation, Offset, parse};
 use crate::{Method, ModelSource, SignalSource};
 
 options! {
@@ -115,8 +116,9 @@ options! {
         Lag, "lag" "L|all", lag: any Lag = parse::lag;
     }
     "Method" for [Analyze, Design, Estimate, Montecarlo] {
-        /// auto (the default), white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, sine:HZ,… or impulses. A
-        /// family without its numbers has them learned. Give it once, or once for each unknown input
+        /// auto (the default), white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, band:ORDER,TIME,STD,SLOW,
+        /// sine:HZ,… or impulses. A family without its numbers has them learned. Give it once, or once for each
+        /// unknown input
         Prior, "prior" "PRIOR", prior: many InputProcess = parse::single;
     }
     "Method" for [Design, Estimate, Montecarlo] {

@@ -7,6 +7,7 @@ use super::assumptions::{Assumptions, LearnedNoise};
 use super::{Prepared, Request, has_noise};
 use crate::method::Filter;
 use crate::options::Flag;
+use crate::range::is_like_the_calibration;
 use crate::{Error, Interpolation, Offset, Result, Summary, WarningKind};
 
 pub(super) fn prepare(filter: Filter, request: &Request<'_>) -> Result<Prepared> {
@@ -95,7 +96,12 @@ fn name_the_flag(error: EstimateError) -> Error {
 }
 
 fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
-    let fit = match request.record {
+    // A real plant's errors have heavy tails, so a log like a model's calibration is searched for outliers only on request.
+    let is_trusted = |record: &Record| {
+        request.options.values.outliers.is_none() && is_like_the_calibration(request.model, record)
+    };
+    let needs_record = request.needs_record()?;
+    let fit = match request.record.filter(|record| needs_record || !is_trusted(record)) {
         Some(record) => request.fitter()?.fit(record).map_err(Error::from),
         None => request.fitter()?.without_record().map_err(name_the_flag),
     };

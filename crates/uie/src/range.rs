@@ -1,6 +1,6 @@
 //! Whether a log stays where an identified model was seen to hold.
 
-use uie_model::Model;
+use uie_model::{Model, Record};
 use uie_observability::words::{cut_short, number};
 
 /// A sample is far outside once it passes the calibration's range by this share of its width.
@@ -9,7 +9,7 @@ const MARGIN: f64 = 0.5;
 const FEWEST: usize = 3;
 
 /// Watches the outputs, the known inputs or the unknown inputs.
-pub(super) struct RangeWatch(Vec<Watched>);
+pub(crate) struct RangeWatch(Vec<Watched>);
 
 struct Watched {
     index: usize,
@@ -21,7 +21,7 @@ struct Watched {
 
 impl RangeWatch {
     /// Of the signals `names`, those whose range the model knows.
-    pub(super) fn new(model: &Model, names: &[String]) -> Self {
+    pub(crate) fn new(model: &Model, names: &[String]) -> Self {
         let watched = |(index, name): (usize, &String)| {
             let range = model.operating_point()?.range(name)?;
             Some(Watched {
@@ -36,7 +36,7 @@ impl RangeWatch {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, row: &[f64]) {
+    pub(crate) fn add(&mut self, row: &[f64]) {
         for signal in &mut self.0 {
             let [low, high] = signal.range;
             let distance = |value: f64| (value - low.midpoint(high)).abs();
@@ -49,7 +49,7 @@ impl RangeWatch {
     }
 }
 
-pub(super) fn warning<'a>(watches: impl IntoIterator<Item = &'a RangeWatch>) -> Option<String> {
+pub(crate) fn warning<'a>(watches: impl IntoIterator<Item = &'a RangeWatch>) -> Option<String> {
     let far = watches.into_iter().flat_map(|watch| &watch.0).filter(|signal| signal.outside >= FEWEST);
     let list = cut_short(far.map(|Watched { name, range: [low, high], furthest, .. }| {
         format!("{name} reaches {} against {} to {}", number(*furthest, 3), number(*low, 3), number(*high, 3))
@@ -60,4 +60,20 @@ pub(super) fn warning<'a>(watches: impl IntoIterator<Item = &'a RangeWatch>) -> 
              units, or identify from a log that covers this range too"
         )
     })
+}
+
+/// Whether the model's error bars were scaled on a calibration record. Its noise then only stands in for its error,
+/// which no test of the innovations takes for normal.
+pub(crate) fn is_calibrated(model: &Model) -> bool {
+    model.error_scale().is_some()
+}
+
+/// Whether the model is calibrated, and no sample of the `record` is far outside its range.
+pub(crate) fn is_like_the_calibration(model: &Model, record: &Record) -> bool {
+    if !is_calibrated(model) || record.has_missing_inputs() {
+        return false;
+    }
+    let mut watch = RangeWatch::new(model, model.names().outputs());
+    (0..record.rows()).for_each(|k| watch.add(record.outputs(k)));
+    watch.0.len() == model.dimensions().outputs && watch.0.iter().all(|signal| signal.outside == 0)
 }
