@@ -13,6 +13,11 @@ use crate::subspace::Plant;
 /// plant integrates, since it then rests at one input alone.
 const GIVE_OF_AN_INPUT: f64 = 0.01;
 
+/// The median distance of a normal variable from its mean, in standard deviations.
+const MEDIAN_DEVIATION: f64 = 0.6745;
+/// Between hits an input keeps at least this share of its standard deviation.
+const LEAST_QUIET: f64 = 1e-3;
+
 /// What a model needs beside its matrices.
 pub(crate) struct Labels<'a> {
     /// Of the signals, in the order of a row.
@@ -49,7 +54,7 @@ pub(crate) fn realize(
         [&unknown, &known, &sensed].map(|signals| signals.clone().map(resting).collect::<Vec<_>>());
     let prior: Prior = match prior {
         Some(prior) => autoregression(prior, data, &d)?.into(),
-        None => InputProcess::impulses().into(),
+        None => impulses(data)?,
     };
     // The outputs of a plant that integrates wander anywhere, and the model still holds.
     let integrates = eigenvalues(by_state.get(..n, ..))?
@@ -84,6 +89,15 @@ pub(crate) fn realize(
         .x0((0..n).map(|i| -state[(i, 0)]).collect::<Vec<_>>())
         .p0(Matrix::identity(n, n) * START_VARIANCE);
     Ok(builder.operating_point(point).prior(prior).discrete()?)
+}
+
+/// Hits on the background that was recorded. One learned from a new log would swell to absorb the model's error.
+fn impulses(data: &Data) -> Result<Prior> {
+    let process = |input: usize| {
+        let quiet = (data.median_deviation(input) / MEDIAN_DEVIATION).max(LEAST_QUIET);
+        InputProcess::impulses().with_parameter(0, quiet * data.deviations[input])
+    };
+    Ok(Prior::Processes((0..data.layout.unknown).map(process).collect::<Result<_, _>>()?))
 }
 
 fn autoregression(prior: &InputPrior, data: &Data, resting: &[f64]) -> Result<Autoregression> {

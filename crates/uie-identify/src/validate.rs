@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use serde::Serialize;
-use uie_filters::{Fitter, Lag, Score};
+use uie_filters::{Fitter, Lag, Outliers, Score};
 use uie_model::{DiscreteLti, Record, Sampling};
 
 use crate::data::Data;
@@ -66,7 +66,8 @@ pub(crate) fn recover(model: &DiscreteLti, data: &Data, fold: &Fold) -> Result<V
         let outputs = raw(layout.inputs..layout.width(), &|k, signal| data.measured(k, signal));
         let known = raw(layout.unknown..layout.inputs, &|k, signal| data.row(k)[signal]);
         let record = Record::new(model.dimensions(), outputs, known)?;
-        let fitter = Fitter::new(&model.clone().into(), &Sampling::even(model.dt())?);
+        let fitter =
+            Fitter::new(&model.clone().into(), &Sampling::even(model.dt())?).outliers(Outliers::Ignore);
         let fit = if fitter.needs_record() { fitter.fit(&record) } else { fitter.without_record() }?;
         let estimates = fit.estimator(Lag::All)?.run(fit.record().unwrap_or(&record))?;
         for row in piece.scored {

@@ -33,6 +33,8 @@ pub enum Outliers {
     Drop,
     /// Name them only.
     Keep,
+    /// Do not look for them: for a plant whose errors are known to have heavy tails.
+    Ignore,
 }
 
 /// Takes a model and a log as they come, repairs the log, and learns whatever was not given.
@@ -181,7 +183,8 @@ impl<'a> Fitter<'a> {
                 budget,
             };
             // Where the filter fails, the estimator will say why.
-            let screening = screen.run(&prepared.problem).ok();
+            let is_searched = self.outliers != Some(Outliers::Ignore);
+            let screening = is_searched.then(|| screen.run(&prepared.problem).ok()).flatten();
             self.progress.check()?;
             (Fit::new(&self.model, &self.prior, &prepared.problem, &solution)?, screening)
         };
@@ -201,7 +204,11 @@ impl<'a> Fitter<'a> {
         problem: &Problem,
         is_inflated: bool,
     ) -> Result<Screening, EstimateError> {
+        if self.outliers == Some(Outliers::Ignore) {
+            return Ok(Screening::default());
+        }
         let (hypothesis, levels) = (&search.best.hypothesis, search.levels());
+
         let budget = SUSPECTS + problem.rows() / 10;
         Screen { hypothesis, levels, progress: &self.progress, is_inflated, budget }.run(problem)
     }

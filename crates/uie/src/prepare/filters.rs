@@ -1,6 +1,6 @@
 //! The stochastic filters and smoothers.
 
-use uie_filters::{Fitter, Lag, Learner, NamedFilter, Umv};
+use uie_filters::{Fitter, Lag, Learner, NamedFilter, Outliers, Umv};
 use uie_model::{DiscreteModel, EstimateError, Estimator, Model, Prior, Record, View};
 
 use super::assumptions::{Assumptions, LearnedNoise};
@@ -97,11 +97,14 @@ fn name_the_flag(error: EstimateError) -> Error {
 
 fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     // A real plant's errors have heavy tails, so a log like a model's calibration is searched for outliers only on request.
-    let is_trusted = |record: &Record| {
-        request.options.values.outliers.is_none() && is_like_the_calibration(request.model, record)
-    };
+    let is_trusted = request.options.values.outliers.is_none()
+        && request.record.is_some_and(|record| is_like_the_calibration(request.model, record));
     let needs_record = request.needs_record()?;
-    let fit = match request.record.filter(|record| needs_record || !is_trusted(record)) {
+    let fit = match request.record.filter(|_| needs_record || !is_trusted) {
+        Some(record) if is_trusted => {
+            request.fitter()?.outliers(Outliers::Ignore).fit(record).map_err(Error::from)
+        }
+
         Some(record) => request.fitter()?.fit(record).map_err(Error::from),
         None => request.fitter()?.without_record().map_err(name_the_flag),
     };
