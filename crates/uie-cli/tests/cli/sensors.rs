@@ -64,6 +64,22 @@ fn a_sensor_that_is_not_there_is_predicted_with_its_error_bars() {
 }
 
 #[test]
+fn a_fitted_output_holds_its_learned_offset() {
+    // Two sensors read one level, the second 5 too high.
+    let model =
+        r#"{"time": "continuous", "A": -1, "G": 1, "C": [[1], [1]], "Q": 0, "R": [[1e-4, 0], [0, 1e-4]]}"#;
+    let level = |k: usize| (k as f64 / 10.0).sin();
+    let rows: String =
+        (0..200).map(|k| format!("{},{},{}\n", k as f64 / 10.0, level(k), level(k) + 5.0)).collect();
+    let folder = Folder::new().with("m.json", model).with("log.csv", format!("t,y1,y2\n{rows}"));
+    let csv =
+        folder.run("estimate m.json log.csv --prior walk:0.2 --offset learn --fitted").expect(0, &[]).stdout;
+    for (name, offset) in [("y1_fit", 0.0), ("y2_fit", 5.0)] {
+        assert!((column(&csv, name)[100] - level(100) - offset).abs() < 0.01, "{name}");
+    }
+}
+
+#[test]
 fn the_inputs_alone_are_the_same_columns() {
     let folder = Folder::new().with("m.json", INTEGRATOR).with("log.csv", log(|_, y| y));
     let [all, some] =

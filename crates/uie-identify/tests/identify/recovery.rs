@@ -107,6 +107,16 @@ fn one_hit_from_rest_is_enough_and_is_not_called_held_out() {
 }
 
 #[test]
+fn a_prior_of_impulses_keeps_the_recorded_background() {
+    let mut tremor = noise(21);
+    let hits = |k: usize, _: &[f64]| vec![f64::from(k % 400 == 150) + 0.002 * tremor()];
+    let found = identify(1.0, &log(&oscillator(0.3, 0.05, 1.0), 2000, 1e-2, 22, hits));
+    let prior = found.model.prior().unwrap().processes(1).unwrap().remove(0);
+    let quiet = prior.parameters().next().unwrap().2.unwrap();
+    assert!(prior.is_sparse() && (quiet / 0.002 - 1.0).abs() < 0.1, "{prior}");
+}
+
+#[test]
 fn error_bars_of_a_plant_that_is_truly_linear_need_no_scale() {
     let mut force = coloured(16, 0.9);
     let found = identify(0.02, &log(&oscillator(20.0, 0.03, 0.02), 6000, 0.05, 17, |_, _| vec![force()]));

@@ -22,8 +22,13 @@ impl Fitted {
         self.stds.get(k * self.outputs..(k + 1) * self.outputs)
     }
 
-    /// `None` unless the `estimates` were asked for them.
-    pub(super) fn new(model: &Model, record: &Record, estimates: &Estimates) -> Option<Self> {
+    /// `None` unless the `estimates` were asked for them. Learned `offsets` are part of what a sensor reads.
+    pub(super) fn new(
+        model: &Model,
+        record: &Record,
+        estimates: &Estimates,
+        offsets: Option<&[f64]>,
+    ) -> Option<Self> {
         let sensing = estimates.fitted_outputs()?;
         let outputs = model.dimensions().outputs;
         let shifted = |values: &[f64], levels: &[f64], sign: f64| -> Vec<f64> {
@@ -40,6 +45,8 @@ impl Fitted {
         let unknown = vec![f64::NAN; outputs];
         let with_std = (0..estimates.rows()).filter(|_| estimates.has_std());
         let stds = with_std.flat_map(|k| estimates.fitted_std(k).unwrap_or(&unknown)).copied().collect();
-        Some(Self { outputs, means: estimates.iter().flat_map(mean).collect(), stds })
+        let mut means: Vec<f64> = estimates.iter().flat_map(mean).collect();
+        means.iter_mut().zip(offsets.unwrap_or_default().iter().cycle()).for_each(|(y, offset)| *y += offset);
+        Some(Self { outputs, means, stds })
     }
 }

@@ -175,7 +175,8 @@ impl<'a> Run<'a> {
             tally.add(&estimate, truth.iter().map(|&(index, column)| (index, column[estimate.row()])));
         }
         let findings = self.conclude(&tally);
-        let fitted = Fitted::new(&self.model, &log.record, &estimates);
+        let fitted =
+            Fitted::new(&self.model, &log.record, &estimates, findings.assumptions.offsets.as_deref());
 
         let title = format!("{} · {log_title}", self.title);
         Ok(Estimation {
