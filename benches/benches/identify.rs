@@ -12,8 +12,8 @@ use uie_model::{DiscreteLti, Matrix, Prior, Record};
 const INPUTS: usize = 3;
 const WIDTH: usize = 6;
 const ORDER: usize = 48;
-/// The peers' default. They look as far ahead as back, so for them it is twice as many rows.
-const HORIZON: usize = 20;
+/// SIPPY needs one above the order. The peers look as far ahead as back, so for them it is twice as many rows.
+const HORIZON: usize = 50;
 
 fn identifier() -> Identifier<'static> {
     Identifier::new(1.0, ["d1", "d2", "d3"], ["y1", "y2", "y3"])

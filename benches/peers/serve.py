@@ -17,10 +17,12 @@ Work = Callable[[], Any]
 
 def serve(prepare: Callable[[Problem], Work], summarize: Callable[[Any], Any]) -> None:
     """Time the work that `prepare` returns. `summarize` makes its result JSON, untimed."""
+    # Some peers print as they work, which must not reach the benchmark.
+    replies, sys.stdout = sys.stdout, sys.stderr
     problem = json.loads(sys.stdin.readline())
     clock = time.process_time if problem.get("clock") == "processor" else time.perf_counter
     work = prepare(problem)
-    print("null", flush=True)
+    print("null", file=replies, flush=True)
     last = None
     for line in sys.stdin:
         request = json.loads(line)
@@ -32,4 +34,4 @@ def serve(prepare: Callable[[Problem], Work], summarize: Callable[[Any], Any]) -
             for _ in range(request):
                 last = work()
             reply = clock() - start
-        print(json.dumps(reply), flush=True)
+        print(json.dumps(reply), file=replies, flush=True)
