@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use uie_filters::median;
 use uie_linalg::{Matrix, View};
 
 use crate::error::{IdentifyError, Result};
@@ -135,18 +136,13 @@ impl Data {
     }
 
     pub(crate) fn median(&self, signal: usize) -> f64 {
-        self.median_of(|k| self.row(k)[signal])
+        median(self.row_numbers().map(|k| self.row(k)[signal]))
     }
 
     /// The median distance from the median.
     pub(crate) fn median_deviation(&self, signal: usize) -> f64 {
-        let median = self.median(signal);
-        self.median_of(|k| (self.row(k)[signal] - median).abs())
-    }
-
-    fn median_of(&self, value: impl Fn(usize) -> f64) -> f64 {
-        let mut values: Vec<f64> = self.row_numbers().map(value).collect();
-        *values.select_nth_unstable_by(self.rows() / 2, f64::total_cmp).1
+        let middle = self.median(signal);
+        median(self.row_numbers().map(|k| (self.row(k)[signal] - middle).abs()))
     }
 
     /// From standard units to the log's.

@@ -30,4 +30,6 @@ pub use finding::{Finding, Outlier};
 pub use fit::Fit;
 pub use fitter::{Fitter, Outliers};
 pub use learner::{Learned, Learner};
+#[doc(hidden)]
+pub use problem::median;
 pub use readout::in_raw_units;

@@ -217,7 +217,8 @@ pub(super) fn samples(values: &[f64], width: usize, column: usize) -> Vec<(usize
 }
 
 /// The middle value, or zero if there is none.
-pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+#[doc(hidden)]
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     let middle = values.len() / 2;
     if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
