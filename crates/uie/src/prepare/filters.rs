@@ -100,13 +100,11 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let is_trusted = request.options.values.outliers.is_none()
         && request.record.is_some_and(|record| is_like_the_calibration(request.model, record));
     let needs_record = request.needs_record()?;
+    let fitter = request.fitter()?;
+    let fitter = if is_trusted { fitter.outliers(Outliers::Ignore) } else { fitter };
     let fit = match request.record.filter(|_| needs_record || !is_trusted) {
-        Some(record) if is_trusted => {
-            request.fitter()?.outliers(Outliers::Ignore).fit(record).map_err(Error::from)
-        }
-
-        Some(record) => request.fitter()?.fit(record).map_err(Error::from),
-        None => request.fitter()?.without_record().map_err(name_the_flag),
+        Some(record) => fitter.fit(record).map_err(Error::from),
+        None => fitter.without_record().map_err(name_the_flag),
     };
     // A fit that was stopped ends in an error of its own.
     request.options.begin(&format!("preparing {}", request.method))?;
