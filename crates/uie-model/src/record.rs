@@ -1,12 +1,14 @@
 //! The measured signals of a whole log.
 
+use std::sync::Arc;
+
 use crate::{Dimensions, EstimateError};
 
-/// The outputs and known inputs of a log, row by row. A NaN output is one missing sample.
+/// The outputs and known inputs of a log, row by row. A NaN output is one missing sample. Clones share their numbers.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Record {
-    outputs: Vec<f64>,
-    inputs: Vec<f64>,
+    outputs: Arc<Vec<f64>>,
+    inputs: Arc<Vec<f64>>,
     p: usize,
     m: usize,
     first_missing_input: Option<usize>,
@@ -30,11 +32,10 @@ impl Record {
         let rows = outputs.len().div_ceil(p.max(1));
         EstimateError::check_length("outputs in the log", outputs.len(), rows * p)?;
         EstimateError::check_length("known inputs in the log", inputs.len(), rows * m)?;
-        let first_missing_input = inputs.iter().position(|u| u.is_nan()).map(|at| at / m);
-        let record = Self { outputs, inputs, p, m, first_missing_input };
-        let first_infinite =
-            |values: &[f64], width| values.iter().position(|x| x.is_infinite()).map(|at| at / width);
-        let rows = [first_infinite(&record.outputs, p), first_infinite(&record.inputs, m)];
+        let first_missing_input = first_row(&inputs, m, f64::is_nan);
+        let record = Self { outputs: outputs.into(), inputs: inputs.into(), p, m, first_missing_input };
+        let rows =
+            [first_row(&record.outputs, p, f64::is_infinite), first_row(&record.inputs, m, f64::is_infinite)];
         record.check_row(sizes, rows.into_iter().flatten().min())?;
         Ok(record)
     }
@@ -51,7 +52,8 @@ impl Record {
     /// A complete log of zeros. It shows all that does not depend on the data: gains, covariances and empty cells.
     pub fn zeros(sizes: Dimensions, rows: usize) -> Self {
         let (p, m) = (sizes.outputs, sizes.inputs);
-        Self { outputs: vec![0.0; rows * p], inputs: vec![0.0; rows * m], p, m, first_missing_input: None }
+        let [outputs, inputs] = [p, m].map(|width| Arc::new(vec![0.0; rows * width]));
+        Self { outputs, inputs, p, m, first_missing_input: None }
     }
 
     /// Fails unless the rows have the widths that a model of these sizes needs, and every known input.
@@ -88,4 +90,11 @@ impl Record {
     pub fn all_inputs(&self) -> &[f64] {
         &self.inputs
     }
+}
+
+/// The first row with a value that `is_sought`. Whole chunks are tested at once, which vectorizes.
+fn first_row(values: &[f64], width: usize, is_sought: impl Fn(f64) -> bool) -> Option<usize> {
+    let mut chunks = values.chunks(256);
+    chunks.find(|chunk| chunk.iter().fold(false, |found, &value| found | is_sought(value)))?;
+    values.iter().position(|&value| is_sought(value)).map(|at| at / width)
 }

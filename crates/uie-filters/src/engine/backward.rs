@@ -186,6 +186,10 @@ impl BackwardMean {
         self.mean.block_mut(0..1).clear();
     }
 
+    pub(super) fn sources_mut(&mut self) -> &mut [f64] {
+        self.mean.column_mut(0)
+    }
+
     /// Later samples give ξ this `mean`.
     pub(super) fn resume(&mut self, mean: View<'_>) {
         self.mean.set(mean);

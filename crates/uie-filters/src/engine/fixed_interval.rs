@@ -10,17 +10,21 @@ use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, Linea
 use super::backward::{BackwardFactors, BackwardMean, Link};
 use super::covariance::{Handover, Smoothed};
 use super::linear_form::linear_form;
+use super::plant::Layout;
+use super::steady_link::SteadyLink;
 use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
 
 /// Links past this much memory are dropped, and worked out again on the way back.
 const LINK_BYTES: usize = 48 << 20;
+/// The backward pass sweeps about this many numbers at a time, which stay in the cache.
+const SWEPT_NUMBERS: usize = 1 << 12;
 
 /// Every row from all the samples.
 #[derive(Debug, Clone)]
 pub(crate) struct FixedInterval {
     pub(crate) gains: Gains,
     most_links: usize,
-    /// The link offset of each row.
+    /// The link offset of each row, unless its link is steady.
     offsets: Vec<f64>,
     /// What was pushed, and then its estimates with the next row to lend.
     outputs: Vec<f64>,
@@ -28,9 +32,15 @@ pub(crate) struct FixedInterval {
     drained: Option<(Estimates, usize)>,
 }
 
-/// Links, each with the first row that it serves.
+/// Rows that share a link.
+struct Stretch {
+    first: usize,
+    link: Link,
+    steady: Option<SteadyLink>,
+}
+
 struct Links {
-    list: Vec<(usize, Link)>,
+    list: Vec<Stretch>,
     scratch: Link,
 }
 
@@ -47,7 +57,8 @@ impl Links {
         gains.skip(steady);
         if (steady == 0 && gains.advance(record.outputs(k))?) || self.list.is_empty() {
             self.scratch.take(gains);
-            self.list.push((k, self.scratch.clone()));
+            let steady = SteadyLink::new(gains, &self.scratch);
+            self.list.push(Stretch { first: k, link: self.scratch.clone(), steady });
         }
         Ok((steady > 0).then_some(k..k + steady))
     }
@@ -80,7 +91,11 @@ impl FixedInterval {
         let size = layout.size;
         let width = layout.sizes.estimated();
         let p = layout.sizes.outputs;
-        let entries = [0..width, padded(size)..padded(size) + size, layout.output_row..layout.output_row + p];
+        let entries = [0..width, layout.output_row..layout.output_row + p, padded(size)..padded(size) + size];
+        if self.offsets.len() < record.rows() * size {
+            // Fresh zeros take no memory until they are written.
+            self.offsets = vec![0.0; record.rows() * size];
+        }
         let mut handover = (!estimates.wants_covariances()).then(|| Handover::new(&self.gains, record));
         let mut smoothed = None;
         let mut mean = Mean::new(layout, 0);
@@ -93,10 +108,10 @@ impl FixedInterval {
             let k = self.gains.steps;
             meter.forward(k)?;
             let steady = links.advance(&mut self.gains, record, record.rows())?;
-            self.offsets.resize(self.offsets.len().max(self.gains.steps * size), 0.0);
+            let needs_offsets = links.list.last().is_some_and(|last| last.steady.is_none());
             let (means, innovations) = estimates.columns_mut();
-            let stores = [&mut means[k * width..], &mut self.offsets[k * size..], &mut innovations[k * p..]];
-            let stores = stores.into_iter().zip(entries.clone());
+            let stores = [&mut means[k * width..], &mut innovations[k * p..], &mut self.offsets[k * size..]];
+            let stores = stores.into_iter().zip(entries.clone()).take(2 + usize::from(needs_offsets));
             if let Some(rows) = steady {
                 let mut sinks: Vec<_> = stores.map(|(store, entries)| Sink::new(store, entries)).collect();
                 mean.sweep(&self.gains, record, rows, &mut sinks)?;
@@ -122,25 +137,33 @@ struct Backward<'a> {
     factors: BackwardFactors,
     mean: BackwardMean,
     offsets: &'a [f64],
-    size: usize,
-    width: usize,
+    /// That of the current row, where it comes from the innovations.
+    offset: Vec<f64>,
+    layout: Layout,
 }
 
 impl Backward<'_> {
     fn pass(
         &mut self,
-        link: &Link,
-        rows: Range<usize>,
+        Stretch { first, link, steady }: &Stretch,
+        end: usize,
         estimates: &mut Estimates,
         meter: &mut Meter<'_>,
     ) -> Result<(), EstimateError> {
+        let (rows, size) = (*first..end, self.layout.size);
+        let (width, p) = (self.layout.sizes.estimated(), self.layout.sizes.outputs);
         let mut changed = true;
         for k in rows.clone().rev() {
+            if let Some(steady) =
+                steady.as_ref().filter(|_| !changed && self.factors.projections().rows.is_empty())
+            {
+                return self.sweep(steady, rows.start..k + 1, estimates, meter);
+            }
             meter.backward(k)?;
             if changed && !self.factors.read(link) {
                 return Err(EstimateError::Diverged { row: k });
             }
-            let mean = &mut estimates.columns_mut().0[k * self.width..][..self.width];
+            let mean = &mut estimates.columns_mut().0[k * width..][..width];
             self.mean.correct(link, mean);
             if !all_finite(mean) {
                 return Err(EstimateError::Diverged { row: k });
@@ -157,7 +180,38 @@ impl Backward<'_> {
                     Some(self.factors.factor()),
                 )?;
             }
-            self.mean.step(link, &self.offsets[k * self.size..][..self.size], self.factors.projections());
+            let offset = match steady {
+                Some(steady) => {
+                    steady.offset(&estimates.columns_mut().1[k * p..][..p], &mut self.offset);
+                    &self.offset
+                }
+                None => &self.offsets[k * size..],
+            };
+            self.mean.step(link, &offset[..size], self.factors.projections());
+        }
+        Ok(())
+    }
+
+    /// Takes `rows` whose deviations are known, and the same in each.
+    fn sweep(
+        &mut self,
+        link: &SteadyLink,
+        rows: Range<usize>,
+        estimates: &mut Estimates,
+        meter: &mut Meter<'_>,
+    ) -> Result<(), EstimateError> {
+        let (width, p) = (self.layout.sizes.estimated(), self.layout.sizes.outputs);
+        let (means, innovations) = estimates.columns_mut();
+        let length = SWEPT_NUMBERS.div_ceil(width);
+        for first in rows.clone().step_by(length).rev() {
+            let end = rows.end.min(first + length);
+            meter.backward(end - 1)?;
+            let means = &mut means[first * width..end * width];
+            link.sweep(self.mean.sources_mut(), &innovations[first * p..end * p], means);
+            if !all_finite(means) {
+                return Err(EstimateError::Diverged { row: end - 1 });
+            }
+            self.factors.deviations.hide(means);
         }
         Ok(())
     }
@@ -225,25 +279,29 @@ impl Estimator for FixedInterval {
         self.reset();
         self.gains.reset();
         estimates.prepare(self.dimensions(), record.rows());
-        let size = self.gains.plant.layout.size;
-        let width = self.dimensions().estimated();
+        let layout @ Layout { size, .. } = self.gains.plant.layout;
         let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
         let mut progress = |done, rows| progress(done, rows);
         let mut meter = Meter::new(&mut progress, record.rows(), size, 3);
         let (mut checkpoints, smoothed) = self.forward(record, estimates, &mut links, &mut meter)?;
         let factors = BackwardFactors::new(&self.gains);
-        let mut backward =
-            Backward { factors, mean: BackwardMean::new(size), offsets: &self.offsets, size, width };
-        links.list.last().iter().for_each(|(_, last)| backward.factors.restart(last));
+        let mut backward = Backward {
+            factors,
+            mean: BackwardMean::new(size),
+            offsets: &self.offsets,
+            offset: Vec::new(),
+            layout,
+        };
+        links.list.last().iter().for_each(|last| backward.factors.restart(&last.link));
         if let Some(Smoothed { mean, factor }) = smoothed {
             backward.mean.resume(mean.as_ref());
             backward.factors.resume(factor.as_ref());
         }
         let mut end = self.gains.steps;
         loop {
-            while let Some((first, link)) = links.list.pop() {
-                backward.pass(&link, first..end, estimates, &mut meter)?;
-                end = first;
+            while let Some(stretch) = links.list.pop() {
+                backward.pass(&stretch, end, estimates, &mut meter)?;
+                end = stretch.first;
             }
             let Some(mut gains) = checkpoints.pop() else { return meter.finish() };
             while gains.steps < end {

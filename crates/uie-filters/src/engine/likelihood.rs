@@ -5,8 +5,7 @@
 
 use std::sync::Arc;
 
-use uie_linalg::Matrix;
-use uie_linalg::kernels::Sink;
+use uie_linalg::kernels::{Sink, all_finite};
 use uie_model::{DiscreteModel, EstimateError, Record};
 
 use super::covariance::{Handover, Sinks};
@@ -17,11 +16,13 @@ const STEADY_COST: f64 = 1e-3;
 
 /// With whitened innovations e and their log-deviations ℓ, the log-likelihood is −Σ (ℓ + e²/2 + ½·log 2π).
 pub(crate) struct Whitened {
-    /// e, with a row for each output of each row of the log and a column for each record; 0 where there is none.
-    pub(crate) innovations: Matrix,
-    /// ℓ, likewise.
+    /// e of each record, for each output of each row; 0 where there is none.
+    pub(crate) innovations: Vec<Vec<f64>>,
+    /// ℓ likewise, if it was asked for.
     pub(crate) log_deviations: Vec<f64>,
-    /// The number of innovations in a column.
+    /// Σ ℓ.
+    pub(crate) volume: f64,
+    /// The number of innovations in a record.
     pub(crate) count: usize,
 }
 
@@ -77,6 +78,7 @@ impl Whitener {
         model: &DiscreteModel,
         inputs: &InputModel,
         records: &[Record],
+        keeps_deviations: bool,
     ) -> Result<Whitened, EstimateError> {
         let log = &records[0];
         let mut gains = self.gains(model, inputs, log)?;
@@ -84,10 +86,11 @@ impl Whitener {
         let p = layout.sizes.outputs;
         let mut means: Vec<Mean> =
             (0..records.len()).map(|j| Mean::new(layout, if j == 0 { 0 } else { usize::MAX })).collect();
-        let mut innovations = Matrix::zeros(log.rows() * p, records.len());
+        let mut innovations = records.iter().map(|_| vec![0.0; log.rows() * p]).collect::<Vec<_>>();
+        // Fresh zeros take no memory until they are written.
         let mut log_deviations = vec![0.0; log.rows() * p];
         let mut handover = gains.plant.is_invariant().then(|| Handover::new(&gains, log));
-        let mut k = 0;
+        let (mut k, mut volume) = (0, 0.0);
         while k < log.rows() {
             let steady = gains.steady_rows(&log.all_outputs()[k * p..]);
             gains.skip(steady);
@@ -95,7 +98,7 @@ impl Whitener {
                 gains.advance(log.outputs(k))?;
             }
             for (j, (mean, record)) in means.iter_mut().zip(records).enumerate() {
-                let kept = &mut innovations.col_as_slice_mut(j)[k * p..];
+                let kept = &mut innovations[j][k * p..];
                 if steady > 0 {
                     let sink = Sink::new(kept, layout.output_row..layout.output_row + p);
                     mean.sweep(&gains, record, k..k + steady, &mut [sink])?;
@@ -105,29 +108,34 @@ impl Whitener {
                 }
             }
             gains.log_deviations(&mut log_deviations[k * p..][..p]);
-            ((k + 1) * p..(k + steady) * p).for_each(|i| log_deviations[i] = log_deviations[i - p]);
+            volume += steady.max(1) as f64 * log_deviations[k * p..][..p].iter().sum::<f64>();
+            if keeps_deviations {
+                ((k + 1) * p..(k + steady) * p).for_each(|i| log_deviations[i] = log_deviations[i - p]);
+            }
             k += steady.max(1);
             if let Some(handover) = &mut handover
                 && steady == 0
                 && handover.is_due(&gains, log.rows())
             {
-                let columns = innovations.col_iter_mut().filter_map(|column| column.try_as_col_major_mut());
-                let innovations = columns.map(|column| column.as_slice_mut()).collect();
+                let innovations = innovations.iter_mut().map(Vec::as_mut_slice).collect();
                 let sinks =
                     Sinks { records, innovations, log_deviations: Some(&mut log_deviations), means: None };
                 if handover.filter(&gains, &means, sinks)? {
+                    volume += log_deviations[k * p..].iter().sum::<f64>();
                     break;
                 }
             }
         }
-        let mut count = 0;
-        for i in 0..innovations.nrows() {
-            if innovations[(i, 0)].is_nan() || log.all_outputs()[i].is_nan() {
-                innovations.row_mut(i).fill(0.0);
-            } else {
-                count += 1;
+        let mut count = log.all_outputs().len();
+        if !(all_finite(&innovations[0]) && all_finite(log.all_outputs())) {
+            for (i, y) in log.all_outputs().iter().enumerate() {
+                if y.is_nan() || innovations[0][i].is_nan() {
+                    innovations.iter_mut().for_each(|of_record| of_record[i] = 0.0);
+                    count -= 1;
+                }
             }
         }
-        Ok(Whitened { innovations, log_deviations, count })
+        let log_deviations = if keeps_deviations { log_deviations } else { Vec::new() };
+        Ok(Whitened { innovations, log_deviations, volume, count })
     }
 }

@@ -32,6 +32,7 @@ mod linear_form;
 mod mean;
 mod meter;
 mod plant;
+mod steady_link;
 mod update;
 mod weights;
 mod window;

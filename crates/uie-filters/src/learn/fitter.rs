@@ -11,7 +11,7 @@ use super::hypothesis::Hypothesis;
 use super::identifiability::findings;
 use super::likelihood::Progress;
 use super::prepare::{Options, Prepared};
-use super::problem::{Problem, Table};
+use super::problem::{Hits, Problem};
 use super::repair::Unwrapper;
 use super::repair::outliers::{Place, Screen, Screening};
 use super::rivals::weigh_rivals;
@@ -194,7 +194,7 @@ impl<'a> Fitter<'a> {
                 if drops { screening.log_likelihood } else { screening.first_log_likelihood };
             fit.log_likelihood = (!has_kept_sentinels).then_some(log_likelihood);
         }
-        prepared.conclude(&mut fit, record, screening.unwrap_or_default(), drops)?;
+        prepared.conclude(&mut fit, screening.unwrap_or_default(), drops)?;
         Ok(fit)
     }
 
@@ -235,7 +235,7 @@ impl<'a> Fitter<'a> {
         Ok((search, dropped))
     }
 
-    fn learn(&self, prepared: &Prepared, drops: bool) -> Result<(Fit, Screening), EstimateError> {
+    fn learn(&self, prepared: &Prepared<'_>, drops: bool) -> Result<(Fit, Screening), EstimateError> {
         let request = Request { priors: self.priors()?, offsets: self.learns_offsets, first_order: false };
         let mut problem = prepared.problem.clone();
         let (mut search, dropped) = self.begin(&mut problem, &request)?;
@@ -255,7 +255,7 @@ impl<'a> Fitter<'a> {
             dropped.len() + prepared.sentinels.len() > 0
         };
         if is_misled {
-            problem.hits = Table::default();
+            problem.hits = Hits::default();
             search = Search::begin(&problem, &request, &self.progress)?;
             hits = find_hits(&mut search, &mut problem)?;
             search.explore()?;

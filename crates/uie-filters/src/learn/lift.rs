@@ -27,8 +27,8 @@ const REMEMBERED: usize = 8;
 /// How the priors' means and the sensors' offsets enter the model.
 #[derive(Debug, Clone)]
 pub(super) enum Levels {
-    /// By regression, with the means as known inputs. A walk then starts from its mean.
-    Regressors,
+    /// By regression, with the `means` as known inputs or else as zero. A walk then starts from its mean.
+    Regressors { means: bool },
     /// The `means` as known inputs or else within the priors, and each of the `offsets` as an unknown input.
     Estimated { means: bool, offsets: Vec<Realization> },
 }
@@ -56,12 +56,12 @@ pub(super) struct Lifted {
 
 impl Levels {
     fn has_means(&self) -> bool {
-        !matches!(self, Self::Estimated { means: false, .. })
+        matches!(self, Self::Regressors { means: true } | Self::Estimated { means: true, .. })
     }
 
     fn unknown_offsets(&self) -> &[Realization] {
         match self {
-            Self::Regressors => &[],
+            Self::Regressors { .. } => &[],
             Self::Estimated { offsets, .. } => offsets,
         }
     }
@@ -176,9 +176,10 @@ impl Lifting {
     }
 
     fn realize(&self, prior: &InputProcess) -> Result<Realization, EstimateError> {
-        let mean = if self.levels.has_means() { 0.0 } else { prior.mean() };
+        let is_regressed = matches!(self.levels, Levels::Regressors { .. });
+        let mean = if is_regressed || self.levels.has_means() { 0.0 } else { prior.mean() };
         let mut process = prior.clone().about(mean, prior.mean_std())?.realization()?;
-        if matches!(self.levels, Levels::Regressors) {
+        if is_regressed {
             process.diffuse = Matrix::zeros(process.order(), 0);
         }
         Ok(process)
@@ -293,7 +294,7 @@ fn with_tables(
     }
     let q = problem.sizes().unknown_inputs;
     let (sensor_noises, rounding) = (problem.sensor_noises.clone(), problem.rounding.clone());
-    let (gaps, hits) = (problem.gaps.clone(), problem.hits.clone());
+    let (gaps, hits) = (problem.gaps.clone(), problem.hits.deviations.clone());
     let (held, quiet) = (held.to_vec(), hypothesis.quiet_sizes());
     model.edited(move |k, matrices: &mut Matrices| {
         if let Some(r) = sensor_noises.as_ref().and_then(|list| list.get(k)) {

@@ -92,17 +92,43 @@ impl<'a> Likelihood<'a> {
         levels: &[Signal],
         progress: &'a Progress<'a>,
     ) -> Result<Self, EstimateError> {
+        let has_means = levels.iter().any(|level| matches!(level, Signal::Input(_)))
+            || reference.priors.iter().any(|prior| prior.mean() != 0.0)
+            || problem.hits.means.width() > 0;
+        Self::build(problem, reference, levels, progress, has_means)
+    }
+
+    /// The same, but it can also take [steps](Self::with_steps) in the inputs.
+    pub(super) fn for_steps(
+        problem: Problem,
+        reference: &Hypothesis,
+        levels: &[Signal],
+        progress: &'a Progress<'a>,
+    ) -> Result<Self, EstimateError> {
+        Self::build(problem, reference, levels, progress, true)
+    }
+
+    fn build(
+        problem: Problem,
+        reference: &Hypothesis,
+        levels: &[Signal],
+        progress: &'a Progress<'a>,
+        means: bool,
+    ) -> Result<Self, EstimateError> {
         let sizes = problem.sizes();
-        let lifting = Lifting::new(&problem, Levels::Regressors)?;
-        let mut inputs = Vec::with_capacity(problem.rows() * lifting.sizes().inputs);
-        for k in 0..problem.rows() {
-            inputs.extend_from_slice(problem.record.inputs(k));
-            inputs.extend((0..problem.slopes.width()).map(|j| problem.slopes.get(k, j)));
-            inputs.extend(
-                (0..sizes.unknown_inputs).map(|i| reference.priors.get(i).map_or(0.0, |prior| prior.mean())),
-            );
+        let lifting = Lifting::new(&problem, Levels::Regressors { means })?;
+        let mut log = problem.record.clone();
+        if lifting.sizes().inputs > sizes.inputs {
+            let mut inputs = Vec::with_capacity(problem.rows() * lifting.sizes().inputs);
+            let mean = |input: usize| reference.priors.get(input).map_or(0.0, |prior| prior.mean());
+            let means: Vec<f64> = (0..sizes.unknown_inputs).filter(|_| means).map(mean).collect();
+            for k in 0..problem.rows() {
+                inputs.extend_from_slice(problem.record.inputs(k));
+                inputs.extend((0..problem.slopes.width()).map(|j| problem.slopes.get(k, j)));
+                inputs.extend(means.iter().enumerate().map(|(j, mean)| mean + problem.hits.means.get(k, j)));
+            }
+            log = Record::new(lifting.sizes(), log.all_outputs().to_vec(), inputs)?;
         }
-        let log = Record::new(lifting.sizes(), problem.record.all_outputs().to_vec(), inputs)?;
         let lifted = lifting.lift(&problem, reference)?;
         let whitener = Whitener::new(&lifted.model, &lifted.inputs, sizes.states, &log)?;
         let mut likelihood =
@@ -135,32 +161,44 @@ impl<'a> Likelihood<'a> {
     }
 
     /// The whitened records, with the levels regressed out of the others, and the triangle of that regression.
-    fn regress(&self, hypothesis: &Hypothesis) -> Result<(Whitened, Matrix), EstimateError> {
+    fn regress(
+        &self,
+        hypothesis: &Hypothesis,
+        keeps_deviations: bool,
+    ) -> Result<(Whitened, Matrix), EstimateError> {
         self.progress.count()?;
         let lifted = self.lifting.lift(&self.problem, hypothesis)?;
-        let mut whitened = self.whitener.whiten(&lifted.model, &lifted.inputs, &self.records)?;
+        let mut whitened =
+            self.whitener.whiten(&lifted.model, &lifted.inputs, &self.records, keeps_deviations)?;
         let columns = &mut whitened.innovations;
         let mut triangle = Matrix::zeros(self.levels.len(), self.records.len());
         for level in 0..self.levels.len() {
-            let norm = columns.col(1 + level).norm_l2().max(f64::MIN_POSITIVE.sqrt());
-            let unit: Vec<f64> = columns.col_as_slice(1 + level).iter().map(|entry| entry / norm).collect();
+            let norm = uie_linalg::column(&columns[1 + level]).norm_l2().max(f64::MIN_POSITIVE.sqrt());
+            let unit: Vec<f64> = columns[1 + level].iter().map(|entry| entry / norm).collect();
             triangle[(level, 1 + level)] = norm;
             for other in (2 + level..self.records.len()).chain([0]) {
-                triangle[(level, other)] = project_out(columns.col_as_slice_mut(other), &unit);
+                triangle[(level, other)] = project_out(&mut columns[other], &unit);
             }
         }
         Ok((whitened, triangle))
     }
 
     pub(super) fn value(&self, hypothesis: &Hypothesis) -> Result<Value, EstimateError> {
-        let (whitened, triangle) = self.regress(hypothesis)?;
+        self.evaluate(hypothesis, true)
+    }
+
+    /// The same with no log-deviations, which only a search needs.
+    pub(super) fn value_without_deviations(&self, hypothesis: &Hypothesis) -> Result<Value, EstimateError> {
+        self.evaluate(hypothesis, false)
+    }
+
+    fn evaluate(&self, hypothesis: &Hypothesis, keeps_deviations: bool) -> Result<Value, EstimateError> {
+        let (mut whitened, triangle) = self.regress(hypothesis, keeps_deviations)?;
         let count = self.levels.len();
-        let innovations = whitened.innovations.col_as_slice(0).to_vec();
+        let innovations = whitened.innovations.swap_remove(0);
         let volume: f64 = (0..count).map(|level| triangle[(level, 1 + level)].ln()).sum();
         let constant = (whitened.count as f64 - count as f64) * TAU.ln();
-        let cost = whitened.log_deviations.iter().sum::<f64>()
-            + volume
-            + (dot(&innovations, &innovations) + constant) / 2.0;
+        let cost = whitened.volume + volume + (dot(&innovations, &innovations) + constant) / 2.0;
         if !cost.is_finite() {
             return Err(EstimateError::Diverged { row: self.problem.rows().saturating_sub(1) });
         }
@@ -195,8 +233,10 @@ impl<'a> Likelihood<'a> {
         steps: impl IntoIterator<Item = (Signal, usize)>,
     ) -> Result<(Vec<f64>, Matrix), EstimateError> {
         steps.into_iter().try_for_each(|(signal, row)| self.push_step(signal, row))?;
-        let columns = self.regress(hypothesis)?.0.innovations;
-        Ok((columns.col_as_slice(0).to_vec(), columns.get(.., 1 + self.levels.len()..).to_owned()))
+        let mut columns = self.regress(hypothesis, false)?.0.innovations;
+        let steps = &columns[1 + self.levels.len()..];
+        let steps = Matrix::from_fn(columns[0].len(), steps.len(), |i, j| steps[j][i]);
+        Ok((columns.swap_remove(0), steps))
     }
 }
 

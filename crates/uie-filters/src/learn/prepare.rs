@@ -1,14 +1,14 @@
 //! From a log as it comes to a [`Problem`], and from the outliers back to the log.
 
+use std::borrow::Cow;
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
 use uie_model::{ContinuousModel, EstimateError, Matrix, Model, Prior, Record, Sampling, System};
 use uie_observability::words::number;
 
 use super::problem::{Problem, Table, samples};
 use super::repair::outliers::{Place, Screening};
-use super::repair::{Rounding, Unwrapper, fill_gaps, sentinels, slopes, wrapped_period};
+use super::repair::{Outline, Rounding, Unwrapper, fill_gaps, sentinels, slopes, wrapped_period};
 use super::{Finding, Fit, Outlier};
 
 /// The most jumps of sensors that get a warning each.
@@ -23,13 +23,14 @@ pub(super) struct Options {
     pub(super) linear_inputs: bool,
 }
 
-pub(super) struct Prepared {
+pub(super) struct Prepared<'a> {
+    original: &'a Record,
     /// Without the sentinels.
     pub(super) problem: Problem,
     pub(super) sentinels: Vec<Outlier>,
     /// The repaired log, in its own units.
-    outputs: Vec<f64>,
-    inputs: Vec<f64>,
+    outputs: Cow<'a, [f64]>,
+    inputs: Cow<'a, [f64]>,
     findings: Vec<Finding>,
 }
 
@@ -105,13 +106,13 @@ fn sensor_noises(deviations: &[f64], record: &Record, p: usize) -> Result<Vec<Ma
     deviations.chunks(p).enumerate().map(of_row).collect()
 }
 
-impl Prepared {
+impl<'a> Prepared<'a> {
     /// Rounding is repaired only where the fit `learns`; otherwise it is pointed out.
     pub(super) fn new(
         model: &Model,
         sampling: &Sampling,
         prior: &Prior,
-        record: &Record,
+        record: &'a Record,
         options: &Options,
         learns: bool,
     ) -> Result<Self, EstimateError> {
@@ -122,10 +123,11 @@ impl Prepared {
             _ => model.clone(),
         };
         let mut prepared = Self {
+            original: record,
             problem: Problem::new(invariant_or_discrete, sampling, Record::zeros(sizes, 0))?,
             sentinels: Vec::new(),
-            outputs: record.all_outputs().to_vec(),
-            inputs: record.all_inputs().to_vec(),
+            outputs: record.all_outputs().into(),
+            inputs: record.all_inputs().into(),
             findings: Vec::new(),
         };
         prepared.problem.joint_prior = prior.joint_realization();
@@ -134,6 +136,10 @@ impl Prepared {
         }
         let mut rounding = Vec::new();
         for output in 0..sizes.outputs {
+            let is_angle = options.angles.iter().any(|angle| angle.0 == output);
+            if !is_angle && Outline::new(&prepared.outputs, sizes.outputs, output).is_plain() {
+                continue;
+            }
             let mut samples = samples(&prepared.outputs, sizes.outputs, output);
             prepared.remove_sentinels(output, &mut samples);
             prepared.unwrap(output, &mut samples, options, sampling);
@@ -144,14 +150,28 @@ impl Prepared {
         }
         for input in (0..sizes.inputs).filter(|_| learns) {
             let rows = sentinels(&samples(&prepared.inputs, sizes.inputs, input), true);
-            rows.into_iter().for_each(|row| prepared.inputs[row * sizes.inputs + input] = f64::NAN);
+            rows.into_iter().for_each(|row| prepared.inputs.to_mut()[row * sizes.inputs + input] = f64::NAN);
         }
-        prepared.problem.gaps = fill_gaps(&mut prepared.inputs, model.names(), &mut prepared.findings)?;
+        if prepared.inputs.iter().any(|u| u.is_nan()) {
+            prepared.problem.gaps =
+                fill_gaps(prepared.inputs.to_mut(), model.names(), &mut prepared.findings)?;
+        }
         if options.linear_inputs {
             prepared.problem.slopes = slopes(&prepared.inputs, sizes.inputs, sampling);
         }
-        prepared.problem.record = prepared.deviations(&prepared.outputs)?;
+        prepared.problem.record = match model.operating_point() {
+            None if prepared.is_original() => record.clone(),
+            _ => prepared.deviations(&prepared.outputs)?,
+        };
         Ok(prepared)
+    }
+
+    fn is_original(&self) -> bool {
+        let is_same = |a: &[f64], b: &[f64]| {
+            std::ptr::eq(a, b) || a.iter().zip(b).all(|(a, b)| a.to_bits() == b.to_bits())
+        };
+        is_same(&self.outputs, self.original.all_outputs())
+            && is_same(&self.inputs, self.original.all_inputs())
     }
 
     fn width(&self) -> usize {
@@ -163,7 +183,7 @@ impl Prepared {
     }
 
     /// The record of these outputs, less the operating point.
-    fn deviations(&self, outputs: &[f64]) -> Result<Arc<Record>, EstimateError> {
+    fn deviations(&self, outputs: &[f64]) -> Result<Record, EstimateError> {
         let less = |values: &[f64], levels: Option<&[f64]>| match levels {
             Some(levels) => {
                 values.iter().zip(levels.iter().cycle()).map(|(value, level)| value - level).collect()
@@ -173,7 +193,6 @@ impl Prepared {
         let point = self.problem.model.operating_point();
         let outputs = less(outputs, point.map(|point| point.outputs()));
         Record::new(self.problem.sizes(), outputs, less(&self.inputs, point.map(|point| point.inputs())))
-            .map(Arc::new)
     }
 
     fn remove_sentinels(&mut self, output: usize, samples: &mut Vec<(usize, f64)>) {
@@ -182,7 +201,7 @@ impl Prepared {
             self.sentinels.push(Outlier {
                 row,
                 output,
-                value: std::mem::replace(&mut self.outputs[at], f64::NAN),
+                value: std::mem::replace(&mut self.outputs.to_mut()[at], f64::NAN),
             });
         }
         if !self.sentinels.is_empty() {
@@ -202,7 +221,7 @@ impl Prepared {
             let mut angle = Unwrapper::new(period);
             for (row, y) in samples {
                 *y = angle.unwrap(sampling.time(*row), *y);
-                self.outputs[*row * p + output] = *y;
+                self.outputs.to_mut()[*row * p + output] = *y;
             }
         } else if let Some((row, period)) = wrapped_period(samples) {
             let name = self.name(output);
@@ -245,10 +264,10 @@ impl Prepared {
                 .findings
                 .push(Finding::note("rounded", format!("{rounded}, whose variance is added to R")));
         }
-        samples.iter().for_each(|&(row, _)| self.outputs[row * p + output] = f64::NAN);
+        samples.iter().for_each(|&(row, _)| self.outputs.to_mut()[row * p + output] = f64::NAN);
         let readings = rounding.readings(samples);
         for (index, reading) in readings.iter().enumerate() {
-            self.outputs[reading.row * p + output] = reading.value;
+            self.outputs.to_mut()[reading.row * p + output] = reading.value;
             // Up to the next reading the variance stays, so that R need not be factored again.
             let rows = if index == 0 { 0 } else { reading.row }
                 ..readings.get(index + 1).map_or(variances.len() / p, |next| next.row);
@@ -262,20 +281,19 @@ impl Prepared {
     }
 
     fn outputs_with_sentinels(&self) -> Vec<f64> {
-        let mut outputs = self.outputs.clone();
+        let mut outputs = self.outputs.to_vec();
         self.sentinels.iter().for_each(|kept| outputs[kept.row * self.width() + kept.output] = kept.value);
         outputs
     }
 
-    pub(super) fn record_with_sentinels(&self) -> Result<Arc<Record>, EstimateError> {
+    pub(super) fn record_with_sentinels(&self) -> Result<Record, EstimateError> {
         self.deviations(&self.outputs_with_sentinels())
     }
 
-    /// Gives `fit` the outliers, the findings on the log, and the repaired log if that is not the `original`.
+    /// Gives `fit` the outliers, the findings on the log, and the repaired log if that is not the original.
     pub(super) fn conclude(
         mut self,
         fit: &mut Fit,
-        original: &Record,
         screening: Screening,
         drops: bool,
     ) -> Result<(), EstimateError> {
@@ -287,18 +305,23 @@ impl Prepared {
             );
             self.findings.push(Finding::warning("jump", text).at(row, output));
         }
-        let outlier = |&(row, output): &Place| Outlier { row, output, value: original.outputs(row)[output] };
+        let outlier =
+            |&(row, output): &Place| Outlier { row, output, value: self.original.outputs(row)[output] };
         fit.outliers = screening.outliers.iter().map(outlier).chain(self.sentinels.iter().copied()).collect();
         fit.outliers.sort_by_key(|outlier| (outlier.row, outlier.output));
         fit.outliers_dropped = drops;
         if drops {
-            screening.outliers.iter().for_each(|&(row, output)| self.outputs[row * p + output] = f64::NAN);
+            screening
+                .outliers
+                .iter()
+                .for_each(|&(row, output)| self.outputs.to_mut()[row * p + output] = f64::NAN);
         } else {
-            self.sentinels.iter().for_each(|kept| self.outputs[kept.row * p + kept.output] = kept.value);
+            self.sentinels
+                .iter()
+                .for_each(|kept| self.outputs.to_mut()[kept.row * p + kept.output] = kept.value);
         }
-        let is_same = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a.to_bits() == b.to_bits());
-        if !(is_same(&self.outputs, original.all_outputs()) && is_same(&self.inputs, original.all_inputs())) {
-            fit.record = Some(Record::new(self.problem.sizes(), self.outputs, self.inputs)?);
+        if !self.is_original() {
+            fit.record = Some(Record::new(self.problem.sizes(), self.outputs.into(), self.inputs.into())?);
         }
         fit.findings.splice(..0, self.findings);
         Ok(())

@@ -27,13 +27,30 @@ impl Table {
     }
 
     /// Rows of zeros make no table, so that their model stays time-invariant.
-    fn window(&self, rows: &Range<usize>) -> Self {
+    pub(super) fn window(&self, rows: &Range<usize>) -> Self {
         let values = &self.values[rows.start * self.width..rows.end * self.width];
         if values.iter().all(|&value| value == 0.0) {
             Self::default()
         } else {
             Self { values: values.into(), width: self.width }
         }
+    }
+}
+
+/// What hits add to each unknown input.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Hits {
+    /// To its prior.
+    pub(super) deviations: Table,
+    pub(super) means: Table,
+    /// To the variance of its estimate, where a hit's shape is assumed.
+    pub(super) doubts: Table,
+}
+
+impl Hits {
+    fn window(&self, rows: &Range<usize>) -> Self {
+        let Self { deviations, means, doubts } = self;
+        Self { deviations: deviations.window(rows), means: means.window(rows), doubts: doubts.window(rows) }
     }
 }
 
@@ -49,7 +66,7 @@ pub(super) struct Problem {
     pub(super) model: Model,
     pub(super) sampling: Sampling,
     /// In deviations from the operating point, with every known input filled in.
-    pub(super) record: Arc<Record>,
+    pub(super) record: Record,
     /// Where it starts in the whole log.
     pub(super) first_row: usize,
     /// A prior on all the inputs together, in the place of one for each.
@@ -62,8 +79,7 @@ pub(super) struct Problem {
     pub(super) gaps: Table,
     /// The slope of each known input up to the next row, where they are not held.
     pub(super) slopes: Table,
-    /// The deviation that a hit adds to each unknown input.
-    pub(super) hits: Table,
+    pub(super) hits: Hits,
 }
 
 impl Problem {
@@ -76,13 +92,13 @@ impl Problem {
             sensor_noises: model.sensor_noises().map(Into::into),
             model,
             sampling,
-            record: record.into(),
+            record,
             first_row: 0,
             joint_prior: None,
             rounding: Table::default(),
             gaps: Table::default(),
             slopes: Table::default(),
-            hits: Table::default(),
+            hits: Hits::default(),
         })
     }
 
@@ -109,7 +125,7 @@ impl Problem {
     /// Whether the rows differ in more than the model and the times say.
     pub(super) fn has_tables(&self) -> bool {
         self.sensor_noises.is_some()
-            || [&self.rounding, &self.gaps, &self.hits].iter().any(|table| table.width > 0)
+            || [&self.rounding, &self.gaps, &self.hits.deviations].iter().any(|table| table.width > 0)
     }
 
     /// Whether every row takes the same step, so that the gains can reach a steady state.
@@ -138,7 +154,7 @@ impl Problem {
         }
         let mut outputs = self.record.all_outputs().to_vec();
         places.for_each(|(row, output)| outputs[row * self.sizes().outputs + output] = f64::NAN);
-        self.record = Record::new(self.sizes(), outputs, self.record.all_inputs().to_vec())?.into();
+        self.record = Record::new(self.sizes(), outputs, self.record.all_inputs().to_vec())?;
         Ok(())
     }
 
@@ -164,7 +180,7 @@ impl Problem {
         Ok(Self {
             model,
             sampling,
-            record: Record::new(sizes, outputs, cut(self.record.all_inputs(), sizes.inputs))?.into(),
+            record: Record::new(sizes, outputs, cut(self.record.all_inputs(), sizes.inputs))?,
             first_row: self.first_row + rows.start,
             joint_prior: self.joint_prior.clone(),
             sensor_noises: self.sensor_noises.as_ref().map(|list| list[rows.clone()].into()),
@@ -235,6 +251,10 @@ pub(super) fn extremes(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
 pub(super) fn robust_scale(values: impl Iterator<Item = f64> + Clone) -> f64 {
     const ENOUGH: usize = 20_000;
     const MEDIAN_NORMAL_SIZE: f64 = 0.6745;
-    let sizes = || values.clone().map(f64::abs).filter(|&size| size > 0.0);
+    let every = |stride| values.clone().step_by(stride).map(f64::abs).filter(|&size| size > 0.0);
+    // Thinning first saves two passes over a long log, unless it falls on too many zeros.
+    let stride = 1 + values.size_hint().0 / ENOUGH;
+    let stride = if stride > 1 && every(stride).count() > ENOUGH / 4 { stride } else { 1 };
+    let sizes = || every(stride);
     median(sizes().step_by(1 + sizes().count() / ENOUGH)) / MEDIAN_NORMAL_SIZE
 }

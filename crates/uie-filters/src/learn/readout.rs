@@ -8,7 +8,7 @@ use uie_model::{
 };
 
 use super::lift::hit_gain;
-use super::problem::Table;
+use super::problem::{Hits, Table};
 use super::repair::Unwrapper;
 
 /// How the user's samples become the lifted model's, and its estimates the user's. An empty list changes nothing.
@@ -22,7 +22,7 @@ pub(super) struct Readout {
     /// The further known inputs.
     pub(super) slopes: Table,
     pub(super) means: Vec<f64>,
-    pub(super) hits: Table,
+    pub(super) hits: Hits,
     pub(super) quiet_sizes: Vec<f64>,
     /// Of each input.
     pub(super) added_variances: Vec<f64>,
@@ -49,7 +49,7 @@ impl Readout {
             input_rows: (sizes.states..sizes.estimated()).collect(),
             slopes: Table::default(),
             means: Vec::new(),
-            hits: Table::default(),
+            hits: Hits::default(),
             quiet_sizes: Vec::new(),
             added_variances: Vec::new(),
             angles: Vec::new(),
@@ -66,7 +66,7 @@ impl Readout {
     pub(super) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
             && self.operating_point.is_none()
-            && self.hits.width() + self.angles.len() + self.error_scale.len() == 0
+            && self.hits.deviations.width() + self.angles.len() + self.error_scale.len() == 0
             && self.added_variances.iter().all(|&variance| variance == 0.0);
         if changes_nothing {
             return inner;
@@ -95,7 +95,12 @@ impl Readout {
             inputs[first_input..].iter_mut().zip(point.inputs()).for_each(|(u, level)| *u -= level);
         }
         inputs.extend((0..self.slopes.width()).map(|j| self.slopes.get(k, j)));
-        inputs.extend_from_slice(&self.means);
+        inputs.extend((0..self.means.len()).map(|input| self.mean(k, input)));
+    }
+
+    /// The part of an input at row `k` that the lifted model takes as known.
+    fn mean(&self, k: usize, input: usize) -> f64 {
+        self.means.get(input).map_or(0.0, |mean| mean + self.hits.means.get(k, input))
     }
 }
 
@@ -113,17 +118,18 @@ impl Row {
         self.mean[..n].copy_from_slice(&lifted.mean()[..n]);
         lifted.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
         if let Some(factor) = lifted.factor() {
-            self.factor.resize_with(self.mean.len(), sources + readout.added_variances.len(), |_, _| 0.0);
+            let added = readout.added_variances.len().max(readout.hits.doubts.width());
+            self.factor.resize_with(self.mean.len(), sources + added, |_, _| 0.0);
             self.factor.fill(0.0);
             self.factor.get_mut(..n, ..sources).copy_from(factor.subrows(0, n));
         }
         for (input, &source) in readout.input_rows.iter().enumerate() {
             let entry = |list: &[f64], default: f64| list.get(input).copied().unwrap_or(default);
-            let gain = hit_gain(readout.hits.get(k, input), entry(&readout.quiet_sizes, 1.0));
+            let gain = hit_gain(readout.hits.deviations.get(k, input), entry(&readout.quiet_sizes, 1.0));
             let level = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
             let scale = entry(&readout.error_scale, 1.0);
-            let added = entry(&readout.added_variances, 0.0);
-            self.mean[n + input] = gain * lifted.mean()[source] + entry(&readout.means, 0.0) + level;
+            let added = entry(&readout.added_variances, 0.0) + readout.hits.doubts.get(k, input);
+            self.mean[n + input] = gain * lifted.mean()[source] + readout.mean(k, input) + level;
             lifted
                 .std()
                 .iter()

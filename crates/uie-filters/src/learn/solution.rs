@@ -54,9 +54,11 @@ impl Solution {
 
     pub(super) fn plan(&self, problem: &Problem) -> Result<Plan, EstimateError> {
         let priors = &self.hypothesis.priors;
-        let means = priors.iter().any(|prior| {
-            prior.mean() != 0.0 && (prior.is_sparse() || (prior.is_continuous() && problem.is_continuous()))
-        });
+        let means = problem.hits.means.width() > 0
+            || priors.iter().any(|prior| {
+                prior.mean() != 0.0
+                    && (prior.is_sparse() || (prior.is_continuous() && problem.is_continuous()))
+            });
         let offsets =
             self.offsets.iter().map(|&(value, error)| Realization::constant(value, WIDE * error)).collect();
         let mut lifted =

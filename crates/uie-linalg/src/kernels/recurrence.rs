@@ -13,30 +13,39 @@ pub struct Source<'a> {
     values: &'a [f64],
     width: usize,
     stride: usize,
+    is_reversed: bool,
 }
 
 impl<'a> Source<'a> {
     /// Rows of `width` numbers, end to end.
     pub fn rows(values: &'a [f64], width: usize) -> Self {
-        Self { values, width, stride: width }
+        Self::strided(values, width, width)
+    }
+
+    /// The same, from the last row to the first.
+    #[doc(hidden)]
+    pub fn reversed(values: &'a [f64], width: usize) -> Self {
+        Self { is_reversed: true, ..Self::rows(values, width) }
     }
 
     /// The first `width` numbers of rows that are `stride` long.
     pub fn strided(values: &'a [f64], width: usize, stride: usize) -> Self {
-        Self { values, width, stride }
+        Self { values, width, stride, is_reversed: false }
     }
 
     /// The same numbers for every row.
     pub fn constant(values: &'a [f64]) -> Self {
-        Self { values, width: values.len(), stride: 0 }
+        Self::strided(values, values.len(), 0)
     }
 
     /// # Safety
     /// The values must reach to the end of that row.
     #[inline(always)]
     unsafe fn row(&self, row: usize) -> &'a [f64] {
+        let passed = row * self.stride;
+        let first = if self.is_reversed { self.values.len() - self.width - passed } else { passed };
         // SAFETY: the caller vouches for the range.
-        unsafe { self.values.get_unchecked(row * self.stride..).get_unchecked(..self.width) }
+        unsafe { self.values.get_unchecked(first..).get_unchecked(..self.width) }
     }
 }
 

@@ -163,10 +163,10 @@ fn triangularizing_keeps_the_covariance_and_finds_the_rank() {
 #[test]
 fn a_recurrence_matches_step_by_step() {
     everywhere(|size, steps, random| {
-        let (map, inputs, fed_back) = (random(size, size / 2 + 3) * 0.2, random(2, steps), size / 2);
+        let (map, inputs, fed_back) = (random(size, size / 2 + 5) * 0.2, random(2, steps), size / 2);
         let flat: Vec<f64> = inputs.col_iter().flat_map(|input| [input[0], input[1]]).collect();
         let (mut state, mut kept) = (Panel::zeros(size, 2), vec![7.0; steps * size + 8]);
-        let sources = [Source::constant(&[1.0]), Source::rows(&flat, 2)];
+        let sources = [Source::constant(&[1.0]), Source::rows(&flat, 2), Source::reversed(&flat, 2)];
         recur(
             &mut state,
             Panel::from_view(map.as_ref()).all(),
@@ -176,7 +176,8 @@ fn a_recurrence_matches_step_by_step() {
         );
         let mut expected = Matrix::zeros(size, 1);
         for k in 0..steps {
-            expected = &map * vstack(&[column(&[1.0]), inputs.subcols(k, 1), expected.subrows(0, fed_back)]);
+            let [forward, backward] = [k, steps - 1 - k].map(|row| inputs.subcols(row, 1));
+            expected = &map * vstack(&[column(&[1.0]), forward, backward, expected.subrows(0, fed_back)]);
             assert_close(column(&kept[k * size..][..size]), expected.clone());
         }
         assert_close(column(&state.column(0)[..size]), expected);

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use super::Outline;
 use crate::learn::problem::extremes;
 
 /// This many earlier samples vote on each turn, so that one bad sample slips none.
@@ -52,6 +53,10 @@ impl Unwrapper {
         self.recent.push((time, unwrapped));
         unwrapped
     }
+}
+
+pub(super) fn may_wrap(outline: &Outline) -> bool {
+    outline.steps_over(JUMP)
 }
 
 /// The row of the first wrap and the likely period, if these samples fill a range and jump from one end to the other.

@@ -14,9 +14,6 @@ pub(in crate::learn) fn fill_gaps(
     names: &Names,
     findings: &mut Vec<Finding>,
 ) -> Result<Table, EstimateError> {
-    if !inputs.iter().any(|u| u.is_nan()) {
-        return Ok(Table::default());
-    }
     let m = names.inputs().len();
     let mut deviations = vec![0.0; inputs.len()];
     for (input, name) in names.inputs().iter().enumerate() {

@@ -65,7 +65,8 @@ impl Screen<'_> {
             let mut remaining = problem.clone();
             remaining.drop_samples(faults.outliers.iter().copied())?;
             let likelihood = Likelihood::new(remaining, self.hypothesis, self.levels, self.progress)?;
-            let Value { cost, mut innovations, count, .. } = likelihood.value(self.hypothesis)?;
+            let Value { cost, mut innovations, count, .. } =
+                likelihood.value_without_deviations(self.hypothesis)?;
             screening.log_likelihood = -cost;
             if round == 0 {
                 screening.first_log_likelihood = -cost;

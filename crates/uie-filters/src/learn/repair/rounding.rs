@@ -5,6 +5,7 @@
 //! tell is when the signal crosses from one level to the next, and that it is then midway between them. So only the
 //! crossings are kept, and one sample in each long dwell.
 
+use super::Outline;
 use crate::learn::problem::median;
 
 /// The share of the changes that must be whole steps, to within a seventh of one.
@@ -34,6 +35,10 @@ pub(in crate::learn) struct Reading {
 }
 
 impl Rounding {
+    pub(super) fn may_show(outline: &Outline) -> bool {
+        outline.repeats as f64 / outline.count as f64 >= REPEATS
+    }
+
     pub(in crate::learn) fn detect(samples: &[(usize, f64)]) -> Option<Self> {
         let repeats =
             samples.windows(2).filter(|pair| pair[0].1 == pair[1].1).count() as f64 / samples.len() as f64;

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::Outline;
 use crate::learn::problem::extremes;
 
 /// Rows of nines, and the ends of the integer types.
@@ -30,6 +31,11 @@ const MOST_CODES: usize = 4;
 
 fn is_code(value: f64) -> bool {
     CODES.contains(&value.abs())
+}
+
+/// A sentinel is at one end of the range. Unless that is a code, the step to it crosses nearly all the range.
+pub(super) fn may_hold(outline: &Outline) -> bool {
+    outline.ends.into_iter().any(is_code) || outline.steps_over(1.0 - FAR[1].recip())
 }
 
 /// The rows of the sentinels among these samples. With `codes_only`, just those of negative nines.

@@ -26,7 +26,9 @@ const MOST_ROWS: usize = 24;
 
 /// Divides the entries of each output by its scale.
 pub(super) fn standardize(innovations: &mut [f64], scales: &[f64]) {
-    innovations.iter_mut().zip(scales.iter().cycle()).for_each(|(e, scale)| *e /= scale);
+    for row in innovations.chunks_mut(scales.len()) {
+        row.iter_mut().zip(scales).for_each(|(e, scale)| *e /= scale);
+    }
 }
 
 pub(super) struct Suspect<'a> {
@@ -83,7 +85,7 @@ impl Suspect<'_> {
         window.drop_samples(
             self.dropped.range((rows.start, 0)..(rows.end, 0)).map(|&(k, j)| (k - rows.start, j)),
         )?;
-        let likelihood = Likelihood::new(window, screen.hypothesis, screen.levels, screen.progress)?;
+        let likelihood = Likelihood::for_steps(window, screen.hypothesis, screen.levels, screen.progress)?;
         let mut innovations = likelihood.value(screen.hypothesis)?.innovations;
         standardize(&mut innovations, self.scales);
         let at = |row: usize| (row - rows.start) * p;

@@ -189,7 +189,7 @@ impl<'a> Search<'a> {
             return Ok(-self.best.value.cost);
         }
         let whole = Likelihood::new(problem.clone(), &self.best.hypothesis, self.levels(), self.progress())?;
-        Ok(-whole.value(&self.best.hypothesis)?.cost)
+        Ok(-whole.value_without_deviations(&self.best.hypothesis)?.cost)
     }
 }
 

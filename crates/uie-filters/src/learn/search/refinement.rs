@@ -21,7 +21,7 @@ const AMPLE: f64 = 100.0;
 impl Search<'_> {
     /// Takes the last step, on `problem`.
     pub(in crate::learn) fn refine(&mut self, problem: &Problem) -> Result<(), EstimateError> {
-        let is_all_hits = problem.hits.width() > 0
+        let is_all_hits = problem.hits.deviations.width() > 0
             && self.space().free_inputs().all(|input| self.request.priors[input].is_sparse());
         let rows = REFINING_FACTOR * self.rows;
         if !is_all_hits || self.problem().rows() == problem.rows() {

@@ -5,12 +5,15 @@
 //! leaves only the hits that chance would not give. It costs some twenty runs of the smoother, on the stretches
 //! around the suspects alone.
 
+mod shape;
+
 use std::ops::Range;
 
 use uie_model::{EstimateError, Estimates, Names};
 
+use self::shape::Hit;
 use super::Finding;
-use super::problem::{Problem, Table, median};
+use super::problem::{Hits, Problem, Table, median};
 use super::search::Search;
 use crate::Lag;
 
@@ -26,12 +29,6 @@ const SUSPECT: f64 = 3.0;
 const WORK: usize = 20_000_000;
 /// A stretch has this many rows, and four for each state, around its suspects. The usual t is taken over as many.
 const CONTEXT: usize = 100;
-/// In the end, a hit's prior is this many times as wide as the hit, so that it is not shrunk.
-const HIT_WIDTH: f64 = 1.4;
-/// The rows next to it get this share, or more beside a longer hit, so that the error bars show where the sensors cannot time it.
-const NEIGHBOUR_WIDTH: f64 = 0.33;
-/// Rows this close are of one hit, which sensors that cannot resolve it show as a few spikes.
-const SAME_HIT: usize = 4;
 /// A hit may grow by this many rows on either side.
 const GROWTHS: usize = 2;
 /// The median of the square of a standard normal number.
@@ -40,6 +37,7 @@ const MEDIAN_SQUARE: f64 = 0.455;
 /// What the smoother says of one input in one row.
 #[derive(Clone, Copy, Default)]
 struct Evidence {
+    /// Its distance from the background's mean, with the sign.
     size: f64,
     std: f64,
     /// t².
@@ -61,13 +59,14 @@ fn evidence(
     let (n, quiet) = (problem.sizes().states, solution.hypothesis.quiet_sizes());
     let of_input = |&input: &usize| {
         let of_row = |row: uie_model::Estimate<'_>| {
-            let size = (row.input()[input] - solution.hypothesis.priors[input].mean()).abs();
-            let variance = problem.hits.get(row.row(), input).powi(2) + quiet[input].powi(2);
+            let size = row.input()[input] - solution.hypothesis.priors[input].mean();
+            let surprise = size - problem.hits.means.get(row.row(), input);
+            let variance = problem.hits.deviations.get(row.row(), input).powi(2) + quiet[input].powi(2);
             let std = row.std().map_or(0.0, |std| std[n + input]);
             let explained = variance - std * std;
             let is_seen = explained > 1e-10 * variance;
             if is_seen {
-                Evidence { size, std, square: size * size / explained, usual: 1.0 }
+                Evidence { size, std, square: surprise * surprise / explained, usual: 1.0 }
             } else {
                 Evidence::default()
             }
@@ -133,7 +132,7 @@ pub(super) fn find_hits(
     let mut stretches = stretches(&evidence(search, problem, &sparse)?, problem);
     let white = search.best.hypothesis.quiet_sizes();
     let mut hits = vec![0.0; rows * q];
-    let mut sizes = vec![0.0; rows * q];
+    let mut sizes = vec![vec![0.0; rows]; q];
     for &input in &sparse {
         stretches.iter().cloned().flatten().for_each(|k| hits[k * q + input] = white[input]);
         if search.space().is_free(input) {
@@ -141,76 +140,111 @@ pub(super) fn find_hits(
             *prior = prior.clone().with_parameter(0, FIRST_QUIET * white[input])?;
         }
     }
+    let full_price = 4.0 + 2.0 * (rows as f64).ln();
     for iteration in 0..ITERATIONS {
-        problem.hits = Table::new(hits.clone(), q);
         if iteration > 0 && iteration % REFIT_EVERY == 0 {
+            // The price has shrunk the hits, and the background would grow to hold the rest of them.
+            put_hits(&gather(&sizes), problem);
             search.follow(problem)?;
         }
+        problem.hits = Hits { deviations: Table::new(hits.clone(), q), ..Hits::default() };
         let rise = (iteration as f64 / RISING_ITERATIONS).min(1.0);
-        let price = (4.0 + 2.0 * (rows as f64).ln()).powf(rise);
+        let price = full_price.powf(rise);
         let quiet = search.best.hypothesis.quiet_sizes();
-        visit(search, problem, &stretches, &sparse, |at, row| {
-            let floor = quiet[at % q].powi(2);
-            let variance = (hits[at].powi(2) + floor) * row.square / (price * row.usual.max(1.0));
+        visit(search, problem, &stretches, &sparse, |k, input, row| {
+            let (at, floor) = (k * q + input, quiet[input].powi(2));
+            // A row that has paid the price in full is not shrunk, or its remainder would ring on as noise.
+            let price = price * row.usual.max(1.0);
+            let has_paid = row.size.powi(2) > full_price * row.usual.max(1.0) * row.std.powi(2);
+            let variance = (hits[at].powi(2) + floor) * row.square / if has_paid { 1.0 } else { price };
             hits[at] = (variance - floor).max(0.0).sqrt();
-            sizes[at] = if variance > 2.0 * floor { row.size } else { 0.0 };
+            sizes[input][k] = if variance > 2.0 * floor { row.size } else { 0.0 };
         })?;
         stretches.retain(|rows| hits[rows.start * q..rows.end * q].iter().any(|&hit| hit > 0.0));
     }
-    let mut counts = Vec::new();
-    for growth in 0..=GROWTHS {
-        let mut widths = vec![0.0; rows * q];
-        counts = sparse.iter().map(|&input| (input, spread_hits(&sizes, &mut widths, input, q))).collect();
-        problem.hits = Table::new(widths.clone(), q);
-        if growth == GROWTHS {
-            break;
-        }
-        // A hit grows into the neighbours that turn out to hold some of it.
-        visit(search, problem, &stretches, &sparse, |at, row| {
-            if sizes[at] > 0.0 || (widths[at] > 0.0 && row.size > SUSPECT * row.std) {
-                sizes[at] = row.size;
-            }
-        })?;
-    }
+    let hits = shape_hits(search, problem, &stretches, &sparse, sizes)?;
     search.follow(problem)?;
-    Ok(counts)
+    Ok(sparse.iter().map(|&input| (input, hits[input].len())).collect())
 }
 
-/// Smooths each of the `stretches`, and gives `take` the evidence on each sparse input, with its place in a table.
+/// Turns the `sizes` of each input's spikes into hits, and puts their priors into `problem`.
+fn shape_hits(
+    search: &Search<'_>,
+    problem: &mut Problem,
+    stretches: &[Range<usize>],
+    sparse: &[usize],
+    mut sizes: Vec<Vec<f64>>,
+) -> Result<Vec<Vec<Hit>>, EstimateError> {
+    let mut hits = gather(&sizes);
+    for _ in 0..GROWTHS {
+        put_hits(&hits, problem);
+        // A hit grows into the neighbours that turn out to hold some of it.
+        visit(search, problem, stretches, sparse, |k, input, row| {
+            let is_neighbour =
+                problem.hits.deviations.get(k, input) > 0.0 && row.size.abs() > SUSPECT * row.std;
+            if sizes[input][k] != 0.0 || is_neighbour {
+                sizes[input][k] = row.size;
+            }
+        })?;
+        hits = gather(&sizes);
+    }
+    let mut estimate_under = |hits: &[Vec<Hit>]| {
+        let mut rows = vec![vec![Evidence::default(); problem.rows()]; hits.len()];
+        put_hits(hits, problem);
+        visit(search, problem, stretches, sparse, |k, input, row| rows[input][k] = row).map(|()| rows)
+    };
+    let free = estimate_under(&hits)?;
+    let mut has_pulses = false;
+    for (hits, free) in hits.iter_mut().zip(&free) {
+        hits.iter_mut().for_each(|hit| has_pulses |= hit.take_as_pulse(&free[hit.rows.clone()]));
+    }
+    if has_pulses {
+        let shaped = estimate_under(&hits)?;
+        for (input, hits) in hits.iter_mut().enumerate() {
+            hits.iter_mut().for_each(|hit| hit.doubt_shape(&free[input], &shaped[input]));
+        }
+        put_hits(&hits, problem);
+    }
+    Ok(hits)
+}
+
+fn gather(sizes: &[Vec<f64>]) -> Vec<Vec<Hit>> {
+    sizes.iter().map(|sizes| Hit::gather(sizes)).collect()
+}
+
+/// Takes a list of hits for each input.
+fn put_hits(hits: &[Vec<Hit>], problem: &mut Problem) {
+    let (rows, q) = (problem.rows(), hits.len());
+    let table = |part: fn(&Hit) -> &[f64]| {
+        let mut values = vec![0.0; rows * q];
+        for (input, hits) in hits.iter().enumerate() {
+            let entries = hits.iter().flat_map(|hit| hit.rows.clone().zip(part(hit)));
+            entries.for_each(|(k, &value)| values[k * q + input] = value);
+        }
+        Table::new(values, q)
+    };
+    problem.hits = Hits {
+        deviations: table(|hit| &hit.deviations),
+        means: table(|hit| &hit.means).window(&(0..rows)),
+        doubts: table(|hit| &hit.doubts).window(&(0..rows)),
+    };
+}
+
+/// Smooths each of the `stretches`, and gives `take` each row and sparse input with its evidence.
 fn visit(
     search: &Search<'_>,
     problem: &Problem,
     stretches: &[Range<usize>],
     sparse: &[usize],
-    mut take: impl FnMut(usize, Evidence),
+    mut take: impl FnMut(usize, usize, Evidence),
 ) -> Result<(), EstimateError> {
-    let q = problem.sizes().unknown_inputs;
     for stretch in stretches {
         for (input, found) in sparse.iter().zip(evidence(search, &problem.window(stretch.clone())?, sparse)?)
         {
-            stretch.clone().zip(found).for_each(|(k, row)| take(k * q + input, row));
+            stretch.clone().zip(found).for_each(|(k, row)| take(k, *input, row));
         }
     }
     Ok(())
-}
-
-/// Sets the final deviations of one of `q` inputs from the `sizes` of its spikes, and returns the number of hits.
-fn spread_hits(sizes: &[f64], widths: &mut [f64], input: usize, q: usize) -> usize {
-    let rows = sizes.len() / q;
-    let spikes: Vec<usize> = (0..rows).filter(|&k| sizes[k * q + input] > 0.0).collect();
-    let hits: Vec<&[usize]> = spikes.chunk_by(|a, b| b - a <= SAME_HIT).collect();
-    for hit in &hits {
-        let span = hit[0]..hit[hit.len() - 1] + 1;
-        let level = hit.iter().map(|k| sizes[k * q + input]).sum::<f64>() / span.len() as f64;
-        for k in span.start.saturating_sub(1)..(span.end + 1).min(rows) {
-            let width = match span.contains(&k) {
-                true => HIT_WIDTH * level,
-                false => NEIGHBOUR_WIDTH * level * span.len().min(3) as f64,
-            };
-            widths[k * q + input] = width;
-        }
-    }
-    hits.len()
 }
 
 /// What to say of the `hits` that were found, or else of the `pulses` that a prior without hits has met.
