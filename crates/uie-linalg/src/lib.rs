@@ -52,6 +52,8 @@ pub use riccati::doubling::Doubling;
 pub use riccati::{Riccati, RiccatiSolution};
 pub use scale::{Scaling, balance, equilibrate, nearest_power_of_two};
 pub use schur::Schur;
+#[doc(hidden)]
+pub use schur::hessenberg;
 pub use semidefinite::{compress_factor, semidefinite_factor};
 pub use solve::{least_squares, solve};
 pub use svd::{Svd, singular_values};

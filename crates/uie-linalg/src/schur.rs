@@ -18,20 +18,32 @@ pub struct Schur {
     t: Matrix,
 }
 
+/// The orthogonal Q and the upper Hessenberg H for which the square matrix `a` is `Q · H · Qᵀ`.
+pub fn hessenberg(a: View<'_>) -> (Matrix, Matrix) {
+    let Schur { q, t } = Schur::hessenberg(a.to_owned());
+    (q, t)
+}
+
 impl Schur {
     /// Decomposes a square matrix. It is not balanced, since that would cost `Q` its orthogonality.
     pub fn new(a: View<'_>) -> Result<Self, LinalgError> {
-        let n = check_square("a Schur form", a)?;
+        check_square("a Schur form", a)?;
         let (size, t) = normalized(a);
+        let mut schur = Self::hessenberg(t);
+        schur.iterate()?;
+        schur.t *= faer::Scale(size);
+        Ok(schur)
+    }
+
+    fn hessenberg(t: Matrix) -> Self {
+        let n = t.nrows();
         let mut schur = Self { q: Matrix::identity(n, n), t };
         for k in 1..n.saturating_sub(1) {
             let mut normal = schur.t.col_as_slice(k - 1)[k..].to_vec();
             schur.reflect(&mut normal, k, k - 1, n);
             schur.t.col_as_slice_mut(k - 1)[k + 1..].fill(0.0);
         }
-        schur.iterate()?;
-        schur.t *= faer::Scale(size);
-        Ok(schur)
+        schur
     }
 
     /// The orthogonal factor.

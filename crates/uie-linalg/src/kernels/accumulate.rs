@@ -2,19 +2,55 @@
 //!
 //! They use the register tiles of [`multiply`](super::multiply). A symmetric result takes half the flops.
 
+use std::ops::Range;
+
 use super::panel::LINE;
 use super::product::{Operands, tile_sums};
 use super::vector::{add_scaled, read, write};
 use super::{Block, Panel, load};
 use crate::View;
 
-/// Which half of a product is left out.
-#[derive(Clone, Copy, PartialEq)]
-enum Shape {
-    Full,
-    LowerResult,
-    /// The right factor is lower triangular.
-    LowerFactor,
+/// The diagonals below and above the main one that a matrix has.
+#[derive(Clone, Copy)]
+struct Band {
+    below: usize,
+    above: usize,
+}
+
+impl Band {
+    const FULL: Self = Self { below: usize::MAX / 2, above: usize::MAX / 2 };
+    const LOWER: Self = Self { above: 0, ..Self::FULL };
+
+    /// Those of a matrix that is full or lower Hessenberg, and of its transpose.
+    fn of_transition(is_hessenberg: bool) -> [Self; 2] {
+        if is_hessenberg {
+            [Self { above: 1, ..Self::FULL }, Self { below: 1, ..Self::FULL }]
+        } else {
+            [Self::FULL; 2]
+        }
+    }
+}
+
+/// The zeros of the two factors, and the upper part of the result that is not wanted.
+#[derive(Clone, Copy)]
+struct Shape {
+    result: Band,
+    left: Band,
+    right: Band,
+}
+
+impl Shape {
+    const FULL: Self = Self { result: Band::FULL, left: Band::FULL, right: Band::FULL };
+    const LOWER_RESULT: Self = Self { result: Band::LOWER, ..Self::FULL };
+
+    /// Which of the `count` terms of a sum can be other than zero in a tile of the result.
+    #[inline(always)]
+    fn terms(self, rows: Range<usize>, columns: Range<usize>, count: usize) -> Range<usize> {
+        let first =
+            rows.start.saturating_sub(self.left.below).max(columns.start.saturating_sub(self.right.above));
+        let end = count.min(rows.end + self.left.above).min(columns.end + self.right.below);
+        first.min(end)..end
+    }
 }
 
 impl Panel {
@@ -34,22 +70,54 @@ impl Panel {
     /// Becomes `a · b`.
     pub fn set_product(&mut self, a: &Self, b: View<'_>) {
         self.set_width(b.ncols());
-        accumulate(self, None, a.all(), b, Shape::Full);
+        accumulate(self, None, a.all(), b, Shape::FULL);
     }
 
     /// Adds `weight · a · b`.
     pub fn add_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, Shape::Full);
+        accumulate(self, Some(weight), a.all(), b, Shape::FULL);
     }
 
     /// [`add_product`](Self::add_product) on the lower triangle. [`mirror`](Self::mirror) then gives the rest.
     pub fn add_lower_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, Shape::LowerResult);
+        accumulate(self, Some(weight), a.all(), b, Shape::LOWER_RESULT);
     }
 
     /// [`add_product`](Self::add_product) with a lower triangular `b`, in half the flops.
     pub fn add_triangular_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, Shape::LowerFactor);
+        accumulate(self, Some(weight), a.all(), b, Shape { right: Band::LOWER, ..Shape::FULL });
+    }
+
+    /// Adds `a · symmetric · aᵀ` to a symmetric panel, in 3·n³ flops, or in n³ if `a` is lower Hessenberg.
+    pub fn add_congruence(&mut self, a: &Self, is_hessenberg: bool, symmetric: &Self, scratch: &mut Self) {
+        let [lower, upper] = Band::of_transition(is_hessenberg);
+        scratch.set_width(a.width());
+        accumulate(
+            scratch,
+            None,
+            a.all(),
+            symmetric.square(),
+            Shape { result: lower, left: lower, ..Shape::FULL },
+        );
+        let shape = Shape { right: upper, ..Shape::LOWER_RESULT };
+        accumulate(self, Some(1.0), scratch.all(), a.square().transpose(), shape);
+        self.mirror();
+    }
+
+    /// A symmetric panel becomes `aᵀ · self · a`, at the cost of [`add_congruence`](Self::add_congruence).
+    pub fn transform_back(&mut self, a_transposed: &Self, is_hessenberg: bool, scratch: &mut Self) {
+        let [lower, upper] = Band::of_transition(is_hessenberg);
+        scratch.set_width(self.width());
+        let shape = Shape { result: lower, right: lower, ..Shape::FULL };
+        accumulate(scratch, None, self.all(), a_transposed.square().transpose(), shape);
+        accumulate(
+            self,
+            None,
+            a_transposed.all(),
+            scratch.square(),
+            Shape { left: upper, ..Shape::LOWER_RESULT },
+        );
+        self.mirror();
     }
 
     /// Becomes the lower triangular H for which H + Hᵀ is `symmetric`.
@@ -90,18 +158,18 @@ fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, s
         let to = out.all_mut().values.as_mut_ptr();
         let most = if S::REGISTERS >= 32 { 4 } else { 2 };
         for column in (0..b.ncols()).step_by(4) {
-            let first = if shape == Shape::LowerFactor { column.min(a.width) } else { 0 };
-            let operands = Operands {
-                a: Block { values: &a.values[first * a.height..], width: a.width - first, ..a },
-                from: b.as_ptr().wrapping_offset(first as isize * b.row_stride()),
-                row_stride: b.row_stride(),
-                column_stride: b.col_stride(),
-            };
-            let mut row = if shape == Shape::LowerResult { column / S::LANES * S::LANES } else { 0 };
+            let mut row = column.saturating_sub(shape.result.above) / S::LANES * S::LANES;
             while row < a.height {
                 // Tiles of equal height, as a last one of a single vector would wait on its own sums.
                 let left = (a.height - row) / S::LANES;
                 let vectors = if left <= most { left } else { most.min(left.div_ceil(2)) };
+                let terms = shape.terms(row..row + vectors * S::LANES, column..column + 4, a.width);
+                let operands = Operands {
+                    a: Block { values: &a.values[terms.start * a.height..], width: terms.len(), ..a },
+                    from: b.as_ptr().wrapping_offset(terms.start as isize * b.row_stride()),
+                    row_stride: b.row_stride(),
+                    column_stride: b.col_stride(),
+                };
                 // SAFETY: the assertion keeps each tile within `a`, `b` and `out`.
                 unsafe {
                     unrolled!(vectors, K in [1, 2, 3, 4], unrolled!((b.ncols() - column).min(4), J in [1, 2, 3, 4], {

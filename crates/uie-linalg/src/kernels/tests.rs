@@ -90,6 +90,23 @@ fn accumulated_products_match() {
 }
 
 #[test]
+fn congruences_match() {
+    everywhere(|size, _, random| {
+        let (full, factor) = (random(size, size), random(size, size));
+        let symmetric = &factor * factor.transpose();
+        let (turn, upper) = crate::hessenberg(full.as_ref());
+        assert_close(full.as_ref(), &turn * &upper * turn.transpose());
+        for (a, is_hessenberg) in [(full.as_ref(), false), (upper.transpose(), true)] {
+            let [mut sum, mut scratch, mut back] = [(); 3].map(|()| Panel::from_view(symmetric.as_ref()));
+            sum.add_congruence(&Panel::from_view(a), is_hessenberg, &back, &mut scratch);
+            assert_close(sum.square(), &symmetric + a * &symmetric * a.transpose());
+            back.transform_back(&Panel::from_view(a.transpose()), is_hessenberg, &mut scratch);
+            assert_close(back.square(), a.transpose() * &symmetric * a);
+        }
+    });
+}
+
+#[test]
 fn column_operations_match() {
     everywhere(|rows, columns, random| {
         let (a, pivot, patch) = (random(rows, columns), random(rows, 1), random(rows / 2, columns));

@@ -1,7 +1,7 @@
 //! The backward recursion of Bryson and Frazier, in Durbin and Koopman's letters.
 //!
 //! What the later samples say of ζ is the score r and its variance N. Under a mean a and a covariance P, the
-//! smoothed ones are a + P·r and P − P·N·P. A row costs O(n²) for r, and 3·n³ flops for N.
+//! smoothed ones are a + P·r and P − P·N·P. A row costs O(n²) for r, and at most 3·n³ flops for N.
 
 use uie_linalg::kernels::{Panel, apply, padded};
 use uie_linalg::{LinalgError, Matrix, View, column, solve, symmetric_part};
@@ -50,6 +50,7 @@ impl Score {
 pub(super) struct Adjoint {
     pub(super) score: Score,
     pub(super) information: Panel,
+    is_hessenberg: bool,
     scratch: Panel,
     inner: Panel,
 }
@@ -61,6 +62,7 @@ impl Adjoint {
         Self {
             score: Score { vector: zeros.clone(), scratch: [zeros.clone(), zeros] },
             information: Panel::zeros(system.size, system.size),
+            is_hessenberg: system.is_hessenberg,
             scratch: Panel::zeros(system.size, system.size),
             inner: Panel::zeros(system.outputs, system.outputs),
         }
@@ -69,10 +71,7 @@ impl Adjoint {
     /// `N = Aᵀ·N·A`, and likewise r.
     pub(super) fn undo_prediction(&mut self, transposed: &Panel) {
         self.score.undo_prediction(transposed);
-        self.scratch.set_product(transposed, self.information.square());
-        self.information.all_mut().clear();
-        self.information.add_lower_product(1.0, &self.scratch, transposed.square().transpose());
-        self.information.mirror();
+        self.information.transform_back(transposed, self.is_hessenberg, &mut self.scratch);
     }
 
     /// `N = (I − K·E)ᵀ·N·(I − K·E) + Eᵀ·E`, as an update of rank 2·p. It leaves r as it is.

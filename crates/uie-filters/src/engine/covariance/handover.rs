@@ -11,7 +11,7 @@ use super::cycle::{Cycle, SteadyState};
 use super::pattern::Pattern;
 use super::readout::Readout;
 use super::step::{Prediction, check_condition};
-use super::system::System;
+use super::system::{System, turned};
 use super::{Backward, Forward, Peak, Sinks, Stop};
 use crate::engine::{Gains, Mean, Meter, Plant};
 
@@ -200,9 +200,15 @@ impl Handover {
         let mut system = System::new(gains.plant.clone(), basis.as_ref());
         let inverse = system.inverse.square();
         let [moved, noise] = [moved, noise].map(|factor| inverse * factor);
-        let covariance = symmetric_part((&moved * moved.transpose() + &noise * noise.transpose()).as_ref());
-        let guess = symmetric_part((inverse * steady * inverse.transpose()).as_ref());
+        let mut covariance =
+            symmetric_part((&moved * moved.transpose() + &noise * noise.transpose()).as_ref());
+        let mut guess = symmetric_part((inverse * steady * inverse.transpose()).as_ref());
         let runs = survey.pattern.runs(first);
+        let varying_rows = record.rows() - first - runs.iter().map(Range::len).sum::<usize>();
+        if gains.plant.is_invariant() && varying_rows >= LEAST_ROWS && system.read(first).is_ok() {
+            let turn = system.turn_to_hessenberg();
+            [covariance, guess] = [covariance, guess].map(|matrix| turned(matrix.as_ref(), &turn));
+        }
         let cycle = (!runs.is_empty())
             .then(|| Cycle::new(&mut system, record, &survey.pattern, guess).ok())
             .flatten();

@@ -15,14 +15,16 @@ pub(super) struct LowRank {
     /// It starts as the diagonal matrix of the `signs`, and is that again after each compression.
     pub(super) core: Panel,
     pub(super) signs: Vec<f64>,
+    /// Smaller eigenvalues are dropped.
+    pub(super) floor: f64,
     steps: usize,
     next_compression: usize,
 }
 
-/// The eigenvalues that are neither negligible nor rounding, and their eigenvectors times `|value|^power`.
-fn leading_eigenpairs(matrix: View<'_>, power: f64) -> Result<(Vec<f64>, Matrix), LinalgError> {
+/// The eigenvalues that are above both `floor` and rounding, and their eigenvectors times `|value|^power`.
+fn leading_eigenpairs(matrix: View<'_>, floor: f64, power: f64) -> Result<(Vec<f64>, Matrix), LinalgError> {
     let (values, vectors) = symmetric_eigen(matrix)?;
-    let floor = values.iter().fold(NEGLIGIBLE, |floor, value| floor.max(4.0 * f64::EPSILON * value.abs()));
+    let floor = values.iter().fold(floor, |floor, value| floor.max(4.0 * f64::EPSILON * value.abs()));
     let kept: Vec<usize> = (0..values.len()).filter(|&j| values[j].abs() > floor).collect();
     let scales: Vec<f64> = kept.iter().map(|&j| values[j].abs().powf(power)).collect();
     let scaled = Matrix::from_fn(values.len(), kept.len(), |i, k| vectors[(i, kept[k])] * scales[k]);
@@ -37,10 +39,18 @@ fn signs_and_core(values: &[f64]) -> (Vec<f64>, Panel) {
 
 impl LowRank {
     pub(super) fn new(matrix: View<'_>) -> Result<Self, LinalgError> {
-        let (values, factor) = leading_eigenpairs(matrix, 0.5)?;
+        let (values, factor) = leading_eigenpairs(matrix, NEGLIGIBLE, 0.5)?;
         let (signs, core) = signs_and_core(&values);
         let factor = Panel::from_view(factor.as_ref());
-        Ok(Self { size: matrix.nrows(), factor, core, signs, steps: 0, next_compression: 4 })
+        Ok(Self {
+            size: matrix.nrows(),
+            factor,
+            core,
+            signs,
+            floor: NEGLIGIBLE,
+            steps: 0,
+            next_compression: 4,
+        })
     }
 
     pub(super) fn rank(&self) -> usize {
@@ -75,7 +85,7 @@ impl LowRank {
         self.factor = factor;
         self.steps += 1;
         if self.steps == self.next_compression && self.rank() > 0 {
-            self.next_compression += (self.steps / 2).max(4);
+            self.next_compression += (self.steps / 6).max(4);
             self.compress()?;
         }
         Ok(())
@@ -88,7 +98,8 @@ impl LowRank {
         let used = triangularize(transposed.all_mut(), &[], &rows, rows.len(), true, &mut Vec::new());
         let triangle = transposed.block(0..used).view(0..rows.len());
         let weighted = self.core.square() * triangle;
-        let (values, vectors) = leading_eigenpairs((triangle.transpose() * &weighted).as_ref(), -0.5)?;
+        let (values, vectors) =
+            leading_eigenpairs((triangle.transpose() * &weighted).as_ref(), self.floor, -0.5)?;
         self.factor = Panel::from_view((self.view() * (weighted * vectors)).as_ref());
         (self.signs, self.core) = signs_and_core(&values);
         Ok(())

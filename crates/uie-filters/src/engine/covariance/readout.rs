@@ -49,23 +49,30 @@ impl Readout {
         self.is_loaded = true;
     }
 
-    /// Gives `rows` these `variances`, which are differences of terms up to `peak` times their scales.
+    /// The most by which these `variances`, which are differences of terms up to `peak` times their scales, magnify rounding.
+    pub(super) fn condition(&self, variances: &[f64], peak: f64) -> f64 {
+        let entries = variances.iter().zip(&self.scales).filter(|&(_, &scale)| scale > 0.0);
+        peak * entries.map(|(variance, scale)| scale / variance.max(0.0)).fold(0.0, f64::max)
+    }
+
+    /// Gives `rows` these `variances`, and returns their condition.
     pub(super) fn write(
         &mut self,
         estimates: &mut Estimates,
         rows: Range<usize>,
         variances: &[f64],
         peak: f64,
-    ) -> Result<(), Stop> {
-        let places = self.std[self.entries.clone()].iter_mut().chain(&mut self.fitted);
-        for ((std, variance), &scale) in places.zip(variances).zip(&self.scales) {
-            if scale > 0.0 {
-                check_condition(peak * scale / variance.max(0.0), rows.end - 1)?;
-            }
-            *std = variance.sqrt();
+    ) -> Result<f64, Stop> {
+        let condition = self.condition(variances, peak);
+        check_condition(condition, rows.end - 1)?;
+        let (of_entries, of_outputs) = variances.split_at(self.entries.len());
+        for (stds, variances) in
+            [(&mut self.std[self.entries.clone()], of_entries), (&mut self.fitted, of_outputs)]
+        {
+            stds.iter_mut().zip(variances).for_each(|(std, variance)| *std = variance.sqrt());
         }
         estimates.set_deviations(rows.clone(), &self.std, None)?;
         estimates.set_fitted_deviations(rows, &self.fitted);
-        Ok(())
+        Ok(condition)
     }
 }

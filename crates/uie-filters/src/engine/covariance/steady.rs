@@ -15,6 +15,9 @@ use super::low_rank::LowRank;
 use super::step::{Prediction, Update, check_condition};
 use super::{Backward, Forward, NEGLIGIBLE, Stop};
 
+/// The share of a variance that may be dropped with an eigenvalue on which nothing else depends.
+const HARMLESS: f64 = 1e-8;
+
 /// A stretch of whole blocks that has been filtered.
 pub(super) struct Steady {
     rows: Range<usize>,
@@ -221,6 +224,9 @@ impl Steady {
         // How much less N is at the block's end than at the first row.
         let mut shortfall: Option<Panel> = None;
         let mut variances = steady[0].clone();
+        // The steady variances are least at the first row. The true ones may be less, near a start that is well known.
+        let mut condition =
+            steady.iter().map(|variances| readout.condition(variances, *peak)).fold(1.0, f64::max);
         for first in self.rows.clone().step_by(cycle.rows()) {
             let blocks_left = (self.rows.end - first) / cycle.rows();
             let increment = if increments.len() == blocks_left { increments.pop() } else { None };
@@ -245,8 +251,9 @@ impl Steady {
                 effect.set_product(response, error.view());
                 score.iter().for_each(|score| effect.add_product(1.0, &row.to_end, score.view(size)));
                 add_row_products(&mut variances, &effect, &error.signs, &effect);
-                readout.write(estimates, k..k + 1, &variances, *peak)?;
+                condition = condition.max(readout.write(estimates, k..k + 1, &variances, *peak)?);
             }
+            error.floor = NEGLIGIBLE.max(HARMLESS / condition);
             error.step_to(at_end)?;
         }
         Ok(())

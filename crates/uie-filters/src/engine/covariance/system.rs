@@ -4,7 +4,7 @@
 //! T·Tᵀ near the covariances that will occur, that of ζ stays near the identity. A varying step costs 7·n³ flops.
 
 use uie_linalg::kernels::Panel;
-use uie_linalg::{Matrix, View};
+use uie_linalg::{Matrix, View, hessenberg, symmetric_part};
 
 use super::Stop;
 use crate::engine::Plant;
@@ -20,6 +20,7 @@ pub(super) struct System {
     pub(super) basis: Panel,
     pub(super) inverse: Panel,
     pub(super) transition: Panel,
+    pub(super) is_hessenberg: bool,
     pub(super) observation: Panel,
     /// The covariances of the two noises.
     pub(super) noise: Panel,
@@ -41,6 +42,7 @@ impl System {
             basis: Panel::from_view(basis),
             inverse: Panel::from_view(inverse.as_ref()),
             transition: Panel::zeros(size, size),
+            is_hessenberg: false,
             observation: Panel::zeros(outputs, size),
             noise: Panel::zeros(size, size),
             sensor: Panel::zeros(outputs, outputs),
@@ -82,11 +84,27 @@ impl System {
         Ok(())
     }
 
+    /// Turns the coordinates of an invariant plant, which has been read, until the transition is lower Hessenberg.
+    /// Returns U, for which the new ζ is Uᵀ times the old one.
+    pub(super) fn turn_to_hessenberg(&mut self) -> Matrix {
+        let (turn, upper) = hessenberg(self.transition.square().transpose());
+        self.transition.set(upper.transpose());
+        self.basis = Panel::product(&self.basis, turn.as_ref());
+        self.observation = Panel::product(&self.observation, turn.as_ref());
+        self.inverse = Panel::from_view((turn.transpose() * self.inverse.square()).as_ref());
+        self.noise = Panel::from_view(turned(self.noise.square(), &turn).as_ref());
+        self.is_hessenberg = true;
+        turn
+    }
+
     /// The time update: `next = A·filtered·Aᵀ + Q`.
     pub(super) fn predict(&mut self, filtered: &Panel, next: &mut Panel) {
-        self.scratch.set_product(&self.transition, filtered.square());
         next.clone_from(&self.noise);
-        next.add_lower_product(1.0, &self.scratch, self.transition.square().transpose());
-        next.mirror();
+        next.add_congruence(&self.transition, self.is_hessenberg, filtered, &mut self.scratch);
     }
+}
+
+/// `Uᵀ·covariance·U`.
+pub(super) fn turned(covariance: View<'_>, turn: &Matrix) -> Matrix {
+    symmetric_part((turn.transpose() * covariance * turn).as_ref())
 }

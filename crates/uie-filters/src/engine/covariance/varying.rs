@@ -1,6 +1,6 @@
 //! Rows whose gains follow no pattern: the Kalman filter and its adjoint, a few matrix products to a row.
 //!
-//! Filtering costs 3·n³ flops a row, and smoothing 9·n³ more. The forward pass keeps one covariance for each
+//! Filtering costs n³ flops a row and smoothing 5·n³ more, or 3·n³ and 9·n³ if the plant varies. The forward pass keeps one covariance for each
 //! segment of rows, and the backward pass works out the segment's steps again, while they fit in the cache.
 
 use std::ops::Range;
