@@ -20,17 +20,26 @@ impl Score {
     /// Goes back from the next row's prediction to this row's filtered state.
     #[inline]
     pub(super) fn undo_prediction(&mut self, transposed: &Panel) {
-        apply(&mut self.scratch[0], transposed.all(), &[&self.vector[..transposed.width()]]);
+        self.undo_block(transposed, &[]);
+    }
+
+    /// Goes back over a block of rows, by the `map` of r and the block's `innovations`.
+    #[inline]
+    pub(super) fn undo_block(&mut self, map: &Panel, innovations: &[f64]) {
+        let size = map.width() - innovations.len();
+        apply(&mut self.scratch[0], map.all(), &[&self.vector[..size], innovations]);
         std::mem::swap(&mut self.vector, &mut self.scratch[0]);
     }
 
-    /// Turns the leading entries of the filtered `mean` of z into the smoothed ones.
+    /// Turns the leading entries of the filtered `mean` of z into the smoothed ones. The `factors` give T·P, last first.
     #[inline]
-    pub(super) fn correct(&mut self, system: &System, step: &FilterStep, mean: &mut [f64]) {
-        let [of_whitened, of_plant] = &mut self.scratch;
-        apply(of_whitened, step.filtered.all(), &[&self.vector[..system.size]]);
-        apply(of_plant, system.basis.all(), &[&of_whitened[..system.size]]);
-        mean.iter_mut().zip(&*of_plant).for_each(|(entry, correction)| *entry += correction);
+    pub(super) fn correct(&mut self, factors: &[&Panel], mean: &mut [f64]) {
+        for (i, factor) in factors.iter().enumerate() {
+            let [product, last] = &mut self.scratch;
+            apply(product, factor.all(), &[&(if i == 0 { &self.vector } else { &*last })[..factor.width()]]);
+            self.scratch.swap(0, 1);
+        }
+        mean.iter_mut().zip(&self.scratch[1]).for_each(|(entry, correction)| *entry += correction);
     }
 
     /// Goes back over the update: `r += Eᵀ·(e − Kᵀ·r)`.

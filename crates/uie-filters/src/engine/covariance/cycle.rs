@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use uie_linalg::kernels::{Panel, add_row_products};
-use uie_linalg::{Doubling, Matrix, solve, symmetric_part};
+use uie_linalg::{Doubling, Matrix, solve, symmetric_part, vstack};
 use uie_model::Record;
 
 use super::Stop;
@@ -172,6 +172,13 @@ impl Cycle {
 
     pub(super) fn on_innovations(&self) -> &[Panel] {
         &self.lifted.on_innovations
+    }
+
+    /// Gives the score at a block's start from that at its end and the whitened innovations of its `p` outputs.
+    pub(super) fn score_map(&self, p: usize) -> Panel {
+        let effects = self.on_innovations().iter().map(|effect| effect.view(p));
+        let parts: Vec<_> = std::iter::once(self.transition().square()).chain(effects).collect();
+        Panel::from_view(vstack(&parts).transpose())
     }
 
     /// For the quantities `readout·ζ`, row by row. This is the smoother of one block alone.

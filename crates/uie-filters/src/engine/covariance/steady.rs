@@ -12,7 +12,7 @@ use uie_linalg::{Matrix, column};
 
 use super::cycle::{Cycle, RowSensitivity};
 use super::low_rank::LowRank;
-use super::step::{Prediction, Update, check_condition};
+use super::step::{FilterStep, Prediction, Update, check_condition};
 use super::{Backward, Forward, NEGLIGIBLE, Stop};
 
 /// The share of a variance that may be dropped with an eigenvalue on which nothing else depends.
@@ -137,13 +137,11 @@ impl Steady {
         // The steady smoother, back to the first row.
         pass.adjoint.change_prior((-&self.last_change).as_ref(), (-&self.last_shift).as_ref())?;
         let increments = self.raise_information(pass, cycle)?;
-        let transposed = Panel::from_view(pass.system.transition.square().transpose());
         let later = &pass.estimates.columns_mut().1[self.rows.start * p..];
-        for (row, step) in (0..self.rows.len()).rev().zip(cycle.steps.iter().rev().cycle()) {
-            let innovations = if row * p < self.innovations.len() { &self.innovations } else { later };
-            pass.meter.forward(row)?;
-            pass.adjoint.score.undo_prediction(&transposed);
-            pass.adjoint.score.undo_update(step, &innovations[row * p..]);
+        let (map, length) = (cycle.score_map(p), cycle.rows() * p);
+        for first in (0..self.rows.len() / cycle.rows()).rev().map(|block| block * length) {
+            let innovations = if first < self.innovations.len() { &self.innovations } else { later };
+            pass.adjoint.score.undo_block(&map, &innovations[first..][..length]);
         }
         let steady_information = pass.adjoint.information.clone();
 
@@ -168,11 +166,16 @@ impl Steady {
             mean.step(&system.plant, k, step, [record.outputs(k), record.inputs(k)], kept);
             means[k * width..][..width].copy_from_slice(&mean.filtered[..width]);
         }
-        let steps = cycle.steps.iter().rev().cycle();
-        for ((k, step), innovations) in self.rows.rev().zip(steps).zip(innovations.chunks(p).rev()) {
+        let transposed = Panel::from_view(system.transition.square().transpose());
+        let in_plant = |step: &FilterStep| Panel::product(&system.basis, step.filtered.square());
+        let corrections: Vec<Panel> = cycle.steps.iter().map(in_plant).collect();
+        let steps = cycle.steps.iter().zip(&corrections).rev().cycle();
+        for ((k, (step, correction)), innovations) in
+            self.rows.rev().zip(steps).zip(innovations.chunks(p).rev())
+        {
             meter.forward(k)?;
             score.undo_prediction(&transposed);
-            score.correct(system, step, &mut means[k * width..][..width]);
+            score.correct(&[correction], &mut means[k * width..][..width]);
             score.undo_update(step, innovations);
         }
         Ok(())
@@ -239,7 +242,9 @@ impl Steady {
                 increment.add_to(shortfall.get_or_insert_with(|| Panel::zeros(size, size)));
             }
             let at_end = Panel::product(cycle.transition(), error.view());
-            let score = shortfall.as_ref().map(|shortfall| Panel::product(shortfall, at_end.view(size)));
+            // On a long log the error has died away before N falls short.
+            let score = (shortfall.as_ref().map(|shortfall| Panel::product(shortfall, at_end.view(size))))
+                .filter(|score| (score.squared_norm() * error.factor.squared_norm()).sqrt() > NEGLIGIBLE);
             for (((k, row), response), steady) in
                 (first..).zip(sensitivities).zip(&responses).zip(&mut steady)
             {

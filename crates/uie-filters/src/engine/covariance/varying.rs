@@ -94,7 +94,7 @@ impl Varying {
                 readout.write(estimates, k..k + 1, &variances, *peak)?;
 
                 let (means, innovations) = estimates.columns_mut();
-                adjoint.score.correct(system, step, &mut means[k * width..][..width]);
+                adjoint.score.correct(&[&step.filtered, &system.basis], &mut means[k * width..][..width]);
                 adjoint.score.undo_update(step, &innovations[k * p..]);
                 adjoint.undo_update(step);
                 check_condition(*peak * adjoint.trace(), k)?;
