@@ -1,9 +1,13 @@
 //! The smoother on a lightly damped structure, beside statsmodels. Both sides are timed by their processor time.
 
+use std::fs;
+use std::path::Path;
+
 use cpu_time::ProcessTime;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
+use serde_json::json;
 use uie_benches::{Problem, PythonPeer, Suite, Target};
 use uie_filters::{Estimates, Estimator, InputPrior, Learner, Smoother};
 use uie_linalg::{Matrix, hstack, vstack};
@@ -12,6 +16,7 @@ use uie_model::{ContinuousLti, ContinuousModel, DiscreteModel, Key, Model, Recor
 const DT: f64 = 0.005;
 /// ρ and the driving deviation of each force.
 const FORCES: (f64, f64) = (0.95, 1.0);
+const GIVEN_PRIOR: &str = "--prior=ar1:0.95,1";
 const OUTPUTS: usize = 6;
 const TURNS: usize = 3;
 
@@ -90,16 +95,51 @@ impl Case {
         Self { problem: Problem { model, record }, uneven }
     }
 
-    /// The seconds from the model to the `estimates`.
-    fn smooth(&self, estimates: &mut Estimates) -> f64 {
-        let start = ProcessTime::now();
+    fn smoother(&self) -> Smoother {
         let model = match &self.uneven {
             Some((plant, sampling)) => plant.sampled(sampling).unwrap(),
             None => DiscreteModel::from(&self.problem.model),
         };
-        let mut smoother = Smoother::new(model, InputPrior::ar1(FORCES.0, FORCES.1).unwrap()).unwrap();
-        smoother.run_into(&self.problem.record, estimates).unwrap();
+        Smoother::new(model, InputPrior::ar1(FORCES.0, FORCES.1).unwrap()).unwrap()
+    }
+
+    /// The seconds from the model to the `estimates`.
+    fn smooth(&self, estimates: &mut Estimates) -> f64 {
+        let start = ProcessTime::now();
+        self.smoother().run_into(&self.problem.record, estimates).unwrap();
         start.elapsed().as_secs_f64()
+    }
+
+    /// The largest difference of a mean or a deviation from the plain square-root recursion's, in deviations.
+    fn difference_from_plain(&self, estimates: &Estimates) -> f64 {
+        let plain = self.smoother().never_settling().run(&self.problem.record).unwrap();
+        let mut most = 0.0_f64;
+        for (found, expected) in estimates.iter().zip(plain.iter()) {
+            for (i, std) in expected.std().unwrap().iter().enumerate() {
+                let misses = [found.mean()[i] - expected.mean()[i], found.std().unwrap()[i] - std];
+                most = misses.iter().fold(most, |most, miss| most.max((miss / std).abs()));
+            }
+        }
+        most
+    }
+
+    /// The seconds and the megabytes that `uie estimate` takes, with a file of this `model` and these `flags`.
+    fn command(&self, model: Model, flags: &[&str]) -> Option<[f64; 2]> {
+        let [model_file, log, result] = ["chain.json", "chain.csv", "chain_result.csv"]
+            .map(|name| Path::new(env!("CARGO_TARGET_TMPDIR")).join(name));
+        let mut text = String::from("t,y1,y2,y3,y4,y5,y6\n");
+        for k in 0..self.problem.record.rows() {
+            let time = self.uneven.as_ref().map_or(DT * k as f64, |(_, sampling)| sampling.time(k));
+            let cells = self.problem.record.outputs(k).iter().map(|y| format!(",{y}"));
+            text.extend([time.to_string()].into_iter().chain(cells).chain(["\n".into()]));
+        }
+        fs::write(&log, text).unwrap();
+        fs::write(&model_file, serde_json::to_vec(&model).unwrap()).unwrap();
+        let binary = std::env::var("UIE_BINARY").ok()?;
+        let arguments = json!([binary, "estimate", model_file, log, "-o", result]);
+        let mut command = PythonPeer::start("command.py", &json!({"command": arguments, "flags": flags}))?;
+        let seconds = (0..TURNS).map(|_| command.run(1)).min()?.as_secs_f64();
+        Some([seconds, command.result().as_f64()?])
     }
 
     fn fastest(&self, mut estimates: Estimates) -> Option<f64> {
@@ -117,6 +157,8 @@ fn beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) 
         theirs = theirs.min(peer.run(1).as_secs_f64());
     }
     let rows = case.problem.record.rows();
+    let difference = case.difference_from_plain(&estimates);
+    assert!(difference < 1e-6, "{what}: {difference:e} deviations from the plain recursion");
     if case.uneven.is_none() {
         // The peer's covariance form, in the plant's own coordinates, is the less exact side.
         let [mean, std]: [Vec<f64>; 2] = serde_json::from_value(peer.result()).unwrap();
@@ -170,11 +212,31 @@ fn main() {
     }
     if "ten times the rows".contains(&filter) {
         for (log, how) in [(Log::Complete, ""), (Log::Scattered, ", 2% missing")] {
-            let [long, short] =
-                [100_000, 10_000].map(|rows| Case::new(20, rows, log).fastest(Estimates::new()));
+            let cases = [100_000, 10_000].map(|rows| Case::new(20, rows, log));
+            let [long, short] = cases.each_ref().map(|case| case.fastest(Estimates::new()));
             let what = format!("Chain, n = 20, 100000 rows{how}");
             suite.compare(&what, long, "a tenth of the rows", short, 1, Target::Within(11.0));
+            let runs = cases
+                .map(|case| case.command(DiscreteModel::from(&case.problem.model).into(), &[GIVEN_PRIOR]));
+            if let [Some([_, long]), Some([_, short])] = runs {
+                suite.compare_memory(
+                    &format!("{what}, the command's memory"),
+                    long,
+                    "a tenth of the rows",
+                    short,
+                    10.0,
+                );
+            }
         }
+    }
+    if "auto with jitter".contains(&filter) {
+        let case = Case::new(20, 20_000, Log::Jittered);
+        let plant = case.uneven.as_ref().map(|(plant, _)| plant.clone()).unwrap();
+        let runs = [(chain(20).into(), &[][..]), (plant.into(), &[GIVEN_PRIOR])];
+        let [learning, given] =
+            runs.map(|(model, flags)| case.command(model, flags).map(|[seconds, _]| seconds));
+        let what = "Chain, n = 20, jittered stamps, the command with no prior, Q or R";
+        suite.compare(what, learning, "a run with all given", given, 1, Target::Within(10.0));
     }
     if "inputs alone, and learning".contains(&filter) {
         let case = Case::new(100, 20_000, Log::Complete);

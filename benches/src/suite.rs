@@ -116,6 +116,13 @@ impl Suite {
         self.row([what, &ours, peer, &theirs, &ratio, &goal], met);
     }
 
+    /// Adds a row that compares two peaks of memory, in megabytes. Ours may be `most` times the other.
+    pub fn compare_memory(&self, what: &str, ours: f64, peer: &str, theirs: f64, most: f64) {
+        let [our_cell, their_cell] = [ours, theirs].map(|megabytes| format!("{megabytes:.0} MB"));
+        let (ratio, goal) = (format!("{:.2}× as much", ours / theirs), format!("≤ {most}×"));
+        self.row([what, &our_cell, peer, &their_cell, &ratio, &goal], Some(ours <= most * theirs));
+    }
+
     /// Adds any row: the benchmark, our figure, the peer, its figure and the ratio. The last cell is the ratio's
     /// bound, which is shown only as a warning where it is not `met`.
     pub fn row(&self, [cells @ .., bound]: [&str; 6], met: Option<bool>) {

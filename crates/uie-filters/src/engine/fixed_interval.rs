@@ -12,6 +12,7 @@ use super::covariance::{Handover, Smoothed};
 use super::linear_form::linear_form;
 use super::plant::Layout;
 use super::steady_link::SteadyLink;
+use super::wide_start::WideStart;
 use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
 
 /// Links past this much memory are dropped, and worked out again on the way back.
@@ -67,14 +68,60 @@ impl Links {
 impl FixedInterval {
     /// `plant` must be linked.
     pub(crate) fn new(plant: Plant) -> Self {
-        let most_links = (LINK_BYTES / Link::bytes(plant.layout.size)).max(64);
+        Self::from_gains(Gains::new(plant))
+    }
+
+    pub(super) fn from_gains(gains: Gains) -> Self {
+        let most_links = (LINK_BYTES / Link::bytes(gains.plant.layout.size)).max(64);
         Self {
-            gains: Gains::new(plant),
+            gains,
             most_links,
             offsets: Vec::new(),
             outputs: Vec::new(),
             inputs: Vec::new(),
             drained: None,
+        }
+    }
+
+    /// Both passes, from fresh gains.
+    pub(super) fn smooth(
+        &mut self,
+        record: &Record,
+        estimates: &mut Estimates,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
+        estimates.prepare(self.dimensions(), record.rows());
+        let layout @ Layout { size, .. } = self.gains.plant.layout;
+        let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
+        let mut progress = |done, rows| progress(done, rows);
+        let mut meter = Meter::new(&mut progress, record.rows(), size, 3);
+        let (mut checkpoints, smoothed) = self.forward(record, estimates, &mut links, &mut meter)?;
+        let factors = BackwardFactors::new(&self.gains);
+        let mut backward = Backward {
+            factors,
+            mean: BackwardMean::new(size),
+            offsets: &self.offsets,
+            offset: Vec::new(),
+            layout,
+        };
+        links.list.last().iter().for_each(|last| backward.factors.restart(&last.link));
+        if let Some(Smoothed { mean, factor }) = smoothed {
+            backward.mean.resume(mean.as_ref());
+            backward.factors.resume(factor.as_ref());
+        }
+        let mut end = self.gains.steps;
+        loop {
+            while let Some(stretch) = links.list.pop() {
+                backward.pass(&stretch, end, estimates, &mut meter)?;
+                end = stretch.first;
+            }
+            let Some(mut gains) = checkpoints.pop() else {
+                return meter.finish();
+            };
+            while gains.steps < end {
+                meter.forward(gains.steps)?;
+                links.advance(&mut gains, record, end)?;
+            }
         }
     }
 
@@ -278,37 +325,12 @@ impl Estimator for FixedInterval {
         record.check(self.dimensions())?;
         self.reset();
         self.gains.reset();
-        estimates.prepare(self.dimensions(), record.rows());
-        let layout @ Layout { size, .. } = self.gains.plant.layout;
-        let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
-        let mut progress = |done, rows| progress(done, rows);
-        let mut meter = Meter::new(&mut progress, record.rows(), size, 3);
-        let (mut checkpoints, smoothed) = self.forward(record, estimates, &mut links, &mut meter)?;
-        let factors = BackwardFactors::new(&self.gains);
-        let mut backward = Backward {
-            factors,
-            mean: BackwardMean::new(size),
-            offsets: &self.offsets,
-            offset: Vec::new(),
-            layout,
+        let Some(WideStart { gains, innovations }) = WideStart::new(&self.gains, record, progress)? else {
+            return self.smooth(record, estimates, progress);
         };
-        links.list.last().iter().for_each(|last| backward.factors.restart(&last.link));
-        if let Some(Smoothed { mean, factor }) = smoothed {
-            backward.mean.resume(mean.as_ref());
-            backward.factors.resume(factor.as_ref());
-        }
-        let mut end = self.gains.steps;
-        loop {
-            while let Some(stretch) = links.list.pop() {
-                backward.pass(&stretch, end, estimates, &mut meter)?;
-                end = stretch.first;
-            }
-            let Some(mut gains) = checkpoints.pop() else { return meter.finish() };
-            while gains.steps < end {
-                meter.forward(gains.steps)?;
-                links.advance(&mut gains, record, end)?;
-            }
-        }
+        Self::from_gains(gains).smooth(record, estimates, progress)?;
+        estimates.columns_mut().1[..innovations.len()].copy_from_slice(&innovations);
+        Ok(())
     }
 
     fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {

@@ -93,6 +93,12 @@ impl Gains {
         self.convergence.tolerance = f64::NAN;
     }
 
+    /// Fresh gains, for which the diffuse states start with these `deviations` instead.
+    pub(super) fn with_start_deviations(&self, deviations: &[f64]) -> Self {
+        let plant = self.plant.clone().with_start_deviations(deviations);
+        Self::new(plant).with_convergence_tolerance(self.convergence.tolerance)
+    }
+
     pub(super) fn may_converge(&self) -> bool {
         !self.convergence.tolerance.is_nan()
     }

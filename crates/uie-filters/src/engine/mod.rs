@@ -35,6 +35,7 @@ mod plant;
 mod steady_link;
 mod update;
 mod weights;
+mod wide_start;
 mod window;
 
 pub(crate) use convergence::Convergence;

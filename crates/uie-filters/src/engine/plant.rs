@@ -81,6 +81,8 @@ pub(crate) struct Plant {
     pub(crate) layout: Layout,
     pub(super) weights: Weights,
     pub(super) always_unknown: bool,
+    /// Of this many leading states nothing is known at the start.
+    pub(super) diffuse_states: usize,
     /// Into step 0, into odd steps and into even ones. A step is read once, for y_k and for z_{k+1}.
     transitions: [Transition; 3],
     /// `y = observation·[u; z] + sensor·ξ`.
@@ -161,6 +163,7 @@ impl Plant {
             layout,
             weights,
             always_unknown: inputs.always_unknown,
+            diffuse_states: x0.diffuse_states(),
             transitions: [start, later.clone(), later],
             observation: Panel::zeros(p, m + size),
             sensor: Echelon::new(height, p),
@@ -179,6 +182,18 @@ impl Plant {
         plant.varies = [Key::A, Key::B, Key::G, Key::C, Key::D, Key::H].map(|key| model.varies(key));
         plant.cursor = model.as_invariant().is_none().then(|| Box::new(cursor));
         Ok(plant)
+    }
+
+    /// The same plant, whose diffuse states start with these `deviations` instead.
+    pub(super) fn with_start_deviations(mut self, deviations: &[f64]) -> Self {
+        let (count, size) = (std::mem::take(&mut self.diffuse_states), self.layout.size);
+        let start = &mut self.transitions[0];
+        let wide = Matrix::from_fn(count, count, |i, j| f64::from(i == j) * deviations[i]);
+        let others = start.noise.block().view(count..size).to_owned();
+        start.noise.set(0, &[wide.as_ref(), others.as_ref()]);
+        start.noise_size = start.noise.largest(&self.weights.states);
+        start.diffuse = Panel::from_view(start.diffuse.block(count..start.diffuse.width()).view(0..size));
+        self
     }
 
     pub(super) fn is_invariant(&self) -> bool {

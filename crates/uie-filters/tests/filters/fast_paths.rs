@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use proptest::prelude::*;
 use uie_filters::uie_model::{ContinuousModel, FittedOutputs, Key, Ltv, ModelBuilder, Sampling};
 use uie_filters::*;
-use uie_linalg::{hstack, spectral_radius, vstack};
+use uie_linalg::{Svd, column, hstack, spectral_radius, vstack};
 
 use crate::plants::{Random, seeded};
 
@@ -55,8 +55,12 @@ const PATTERNS: [Missing; 6] = [
 ];
 
 fn log(model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
+    log_of(ROWS, model, random, missing)
+}
+
+fn log_of(rows: usize, model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
     let sizes = model.dimensions();
-    let d = random.normal(sizes.unknown_inputs, ROWS);
+    let d = random.normal(sizes.unknown_inputs, rows);
     let (complete, _) = random.simulate(model, &d);
     let kept =
         |(at, &y): (usize, &f64)| if missing(at / sizes.outputs, at % sizes.outputs) { f64::NAN } else { y };
@@ -72,7 +76,8 @@ fn log(model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
 #[track_caller]
 fn agrees_with_the_plain_recursion(model: &DiscreteModel, prior: InputPrior, record: &Record) -> bool {
     let mut smoother = Smoother::new(model, prior).unwrap();
-    let fitted = FittedOutputs::new(model, 0..ROWS).unwrap();
+    let rows = record.rows();
+    let fitted = FittedOutputs::new(model, 0..rows).unwrap();
     let [mut fast, mut square_root, mut plain] =
         [Estimates::new(), Estimates::with_covariances(), Estimates::new()]
             .map(|room| room.with_fitted(fitted.clone()));
@@ -95,7 +100,7 @@ fn agrees_with_the_plain_recursion(model: &DiscreteModel, prior: InputPrior, rec
         let mut outputs = fast.fitted_std(k).unwrap().iter().zip(plain.fitted_std(k).unwrap());
         assert!(outputs.all(|(&a, &b)| close(a, b, b)), "row {k}: fitted outputs");
     }
-    (ROWS - 5..ROWS).any(|k| fast.row(k).std() != square_root.row(k).std())
+    (rows - 5..rows).any(|k| fast.row(k).std() != square_root.row(k).std())
 }
 
 fn force() -> InputPrior {
@@ -110,6 +115,41 @@ fn a_structure_agrees_from_any_start_with_any_samples_missing() {
             let is_fast = agrees_with_the_plain_recursion(&sampled_chain(start), force(), &record);
             assert!(is_fast, "pattern {pattern}, start {start:?}");
         }
+    }
+}
+
+#[test]
+fn a_log_that_outlasts_the_transients_agrees() {
+    let record = log_of(20_000, &sampled_chain(Some(1e-8)), &mut Random::new(6), PATTERNS[1]);
+    for start in [Some(1e-8), Some(1e3)] {
+        assert!(agrees_with_the_plain_recursion(&sampled_chain(start), force(), &record), "{start:?}");
+    }
+}
+
+#[test]
+fn a_diffuse_start_that_is_barely_seen_at_first_is_the_least_squares_fit() {
+    // A free vibration, from the displacement of the last mass: y_k = C·Aᵏ·x_0 + v.
+    let a = chain().continuous().unwrap().discretize(DT / 2.0).unwrap().a().to_owned();
+    let c = Matrix::from_fn(1, STATES, |_, j| f64::from(j == 5));
+    let plant = Model::builder().a(&a).c(&c).g(Matrix::zeros(STATES, 1)).q(&a * 0.0).r([[1.0]]);
+    let model = DiscreteModel::from(plant.discrete().unwrap());
+    let rows: Vec<Matrix> = std::iter::successors(Some(c), |row| Some(row * &a)).take(ROWS).collect();
+    let svd = Svd::new(vstack(&rows.iter().map(Matrix::as_ref).collect::<Vec<_>>()).as_ref()).unwrap();
+    let outputs = Random::new(7).normal(ROWS, 1).col_as_slice(0).to_vec();
+    let mut factor = Matrix::from_fn(STATES, STATES, |i, j| svd.v()[(i, j)] / svd.values()[j]);
+    let sources = svd.u().subcols(0, STATES).transpose() * column(&outputs);
+    let record = Record::new(model.dimensions(), outputs, Vec::new()).unwrap();
+
+    let estimates = Smoother::new(&model, force()).unwrap().run(&record).unwrap();
+
+    for (k, row) in estimates.iter().enumerate().take(40) {
+        for i in 0..STATES {
+            let (mean, std) = (factor.row(i) * sources.col(0), factor.row(i).norm_l2());
+            let misses = [row.mean()[i] - mean, row.std().unwrap()[i] - std].map(|miss| miss.abs() / std);
+            assert!(misses.iter().all(|&miss| miss < 1e-6), "row {k}, state {i}: {misses:?}");
+        }
+        assert_eq!(row.innovations().unwrap()[0].is_nan(), k < STATES, "row {k}");
+        factor = &a * factor;
     }
 }
 

@@ -83,9 +83,10 @@ impl Panel {
         accumulate(self, Some(weight), a.all(), b, Shape::LOWER_RESULT);
     }
 
-    /// [`add_product`](Self::add_product) with a lower triangular `b`, in half the flops.
-    pub fn add_triangular_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, Shape { right: Band::LOWER, ..Shape::FULL });
+    /// [`set_product`](Self::set_product) with a `b` that has only so many diagonals `above` the main one.
+    pub fn set_trapezoidal_product(&mut self, a: &Self, b: View<'_>, above: usize) {
+        self.set_width(b.ncols());
+        accumulate(self, None, a.all(), b, Shape { right: Band { above, ..Band::FULL }, ..Shape::FULL });
     }
 
     /// Adds `a · symmetric · aᵀ` to a symmetric panel, in 3·n³ flops, or in n³ if `a` is lower Hessenberg.

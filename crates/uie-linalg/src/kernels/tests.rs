@@ -75,11 +75,11 @@ fn accumulated_products_match() {
         lower.add_lower_product(-0.5, &left, b.transpose());
         lower.mirror();
         assert_close(lower.square(), Matrix::from_fn(rows, rows, |i, j| expected[(i.max(j), i.min(j))]));
-        let (mut half, mut twice) = (Panel::zeros(0, 0), Panel::zeros(rows, rows));
+        let (mut half, mut product) = (Panel::zeros(0, 0), Panel::zeros(rows, rows));
         half.set_half(&lower);
         assert_close(lower.square(), half.square() + half.square().transpose());
-        twice.add_triangular_product(2.0, &sum, half.square());
-        assert_close(twice.square(), &expected * half.square() * 2.0);
+        product.set_trapezoidal_product(&sum, half.square(), 0);
+        assert_close(product.square(), &expected * half.square());
         let mut diagonal = vec![1.0; padded(rows)];
         add_row_products(&mut diagonal, &left, &[2.0], &right);
         assert_close(

@@ -75,6 +75,24 @@ impl LowRank {
         sum.mirror();
     }
 
+    /// Turns the factor's columns of the commoner sign, which must have a diagonal core, into a lower trapezoid. Returns
+    /// how many diagonals the factor then has above the main one.
+    pub(super) fn make_trapezoidal(&mut self) -> usize {
+        let (rank, negative) = (self.rank(), self.signs.iter().filter(|&&sign| sign < 0.0).count());
+        if 4 * rank < self.size {
+            return rank;
+        }
+        let commoner = if 2 * negative > rank { -1.0 } else { 1.0 };
+        let mut order: Vec<usize> = (0..rank).collect();
+        order.sort_by_key(|&j| self.signs[j] == commoner);
+        let sorted = Matrix::from_fn(self.size, rank, |i, j| self.factor[(i, order[j])]);
+        self.factor.set(sorted.as_ref());
+        (self.signs, self.core) = signs_and_core(&order.iter().map(|&j| self.signs[j]).collect::<Vec<_>>());
+        let (others, rows) = (negative.min(rank - negative), (0..self.size).collect::<Vec<_>>());
+        triangularize(self.factor.block_mut(others..rank), &[], &rows, self.size, true, &mut Vec::new());
+        others
+    }
+
     /// Becomes `map · self · mapᵀ`.
     pub(super) fn step(&mut self, map: &Panel) -> Result<(), LinalgError> {
         self.step_to(Panel::product(map, self.view()))

@@ -232,7 +232,7 @@ impl Steady {
             steady.iter().map(|variances| readout.condition(variances, *peak)).fold(1.0, f64::max);
         for first in self.rows.clone().step_by(cycle.rows()) {
             let blocks_left = (self.rows.end - first) / cycle.rows();
-            let increment = if increments.len() == blocks_left { increments.pop() } else { None };
+            let mut increment = if increments.len() == blocks_left { increments.pop() } else { None };
             meter.backward(self.rows.end - (first - self.rows.start))?;
             if increment.is_none() && error.rank() == 0 && cycle.steps.len() == 1 {
                 readout.write(estimates, first..first + cycle.rows(), &steady[0], *peak)?;
@@ -241,6 +241,8 @@ impl Steady {
             if let Some(increment) = increment.as_ref().filter(|_| error.rank() > 0) {
                 increment.add_to(shortfall.get_or_insert_with(|| Panel::zeros(size, size)));
             }
+            let error_band = error.make_trapezoidal();
+            let increment_band = increment.as_mut().map_or(0, LowRank::make_trapezoidal);
             let at_end = Panel::product(cycle.transition(), error.view());
             // On a long log the error has died away before N falls short.
             let score = (shortfall.as_ref().map(|shortfall| Panel::product(shortfall, at_end.view(size))))
@@ -249,11 +251,11 @@ impl Steady {
                 (first..).zip(sensitivities).zip(&responses).zip(&mut steady)
             {
                 if let Some(increment) = &increment {
-                    effect.set_product(&row.to_end, increment.view());
+                    effect.set_trapezoidal_product(&row.to_end, increment.view(), increment_band);
                     add_row_products(steady, &effect, &increment.signs, &effect);
                 }
                 variances.copy_from_slice(steady);
-                effect.set_product(response, error.view());
+                effect.set_trapezoidal_product(response, error.view(), error_band);
                 score.iter().for_each(|score| effect.add_product(1.0, &row.to_end, score.view(size)));
                 add_row_products(&mut variances, &effect, &error.signs, &effect);
                 condition = condition.max(readout.write(estimates, k..k + 1, &variances, *peak)?);

@@ -69,7 +69,7 @@ impl Varying {
             vec![Panel::zeros(size, size); if system.plant.is_invariant() { 1 } else { length }];
         transposed.iter_mut().take(1).for_each(|first| first.set(system.transition.square().transpose()));
         readout.read(system, estimates, 0);
-        let [mut cross, mut remaining] = [(); 2].map(|()| readout.matrix.clone());
+        let [mut cross, mut explained] = [(); 2].map(|()| readout.matrix.clone());
         let mut half = Panel::zeros(size, size);
         let mut variances = vec![0.0; readout.matrix.height()];
         for (segment, mut covariance) in self.checkpoints.into_iter().enumerate().rev() {
@@ -86,11 +86,11 @@ impl Varying {
                 // The diagonal of W·(I − P·N)·P·Wᵀ, for the readout W. Twice the half of N gives the same.
                 readout.read(system, estimates, k);
                 cross.set_product(&readout.matrix, step.filtered.square());
-                remaining.clone_from(&readout.matrix);
                 half.set_half(&adjoint.information);
-                remaining.add_triangular_product(-2.0, &cross, half.square());
+                explained.set_trapezoidal_product(&cross, half.square(), 0);
                 variances.fill(0.0);
-                add_row_products(&mut variances, &remaining, &[1.0], &cross);
+                add_row_products(&mut variances, &readout.matrix, &[1.0], &cross);
+                add_row_products(&mut variances, &explained, &[-2.0], &cross);
                 readout.write(estimates, k..k + 1, &variances, *peak)?;
 
                 let (means, innovations) = estimates.columns_mut();

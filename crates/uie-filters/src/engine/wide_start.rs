@@ -1,0 +1,98 @@
+//! A very wide prior in the place of a diffuse start that the first samples barely see.
+//!
+//! The exact recursion lets those samples fix the far states of a structure, with errors up to 10¹⁵ times the final
+//! ones. The smoother takes these out again, and their rounding is all that is left of its first rows. So the head of
+//! the log is smoothed first, and gives the scale of a prior that bounds those errors and moves no estimate.
+
+use uie_linalg::kernels::{padded, row_norms};
+use uie_model::{EstimateError, Estimates, Progress, Record};
+
+use super::{FixedInterval, Gains, Meter};
+
+/// Rounding matters where later samples shrink a deviation by more than this.
+const COLLAPSE: f64 = 1e7;
+/// The prior is this many times as wide as the head leaves a state. It moves an estimate by the inverse square.
+const WIDE: f64 = 1e5;
+/// The head ends where half as many rows again shrink no deviation by more than this.
+const SETTLED: f64 = 10.0;
+/// A start that is still diffuse after this many rows for each entry of z is left as it is.
+const ROWS_PER_ENTRY: usize = 8;
+
+pub(super) struct WideStart {
+    /// Fresh gains under the prior.
+    pub(super) gains: Gains,
+    /// The exact ones of the head, which the prior would change.
+    pub(super) innovations: Vec<f64>,
+}
+
+impl WideStart {
+    /// `None` where the recursion of the fresh `gains` loses no digits that matter. It reports no rows as done.
+    pub(super) fn new(
+        gains: &Gains,
+        record: &Record,
+        progress: &mut Progress<'_>,
+    ) -> Result<Option<Self>, EstimateError> {
+        let (states, sizes) = (gains.plant.diffuse_states, gains.plant.layout.sizes);
+        if states == 0 {
+            return Ok(None);
+        }
+        let mut waiting = |_, _| progress(0, record.rows());
+        let Some((rows, peaks)) = collapse(gains.clone(), record, &mut waiting)? else { return Ok(None) };
+        let [outputs, inputs] =
+            [&record.all_outputs()[..rows * sizes.outputs], &record.all_inputs()[..rows * sizes.inputs]];
+        let mut head = Estimates::new();
+        FixedInterval::from_gains(gains.clone()).smooth(
+            &Record::new(sizes, outputs.into(), inputs.into())?,
+            &mut head,
+            &mut waiting,
+        )?;
+        let (first, centre) = (head.row(0), gains.plant.transition(0).matrix.column(0));
+        let Some(std) = first.std() else { return Ok(None) };
+        let deviation =
+            |i: usize| WIDE * std[i].sqrt() * std[i].max((first.mean()[i] - centre[i]).abs()).sqrt();
+        let deviations: Vec<f64> = (0..states).map(deviation).collect();
+        let helps = deviations.iter().all(|deviation| deviation.is_normal())
+            && has_shrunk(&peaks[..states], std, COLLAPSE);
+        Ok(helps.then(|| Self {
+            gains: gains.with_start_deviations(&deviations),
+            innovations: head.columns_mut().1.into(),
+        }))
+    }
+}
+
+fn has_shrunk(before: &[f64], after: &[f64], factor: f64) -> bool {
+    before.iter().zip(after).any(|(before, after)| *before > factor * after)
+}
+
+/// The rows over which the filter's deviations collapse, if they do, and the largest that each has been.
+fn collapse(
+    mut gains: Gains,
+    record: &Record,
+    progress: &mut Progress<'_>,
+) -> Result<Option<(usize, Vec<f64>)>, EstimateError> {
+    let size = gains.plant.layout.size;
+    let mut progress = |done, rows| progress(done, rows);
+    let mut meter = Meter::new(&mut progress, record.rows(), size, 1);
+    let mut peaks = vec![0.0_f64; gains.plant.diffuse_states];
+    let mut norms = vec![0.0; padded(size)];
+    // The rows at the last look, and the deviations then.
+    let mut look: Option<(usize, Vec<f64>)> = None;
+    for rows in 1..=record.rows() {
+        meter.forward(rows - 1)?;
+        gains.advance(record.outputs(rows - 1))?;
+        // A state that is still diffuse has its share of the rounding too.
+        row_norms(&mut norms, gains.factors.f());
+        let std = &norms[..peaks.len()];
+        peaks.iter_mut().zip(std).for_each(|(peak, std)| *peak = peak.max(*std));
+        match &look {
+            None if rows > ROWS_PER_ENTRY * size => break,
+            None if !gains.is_proper() => {}
+            Some((last, _)) if rows < record.rows().min(last + last / 2 + 1) => {}
+            Some((last, before)) if !has_shrunk(before, std, SETTLED) || rows > ROWS_PER_ENTRY * size => {
+                return Ok(has_shrunk(&peaks, std, COLLAPSE).then_some((*last, peaks)));
+            }
+            _ => look = Some((rows, std.into())),
+        }
+    }
+    Ok(look.filter(|(_, std)| has_shrunk(&peaks, std, COLLAPSE)).map(|(rows, _)| (rows, peaks)))
+}
