@@ -319,6 +319,11 @@ fn a_few_plants() {
     assert!(tally.good == tally.plants && tally.falsely_warned == 0, "{tally:?}");
 }
 
+#[test]
+fn steps_in_quick_succession_are_not_called_hits() {
+    assert_eq!(study(401..402).falsely_warned, 0);
+}
+
 /// `UIE_SEEDS=FIRST..END` chooses other plants.
 #[test]
 #[ignore = "takes minutes; run it with --release"]

@@ -77,10 +77,13 @@ impl Faults {
             .any(|place| is_wanted(place.1))
     }
 
-    /// The number of short pulses in the inputs.
+    /// The number of short pulses in the inputs, unless steps are commoner: two of those may just be close.
     pub(super) fn pulses(&self) -> usize {
-        let is_apart = |row: usize| !self.has_outlier_near(row, INPUT_ECHO, |_| true);
-        self.input_shocks.iter().filter(|&(&row, shock)| shock.is_pulse() && is_apart(row)).count()
+        let apart = || {
+            self.input_shocks.iter().filter(|&(&row, _)| !self.has_outlier_near(row, INPUT_ECHO, |_| true))
+        };
+        let pulses = apart().filter(|(_, shock)| shock.is_pulse()).count();
+        if 2 * pulses >= apart().count() { pulses } else { 0 }
     }
 
     /// Pairs the steps into runs, and returns the places of the sure steps that are left.
