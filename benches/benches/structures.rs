@@ -117,6 +117,7 @@ impl Case {
         for (found, expected) in estimates.iter().zip(plain.iter()) {
             for (i, std) in expected.std().unwrap().iter().enumerate() {
                 let misses = [found.mean()[i] - expected.mean()[i], found.std().unwrap()[i] - std];
+                assert!(misses.iter().all(|miss| miss.is_finite()), "row {}, entry {i}", found.row());
                 most = misses.iter().fold(most, |most, miss| most.max((miss / std).abs()));
             }
         }
@@ -182,7 +183,7 @@ fn learning(suite: &Suite, what: &str, case: &Case, given: Option<f64>) {
     Learner::new(bare).fit(record).unwrap();
     let ours = start.elapsed().as_secs_f64();
     let what = format!("{what}, learning the priors, Q and R");
-    suite.compare(&what, Some(ours), "a run with all given", given, 1, Target::Within(f64::INFINITY));
+    suite.compare(&what, Some(ours), "a run with all given", given, 1, Target::Within(10.0));
 
     let mut problem = case.problem.for_statsmodels_under(FORCES);
     problem["clock"] = "processor".into();

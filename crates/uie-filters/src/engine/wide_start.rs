@@ -51,8 +51,8 @@ impl WideStart {
         let deviation =
             |i: usize| WIDE * std[i].sqrt() * std[i].max((first.mean()[i] - centre[i]).abs()).sqrt();
         let deviations: Vec<f64> = (0..states).map(deviation).collect();
-        let helps = deviations.iter().all(|deviation| deviation.is_normal())
-            && has_shrunk(&peaks[..states], std, COLLAPSE);
+        let helps =
+            deviations.iter().all(|deviation| deviation.is_normal()) && has_shrunk(&peaks, std, COLLAPSE);
         Ok(helps.then(|| Self {
             gains: gains.with_start_deviations(&deviations),
             innovations: head.columns_mut().1.into(),

@@ -60,13 +60,12 @@ fn evidence(
     let of_input = |&input: &usize| {
         let of_row = |row: uie_model::Estimate<'_>| {
             let size = row.input()[input] - solution.hypothesis.priors[input].mean();
-            let surprise = size - problem.hits.means.get(row.row(), input);
             let variance = problem.hits.deviations.get(row.row(), input).powi(2) + quiet[input].powi(2);
             let std = row.std().map_or(0.0, |std| std[n + input]);
             let explained = variance - std * std;
             let is_seen = explained > 1e-10 * variance;
             if is_seen {
-                Evidence { size, std, square: surprise * surprise / explained, usual: 1.0 }
+                Evidence { size, std, square: size * size / explained, usual: 1.0 }
             } else {
                 Evidence::default()
             }
