@@ -243,8 +243,12 @@ impl<'a> Fitter<'a> {
         search.explore()?;
 
         // The better fit has the last word, and may clear a sample that the rough one dropped.
+        let repaired = problem.clone();
         problem.record = prepared.problem.record.clone();
         let mut screening = self.screen(&search, &problem, false)?;
+        if !dropped.is_subset(&screening.outliers) {
+            screening = screening.or_keeping(&dropped, self.screen(&search, &repaired, false)?);
+        }
         let is_misled = if drops {
             problem.drop_samples(screening.outliers.iter().copied())?;
             let seen = search.problem().first_row..search.problem().first_row + search.problem().rows();

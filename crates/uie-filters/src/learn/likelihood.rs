@@ -228,12 +228,14 @@ impl<'a> Likelihood<'a> {
 
     /// The log's innovations, and a column for those of each unit step, given as a signal and a row.
     pub(super) fn with_steps(
-        mut self,
+        &mut self,
         hypothesis: &Hypothesis,
         steps: impl IntoIterator<Item = (Signal, usize)>,
     ) -> Result<(Vec<f64>, Matrix), EstimateError> {
         steps.into_iter().try_for_each(|(signal, row)| self.push_step(signal, row))?;
-        let mut columns = self.regress(hypothesis, false)?.0.innovations;
+        let regressed = self.regress(hypothesis, false);
+        self.records.truncate(1 + self.levels.len());
+        let mut columns = regressed?.0.innovations;
         let steps = &columns[1 + self.levels.len()..];
         let steps = Matrix::from_fn(columns[0].len(), steps.len(), |i, j| steps[j][i]);
         Ok((columns.swap_remove(0), steps))

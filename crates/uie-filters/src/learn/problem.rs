@@ -26,6 +26,14 @@ impl Table {
         self.values.get(row * self.width + column).filter(|_| column < self.width).copied().unwrap_or(0.0)
     }
 
+    /// Sets some rows of a column. A table without entries stays so.
+    pub(super) fn set(&mut self, column: usize, entries: impl IntoIterator<Item = (usize, f64)>) {
+        let values = Arc::make_mut(&mut self.values);
+        for (row, value) in entries.into_iter().filter(|_| column < self.width) {
+            values[row * self.width + column] = value;
+        }
+    }
+
     /// Rows of zeros make no table, so that their model stays time-invariant.
     pub(super) fn window(&self, rows: &Range<usize>) -> Self {
         let values = &self.values[rows.start * self.width..rows.end * self.width];
@@ -245,6 +253,11 @@ pub(super) fn extremes(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| {
         (if x < low { x } else { low }, if x > high { x } else { high })
     })
+}
+
+/// The greatest magnitude, or zero if there is none.
+pub(super) fn largest<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+    values.into_iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
 /// The deviation of the bulk of some values about zero, among which 0 stands for none.

@@ -3,6 +3,7 @@
 mod cost;
 mod frame;
 mod hard_logs;
+mod hits;
 mod plants;
 mod priors;
 mod repairs;

@@ -1,10 +1,10 @@
 //! Each family of priors, given and learned.
 
 use uie_filters::uie_model::{Autoregression, ContinuousLti, InputProcess, OperatingPoint, Sampling};
-use uie_filters::{Estimator, Fitter, InputPrior, Lag, Matrix, Model, Record, Score, Smoother};
+use uie_filters::{Estimator, Fitter, InputPrior, Lag, Matrix, Model, Record, Smoother};
 
 use crate::plants::{Sensor, butterworth, chain};
-use crate::rig::{Dice, PIECES, Run, at_rows, noisy, respond};
+use crate::rig::{Dice, Run, at_rows, noisy, respond};
 
 fn unit_steps() -> Sampling {
     Sampling::even(1.0).unwrap()
@@ -121,64 +121,6 @@ fn known_lines_beat_the_default() {
         lines.rmse().unwrap() < 0.3 * auto.rmse().unwrap() && lines.coverage().unwrap() > 0.8,
         "{lines:?} {auto:?}"
     );
-}
-
-/// Six hits of one `shape` on three masses, and the runs under these `priors`.
-fn hit<const N: usize>(sensor: Sensor, shape: &[f64], seed: u64, priors: [&str; N]) -> (Vec<f64>, [Run; N]) {
-    let dice = &mut Dice::new(seed);
-    let plant = chain(&[0.2; 3], [0.01, 0.05], 2, &[sensor]).continuous().unwrap();
-    let mut input = vec![0.0; 800 * PIECES + 1];
-    for hit in 0..6 {
-        let (row, size) = (60 + 120 * hit + dice.below(40), dice.between(3.0, 10.0));
-        shape.iter().enumerate().for_each(|(k, share)| input[(row + k) * PIECES] = size * share);
-    }
-    let record = logged(&plant, &input, true, 0.05, dice);
-    let run =
-        |prior| Run::new(Fitter::new(&plant.clone().into(), &unit_steps()).prior(process(prior)), &record);
-    (at_rows(&input), priors.map(run))
-}
-
-fn score_hits(run: &Run, truth: &[f64], score: &mut Score) {
-    for k in (0..truth.len()).filter(|&k| truth[k] > 0.0) {
-        score.add(truth[k], run.input(k).0, Some(run.input(k).1));
-    }
-}
-
-#[test]
-fn impulses_halve_the_error_on_hits_which_are_no_outliers() {
-    let sensors =
-        [Sensor::Acceleration(2), Sensor::Acceleration(0), Sensor::Displacement(1), Sensor::Velocity(2)];
-    let mut at_hits = Score::new();
-
-    for (seed, sensor) in sensors.into_iter().enumerate() {
-        for shape in [&[1.0][..], &[0.5, 0.9, 0.9, 0.5], &[0.2, 0.6, 0.9, 1.0, 0.9, 0.6, 0.2]] {
-            let (truth, [sparse, white, auto]) =
-                hit(sensor, shape, seed as u64, ["impulses", "white", "auto"]);
-            let errors = [&sparse, &white].map(|run| run.score(&truth, 0).rmse().unwrap());
-
-            assert!(errors[0] < 0.5 * errors[1], "{sensor:?}, {shape:?}: {errors:?}");
-            assert!(!auto.prior().starts_with("impulses"));
-            assert_eq!(sparse.fit.outliers(), [], "{sensor:?}, {shape:?}");
-            // Under a smooth prior, a lone sensor cannot always tell the top of a long hit from a fault of its own.
-            assert!(shape.len() > 4 || auto.fit.outliers().is_empty(), "{sensor:?}, {shape:?}");
-            score_hits(&sparse, &truth, &mut at_hits);
-        }
-    }
-
-    assert!(at_hits.coverage().unwrap() > 0.9, "{at_hits:?}");
-}
-
-#[test]
-fn the_error_bars_of_a_pulse_leave_room_for_a_double_hit() {
-    for sensor in [Sensor::Acceleration(0), Sensor::Velocity(2)] {
-        let mut at_hits = Score::new();
-        for seed in 0..3 {
-            let (truth, [sparse]) = hit(sensor, &[1.0, 0.0, 0.6], seed, ["impulses"]);
-            score_hits(&sparse, &truth, &mut at_hits);
-        }
-
-        assert!(at_hits.coverage().unwrap() > 0.7, "{sensor:?}: {at_hits:?}");
-    }
 }
 
 #[test]

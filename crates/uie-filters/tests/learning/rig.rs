@@ -1,6 +1,7 @@
 //! Simulating a continuous plant between its samples, and scoring a fit.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -11,6 +12,13 @@ use uie_linalg::column;
 
 /// A continuous input is held over this many pieces of each interval.
 pub(crate) const PIECES: usize = 8;
+
+/// Those of a study: the first 300, or `UIE_SEEDS=FIRST..END`.
+pub(crate) fn seeds() -> Range<u64> {
+    let seeds = std::env::var("UIE_SEEDS").unwrap_or("0..300".into());
+    let (first, end) = seeds.split_once("..").expect("UIE_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
 
 pub(crate) struct Dice(ChaCha8Rng);
 

@@ -1,13 +1,12 @@
 //! Random physical plants with no Q, R or prior, against a run that is told the true noise and the repair.
 
-use std::f64::consts::TAU;
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 
-use uie_filters::uie_model::{ModelBuilder, Sampling};
+use uie_filters::uie_model::Sampling;
 use uie_filters::{Fitter, Matrix, Model, Outliers, Record};
 
-use crate::plants::{Sensor, butterworth, chain, thermal};
-use crate::rig::{Dice, Run, at_rows, deviation, respond};
+use crate::plants::{Plant, random_plant};
+use crate::rig::{Dice, Run, at_rows, deviation, respond, seeds};
 
 const ROWS: usize = 600;
 /// The rows at either end, of which the sensors say little, are not scored.
@@ -28,70 +27,6 @@ enum Trouble {
     OwnAccuracy,
 }
 
-/// A plant in which a row lasts one unit of time.
-struct Plant {
-    kind: &'static str,
-    builder: ModelBuilder,
-    /// About the shortest period that reaches its sensors.
-    period: f64,
-    /// Whether a constant input moves the sensors.
-    sees_level: bool,
-}
-
-fn plant(seed: u64, dice: &mut Dice) -> Plant {
-    let mut links =
-        |count: usize, size: f64| (0..count).map(|_| size * dice.between(0.6, 1.6)).collect::<Vec<_>>();
-    let (unit, count) = (links(5, 1.0), 1 + dice.below(4));
-    let scaled = |size: f64| unit[..count].iter().map(|link| link * size).collect::<Vec<_>>();
-    match seed % 4 {
-        0 => {
-            let rate = dice.between(0.15, 0.5);
-            let kinds = [
-                Sensor::Displacement,
-                Sensor::Displacement,
-                Sensor::Velocity,
-                Sensor::Acceleration,
-                Sensor::Acceleration,
-            ];
-            let sensors: Vec<Sensor> =
-                (0..1 + dice.below(2)).map(|_| kinds[dice.below(5)](dice.below(count))).collect();
-            let ratio = dice.between(0.01, 0.1);
-            let builder =
-                chain(&scaled(rate * rate), [ratio * rate / 2.0, ratio / rate], dice.below(count), &sensors);
-            let sees_level = sensors.iter().any(|sensor| matches!(sensor, Sensor::Displacement(_)));
-            Plant { kind: "chain", builder, period: TAU / rate, sees_level }
-        }
-        1 => {
-            let rate = dice.between(0.03, 0.3);
-            let measured: Vec<usize> = (0..1 + dice.below(2)).map(|_| dice.below(count)).collect();
-            Plant {
-                kind: "thermal",
-                builder: thermal(&scaled(rate), dice.below(count), &measured),
-                period: 3.0 / rate,
-                sees_level: true,
-            }
-        }
-        2 => {
-            let springs = [0.0, dice.between(0.03, 0.3)];
-            let masses = 1 + dice.below(2);
-            let sensors = [Sensor::Displacement(0), Sensor::Velocity(masses - 1)];
-            let friction = [0.0, 0.01, 0.1][dice.below(3)];
-            let builder =
-                chain(&springs[..masses], [friction, 0.1], masses - 1, &sensors[..1 + dice.below(2)]);
-            Plant { kind: "drive", builder, period: 25.0, sees_level: true }
-        }
-        _ => {
-            let cutoff = dice.between(0.15, 0.8);
-            Plant {
-                kind: "low-pass",
-                builder: butterworth(2 + dice.below(7), cutoff),
-                period: TAU / cutoff,
-                sees_level: true,
-            }
-        }
-    }
-}
-
 struct Case {
     plant: Plant,
     shape: &'static str,
@@ -110,7 +45,7 @@ struct Case {
 impl Case {
     fn new(seed: u64) -> Self {
         let dice = &mut Dice::new(seed);
-        let plant = plant(seed, dice);
+        let plant = random_plant(seed, dice);
         let model = plant.builder.clone().continuous().unwrap();
         let (p, m) = (model.dimensions().outputs, model.dimensions().inputs);
         let trouble = match dice.below(14) {
@@ -269,7 +204,7 @@ struct Tally {
     passes: usize,
 }
 
-fn study(seeds: Range<u64>) -> Tally {
+fn study(seeds: impl IntoIterator<Item = u64>) -> Tally {
     let mut tally = Tally::default();
     for seed in seeds {
         let case = Case::new(seed);
@@ -288,7 +223,8 @@ fn study(seeds: Range<u64>) -> Tally {
         let is_falsely_warned = is_sound && !warnings.is_empty();
         if !is_good || is_falsely_warned {
             println!(
-                "{seed} {} {} {:?}: fit {:.0} with {:.0}% in the band, {} Q={:?} {warnings:?} {} dropped; told {:.0} with {:.0}%, {}",
+                "{seed}{} {} {} {:?}: fit {:.0} with {:.0}% in the band, {} Q={:?} {warnings:?} {} dropped; told {:.0} with {:.0}%, {}",
+                if is_silently_far_off { " FAR OFF" } else { "" },
                 case.plant.kind,
                 case.shape,
                 case.trouble,
@@ -320,17 +256,24 @@ fn a_few_plants() {
 }
 
 #[test]
-fn steps_in_quick_succession_are_not_called_hits() {
-    assert_eq!(study(401..402).falsely_warned, 0);
+fn a_climb_does_not_end_near_a_walk() {
+    assert_eq!(study([1065]).good, 1);
 }
 
-/// `UIE_SEEDS=FIRST..END` chooses other plants.
+#[test]
+fn runs_of_offset_samples_are_found_whole() {
+    assert_eq!(study([125, 949, 1052, 1581, 1696]).good, 5);
+}
+
+#[test]
+fn steps_in_quick_succession_are_not_called_hits() {
+    assert_eq!(study([401]).falsely_warned, 0);
+}
+
 #[test]
 #[ignore = "takes minutes; run it with --release"]
 fn three_hundred_plants() {
-    let seeds = std::env::var("UIE_SEEDS").unwrap_or("0..300".into());
-    let (first, end) = seeds.split_once("..").expect("UIE_SEEDS is FIRST..END");
-    let tally = study(first.parse().unwrap()..end.parse().unwrap());
+    let tally = study(seeds());
     assert!(100 * tally.good >= 95 * tally.plants && tally.silently_far_off == 0, "{tally:?}");
     assert!(100 * tally.falsely_warned < 2 * tally.sound, "{tally:?}");
 }

@@ -11,7 +11,7 @@ use uie_model::EstimateError;
 use super::faults::Faults;
 use super::suspect::{Suspect, is_onset, standardize};
 use crate::learn::hypothesis::Hypothesis;
-use crate::learn::likelihood::{Likelihood, Progress, Signal, Value};
+use crate::learn::likelihood::{Likelihood, Progress, Signal, Value, dot};
 use crate::learn::problem::{Problem, robust_scale};
 
 /// A shock must gain this much, plus 2·log(samples), in the sum of squares: a sound log in 300 has one that does.
@@ -19,6 +19,8 @@ const RARITY: f64 = 12.0;
 /// An innovation shows only part of a shock, so it is examined from this many deviations below that threshold.
 const ALLOWANCE: f64 = 1.3;
 const MOST_ROUNDS: usize = 8;
+/// Samples are not cleared if each adds this much to the sum of squares, which is more than a smeared hit does.
+const BEYOND_CLEARING: f64 = 300.0;
 /// Under an inflated fit the scale comes from the innovations alone, if there are this many, and is raised by this factor.
 const FEWEST_FOR_A_SCALE: usize = 20;
 const CAUTION: f64 = 1.4;
@@ -47,6 +49,17 @@ pub(in crate::learn) struct Screening {
     pub(in crate::learn) first_log_likelihood: f64,
     /// Of the log without the outliers.
     pub(in crate::learn) log_likelihood: f64,
+    /// The sum of the squares of its innovations.
+    misfit: f64,
+}
+
+impl Screening {
+    /// This one, unless it fits far worse than the `other`, which began without the samples that were `dropped`.
+    pub(in crate::learn) fn or_keeping(self, dropped: &BTreeSet<Place>, mut other: Self) -> Self {
+        let cleared = dropped.difference(&self.outliers).count();
+        other.outliers.extend(dropped);
+        if self.misfit > other.misfit + BEYOND_CLEARING * cleared as f64 { other } else { self }
+    }
 }
 
 impl Screen<'_> {
@@ -68,6 +81,7 @@ impl Screen<'_> {
             let Value { cost, mut innovations, count, .. } =
                 likelihood.value_without_deviations(self.hypothesis)?;
             screening.log_likelihood = -cost;
+            screening.misfit = dot(&innovations, &innovations);
             if round == 0 {
                 screening.first_log_likelihood = -cost;
             } else if round == MOST_ROUNDS {

@@ -1,6 +1,6 @@
 //! Examining one large innovation, in a window of the log around it.
 //!
-//! It costs two passes over about a hundred rows, the second with a regressor for each shock that is tried.
+//! It costs two or three passes over about a hundred rows, all but the first with a regressor for each shock that is tried.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -10,10 +10,13 @@ use uie_model::{EstimateError, InputProcess};
 use super::outliers::{Place, Screen};
 use super::signatures::{Shock, Signatures};
 use crate::learn::likelihood::{Likelihood, Signal};
-use crate::learn::problem::{Problem, robust_scale};
+use crate::learn::problem::{Problem, largest, robust_scale};
 
 /// Shocks are tried this many samples before and after the suspect.
 const REACH: usize = 5;
+/// On a second look they may end this many samples after it, as far as so many steps in all allow.
+const LONG_REACH: usize = 36;
+const MOST_LATE_STEPS: usize = 150;
 /// The window has this many samples, and two for each state, on either side.
 const CONTEXT: usize = 40;
 /// Where the innovations that are left within this many samples are large too, the price rises with them.
@@ -71,7 +74,7 @@ impl Suspect<'_> {
         let sizes = self.problem.sizes();
         let p = sizes.outputs;
         let mut rows = self.around(CONTEXT + 2 * sizes.states);
-        let mut near = self.around(REACH);
+        let near = self.around(REACH);
         // The samples that a diffuse start uses up have no innovations, so their faults show later.
         let first_samples = (0..self.problem.rows()).filter(|&k| self.has_sample(k));
         let start_up =
@@ -85,15 +88,17 @@ impl Suspect<'_> {
         window.drop_samples(
             self.dropped.range((rows.start, 0)..(rows.end, 0)).map(|&(k, j)| (k - rows.start, j)),
         )?;
-        let likelihood = Likelihood::for_steps(window, screen.hypothesis, screen.levels, screen.progress)?;
+        let mut likelihood =
+            Likelihood::for_steps(window, screen.hypothesis, screen.levels, screen.progress)?;
         let mut innovations = likelihood.value(screen.hypothesis)?.innovations;
         standardize(&mut innovations, self.scales);
         let at = |row: usize| (row - rows.start) * p;
         // A later shock would be put down to this one, so the evidence ends where the next begins.
         let begins_anew = |&k: &usize| is_onset(&innovations, p, k - rows.start, self.threshold);
-        let end = (self.around(REACH - 2).end..rows.end).find(begins_anew).unwrap_or(rows.end);
-        near.end = near.end.min(end);
-        let peak = |j: usize| largest(innovations[at(near.start)..at(near.end)].iter().skip(j).step_by(p));
+        let [end, later_end] = [self.around(REACH - 2).end, near.end]
+            .map(|from| (from..rows.end).find(begins_anew).unwrap_or(rows.end));
+        let peak =
+            |j: usize| largest(innovations[at(near.start)..at(near.end.min(end))].iter().skip(j).step_by(p));
         let mut outputs: Vec<usize> = (0..p).collect();
         outputs.sort_by(|&a, &b| peak(b).total_cmp(&peak(a)));
         // It was only the echo of a sample that has since been dropped.
@@ -102,35 +107,41 @@ impl Suspect<'_> {
         }
 
         let sensors = outputs.into_iter().take(MOST_OUTPUTS).map(Signal::Output);
-        let signals = sensors.chain((0..sizes.unknown_inputs).map(Signal::Input));
-        let steps: Vec<(Signal, usize)> = signals
-            .flat_map(|signal| {
-                [early.clone(), near.clone()]
-                    .into_iter()
-                    .flat_map(move |rows| self.edges(signal, rows))
-                    .map(move |k| (signal, k))
-            })
-            .collect();
-        let in_window = steps.iter().map(|&(signal, k)| (signal, k - rows.start));
-        let (mut innovations, mut columns) = likelihood.with_steps(screen.hypothesis, in_window)?;
-        standardize(&mut innovations, self.scales);
-        (0..steps.len()).for_each(|j| standardize(columns.col_as_slice_mut(j), self.scales));
+        let signals: Vec<Signal> = sensors.chain((0..sizes.unknown_inputs).map(Signal::Input)).collect();
+        let mut explain = |reach: usize, end: usize| {
+            let (near, last) = (near.start..near.end.min(end), self.around(reach).end.min(end));
+            let of_signal = |&signal: &Signal| {
+                let edges =
+                    [early.clone(), near.clone(), near.end..last].map(|rows| self.edges(signal, rows));
+                edges.into_iter().flatten().map(move |k| (signal, k))
+            };
+            let steps: Vec<(Signal, usize)> = signals.iter().flat_map(of_signal).collect();
+            let in_window = steps.iter().map(|&(signal, k)| (signal, k - rows.start));
+            let (mut innovations, mut columns) = likelihood.with_steps(screen.hypothesis, in_window)?;
+            standardize(&mut innovations, self.scales);
+            (0..steps.len()).for_each(|j| standardize(columns.col_as_slice_mut(j), self.scales));
+            innovations.truncate(at(end));
+            columns.truncate(at(end), steps.len());
 
-        innovations.truncate(at(end));
-        columns.truncate(at(end), steps.len());
-
-        let signatures = Signatures { innovations, steps, columns };
-        let mut account = signatures.explain(self.threshold.powi(2));
-        let later = &account.residual[at(self.place.0)..at(self.around(NEIGHBOURHOOD).end.min(end))];
-        let local_scale = robust_scale(later.iter().copied()) / SCATTER;
-        if local_scale > 1.0 {
-            account = signatures.explain((self.threshold * local_scale).powi(2));
+            let signatures = Signatures { innovations, steps, columns, late: near.end };
+            let account = signatures.explain(self.threshold.powi(2));
+            let later = &account.residual[at(self.place.0)..at(self.around(NEIGHBOURHOOD).end.min(end))];
+            let local_scale = robust_scale(later.iter().copied()) / SCATTER;
+            let raised =
+                (local_scale > 1.0).then(|| signatures.explain((self.threshold * local_scale).powi(2)));
+            Ok::<_, EstimateError>((raised.is_some(), raised.unwrap_or(account)))
+        };
+        let (is_unexplained, mut account) = explain(REACH, end)?;
+        // A run or a hit that ends out of reach passes for other faults.
+        let blames_sensor = account.shocks.iter().any(|shock| matches!(shock.signal, Signal::Output(_)));
+        if is_unexplained || blames_sensor {
+            account = explain(LONG_REACH.min(MOST_LATE_STEPS / signals.len()), later_end)?.1;
         }
         let expects_hits = screen.hypothesis.priors.iter().any(InputProcess::is_sparse);
         account.shocks.retain(|shock| !(shock.is_ambiguous && expects_hits));
         for shock in account.shocks.iter_mut().filter(|shock| shock.to.is_none() && !shock.is_ambiguous) {
             // At either end of the log, the few samples on that side of a step are the odd ones.
-            if near.end >= self.problem.rows() {
+            if near.end.min(end) >= self.problem.rows() {
                 shock.to = Some(self.problem.rows());
             } else if shock.from < start_up {
                 *shock = Shock { from: 0, to: Some(shock.from), ..*shock };
@@ -138,10 +149,6 @@ impl Suspect<'_> {
         }
         Ok(account.shocks)
     }
-}
-
-fn largest<'a>(values: impl Iterator<Item = &'a f64>) -> f64 {
-    values.fold(0.0, |most, value| value.abs().max(most))
 }
 
 /// Whether an innovation of this `row`, of `p` outputs, is over the `threshold` and twice those just before it.

@@ -15,6 +15,7 @@ const DISCRETE: [&str; 3] = ["ar1", "matern:1.5", "matern:2.5"];
 const LEAST_SMOOTH: f64 = 0.3;
 /// The ρ from which the first climb may start.
 const FIRST_CORRELATIONS: [f64; 2] = [0.9, 0.995];
+const NEARLY_A_WALK: f64 = 0.99;
 /// A family that ends this far behind the best is no guide to the next.
 const FAR_BEHIND: f64 = 15.0;
 /// It is a rival within this much, and its lag in log-likelihood counts this many times less.
@@ -95,7 +96,14 @@ impl Surface<'_> {
                 best = latest.clone();
             }
         }
-        Ok(self.climb(best, Goal::ROUGH)?.point)
+        let best = self.climb(best, Goal::ROUGH)?.point;
+        // The likelihood levels off toward a walk, so a climb can end there while a shorter memory is far better.
+        memories.retain(|&memory| self.space.position(&best.hypothesis, memory) > NEARLY_A_WALK.atanh());
+        let shorter = memories.iter().map(|&memory| (memory, FIRST_CORRELATIONS[0].atanh()));
+        let start = (!memories.is_empty()).then(|| self.try_at(self.space.placed(&best.hypothesis, shorter)));
+        let Some(start) = start.flatten() else { return Ok(best) };
+        let other = self.climb(start, Goal { to_beat: best.value.cost, ..Goal::ROUGH })?.point;
+        Ok(if other.value.cost < best.value.cost { other } else { best })
     }
 
     /// The families that a request leaves open, and that an input with this `fitted` prior may have.

@@ -8,6 +8,7 @@ use uie_model::EstimateError;
 
 use crate::learn::hypothesis::{Coordinate, Hypothesis, Space};
 use crate::learn::likelihood::{Likelihood, Value};
+use crate::learn::problem::largest;
 
 const MOST_ITERATIONS: usize = 60;
 /// The step of the differences. It is long, so that the rounding of a pass does not show.
@@ -183,7 +184,7 @@ impl Surface<'_> {
                 }
                 match along(&step, 1.0).filter(|next| cost(next) < cost(&point)) {
                     Some(next) => break (step, promised, next),
-                    None => radius = radius.min(longest(&step)) / 4.0,
+                    None => radius = radius.min(largest(&step)) / 4.0,
                 }
             };
             let delivered = (cost(&point) - cost(&next)) / promised;
@@ -195,12 +196,12 @@ impl Surface<'_> {
                 next = further;
             }
             let gain = cost(&point) - cost(&next);
-            radius = if delivered < 0.25 { longest(&step) / 2.0 } else { LONGEST_STEP.min(2.0 * radius) };
+            radius = if delivered < 0.25 { largest(&step) / 2.0 } else { LONGEST_STEP.min(2.0 * radius) };
             point = next;
             iterations += 1;
             // Steps shrink fast near the maximum, so after a small one the next is not worth its slopes.
             let is_near =
-                longest(&step) < SMALL_STEP && (delivered - 1.0).powi(2) * promised < goal.negligible_gain;
+                largest(&step) < SMALL_STEP && (delivered - 1.0).powi(2) * promised < goal.negligible_gain;
             let converged = is_near || gain < goal.negligible_gain / 2.0;
             let is_hopeless =
                 iterations > 1 && point.value.cost - PATIENCE * gain.max(promised) > goal.to_beat;
@@ -209,10 +210,6 @@ impl Surface<'_> {
             }
         }
     }
-}
-
-fn longest(step: &[f64]) -> f64 {
-    step.iter().fold(0.0, |longest, entry| entry.abs().max(longest))
 }
 
 /// The cost near a point, along the eigenvectors of its curvature.
