@@ -18,6 +18,8 @@ const LEAST_SENSOR_LOG: f64 = -14.0;
 const LONGEST_TIME: f64 = 30.0;
 /// Likewise where the sensors do not see a constant input, and so cannot bound the variance of a slow one.
 const LONGEST_UNSEEN_TIME: f64 = 0.05;
+/// A lower ρ puts its variance at the highest frequency, which most plants hide, so it needs evidence.
+const LEAST_PLAIN_CORRELATION: f64 = -0.3;
 
 /// A prior for each input, and the noise that the model lacks.
 #[derive(Debug, Clone)]
@@ -96,6 +98,8 @@ pub(super) struct Space {
     pub(super) input_sizes: Vec<f64>,
     /// Whether the outputs show the mean of each input.
     pub(super) sees_mean: Vec<bool>,
+    /// Whether the outputs show that an input alternates, so that its ρ may near −1.
+    pub(super) may_alternate: bool,
     process_sizes: Vec<f64>,
     pub(super) sensor_sizes: Vec<f64>,
     pub(super) interval: f64,
@@ -139,6 +143,7 @@ impl Space {
         Ok(Self {
             input_sizes: inputs.iter().map(|weight| activity / weight).collect(),
             sees_mean: vec![true; sizes.unknown_inputs],
+            may_alternate: false,
             process_sizes: process_sizes.filter(|_| problem.lacks_q()).collect(),
             sensor_sizes: if problem.lacks_r() { noises } else { Vec::new() },
             interval,
@@ -222,7 +227,9 @@ impl Space {
         match coordinate {
             Coordinate::Input { input, role: Role::Time, .. } => -2.0..=longest(input).ln(),
             Coordinate::Input { input, role: Role::Correlation, .. } => {
-                -LARGEST_MEMORY..=(-longest(input).recip()).exp().atanh().min(LARGEST_MEMORY)
+                let least =
+                    if self.may_alternate { -LARGEST_MEMORY } else { LEAST_PLAIN_CORRELATION.atanh() };
+                least..=(-longest(input).recip()).exp().atanh().min(LARGEST_MEMORY)
             }
             Coordinate::Sensor(_) => LEAST_SENSOR_LOG..=LARGEST_LOG,
             _ => -LARGEST_LOG..=LARGEST_LOG,

@@ -33,10 +33,16 @@ pub(super) fn findings(
     names: &Names,
 ) -> Result<Vec<Finding>, EstimateError> {
     let mut findings = Vec::new();
+    let has_learned_noise = search.best.hypothesis.process.iter().any(|&noise| noise > 0.0);
+    let advice = if has_learned_noise {
+        "; learned process noise may have taken its place, so put Q in the model if you know it, even as zero"
+    } else {
+        ""
+    };
     for &input in &search.still_inputs {
         let text = format!(
             "the log shows no variation of the input {} beyond the noise, so its estimate is little more than its \
-             mean, and its error bars are what the noise could hide",
+             mean, and its error bars are what the noise could hide{advice}",
             names.unknown_inputs()[input]
         );
         findings.push(Finding::warning("no_variation", text));

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use uie_filters::uie_model::{ContinuousLti, InputProcess, Sampling};
-use uie_filters::{Fitter, Record, Score};
+use uie_filters::uie_model::{InputProcess, ModelBuilder, Sampling};
+use uie_filters::{Fitter, Matrix, Record, Score};
 
 use crate::plants::{Sensor, chain, random_plant};
 use crate::rig::{Dice, PIECES, Run, deviation, respond, seeds};
@@ -15,7 +15,7 @@ const ROUNDED: [f64; 7] = [0.2, 0.6, 0.9, 1.0, 0.9, 0.6, 0.2];
 
 /// A log of hits.
 struct Case {
-    plant: ContinuousLti,
+    plant: ModelBuilder,
     truth: Vec<f64>,
     record: Record,
 }
@@ -23,7 +23,7 @@ struct Case {
 impl Case {
     /// With this many hits, each of some size times the next `shape`. The noise is a share of the response in some rows.
     fn new(
-        plant: ContinuousLti,
+        plant: ModelBuilder,
         count: usize,
         mut shape: impl FnMut(&mut Dice) -> Vec<f64>,
         noise: (f64, Range<usize>),
@@ -38,15 +38,16 @@ impl Case {
     }
 
     fn of_input(
-        plant: ContinuousLti,
+        plant: ModelBuilder,
         truth: Vec<f64>,
         (share, rows): (f64, Range<usize>),
         dice: &mut Dice,
     ) -> Self {
         let input: Vec<f64> = truth.iter().flat_map(|&value| [value; PIECES]).chain([0.0]).collect();
-        let sizes = plant.dimensions();
+        let model = plant.clone().continuous().unwrap();
+        let sizes = model.dimensions();
         let (p, known) = (sizes.outputs, vec![0.0; ROWS * sizes.inputs]);
-        let exact = respond(&plant, &Sampling::even(1.0).unwrap(), &input, true, &known);
+        let exact = respond(&model, &Sampling::even(1.0).unwrap(), &input, true, &known);
         let size = |output| deviation(&rows.clone().map(|k| exact[k * p + output]).collect::<Vec<_>>());
         let noises: Vec<f64> = (0..p).map(|output| share * size(output)).collect();
         let outputs = exact.iter().zip(noises.iter().cycle()).map(|(y, std)| y + std * dice.normal());
@@ -58,8 +59,11 @@ impl Case {
         Self::new(three_masses(sensor), 6, |_| shape.to_vec(), (0.05, 0..ROWS), &mut Dice::new(seed))
     }
 
+    /// `white` is the peer, and is told that Q is zero, or process noise could take its place.
     fn run(&self, prior: &str) -> Run {
-        let fitter = Fitter::new(&self.plant.clone().into(), &Sampling::even(1.0).unwrap());
+        let (plant, n) = (self.plant.clone(), self.plant.clone().continuous().unwrap().dimensions().states);
+        let plant = if prior == "white" { plant.q(Matrix::zeros(n, n)) } else { plant };
+        let fitter = Fitter::new(&plant.continuous().unwrap().into(), &Sampling::even(1.0).unwrap());
         Run::new(fitter.prior(prior.parse::<InputProcess>().unwrap()), &self.record)
     }
 
@@ -74,8 +78,8 @@ impl Case {
     }
 }
 
-fn three_masses(sensor: Sensor) -> ContinuousLti {
-    chain(&[0.2; 3], [0.01, 0.05], 2, &[sensor]).continuous().unwrap()
+fn three_masses(sensor: Sensor) -> ModelBuilder {
+    chain(&[0.2; 3], [0.01, 0.05], 2, &[sensor])
 }
 
 /// The text of the finding on hits, and whether it is a warning.
@@ -193,7 +197,7 @@ fn half_sine(rows: f64, dice: &mut Dice) -> Vec<f64> {
 /// One to eight hits of one kind on a random plant, and the name of that kind.
 fn random_case(seed: u64) -> (&'static str, Case) {
     let dice = &mut Dice::new(seed);
-    let plant = random_plant(seed, dice).builder.continuous().unwrap();
+    let plant = random_plant(seed, dice).builder;
     let kind = ["spike", "half sine", "half sine", "double", "decay"][dice.below(5)];
     let rows = dice.between(2.0, 16.0);
     let shape = |dice: &mut Dice| match kind {
@@ -219,6 +223,22 @@ struct Tally {
     at_hits: Score,
     /// Under `impulses` or `auto`.
     with_outliers: usize,
+}
+
+#[test]
+fn auto_puts_no_great_variance_at_the_frequency_that_a_slow_plant_hides() {
+    for seed in [1, 27, 35] {
+        let (_, case) = random_case(seed);
+
+        assert!(case.error(&case.run("auto")) < 1.1 * case.error(&case.run("white")), "{seed}");
+    }
+}
+
+#[test]
+fn the_second_of_two_hits_is_no_outlier() {
+    for (seed, prior) in [(397, "impulses"), (509, "auto"), (649, "auto")] {
+        assert_eq!(random_case(seed).1.run(prior).fit.outliers(), [], "{seed}");
+    }
 }
 
 #[test]

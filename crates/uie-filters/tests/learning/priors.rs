@@ -108,6 +108,22 @@ fn steep_filters_do_not_collapse_to_white_noise() {
 }
 
 #[test]
+fn an_input_that_alternates_is_learned_where_the_sensors_see_it() {
+    let dice = &mut Dice::new(0);
+    let model = Model::from(Model::builder().a([[0.5]]).g([[1.0]]).c([[1.0]]).discrete().unwrap());
+    let (mut x, mut d) = (0.0, 0.0);
+    let sample = |_| {
+        (x, d) = (0.5 * x + d, -0.8 * d + dice.normal());
+        x + 0.1 * dice.normal()
+    };
+    let record = Record::new(model.dimensions(), (0..1000).map(sample).collect(), Vec::new()).unwrap();
+    let run = Run::new(Fitter::new(&model, &unit_steps()), &record);
+    let rho = run.fit.prior().processes(1).unwrap()[0].first_order().unwrap().rho();
+
+    assert!((rho + 0.8).abs() < 0.06, "{rho}");
+}
+
+#[test]
 fn known_lines_beat_the_default() {
     let dice = &mut Dice::new(1);
     let plant = chain(&[0.1, 0.1], [0.01, 0.1], 1, &[Sensor::Displacement(0)]).continuous().unwrap();

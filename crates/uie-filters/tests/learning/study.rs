@@ -261,6 +261,13 @@ fn a_climb_does_not_end_near_a_walk() {
 }
 
 #[test]
+fn process_noise_that_gains_little_and_changes_the_input_widens_the_error_bars() {
+    let (run, _) = Case::new(1900).run(false);
+
+    assert!(run.fit.findings().iter().any(|finding| finding.kind() == "rivals"), "{:?}", run.fit.findings());
+}
+
+#[test]
 fn runs_of_offset_samples_are_found_whole() {
     assert_eq!(study([125, 949, 1052, 1581, 1696]).good, 5);
 }

@@ -14,7 +14,8 @@ use crate::learn::problem::{Problem, largest, robust_scale};
 
 /// Shocks are tried this many samples before and after the suspect.
 const REACH: usize = 5;
-/// On a second look they may end this many samples after it, as far as so many steps in all allow.
+/// On a second look they may end this many samples after it and begin half as many before, as far as so many late
+/// steps in all allow.
 const LONG_REACH: usize = 36;
 const MOST_LATE_STEPS: usize = 150;
 /// The window has this many samples, and two for each state, on either side.
@@ -83,7 +84,6 @@ impl Suspect<'_> {
         if is_early {
             rows.start = 0;
         }
-        let early = 0..if is_early { start_up.min(near.start) } else { 0 };
         let mut window = self.problem.window(rows.clone())?;
         window.drop_samples(
             self.dropped.range((rows.start, 0)..(rows.end, 0)).map(|&(k, j)| (k - rows.start, j)),
@@ -109,7 +109,9 @@ impl Suspect<'_> {
         let sensors = outputs.into_iter().take(MOST_OUTPUTS).map(Signal::Output);
         let signals: Vec<Signal> = sensors.chain((0..sizes.unknown_inputs).map(Signal::Input)).collect();
         let mut explain = |reach: usize, end: usize| {
-            let (near, last) = (near.start..near.end.min(end), self.around(reach).end.min(end));
+            let near = self.around(REACH.max(reach / 2)).start..near.end.min(end);
+            let last = self.around(reach).end.min(end);
+            let early = 0..if is_early { start_up.min(near.start) } else { 0 };
             let of_signal = |&signal: &Signal| {
                 let edges =
                     [early.clone(), near.clone(), near.end..last].map(|rows| self.edges(signal, rows));
@@ -132,7 +134,7 @@ impl Suspect<'_> {
             Ok::<_, EstimateError>((raised.is_some(), raised.unwrap_or(account)))
         };
         let (is_unexplained, mut account) = explain(REACH, end)?;
-        // A run or a hit that ends out of reach passes for other faults.
+        // A run or a hit that is partly out of reach passes for other faults.
         let blames_sensor = account.shocks.iter().any(|shock| matches!(shock.signal, Signal::Output(_)));
         if is_unexplained || blames_sensor {
             account = explain(LONG_REACH.min(MOST_LATE_STEPS / signals.len()), later_end)?.1;

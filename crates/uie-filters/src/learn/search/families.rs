@@ -16,6 +16,9 @@ const LEAST_SMOOTH: f64 = 0.3;
 /// The ρ from which the first climb may start.
 const FIRST_CORRELATIONS: [f64; 2] = [0.9, 0.995];
 const NEARLY_A_WALK: f64 = 0.99;
+/// The ρ at which an input that alternates is tried, and what it must gain in log-likelihood.
+const ALTERNATING: f64 = -0.8;
+const PRICE_OF_ALTERNATION: f64 = 5.0;
 /// A family that ends this far behind the best is no guide to the next.
 const FAR_BEHIND: f64 = 15.0;
 /// It is a rival within this much, and its lag in log-likelihood counts this many times less.
@@ -104,6 +107,30 @@ impl Surface<'_> {
         let Some(start) = start.flatten() else { return Ok(best) };
         let other = self.climb(start, Goal { to_beat: best.value.cost, ..Goal::ROUGH })?.point;
         Ok(if other.value.cost < best.value.cost { other } else { best })
+    }
+
+    /// Lets ρ fall toward −1, if that gains enough.
+    pub(super) fn allow_alternation(&mut self, best: Point) -> Result<Point, EstimateError> {
+        let is_size = |each: Coordinate| each.has_role(Role::Deviation);
+        let coordinates = self.space.coordinates(&best.hypothesis).into_iter();
+        let (memories, others): (Vec<_>, Vec<_>) =
+            coordinates.partition(|each| each.has_role(Role::Correlation));
+        let is_held_back = memories.iter().any(|&memory| self.is_blocked(&best, memory, -1.0));
+        let to_beat = best.value.cost - PRICE_OF_ALTERNATION;
+        self.space.may_alternate = true;
+        // Under any other ρ, such an input may also have passed for the sensors' noise.
+        let sizes = others.into_iter().filter(|&each| is_size(each)).map(|size| (size, -1.0));
+        let positions = memories.iter().map(|&memory| (memory, ALTERNATING.atanh())).chain(sizes);
+        let start = if is_held_back {
+            Some(best.clone())
+        } else {
+            let start = self.try_at(self.space.placed(&best.hypothesis, positions));
+            start.map(|start| self.scan(start, is_size, -1.0)).filter(|start| start.value.cost < to_beat)
+        };
+        let free = start.map(|start| self.climb(start, Goal { to_beat, ..Goal::ROUGH })).transpose()?;
+        let free = free.map(|summit| summit.point).filter(|free| free.value.cost < to_beat);
+        self.space.may_alternate = free.is_some();
+        Ok(free.unwrap_or(best))
     }
 
     /// The families that a request leaves open, and that an input with this `fitted` prior may have.

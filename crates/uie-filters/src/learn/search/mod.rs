@@ -19,6 +19,7 @@ use std::ops::Range;
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
 use families::rival_weight;
+use process_noise::noiseless_rival;
 use scoring::{Goal, Summit, Surface};
 pub(super) use scoring::{Point, Slopes};
 
@@ -102,8 +103,9 @@ impl<'a> Search<'a> {
         let is_seen =
             |level: &Level, size| level.own_error < size || level.value.abs() > SIGNIFICANT * level.error;
         let point = surface.keep_levels(point, is_seen)?;
+        let point = surface.first_order_fit(point)?;
         Ok(Self {
-            best: surface.first_order_fit(point)?,
+            best: surface.allow_alternation(point)?,
             surface,
             request: request.clone(),
             rows,
@@ -151,6 +153,7 @@ impl<'a> Search<'a> {
         let surface = &self.surface;
         let mut contest = surface.choose_families(self.best.clone())?;
         let verdict = surface.add_process_noise(&contest.winner)?;
+        let without_noise = contest.winner.clone();
         if let Some(noisy) = verdict.noisy {
             contest = surface.choose_families(noisy.clone())?;
             contest.enter(noisy);
@@ -158,6 +161,7 @@ impl<'a> Search<'a> {
         }
         let weighed = |rival: Point| rival_weight(&contest.winner, &rival).map(|weight| (rival, weight));
         self.rivals = contest.others.into_iter().filter_map(weighed).collect();
+        self.rivals.extend(noiseless_rival(&contest.winner, without_noise));
         self.confounded = verdict.confounded;
         self.best = contest.winner;
         Ok(())

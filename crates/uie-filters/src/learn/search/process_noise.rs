@@ -23,6 +23,8 @@ const MOST_PROBES: usize = 5;
 const MOST_ROUNDS: usize = 3;
 /// Noise of which the other coordinates leave less than this share unexplained cannot be told from them.
 const CONFOUNDED: f64 = 0.01;
+/// A gain in log-likelihood of this much for each sample is one that a wrong family of priors can account for.
+const SLIGHT_GAIN: f64 = 0.03;
 
 /// The score test of one kind of noise.
 struct Test {
@@ -40,6 +42,15 @@ pub(super) struct Verdict {
     pub(super) noisy: Option<Point>,
     /// Each noise that was left at zero because an input can stand in for it, with that input.
     pub(super) confounded: Vec<(Coordinate, Coordinate)>,
+}
+
+/// The best fit `without` process noise and its weight, if the `winner` has some and predicts little better.
+///
+/// Such noise may only mend the prior's misfit, and take a part of the input for that.
+pub(super) fn noiseless_rival(winner: &Point, without: Point) -> Option<(Point, f64)> {
+    let lead = (without.value.cost - winner.value.cost) / (SLIGHT_GAIN * winner.value.count as f64);
+    let has_noise = winner.hypothesis.process.iter().any(|&noise| noise > 0.0);
+    (has_noise && lead < 3.0).then(|| (without, (1.0 + lead.exp()).recip()))
 }
 
 impl Surface<'_> {

@@ -139,7 +139,7 @@ impl Surface<'_> {
         Ok(Slopes { coordinates, sensitivities, gradient, information })
     }
 
-    fn is_blocked(&self, point: &Point, coordinate: Coordinate, step: f64) -> bool {
+    pub(super) fn is_blocked(&self, point: &Point, coordinate: Coordinate, step: f64) -> bool {
         let position = self.space.position(&point.hypothesis, coordinate);
         !self.space.range(&point.hypothesis, coordinate).contains(&(position + DIFFERENCE.copysign(step)))
     }
