@@ -1,6 +1,6 @@
 //! The result of a fit.
 
-use uie_model::{EstimateError, Estimator, Model, Prior, Record};
+use uie_model::{EstimateError, Estimator, InputProcess, Model, Prior, Record};
 
 use super::problem::Problem;
 use super::solution::{Plan, Solution};
@@ -46,7 +46,7 @@ impl Fit {
             } else {
                 asked.clone()
             },
-            is_learned: requests.iter().flatten().map(|request| !request.is_complete()).collect(),
+            is_learned: requests.iter().flatten().map(has_open_numbers).collect(),
             process_variances: squares(&solution.hypothesis.process),
             sensor_variances: squares(&solution.hypothesis.sensors),
             offsets: solution.offsets.iter().map(|&(value, _)| value).collect(),
@@ -75,7 +75,7 @@ impl Fit {
         &self.prior
     }
 
-    /// Whether the prior of this unknown input was learned, in whole or in part.
+    /// Whether the numbers of this unknown input's prior were learned, in whole or in part.
     pub fn is_learned(&self, input: usize) -> bool {
         self.is_learned.get(input) == Some(&true)
     }
@@ -113,5 +113,14 @@ impl Fit {
     /// All else that there is to say.
     pub fn findings(&self) -> &[Finding] {
         &self.findings
+    }
+}
+
+/// A sparse prior is never complete, since its hits are found in each log, but its background may be given.
+fn has_open_numbers(request: &InputProcess) -> bool {
+    if request.is_sparse() {
+        request.parameters().any(|(_, _, value)| value.is_none())
+    } else {
+        !request.is_complete()
     }
 }

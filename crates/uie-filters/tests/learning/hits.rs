@@ -174,6 +174,15 @@ fn a_background_that_the_sensors_see_is_not_taken_for_hits() {
 }
 
 #[test]
+fn a_given_background_is_kept() {
+    let case = Case::on_chain(Sensor::Velocity(2), &ROUNDED, 0);
+    let [given, white] = ["impulses:0.01", "white"].map(|prior| case.run(prior));
+
+    assert_eq!((given.prior().as_str(), given.fit.is_learned(0)), ("impulses:0.01", false));
+    assert!(case.error(&given) < 0.5 * case.error(&white));
+}
+
+#[test]
 fn hits_may_lie_at_either_end_of_the_log() {
     let mut truth = vec![0.0; ROWS];
     [2, 400, ROWS - 3].into_iter().for_each(|row| truth[row] = 5.0);
