@@ -268,6 +268,16 @@ fn process_noise_that_gains_little_and_changes_the_input_widens_the_error_bars()
 }
 
 #[test]
+fn a_spike_does_not_get_its_sensor_blamed_for_a_step_in_the_input() {
+    assert_eq!(study([2844]).good, 1);
+}
+
+#[test]
+fn the_error_bars_allow_for_a_continuous_input_where_a_held_one_leads_a_little() {
+    assert_eq!(study([2695]).good, 1);
+}
+
+#[test]
 fn runs_of_offset_samples_are_found_whole() {
     assert_eq!(study([125, 949, 1052, 1581, 1696]).good, 5);
 }

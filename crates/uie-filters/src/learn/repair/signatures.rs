@@ -57,7 +57,9 @@ impl Signatures {
         let sensors = self.account(price, |signal| matches!(signal, Signal::Output(_)));
         let mut inputs = self.account(price, |signal| matches!(signal, Signal::Input(_)));
         if sensors.profit > inputs.profit + MARGIN * price {
-            return sensors;
+            // One true fault wins for the sensors, and must not get them blamed for an input nearby.
+            let mixed = (sensors.shocks.len() > 1).then(|| self.account(price, |_| true));
+            return mixed.filter(|mixed| mixed.profit > sensors.profit - price).unwrap_or(sensors);
         }
         if inputs.shocks.first().is_some_and(Shock::is_pulse) && sensors.profit > inputs.profit - price {
             let steps = sensors.shocks.iter().filter(|shock| shock.to.is_none());
@@ -83,7 +85,8 @@ impl Signatures {
                 let pull = candidate.sum(|j| pulls[j]);
                 let strength = candidate.sum(|i| candidate.sum(|j| gram[(i, j)]));
                 // What is left of a signature that has been taken out is rounding.
-                if strength > 1e-10 * sizes[candidate.from] && pull * pull > best.0 * strength {
+                let size = sizes[candidate.from].max(candidate.to.map_or(0.0, |to| sizes[to]));
+                if strength > 1e-10 * size && pull * pull > best.0 * strength {
                     best = (pull * pull / strength, Some((candidate, pull / strength)));
                 }
             }

@@ -21,7 +21,7 @@ const ALTERNATING: f64 = -0.8;
 const PRICE_OF_ALTERNATION: f64 = 5.0;
 /// A family that ends this far behind the best is no guide to the next.
 const FAR_BEHIND: f64 = 15.0;
-/// It is a rival within this much, and its lag in log-likelihood counts this many times less.
+/// It is a rival within this much, or twice that as a twin, and its lag in log-likelihood counts this many times less.
 const RIVAL_MARGIN: f64 = 8.0;
 const DISCOUNT: f64 = 3.0;
 
@@ -57,8 +57,10 @@ pub(super) fn rival_weight(winner: &Point, rival: &Point) -> Option<f64> {
             .map(|prior| (order(prior).unwrap_or(0.5), prior.family() == "band"))
             .collect::<Vec<_>>()
     };
-    let weight = if shape(winner) == shape(rival) { 0.5 } else { (1.0 + (behind / DISCOUNT).exp()).recip() };
-    (behind < RIVAL_MARGIN).then_some(weight)
+    if shape(winner) == shape(rival) {
+        return (behind < 2.0 * RIVAL_MARGIN).then_some(0.5);
+    }
+    (behind < RIVAL_MARGIN).then(|| (1.0 + (behind / DISCOUNT).exp()).recip())
 }
 
 fn priced(point: &Point) -> f64 {
