@@ -1,4 +1,4 @@
-//! Families of priors that are about as likely as the best, and give another input.
+//! Families of priors, and fits without process noise, that are about as likely as the best, and give another input.
 //!
 //! As in Bayesian model averaging, a rival adds to the input's variance its weight times its squared difference from
 //! the best estimate and its excess variance. That costs a run of the smoother for each, on the search's stretch.

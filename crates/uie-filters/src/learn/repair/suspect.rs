@@ -8,7 +8,8 @@ use std::ops::Range;
 use uie_model::{EstimateError, InputProcess};
 
 use super::outliers::{Place, Screen};
-use super::signatures::{Shock, Signatures};
+use super::signatures::{Account, Shock, Signatures};
+use crate::learn::hypothesis::Hypothesis;
 use crate::learn::likelihood::{Likelihood, Signal};
 use crate::learn::problem::{Problem, largest, robust_scale};
 
@@ -45,6 +46,16 @@ pub(super) struct Suspect<'a> {
     pub(super) threshold: f64,
 }
 
+/// The rows around a suspect.
+struct Window<'a> {
+    likelihood: Likelihood<'a>,
+    hypothesis: &'a Hypothesis,
+    first_row: usize,
+    /// Shocks are also tried in this many of the log's first rows.
+    early_rows: usize,
+    signals: Vec<Signal>,
+}
+
 impl Suspect<'_> {
     fn has_sample(&self, row: usize) -> bool {
         let output = self.place.1;
@@ -70,6 +81,38 @@ impl Suspect<'_> {
         near.filter(is_edge).collect()
     }
 
+    /// The account of the innovations before the row `end`, by shocks within this `reach`, and whether it leaves large ones.
+    fn explain(
+        &self,
+        window: &mut Window<'_>,
+        reach: usize,
+        end: usize,
+    ) -> Result<(bool, Account), EstimateError> {
+        let first_row = window.first_row;
+        let at = |row: usize| (row - first_row) * self.scales.len();
+        let near = self.around(REACH.max(reach / 2)).start..self.around(REACH).end.min(end);
+        let last = self.around(reach).end.min(end);
+        let early = 0..window.early_rows.min(near.start);
+        let of_signal = |&signal: &Signal| {
+            let edges = [early.clone(), near.clone(), near.end..last].map(|rows| self.edges(signal, rows));
+            edges.into_iter().flatten().map(move |k| (signal, k))
+        };
+        let steps: Vec<(Signal, usize)> = window.signals.iter().flat_map(of_signal).collect();
+        let in_window = steps.iter().map(|&(signal, k)| (signal, k - first_row));
+        let (mut innovations, mut columns) = window.likelihood.with_steps(window.hypothesis, in_window)?;
+        standardize(&mut innovations, self.scales);
+        (0..steps.len()).for_each(|j| standardize(columns.col_as_slice_mut(j), self.scales));
+        innovations.truncate(at(end));
+        columns.truncate(at(end), steps.len());
+
+        let signatures = Signatures { innovations, steps, columns, late: near.end };
+        let account = signatures.explain(self.threshold.powi(2));
+        let later = &account.residual[at(self.place.0)..at(self.around(NEIGHBOURHOOD).end.min(end))];
+        let local_scale = robust_scale(later.iter().copied()) / SCATTER;
+        let raised = (local_scale > 1.0).then(|| signatures.explain((self.threshold * local_scale).powi(2)));
+        Ok((raised.is_some(), raised.unwrap_or(account)))
+    }
+
     /// The shocks that best explain the innovations around it.
     pub(super) fn examine(&self, screen: &Screen<'_>) -> Result<Vec<Shock>, EstimateError> {
         let sizes = self.problem.sizes();
@@ -88,8 +131,7 @@ impl Suspect<'_> {
         window.drop_samples(
             self.dropped.range((rows.start, 0)..(rows.end, 0)).map(|&(k, j)| (k - rows.start, j)),
         )?;
-        let mut likelihood =
-            Likelihood::for_steps(window, screen.hypothesis, screen.levels, screen.progress)?;
+        let likelihood = Likelihood::for_steps(window, screen.hypothesis, screen.levels, screen.progress)?;
         let mut innovations = likelihood.value(screen.hypothesis)?.innovations;
         standardize(&mut innovations, self.scales);
         let at = |row: usize| (row - rows.start) * p;
@@ -108,36 +150,15 @@ impl Suspect<'_> {
 
         let sensors = outputs.into_iter().take(MOST_OUTPUTS).map(Signal::Output);
         let signals: Vec<Signal> = sensors.chain((0..sizes.unknown_inputs).map(Signal::Input)).collect();
-        let mut explain = |reach: usize, end: usize| {
-            let near = self.around(REACH.max(reach / 2)).start..near.end.min(end);
-            let last = self.around(reach).end.min(end);
-            let early = 0..if is_early { start_up.min(near.start) } else { 0 };
-            let of_signal = |&signal: &Signal| {
-                let edges =
-                    [early.clone(), near.clone(), near.end..last].map(|rows| self.edges(signal, rows));
-                edges.into_iter().flatten().map(move |k| (signal, k))
-            };
-            let steps: Vec<(Signal, usize)> = signals.iter().flat_map(of_signal).collect();
-            let in_window = steps.iter().map(|&(signal, k)| (signal, k - rows.start));
-            let (mut innovations, mut columns) = likelihood.with_steps(screen.hypothesis, in_window)?;
-            standardize(&mut innovations, self.scales);
-            (0..steps.len()).for_each(|j| standardize(columns.col_as_slice_mut(j), self.scales));
-            innovations.truncate(at(end));
-            columns.truncate(at(end), steps.len());
-
-            let signatures = Signatures { innovations, steps, columns, late: near.end };
-            let account = signatures.explain(self.threshold.powi(2));
-            let later = &account.residual[at(self.place.0)..at(self.around(NEIGHBOURHOOD).end.min(end))];
-            let local_scale = robust_scale(later.iter().copied()) / SCATTER;
-            let raised =
-                (local_scale > 1.0).then(|| signatures.explain((self.threshold * local_scale).powi(2)));
-            Ok::<_, EstimateError>((raised.is_some(), raised.unwrap_or(account)))
-        };
-        let (is_unexplained, mut account) = explain(REACH, end)?;
+        let longest = LONG_REACH.min(MOST_LATE_STEPS / signals.len());
+        let early_rows = if is_early { start_up } else { 0 };
+        let mut window =
+            Window { likelihood, hypothesis: screen.hypothesis, first_row: rows.start, early_rows, signals };
+        let (is_unexplained, mut account) = self.explain(&mut window, REACH, end)?;
         // A run or a hit that is partly out of reach passes for other faults.
         let blames_sensor = account.shocks.iter().any(|shock| matches!(shock.signal, Signal::Output(_)));
         if is_unexplained || blames_sensor {
-            account = explain(LONG_REACH.min(MOST_LATE_STEPS / signals.len()), later_end)?.1;
+            account = self.explain(&mut window, longest, later_end)?.1;
         }
         let expects_hits = screen.hypothesis.priors.iter().any(InputProcess::is_sparse);
         account.shocks.retain(|shock| !(shock.is_ambiguous && expects_hits));

@@ -55,7 +55,7 @@ pub(super) struct Search<'a> {
     request: Request,
     rows: usize,
     pub(super) best: Point,
-    /// Fits of other families, each with its weight against the best alone.
+    /// Fits of other families or without process noise, each with its weight against the best alone.
     pub(super) rivals: Vec<(Point, f64)>,
     /// Noises that were left at zero, each with the input that stands in for it.
     pub(super) confounded: Vec<(Coordinate, Coordinate)>,
