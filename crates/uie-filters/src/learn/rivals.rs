@@ -6,6 +6,7 @@
 use uie_model::{EstimateError, Estimates, Names};
 
 use super::Finding;
+use super::problem::median;
 use super::search::{Point, Search};
 use crate::Lag;
 
@@ -64,13 +65,15 @@ pub(super) fn weigh_rivals(
             added[input] = added[input].max(weight * (difference + excess));
             disagreement = disagreement.max(weight * difference);
         }
-        if added[input] < HARMLESS_SHARE * variance {
+        // A start that is slow to settle can make up most of the mean variance.
+        let typical = median(chosen.iter().map(|&(_, variance)| variance).filter(|each| !each.is_nan()));
+        if added[input] < HARMLESS_SHARE * typical {
             added[input] = 0.0;
             continue;
         }
         let text = format!(
             "another prior for {name} is about as likely and gives another input, so its error bars are widened by {:.0}%",
-            100.0 * ((1.0 + added[input] / variance).sqrt() - 1.0)
+            100.0 * ((1.0 + added[input] / typical).sqrt() - 1.0)
         );
         let level = mean(chosen.iter().map(|&(d, _)| d));
         // An unseen level has its own warning, and it is the slow part on which rivals then differ.

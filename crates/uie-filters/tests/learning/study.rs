@@ -278,6 +278,11 @@ fn the_error_bars_allow_for_a_continuous_input_where_a_held_one_leads_a_little()
 }
 
 #[test]
+fn a_start_that_is_slow_to_settle_does_not_hide_a_rival() {
+    assert_eq!(study([4161]).silently_far_off, 0);
+}
+
+#[test]
 fn runs_of_offset_samples_are_found_whole() {
     assert_eq!(study([125, 949, 1052, 1581, 1696]).good, 5);
 }
