@@ -37,6 +37,10 @@ impl Hypothesis {
         (diagonal_covariance(&self.process), diagonal_covariance(&self.sensors))
     }
 
+    pub(super) fn has_process_noise(&self) -> bool {
+        self.process.iter().any(|&noise| noise > 0.0)
+    }
+
     /// The first parameter of each prior, which is the background's deviation for `impulses`.
     pub(super) fn quiet_sizes(&self) -> Vec<f64> {
         self.priors

@@ -33,8 +33,7 @@ pub(super) fn findings(
     names: &Names,
 ) -> Result<Vec<Finding>, EstimateError> {
     let mut findings = Vec::new();
-    let has_learned_noise = search.best.hypothesis.process.iter().any(|&noise| noise > 0.0);
-    let advice = if has_learned_noise {
+    let advice = if search.best.hypothesis.has_process_noise() {
         "; learned process noise may have taken its place, so put Q in the model if you know it, even as zero"
     } else {
         ""

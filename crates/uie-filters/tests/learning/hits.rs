@@ -8,7 +8,7 @@ use uie_filters::uie_model::{InputProcess, ModelBuilder, Sampling};
 use uie_filters::{Fitter, Matrix, Record, Score};
 
 use crate::plants::{Sensor, chain, random_plant};
-use crate::rig::{Dice, PIECES, Run, deviation, respond, seeds};
+use crate::rig::{Dice, PIECES, Run, noisy_like, respond, seeds};
 
 const ROWS: usize = 800;
 const ROUNDED: [f64; 7] = [0.2, 0.6, 0.9, 1.0, 0.9, 0.6, 0.2];
@@ -48,10 +48,8 @@ impl Case {
         let sizes = model.dimensions();
         let (p, known) = (sizes.outputs, vec![0.0; ROWS * sizes.inputs]);
         let exact = respond(&model, &Sampling::even(1.0).unwrap(), &input, true, &known);
-        let size = |output| deviation(&rows.clone().map(|k| exact[k * p + output]).collect::<Vec<_>>());
-        let noises: Vec<f64> = (0..p).map(|output| share * size(output)).collect();
-        let outputs = exact.iter().zip(noises.iter().cycle()).map(|(y, std)| y + std * dice.normal());
-        Self { plant, truth, record: Record::new(sizes, outputs.collect(), known).unwrap() }
+        let outputs = noisy_like(&exact, &exact[rows.start * p..rows.end * p], p, share, dice);
+        Self { plant, truth, record: Record::new(sizes, outputs, known).unwrap() }
     }
 
     /// Six hits on the last of three masses, with 5% noise.

@@ -108,8 +108,14 @@ pub(crate) fn respond(
 
 /// `exact`, with p outputs a row, plus white noise of this `share` of each output's deviation.
 pub(crate) fn noisy(exact: &[f64], p: usize, share: f64, dice: &mut Dice) -> Vec<f64> {
-    let noise =
-        |output: usize| share * deviation(&exact.iter().skip(output).step_by(p).copied().collect::<Vec<_>>());
+    noisy_like(exact, exact, p, share, dice)
+}
+
+/// The same, with the deviations of the outputs in `sample`.
+pub(crate) fn noisy_like(exact: &[f64], sample: &[f64], p: usize, share: f64, dice: &mut Dice) -> Vec<f64> {
+    let noise = |output: usize| {
+        share * deviation(&sample.iter().skip(output).step_by(p).copied().collect::<Vec<_>>())
+    };
     exact
         .iter()
         .zip((0..p).map(noise).collect::<Vec<_>>().iter().cycle())

@@ -101,13 +101,13 @@ pub(super) fn find_spikes(
 /// The stretches around the rows that stand out under the white prior.
 fn stretches(white: &[Vec<Evidence>], problem: &Problem) -> Vec<Range<usize>> {
     let margin = context(problem);
-    let is_suspect = |&k: &usize| white.iter().any(|rows| rows[k].square > SUSPECT * SUSPECT * rows[k].usual);
-    let mut suspects: Vec<usize> = (0..problem.rows()).filter(is_suspect).collect();
     // Chance makes a suspect of one row in 400, which a large model cannot afford to follow up.
     let affordable = WORK / ((problem.sizes().estimated() + 8).pow(3) * margin);
     if problem.rows() <= affordable * margin {
         return std::iter::once(0..problem.rows()).collect();
     }
+    let is_suspect = |&k: &usize| white.iter().any(|rows| rows[k].square > SUSPECT * SUSPECT * rows[k].usual);
+    let mut suspects: Vec<usize> = (0..problem.rows()).filter(is_suspect).collect();
     let strength = |k: usize| white.iter().map(|rows| rows[k].square).fold(0.0, f64::max);
     suspects.sort_by(|&a, &b| strength(b).total_cmp(&strength(a)));
     let is_strong =
@@ -117,7 +117,7 @@ fn stretches(white: &[Vec<Evidence>], problem: &Problem) -> Vec<Range<usize>> {
     suspects.sort_unstable();
     let mut stretches: Vec<Range<usize>> = Vec::new();
     for k in suspects {
-        let around = k.saturating_sub(margin)..(k + margin).min(problem.rows());
+        let around = widened(&(k..k), margin, problem.rows());
         match stretches.last_mut().filter(|last| last.end >= around.start) {
             Some(last) => last.end = around.end,
             None => stretches.push(around),

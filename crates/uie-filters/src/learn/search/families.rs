@@ -106,9 +106,14 @@ impl Surface<'_> {
         memories.retain(|&memory| self.space.position(&best.hypothesis, memory) > NEARLY_A_WALK.atanh());
         let shorter = memories.iter().map(|&memory| (memory, FIRST_CORRELATIONS[0].atanh()));
         let start = (!memories.is_empty()).then(|| self.try_at(self.space.placed(&best.hypothesis, shorter)));
-        let Some(start) = start.flatten() else { return Ok(best) };
-        let other = self.climb(start, Goal { to_beat: best.value.cost, ..Goal::ROUGH })?.point;
-        Ok(if other.value.cost < best.value.cost { other } else { best })
+        Ok(self.climb_past(start.flatten(), best.value.cost)?.unwrap_or(best))
+    }
+
+    /// The end of a climb from `start`, if its cost comes under `to_beat`.
+    fn climb_past(&self, start: Option<Point>, to_beat: f64) -> Result<Option<Point>, EstimateError> {
+        let Some(start) = start else { return Ok(None) };
+        let end = self.climb(start, Goal { to_beat, ..Goal::ROUGH })?.point;
+        Ok((end.value.cost < to_beat).then_some(end))
     }
 
     /// Lets ρ fall toward −1, if that gains enough.
@@ -117,6 +122,9 @@ impl Surface<'_> {
         let coordinates = self.space.coordinates(&best.hypothesis).into_iter();
         let (memories, others): (Vec<_>, Vec<_>) =
             coordinates.partition(|each| each.has_role(Role::Correlation));
+        if memories.is_empty() {
+            return Ok(best);
+        }
         let is_held_back = memories.iter().any(|&memory| self.is_blocked(&best, memory, -1.0));
         let to_beat = best.value.cost - PRICE_OF_ALTERNATION;
         self.space.may_alternate = true;
@@ -129,8 +137,7 @@ impl Surface<'_> {
             let start = self.try_at(self.space.placed(&best.hypothesis, positions));
             start.map(|start| self.scan(start, is_size, -1.0)).filter(|start| start.value.cost < to_beat)
         };
-        let free = start.map(|start| self.climb(start, Goal { to_beat, ..Goal::ROUGH })).transpose()?;
-        let free = free.map(|summit| summit.point).filter(|free| free.value.cost < to_beat);
+        let free = self.climb_past(start, to_beat)?;
         self.space.may_alternate = free.is_some();
         Ok(free.unwrap_or(best))
     }

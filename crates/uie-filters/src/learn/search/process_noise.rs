@@ -25,6 +25,8 @@ const MOST_ROUNDS: usize = 3;
 const CONFOUNDED: f64 = 0.01;
 /// A gain in log-likelihood of this much for each sample is one that a wrong family of priors can account for.
 const SLIGHT_GAIN: f64 = 0.03;
+/// The fit without noise is a rival until it is this many such gains behind.
+const LARGEST_LEAD: f64 = 3.0;
 
 /// The score test of one kind of noise.
 struct Test {
@@ -49,8 +51,8 @@ pub(super) struct Verdict {
 /// Such noise may only mend the prior's misfit, and take a part of the input for that.
 pub(super) fn noiseless_rival(winner: &Point, without: Point) -> Option<(Point, f64)> {
     let lead = (without.value.cost - winner.value.cost) / (SLIGHT_GAIN * winner.value.count as f64);
-    let has_noise = winner.hypothesis.process.iter().any(|&noise| noise > 0.0);
-    (has_noise && lead < 3.0).then(|| (without, (1.0 + lead.exp()).recip()))
+    (winner.hypothesis.has_process_noise() && lead < LARGEST_LEAD)
+        .then(|| (without, (1.0 + lead.exp()).recip()))
 }
 
 impl Surface<'_> {
