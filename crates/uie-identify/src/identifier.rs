@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use serde::Serialize;
-use uie_model::{DiscreteLti, Model};
+use uie_model::{DiscreteLti, Model, Reporter};
 
 use crate::components::Components;
 use crate::data::{Data, Layout};
@@ -34,10 +34,8 @@ pub struct Identifier<'a> {
     outputs: Vec<String>,
     order: Option<usize>,
     may_feed_through: bool,
-    progress: Progress<'a>,
+    reporter: Reporter<'a>,
 }
-
-type Progress<'a> = Box<dyn FnMut(&str) -> ControlFlow<()> + 'a>;
 
 /// A model, and the evidence for it.
 #[derive(Debug, Clone, Serialize)]
@@ -93,7 +91,7 @@ impl<'a> Identifier<'a> {
             outputs: strings(outputs),
             order: None,
             may_feed_through: true,
-            progress: Box::new(|_| ControlFlow::Continue(())),
+            reporter: Reporter::default(),
         }
     }
 
@@ -117,12 +115,18 @@ impl<'a> Identifier<'a> {
 
     /// Calls `progress` with a few words on each step as it begins. `Break` ends the fit with an error.
     #[must_use]
-    pub fn on_progress(self, progress: impl FnMut(&str) -> ControlFlow<()> + 'a) -> Self {
-        Self { progress: Box::new(progress), ..self }
+    pub fn on_progress(self, mut progress: impl FnMut(&str) -> ControlFlow<()> + 'a) -> Self {
+        self.reporter(Reporter::new(move |report| progress(report.stage)))
     }
 
-    fn begin(&mut self, step: &str) -> Result<()> {
-        if (self.progress)(step).is_break() { Err(IdentifyError::Cancelled) } else { Ok(()) }
+    #[doc(hidden)]
+    #[must_use]
+    pub fn reporter(self, reporter: Reporter<'a>) -> Self {
+        Self { reporter, ..self }
+    }
+
+    fn begin(&self, step: &str) -> Result<()> {
+        self.reporter.begin(step).map_err(|_| IdentifyError::Cancelled)
     }
 
     fn names(&self) -> Vec<String> {
@@ -188,7 +192,7 @@ impl<'a> Identifier<'a> {
     }
 
     /// The model that recovers the input best on rows that its fit did not see. Time and memory are linear in the rows.
-    pub fn fit(mut self, logs: &[&[f64]]) -> Result<Identified> {
+    pub fn fit(self, logs: &[&[f64]]) -> Result<Identified> {
         self.begin("choosing the horizon")?;
         let (data, mut warnings) = self.prepare(logs)?;
         let components = Components::new(&data)?;

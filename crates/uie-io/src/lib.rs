@@ -28,7 +28,7 @@ mod log;
 mod model;
 mod output;
 mod poles;
-mod remarks;
+
 mod text;
 mod writer;
 
@@ -36,7 +36,7 @@ pub use error::IoError;
 pub use log::{Columns, DecimalMark, Log, LogReader, LogStream, Offset, Place, Row};
 pub use model::{Domain, LoadedModel, ModelReader, Unknown, write_model};
 pub use output::OutputFile;
-pub use remarks::Remarks;
+
 pub use text::split_names;
-pub use uie_model::{Estimate, Key, Model, ModelError, Names, Record, Sampling};
+pub use uie_model::{Estimate, Key, Model, ModelError, Names, Record, Remarks, Sampling};
 pub use writer::{Format, ResultWriter, TableWriter};

@@ -7,7 +7,8 @@ use uie_linalg::LinalgError;
 
 use crate::{Dimensions, Estimate, Estimates, LinearForm, ModelError, Record};
 
-/// Takes the rows done and the rows in all. Several passes are folded into one count, which never falls.
+/// Takes the `done` and the `total` of a [`ProgressReport`](crate::ProgressReport) on rows.
+/// Several passes are folded into one count, which never falls.
 /// `Break` ends the run with [`EstimateError::Cancelled`].
 pub type Progress<'a> = dyn FnMut(usize, usize) -> ControlFlow<()> + 'a;
 

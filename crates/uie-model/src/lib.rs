@@ -34,7 +34,10 @@ mod ltv;
 mod model;
 mod noise;
 mod prior;
+mod progress;
 mod record;
+mod remarks;
+mod spelling;
 mod stage;
 
 pub use builder::ModelBuilder;
@@ -53,6 +56,12 @@ pub use noise::Noise;
 pub use prior::{Autoregression, InputPrior, InputProcess, LinearPrior, Prior, PriorKind, exosystem};
 #[doc(hidden)]
 pub use prior::{Realization, Role};
+pub use progress::ProgressReport;
+#[doc(hidden)]
+pub use progress::Reporter;
 pub use record::Record;
+pub use remarks::{Remark, Remarks};
+#[doc(hidden)]
+pub use spelling::{Setting, Spelling};
 pub use stage::{Key, Matrices, Stage};
 pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};

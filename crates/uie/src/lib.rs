@@ -47,6 +47,7 @@ mod report;
 mod reproduce;
 mod simulate;
 mod source;
+mod spelling;
 mod study;
 mod summary;
 
@@ -61,18 +62,23 @@ pub use estimate::{
 pub use export::{Export, export};
 pub use identify::{Identification, identify};
 pub use method::Method;
-pub use options::{Angle, Interpolation, Offset, Options};
+pub use options::{Angle, Interpolation, Monitor, Offset, Options};
 #[doc(hidden)]
 pub use options::{Flag, Job};
 pub use reproduce::{Reproductions, reproduce};
 pub use simulate::{SignalSource, SimulatedLog, simulate};
 pub use source::{LogSource, ModelSource, read_model};
+#[doc(hidden)]
+pub use spelling::FLAGS;
 pub use study::{Comparison, merge, study, study_shard};
-pub use summary::{Monitor, Note, Progress, Summary, Warning, WarningKind};
+pub use summary::{Note, Summary, Warning, WarningKind};
 pub use uie_filters::{Lag, Outliers};
 pub use uie_io::export::{Float, Language, Target};
 pub use uie_io::{Columns, Format, Log};
-pub use uie_model::{Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, Record};
+pub use uie_model::{
+    Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, ProgressReport as Progress,
+    Record,
+};
 pub use uie_sim::{Shard, Signal};
 pub use {
     uie_filters as filters, uie_identify as identification, uie_io as io, uie_model as model,

@@ -1,12 +1,9 @@
-//! What a job has to say, and the listener that hears it while the job runs.
+//! What a job has to say: the remarks of its parts, each under a label or a kind.
 
 use std::fmt::{self, Display};
-use std::ops::ControlFlow;
 
 use serde::Serialize;
-use uie_io::Remarks;
-
-use crate::Options;
+use uie_model::{Remark, Remarks};
 
 /// One labelled line of a summary.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -80,20 +77,26 @@ impl Summary {
         messages.into_iter().for_each(|message| self.warn(kind, message));
     }
 
+    /// Adds a library's `remarks`: its notes under `label`, and its warnings as of this `kind`.
+    pub(crate) fn add(
+        &mut self,
+        label: &'static str,
+        kind: WarningKind,
+        remarks: impl IntoIterator<Item = Remark>,
+    ) {
+        for remark in remarks {
+            if remark.is_warning() { self.warn(kind, remark) } else { self.note(label, remark.to_string()) }
+        }
+    }
+
+    /// Adds what a reader says of the file that `label` names.
     pub(crate) fn remarks(&mut self, label: &'static str, remarks: &Remarks) {
-        remarks.notes.iter().for_each(|note| self.note(label, note));
-        self.warn_of_each(WarningKind::Reading, &remarks.warnings);
+        self.add(label, WarningKind::Reading, remarks.iter());
     }
 
     pub(crate) fn append(&mut self, later: Self) {
         self.notes.extend(later.notes);
         self.warnings.extend(later.warnings);
-    }
-
-    /// Appends `later`, and tells the monitor at once, since the job may yet take long or fail.
-    pub(crate) fn announce(&mut self, later: Self, options: &Options) {
-        options.monitor.iter().for_each(|monitor| monitor.summary(&later));
-        self.append(later);
     }
 }
 
@@ -105,39 +108,5 @@ impl Display for Summary {
             }
         }
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {warning}"))
-    }
-}
-
-/// How far a stage of a job has come.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub struct Progress<'a> {
-    /// What is being done, or counted.
-    pub stage: &'a str,
-    /// The steps done; 0 in a stage that does not count.
-    pub done: usize,
-    /// All the steps, where that is known.
-    pub total: Option<usize>,
-}
-
-impl Display for Progress<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { stage, done, total } = *self;
-        match total {
-            Some(total) => write!(f, "{stage}: {done} of {total} ({}%)", 100 * done / total.max(1)),
-            None if done > 0 => write!(f, "{stage}: {done}"),
-            None => f.write_str(stage),
-        }
-    }
-}
-
-/// Listens to a job while it runs, possibly from several threads. Give one to [`Options::monitor`].
-pub trait Monitor: Send + Sync {
-    /// Hears how the files were read and the method was prepared. The job's result holds the same.
-    fn summary(&self, _part: &Summary) {}
-
-    /// Hears of progress. `Break` ends the job with [`Error::Stopped`](crate::Error::Stopped), as soon as it can stop.
-    fn progress(&self, _progress: Progress<'_>) -> ControlFlow<()> {
-        ControlFlow::Continue(())
     }
 }

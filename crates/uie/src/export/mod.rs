@@ -11,7 +11,7 @@ use uie_model::EstimateError;
 
 use crate::design::Inner;
 use crate::source::save;
-use crate::{Design, Error, Result, Summary};
+use crate::{Design, Error, Result, Summary, WarningKind};
 
 /// The source files of a design. It displays as its summary.
 #[derive(Debug, Clone)]
@@ -45,8 +45,7 @@ pub fn export(design: &Design, target: &Target) -> Result<Export> {
             other => Error::usage(other),
         })?;
     let mut summary = Summary { warnings: design.summary().warnings.clone(), ..Summary::default() };
-    remarks.notes.iter().for_each(|note| summary.note("code", note));
-    summary.warn_of_each(crate::WarningKind::Method, &remarks.warnings);
+    summary.add("code", WarningKind::Method, remarks.iter());
     Ok(Export { files, summary })
 }
 

@@ -70,7 +70,7 @@ pub fn identify(
     }
     let (unknown, others) = first.columns().split_at(unknown_inputs.len());
     let (known, outputs) = others.split_at(values.inputs.len());
-    let progress = |step: &str| options.flow(step, 0, None);
+
     let mut identifier =
         Identifier::new(first.sampling.typical_interval(), unknown, outputs).known_inputs(known);
     identifier = values.order.into_iter().fold(identifier, Identifier::order);
@@ -78,7 +78,7 @@ pub fn identify(
         identifier = identifier.without_feedthrough();
     }
     let samples: Vec<&[f64]> = read.iter().map(|log| log.record.all_outputs()).collect();
-    let found = identifier.on_progress(progress).fit(&samples).map_err(|error| match error {
+    let found = identifier.reporter(options.reporter()).fit(&samples).map_err(|error| match error {
         IdentifyError::Cancelled => Error::Stopped,
         other => Error::Identification(other),
     })?;

@@ -3,19 +3,21 @@
 mod choices;
 mod declare;
 mod list;
+mod monitor;
 mod parse;
 
 use std::fmt;
-use std::ops::ControlFlow;
+
 use std::path::Path;
 use std::sync::Arc;
 
 pub use choices::{Angle, Interpolation, Offset};
 pub use list::Flag;
 use list::Values;
+pub use monitor::Monitor;
 
 use crate::method::list as method_list;
-use crate::{Error, Method, Monitor, Progress, Result};
+use crate::{Error, Method, Result};
 
 /// The choices for a job; all have a default. Each is a method here, and a flag of the command.
 ///
@@ -34,7 +36,7 @@ pub struct Options {
     pub(crate) values: Values,
     /// Each option that was given, with its text if it came as text.
     given: Vec<(Flag, Option<String>)>,
-    pub(crate) monitor: Option<Arc<dyn Monitor>>,
+    monitor: Option<Arc<dyn Monitor>>,
 }
 
 /// A job that takes options.
@@ -84,11 +86,6 @@ impl Options {
         self.values.read(flag, text).map_err(|error| error.about(flag))?;
         self.given.push((flag, Some(text.into())));
         Ok(self)
-    }
-
-    /// Gives the job a listener for its summary and its progress, which may also stop it.
-    pub fn monitor(self, monitor: impl Monitor + 'static) -> Self {
-        Self { monitor: Some(Arc::new(monitor)), ..self }
     }
 
     /// The files that these options read, which no output may replace.
@@ -155,26 +152,6 @@ impl Options {
             [] | [_] => Ok(self.values.method.first().copied()),
             _ => Err(Error::usage("give one --method; uie montecarlo compares several")),
         }
-    }
-
-    /// Says that a stage has begun that cannot count its steps.
-    pub(crate) fn begin(&self, stage: &str) -> Result<()> {
-        self.progress(stage, 0, None)
-    }
-
-    pub(crate) fn progress(&self, stage: &str, done: usize, total: Option<usize>) -> Result<()> {
-        if self.flow(stage, done, total).is_break() { Err(Error::Stopped) } else { Ok(()) }
-    }
-
-    /// [`progress`](Self::progress), as the libraries' callbacks answer.
-    pub(crate) fn flow(&self, stage: &str, done: usize, total: Option<usize>) -> ControlFlow<()> {
-        self.monitor.iter().try_for_each(|monitor| monitor.progress(Progress { stage, done, total }))
-    }
-
-    /// Progress from a loop over rows, which is reported only now and then.
-    #[inline]
-    pub(crate) fn row_progress(&self, stage: &str, row: usize, rows: usize) -> Result<()> {
-        if row.is_multiple_of(1 << 12) { self.progress(stage, row, Some(rows)) } else { Ok(()) }
     }
 }
 
