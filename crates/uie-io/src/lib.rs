@@ -1,8 +1,7 @@
-//! Model files (JSON, MATLAB and NumPy), logs as people and instruments save them, results, and exported code.
+//! Model files (JSON, MATLAB and NumPy), logs as people and instruments save them, and results.
 //!
 //! A reader returns a whole, valid answer or an [`IoError`] that names the cause. What it had to assume is in
-//! its [`Remarks`]; it prints nothing. Messages name options as the `uie` command spells them, so
-//! `--time-scale` is [`LogReader::time_scale`].
+//! its [`Remarks`]; it prints nothing. A remedy names a method of the reader, such as [`LogReader::time_scale`].
 //!
 //! ```
 //! use uie_io::{LogReader, ModelReader};
@@ -22,7 +21,7 @@
 mod archive;
 mod arrays;
 mod error;
-pub mod export;
+
 pub mod limits;
 mod log;
 mod model;
@@ -38,5 +37,6 @@ pub use model::{Domain, LoadedModel, ModelReader, Unknown, write_model};
 pub use output::OutputFile;
 
 pub use text::split_names;
+pub use uie_codegen as export;
 pub use uie_model::{Estimate, Key, Model, ModelError, Names, Record, Remarks, Sampling};
 pub use writer::{Format, ResultWriter, TableWriter};

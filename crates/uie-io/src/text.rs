@@ -5,6 +5,7 @@ use std::io::{Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use uie_model::words;
 
 use crate::IoError;
 
@@ -82,6 +83,5 @@ pub(crate) fn list(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 
 /// `value` to six significant digits.
 pub(crate) fn rounded(value: f64) -> String {
-    let short: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    format!("{short:?}").trim_end_matches(".0").into()
+    words::number(value, 6)
 }

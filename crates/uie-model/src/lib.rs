@@ -39,6 +39,8 @@ mod record;
 mod remarks;
 mod spelling;
 mod stage;
+#[doc(hidden)]
+pub mod words;
 
 pub use builder::ModelBuilder;
 pub use calibration::OperatingPoint;

@@ -47,8 +47,7 @@ pub mod units;
 mod varying;
 mod warning;
 mod window;
-#[doc(hidden)]
-pub mod words;
+
 mod zero;
 
 pub use accuracy::{InputAccuracy, accuracy};
@@ -68,5 +67,6 @@ pub use zero::{Stability, Zero};
 #[doc(hidden)]
 pub use {
     quadruple::{Psi, Quadruple},
+    uie_model::words,
     units::Units,
 };

@@ -72,8 +72,8 @@ pub use source::{LogSource, ModelSource, read_model};
 pub use spelling::FLAGS;
 pub use study::{Comparison, merge, study, study_shard};
 pub use summary::{Note, Summary, Warning, WarningKind};
+pub use uie_codegen::{Float, Language, Target};
 pub use uie_filters::{Lag, Outliers};
-pub use uie_io::export::{Float, Language, Target};
 pub use uie_io::{Columns, Format, Log};
 pub use uie_model::{
     Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, ProgressReport as Progress,

@@ -6,12 +6,12 @@ use std::fmt;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use uie_io::export::{Code, ExportError, Target};
+use uie_codegen::{Code, ExportError, NAME_RULE, Target};
 use uie_model::EstimateError;
 
 use crate::design::Inner;
 use crate::source::save;
-use crate::{Design, Error, Result, Summary, WarningKind};
+use crate::{Design, Error, FLAGS, Result, Summary, WarningKind};
 
 /// The source files of a design. It displays as its summary.
 #[derive(Debug, Clone)]
@@ -38,9 +38,13 @@ pub fn export(design: &Design, target: &Target) -> Result<Export> {
         Inner::Filter(filter) => steps::of_filter(filter),
         Inner::Observer(observer) => steps::of_observer(observer),
     }?;
+    let target = target.clone().spelling(FLAGS);
     let Code { files, remarks, .. } =
         target.write(design.method().name(), design.model(), step).map_err(|error| match error {
-            ExportError::Unfit { condition, remedy } => refusal(condition, remedy),
+            ExportError::Refused { condition, remedy } => refusal(condition, remedy),
+            ExportError::Name(name) => {
+                Error::usage(format_args!("--name is {name:?}, but must be {NAME_RULE}"))
+            }
             ExportError::Numerical(error) => error.into(),
             other => Error::usage(other),
         })?;

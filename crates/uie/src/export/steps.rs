@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use uie_io::export::{Step, Switching};
+use uie_codegen::{Step, Switching};
 use uie_linalg::{Matrix, Svd, View, hstack, vstack};
 use uie_model::{Estimator, Readout, Record, Sampling};
 

@@ -4,9 +4,10 @@
 //! signal in turn is driven by a level, a sweep and noise, for five time constants of the slowest pole.
 
 use uie_linalg::{Matrix, spectral_radius, to_rows};
+use uie_model::{Setting, Spelling};
 
-use super::coordinates::balanced;
-use super::{ExportError, Step};
+use crate::coordinates::balanced;
+use crate::{ExportError, Step};
 
 /// Where a step takes less than this share off an error, rounding the memory can take that back.
 const LEAST_DECAY: f64 = 32.0 * f32::EPSILON as f64;
@@ -19,35 +20,35 @@ const LEAST_SAMPLES: usize = 1000;
 const MOST_WORK: f64 = 2e8;
 
 /// The errors of a step in f32.
-pub(super) struct Rounding {
+pub(crate) struct Rounding {
     /// The largest error in each estimate (row) for each signal of size 1 (column), and last for the constant.
-    pub(super) errors: Matrix,
+    pub(crate) errors: Matrix,
     /// The largest of them beside the estimates themselves.
-    pub(super) relative: f64,
-    pub(super) is_balanced: bool,
+    pub(crate) relative: f64,
+    pub(crate) is_balanced: bool,
 }
 
 fn single(value: f64) -> f64 {
     f64::from(value as f32)
 }
 
-fn unfit(condition: String) -> ExportError {
-    ExportError::Unfit {
-        condition,
-        remedy: "use --float f64, or design it for a longer --dt or with faster poles",
-    }
+fn unfit(condition: String, spelling: Spelling) -> ExportError {
+    let [float, dt] = [Setting::Float, Setting::Dt].map(|setting| spelling.of(setting));
+    let remedy = format!("use {float} f64, or design it for a longer {dt} or with faster poles");
+    ExportError::Refused { condition, remedy }
 }
 
 impl Rounding {
     /// The step in whichever coordinates round best, its own or balanced ones. `radius` is that of its poles.
-    pub(super) fn least(step: &Step, radius: f64) -> Result<(Step, Self), ExportError> {
+    pub(crate) fn least(step: &Step, radius: f64, spelling: Spelling) -> Result<(Step, Self), ExportError> {
+        let unfit = |condition| unfit(condition, spelling);
         if 1.0 - radius < LEAST_DECAY {
             return Err(unfit(format!(
                 "its slowest pole is {:.1e} inside the unit circle, so rounding to f32 could make it unstable",
                 1.0 - radius
             )));
         }
-        let trial = Trial::new(step, radius);
+        let trial = RoundingTrial::new(step, radius);
         let (of_estimates, of_samples) = weights(&trial.peaks(|exact, _| exact, step));
         let mut candidates = vec![(step.clone(), false)];
         if step.order() > 0 && step.switching.is_none() {
@@ -89,14 +90,14 @@ fn weights(peaks: &Matrix) -> (Vec<f64>, Vec<f64>) {
     (rows, columns)
 }
 
-struct Trial<'a> {
+struct RoundingTrial<'a> {
     design: &'a Step,
     samples: usize,
     /// By what factor the trial is shorter than the slowest pole calls for. Errors grow at most in proportion.
     shortfall: f64,
 }
 
-impl<'a> Trial<'a> {
+impl<'a> RoundingTrial<'a> {
     fn new(design: &'a Step, radius: f64) -> Self {
         let wanted = 5.0 / (1.0 - radius);
         let affordable = MOST_WORK / (design.products() * (design.stride() + 1)) as f64;

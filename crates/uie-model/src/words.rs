@@ -12,17 +12,28 @@ pub fn number(value: f64, digits: usize) -> String {
     }
 }
 
-/// A complex number to six digits. A part that is negligible beside the other is left out.
+/// A complex number to six digits.
 pub fn complex(value: c64) -> String {
-    let shown = |part: f64| part.abs() > 1e-12 * value.norm();
-    match (shown(value.re), shown(value.im)) {
-        (_, false) => number(value.re, 6),
-        (false, true) => format!("{}i", number(value.im, 6)),
-        (true, true) => {
-            let sign = if value.im < 0.0 { '-' } else { '+' };
-            format!("{} {sign} {}i", number(value.re, 6), number(value.im.abs(), 6))
-        }
+    match parts(value) {
+        (_, None) => number(value.re, 6),
+        (None, Some(_)) => format!("{}i", number(value.im, 6)),
+        (Some(re), Some(im)) => format!("{re} {} {im}i", if value.im < 0.0 { '-' } else { '+' }),
     }
+}
+
+/// A real number, or a complex one together with its conjugate.
+pub fn pair(value: c64) -> String {
+    match parts(value) {
+        (_, None) => number(value.re, 6),
+        (None, Some(im)) => format!("±{im}i"),
+        (Some(re), Some(im)) => format!("{re} ± {im}i"),
+    }
+}
+
+/// The real part and the size of the imaginary one, each unless it is negligible beside the other.
+fn parts(value: c64) -> (Option<String>, Option<String>) {
+    let shown = |part: f64| (part.abs() > 1e-12 * value.norm()).then(|| number(part, 6));
+    (shown(value.re), shown(value.im.abs()))
 }
 
 /// The items between commas, with a count in place of all but the first eight.
@@ -33,17 +44,5 @@ pub fn cut_short(items: impl IntoIterator<Item = impl ToString>) -> String {
     match items.count() {
         0 => shown,
         rest => format!("{shown} and {rest} more"),
-    }
-}
-
-/// A real number, or a complex one together with its conjugate.
-pub fn pair(value: c64) -> String {
-    let upper = complex(c64::new(value.re, value.im.abs()));
-    if upper.contains(" + ") {
-        upper.replace(" + ", " ± ")
-    } else if upper.ends_with('i') {
-        format!("±{upper}")
-    } else {
-        upper
     }
 }

@@ -49,57 +49,57 @@ pub struct Switching {
 }
 
 impl Step {
-    pub(super) fn order(&self) -> usize {
+    pub(crate) fn order(&self) -> usize {
         self.start.len()
     }
 
     /// The length of one sample.
-    pub(super) fn stride(&self) -> usize {
+    pub(crate) fn stride(&self) -> usize {
         self.sizes.outputs + self.sizes.inputs
     }
 
     /// The columns of s.
-    pub(super) fn memory(&self) -> Range<usize> {
+    pub(crate) fn memory(&self) -> Range<usize> {
         let first = self.window * self.stride();
         first..first + self.order()
     }
 
     /// The rows of ẑ.
-    pub(super) fn estimate(&self) -> Range<usize> {
+    pub(crate) fn estimate(&self) -> Range<usize> {
         self.order()..self.order() + self.sizes.estimated()
     }
 
     /// s⁺ from s.
-    pub(super) fn transition(&self) -> View<'_> {
+    pub(crate) fn transition(&self) -> View<'_> {
         self.gain.get(..self.order(), self.memory())
     }
 
     /// The gain with s⁺ − s in place of s⁺. Rounded, it keeps a slow pole's distance from 1.
-    pub(super) fn incremental(&self, gain: &Matrix) -> Matrix {
+    pub(crate) fn incremental(&self, gain: &Matrix) -> Matrix {
         let mut gain = gain.clone();
         self.memory().enumerate().for_each(|(row, column)| gain[(row, column)] -= 1.0);
         gain
     }
 
     /// How many rows of ẑ repeat the first rows of s⁺, and so need not be computed again.
-    pub(super) fn shared_rows(&self) -> usize {
+    pub(crate) fn shared_rows(&self) -> usize {
         let count = self.order().min(self.sizes.estimated());
         let repeats = self.gain.subrows(0, count) == self.gain.subrows(self.order(), count);
         if repeats && self.switching.is_none() { count } else { 0 }
     }
 
     /// The samples that are taken before the first answer.
-    pub(super) fn warm_up(&self) -> usize {
+    pub(crate) fn warm_up(&self) -> usize {
         self.lag.max(self.window - 1)
     }
 
-    pub(super) fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+    pub(crate) fn matrices(&self) -> impl Iterator<Item = &Matrix> {
         let switching = self.switching.iter().flat_map(|law| [&law.first_gain, &law.effect]);
         [&self.gain].into_iter().chain(&self.taps).chain(switching)
     }
 
     /// The entries of all its matrices.
-    pub(super) fn products(&self) -> usize {
+    pub(crate) fn products(&self) -> usize {
         self.matrices().map(|matrix| matrix.nrows() * matrix.ncols()).sum()
     }
 }

@@ -5,7 +5,7 @@
 
 use uie_linalg::{LinalgError, Matrix, Svd, View, column, compress_factor, hstack};
 
-use super::Step;
+use crate::Step;
 
 /// Enough for any pole that f32 can hold.
 const DOUBLINGS: usize = 32;
@@ -25,7 +25,7 @@ fn gramian_factor(a: View<'_>, b: View<'_>) -> Matrix {
 
 /// The same step, balanced for samples of the sizes `of_samples` (the constant is last) and for estimates that are
 /// multiplied by `of_estimates`.
-pub(super) fn balanced(step: &Step, of_samples: &[f64], of_estimates: &[f64]) -> Result<Step, LinalgError> {
+pub(crate) fn balanced(step: &Step, of_samples: &[f64], of_estimates: &[f64]) -> Result<Step, LinalgError> {
     let order = step.order();
     let memory = step.memory();
     let gain = &step.gain;

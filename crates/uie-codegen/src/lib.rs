@@ -1,24 +1,48 @@
 //! A design as source code for firmware: C99 or `no_std` Rust.
 //!
 //! Every design comes as one `Step`. For f32, `rounding` chooses its coordinates and measures its error. `banner`
-//! says what it does, and `source` fills the language's template.
+//! says what it does, and `source` fills the language's template. `uie::export` makes the step of a filter or an observer.
+//!
+//! ```
+//! use uie_codegen::uie_model::{Model, mat};
+//! use uie_codegen::{Float, Language, Step, Target};
+//!
+//! // x⁺ = 0.9 x and y = x + d. From [y; s; 1], the step gives s⁺ = 0.9 s, x = s and d = y − s.
+//! let model = Model::builder().a([[0.9]]).g([[0.0]]).c([[1.0]]).h([[1.0]]).discrete()?;
+//! let step = Step {
+//!     sizes: model.dimensions(),
+//!     window: 1,
+//!     gain: mat![[0.0, 0.9, 0.0], [0.0, 1.0, 0.0], [1.0, -1.0, 0.0]],
+//!     start: vec![1.0],
+//!     taps: Vec::new(),
+//!     is_input_late: false,
+//!     lag: 0,
+//!     hidden: Vec::new(),
+//!     switching: None,
+//! };
+//! let code = Target::new(Language::C).name("tank").float(Float::F32).write("open-loop", &model.into(), step)?;
+//! assert_eq!([&code.files[0].0, &code.files[1].0], ["tank.h", "tank.c"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod banner;
 mod coordinates;
+mod error;
 mod rounding;
 mod source;
 mod step;
 
 use std::ops::RangeInclusive;
 
-use thiserror::Error;
-use uie_linalg::LinalgError;
-use uie_model::Model;
+use uie_model::{Model, Setting, Spelling};
 
+pub use error::ExportError;
+#[doc(hidden)]
+pub use error::NAME_RULE;
 #[doc(hidden)]
 pub use step::{Step, Switching};
+pub use uie_model::{self, Remarks};
 
-use crate::Remarks;
 use rounding::Rounding;
 
 const NAME_LENGTHS: RangeInclusive<usize> = 1..=64;
@@ -55,6 +79,7 @@ pub struct Target {
     language: Language,
     name: String,
     float: Float,
+    spelling: Spelling,
 }
 
 /// Source files, and what there is to say about them.
@@ -67,30 +92,10 @@ pub struct Code {
     pub remarks: Remarks,
 }
 
-/// Why a design cannot be written as code.
-#[derive(Debug, Error)]
-#[non_exhaustive]
-pub enum ExportError {
-    /// The name is no identifier.
-    #[error("--name is {0:?}, but must be a letter and then up to 63 letters, digits or underscores")]
-    Name(String),
-    /// The design is not fit for firmware, or for this precision.
-    #[error("{condition}; {remedy}")]
-    Unfit {
-        /// What is wrong, with its numbers.
-        condition: String,
-        /// What would work instead.
-        remedy: &'static str,
-    },
-    /// A matrix routine failed.
-    #[error(transparent)]
-    Numerical(#[from] LinalgError),
-}
-
 impl Target {
     /// Code in f64, under the name `estimator`.
     pub fn new(language: Language) -> Self {
-        Self { language, name: "estimator".into(), float: Float::F64 }
+        Self { language, name: "estimator".into(), float: Float::F64, spelling: Spelling::default() }
     }
 
     /// Sets the name of the files, which in C also starts each identifier.
@@ -103,18 +108,24 @@ impl Target {
         Self { float, ..self }
     }
 
+    #[doc(hidden)]
+    pub fn spelling(self, spelling: Spelling) -> Self {
+        Self { spelling, ..self }
+    }
+
     /// Writes `step`, which is that of a design of this `method` for this `model`.
     #[doc(hidden)]
     pub fn write(&self, method: &str, model: &Model, step: Step) -> Result<Code, ExportError> {
         self.check_name()?;
-        let radius = check_step(&step)?;
+        let radius = check_step(&step, self.spelling)?;
         let (step, rounding) = match self.float {
             Float::F64 => (step, None),
-            Float::F32 => Rounding::least(&step, radius).map(|(step, rounding)| (step, Some(rounding)))?,
+            Float::F32 => Rounding::least(&step, radius, self.spelling)
+                .map(|(step, rounding)| (step, Some(rounding)))?,
         };
         let listing = source::Listing::new(self, model, &step);
         let banner = banner::Banner { method, model, step: &step, listing: &listing, radius, rounding };
-        Ok(Code { files: listing.files(&banner.paragraphs()), remarks: banner.remarks() })
+        Ok(Code { files: listing.files(&banner.paragraphs()), remarks: banner.remarks(self.spelling) })
     }
 
     fn check_name(&self) -> Result<(), ExportError> {
@@ -126,22 +137,24 @@ impl Target {
 }
 
 /// Gives the modulus of the slowest pole.
-fn check_step(step: &Step) -> Result<f64, ExportError> {
+fn check_step(step: &Step, spelling: Spelling) -> Result<f64, ExportError> {
     let constants = step.products();
     if constants > MOST_CONSTANTS {
-        return Err(ExportError::Unfit {
+        let [lag, window] = [Setting::Lag, Setting::Window].map(|setting| spelling.of(setting));
+        return Err(ExportError::Refused {
             condition: format!(
                 "the code would hold {constants} constants, and the limit is {MOST_CONSTANTS}"
             ),
-            remedy: "design it with a shorter --lag or --window, or for a smaller model",
+            remedy: format!("design it with a shorter {lag} or {window}, or for a smaller model"),
         });
     }
     step.matrices().try_for_each(|matrix| uie_linalg::check_finite(matrix.as_ref()))?;
     let radius = uie_linalg::spectral_radius(step.transition())?;
     if radius > 1.0 - LEAST_DECAY {
-        return Err(ExportError::Unfit {
+        let advice = spelling.of(Setting::SensorAdvice);
+        return Err(ExportError::Refused {
             condition: format!("it has a pole of modulus {radius:.6}, so it would never forget its start"),
-            remedy: "give the model noise in each mode, or see which sensor `uie analyze` would add",
+            remedy: format!("give the model noise in each mode, or see which sensor {advice} would add"),
         });
     }
     Ok(radius)

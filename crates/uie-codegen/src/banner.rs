@@ -1,12 +1,11 @@
 //! What exported code says of itself. Text from a user's file appears only here, and only as a comment.
 
-use uie_model::Model;
+use uie_model::words::number;
+use uie_model::{Model, Remarks, Setting, Spelling};
 
-use super::Step;
-use super::rounding::Rounding;
-use super::source::Listing;
-use crate::Remarks;
-use crate::text::rounded;
+use crate::Step;
+use crate::rounding::Rounding;
+use crate::source::Listing;
 
 /// Above this relative error, f32 gets a warning.
 const COARSE: f64 = 1e-3;
@@ -14,14 +13,14 @@ const COARSE: f64 = 1e-3;
 const DEADBEAT: f64 = 1e-3;
 const LONGEST_TEXT: usize = 400;
 
-pub(super) struct Banner<'a> {
-    pub(super) method: &'a str,
-    pub(super) model: &'a Model,
-    pub(super) step: &'a Step,
-    pub(super) listing: &'a Listing<'a>,
+pub(crate) struct Banner<'a> {
+    pub(crate) method: &'a str,
+    pub(crate) model: &'a Model,
+    pub(crate) step: &'a Step,
+    pub(crate) listing: &'a Listing<'a>,
     /// The modulus of the slowest pole.
-    pub(super) radius: f64,
-    pub(super) rounding: Option<Rounding>,
+    pub(crate) radius: f64,
+    pub(crate) rounding: Option<Rounding>,
 }
 
 /// `text` without anything that could end a comment, join its lines, form a trigraph or turn its direction.
@@ -37,7 +36,7 @@ fn harmless(text: &str) -> String {
 
 impl Banner<'_> {
     /// Each is a line, or a text to be wrapped. An empty one parts the topics.
-    pub(super) fn paragraphs(&self) -> Vec<String> {
+    pub(crate) fn paragraphs(&self) -> Vec<String> {
         let title = self.model.name().map_or(String::new(), |name| format!(" for \"{}\"", harmless(name)));
         let mut lines = vec![format!(
             "The {} estimator{title}. Written by uie {} from a saved design: export it again instead of editing it.",
@@ -56,7 +55,7 @@ impl Banner<'_> {
         lines
     }
 
-    pub(super) fn remarks(&self) -> Remarks {
+    pub(crate) fn remarks(&self, spelling: Spelling) -> Remarks {
         let mut remarks = Remarks::default();
         remarks.note(format!("x and d are those of {}", self.age()));
         remarks.note(self.cost());
@@ -65,8 +64,9 @@ impl Banner<'_> {
             "f32 errs by about {relative:.0e} of the largest response; the banner has each error"
         ));
         if relative > COARSE {
+            let float = spelling.of(Setting::Float);
             remarks.warn(format!(
-                "f32 errs by {relative:.0e} of the estimates in this design; prefer --float f64"
+                "f32 errs by {relative:.0e} of the estimates in this design; prefer {float} f64"
             ));
         }
         remarks
@@ -81,7 +81,7 @@ impl Banner<'_> {
     }
 
     fn signals(&self) -> Vec<String> {
-        let interval = rounded(self.model.sample_interval().unwrap_or(1.0));
+        let interval = number(self.model.sample_interval().unwrap_or(1.0), 6);
         let mut lines = vec![format!(
             "Call the step once for each sample, {interval} apart in the model's unit of time. It takes the outputs \
              y and the known inputs u, and gives the state x and the unknown inputs d of {}. All are in the units \

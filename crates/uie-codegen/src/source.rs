@@ -6,26 +6,26 @@
 use uie_linalg::{Matrix, View, column, vstack};
 use uie_model::Model;
 
-use super::{Float, Language, Step, Target};
+use crate::{Float, Language, Step, Target};
 
 const LINE_WIDTH: usize = 108;
 
 /// A step, laid out as the templates run it.
-pub(super) struct Listing<'a> {
+pub(crate) struct Listing<'a> {
     target: &'a Target,
     flags: Vec<&'static str>,
     values: Vec<(&'static str, String)>,
     /// The multiplications in a step.
-    pub(super) products: usize,
+    pub(crate) products: usize,
     /// The numbers in the constant arrays, and in the state.
-    pub(super) constants: usize,
-    pub(super) variables: usize,
+    pub(crate) constants: usize,
+    pub(crate) variables: usize,
     /// The size of a number.
-    pub(super) bytes: usize,
+    pub(crate) bytes: usize,
 }
 
 impl<'a> Listing<'a> {
-    pub(super) fn new(target: &'a Target, model: &Model, step: &Step) -> Self {
+    pub(crate) fn new(target: &'a Target, model: &Model, step: &Step) -> Self {
         let bytes = if target.float == Float::F32 { 4 } else { 8 };
         let mut listing = Self {
             target,
@@ -52,7 +52,7 @@ impl<'a> Listing<'a> {
     }
 
     fn add_sizes(&mut self, step: &Step, shared: usize) {
-        let Target { language, name, float } = self.target;
+        let Target { language, name, float, .. } = self.target;
         let sizes = step.sizes;
         self.value("name", name);
         self.value("NAME", name.to_uppercase());
@@ -163,7 +163,7 @@ impl<'a> Listing<'a> {
     }
 
     /// Each file's name and text. The first starts with the `banner`.
-    pub(super) fn files(&self, banner: &[String]) -> Vec<(String, String)> {
+    pub(crate) fn files(&self, banner: &[String]) -> Vec<(String, String)> {
         let comment = |mark: &str| -> String {
             let lines = banner.iter().flat_map(|paragraph| wrapped(paragraph, LINE_WIDTH));
             lines.map(|line| format!("{}\n", format!("{mark} {line}").trim_end())).collect()
