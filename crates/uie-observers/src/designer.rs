@@ -1,7 +1,7 @@
 //! The choices behind a design.
 
 use serde::{Deserialize, Serialize};
-use uie_model::ContinuousModel;
+use uie_model::{ContinuousModel, Spelling};
 
 use crate::method::Memory;
 use crate::{EstimateError, InputModel, Matrix, Method, Result, c64};
@@ -54,6 +54,7 @@ pub struct Designer {
     pub(crate) seed: u64,
     pub(crate) input_model: InputModel,
     pub(crate) derivatives: Vec<ContinuousModel>,
+    pub(crate) spelling: Spelling,
 }
 
 impl Designer {
@@ -67,6 +68,7 @@ impl Designer {
             seed: 0,
             input_model: InputModel::Polynomial(0),
             derivatives: Vec::new(),
+            spelling: Spelling::default(),
         }
     }
 
@@ -133,6 +135,11 @@ impl Designer {
         derivatives: impl IntoIterator<Item = impl Into<ContinuousModel>>,
     ) -> Self {
         Self { derivatives: derivatives.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn spelling(self, spelling: Spelling) -> Self {
+        Self { spelling, ..self }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use uie_linalg::to_rows;
+use uie_model::Spelling;
 
 use crate::designer::Settings;
 use crate::method::Inputs;
@@ -71,14 +72,14 @@ struct Read {
 }
 
 impl Read {
-    fn check(self) -> Result<Design> {
+    fn check(self, spelling: Spelling) -> Result<Design> {
         let Self { version, method, model, settings, matrices } = self;
         if version != VERSION {
             let problem =
                 format!("the design has version {version}, but this uie reads {VERSION}; design it again");
             return Err(EstimateError::Option(problem));
         }
-        let mut choices = Designer { settings, ..Designer::new(method.parse()?) };
+        let mut choices = Designer { settings, spelling, ..Designer::new(method.parse()?) };
         if choices.method.traits().inputs == Inputs::Modelled {
             let states = matrices.get("Ad").map_or(0, Vec::len);
             let a = read(&matrices, "Ad", states, states)?;
@@ -89,8 +90,19 @@ impl Read {
     }
 }
 
+impl Design {
+    /// Deserializes a design, whose notes are written anew in this `spelling`.
+    #[doc(hidden)]
+    pub fn deserialize_spelled<'de, D: Deserializer<'de>>(
+        deserializer: D,
+        spelling: Spelling,
+    ) -> Result<Self, D::Error> {
+        Read::deserialize(deserializer)?.check(spelling).map_err(de::Error::custom)
+    }
+}
+
 impl<'de> Deserialize<'de> for Design {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Read::deserialize(deserializer)?.check().map_err(de::Error::custom)
+        Self::deserialize_spelled(deserializer, Spelling::default())
     }
 }

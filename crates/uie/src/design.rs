@@ -14,7 +14,7 @@ use crate::method::{Equations, Family, Filter};
 use crate::options::Job;
 use crate::prepare::{Prepared, Request, Trials, observers, pole_list};
 use crate::source::{even_sampling, read_json};
-use crate::{Error, Method, ModelSource, Options, Result, Summary, WarningKind};
+use crate::{Error, FLAGS, Method, ModelSource, Options, Result, Summary, WarningKind};
 
 /// An observer or a steady-state filter that has been checked against its own equations.
 ///
@@ -153,7 +153,7 @@ impl Design {
         match method.family() {
             Family::Filter(_) => Self::of_filter(method, serde_json::from_value(file)?, Summary::default()),
             Family::Observer(_, equations) => {
-                Self::of_observer(method, equations, serde_json::from_value(file)?)
+                Self::of_observer(method, equations, uie_observers::Design::deserialize_spelled(file, FLAGS)?)
             }
         }
     }

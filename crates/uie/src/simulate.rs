@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use uie_io::{Format, Log, LogReader, TableWriter};
-use uie_model::Model;
+use uie_model::{Model, Setting, Spelling};
 use uie_sim::{Signal, Simulation, Simulator};
 
 use crate::options::{Flag, Job};
 use crate::source::even_sampling;
-use crate::{Error, ModelSource, Options, Result, Summary};
+use crate::spelling::flag;
+use crate::{Error, FLAGS, ModelSource, Options, Result, Summary};
 
 /// What drives an input of a simulated plant. It parses as a [`Signal`] does, and from `file:LOG.csv,COLUMN`.
 #[derive(Debug, Clone)]
@@ -64,11 +65,12 @@ impl SignalSource {
 }
 
 fn recorded(path: &Path, column: &str) -> Result<Signal> {
-    let log = LogReader::without_model([column], None).without_time().open(path);
-    // The reader's remedy for a missing column is a flag of uie estimate.
-    let log = log.map_err(|error| {
-        Error::Usage(error.to_string().replace("them with --outputs", "one with file:LOG.csv,COLUMN"))
-    })?;
+    let spelling = Spelling::new(|setting| match setting {
+        Setting::Columns => "file:LOG.csv,COLUMN",
+        other => flag(other),
+    });
+    let log = LogReader::without_model([column], None).spelling(spelling).without_time().open(path);
+    let log = log.map_err(Error::usage)?;
     Ok(Signal::Recorded(log.record.all_outputs().into()))
 }
 
@@ -143,7 +145,7 @@ impl SimulatedLog {
     pub fn to_log(&self) -> Result<Log> {
         let mut csv = Vec::new();
         self.write(&mut csv, Format::Csv)?;
-        Ok(LogReader::new(&self.model).read(&csv[..])?)
+        Ok(LogReader::new(&self.model).spelling(FLAGS).read(&csv[..])?)
     }
 
     /// Writes `t`, the outputs, the known inputs, the states and the unknown inputs.

@@ -11,7 +11,7 @@ use uie_model::{Lti, Ltv, Model, Sampling, System, TimeDomain};
 use uie_observability::words::number;
 
 use crate::options::Job;
-use crate::{Design, Error, Offset, Options, Result, Summary};
+use crate::{Design, Error, FLAGS, Offset, Options, Result, Summary};
 
 /// A model for a job: a path, a model in memory, or for an estimate a finished [`Design`] or its file.
 #[derive(Debug, Clone)]
@@ -117,7 +117,7 @@ impl ModelSource {
 
     fn load(&self, options: &Options) -> Result<LoadedModel> {
         let values = &options.values;
-        let mut reader = ModelReader::new();
+        let mut reader = ModelReader::new().spelling(FLAGS);
         reader = values.unknown.iter().cloned().fold(reader, ModelReader::unknown);
         reader = values.dt.into_iter().fold(reader, ModelReader::dt);
         reader = values.domain.into_iter().fold(reader, ModelReader::domain);
@@ -195,8 +195,9 @@ pub(crate) fn log_reader(model: &Model, options: &Options) -> LogReader {
 }
 
 /// The `reader`, with the options that name no signal.
-pub(crate) fn configure(mut reader: LogReader, options: &Options) -> LogReader {
+pub(crate) fn configure(reader: LogReader, options: &Options) -> LogReader {
     let values = &options.values;
+    let mut reader = reader.spelling(FLAGS);
     reader = values.sheet.iter().fold(reader, LogReader::sheet);
     reader = values.time_scale.into_iter().fold(reader, LogReader::time_scale);
 

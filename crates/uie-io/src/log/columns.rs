@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::header::{Header, Look};
+use super::origin::{Noun, Origin};
 use super::request::{Request, Role, TimeColumn};
-use super::table::{NO_TIME, Origin, Table, check_length};
-use super::time::IGNORE;
+use super::table::{NO_TIME, Table, check_length};
 use super::time::grid::time_of_row;
+use super::time::ignore_times;
 use super::time::units::Unit;
 use crate::arrays::Array;
 use crate::limits::LOG_NUMBERS;
@@ -149,7 +150,8 @@ impl Columns {
             signals
                 .push(shared.map_or_else(|| column.map(|column| self.take(column)), |k| signals[k].clone()));
         }
-        let table = Table { header, rows, times, time_unit, signals, origin: Origin::new("row"), remarks };
+        let table =
+            Table { header, rows, times, time_unit, signals, origin: Origin::new(Noun::Row), remarks };
         check_finite(&table).map(|()| table)
     }
 
@@ -165,7 +167,7 @@ impl Columns {
             .flat_map(|(place, column)| column.aliases.iter().map(move |alias| (place, alias.as_str())));
         let mut header = Header::new(names, &aliases.collect::<Vec<_>>(), request, true);
         if !header.is_complete() {
-            return Err(header.missing("the log"));
+            return Err(header.missing("the log", request.spelling));
         }
         let look = |column: usize| match &self.list[column].values {
             Values::Ticks(..) => Look::Time,
@@ -204,7 +206,7 @@ impl Columns {
             if signal.role != Role::Truth {
                 return Err(IoError::format(format!(
                     "{problem}; choose vectors of one length with {}",
-                    signal.flag
+                    request.spelling.of(request.setting(signal.role))
                 )));
             }
             remarks.note(format!("{problem}, so it is not scored"));
@@ -212,7 +214,10 @@ impl Columns {
             header.twins.retain(|twins| Some(twins[0]) != dropped);
         }
         if let Some(problem) = header.time.and_then(|column| misfit(header, column)) {
-            return Err(IoError::format(format!("{problem}; save the times as numbers, or {IGNORE}")));
+            return Err(IoError::format(format!(
+                "{problem}; save the times as numbers, or {}",
+                ignore_times(request.spelling)
+            )));
         }
         if rows == 0 {
             return Err(IoError::format("the log has no rows"));
@@ -228,9 +233,10 @@ impl Columns {
         let first = chosen.next().unwrap_or(0);
         match chosen.find(|&column| self.list[column].axis != self.list[first].axis) {
             Some(other) => Err(IoError::format(format!(
-                "{} and {} are sampled at different times; export them together, or {IGNORE}",
+                "{} and {} are sampled at different times; export them together, or {}",
                 shorten(&header.label(first)),
-                shorten(&header.label(other))
+                shorten(&header.label(other)),
+                ignore_times(request.spelling)
             ))),
             None => Ok(self.list[first].axis.clone()),
         }

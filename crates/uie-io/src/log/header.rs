@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::request::{OUTPUTS, Request, Role, TimeColumn};
+use uie_model::{Setting, Spelling};
+
+use super::request::{Request, Role, TimeColumn};
 use super::time::units::{Unit, split_unit, time_name};
 use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
@@ -17,8 +19,8 @@ pub(super) struct Header {
     pub(super) date: Option<usize>,
     /// Pairs of columns that match one name equally well, and so must be equal.
     pub(super) twins: Vec<[usize; 2]>,
-    /// The columns that must be there but are not, each with the option that chooses it.
-    absent: Vec<(String, &'static str)>,
+    /// The columns that must be there but are not, each with the setting that chooses it.
+    absent: Vec<(String, Setting)>,
     /// The columns that have a name of time, best first, each with its unit.
     clocks: Vec<(usize, Unit)>,
 }
@@ -55,10 +57,10 @@ impl Header {
         for (column, choice) in signals.iter_mut().zip(&choices).take(required) {
             *column = index.claim_number(choice, numbers_are_names);
         }
-        for spelling in 0..SPELLINGS {
+        for variant in 0..VARIANTS {
             for (column, choice) in signals.iter_mut().zip(&choices) {
                 if column.is_none() && (numbers_are_names || numbered(choice).is_none()) {
-                    *column = index.claim(choice.trim().trim_matches('\''), spelling);
+                    *column = index.claim(choice.trim().trim_matches('\''), variant);
                 }
             }
         }
@@ -73,10 +75,10 @@ impl Header {
             });
         }
         let absent = request.required().zip(&signals).filter(|(_, column)| column.is_none());
-        let mut absent: Vec<_> = absent.map(|((choice, flag), _)| (choice.into(), flag)).collect();
-        let absent_outputs = absent.iter().filter(|(_, flag)| *flag == OUTPUTS).count();
+        let mut absent: Vec<_> = absent.map(|((choice, setting), _)| (choice.into(), setting)).collect();
+        let absent_outputs = absent.iter().filter(|(_, setting)| *setting == Setting::Outputs).count();
         if request.allows_absent_outputs && absent_outputs < request.range(Role::Output).len() {
-            absent.retain(|(_, flag)| *flag != OUTPUTS);
+            absent.retain(|(_, setting)| *setting != Setting::Outputs);
         }
         let clocks = index.clocks(&names, aliases);
         let time = match request.time {
@@ -102,22 +104,25 @@ impl Header {
         list(self.absent.iter().map(|(choice, _)| choice))
     }
 
-    /// The option that chooses the first absent column.
-    pub(super) fn absent_flag(&self) -> &'static str {
-        self.absent.first().map_or("", |&(_, flag)| flag)
+    /// The name of the setting that chooses the first absent column.
+    pub(super) fn absent_setting(&self, spelling: Spelling) -> &'static str {
+        self.absent.first().map_or("", |&(_, setting)| spelling.of(setting))
     }
 
     /// The error for a header that is not complete. `place` is where the names stand.
-    pub(super) fn missing(&self, place: &str) -> IoError {
-        let (absent, flag) = (self.absent(), self.absent_flag());
+    pub(super) fn missing(&self, place: &str, spelling: Spelling) -> IoError {
+        let absent = self.absent();
+        let setting = self.absent_setting(spelling);
         IoError::Format(if self.names.iter().all(String::is_empty) {
             let width = self.names.len();
-            format!("no header names the column {absent}; choose among the columns 1 to {width} with {flag}")
+            format!(
+                "no header names the column {absent}; choose among the columns 1 to {width} with {setting}"
+            )
         } else {
             let names = list(&self.names);
             format!(
                 "the column {absent} is missing: {place} has {names}; rename the columns, or choose them \
-                 with {flag}, by name or by number"
+                 with {setting}, by name or by number"
             )
         })
     }
@@ -169,9 +174,11 @@ impl Header {
                 self.twins.extend(twins.map(|twin| [time, twin]));
             } else if let Some(column) = self.likely_time(is_index, look) {
                 remarks.warn(format!(
-                    "{} may hold the times, but is not used, so gaps go unseen; give --time {}, or --time none",
+                    "{} may hold the times, but is not used, so gaps go unseen; give {} {}, or {}",
                     shorten(&self.label(column)),
-                    column + 1
+                    request.spelling.of(Setting::Time),
+                    column + 1,
+                    request.spelling.of(Setting::NoTime)
                 ));
             }
         }
@@ -209,18 +216,18 @@ impl Header {
 
 /// As written, without the unit, in small letters, and both; and then the same for the aliases.
 const FORMS: usize = 4;
-const SPELLINGS: usize = 2 * FORMS;
+const VARIANTS: usize = 2 * FORMS;
 
-/// The columns of a header by each spelling of their names. A column serves one signal at most.
+/// The columns of a header by each variant of their names. A column serves one signal at most.
 struct Index {
-    by_name: [HashMap<String, Vec<usize>>; SPELLINGS],
+    by_name: [HashMap<String, Vec<usize>>; VARIANTS],
     taken: Vec<bool>,
     twins: Vec<[usize; 2]>,
 }
 
 impl Index {
     fn new(names: &[String], aliases: &[(usize, &str)]) -> Self {
-        let mut by_name: [HashMap<_, Vec<_>>; SPELLINGS] = Default::default();
+        let mut by_name: [HashMap<_, Vec<_>>; VARIANTS] = Default::default();
         let own = names.iter().enumerate().map(|(column, name)| (0, column, name.as_str()));
         let all = own.chain(aliases.iter().map(|&(column, alias)| (FORMS, column, alias)));
         for (first, column, name) in all.filter(|(.., name)| !name.is_empty()) {
@@ -235,10 +242,9 @@ impl Index {
         Self { by_name, taken: vec![false; names.len()], twins: Vec::new() }
     }
 
-    fn claim(&mut self, name: &str, spelling: usize) -> Option<usize> {
-        let key = if spelling % FORMS < 2 { name.into() } else { name.to_lowercase() };
-        let mut free =
-            self.by_name[spelling].get(&key)?.iter().copied().filter(|&column| !self.taken[column]);
+    fn claim(&mut self, name: &str, variant: usize) -> Option<usize> {
+        let key = if variant % FORMS < 2 { name.into() } else { name.to_lowercase() };
+        let mut free = self.by_name[variant].get(&key)?.iter().copied().filter(|&column| !self.taken[column]);
         let column = free.next()?;
         self.twins.extend(free.filter(|&twin| twin != column).map(|twin| [column, twin]));
         self.taken[column] = true;
@@ -248,7 +254,7 @@ impl Index {
     fn claim_number(&mut self, choice: &str, numbers_are_names: bool) -> Option<usize> {
         let place = numbered(choice)?;
         let named =
-            (0..2).filter(|_| numbers_are_names).find_map(|spelling| self.claim(choice.trim(), spelling));
+            (0..2).filter(|_| numbers_are_names).find_map(|variant| self.claim(choice.trim(), variant));
         named.or_else(|| (!std::mem::replace(self.taken.get_mut(place)?, true)).then_some(place))
     }
 

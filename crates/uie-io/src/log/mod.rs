@@ -5,6 +5,7 @@ mod columns;
 mod files;
 mod header;
 mod order;
+mod origin;
 mod request;
 mod steps;
 mod stream;
@@ -17,7 +18,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use uie_model::{Model, Sampling};
+use uie_model::{Model, Sampling, Setting, Spelling};
 
 pub use columns::Columns;
 pub use stream::{LogStream, Row};
@@ -60,6 +61,7 @@ pub struct LogReader {
     sheet: Option<String>,
     keeps_missing_inputs: bool,
     allows_absent_outputs: bool,
+    spelling: Spelling,
 }
 
 fn owned(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
@@ -91,6 +93,7 @@ impl LogReader {
             sheet: None,
             keeps_missing_inputs: false,
             allows_absent_outputs: false,
+            spelling: Spelling::default(),
         }
     }
 
@@ -152,6 +155,11 @@ impl LogReader {
         Self { offset: Some(offset), ..self }
     }
 
+    #[doc(hidden)]
+    pub fn spelling(self, spelling: Spelling) -> Self {
+        Self { spelling, ..self }
+    }
+
     /// Reads the whole file at `path`.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Log, IoError> {
         self.read(File::open(path)?)
@@ -175,10 +183,15 @@ impl LogReader {
     /// The model needs a `dt`, the offset cannot be [`Offset::Mean`], and there are no
     /// [`output_std`](Self::output_std).
     pub fn stream<'a>(&self, source: impl Read + 'a) -> Result<LogStream<'a>, IoError> {
+        let name = |setting| self.spelling.of(setting);
         let problem = match self.dt {
-            None => "to read row by row, a continuous model needs --dt",
-            _ if self.offset == Some(Offset::Mean) => "--offset mean needs the whole log; use --offset first",
-            _ if self.output_std.is_some() => "--output-std needs the whole log; give it as a file",
+            None => format!("to read row by row, a continuous model needs {}", name(Setting::Dt)),
+            _ if self.offset == Some(Offset::Mean) => {
+                format!("{0} mean needs the whole log; use {0} first", name(Setting::Offset))
+            }
+            _ if self.output_std.is_some() => {
+                format!("{} needs the whole log; give it as a file", name(Setting::OutputStd))
+            }
             Some(dt) => {
                 let request = Request { allows_absent_outputs: false, ..self.request()? };
                 let source = Source::open(source, self, &request, self.dialect(false))?;

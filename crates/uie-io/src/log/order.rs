@@ -2,7 +2,7 @@
 
 use super::request::{Request, Role};
 use super::table::Table;
-use super::time::IGNORE;
+use super::time::ignore_times;
 use crate::IoError;
 
 /// So many late rows in a run are a clock that started again, unless they fill a hole.
@@ -53,7 +53,8 @@ fn merge(table: &mut Table, request: &Request, into: usize, from: usize, time: f
             let (noun, line) = (table.origin.noun, table.origin.line_of(into, signal));
             let problem = format!(
                 "{other} differs from the {own} of {noun} {line}, at the same time {time}; delete one of them, \
-                 write the times with more digits, or {IGNORE}"
+                 write the times with more digits, or {}",
+                ignore_times(request.spelling)
             );
             return Err(table.cell_error(from, signal, problem));
         }
@@ -66,7 +67,8 @@ fn report_disorder(table: &mut Table, times: &[f64], request: &Request) -> Resul
     let noun = table.origin.noun;
     let first = 1 + times.windows(2).position(|pair| pair[1] < pair[0]).unwrap_or(0);
     let broken = |row: usize, cause: &str| {
-        let problem = format!("the time goes back to {}, {cause}, or {IGNORE}", times[row]);
+        let problem =
+            format!("the time goes back to {}, {cause}, or {}", times[row], ignore_times(request.spelling));
         table.origin.reword(IoError::line(table.origin.line(row), problem))
     };
     if table.header.time.is_some_and(|column| table.header.names[column] == "T") {

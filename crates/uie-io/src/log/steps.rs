@@ -1,6 +1,6 @@
 //! From a table's times to the model's steps.
 
-use uie_model::{ContinuousModel, Model, Sampling};
+use uie_model::{ContinuousModel, Model, Sampling, Setting};
 
 use super::LogReader;
 use super::request::{Request, Role};
@@ -8,7 +8,7 @@ use super::table::{Table, check_length};
 use super::time::grid::{Grid, time_in_gap, time_of_row};
 use super::time::rounding::even_interval;
 use super::time::scale::{Clues, Evidence, Scale, fitting_scale};
-use super::time::{IGNORE, usual_interval};
+use super::time::{ignore_times, usual_interval};
 use crate::IoError;
 use crate::limits::{Allowance, IMPLIED_NUMBERS, LOG_NUMBERS, product};
 use crate::text::rounded;
@@ -29,10 +29,11 @@ pub(super) fn sample(
     let interval = usual_interval(&times[..times.len().min(FIRST_ROWS)]);
     if !(interval.is_finite() && (times[times.len() - 1] - times[0]).is_finite()) {
         return Err(IoError::format(format!(
-            "the times are too far apart to subtract; correct them, or {IGNORE}"
+            "the times are too far apart to subtract; correct them, or {}",
+            ignore_times(reader.spelling)
         )));
     }
-    let clues = Clues { given: reader.time_scale, stated: table.time_unit };
+    let clues = Clues { given: reader.time_scale, stated: table.time_unit, spelling: reader.spelling };
     let scale = clues.settle(times[0], interval, reader.dt, &mut table.remarks);
     let (dt, missing) = match (&reader.model, reader.dt) {
         (Some(Model::Continuous(model)), dt) => {
@@ -47,9 +48,10 @@ pub(super) fn sample(
 
 fn without_intervals(table: &mut Table, reader: &LogReader) -> Result<(Vec<f64>, Sampling), IoError> {
     let Some(dt) = reader.dt.or(reader.model.is_none().then_some(1.0)) else {
-        return Err(IoError::format(
-            "a continuous model needs the times of two or more rows; name their column with --time, or give --dt",
-        ));
+        let [time, dt] = [Setting::Time, Setting::Dt].map(|setting| reader.spelling.of(setting));
+        return Err(IoError::Format(format!(
+            "a continuous model needs the times of two or more rows; name their column with {time}, or give {dt}"
+        )));
     };
     let sampling = Sampling::even(dt)?;
     let times = table.times.take().unwrap_or_else(|| {
@@ -105,7 +107,7 @@ fn place(
     let (grid, missing) = attempt(scale, None).or_else(|_| {
         // Another scale is advised only if it works.
         let factor = fitting_scale(interval, dt);
-        let works = attempt(Scale { factor, evidence: Evidence::Given }, None).is_ok();
+        let works = attempt(Scale { factor, evidence: Evidence::Given, ..scale }, None).is_ok();
         attempt(scale, works.then_some(factor)).map_err(|error| origin.reword(error))
     })?;
     grid.report(&mut table.remarks);
@@ -119,8 +121,9 @@ fn own_steps(table: &mut Table, times: &[f64], scale: Scale) -> Result<(f64, Vec
     let missing = place(table, times, usual, usual * scale.factor, scale).map_err(|error| match error {
         IoError::Limit { .. } => error,
         _ => IoError::format(format!(
-            "the rows are not evenly spaced, though {} apart as a rule; resample the log, or {IGNORE}",
-            rounded(usual * scale.factor)
+            "the rows are not evenly spaced, though {} apart as a rule; resample the log, or {}",
+            rounded(usual * scale.factor),
+            ignore_times(scale.spelling)
         )),
     })?;
     // The intervals of one step telescope, so jitter and rounding leave little trace in their mean.

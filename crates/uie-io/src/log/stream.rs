@@ -6,11 +6,12 @@ use std::fmt;
 use uie_model::Model;
 
 use super::files::Source;
+use super::origin::Noun;
 use super::request::{Request, Role};
 use super::table::NO_INPUT;
 use super::time::grid::{Grid, time_in_gap, time_of_row};
 use super::time::scale::{Clues, fitting_scale, misfit};
-use super::time::{IGNORE, usual_interval};
+use super::time::{ignore_times, usual_interval};
 use super::{INPUTS_HELD, LogReader, NO_TIME_COLUMN, offsets_note};
 use crate::text::rounded;
 use crate::{IoError, Remarks};
@@ -87,7 +88,7 @@ impl<'a> LogStream<'a> {
             source,
             dt,
             is_continuous: matches!(reader.model, Some(Model::Continuous(_))),
-            clues: Clues { given: reader.time_scale, stated },
+            clues: Clues { given: reader.time_scale, stated, spelling: reader.spelling },
             has_time,
             grid: None,
             taken: 0,
@@ -177,9 +178,12 @@ impl<'a> LogStream<'a> {
     /// Finds the steps that are missing before the current row.
     fn place(&mut self) -> Result<(), IoError> {
         let Entry { line, time, .. } = self.current;
+        let spelling = self.request.spelling;
         let as_file = |problem: String| {
-            let problem =
-                format!("{problem} cannot be read row by row, so give the log as a file; or {IGNORE}");
+            let problem = format!(
+                "{problem} cannot be read row by row, so give the log as a file; or {}",
+                ignore_times(spelling)
+            );
             Err(IoError::line(line, problem))
         };
         if time <= self.before {
@@ -220,7 +224,7 @@ impl<'a> LogStream<'a> {
         let rising = 1 + times.windows(2).take_while(|pair| pair[0] < pair[1]).count();
         let interval = usual_interval(&times[..rising]);
         let scale = self.clues.settle(first, interval, Some(dt), &mut self.remarks);
-        let grid = || Grid::new(first, dt, scale, Some(fitting_scale(interval, dt)), "line");
+        let grid = || Grid::new(first, dt, scale, Some(fitting_scale(interval, dt)), Noun::Line);
         // A wrong unit must not first give rows for its false gaps.
         if misfit(interval * scale.factor, dt) > FIRST_CHECK as f64 && rising > AHEAD {
             grid().place_all(&times[..rising], |_| self.current.line)?;

@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use uie_model::{Dimensions, Record, Sampling};
 
+use super::origin::{Noun, Origin};
 use super::request::{Request, Role, Signal};
-use super::table::{NO_INPUT, Origin, Table, check_length};
+use super::table::{NO_INPUT, Table, check_length};
 use super::time::units::split_unit;
 use super::{LogReader, Offset, offsets_note, order, steps};
 use crate::limits::IMPLIED_NUMBERS;
@@ -50,7 +51,7 @@ pub struct Place {
     pub column: usize,
     /// The column's name, as in [`Log::columns`].
     pub name: String,
-    noun: &'static str,
+    noun: Noun,
 }
 
 impl fmt::Display for Place {

@@ -1,6 +1,6 @@
 //! Discrete or continuous time, for a file that need not say which.
 
-use uie_model::{Matrix, Model, ModelBuilder, ModelError};
+use uie_model::{Matrix, Model, ModelBuilder, ModelError, Setting, Spelling};
 
 use crate::arrays::{Value, Variable};
 use crate::text::rounded;
@@ -39,33 +39,35 @@ pub(super) fn interval(variable: &Variable) -> Option<f64> {
 pub(super) fn infer(
     stated: Option<&Variable>,
     a: Option<&Matrix>,
+    spelling: Spelling,
     remarks: &mut Remarks,
 ) -> Result<Domain, IoError> {
-    const CHOOSE: &str = "give --domain continuous, or --domain discrete --dt DT";
+    let [setting, dt] = [Setting::Domain, Setting::Dt].map(|setting| spelling.of(setting));
+    let choose = format!("give {setting} continuous, or {setting} discrete {dt} DT");
     let trace = a.map_or(f64::NAN, |a| a.diagonal().column_vector().sum());
     let Some(variable) = stated else {
         // MATLAB's ss(A, B, C, D) is continuous too.
         if trace <= 0.0 {
             remarks.warn(format!(
-                "the file has no Ts, so the model is taken to be in continuous time; {CHOOSE}"
+                "the file has no Ts, so the model is taken to be in continuous time; {choose}"
             ));
             return Ok(Domain::Continuous);
         }
         return Err(IoError::Format(format!(
-            "the file has no Ts, so its time domain is not known; {CHOOSE}"
+            "the file has no Ts, so its time domain is not known; {choose}"
         )));
     };
     let name = &variable.name;
     let interval = interval(variable).ok_or_else(|| {
         IoError::Format(format!(
-            "the variable {name} is not a sample interval, 0 or -1; correct it, or {CHOOSE}"
+            "the variable {name} is not a sample interval, 0 or -1; correct it, or {choose}"
         ))
     })?;
     let (domain, word) =
         if interval == 0.0 { (Domain::Continuous, "continuous") } else { (Domain::Discrete, "discrete") };
-    remarks.note(format!("{word} time, since {name} is {}; --domain overrides that", rounded(interval)));
+    remarks.note(format!("{word} time, since {name} is {}; {setting} overrides that", rounded(interval)));
     if domain == Domain::Discrete && a.is_some_and(|a| looks_continuous(a, trace)) {
-        remarks.warn("A looks like that of a continuous model; if it is, give --domain continuous");
+        remarks.warn(format!("A looks like that of a continuous model; if it is, give {setting} continuous"));
     }
     Ok(domain)
 }

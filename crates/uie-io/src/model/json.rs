@@ -1,31 +1,21 @@
 //! The JSON model file. Its keys and shapes are `uie-model`'s; this adds encodings, hints and layout.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::ser::{Formatter, Serializer};
 use uie_model::Model;
 
-use super::forms;
 use super::size::{self, Outline};
-use crate::{IoError, Remarks, text};
-
-/// The text of a model's file, in any of its encodings.
-pub(super) fn text(bytes: &[u8], remarks: &mut Remarks) -> Result<String, IoError> {
-    let mut narrow = Vec::new();
-    text::narrow(bytes)?.read_to_end(&mut narrow)?;
-    Ok(String::from_utf8(narrow).unwrap_or_else(|error| {
-        remarks.warn("the file is not UTF-8, and was read as Windows-1252; if its names come out wrong, save it as UTF-8");
-        text::decode(error.as_bytes()).into()
-    }))
-}
+use super::{file, forms};
+use crate::{IoError, Remarks};
 
 /// Other files that the model names are in `folder`.
 pub(super) fn read(bytes: &[u8], folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
-    let text = text(bytes, remarks)?;
+    let text = file::text(bytes, remarks)?;
     if text.trim().is_empty() {
         return Err(IoError::format("the model file is empty"));
     }
@@ -63,7 +53,7 @@ fn parse<T: DeserializeOwned>(text: &str) -> Result<T, IoError> {
             "; remove the code fence"
         } else if !text.trim_start().starts_with('{') {
             "; a model is a JSON object, a MAT file or an npz file, and comes before the log"
-        } else if error.to_string().contains("EOF while parsing") {
+        } else if serde_json::from_str::<IgnoredAny>(text).is_err_and(|syntax| syntax.is_eof()) {
             "; the file is cut short"
         } else {
             ""

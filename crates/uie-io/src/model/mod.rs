@@ -1,6 +1,7 @@
 //! Model files. A MAT or npz file gives named variables, from which `select` picks a model.
 
 mod domain;
+mod file;
 mod forms;
 mod json;
 mod scope;
@@ -8,17 +9,16 @@ mod select;
 mod size;
 mod unknown;
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use uie_model::{Key, Model};
+use uie_model::{Key, Model, Setting, Spelling};
 
 pub use domain::Domain;
 pub use json::write_model;
 pub use unknown::Unknown;
 
-use crate::limits::{Allowance, Budget, MODEL_BYTES, SMALLER_MODEL};
+use crate::limits::Budget;
 use crate::text::rounded;
 use crate::{IoError, Remarks, arrays};
 
@@ -33,6 +33,7 @@ pub struct ModelReader {
     domain: Option<Domain>,
     within: Option<String>,
     noise: Option<Vec<(Key, String)>>,
+    spelling: Spelling,
 }
 
 /// A model, and what its reader has to say about the file.
@@ -66,7 +67,7 @@ impl ModelReader {
         Self { domain: Some(domain), ..self }
     }
 
-    /// Picks the struct of a MAT file that holds the model (`--struct`): `plant`, `rig.plant`, or `.` for none.
+    /// Picks the struct of a MAT file that holds the model: `plant`, `rig.plant`, or `.` for none.
     pub fn within(self, name: impl Into<String>) -> Self {
         Self { within: Some(name.into()), ..self }
     }
@@ -76,15 +77,20 @@ impl ModelReader {
         Self { noise: Some(variables.into_iter().map(|(key, name)| (key, name.into())).collect()), ..self }
     }
 
+    #[doc(hidden)]
+    pub fn spelling(self, spelling: Spelling) -> Self {
+        Self { spelling, ..self }
+    }
+
     /// Reads the file at `path`.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<LoadedModel, IoError> {
         let path = path.as_ref();
-        self.read_bytes(&contents(path)?, path.parent().unwrap_or(Path::new("")))
+        self.read_bytes(&file::contents(path)?, path.parent().unwrap_or(Path::new("")))
     }
 
     /// Reads a model file's content. Any file that it names starts at the current folder.
     pub fn read(&self, source: impl Read) -> Result<LoadedModel, IoError> {
-        self.read_bytes(&bounded(source)?, Path::new(""))
+        self.read_bytes(&file::bounded(source)?, Path::new(""))
     }
 
     /// Reads the keys of a JSON model file, in any of its forms, from memory.
@@ -101,12 +107,7 @@ impl ModelReader {
             return self.with_options(model, remarks);
         }
         let variables = arrays::read(bytes, &|name| select::is_wanted(name, self), &mut Budget::for_model())?;
-        let model = select::model(&variables, self, &mut remarks).map_err(|error| match error {
-            IoError::Format(problem) if arrays::is_hdf5(bytes) && problem.starts_with(scope::NO_MODEL) => {
-                IoError::Format(format!("{problem}. If this v7.3 file has more, save it again with '-v7'"))
-            }
-            error => error,
-        })?;
+        let model = select::model(&variables, self, arrays::is_hdf5(bytes), &mut remarks)?;
         self.with_dt(model, remarks)
     }
 
@@ -128,35 +129,20 @@ impl ModelReader {
 
     fn with_options(&self, model: Model, mut remarks: Remarks) -> Result<LoadedModel, IoError> {
         let idle = [
-            ("--domain", self.domain.is_some_and(|domain| domain != Domain::of(&model))),
-            ("--struct", self.within.is_some()),
-            ("--noise", self.noise.is_some()),
+            (Setting::Domain, self.domain.is_some_and(|domain| domain != Domain::of(&model))),
+            (Setting::Struct, self.within.is_some()),
+            (Setting::Noise, self.noise.is_some()),
         ];
-        if let Some((flag, _)) = idle.iter().find(|(_, given)| *given) {
+        if let Some(&(setting, _)) = idle.iter().find(|(_, given)| *given) {
             return Err(IoError::format(format!(
-                "{flag} is for MAT and npz files; edit a JSON model itself"
+                "{} is for MAT and npz files; edit a JSON model itself",
+                self.spelling.of(setting)
             )));
         }
         let model = self
             .unknown
             .iter()
-            .try_fold(model, |model, columns| unknown::split(model, columns, &mut remarks))?;
+            .try_fold(model, |model, columns| unknown::split(model, columns, self.spelling, &mut remarks))?;
         self.with_dt(model, remarks)
     }
-}
-
-fn contents(path: &Path) -> Result<Vec<u8>, IoError> {
-    let file = File::open(path)?;
-    check_size(usize::try_from(file.metadata()?.len()).unwrap_or(usize::MAX))?;
-    bounded(file)
-}
-
-fn bounded(source: impl Read) -> Result<Vec<u8>, IoError> {
-    let mut bytes = Vec::new();
-    source.take(MODEL_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    check_size(bytes.len()).map(|()| bytes)
-}
-
-fn check_size(bytes: usize) -> Result<(), IoError> {
-    Allowance::new(MODEL_BYTES, "bytes", SMALLER_MODEL).take(bytes, "the model file")
 }

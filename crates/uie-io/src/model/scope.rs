@@ -1,10 +1,10 @@
 //! Finding the model in a file: at the top level, or in a struct.
 
+use uie_model::{Setting, Spelling};
+
 use crate::IoError;
 use crate::arrays::{Value, Variable};
 use crate::text::{list, shorten};
-
-pub(super) const NO_MODEL: &str = "a model needs the matrices A and C";
 
 /// The variable `name`, unless it is an empty array, as MATLAB leaves what is unset.
 pub(super) fn find<'a>(scope: &'a [Variable], name: &str) -> Option<&'a Variable> {
@@ -29,6 +29,8 @@ pub(super) fn scopes(variables: &[Variable]) -> Vec<(String, &[Variable])> {
 pub(super) fn find_scope<'a>(
     variables: &'a [Variable],
     within: Option<&str>,
+    is_v73: bool,
+    spelling: Spelling,
 ) -> Result<(String, &'a [Variable]), IoError> {
     let all = scopes(variables);
     let has = |scope, names: [&str; 2]| names.iter().any(|name| find(scope, name).is_some());
@@ -49,7 +51,8 @@ pub(super) fn find_scope<'a>(
     Err(IoError::Format(match (models.len(), object) {
         (1, _) => return Ok(models.remove(0)),
         _ if !choices.is_empty() => {
-            format!("choose the model with --struct, from: {choices} (a dot is the top level)")
+            let setting = spelling.of(Setting::Struct);
+format!("choose the model with {setting}, from: {choices} (a dot is the top level)")
         }
         (_, Some((name, class))) => format!(
             "{0} is an opaque {class} object, which only MATLAB can read; save its matrices with: \
@@ -68,11 +71,10 @@ pub(super) fn find_scope<'a>(
         }
         _ if variables.is_empty() => "the file holds no variables".into(),
         _ => format!(
-            "{NO_MODEL}, by those names, but the file has {}",
+            "a model needs the matrices A and C, by those names, but the file has {}{}",
             list(variables.iter().map(|variable| match &variable.value {
                 Value::TooLarge => format!("{} (past the size limit)", variable.name),
-                _ => variable.name.clone(),
-            }))
+                _ => variable.name.clone(), })), if is_v73 { ". If this v7.3 file has more, save it again with '-v7'" } else { "" }
         ),
     }))
 }

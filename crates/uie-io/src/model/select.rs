@@ -3,7 +3,7 @@
 //! Such a file is often a whole workspace, where `Q` and `R` may weigh a regulator and `g` may be gravity. So
 //! each variable that is taken is named in the remarks, and so is each that is left.
 
-use uie_model::{Key, MAX_DIMENSION, Matrix, Model, ModelBuilder, ModelError};
+use uie_model::{Key, MAX_DIMENSION, Matrix, Model, ModelBuilder, ModelError, Setting, Spelling};
 
 use super::scope::{find, find_scope};
 use super::size::{Footprint, check_steps};
@@ -28,9 +28,11 @@ pub(super) fn is_wanted(name: &str, reader: &ModelReader) -> bool {
 pub(super) fn model(
     variables: &[Variable],
     reader: &ModelReader,
+    is_v73: bool,
     remarks: &mut Remarks,
 ) -> Result<Model, IoError> {
-    let (path, scope) = find_scope(variables, reader.within.as_deref())?;
+    let spelling = reader.spelling;
+    let (path, scope) = find_scope(variables, reader.within.as_deref(), is_v73, spelling)?;
     let lower_case =
         !(find(scope, "A").is_some() && find(scope, "C").is_some()) && find(scope, "a").is_some();
     let footprint = Footprint::new(0);
@@ -42,7 +44,8 @@ pub(super) fn model(
     picker.footprint.check_whole()?;
     let domain = picker.time(reader)?;
     picker.check_unsupported(n);
-    let model = domain.build(std::mem::take(&mut picker.builder)).map_err(explain)?;
+    let model =
+        domain.build(std::mem::take(&mut picker.builder)).map_err(|error| explain(error, spelling))?;
     let model = picker.names(model)?;
 
     let place = if path.is_empty() { String::new() } else { format!(" of the struct {}", shorten(&path)) };
@@ -57,22 +60,26 @@ pub(super) fn model(
 
     let sizes = model.dimensions();
     match &reader.unknown {
-        Some(columns) => unknown::split(model, columns, remarks),
+        Some(columns) => unknown::split(model, columns, spelling, remarks),
         None if sizes.unknown_inputs > 0 => Ok(model),
         None => {
             if sizes.inputs > 1 {
-                remarks.warn("took every column of B and D as an unknown input; pick some with --unknown");
+                let setting = spelling.of(Setting::Unknown);
+                remarks.warn(format!(
+                    "took every column of B and D as an unknown input; pick some with {setting}"
+                ));
             }
-            unknown::split(model, &Unknown::All, remarks)
+            unknown::split(model, &Unknown::All, spelling, remarks)
         }
     }
 }
 
 /// Adds the way out to a complaint about a covariance, which may be no covariance at all.
-fn explain(error: ModelError) -> IoError {
+fn explain(error: ModelError, spelling: Spelling) -> IoError {
     match error {
         ModelError::Matrix { matrix, .. } if matrix.contains(['Q', 'R', 'S']) => {
-            IoError::Format(format!("{error}. If it is not a noise covariance, leave it out with --noise"))
+            let noise = spelling.of(Setting::Noise);
+            IoError::Format(format!("{error}. If it is not a noise covariance, leave it out with {noise}"))
         }
         _ => error.into(),
     }
@@ -203,8 +210,10 @@ impl<'a> Picker<'a> {
             }
         }
         if q.is_some() && m.is_some() {
-            self.remarks
-                .note("G carries the unknown inputs and B the known ones; --unknown picks from B instead");
+            let setting = reader.spelling.of(Setting::Unknown);
+            self.remarks.note(format!(
+                "G carries the unknown inputs and B the known ones; {setting} picks from B instead"
+            ));
         }
         Ok((n, p))
     }
@@ -215,10 +224,11 @@ impl<'a> Picker<'a> {
             Key::R => (Some(p), Some(p)),
             _ => (Some(n), Some(p)),
         };
+        let [noise, no_noise] = [Setting::Noise, Setting::NoNoise].map(|setting| reader.spelling.of(setting));
         if let Some(chosen) = &reader.noise {
             for (key, name) in chosen {
                 let absent =
-                    || IoError::Format(format!("--noise names {name}, but the file has no such variable"));
+                    || IoError::Format(format!("{noise} names {name}, but the file has no such variable"));
                 let variable = find(self.scope, name).or(self.find(name)).ok_or_else(absent)?;
                 self.take(*key, variable, shape(*key))?;
             }
@@ -233,14 +243,14 @@ impl<'a> Picker<'a> {
         }
         if !taken.is_empty() {
             self.remarks.warn(format!(
-                "took {} for noise covariance; for a regulator's weights or anything else, give --noise none",
+                "took {} for noise covariance; for a regulator's weights or anything else, give {no_noise}",
                 taken.join(" and ")
             ));
         }
         if let Some(variable) = self.find("S") {
             let name = &variable.name;
             self.remarks
-                .warn(format!("did not use the variable {name}; if it is E[w vᵀ], give --noise Q,R,S"));
+                .warn(format!("did not use the variable {name}; if it is E[w vᵀ], give {noise} Q,R,S"));
         }
         Ok(())
     }
@@ -259,7 +269,9 @@ impl<'a> Picker<'a> {
     fn time(&mut self, reader: &ModelReader) -> Result<Domain, IoError> {
         let stated = INTERVALS.iter().find_map(|name| find(self.scope, name));
         let a = self.array("A").filter(|a| a.steps == 1).map(|a| a.matrix(0));
-        let domain = reader.domain.map_or_else(|| domain::infer(stated, a.as_ref(), self.remarks), Ok)?;
+        let domain = reader
+            .domain
+            .map_or_else(|| domain::infer(stated, a.as_ref(), reader.spelling, self.remarks), Ok)?;
         if let Some((variable, interval)) = stated.zip(stated.and_then(domain::interval)) {
             self.edit(variable, |builder| if interval > 0.0 { builder.dt(interval) } else { builder });
         }

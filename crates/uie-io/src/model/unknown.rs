@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use uie_model::{Key, Matrix, Model, Stage};
+use uie_model::{Key, Matrix, Model, Setting, Spelling, Stage};
 
 use super::Domain;
 use crate::limits::{Allowance, MODEL_NUMBERS, SMALLER_MODEL, product};
@@ -32,7 +32,7 @@ impl FromStr for Unknown {
 }
 
 impl Unknown {
-    fn indices(&self, names: &[String]) -> Result<Vec<usize>, IoError> {
+    fn indices(&self, names: &[String], spelling: Spelling) -> Result<Vec<usize>, IoError> {
         let Self::Columns(items) = self else { return Ok((0..names.len()).collect()) };
         let mut chosen = Vec::new();
         for item in items {
@@ -46,16 +46,22 @@ impl Unknown {
                 None if names.is_empty() => ", but the model has no B or D".into(),
                 None => format!(", but B and D have the columns 1 to {} ({})", names.len(), list(names)),
             };
-            return Err(IoError::Format(format!("--unknown has {:?}{problem}", shorten(item))));
+            let setting = spelling.of(Setting::Unknown);
+            return Err(IoError::Format(format!("{setting} has {:?}{problem}", shorten(item))));
         }
         Ok(chosen)
     }
 }
 
 /// Moves the chosen columns of B and D to the end of G and H. Names that the file gave move with them.
-pub(super) fn split(model: Model, unknown: &Unknown, remarks: &mut Remarks) -> Result<Model, IoError> {
+pub(super) fn split(
+    model: Model,
+    unknown: &Unknown,
+    spelling: Spelling,
+    remarks: &mut Remarks,
+) -> Result<Model, IoError> {
     let names = model.names();
-    let chosen = unknown.indices(names.inputs())?;
+    let chosen = unknown.indices(names.inputs(), spelling)?;
     if chosen.is_empty() {
         return Ok(model);
     }

@@ -118,7 +118,7 @@ fn grouped_thousands_are_never_guessed() {
         ("y1;y2\n1.234,5;2\n", DecimalMark::Comma, [1234.5, 2.0]),
         ("y1,y2\n\"1,234.5\",2\n", DecimalMark::Point, [1234.5, 2.0]),
     ] {
-        assert_refused(read(text), &["line 2", "--decimal"]);
+        assert_refused(read(text), &["line 2", "`decimal`"]);
         assert_eq!(with(mark, text).unwrap().record.all_outputs(), expected);
     }
     assert_refused(with(DecimalMark::Comma, "y1;y2\n1.5;2\n"), &["line 2", "1.5"]);
@@ -132,7 +132,7 @@ fn bad_logs_name_their_cause() {
     for (text, words) in [
         ("", &["empty"][..]),
         ("t,y1,y2\n", &["no rows"]),
-        ("t,y1,T2\n0,1,2\n", &["y2", "T2", "--outputs"]),
+        ("t,y1,T2\n0,1,2\n", &["y2", "T2", "`outputs`"]),
         ("0,1,2\n1,2,3\n", &["header", "y1"]),
         ("t,y1,y2\n0,high,2\n", &["line 2, column 2 (y1)", "high"]),
         ("t,y1,y2\n0,1,inf\n", &["line 2, column 3 (y2)", "finite"]),
@@ -162,7 +162,7 @@ fn chosen_columns_and_offsets() {
     assert_eq!(log.truth, [None, None], "a column that is measured is not the truth");
     let log = reader.clone().offset(Offset::Mean).read(text).unwrap();
     assert_eq!(shown(log.record.all_outputs()), shown(&[NAN, -3.0, -1.0, -1.0, 1.0, 4.0]));
-    assert_refused(reader.clone().outputs(["T2"]).read(text), &["--outputs", "2 (y1, y2)"]);
+    assert_refused(reader.clone().outputs(["T2"]).read(text), &["`outputs`", "2 (y1, y2)"]);
     assert_refused(reader.clone().outputs(["T2", "T2"]).read(text), &["twice"]);
     assert_refused(reader.outputs(["Q1", "T2"]).inputs(["x1"]).read(text), &["line 2", "known input"]);
 }

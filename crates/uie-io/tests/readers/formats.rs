@@ -68,7 +68,7 @@ fn columns_by_number_path_or_node() {
         let log = load(reader, name).unwrap_or_else(|error| panic!("{name}: {error}"));
         assert_eq!((log.record.all_outputs(), log.times[6]), (&expected()[..], 3.0), "{name}");
     }
-    assert_refused(load(reader(), "matrix.npy"), &["1 to 3", "--outputs"]);
+    assert_refused(load(reader(), "matrix.npy"), &["1 to 3", "`outputs`"]);
     assert_refused(load(reader(), "two_runs.mat"), &["both match"]);
     assert_refused(load(reader().outputs(["y1", "frf"]), "text.uff"), &["frf is a spectrum"]);
     assert_refused(load(reader().outputs(["y1", "d1"]), "vectors.mat"), &["d1 has 3 samples"]);
@@ -82,12 +82,12 @@ fn sheets() {
     let log = load(reader(), "titled.xlsx").unwrap();
     assert_said(&log.remarks.notes, "sheet Run & data");
     assert_eq!(log.place(3, 0).unwrap().to_string(), "line 8, column 3 (y1)");
-    assert_said(&load(reader(), "dated.xlsx").unwrap().remarks.warnings, "--sheet");
+    assert_said(&load(reader(), "dated.xlsx").unwrap().remarks.warnings, "`sheet`");
     let second = load(reader().sheet("second"), "dated.xlsx").unwrap();
     assert_eq!((second.record.outputs(2), second.remarks.warnings.len()), (&[-1.0, -3.0][..], 0));
     assert_said(&second.remarks.notes, "2024-03-14T23:59:59");
     assert_refused(load(reader().sheet("third"), "dated.xlsx"), &["first, second"]);
-    assert_refused(load(reader().sheet("1"), "plain.csv"), &["--sheet"]);
+    assert_refused(load(reader().sheet("1"), "plain.csv"), &["`sheet`"]);
 }
 
 #[test]

@@ -82,7 +82,7 @@ fn unknown_columns_by_number_or_name() {
     assert_refused(pick("1,valve"), &["twice"]);
     let all = load(ModelReader::new(), "plain.mat").unwrap();
     assert_eq!(all.model.dimensions().unknown_inputs, 2);
-    assert_said(&all.remarks.warnings, "--unknown");
+    assert_said(&all.remarks.warnings, "`unknown`");
     let text = br#"{"time": "discrete", "A": 1, "B": [2, 3], "G": 4, "C": 1}"#;
     let moved = ModelReader::new().unknown(Unknown::All).read(&text[..]).unwrap();
     assert_eq!(invariant(&moved).g(), mat![[4.0, 2.0, 3.0]]);
@@ -113,13 +113,13 @@ fn nothing_in_a_workspace_is_taken_in_silence() {
 
 #[test]
 fn the_time_domain_is_never_guessed_in_silence() {
-    assert_refused(load(ModelReader::new(), "no_ts.mat"), &["--domain"]);
+    assert_refused(load(ModelReader::new(), "no_ts.mat"), &["`domain`"]);
     let told = load(ModelReader::new().domain(Domain::Discrete).dt(0.25), "no_ts.mat").unwrap();
     assert_eq!(invariant(&told).dt(), 0.25);
     let assumed = load(ModelReader::new(), "no_ts_stable.mat").unwrap();
     assert!(matches!(assumed.model, Model::Continuous(_)));
     assert_said(&assumed.remarks.warnings, "continuous");
-    assert_said(&load(second_unknown(), "unsampled.mat").unwrap().remarks.warnings, "--domain continuous");
+    assert_said(&load(second_unknown(), "unsampled.mat").unwrap().remarks.warnings, "`domain` continuous");
     assert_said(
         &load(ModelReader::new(), "plain.mat").unwrap().remarks.notes,
         "discrete time, since Ts is 0.1",
@@ -128,7 +128,7 @@ fn the_time_domain_is_never_guessed_in_silence() {
 
 #[test]
 fn what_cannot_be_read_gets_its_remedy() {
-    assert_refused(load(ModelReader::new(), "two_models.mat"), &["--struct", "fast, slow"]);
+    assert_refused(load(ModelReader::new(), "two_models.mat"), &["`within`", "fast, slow"]);
     assert_eq!(invariant(&load(ModelReader::new().within("slow"), "two_models.mat").unwrap()).dt(), 2.0);
     assert_refused(load(ModelReader::new(), "complex.mat"), &["A is complex"]);
     assert_refused(load(ModelReader::new(), "object.mat"), &["ssdata(sys)", "'-v7'"]);

@@ -48,8 +48,8 @@ fn each_sample_has_its_own_deviation() {
         let text = format!("t,y1,y2,s\n0,1,2,{cell}\n");
         assert_refused(reader.read(text.as_bytes()), &["line 2, column 4 (s)", "positive"]);
     }
-    assert_refused(reader.read(&b"y1,y2\n1,2\n"[..]), &["--output-std"]);
-    assert_refused(reader.output_std(["s"]).read(&b""[..]), &["--output-std names 1"]);
+    assert_refused(reader.read(&b"y1,y2\n1,2\n"[..]), &["`output_std`"]);
+    assert_refused(reader.output_std(["s"]).read(&b""[..]), &["`output_std` names 1"]);
 }
 
 #[test]

@@ -50,19 +50,19 @@ fn every_form_of_time_gives_the_clean_log() {
 
 #[test]
 fn a_unit_that_is_a_guess_is_refused_with_the_scale_that_works() {
-    assert_refused(saved(&reader(), "microseconds.csv"), &["--time-scale 1e-6"]);
-    assert_refused(saved(&lag(), "microseconds.csv"), &["--time-scale", "time constant is 1"]);
+    assert_refused(saved(&reader(), "microseconds.csv"), &["`time_scale` 1e-6"]);
+    assert_refused(saved(&lag(), "microseconds.csv"), &["`time_scale`", "time constant is 1"]);
     assert_tenths(&saved(&reader().time_scale(1e-6), "microseconds.csv").unwrap(), 200);
     let discrete = LogReader::new(&saved_model("discrete.json").model);
-    assert_refused(saved(&discrete, "late_second_row.csv"), &["--time-scale 1e-6 "]);
+    assert_refused(saved(&discrete, "late_second_row.csv"), &["`time_scale` 1e-6 "]);
     assert_tenths(&saved(&discrete.clone().time_scale(1e-6), "late_second_row.csv").unwrap(), 200);
     let bytes = sample("saved/late_second_row.csv");
     let mut stream = discrete.stream(&bytes[..]).unwrap();
     stream.next_row().unwrap();
-    assert_refused(stream.next_row(), &["--time-scale 1e-6 "]);
+    assert_refused(stream.next_row(), &["`time_scale` 1e-6 "]);
     // Nanoseconds since a boot half an hour ago have the size of an epoch in milliseconds.
     let uptime = stamped("t", (0..9).map(|k| 1_700_000_000_000u64 + k * 100_000_000));
-    assert_refused(reader().read(&uptime[..]), &["--time-scale 1e-9"]);
+    assert_refused(reader().read(&uptime[..]), &["`time_scale` 1e-9"]);
     for (step, start) in [(100, 1_700_000_000_000u64), (100_000, 1_700_000_000_000_000)] {
         let text = stamped("t", (0..90).map(|k| start + k * step));
         assert_said(&lag().read(&text[..]).unwrap().remarks.notes, "since 1970");
@@ -73,14 +73,14 @@ fn a_unit_that_is_a_guess_is_refused_with_the_scale_that_works() {
 #[test]
 fn a_doubtful_rate_gets_a_warning_until_it_is_vouched_for() {
     let minutes = stamped("t", (0..9).map(|k| f64::from(k) / 600.0));
-    assert_said(&reader().read(&minutes[..]).unwrap().remarks.warnings, "--time-scale 60");
+    assert_said(&reader().read(&minutes[..]).unwrap().remarks.warnings, "`time_scale` 60");
     for text in [stamped("t", (0..9).map(|k| 10 * k)), stamped("t", (0..9).map(|k| f64::from(k) / 36e3))] {
         assert_said(&lag().read(&text[..]).unwrap().remarks.warnings, "time constant");
         assert_eq!(lag().time_scale(1.0).read(&text[..]).unwrap().remarks.warnings, [""; 0]);
     }
     let scattered = stamped("t", (0..99).map(|k| 0.1 * f64::from(k) + 0.002 * f64::from(k * k)));
     let refusal = LogReader::new(&saved_model("discrete.json").model).read(&scattered[..]).unwrap_err();
-    assert!(!refusal.to_string().contains("--time-scale"), "{refusal}");
+    assert!(!refusal.to_string().contains("`time_scale`"), "{refusal}");
 }
 
 #[test]
@@ -136,9 +136,9 @@ fn a_column_in_another_unit_is_not_the_time() {
     ] {
         assert_tenths(&reader().read(text.as_bytes()).unwrap(), 2);
     }
-    assert_refused(reader().read(&b"T,y1\n20.1,1\n20.3,2\n20.2,3\n"[..]), &["line 4", "--time none"]);
+    assert_refused(reader().read(&b"T,y1\n20.1,1\n20.3,2\n20.2,3\n"[..]), &["line 4", "`without_time`"]);
     for text in ["Zeit,y1\n10:00:00,1\n10:00:05,1\n", ",y1\n0.0,1\n0.5,1\n", "Elapsed (km),y1\n0,1\n1,1\n"] {
-        assert_said(&reader().read(text.as_bytes()).unwrap().remarks.warnings, "--time 1");
+        assert_said(&reader().read(text.as_bytes()).unwrap().remarks.warnings, "`time` 1");
     }
 }
 
@@ -194,7 +194,7 @@ fn any_column_can_be_chosen() {
 
 #[test]
 fn mat_models() {
-    assert_said(&saved_model("undamped.mat").remarks.warnings, "--domain continuous");
+    assert_said(&saved_model("undamped.mat").remarks.warnings, "`domain` continuous");
     let c = |model: &Model| {
         model.sampled(&uie_io::Sampling::even(1.0).unwrap()).unwrap().as_invariant().unwrap().c().to_owned()
     };

@@ -77,7 +77,7 @@ fn another_rate_than_the_models_is_refused() {
     let reader = LogReader::new(&model());
     for ratio in [0.1, 0.7, 0.9, 1.1, 1.3, 1.5, 2.0, 2.5, 3.0, 1000.0] {
         let text = stamped("t", (0..200).map(|k| 0.5 * ratio * f64::from(k)));
-        assert_refused(reader.read(text.as_bytes()), &["dt of 0.5", "--time-scale"]);
+        assert_refused(reader.read(text.as_bytes()), &["dt of 0.5", "`time_scale`"]);
         assert_refused(streamed(&reader, &text), &["dt of 0.5"]);
         assert_eq!(reader.clone().without_time().read(text.as_bytes()).unwrap().record.rows(), 200);
         assert_eq!(reader.clone().time_scale(1.0 / ratio).read(text.as_bytes()).unwrap().record.rows(), 200);
@@ -86,7 +86,7 @@ fn another_rate_than_the_models_is_refused() {
     assert_eq!(reader.time_scale(1.0).read(halved.as_bytes()).unwrap().record.rows(), 19);
     let slow = read(stamped("t", (0..200).map(|k| 0.51 * f64::from(k)))).unwrap();
     assert_said(&slow.remarks.warnings, "0.51 apart");
-    assert_refused(read(stamped("t", [0.0, 0.5, 0.5])), &["line 4", "--time none"]);
+    assert_refused(read(stamped("t", [0.0, 0.5, 0.5])), &["line 4", "`without_time`"]);
     assert_refused(read(stamped("t", [0.0, 0.5, 1.0, 1e15])), &["line 5", "limit"]);
 }
 
@@ -164,7 +164,7 @@ fn stamps_rounded_in_printing_are_even() {
 #[test]
 fn a_continuous_model_needs_times_or_dt() {
     let reader = LogReader::new(&builder().continuous().unwrap().into());
-    assert_refused(reader.read(&b"y1,y2\n1,2\n3,4\n"[..]), &["--dt"]);
+    assert_refused(reader.read(&b"y1,y2\n1,2\n3,4\n"[..]), &["`dt`"]);
     let reader = LogReader::new(&builder().dt(0.1).continuous().unwrap().into());
     assert_eq!(reader.read(&b"y1,y2\n1,2\n1,2\n1,2\n1,2\n"[..]).unwrap().times, [0.0, 0.1, 0.2, 0.3]);
     assert_refused(streamed(&reader, &stamped("t", [0.0, 0.1, 0.23])), &["line 4", "as a file"]);

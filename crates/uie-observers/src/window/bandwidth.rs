@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use uie_model::{DiscreteModel, Estimator, Record};
+use uie_model::{DiscreteModel, Estimator, Record, Setting};
 use uie_observability::words::number;
 
 use crate::{Design, Matrix, Result, Sampling};
@@ -23,7 +23,9 @@ pub(super) fn describe(design: &Design, sampling: &Sampling) -> Result<Option<St
             .is_ok_and(|error| error <= TOLERABLE)
     });
     let reach = rising[..recovered].last().map(|cycles_per_sample| cycles_per_sample / model.dt());
-    let faster = "a shorter --window or a higher --order follows faster ones, with more noise";
+    let [window, order] =
+        [Setting::Window, Setting::Order].map(|setting| design.task.choices.spelling.of(setting));
+    let faster = format!("a shorter {window} or a higher {order} follows faster ones, with more noise");
     Ok((model.dimensions().unknown_inputs > 0).then(|| match reach {
         Some(hertz) => {
             format!("a sine is recovered within 10% only up to about {} Hz; {faster}", number(hertz, 2))

@@ -7,7 +7,7 @@ use uie_observers::{Design, Designer, Observer, Poles};
 
 use super::{Prepared, Request, pole_list};
 use crate::options::Flag;
-use crate::{Error, Method, Options, Result, Summary, WarningKind};
+use crate::{Error, FLAGS, Method, Options, Result, Summary, WarningKind};
 
 /// A noise gain past which even the rounding of a logger's digits shows.
 const LOUD: f64 = 1e6;
@@ -55,8 +55,10 @@ pub(crate) fn design(
             || Error::usage(format_args!("{name:?} is none of the unknown inputs {}", inputs.join(", ")));
         inputs.iter().position(|input| input == name).ok_or_else(|| absent().about(Flag::ConstantInputs))
     });
-    let mut designer =
-        Designer::new(kind).poles(poles).constant_inputs(constant.collect::<Result<Vec<_>>>()?);
+    let mut designer = Designer::new(kind)
+        .spelling(FLAGS)
+        .poles(poles)
+        .constant_inputs(constant.collect::<Result<Vec<_>>>()?);
     designer = dt.into_iter().fold(designer, Designer::sample_interval);
     designer = window.into_iter().fold(designer, Designer::window);
     designer = values.order.into_iter().fold(designer, Designer::order);

@@ -6,6 +6,8 @@ mod workbook;
 
 use std::io::{self, Cursor, ErrorKind, Read};
 
+use uie_model::{Setting, Spelling};
+
 use super::LogReader;
 use super::request::Request;
 use super::table::Table;
@@ -50,7 +52,8 @@ impl<'a> Source<'a> {
             budget = Budget::for_log(bytes.len());
         }
         if reader.sheet.is_some() {
-            return Err(IoError::format("--sheet is for xlsx workbooks; leave it out"));
+            let setting = reader.spelling.of(Setting::Sheet);
+            return Err(IoError::Format(format!("{setting} is for xlsx workbooks; leave it out")));
         }
         if !is_binary {
             return Ok(Self::Text(
@@ -69,7 +72,7 @@ impl<'a> Source<'a> {
 
     pub(super) fn into_table(self) -> Result<Table, IoError> {
         match self {
-            Self::Text(text) => Table::from_text(*text, LOG_NUMBERS),
+            Self::Text(text) => text.into_table(LOG_NUMBERS),
             Self::Whole(table) => Ok(*table),
         }
     }
@@ -114,8 +117,9 @@ fn best_sheet(
         Some(choice) => {
             let named = names.iter().position(|name| name.to_lowercase() == choice.to_lowercase());
             let found = named.or(super::header::numbered(choice).filter(|&sheet| sheet < names.len()));
+            let setting = reader.spelling.of(Setting::Sheet);
             let absent =
-                || format!("--sheet names {:?}, but the workbook has {}", shorten(choice), list(&names));
+                || format!("{setting} names {:?}, but the workbook has {}", shorten(choice), list(&names));
             vec![found.ok_or_else(|| IoError::Format(absent()))?]
         }
     };
@@ -144,17 +148,18 @@ fn best_sheet(
     }
     let mut rows =
         first.ok_or_else(|| refusal.unwrap_or_else(|| IoError::format("the workbook is empty")))?;
-    describe_sheets(&fitting, names.len(), &mut rows.remarks);
-    Table::from_text(rows, workbook.most_numbers)
+    describe_sheets(&fitting, names.len(), reader.spelling, &mut rows.remarks);
+    rows.into_table(workbook.most_numbers)
 }
 
-fn describe_sheets(fitting: &[&String], count: usize, remarks: &mut Remarks) {
+fn describe_sheets(fitting: &[&String], count: usize, spelling: Spelling, remarks: &mut Remarks) {
     match fitting {
         [only] if count > 1 => remarks.note(format!("read the sheet {}", shorten(only))),
         [first, others @ ..] if !others.is_empty() => remarks.warn(format!(
-            "read only the sheet {}, though the columns are also in {}; choose one with --sheet",
+            "read only the sheet {}, though the columns are also in {}; choose one with {}",
             shorten(first),
-            list(others)
+            list(others),
+            spelling.of(Setting::Sheet)
         )),
         _ => {}
     }

@@ -10,17 +10,19 @@ mod start;
 use std::ops::Range;
 
 pub use number::DecimalMark;
+use uie_model::Spelling;
 
 use super::header::Header;
-use super::table::NO_TIME;
-use super::time::IGNORE;
+use super::origin::{Noun, Origin};
+use super::table::{NO_TIME, Table, check_length};
 use super::time::calendar::Calendar;
+use super::time::ignore_times;
 use super::time::stamp::is_stamp;
 use super::time::units::duration;
 use crate::text::{decode, shorten};
 use crate::{IoError, Remarks};
 use lines::{Delimiter, Lines};
-use number::{CORRECT, Numbers, is_missing};
+use number::{BadCell, Numbers, is_missing};
 use plain::PlainRows;
 use preamble::is_value;
 use skipped::Skipped;
@@ -57,6 +59,7 @@ enum Clock {
 pub(super) struct TextRows<'a> {
     lines: Lines<'a>,
     dialect: Dialect,
+    spelling: Spelling,
     delimiter: Delimiter,
     cells: Vec<Range<usize>>,
     numbers: Numbers,
@@ -224,7 +227,7 @@ impl TextRows<'_> {
         for (value, column) in self.values.iter_mut().zip(&self.header.signals) {
             let Some(column) = *column else { continue };
             let cell = &line[self.cells[column].clone()];
-            *value = self.numbers.read(cell, self.line).map_err(|problem| (column, problem))?;
+            *value = self.numbers.read(cell, self.line).map_err(|bad| (column, bad.in_sample()))?;
         }
         Ok(())
     }
@@ -233,7 +236,11 @@ impl TextRows<'_> {
         let line = self.lines.current();
         let cell = &line[self.cells[column].clone()];
         let time = match &mut self.clock {
-            Clock::Numbers => self.numbers.read(cell, self.line),
+            Clock::Numbers => self.numbers.read(cell, self.line).or_else(|bad| match bad {
+                // The remedy for such a sample, to empty its cell, does not serve for a time.
+                BadCell::NoNumber(_) => Ok(f64::NAN),
+                BadCell::Mark(problem) => Err(problem),
+            }),
             Clock::Stamps(calendar) => match self.header.date.and_then(|date| self.cells.get(date)) {
                 Some(date) => calendar.seconds(&decode(&[&line[date.clone()], cell].join(&b' '))),
                 None => calendar.seconds(&decode(cell)),
@@ -245,13 +252,33 @@ impl TextRows<'_> {
         match time {
             Ok(time) if time.is_finite() && !cell.is_empty() => Ok(time),
             _ if is_missing(&decode(cell)) => Err(NO_TIME.into()),
-            // The remedy for a sample that is no number, to empty its cell, does not serve for a time.
-            Err(problem) if !problem.ends_with(CORRECT) => Err(problem),
+            Err(problem) => Err(problem),
             _ => Err(format!(
-                "{:?} is not read as a time; write every time as a number or as 2024-03-31 14:05:09, or {IGNORE}",
-                shorten(&decode(cell))
+                "{:?} is not read as a time; write every time as a number or as 2024-03-31 14:05:09, or {}",
+                shorten(&decode(cell)),
+                ignore_times(self.spelling)
             )),
         }
+    }
+
+    /// Reads the rest, up to a `limit` on its numbers.
+    pub(super) fn into_table(mut self, limit: usize) -> Result<Table, IoError> {
+        let mut times = self.header.time.map(|_| Vec::new());
+        let mut signals: Vec<_> =
+            self.header.signals.iter().map(|column| column.map(|_| Vec::new())).collect();
+        let mut origin = Origin::new(Noun::Line);
+        let width = 1 + signals.iter().flatten().count();
+        while self.advance()? {
+            check_length(origin.lines.len() + 1, width, limit)?;
+            origin.lines.push(self.line);
+            times.iter_mut().for_each(|times| times.push(self.time));
+            for (signal, &value) in signals.iter_mut().zip(&self.values) {
+                signal.iter_mut().for_each(|signal| signal.push(value));
+            }
+        }
+        self.finish()?;
+        let Self { header, time_unit, remarks, .. } = self;
+        Ok(Table { header, rows: origin.lines.len(), times, time_unit, signals, origin, remarks })
     }
 
     /// The checks and remarks that need the whole file.

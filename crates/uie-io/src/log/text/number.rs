@@ -1,5 +1,7 @@
 //! From a cell to a number.
 
+use uie_model::{Setting, Spelling};
+
 use crate::IoError;
 use crate::text::{decode, shorten};
 
@@ -14,12 +16,36 @@ pub enum DecimalMark {
 
 const MISSING: [&str; 11] =
     ["", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "nat", "null", "none", "-nan(ind)"];
-pub(super) const CORRECT: &str = "correct it, or empty the cell if the sample is missing";
-const CHOOSE: &str = "give --decimal point or --decimal comma";
+
+/// Why a cell is not read.
+pub(super) enum BadCell {
+    /// It holds no finite number. The remedy depends on its column.
+    NoNumber(String),
+    /// Its decimal mark is in doubt. The text has the remedy.
+    Mark(String),
+}
+
+impl BadCell {
+    /// The problem and its remedy, where the cell is a sample.
+    pub(super) fn in_sample(self) -> String {
+        match self {
+            Self::NoNumber(problem) => {
+                format!("{problem}; correct it, or empty the cell if the sample is missing")
+            }
+            Self::Mark(problem) => problem,
+        }
+    }
+}
+
+fn choose_mark(spelling: Spelling) -> String {
+    format!("give {0} point or {0} comma", spelling.of(Setting::Decimal))
+}
 
 /// Whether `text` is a number, with either decimal mark.
 pub(super) fn is_number(text: &str) -> bool {
-    let read = |mark| Numbers::new(mark).read(text.as_bytes(), 0).is_ok_and(|value| !value.is_nan());
+    let read = |mark| {
+        Numbers::new(mark, Spelling::default()).read(text.as_bytes(), 0).is_ok_and(|value| !value.is_nan())
+    };
     [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)].into_iter().any(read)
 }
 
@@ -39,11 +65,12 @@ pub(super) struct Numbers {
     /// Whether some comma cannot be one that groups thousands.
     comma_is_decimal: bool,
     scratch: String,
+    spelling: Spelling,
 }
 
 impl Numbers {
-    pub(super) fn new(given: Option<DecimalMark>) -> Self {
-        Self { given, ..Self::default() }
+    pub(super) fn new(given: Option<DecimalMark>, spelling: Spelling) -> Self {
+        Self { given, spelling, ..Self::default() }
     }
 
     #[inline]
@@ -51,16 +78,16 @@ impl Numbers {
         self.point.is_some() || self.given == Some(DecimalMark::Point)
     }
 
-    /// A finite number, or NaN for a missing one. An error says what is wrong with the cell.
+    /// A finite number, or NaN for a missing one.
     #[inline]
-    pub(super) fn read(&mut self, cell: &[u8], line: usize) -> Result<f64, String> {
+    pub(super) fn read(&mut self, cell: &[u8], line: usize) -> Result<f64, BadCell> {
         match fast_float2::parse::<f64, _>(cell) {
             Ok(value) if value.is_finite() && (self.point_is_decimal() || !cell.contains(&b'.')) => Ok(value),
             _ => self.read_unusual(&decode(cell), line),
         }
     }
 
-    fn read_unusual(&mut self, text: &str, line: usize) -> Result<f64, String> {
+    fn read_unusual(&mut self, text: &str, line: usize) -> Result<f64, BadCell> {
         let text = text.trim();
         let shown = || format!("{:?}", shorten(text));
         let joined = without_group_spaces(text);
@@ -78,17 +105,25 @@ impl Numbers {
             return if is_missing(text) {
                 Ok(f64::NAN)
             } else if grouping.is_none() && [',', '.'].iter().any(|&mark| is_grouped(text, mark)) {
-                Err(format!("{} seems to group its thousands; {CHOOSE}", shown()))
+                Err(BadCell::Mark(format!(
+                    "{} seems to group its thousands; {}",
+                    shown(),
+                    choose_mark(self.spelling)
+                )))
             } else {
-                Err(format!("{} is not a number; {CORRECT}", shown()))
+                Err(BadCell::NoNumber(format!("{} is not a number", shown())))
             };
         };
         if value.is_infinite() {
-            return Err(format!("{} is not finite; {CORRECT}", shown()));
+            return Err(BadCell::NoNumber(format!("{} is not finite", shown())));
         }
         match grouping {
             Some(mark) if text.contains(mark) && !is_grouped(text, mark) => {
-                return Err(format!("{} has the other decimal mark than --decimal names", shown()));
+                let decimal = self.spelling.of(Setting::Decimal);
+                return Err(BadCell::Mark(format!(
+                    "{} has the other decimal mark than {decimal} names",
+                    shown()
+                )));
             }
             Some(_) => {}
             None if text.contains(',') => {
@@ -99,10 +134,11 @@ impl Numbers {
             None => {}
         }
         match (self.point, &self.comma) {
-            (Some(point), Some((comma, _))) => Err(format!(
-                "{} is ambiguous, as numbers have a point on line {point} and a comma on line {comma}; {CHOOSE}",
-                shown()
-            )),
+            (Some(point), Some((comma, _))) => Err(BadCell::Mark(format!(
+                "{} is ambiguous, as numbers have a point on line {point} and a comma on line {comma}; {}",
+                shown(),
+                choose_mark(self.spelling)
+            ))),
             _ => Ok(value),
         }
     }
@@ -112,7 +148,10 @@ impl Numbers {
         match &self.comma {
             Some((line, cell)) if !self.comma_is_decimal => Err(IoError::line(
                 *line,
-                format!("the comma in {cell} may be decimal or group thousands; {CHOOSE}"),
+                format!(
+                    "the comma in {cell} may be decimal or group thousands; {}",
+                    choose_mark(self.spelling)
+                ),
             )),
             _ => Ok(()),
         }

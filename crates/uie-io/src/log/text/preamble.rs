@@ -136,15 +136,16 @@ pub(super) fn by_names(
         header.names.iter_mut().for_each(String::clear);
     } else if is_cut_off {
         let what = format!(
-            "the search for a header with the column {} (the likeliest, line {line}, has {})",
+            "the search for a header with the column {} of {} (the likeliest, line {line}, has {})",
             header.absent(),
+            header.absent_setting(request.spelling),
             list(&header.names)
         );
         let (limit, unit) = if bytes > LINE_BYTES { (LINE_BYTES, "bytes") } else { (TITLE_LINES, "lines") };
-        let remedy = "delete the lines above the header, or choose the columns with --outputs and --inputs";
+        let remedy = "delete the lines above the header, or choose other columns, by name or by number";
         return Err(IoError::Limit { what, limit, unit, remedy });
     }
-    Err(header.missing(&format!("line {line}")))
+    Err(header.missing(&format!("line {line}"), request.spelling))
 }
 
 /// A line that has been passed.

@@ -31,9 +31,10 @@ impl<'a> TextRows<'a> {
         let mut rows = Self {
             lines,
             dialect,
+            spelling: request.spelling,
             delimiter,
             cells: Vec::new(),
-            numbers: Numbers::new(dialect.decimal),
+            numbers: Numbers::new(dialect.decimal, request.spelling),
             plain: PlainRows::default(),
             clock: Clock::Numbers,
             waiting: true,

@@ -1,8 +1,11 @@
 //! Placing time stamps on the steps of a model with a fixed `dt`.
 
-use super::IGNORE;
+use uie_model::Setting;
+
+use super::ignore_times;
 use super::scale::{Evidence, Scale};
 use crate::limits::GAP_ROWS;
+use crate::log::origin::Noun;
 use crate::text::rounded;
 use crate::{IoError, Remarks};
 
@@ -24,8 +27,8 @@ pub(in crate::log) struct Grid {
     scale: Scale,
     /// Another scale that would fit, for messages.
     advice: Option<f64>,
-    /// What the file's rows are called.
-    noun: &'static str,
+
+    noun: Noun,
     first: f64,
     last: f64,
     /// Where the grid has the last row.
@@ -49,13 +52,7 @@ struct ShortIntervals {
 
 impl Grid {
     /// A grid through `first`.
-    pub(in crate::log) fn new(
-        first: f64,
-        dt: f64,
-        scale: Scale,
-        advice: Option<f64>,
-        noun: &'static str,
-    ) -> Self {
+    pub(in crate::log) fn new(first: f64, dt: f64, scale: Scale, advice: Option<f64>, noun: Noun) -> Self {
         Self {
             dt,
             step: dt / scale.factor,
@@ -160,7 +157,8 @@ impl Grid {
             self.mismatch("the rows are on average", (self.last - self.first) / self.intervals as f64);
         if only_gaps && !scattered && self.filled <= GAP_ROWS {
             problem += &format!(
-                ". If the log really skips most samples, give --time-scale {}",
+                ". If the log really skips most samples, give {} {}",
+                self.scale.spelling.of(Setting::TimeScale),
                 rounded(self.scale.factor)
             );
         }
@@ -168,17 +166,20 @@ impl Grid {
     }
 
     fn mismatch(&self, subject: &str, interval: f64) -> String {
+        let [dt, time_scale] =
+            [Setting::Dt, Setting::TimeScale].map(|setting| self.scale.spelling.of(setting));
         let remedy = match self.advice {
             Some(scale) => format!(
-                "Give --dt if the model's is wrong, or --time-scale {} if the times are in another unit",
+                "Give {dt} if the model's is wrong, or {time_scale} {} if the times are in another unit",
                 rounded(scale)
             ),
             None => "Resample the log, or use a continuous model on a whole log".into(),
         };
         format!(
-            "{subject} {} apart, which does not fit the model's dt of {}. {remedy}; or {IGNORE}",
+            "{subject} {} apart, which does not fit the model's dt of {}. {remedy}; or {}",
             rounded(interval * self.scale.factor),
             rounded(self.dt),
+            ignore_times(self.scale.spelling),
         )
     }
 

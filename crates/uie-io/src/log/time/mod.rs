@@ -8,9 +8,13 @@ pub(super) mod scale;
 pub(super) mod stamp;
 pub(super) mod units;
 
+use uie_model::{Setting, Spelling};
+
 /// The way out of any trouble with a log's times.
-pub(super) const IGNORE: &str =
-    "give --time none to take the rows as consecutive samples (with --dt if the model has none)";
+pub(super) fn ignore_times(spelling: Spelling) -> String {
+    let [no_time, dt] = [Setting::NoTime, Setting::Dt].map(|setting| spelling.of(setting));
+    format!("give {no_time} to take the rows as consecutive samples (with {dt} if the model has none)")
+}
 
 /// The interval of one step among rising `times`: the mean of those near the median. NaN without two times.
 pub(super) fn usual_interval(times: &[f64]) -> f64 {

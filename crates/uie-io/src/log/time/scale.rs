@@ -1,6 +1,6 @@
 //! The unit of a log's times, and whether it fits the model.
 
-use uie_model::ContinuousModel;
+use uie_model::{ContinuousModel, Setting, Spelling};
 
 use crate::text::rounded;
 use crate::{IoError, Remarks, poles};
@@ -42,6 +42,8 @@ pub(in crate::log) struct Scale {
     /// The model's time units in one of the log's.
     pub(in crate::log) factor: f64,
     pub(in crate::log) evidence: Evidence,
+    /// For the messages that ask for another scale.
+    pub(in crate::log) spelling: Spelling,
 }
 
 /// All that is known of a log's unit before its intervals.
@@ -50,6 +52,7 @@ pub(in crate::log) struct Clues {
     pub(in crate::log) given: Option<f64>,
     /// The seconds in the unit that the log states.
     pub(in crate::log) stated: Option<f64>,
+    pub(in crate::log) spelling: Spelling,
 }
 
 impl Clues {
@@ -61,22 +64,24 @@ impl Clues {
         dt: Option<f64>,
         remarks: &mut Remarks,
     ) -> Scale {
+        let spelling = self.spelling;
         let epoch = EPOCH_UNITS.into_iter().find(|(unit, _)| EPOCH.contains(&(first * unit)));
         let (unit, evidence) = match (self.given, self.stated, epoch) {
-            (Some(factor), ..) => return Scale { factor, evidence: Evidence::Given },
+            (Some(factor), ..) => return Scale { factor, evidence: Evidence::Given, spelling },
             (_, Some(unit), _) => (unit, Evidence::Stated),
             (_, _, Some((unit, _))) => (unit, Evidence::Epoch),
             _ => (1.0, Evidence::None),
         };
         if unit == 1.0 || dt.is_some_and(|dt| misfit(interval, dt) < misfit(interval * unit, dt)) {
-            return Scale { factor: 1.0, evidence };
+            return Scale { factor: 1.0, evidence, spelling };
         }
         let own = match epoch.filter(|_| evidence == Evidence::Epoch) {
             Some((_, name)) => format!("the times look like {name} since 1970"),
             None => format!("the log's unit of time is {} s", rounded(unit)),
         };
-        remarks.note(format!("{own}, and the model's unit is taken as 1 s; --time-scale changes that"));
-        Scale { factor: unit, evidence }
+        let time_scale = spelling.of(Setting::TimeScale);
+        remarks.note(format!("{own}, and the model's unit is taken as 1 s; {time_scale} changes that"));
+        Scale { factor: unit, evidence, spelling }
     }
 }
 
@@ -109,9 +114,10 @@ impl Scale {
             None => self.against_poles(interval, rows, model),
         };
         let Some(Doubt { reason, other_scale, is_error }) = doubt else { return Ok(()) };
+        let time_scale = self.spelling.of(Setting::TimeScale);
         let message = format!(
             "the rows are taken to be {} apart, {reason}. If the times are in another unit than the model's, give \
-             --time-scale {other_scale}; if they are right, give --time-scale {}",
+             {time_scale} {other_scale}; if they are right, give {time_scale} {}",
             rounded(interval * self.factor),
             rounded(self.factor)
         );

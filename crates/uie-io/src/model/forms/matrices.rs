@@ -8,8 +8,8 @@ use uie_model::Matrix;
 use super::market;
 use crate::arrays::{self, Variable};
 use crate::limits::{Allowance, Budget, MODEL_NUMBERS, SMALLER_MODEL, product};
+use crate::model::file;
 use crate::model::scope::scopes;
-use crate::model::{contents, json};
 use crate::text::{list, shorten};
 use crate::{IoError, Remarks};
 
@@ -69,9 +69,9 @@ fn stored(key: &str, reference: &str, folder: &Path, remarks: &mut Remarks) -> R
             path.display()
         )));
     }
-    let bytes = contents(&path)?;
+    let bytes = file::contents(&path)?;
     if !arrays::recognises(&bytes) {
-        return market::read(&json::text(&bytes, &mut Remarks::default())?, check_size);
+        return market::read(&file::text(&bytes, &mut Remarks::default())?, check_size);
     }
     let usual = match key {
         "damping" => &["damping", "C", "D"][..],
