@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser};
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use uie::{Flag, Job, Method, Options, Result};
+use uie::{Argument, Flag, Job, Method, Options, Result};
 
 fn flags_of(command: &str) -> impl Iterator<Item = (Job, Flag)> {
     let job = Job::ALL.iter().copied().filter(move |job| job.name() == command);
@@ -21,17 +21,16 @@ pub(crate) fn add_to(cli: Command) -> Command {
 
 fn argument(job: Job, flag: Flag) -> Arg {
     let argument = Arg::new(flag.name()).long(flag.name()).help(flag.help()).help_heading(flag.heading());
-    let value = flag.value_name();
-    if value.is_empty() {
+    if flag.argument() == Argument::Switch {
         return argument.action(ArgAction::Set).num_args(0).default_missing_value("true");
     }
     let argument = argument
-        .value_name(value)
+        .value_name(flag.value_name())
         .action(if flag.repeats() { ArgAction::Append } else { ArgAction::Set })
         .allow_negative_numbers(true)
         .allow_hyphen_values(matches!(flag, Flag::Poles | Flag::Alphabet));
-    match flag {
-        Flag::Method => {
+    match (flag, flag.argument()) {
+        (Flag::Method, _) => {
             let methods =
                 Method::ALL.iter().map(|method| PossibleValue::new(method.name()).help(method.description()));
             argument
@@ -39,9 +38,9 @@ fn argument(job: Job, flag: Flag) -> Arg {
                 .value_delimiter(',')
                 .required(job != Job::Estimate)
         }
-        Flag::SearchSeed if !Flag::Seed.jobs().contains(&job) => argument.visible_alias("seed"),
-        _ if !value.contains(char::is_uppercase) => {
-            argument.value_parser(PossibleValuesParser::new(value.split('|'))).hide_possible_values(true)
+        (Flag::SearchSeed, _) if !Flag::Seed.jobs().contains(&job) => argument.visible_alias("seed"),
+        (_, Argument::Choice(_, words)) => {
+            argument.value_parser(PossibleValuesParser::new(words)).hide_possible_values(true)
         }
         _ => argument,
     }

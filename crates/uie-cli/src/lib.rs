@@ -7,6 +7,7 @@ mod console;
 mod flags;
 mod output;
 mod progress;
+mod terminal;
 
 use std::ffi::OsString;
 
@@ -52,7 +53,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     progress::clear();
     match outcome {
         Err(error) if !error.is_closed_pipe() => {
-            console::say(format_args!("error: {error}"));
+            terminal::say(format_args!("error: {error}"));
             if error.is_mathematical() { 3 } else { 2 }
         }
         _ => 0,

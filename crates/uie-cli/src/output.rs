@@ -8,7 +8,7 @@ use serde::Serialize;
 use uie::io::OutputFile;
 use uie::{Error, Format, Result};
 
-use crate::{console, progress};
+use crate::{progress, terminal};
 
 /// A buffered destination. Open it before long work, so that a bad path fails early.
 pub(crate) enum Output {
@@ -49,7 +49,7 @@ impl Output {
 
     /// Writes `value` as JSON or as words, and finishes.
     pub(crate) fn show(self, value: &(impl Serialize + Display), json: bool) -> Result<()> {
-        self.put(if json { serde_json::to_string_pretty(value)? + "\n" } else { console::printable(value) })
+        self.put(if json { serde_json::to_string_pretty(value)? + "\n" } else { terminal::printable(value) })
     }
 
     /// Puts the file in place. Without this call, an existing file stays as it was.

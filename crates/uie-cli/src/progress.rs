@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use indicatif::ProgressBar;
 use uie::Progress;
 
-use crate::console;
+use crate::terminal;
 
 /// Work that ends sooner than this shows nothing.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -18,9 +18,9 @@ const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 /// The time between lines, where standard error is not a terminal.
 const LINE_INTERVAL: Duration = Duration::from_secs(2);
 
-static DISPLAY: Mutex<Option<Display>> = Mutex::new(None);
+static LINE: Mutex<Option<ProgressLine>> = Mutex::new(None);
 
-struct Display {
+struct ProgressLine {
     message: Arc<Mutex<String>>,
     stage: String,
     stage_began: Instant,
@@ -29,7 +29,7 @@ struct Display {
     thread: JoinHandle<()>,
 }
 
-impl Display {
+impl ProgressLine {
     /// `None` where the system refuses a thread, which is no reason to fail the work.
     fn start() -> Option<Self> {
         let message = Arc::new(Mutex::new(String::new()));
@@ -41,8 +41,8 @@ impl Display {
 }
 
 pub(crate) fn show(progress: Progress<'_>) {
-    let Ok(mut shown) = DISPLAY.lock() else { return };
-    *shown = shown.take().or_else(Display::start);
+    let Ok(mut shown) = LINE.lock() else { return };
+    *shown = shown.take().or_else(ProgressLine::start);
     let Some(display) = shown.as_mut() else { return };
     if display.stage != progress.stage {
         display.stage = progress.stage.into();
@@ -60,7 +60,7 @@ pub(crate) fn show(progress: Progress<'_>) {
 
 /// Removes the line, before something else is printed.
 pub(crate) fn clear() {
-    if let Some(Display { stop, thread, .. }) = DISPLAY.lock().ok().and_then(|mut shown| shown.take()) {
+    if let Some(ProgressLine { stop, thread, .. }) = LINE.lock().ok().and_then(|mut shown| shown.take()) {
         drop(stop);
         let _ = thread.join();
     }
@@ -79,7 +79,7 @@ fn draw(message: &Mutex<String>, stopped: &Receiver<()>) {
                 spinner.set_message(line);
                 spinner.tick();
             }
-            None => console::say(line),
+            None => terminal::say(line),
         }
     }
     spinner.iter().for_each(ProgressBar::finish_and_clear);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use uie::{Columns, Error, Flag, LogSource, ModelSource, Options, Signal};
+use uie::{Argument, Columns, Error, Flag, LogSource, ModelSource, Options, Signal};
 
 use crate::array::Vector;
 use crate::subject::Subject;
@@ -63,12 +63,16 @@ pub(crate) struct Keywords(Vec<(String, Value)>);
 
 impl Keywords {
     pub(crate) fn added_to(self, options: Options) -> uie::Result<Options> {
-        self.0.into_iter().try_fold(options, |options, (name, value)| match (name.as_str(), value) {
+        self.0.into_iter().try_fold(options, |options, (name, value)| match (name.parse()?, value) {
             (_, Value::Text(text)) => options.set(&name, &text),
-            ("input", Value::Samples(Vector(samples))) => Ok(options.input(Signal::Recorded(samples.into()))),
-            ("known", Value::Samples(Vector(samples))) => Ok(options.known(Signal::Recorded(samples.into()))),
-            ("plant", Value::Model(plant)) => Ok(options.plant(plant.get().source())),
-            ("candidates", Value::Json { json }) => {
+            (Flag::Input, Value::Samples(Vector(samples))) => {
+                Ok(options.input(Signal::Recorded(samples.into())))
+            }
+            (Flag::Known, Value::Samples(Vector(samples))) => {
+                Ok(options.known(Signal::Recorded(samples.into())))
+            }
+            (Flag::Plant, Value::Model(plant)) => Ok(options.plant(plant.get().source())),
+            (Flag::Candidates, Value::Json { json }) => {
                 let sensors: Vec<uie::observability::Sensor> = serde_json::from_str(&json)
                     .map_err(|error| Error::Usage(error.to_string()).about(Flag::Candidates))?;
                 Ok(options.candidates(sensors))
@@ -78,10 +82,19 @@ impl Keywords {
     }
 }
 
-/// Each option of a job: its keyword, what stands for its value, its heading, and whether it may be repeated.
+/// Each option of a job: its keyword, the member of the package's `Takes` for its value, and whether it may be repeated.
 #[pyfunction]
-pub(crate) fn flags(job: &str) -> Vec<(String, &'static str, &'static str, bool)> {
+pub(crate) fn flags(job: &str) -> Vec<(String, &'static str, bool)> {
+    let takes = |flag: Flag| match flag.argument() {
+        Argument::Switch => "SWITCH",
+        Argument::Column => "COLUMN",
+        Argument::Columns => "COLUMNS",
+        Argument::Name(_) => "NAME",
+        Argument::Names(_) => "NAMES",
+        Argument::Signal => "SIGNAL",
+        Argument::Json(_) => "JSON",
+        Argument::Choice(..) | Argument::Text(_) => "TEXT",
+    };
     let own = Flag::ALL.iter().filter(|flag| flag.jobs().iter().any(|other| other.name() == job));
-    own.map(|flag| (flag.name().replace('-', "_"), flag.value_name(), flag.heading(), flag.repeats()))
-        .collect()
+    own.map(|&flag| (flag.name().replace('-', "_"), takes(flag), flag.repeats())).collect()
 }

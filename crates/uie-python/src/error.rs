@@ -1,11 +1,11 @@
-//! The package's exceptions, with the command's messages.
+//! The package's exceptions and warnings, with the command's messages.
 
 use std::io::ErrorKind;
 
 use pyo3::PyErr;
-use uie::Error;
 use uie::io::IoError;
 use uie::model::EstimateError;
+use uie::{Error, Summary};
 
 pyo3::import_exception!(uie._errors, AccessError);
 pyo3::import_exception!(uie._errors, DataError);
@@ -35,4 +35,10 @@ pub(crate) fn exception(error: impl Into<Error>) -> PyErr {
 /// For a panic, which must not reach Python as an exception that `except Exception` misses.
 pub(crate) fn internal_error() -> PyErr {
     InternalError::new_err("uie failed in a way that it should not; please report it, with the input")
+}
+
+/// Each warning's kind and message.
+pub(crate) fn warnings(summary: &Summary) -> Vec<(String, String)> {
+    let each = summary.warnings.iter();
+    each.map(|warning| (warning.kind.to_string(), warning.message.clone())).collect()
 }

@@ -6,11 +6,12 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use uie::io::{OutputFile, TableWriter};
-use uie::{Error, Format, Options};
+use uie::{Design, Error, Format, Options};
 
 use crate::arguments::{Keywords, LogArgument, ModelArgument};
 use crate::array::Vector;
-use crate::outcome::{Outcome, Product, warnings};
+use crate::error::warnings;
+use crate::outcome::{Outcome, Product};
 use crate::subject::Subject;
 use crate::worker;
 
@@ -67,6 +68,18 @@ pub(crate) fn analyze(py: Python<'_>, model: ModelArgument, keywords: Keywords) 
 #[pyfunction]
 pub(crate) fn design(py: Python<'_>, model: ModelArgument, keywords: Keywords) -> PyResult<Outcome> {
     run(py, keywords, |options| uie::design(model, options).map(Product::Design))
+}
+
+/// The design in the text of a design file.
+#[pyfunction]
+pub(crate) fn parse_design(py: Python<'_>, json: String) -> PyResult<Outcome> {
+    worker::run(py, move |_| Ok(Product::Design(serde_json::from_str(&json)?).into()))
+}
+
+/// The design in a file.
+#[pyfunction]
+pub(crate) fn open_design(py: Python<'_>, path: PathBuf) -> PyResult<Outcome> {
+    worker::run(py, move |_| Ok(Product::Design(Design::open(path)?).into()))
 }
 
 /// `uie identify`.

@@ -18,7 +18,8 @@ mod _native {
     use crate::{
         arguments::flags,
         jobs::{
-            analyze, command, design, detect, estimate, identify, load, montecarlo, simulate, write_table,
+            analyze, command, design, detect, estimate, identify, load, montecarlo, open_design,
+            parse_design, simulate, write_table,
         },
         outcome::Outcome,
         stream::Stream,

@@ -1,5 +1,6 @@
 //! What any job gives: documents and arrays, each by name and made when it is asked for.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
@@ -10,6 +11,7 @@ use uie::{
 };
 
 use crate::array::{Table, matrix, reshaped, table};
+use crate::error::warnings;
 use crate::subject::Subject;
 use crate::worker;
 
@@ -32,12 +34,6 @@ impl From<Product> for Outcome {
     fn from(product: Product) -> Self {
         Self(Arc::new(product))
     }
-}
-
-/// Each warning's kind and message.
-pub(crate) fn warnings(summary: &Summary) -> Vec<(String, String)> {
-    let each = summary.warnings.iter();
-    each.map(|warning| (format!("{:?}", warning.kind).to_lowercase(), warning.message.clone())).collect()
 }
 
 fn json(value: &impl Serialize) -> uie::Result<String> {
@@ -119,9 +115,14 @@ impl Outcome {
             Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => Vec::new(),
             Product::Design(design) => design.matrices().into_iter().map(|(name, _)| name).collect(),
             Product::Estimation(result) => {
-                let mut names = vec!["t", "x", "d", "innovations", "x_std", "d_std", "y_fit", "y_fit_std"];
-                names.retain(|name| result.estimates().has_std() || !name.ends_with("_std"));
-                names.retain(|name| result.fitted().is_some() || !name.starts_with("y_fit"));
+                let has_std = result.estimates().has_std();
+                let is_fitted = result.fitted().is_some();
+                let mut names = vec!["t", "x", "d", "innovations"];
+                if has_std {
+                    names.extend(["x_std", "d_std"]);
+                }
+                names.extend(is_fitted.then_some("y_fit"));
+                names.extend((is_fitted && has_std).then_some("y_fit_std"));
                 listed(&names)
             }
             Product::Identification(found) => {
@@ -150,12 +151,20 @@ fn estimated<'py>(py: Python<'py>, result: &Estimation, name: &str) -> Option<Py
     let estimates = result.estimates();
     let sizes = result.model().dimensions();
     let rows = estimates.rows();
-    let entries = if name.starts_with('x') { 0..sizes.states } else { sizes.states..sizes.estimated() };
-    let shape = (rows, entries.len());
+    let states = 0..sizes.states;
+    let inputs = sizes.states..sizes.estimated();
+    let means = |entries: Range<usize>| {
+        table(py, (rows, entries.len()), |k| estimates.row(k).mean().get(entries.clone()))
+    };
+    let deviations = |entries: Range<usize>| {
+        table(py, (rows, entries.len()), |k| estimates.row(k).std()?.get(entries.clone()))
+    };
     Some(match name {
         "t" => reshaped(py, rows, &result.log().times),
-        "x" | "d" => table(py, shape, |k| estimates.row(k).mean().get(entries.clone())),
-        "x_std" | "d_std" => table(py, shape, |k| estimates.row(k).std()?.get(entries.clone())),
+        "x" => means(states),
+        "d" => means(inputs),
+        "x_std" => deviations(states),
+        "d_std" => deviations(inputs),
         "innovations" => table(py, (rows, sizes.outputs), |k| estimates.row(k).innovations()),
         "y_fit" => table(py, (rows, sizes.outputs), |k| Some(result.fitted()?.mean(k))),
         "y_fit_std" => table(py, (rows, sizes.outputs), |k| result.fitted()?.std(k)),

@@ -9,8 +9,8 @@ use uie::{Estimate, Estimator};
 
 use crate::arguments::{Keywords, ModelArgument};
 use crate::array::Vector;
+use crate::error::warnings;
 use crate::error::{exception, internal_error};
-use crate::outcome::warnings;
 use crate::worker;
 
 /// An estimator, between samples.

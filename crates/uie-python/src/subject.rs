@@ -7,8 +7,7 @@ use pyo3::prelude::*;
 use uie::io::{ModelReader, OutputFile, write_model};
 use uie::{Design, Error, Float, Language, Model, ModelSource, Target};
 
-use crate::error::exception;
-use crate::outcome::{Outcome, Product, warnings};
+use crate::error::{exception, warnings};
 use crate::worker;
 
 /// A model, or a finished design with its model.
@@ -56,18 +55,6 @@ impl Subject {
             let loaded = ModelReader::new().read_value(serde_json::from_str(&json)?)?;
             Ok((loaded.model.into(), loaded.remarks.warnings))
         })
-    }
-
-    /// The design in the text of a design file.
-    #[staticmethod]
-    fn parse_design(py: Python<'_>, json: String) -> PyResult<Outcome> {
-        worker::run(py, move |_| Ok(Product::Design(serde_json::from_str(&json)?).into()))
-    }
-
-    /// The design in a file.
-    #[staticmethod]
-    fn open_design(py: Python<'_>, path: PathBuf) -> PyResult<Outcome> {
-        worker::run(py, move |_| Ok(Product::Design(Design::open(path)?).into()))
     }
 
     /// The model alone.

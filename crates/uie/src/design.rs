@@ -5,16 +5,17 @@ use std::path::Path;
 
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize, Serializer};
-use uie_filters::Lag;
-use uie_io::ModelReader;
-use uie_model::{EstimateError, Matrix, Model};
-use uie_observability::words::number;
 
-use crate::method::{Equations, Family, Filter};
-use crate::options::Job;
-use crate::prepare::{Prepared, Request, Trials, observers, pole_list};
-use crate::source::{even_sampling, read_json};
-use crate::{Error, FLAGS, Method, ModelSource, Options, Result, Summary, WarningKind};
+use uie_io::ModelReader;
+use uie_model::{Matrix, Model, c64};
+use uie_observability::words::{complex, number};
+
+use crate::files::read_json;
+use crate::method::{Equations, Family};
+use crate::{Error, FLAGS, Method, Result, Summary, WarningKind};
+
+/// A noise gain past which even the rounding of a logger's digits shows.
+const LOUD: f64 = 1e6;
 
 /// An observer or a steady-state filter that has been checked against its own equations.
 ///
@@ -23,69 +24,22 @@ use crate::{Error, FLAGS, Method, ModelSource, Options, Result, Summary, Warning
 pub struct Design {
     method: Method,
     model: Model,
-    inner: Inner,
+    designed: Designed,
     summary: Summary,
 }
 
 #[derive(Debug, Clone)]
-pub(crate) enum Inner {
+pub(crate) enum Designed {
     Filter(Box<uie_filters::Design>),
     Observer(Box<uie_observers::Design>),
 }
 
-/// Designs the observer, or the steady state of the filter, that [`Options::method`] names.
-pub fn design(model: impl Into<ModelSource>, options: &Options) -> Result<Design> {
-    options.check_job(Job::Design)?;
-    let method = options.one_method()?.ok_or_else(|| Error::usage("give the --method to design"))?;
-    options.check_methods(&[method])?;
-    let model = model.into().open(options)?.model;
-    options.begin(&format!("designing {method}"))?;
-    Design::new(method, &model, options).map_err(|error| {
-        let designs = |other| Design::new(other, &model, &options.defaults()).is_ok();
-        Trials::advise_on_design(&model, method, options, error, designs)
-    })
-}
-
 impl Design {
-    fn new(method: Method, model: &Model, options: &Options) -> Result<Self> {
-        match method.family() {
-            Family::Filter(filter) => Self::steady_state(method, filter, model, options),
-            Family::Observer(kind, equations) => {
-                let design = observers::design(method, kind, options, model, model.sample_interval())?;
-                Self::of_observer(method, equations, design)
-            }
-        }
-    }
-
-    fn steady_state(method: Method, filter: Filter, model: &Model, options: &Options) -> Result<Self> {
-        if !options.values.alphabet.is_empty() {
-            return Err(Error::usage(
-                "a design is linear and holds no --alphabet; give it to uie estimate with the model",
-            ));
-        }
-        let mut summary = Summary::default();
-        let sampling = even_sampling(model)?;
-        let request = Request::new(method, options, model, &sampling);
-        model.nominal_noise().require()?;
-        let model = model.sampled(&sampling)?;
-        let model = model.as_invariant().ok_or_else(|| EstimateError::Condition {
-            method: method.name(),
-            condition: "a time-varying model has no steady state".into(),
-            remedy: "run uie estimate on it instead".into(),
-        })?;
-        let lag: Option<Lag> = options.values.lag;
-        let design = match filter {
-            Filter::WithPrior(default) => {
-                request.describe_given(&mut summary)?;
-                uie_filters::Design::with_prior(model, &request.prior()?, lag.unwrap_or(default))
-            }
-            Filter::Unbiased => uie_filters::Design::umv(model, lag),
-            Filter::Named(named) => uie_filters::Design::named(model, named),
-        }?;
-        Self::of_filter(method, design, summary)
-    }
-
-    fn of_filter(method: Method, design: uie_filters::Design, mut summary: Summary) -> Result<Self> {
+    pub(crate) fn of_filter(
+        method: Method,
+        design: uie_filters::Design,
+        mut summary: Summary,
+    ) -> Result<Self> {
         summary.warn_of_each(WarningKind::Method, design.warnings()?);
         summary.note("lag", design.lag().map_or("the whole log".into(), |lag| lag.to_string()));
         summary.note("poles", pole_list(&design.poles()));
@@ -98,13 +52,17 @@ impl Design {
         Ok(Self {
             method,
             model: design.model().clone().into(),
-            inner: Inner::Filter(Box::new(design)),
+            designed: Designed::Filter(Box::new(design)),
             summary,
         })
     }
 
-    fn of_observer(method: Method, equations: Equations, design: uie_observers::Design) -> Result<Self> {
-        let mut summary = observers::describe(&design)?;
+    pub(crate) fn of_observer(
+        method: Method,
+        equations: Equations,
+        design: uie_observers::Design,
+    ) -> Result<Self> {
+        let mut summary = describe_observer(&design)?;
         let residuals = design.residuals().iter().map(|(name, residual)| format!("{name} {residual:.1e}"));
         summary.note("residuals", residuals.collect::<Vec<_>>().join(", "));
         let form = match (equations, design.model()) {
@@ -124,7 +82,12 @@ impl Design {
             }
         };
         summary.note("equations", format!("{form}{}", design.matrix("L").map_or("", |_| "; Y is y − D u")));
-        Ok(Self { method, model: design.model().clone(), inner: Inner::Observer(Box::new(design)), summary })
+        Ok(Self {
+            method,
+            model: design.model().clone(),
+            designed: Designed::Observer(Box::new(design)),
+            summary,
+        })
     }
 
     /// Whether a file is a JSON object with a `method` and a `model`.
@@ -158,8 +121,8 @@ impl Design {
         }
     }
 
-    pub(crate) fn inner(&self) -> &Inner {
-        &self.inner
+    pub(crate) fn designed(&self) -> &Designed {
+        &self.designed
     }
 
     /// Its method.
@@ -179,38 +142,26 @@ impl Design {
 
     /// Its matrices, by name: an observer's own, or a filter's gains and covariances.
     pub fn matrices(&self) -> Vec<(String, Matrix)> {
-        match &self.inner {
-            Inner::Filter(design) => {
+        match &self.designed {
+            Designed::Filter(design) => {
                 let gains = design.gains().into_iter().map(|(name, gain)| (name.into(), gain));
                 let covariances = design.covariances().into_iter();
                 gains
                     .chain(covariances.map(|(name, matrix)| (format!("covariance of {name}"), matrix)))
                     .collect()
             }
-            Inner::Observer(design) => {
+            Designed::Observer(design) => {
                 design.matrices().map(|(name, matrix)| (name.into(), matrix.to_owned())).collect()
             }
-        }
-    }
-
-    pub(crate) fn prepare(&self, request: &Request<'_>) -> Result<Prepared> {
-        match self.inner.clone() {
-            Inner::Filter(design) => {
-                let mut summary = Summary { warnings: self.summary.warnings.clone(), ..Summary::default() };
-                summary.note("design", "the saved steady state");
-                let estimator = design.estimator()?;
-                Ok(Prepared::in_raw_units(&self.model, estimator, move || design.estimator(), summary))
-            }
-            Inner::Observer(design) => observers::prepare(*design, request),
         }
     }
 }
 
 impl Serialize for Design {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match &self.inner {
-            Inner::Filter(design) => design.serialize(serializer),
-            Inner::Observer(design) => design.serialize(serializer),
+        match &self.designed {
+            Designed::Filter(design) => design.serialize(serializer),
+            Designed::Observer(design) => design.serialize(serializer),
         }
     }
 }
@@ -229,6 +180,41 @@ impl fmt::Display for Design {
         let mut shown = self.matrices().into_iter().filter(|(_, matrix)| matrix.nrows() * matrix.ncols() > 0);
         shown.try_for_each(|(name, matrix)| write!(f, "\n{name} =\n{}", table(&matrix)))
     }
+}
+
+/// What holds of an observer on any log.
+pub(crate) fn describe_observer(design: &uie_observers::Design) -> Result<Summary> {
+    let mut summary = Summary::default();
+    design.notes().iter().for_each(|note| summary.note("design", note));
+    summary.warn_of_each(WarningKind::Method, design.warnings());
+    if let Some(dynamics) = design.matrix("N") {
+        summary.note("order", dynamics.nrows().to_string());
+        summary.note("poles", format!("movable: {}", pole_list(design.movable_poles())));
+        summary.note("poles", format!("fixed: {}", pole_list(design.fixed_poles())));
+    }
+    if let Some(gain) = design.noise_gain()? {
+        let [state, input] = [gain.state, gain.input].map(|gain| number(gain, 3));
+        let dt = number(gain.dt, 6);
+        summary.note(
+            "noise gain",
+            format!("{state} on the states and {input} on the inputs, for samples {dt} apart"),
+        );
+        let largest = gain.state.max(gain.input);
+        if largest > LOUD {
+            let remedy = "on a measured log take slower poles, a longer window, or smoother";
+            summary.warn(
+                WarningKind::Method,
+                format!("sensor noise is multiplied by {}; {remedy}", number(largest, 2)),
+            );
+        }
+    }
+    Ok(summary)
+}
+
+/// Poles as a summary lists them.
+fn pole_list(poles: &[c64]) -> String {
+    let each: Vec<String> = poles.iter().map(|&pole| complex(pole)).collect();
+    if each.is_empty() { "none".into() } else { each.join(", ") }
 }
 
 /// Six digits in aligned columns. An entry that is rounding beside both its row and its column shows as 0.

@@ -34,15 +34,18 @@ mod analyze;
 #[doc(hidden)]
 pub mod demo;
 mod design;
+mod designing;
 mod detect;
 mod error;
 mod estimate;
 mod export;
+mod files;
 mod identify;
 mod method;
 mod options;
 mod prepare;
 mod range;
+mod reading;
 mod report;
 mod reproduce;
 mod simulate;
@@ -52,7 +55,8 @@ mod study;
 mod summary;
 
 pub use analyze::{Assessment, FaultAssessment, SmallestSteps, Trial, analyze};
-pub use design::{Design, design};
+pub use design::Design;
+pub use designing::design;
 pub use detect::{Alarm, Detection, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
@@ -64,12 +68,12 @@ pub use identify::{Identification, identify};
 pub use method::Method;
 pub use options::{Angle, Interpolation, Monitor, Offset, Options};
 #[doc(hidden)]
-pub use options::{Flag, Job};
+pub use options::{Argument, Flag, Job, Section};
+pub use reading::read_model;
 pub use reproduce::{Reproductions, reproduce};
-pub use simulate::{SignalSource, SimulatedLog, simulate};
-pub use source::{LogSource, ModelSource, read_model};
-#[doc(hidden)]
-pub use spelling::FLAGS;
+pub use simulate::{SimulatedLog, simulate};
+pub use source::{LogSource, ModelSource, SignalSource};
+use spelling::FLAGS;
 pub use study::{Comparison, merge, study, study_shard};
 pub use summary::{Note, Summary, Warning, WarningKind};
 pub use uie_codegen::{Float, Language, Target};

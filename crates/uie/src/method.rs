@@ -8,7 +8,6 @@ use uie_filters::{Lag, Named};
 use uie_observers::Method as Observer;
 
 use crate::Error;
-use crate::options::Flag;
 
 /// What a method runs on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,7 +35,7 @@ pub(crate) enum Equations {
 }
 
 macro_rules! methods {
-    ($(#[doc = $help:literal] $variant:ident = $name:literal, $family:expr, [$($flag:ident),*];)*) => {
+    ($(#[doc = $help:literal] $variant:ident = $name:literal, $family:expr;)*) => {
         /// A filter, smoother or observer. It is displayed as, and parsed from, its name on the command line.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
         #[non_exhaustive]
@@ -61,11 +60,6 @@ macro_rules! methods {
             pub(crate) fn family(self) -> Family {
                 match self { $(Self::$variant => $family,)* }
             }
-
-            /// Whether one of the methods' options has an effect on it.
-            pub(crate) fn uses(self, flag: Flag) -> bool {
-                match self { $(Self::$variant => [$(Flag::$flag),*].contains(&flag),)* }
-            }
         }
     };
 }
@@ -76,48 +70,43 @@ fn named(named: Named) -> Family {
 
 methods! {
     /// Uses the whole log and a prior on the input; the choice for noisy logs
-    Smoother = "smoother", Family::Filter(Filter::WithPrior(Lag::All)),
-        [Lag, Prior, Outliers, Wrap, OutputStd, KnownInputs];
+    Smoother = "smoother", Family::Filter(Filter::WithPrior(Lag::All));
     /// Kalman filter with a prior on the input; causal, or with a fixed lag
-    Augmented = "augmented", Family::Filter(Filter::WithPrior(Lag::Rows(0))),
-        [Lag, Prior, Outliers, Wrap, OutputStd, KnownInputs];
+    Augmented = "augmented", Family::Filter(Filter::WithPrior(Lag::Rows(0)));
     /// Unbiased minimum-variance estimator for any feedthrough and delay
-    Umv = "umv", Family::Filter(Filter::Unbiased), [Lag];
+    Umv = "umv", Family::Filter(Filter::Unbiased);
     /// Kalman filter that takes the unknown input as zero
-    Kalman = "kalman", named(Named::Kalman), [];
+    Kalman = "kalman", named(Named::Kalman);
     /// Kitanidis' unbiased state filter
-    Kitanidis = "kitanidis", named(Named::Kitanidis), [];
+    Kitanidis = "kitanidis", named(Named::Kitanidis);
     /// Gillijns and De Moor's unbiased input and state filter
-    GillijnsDeMoor = "gillijns-de-moor", named(Named::GillijnsDeMoor), [];
+    GillijnsDeMoor = "gillijns-de-moor", named(Named::GillijnsDeMoor);
     /// Palanthandalam-Madapusi and Bernstein's input reconstruction
-    Palanthandalam = "palanthandalam", named(Named::Palanthandalam), [];
+    Palanthandalam = "palanthandalam", named(Named::Palanthandalam);
     /// Fang, Shi and Yi's filter
-    Fang = "fang", named(Named::Fang), [Alphabet];
+    Fang = "fang", named(Named::Fang);
     /// Fang, Shi and Yi's filter, with the exact covariance
-    FangExact = "fang-exact", named(Named::FangExact), [Alphabet];
+    FangExact = "fang-exact", named(Named::FangExact);
     /// Least-squares reconstruction over a window
-    Batch = "batch", Family::Observer(Observer::Batch, Equations::Window), [Lag, Window];
+    Batch = "batch", Family::Observer(Observer::Batch, Equations::Window);
     /// Observer that takes the input as a polynomial over a window
-    Polynomial = "polynomial", Family::Observer(Observer::Polynomial, Equations::Window), [Order, Window];
+    Polynomial = "polynomial", Family::Observer(Observer::Polynomial, Equations::Window);
     /// Delayed unknown-input observer
-    Delayed = "delayed", Family::Observer(Observer::Delayed, Equations::Delayed), [Poles, Decay];
+    Delayed = "delayed", Family::Observer(Observer::Delayed, Equations::Delayed);
     /// O'Reilly's observer
-    Oreilly = "oreilly", Family::Observer(Observer::Oreilly, Equations::Luenberger), [Poles, Decay];
+    Oreilly = "oreilly", Family::Observer(Observer::Oreilly, Equations::Luenberger);
     /// Lungu and Lungu's full-order observer
-    Lungu = "lungu", Family::Observer(Observer::Lungu, Equations::Luenberger), [Poles, Decay, SearchSeed];
+    Lungu = "lungu", Family::Observer(Observer::Lungu, Equations::Luenberger);
     /// Hui and Żak's projection observer
-    HuiZak = "hui-zak", Family::Observer(Observer::HuiZak, Equations::Luenberger), [Poles, Decay];
+    HuiZak = "hui-zak", Family::Observer(Observer::HuiZak, Equations::Luenberger);
     /// Sliding-mode observer
-    SlidingMode = "sliding-mode", Family::Observer(Observer::SlidingMode, Equations::Switching),
-        [Poles, Decay, Bound, BoundaryLayer];
+    SlidingMode = "sliding-mode", Family::Observer(Observer::SlidingMode, Equations::Switching);
     /// Reduced-order unknown-input observer
-    ReducedOrder = "reduced-order", Family::Observer(Observer::ReducedOrder, Equations::Luenberger), [Poles, Decay];
+    ReducedOrder = "reduced-order", Family::Observer(Observer::ReducedOrder, Equations::Luenberger);
     /// Hsieh's continuous-time input and state observer
-    Hsieh = "hsieh", Family::Observer(Observer::Hsieh, Equations::WithDerivatives),
-        [Poles, Decay, Window, ConstantInputs];
+    Hsieh = "hsieh", Family::Observer(Observer::Hsieh, Equations::WithDerivatives);
     /// Disturbance observer
-    Disturbance = "disturbance", Family::Observer(Observer::Disturbance, Equations::Luenberger),
-        [Poles, Decay, Disturbance];
+    Disturbance = "disturbance", Family::Observer(Observer::Disturbance, Equations::Luenberger);
 }
 
 impl Method {

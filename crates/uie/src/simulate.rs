@@ -1,58 +1,18 @@
 //! A simulated log, with the truth beside it.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
-use std::str::FromStr;
+use std::path::Path;
 
 use uie_io::{Format, Log, LogReader, TableWriter};
 use uie_model::{Model, Setting, Spelling};
 use uie_sim::{Signal, Simulation, Simulator};
 
 use crate::options::{Flag, Job};
-use crate::source::even_sampling;
+use crate::reading::even_sampling;
 use crate::spelling::flag;
-use crate::{Error, FLAGS, ModelSource, Options, Result, Summary};
-
-/// What drives an input of a simulated plant. It parses as a [`Signal`] does, and from `file:LOG.csv,COLUMN`.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub enum SignalSource {
-    /// A formula, or samples in memory.
-    Signal(Signal),
-    /// A column of a log, with a row for each step.
-    File {
-        /// The log.
-        path: PathBuf,
-        /// By default the input's own name.
-        column: Option<String>,
-    },
-}
-
-impl From<Signal> for SignalSource {
-    fn from(signal: Signal) -> Self {
-        Self::Signal(signal)
-    }
-}
-
-impl FromStr for SignalSource {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let Some(rest) = text.strip_prefix("file:") else { return Ok(Self::Signal(text.parse()?)) };
-        Ok(match rest.rsplit_once(',') {
-            Some((path, column)) if !Path::new(rest).exists() => {
-                Self::File { path: path.into(), column: Some(column.into()) }
-            }
-            _ => Self::File { path: rest.into(), column: None },
-        })
-    }
-}
+use crate::{Error, FLAGS, ModelSource, Options, Result, SignalSource, Summary};
 
 impl SignalSource {
-    pub(crate) fn path(&self) -> Option<&Path> {
-        if let Self::File { path, .. } = self { Some(path) } else { None }
-    }
-
     fn for_input(&self, name: Option<&String>) -> Result<Signal> {
         match self {
             Self::Signal(signal) => Ok(signal.clone()),

@@ -3,7 +3,7 @@
 use uie_model::{Setting, Spelling};
 
 /// Names each setting by its flag.
-pub const FLAGS: Spelling = Spelling::new(flag);
+pub(crate) const FLAGS: Spelling = Spelling::new(flag);
 
 pub(crate) fn flag(setting: Setting) -> &'static str {
     match setting {

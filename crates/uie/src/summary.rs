@@ -34,6 +34,13 @@ pub enum WarningKind {
     Mismatch,
 }
 
+impl Display for WarningKind {
+    /// As it serializes.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
 /// A reason to doubt a result.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]

@@ -7,6 +7,7 @@ use uie::{Error, Format, Options, Result, demo};
 
 use crate::console;
 use crate::output::Output;
+use crate::terminal;
 
 const FOLDER: &str = "uie-demo";
 
@@ -20,7 +21,7 @@ const FOLDER: &str = "uie-demo";
 pub(crate) struct Args {}
 
 pub(crate) fn run(_: &Args, options: &Options) -> Result<()> {
-    console::say("demo         two noisy sensors measure a building's sway; the wind's force is unknown");
+    terminal::say("demo         two noisy sensors measure a building's sway; the wind's force is unknown");
     let model = demo::building()?;
     let log = demo::simulated_log(&model)?;
     let [mut model_file, mut result, mut report] = [const { Vec::new() }; 3];
@@ -52,7 +53,7 @@ pub(crate) fn run(_: &Args, options: &Options) -> Result<()> {
     Output::open(None)?.put(format!(
         "\n{verdict}\n\nThe files are in {folder}{aside}. Open {folder}/report.html in a browser, or run it again with:\n  \
          uie estimate {folder}/model.json {folder}/log.csv -o result.csv --report report.html\n",
-        verdict = findings.verdict().replace(". ", ".\n"),
+        verdict = findings.verdict_sentences().join("\n"),
     ))
 }
 

@@ -7,7 +7,7 @@ use uie::{Alarm, Options, Result};
 
 use super::ReportArgs;
 use crate::output::{Output, check_distinct};
-use crate::{console, progress};
+use crate::{progress, terminal};
 
 /// Detect faults in a log, and say which they are, whatever the disturbances do
 ///
@@ -40,10 +40,10 @@ pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
     let say = |alarm: &Alarm| {
         progress::clear();
         if args.json {
-            console::say(alarm);
+            terminal::say(alarm);
             return Ok(());
         }
-        writeln!(io::stdout(), "{}", console::printable(alarm))
+        writeln!(io::stdout(), "{}", terminal::printable(alarm))
     };
     let found = if is_live {
         uie::detect_stream(&args.model, "standard input", io::stdin().lock(), say, options)?

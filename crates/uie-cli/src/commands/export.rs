@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use uie::{Design, Float, Language, Result, Target};
 
 use crate::console;
+use crate::terminal;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Lang {
@@ -60,6 +61,6 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let code = uie::export(&Design::open(&args.design)?, &target)?;
     let paths = code.save(&args.output)?;
     console::summarize(&code.summary);
-    paths.iter().for_each(|path| console::say(format_args!("{:<12} {}", "wrote", path.display())));
+    paths.iter().for_each(|path| terminal::say(format_args!("{:<12} {}", "wrote", path.display())));
     Ok(())
 }

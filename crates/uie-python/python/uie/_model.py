@@ -202,7 +202,7 @@ def as_read(origin: _native.Subject | str, keywords: Mapping[str, Any]) -> Model
         return Model._of(_native.load(origin, own)[0])
     except ValueError as as_model:
         try:
-            design = _native.Subject.open_design(origin).subject() if isinstance(origin, str) else origin
+            design = _native.open_design(origin).subject() if isinstance(origin, str) else origin
         except ValueError:
             design = None
         if design is None:

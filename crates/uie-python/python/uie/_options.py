@@ -1,6 +1,7 @@
 """Keywords, as the text of the command's flags."""
 
 import difflib
+import enum
 import functools
 import json
 import numbers
@@ -16,9 +17,21 @@ from ._arrays import columns_of
 from ._errors import ArgumentError, UsageError
 
 
+class Takes(enum.Enum):
+    """What a flag's value is. Columns and names may also be given by number."""
+
+    SWITCH = enum.auto()
+    COLUMN = enum.auto()
+    COLUMNS = enum.auto()
+    NAME = enum.auto()
+    NAMES = enum.auto()
+    SIGNAL = enum.auto()
+    JSON = enum.auto()
+    TEXT = enum.auto()
+
+
 class Flag(NamedTuple):
-    value_name: str
-    heading: str
+    takes: Takes
     repeats: bool
 
 
@@ -28,7 +41,7 @@ class Json(NamedTuple):
 
 @functools.cache
 def flags(job: str) -> dict[str, Flag]:
-    return {name: Flag(*rest) for name, *rest in _native.flags(job)}  # type: ignore[arg-type]
+    return {name: Flag(Takes[takes], repeats) for name, takes, repeats in _native.flags(job)}
 
 
 def encode(job: str, keywords: Mapping[str, Any]) -> list[tuple[str, object]]:
@@ -42,7 +55,7 @@ def encode(job: str, keywords: Mapping[str, Any]) -> list[tuple[str, object]]:
 
 
 def chooses_columns(flag: Flag) -> bool:
-    return flag.value_name in ("COLUMN", "COLUMNS")
+    return flag.takes in (Takes.COLUMN, Takes.COLUMNS)
 
 
 def is_list(value: object) -> bool:
@@ -99,22 +112,22 @@ def _choice(name: str, value: Any) -> str:
 
 
 def _uses(name: str, flag: Flag, value: Any) -> Iterable[object]:
-    if not flag.value_name:
+    if flag.takes is Takes.SWITCH:
         if not isinstance(value, bool | np.bool_):
             raise ArgumentError(f"{name} is {value!r}, but must be True or False")
         return ["true"] if value else []
     if isinstance(value, _native.Subject):
         return [value]
-    if flag.value_name == "SIGNAL":
+    if flag.takes is Takes.SIGNAL:
         return _signals(name, value)
-    if flag.value_name.endswith(".json") and is_list(value):
+    if flag.takes is Takes.JSON and is_list(value):
         try:
             return [Json(to_json(list(value)))]
         except (TypeError, ValueError) as problem:
             raise UsageError(f"in {name}: {problem}") from None
-    if flag.value_name in ("COLUMN", "SHEET"):
+    if flag.takes in (Takes.COLUMN, Takes.NAME):
         return [_choice(name, value)]
-    if flag.value_name in ("COLUMNS", "NAMES") or name == "unknown":
+    if flag.takes in (Takes.COLUMNS, Takes.NAMES):
         texts = choices(name, value)
     else:
         texts = [_text(name, item) for item in (value if is_list(value) else [value])]

@@ -81,9 +81,9 @@ class Result:
         return page
 
     def _repr_html_(self) -> str:
-        page = self.report()
-        if page.startswith("<pre>"):
-            return page
+        page = self._outcome.document("report")
+        if page is None:
+            return self.report()
         # A frame keeps the page's style from the notebook's.
         return (
             f'<iframe sandbox srcdoc="{html.escape(page)}" style="width:100%;height:40em;border:0"></iframe>'
@@ -135,7 +135,7 @@ class Design(WithModel):
     @classmethod
     def load(cls, path: Path) -> Self:
         """Read a design file."""
-        return cls(_native.Subject.open_design(path))
+        return cls(_native.open_design(path))
 
     def save(self, path: Path) -> None:
         """Write the design file, which the command takes too."""
@@ -167,7 +167,7 @@ class Design(WithModel):
         return {"json": self._subject.json()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Result.__init__(self, _native.Subject.parse_design(state["json"]))
+        Result.__init__(self, _native.parse_design(state["json"]))
 
 
 class Detection(Result):

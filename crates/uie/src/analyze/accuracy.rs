@@ -7,7 +7,7 @@ use uie_sim::Simulator;
 
 use super::Trial;
 use crate::prepare::{Prepared, has_noise};
-use crate::source::even_sampling;
+use crate::reading::even_sampling;
 use crate::{Error, Options, Result};
 
 /// The rows on which a method's noise is measured, which gives it to a few percent.

@@ -9,7 +9,7 @@ use uie_observability::words::number;
 use crate::detect::{fault_test, faults, rows_in};
 use crate::options::Flag;
 use crate::prepare::has_noise;
-use crate::source::even_sampling;
+use crate::reading::even_sampling;
 use crate::{Error, Options, Result};
 
 /// The samples within which a step is to be caught, and those of the log, unless the options say.

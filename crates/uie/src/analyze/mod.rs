@@ -7,12 +7,12 @@ mod page;
 use std::fmt;
 
 use serde::Serialize;
-use uie_model::Model;
+use uie_model::{EstimateError, Model};
 use uie_observability::{Analysis, InputAccuracy};
 
 use crate::options::{Flag, Job};
-use crate::prepare::{Trials, has_noise};
-use crate::source::Opened;
+use crate::prepare::{MethodTrials, has_noise};
+use crate::reading::Opened;
 use crate::{Error, Method, ModelSource, Options, Result, Summary};
 pub use faults::{FaultAssessment, SmallestSteps};
 
@@ -29,6 +29,9 @@ pub struct Trial {
     /// The root mean square of the noise in its estimate of each input, found by simulation. It is empty for a method
     /// with a prior, and where the model's noise is not known.
     pub input_noise: Vec<Option<f64>>,
+    /// Why it does not apply, without the name of the method, so that several can share a line.
+    #[serde(skip)]
+    refusal: Option<String>,
 }
 
 /// What [`analyze`] found. It displays as words, and serializes as `uie analyze --json` prints it.
@@ -64,7 +67,7 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
     let analysis = Analysis::with_candidates(model.clone(), &options.values.candidates)?;
     let faults = FaultAssessment::new(&model, options)?;
     let accuracy = accuracy::of_inputs(&model, options)?;
-    let trials = Trials::new(&model, None, options)?;
+    let trials = MethodTrials::new(&model, None, options)?;
     let is_tried = |&&method: &&Method| options.values.all_methods == Some(true) || trials.is_quick(method);
     let (tried, untried_methods): (Vec<Method>, Vec<Method>) = Method::ALL.iter().partition(is_tried);
     let trial = |method: Method| match trials.prepare(method, None) {
@@ -76,11 +79,23 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
             let warnings = prepared.summary.warnings.into_iter().filter(|_| has_noise(&model));
             let remarks =
                 warnings.map(|warning| warning.message).chain(accuracy::swamping(&input_noise, &accuracy));
-            Ok(Trial { method, applies: true, remarks: remarks.collect(), input_noise })
+            Ok(Trial { method, applies: true, remarks: remarks.collect(), input_noise, refusal: None })
         }
         Err(Error::Stopped) => Err(Error::Stopped),
         Err(error) => {
-            Ok(Trial { method, applies: false, remarks: vec![error.to_string()], input_noise: Vec::new() })
+            let reason = match error.root() {
+                Error::Estimate(EstimateError::Condition { condition, remedy, .. }) => {
+                    format!("{condition}; {remedy}")
+                }
+                _ => error.to_string(),
+            };
+            Ok(Trial {
+                method,
+                applies: false,
+                remarks: vec![error.to_string()],
+                input_noise: Vec::new(),
+                refusal: Some(reason),
+            })
         }
     };
     let methods = tried.into_iter().map(trial).collect::<Result<_>>()?;
@@ -104,9 +119,8 @@ impl Assessment {
     /// Each reason, with the methods that fail for it.
     fn refusals(&self) -> Vec<(&str, Vec<&str>)> {
         let mut refusals: Vec<(&str, Vec<&str>)> = Vec::new();
-        for trial in self.methods.iter().filter(|trial| !trial.applies) {
-            let remark = trial.remarks.first().map_or("", String::as_str);
-            let reason = remark.split_once("does not apply: ").map_or(remark, |(_, reason)| reason);
+        for trial in &self.methods {
+            let Some(reason) = trial.refusal.as_deref() else { continue };
             match refusals.iter_mut().find(|(known, _)| *known == reason) {
                 Some((_, methods)) => methods.push(trial.method.name()),
                 None => refusals.push((reason, vec![trial.method.name()])),

@@ -6,7 +6,7 @@ use serde::Serialize;
 use uie_filters::Course;
 use uie_observability::words::number;
 
-use super::page::Traces;
+use super::traces::AlarmTraces;
 use crate::{LearnedNoise, Summary};
 
 /// A fault that was detected. Its times are the log's. It displays as one line.
@@ -58,7 +58,7 @@ pub struct Detection {
     #[serde(skip)]
     pub(super) title: String,
     #[serde(skip)]
-    pub(super) traces: Traces,
+    pub(super) traces: AlarmTraces,
 }
 
 /// A time with every digit that a log's clock may have, but none of its rounding.

@@ -2,6 +2,7 @@
 
 mod findings;
 mod page;
+mod traces;
 mod watch;
 
 use std::io::{self, Read};
@@ -13,7 +14,7 @@ use uie_observability::words::number;
 
 use crate::options::{Flag, Job};
 use crate::prepare::has_noise;
-use crate::source::{Opened, describe, log_reader};
+use crate::reading::{Opened, describe, log_reader};
 use crate::{Error, LogSource, ModelSource, Options, Result, Summary};
 pub use findings::{Alarm, Detection};
 use watch::Watch;

@@ -1,39 +1,9 @@
 //! The report of `uie detect`.
 
-use uie_filters::Detector;
-
 use super::findings::stamp;
+use super::traces::HIGHEST_LEVEL;
 use super::{Alarm, Detection};
 use crate::report::{Cell, Chart, Ink, PLOTTED, Page, Size, Tone, Trace, plotted};
-
-/// Levels are drawn up to this, so that a large fault leaves the threshold in sight.
-const HIGHEST_LEVEL: f64 = 3.0;
-
-/// What the report plots, in memory that does not grow with the log.
-#[derive(Debug, Clone)]
-pub(super) struct Traces {
-    level: Trace,
-    residuals: Vec<(String, Trace)>,
-    /// The first and the last time.
-    span: Option<[f64; 2]>,
-}
-
-impl Traces {
-    /// For residuals of these `names`.
-    pub(super) fn new<'a>(names: impl Iterator<Item = &'a String>) -> Self {
-        let residuals = names.map(|name| (name.clone(), Trace::new(Size::Small))).collect();
-        Self { level: Trace::new(Size::Wide), residuals, span: None }
-    }
-
-    pub(super) fn add(&mut self, time: f64, detector: &Detector) {
-        self.span = Some([self.span.map_or(time, |[first, _]| first), time]);
-        self.level.push(time, detector.level().min(HIGHEST_LEVEL));
-        self.residuals
-            .iter_mut()
-            .zip(detector.residuals())
-            .for_each(|((_, trace), &value)| trace.push(time, value));
-    }
-}
 
 impl Detection {
     /// A page for any browser, with the alarms, the tests against their threshold, and the residuals.

@@ -8,9 +8,9 @@ use uie_model::{Model, View};
 use uie_observability::words::{cut_short, number};
 
 use super::findings::stamp;
-use super::page::Traces;
+use super::traces::AlarmTraces;
 use super::{Alarm, Detection};
-use crate::source::Opened;
+use crate::reading::Opened;
 use crate::{Assumptions, LearnedNoise, Options, Result, Summary, WarningKind};
 
 /// More than any alarm reaches back.
@@ -67,7 +67,7 @@ impl<'a> Watch<'a> {
             noise,
             summary,
             title: format!("{title} · {name}"),
-            traces: Traces::new(names.outputs().iter().chain(faults.names())),
+            traces: AlarmTraces::new(names.outputs().iter().chain(faults.names())),
         };
         Ok(Self {
             detector,

@@ -17,10 +17,11 @@ use std::path::Path;
 use uie_io::{Format, Log, TableWriter};
 use uie_model::{Estimates, Estimator, Model, Prior, Sampling};
 
+use crate::files::save;
 use crate::options::Flag;
 pub use crate::prepare::assumptions::{Assumptions, LearnedNoise, OutlierFinding, PriorFinding};
-use crate::source::{even_sampling, save};
-use crate::{Error, LogSource, ModelSource, Options, Result, Summary};
+use crate::reading::even_sampling;
+use crate::{Error, LogSource, ModelSource, Options, Result, Section, Summary};
 pub(crate) use findings::percent;
 pub use findings::{Findings, Innovations, QuantityFinding, Tests};
 pub use fitted::Fitted;
@@ -65,7 +66,7 @@ pub fn estimate(
 /// There is no log to learn from, so a filter needs Q and R, and its prior if it has one.
 pub fn estimator(model: impl Into<ModelSource>, options: &Options) -> Result<(Box<dyn Estimator>, Summary)> {
     let mut run = Run::open(&model.into(), options)?;
-    if let Some(flag) = options.of_reading().or(options.given().find(|flag| flag.heading() == "Result")) {
+    if let Some(flag) = options.of_reading().or(options.of_section(Section::Result)) {
         return Err(Error::usage(format_args!(
             "{flag} has no effect on samples that are pushed; leave it out"
         )));

@@ -68,7 +68,12 @@ pub(super) fn page(
 impl Findings {
     /// How the run went, in a few sentences. The report opens with them.
     pub fn verdict(&self) -> String {
-        self.judgements().into_iter().map(|(_, sentence)| sentence).collect::<Vec<_>>().join(" ")
+        self.verdict_sentences().join(" ")
+    }
+
+    #[doc(hidden)]
+    pub fn verdict_sentences(&self) -> Vec<String> {
+        self.judgements().into_iter().map(|(_, sentence)| sentence).collect()
     }
 
     fn judgements(&self) -> Vec<(Tone, String)> {

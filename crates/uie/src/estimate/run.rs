@@ -7,9 +7,9 @@ use uie_observability::Recovery;
 
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
-use crate::options::{Flag, Job};
+use crate::options::{Flag, Job, Section};
 use crate::prepare::{Prepared, Request};
-use crate::source::{Opened, describe, log_reader};
+use crate::reading::{Opened, describe, log_reader};
 use crate::{Design, Error, Method, ModelSource, Offset, Options, Result, Summary, WarningKind, range};
 
 pub(super) struct Run<'a> {
@@ -132,7 +132,7 @@ impl<'a> Run<'a> {
             _ if self.design.is_none() && self.request(&sampling, None).needs_record()? => {
                 "something is learned from it or repaired in it; give --prior with its numbers, Q and R, and no repair"
             }
-            _ if self.options.given().any(|flag| flag.heading() == "Result") => {
+            _ if self.options.of_section(Section::Result).is_some() => {
                 "other columns are asked for; leave out --fitted and --inputs-only"
             }
             _ if values.offset == Some(Offset::Mean) => "its mean is the offset; give --offset first",
@@ -205,7 +205,7 @@ impl<'a> Run<'a> {
 /// A design leaves no choice of the model or the method.
 fn check_finished(design: &Design, options: &Options) -> Result<()> {
     let own = design.method();
-    if options.given().any(|flag| flag.heading() == "Model") {
+    if options.of_section(Section::Model).is_some() {
         return Err(Error::usage(
             "a design holds its own model; give the model's flags to uie design instead",
         ));

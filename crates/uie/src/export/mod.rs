@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use uie_codegen::{Code, ExportError, NAME_RULE, Target};
 use uie_model::EstimateError;
 
-use crate::design::Inner;
-use crate::source::save;
+use crate::design::Designed;
+use crate::files::save;
 use crate::{Design, Error, FLAGS, Result, Summary, WarningKind};
 
 /// The source files of a design. It displays as its summary.
@@ -34,9 +34,9 @@ pub struct Export {
 /// # Ok::<(), uie::Error>(())
 /// ```
 pub fn export(design: &Design, target: &Target) -> Result<Export> {
-    let step = match design.inner() {
-        Inner::Filter(filter) => steps::of_filter(filter),
-        Inner::Observer(observer) => steps::of_observer(observer),
+    let step = match design.designed() {
+        Designed::Filter(filter) => steps::of_filter(filter),
+        Designed::Observer(observer) => steps::of_observer(observer),
     }?;
     let target = target.clone().spelling(FLAGS);
     let Code { files, remarks, .. } =

@@ -13,8 +13,9 @@ use uie_model::{Model, Prior};
 use uie_observability::words::{cut_short, number};
 
 use crate::estimate::percent;
+use crate::files::save;
 use crate::options::Job;
-use crate::source::{configure, describe, save};
+use crate::reading::{configure, describe};
 use crate::{Error, LogSource, Options, Result, Summary, WarningKind};
 
 /// What [`identify`] found. It displays as its summary, and serializes as `--summary` writes it.

@@ -5,9 +5,9 @@
 /// An option holds `one` value, `any` value that converts to its type, a `list` that is given whole, or `many` that
 /// are given one at a time. Its parser returns the value, or for the last two the values to append.
 macro_rules! options {
-    ($($heading:literal for $jobs:tt {$(
+    ($($section:ident for $jobs:tt {$(
         $(#[doc = $help:literal])+
-        $flag:ident, $name:literal $value:literal, $field:ident: $kind:ident $type:ty = $parse:expr;
+        $flag:ident, $name:literal $takes:expr, $field:ident: $kind:ident $type:ty = $parse:expr;
     )*})*) => {
         /// An option, as the command shows it.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,9 +25,14 @@ macro_rules! options {
                 match self { $($(Self::$flag => $name,)*)* }
             }
 
+            /// What it takes.
+            pub fn argument(self) -> Argument {
+                match self { $($(Self::$flag => $takes,)*)* }
+            }
+
             /// What stands for its value in the help: the choices between bars, or nothing for a switch.
             pub fn value_name(self) -> &'static str {
-                match self { $($(Self::$flag => $value,)*)* }
+                self.argument().placeholder()
             }
 
             /// Its help.
@@ -35,14 +40,19 @@ macro_rules! options {
                 match self { $($(Self::$flag => concat!($($help),+).trim_ascii(),)*)* }
             }
 
-            /// The heading of its part of the help.
+            /// What it is about.
+            pub fn section(self) -> Section {
+                match self { $($(Self::$flag => Section::$section,)*)* }
+            }
+
+            /// The heading of its section in the help.
             pub fn heading(self) -> &'static str {
-                match self { $($(Self::$flag => $heading,)*)* }
+                match self { $($(Self::$flag => stringify!($section),)*)* }
             }
 
             /// Whether it may be given more than once.
             pub fn repeats(self) -> bool {
-                match self { $($(Self::$flag => ["list", "many"].contains(&stringify!($kind)),)*)* }
+                match self { $($(Self::$flag => options!(@repeats $kind),)*)* }
             }
 
             /// The jobs that take it.
@@ -77,6 +87,9 @@ macro_rules! options {
             $($(options!(@setter $kind $(#[doc = $help])+ $flag $field $type);)*)*
         }
     };
+    (@repeats one) => { false };
+    (@repeats any) => { false };
+    (@repeats $kind:ident) => { true };
     (@type one $type:ty) => { Option<$type> };
     (@type any $type:ty) => { Option<$type> };
     (@type $kind:ident $type:ty) => { Vec<$type> };

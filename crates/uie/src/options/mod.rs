@@ -2,16 +2,22 @@
 
 mod choices;
 mod declare;
+mod help;
 mod list;
 mod monitor;
+mod of_methods;
 mod parse;
 
 use std::fmt;
 
 use std::path::Path;
+use std::str::FromStr;
 use std::sync::Arc;
 
+use serde::Serialize;
+
 pub use choices::{Angle, Interpolation, Offset};
+pub use help::{Argument, Section};
 pub use list::Flag;
 use list::Values;
 pub use monitor::Monitor;
@@ -40,7 +46,8 @@ pub struct Options {
 }
 
 /// A job that takes options.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
 #[expect(missing_docs, reason = "each is its command")]
 #[non_exhaustive]
 pub enum Job {
@@ -69,7 +76,7 @@ impl Job {
 
     /// Its command.
     pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+        fmt::from_fn(|f| self.serialize(f)).to_string()
     }
 }
 
@@ -81,8 +88,7 @@ impl Options {
 
     /// Sets an option from the text that the command takes. Its `name` is the flag's, without the dashes before it.
     pub fn set(mut self, name: &str, text: &str) -> Result<Self> {
-        let flag = Flag::ALL.iter().copied().find(|flag| flag.name() == name.replace('_', "-"));
-        let flag = flag.ok_or_else(|| Error::usage(format_args!("there is no option {name:?}")))?;
+        let flag: Flag = name.parse()?;
         self.values.read(flag, text).map_err(|error| error.about(flag))?;
         self.given.push((flag, Some(text.into())));
         Ok(self)
@@ -116,7 +122,12 @@ impl Options {
     /// The first option that says how to read a log.
     pub(crate) fn of_reading(&self) -> Option<Flag> {
         let is_subtracted = self.values.offset != Some(Offset::Learn);
-        self.given().find(|&flag| flag.heading() == "Log" || (flag == Flag::Offset && is_subtracted))
+        self.given().find(|&flag| flag.section() == Section::Log || (flag == Flag::Offset && is_subtracted))
+    }
+
+    /// The first option of a section that was given.
+    pub(crate) fn of_section(&self, section: Section) -> Option<Flag> {
+        self.given().find(|flag| flag.section() == section)
     }
 
     /// Fails on an option that `job` does not take.
@@ -161,10 +172,13 @@ impl fmt::Debug for Options {
     }
 }
 
-impl Flag {
-    /// Whether it has an effect only on some methods.
-    pub(crate) fn is_of_methods(self) -> bool {
-        Method::ALL.iter().any(|method| method.uses(self))
+impl FromStr for Flag {
+    type Err = Error;
+
+    /// From its name, in which underscores may stand for dashes.
+    fn from_str(name: &str) -> Result<Self> {
+        let flag = Self::ALL.iter().copied().find(|flag| flag.name() == name.replace('_', "-"));
+        flag.ok_or_else(|| Error::usage(format_args!("there is no option {name:?}")))
     }
 }
 

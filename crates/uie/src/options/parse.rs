@@ -10,15 +10,17 @@ use uie_model::{Key, Matrix, c64};
 use uie_observability::Sensor;
 use uie_observers::InputModel;
 
-use crate::source::read_json;
-use crate::{Error, ModelSource, Result};
+use crate::files::read_json;
+use crate::{Error, Method, ModelSource, Result};
 
+/// The standard library's messages do not say what they were given, so this does.
 pub(super) fn value<T: FromStr<Err: Display>>(text: &str) -> Result<T> {
-    text.parse().map_err(|error| {
-        let problem = format!("{error}");
-        // The standard library's messages do not say what they were given.
-        Error::Usage(if problem.contains(text) { problem } else { format!("{text:?}: {problem}") })
-    })
+    text.parse().map_err(|error| Error::usage(format_args!("{text:?}: {error}")))
+}
+
+/// Methods between commas.
+pub(super) fn methods(text: &str) -> Result<Vec<Method>> {
+    text.split(',').map(str::parse).collect()
 }
 
 /// Values between commas.

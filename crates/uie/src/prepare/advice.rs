@@ -15,7 +15,7 @@ const MOST_FOR_OBSERVERS: usize = 40;
 const TRIAL_ROWS: usize = 500;
 
 /// Makes methods as an estimate would, so that the two cannot disagree, but learns nothing.
-pub(crate) struct Trials<'a> {
+pub(crate) struct MethodTrials<'a> {
     model: &'a Model,
     /// The model with some noise, which a log could supply and which does not decide whether a filter applies.
     noisy: Model,
@@ -23,7 +23,7 @@ pub(crate) struct Trials<'a> {
     options: Options,
 }
 
-impl<'a> Trials<'a> {
+impl<'a> MethodTrials<'a> {
     /// Without a `sampling`, the model's own interval is taken, or else a short one.
     pub(crate) fn new(model: &'a Model, sampling: Option<&Sampling>, options: &Options) -> Result<Self> {
         let sampling = match sampling {
@@ -70,7 +70,7 @@ impl Request<'_> {
     /// Adds to a method's refusal the methods that were tried on this model and log, and work.
     pub(crate) fn advise(&self, error: Error) -> Error {
         advise(error, || {
-            let mut working = Trials::new(self.model, Some(self.sampling), self.options)?
+            let mut working = MethodTrials::new(self.model, Some(self.sampling), self.options)?
                 .working(self.method, self.record)?;
             // Without a log, a filter has nothing to learn absent noise from.
             working.retain(|method| method.is_observer() || has_noise(self.model) || self.record.is_some());
@@ -83,7 +83,7 @@ impl Request<'_> {
     }
 }
 
-impl Trials<'_> {
+impl MethodTrials<'_> {
     /// Adds to the refusal of a design the methods that work on this model: those for which `designs` holds too,
     /// and those that only run on a log.
     pub(crate) fn advise_on_design(
@@ -94,7 +94,7 @@ impl Trials<'_> {
         designs: impl Fn(Method) -> bool,
     ) -> Error {
         advise(error, || {
-            let working = Trials::new(model, None, options)?.working(refused, None)?;
+            let working = MethodTrials::new(model, None, options)?.working(refused, None)?;
             let (designed, run): (Vec<_>, Vec<_>) = working.into_iter().partition(|&method| designs(method));
             let sentences = [("these can be designed", designed), ("uie estimate runs these", run)];
             let listed = sentences.iter().filter(|(_, methods)| !methods.is_empty());

@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer};
 use uie_filters::{Fit, Outlier};
 use uie_io::Log;
-use uie_model::{InputProcess, Names, Prior};
+use uie_model::{InputProcess, Names, Prior, Role};
 use uie_observability::words::{cut_short, number};
 
 use crate::{Summary, WarningKind};
@@ -152,23 +152,24 @@ impl Assumptions {
 
 /// The prior as `--prior` takes it, and what its numbers stand for.
 fn describe_prior(prior: &InputProcess) -> String {
-    let text = prior.to_string();
-    let numbers = prior.numbers();
-    let Some((family, _)) = text.split_once(':') else { return text };
-    let std = numbers.iter().find(|(label, _)| *label == "STD").map_or(prior.mean(), |&(_, std)| std);
-    let rounded = |&(label, value): &(&str, f64)| {
-        // A number keeps four digits of the size that it is compared with.
-        let size = match label {
-            "RHO" => 10.0 * (1.0 - value.abs()),
-            "MEAN" => 10.0 * std,
-            "HZ" => 0.01 * value,
-            _ => value,
-        };
-        number(value, 4 + (value / size).abs().log10().clamp(0.0, 13.0) as usize)
-    };
-    let values: Vec<String> = numbers.iter().map(rounded).collect();
-    let labels: Vec<&str> = numbers.iter().map(|&(label, _)| label).collect();
-    format!("{family}:{} ({})", values.join(","), labels.join(", "))
+    let (labels, values): (Vec<&str>, Vec<f64>) = prior.numbers().into_iter().unzip();
+    if values.is_empty() {
+        return prior.to_string();
+    }
+    let given = || prior.parameters().filter_map(|(_, role, value)| Some((role, value?)));
+    let std = given().find(|&(role, _)| role == Role::Deviation).map_or(prior.mean(), |(_, std)| std);
+    // A number keeps four digits of the size that it is compared with. The mean and its deviation come last.
+    let sizes = given().map(|(role, value)| match role {
+        Role::Correlation => 10.0 * (1.0 - value.abs()),
+        Role::Frequency => 0.01 * value,
+        _ => value,
+    });
+    let rounded =
+        |(value, size): (f64, f64)| number(value, 4 + (value / size).abs().log10().clamp(0.0, 13.0) as usize);
+    let values: Vec<String> =
+        values.into_iter().zip(sizes.chain([10.0 * std, prior.mean_std()])).map(rounded).collect();
+    let held = if prior.is_held() { "held-" } else { "" };
+    format!("{held}{}:{} ({})", prior.family(), values.join(","), labels.join(", "))
 }
 
 /// Neighbours in one output are named as one run.

@@ -7,10 +7,9 @@ pub(crate) mod observers;
 
 use uie_filters::in_raw_units;
 use uie_io::Log;
-use uie_model::{EstimateError, Estimator, Model, Record, Sampling, c64};
-use uie_observability::words::complex;
+use uie_model::{EstimateError, Estimator, Model, Record, Sampling};
 
-pub(crate) use advice::Trials;
+pub(crate) use advice::MethodTrials;
 use assumptions::Assumptions;
 
 use crate::method::Family;
@@ -95,10 +94,4 @@ impl<'a> Request<'a> {
 
 pub(crate) fn has_noise(model: &Model) -> bool {
     model.nominal_noise().require().is_ok()
-}
-
-/// Poles as a summary lists them.
-pub(crate) fn pole_list(poles: &[c64]) -> String {
-    let each: Vec<String> = poles.iter().map(|&pole| complex(pole)).collect();
-    if each.is_empty() { "none".into() } else { each.join(", ") }
 }

@@ -5,12 +5,10 @@ use uie_model::{Estimator, Model, Record};
 use uie_observability::words::number;
 use uie_observers::{Design, Designer, Observer, Poles};
 
-use super::{Prepared, Request, pole_list};
+use super::{Prepared, Request};
+use crate::design::describe_observer;
 use crate::options::Flag;
-use crate::{Error, FLAGS, Method, Options, Result, Summary, WarningKind};
-
-/// A noise gain past which even the rounding of a logger's digits shows.
-const LOUD: f64 = 1e6;
+use crate::{Error, FLAGS, Method, Options, Result, WarningKind};
 
 /// Designs `kind`, which is the observer of `method`, for samples `dt` apart.
 pub(crate) fn design(
@@ -71,42 +69,13 @@ pub(crate) fn design(
 
 pub(crate) fn prepare(design: Design, request: &Request<'_>) -> Result<Prepared> {
     let mut observer = design.observer(request.sampling)?;
-    let mut summary = describe(&design)?;
+    let mut summary = describe_observer(&design)?;
     if let Some(record) = request.record {
         summary.warn_of_each(WarningKind::Method, warnings_on_log(&design, &mut observer, request, record)?);
     }
     let sampling = request.sampling.clone();
     let make = move || Ok(Box::new(design.observer(&sampling)?) as Box<dyn Estimator>);
     Ok(Prepared::in_raw_units(request.model, Box::new(observer), make, summary))
-}
-
-/// What holds for any log.
-pub(crate) fn describe(design: &Design) -> Result<Summary> {
-    let mut summary = Summary::default();
-    design.notes().iter().for_each(|note| summary.note("design", note));
-    summary.warn_of_each(WarningKind::Method, design.warnings());
-    if let Some(dynamics) = design.matrix("N") {
-        summary.note("order", dynamics.nrows().to_string());
-        summary.note("poles", format!("movable: {}", pole_list(design.movable_poles())));
-        summary.note("poles", format!("fixed: {}", pole_list(design.fixed_poles())));
-    }
-    if let Some(gain) = design.noise_gain()? {
-        let [state, input] = [gain.state, gain.input].map(|gain| number(gain, 3));
-        let dt = number(gain.dt, 6);
-        summary.note(
-            "noise gain",
-            format!("{state} on the states and {input} on the inputs, for samples {dt} apart"),
-        );
-        let largest = gain.state.max(gain.input);
-        if largest > LOUD {
-            let remedy = "on a measured log take slower poles, a longer window, or smoother";
-            summary.warn(
-                WarningKind::Method,
-                format!("sensor noise is multiplied by {}; {remedy}", number(largest, 2)),
-            );
-        }
-    }
-    Ok(summary)
 }
 
 /// What this log will make of the design.

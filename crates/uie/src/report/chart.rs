@@ -4,17 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use super::axis::{Axis, Extent};
 use super::trace::Bucket;
-use super::{Escaped, Trace};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Size {
-    /// As wide as the page.
-    Wide,
-    /// Half as wide.
-    Small,
-    /// Half as wide and taller, with one scale on both axes.
-    Plane,
-}
+use super::{Escaped, Size, Trace};
 
 /// A colour, by its role.
 #[derive(Debug, Clone, Copy)]

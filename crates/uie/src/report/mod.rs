@@ -10,8 +10,8 @@ mod trace;
 
 use std::fmt::{self, Display};
 
-pub(crate) use chart::{Chart, Ink, Size};
-pub(crate) use trace::Trace;
+pub(crate) use chart::{Chart, Ink};
+pub(crate) use trace::{Size, Trace};
 
 use crate::Summary;
 

@@ -1,7 +1,17 @@
 //! A signal of any length in fixed memory, with its peaks.
 
-use super::Size;
 use super::axis::Extent;
+
+/// The size of a chart, which sets how much detail its traces keep.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Size {
+    /// As wide as the page.
+    Wide,
+    /// Half as wide.
+    Small,
+    /// Half as wide and taller, with one scale on both axes.
+    Plane,
+}
 
 /// Consecutive samples, as their extremes. Each extreme is a time and a value, which is NaN if there is none.
 #[derive(Debug, Clone, Copy)]

@@ -15,8 +15,8 @@ use uie_sim::{Report, Shard, SimError, Study};
 
 use crate::options::{Flag, Job};
 use crate::prepare::{Prepared, Request, has_noise};
+use crate::reading::{Opened, even_sampling};
 use crate::simulate::simulator;
-use crate::source::{Opened, even_sampling};
 use crate::{Error, Format, ModelSource, Note, Options, Result, Summary};
 
 /// The run that a prior is learned from. No study has so many that it is also scored.
@@ -135,20 +135,31 @@ fn conduct<T>(
 
 /// The FNV-1a hash of the models and the methods' options, by which shards of different studies are told apart.
 fn fingerprint(model: &Model, plant: &Model, options: &Options) -> String {
-    // Stored shards hold this hash, so the options of version 1 keep its spelling.
-    const VERSION_1: &str = "MethodOptions { lag: %, prior: %, poles: %, decay: %, alphabet: %, observer: Flags { \
-        window: %, order: %, bound: %, boundary_layer: %, disturbance: %, search_seed: % }, saved: None }";
+    // Stored shards hold this hash, so the options of version 1 keep its text: each follows its lead.
+    const VERSION_1: [(&str, Flag); 11] = [
+        ("MethodOptions { lag: ", Flag::Lag),
+        (", prior: ", Flag::Prior),
+        (", poles: ", Flag::Poles),
+        (", decay: ", Flag::Decay),
+        (", alphabet: ", Flag::Alphabet),
+        (", observer: Flags { window: ", Flag::Window),
+        (", order: ", Flag::Order),
+        (", bound: ", Flag::Bound),
+        (", boundary_layer: ", Flag::BoundaryLayer),
+        (", disturbance: ", Flag::Disturbance),
+        (", search_seed: ", Flag::SearchSeed),
+    ];
     let show = |flag: Flag| match (flag, &options.texts(flag)[..]) {
         (Flag::Prior, texts @ [_, ..]) => format!("{texts:?}"),
         (Flag::Poles | Flag::Disturbance, [.., text]) => format!("{:?}", Some(text)),
         _ => format!("{:?}", options.values.show(flag)),
     };
-    let listed = |flag: &Flag| VERSION_1.contains(&format!(" {}: %", flag.name().replace('-', "_")));
     let mut text = format!("{:?}", serde_json::to_string(&[model, plant]).unwrap_or_default());
-    let of_methods = || Flag::ALL.iter().copied().filter(|flag| flag.is_of_methods());
-    let shown = of_methods().filter(listed).map(show).chain([String::new()]);
-    text.extend(VERSION_1.split('%').zip(shown).map(|(before, value)| before.to_owned() + &value));
-    let later = of_methods().filter(|flag| !listed(flag) && options.given().any(|given| given == *flag));
+    text.extend(VERSION_1.map(|(lead, flag)| format!("{lead}{}", show(flag))));
+    text.push_str(" }, saved: None }");
+    let is_later = |flag: &Flag| flag.is_of_methods() && VERSION_1.iter().all(|(_, listed)| listed != flag);
+    let is_given = |flag: &Flag| options.given().any(|given| given == *flag);
+    let later = Flag::ALL.iter().copied().filter(is_later).filter(is_given);
     text.extend(later.map(|flag| format!("{flag} {}", show(flag))));
     let hash = text
         .bytes()

@@ -4,12 +4,12 @@ use super::Dialect;
 use crate::Remarks;
 
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct LineCount {
     count: usize,
     first_line: usize,
 }
 
-impl Tally {
+impl LineCount {
     pub(super) fn add(&mut self, line: usize) {
         if self.count == 0 {
             self.first_line = line;
@@ -21,25 +21,25 @@ impl Tally {
 #[derive(Default)]
 pub(super) struct Skipped {
     /// Comments with a digit, which may have been rows.
-    pub(super) comments: Tally,
+    pub(super) comments: LineCount,
     /// Whole rows that start as a comment does.
-    pub(super) marked: Tally,
+    pub(super) marked: LineCount,
     /// Rows of empty cells in a log without times.
-    pub(super) empty: Tally,
+    pub(super) empty: LineCount,
 }
 
 impl Skipped {
     pub(super) fn report(&self, dialect: Dialect, has_time: bool, remarks: &mut Remarks) {
-        if let Tally { count: count @ 1.., first_line } = self.comments {
+        if let LineCount { count: count @ 1.., first_line } = self.comments {
             let effect = if has_time { "" } else { "; they do not count as steps" };
             remarks.note(format!("skipped {count} comment line(s), the first at line {first_line}{effect}"));
         }
-        if let Tally { count: count @ 1.., first_line } = self.marked {
+        if let LineCount { count: count @ 1.., first_line } = self.marked {
             remarks.note(format!(
                 "read {count} whole row(s) that start with # or %, the first at line {first_line}"
             ));
         }
-        if let Tally { count: count @ 1.., first_line } = self.empty {
+        if let LineCount { count: count @ 1.., first_line } = self.empty {
             let rows = format!("{count} empty row(s), the first at line {first_line}");
             remarks.warn(if dialect.allows_empty_rows {
                 format!("took {rows}, as missing samples, since the log has no times; delete them if they are only spacing")
