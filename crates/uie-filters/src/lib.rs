@@ -7,7 +7,8 @@
 //! | [`Umv`] | nothing | either |
 //! | [`NamedFilter`] | nothing, for the papers' filters; zero, for Kalman's | samples up to its paper's delay |
 //!
-//! All are an [`Estimator`], so one line swaps the method.
+//! All are an [`Estimator`], so one line swaps the method. This crate holds the papers' filters and the stored designs,
+//! and offers the rest from `uie-engine`, `uie-learn` and `uie-detect`.
 //!
 //! ```
 //! use uie_filters::{Estimator, InputPrior, Record, Smoother, examples};
@@ -21,21 +22,16 @@
 //! # Ok::<(), uie_filters::EstimateError>(())
 //! ```
 
-mod conditions;
 mod design;
-mod detect;
-mod diagnostics;
-mod engine;
-mod general;
-mod learn;
 mod named;
 
 pub use design::*;
-pub use detect::*;
-pub use diagnostics::*;
-pub use general::*;
-pub use learn::*;
 pub use named::{ConvergenceTest, Gains, Named, NamedFilter};
+pub use uie_detect::{Alarm, Course, Detector, DroppedSample, FaultSize, FaultTest, Faults, SmallestStep};
+pub use uie_engine::{Agreement, Augmented, InnovationTest, Lag, Score, Smoother, Umv};
+#[doc(hidden)]
+pub use uie_learn::median;
+pub use uie_learn::{Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers, in_raw_units};
 pub use uie_model::{
     self, Dimensions, DiscreteLti, DiscreteLtv, DiscreteModel, Estimate, EstimateError, Estimates, Estimator,
     InputPrior, LinearForm, LinearPrior, Matrix, Model, ModelError, Prior, PriorKind, Record, View, examples,

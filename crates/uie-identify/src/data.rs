@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use uie_filters::median;
+use uie_learn::median;
 use uie_linalg::{Matrix, View};
 
 use crate::error::{IdentifyError, Result};

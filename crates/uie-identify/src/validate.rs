@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use serde::Serialize;
-use uie_filters::{Fitter, Lag, Outliers, Score};
+use uie_engine::{Lag, Score};
+use uie_learn::{Fitter, Outliers};
 use uie_model::{DiscreteLti, Record, Sampling};
 
 use crate::data::Data;

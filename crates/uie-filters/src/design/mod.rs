@@ -5,11 +5,12 @@ mod check;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use uie_engine::internals::Weights;
+use uie_engine::{Augmented, Lag, Umv};
 use uie_linalg::{Matrix, View, eigenvalues};
 use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Prior, Readout, Record, c64};
 
-use crate::engine::Weights;
-use crate::{Augmented, ConvergenceTest, Lag, Named, NamedFilter, Umv};
+use crate::named::{ConvergenceTest, Named, NamedFilter};
 
 const VERSION: u32 = 1;
 /// The general recursion is run on logs of doubling length, from the first of these to the second.

@@ -2,12 +2,12 @@
 //!
 //! The paper's B and D are our G and H. Its input gain, also called H, is `gain_h` here.
 
+use uie_engine::internals::Weights;
 use uie_linalg::{Matrix, View, hstack, solve, symmetric_eigen, vstack};
 use uie_model::{DiscreteLti, EstimateError, Key};
 
 use super::rule::{Choice, FilterStep, Refusal, Residual, require_full_column_rank};
 use super::{Gains, Named, Recursion};
-use crate::engine::Weights;
 
 /// The errors after the input's estimate (2). The paper's O is the covariance of [x̃; ũ], and with M = [A B] and
 /// N = [C D], its S = M O Mᵀ, T = M O Nᵀ and U = N O Nᵀ + R_v. All four are held as factors.

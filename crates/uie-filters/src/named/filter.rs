@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use uie_engine::internals::LARGEST_LINEAR_GAIN;
 use uie_linalg::kernels::{Panel, all_finite, apply, padded};
 use uie_linalg::{Matrix, compress_factor, spectral_radius, vstack};
 use uie_model::{
@@ -11,7 +12,6 @@ use uie_model::{
 
 use super::step::Outcome;
 use super::{Gains, Named, Recursion};
-use crate::engine::LARGEST_LINEAR_GAIN;
 
 /// The most combinations of letters that are tried for each sample.
 const MOST_WORDS: usize = 1 << 16;

@@ -1,5 +1,7 @@
 //! The gains and covariances of a paper's filter, step by step. None of it depends on the measured values.
 
+use uie_engine::internals::{Convergence, GrowthMonitor, Weights};
+use uie_engine::internals::{alternative, check_zeros, first_step};
 use uie_linalg::{Matrix, View, hstack, rank, vstack};
 use uie_model::{Cursor, Dimensions, Discrete, DiscreteLti, DiscreteModel, EstimateError, Key};
 use uie_observability::Structure;
@@ -7,8 +9,6 @@ use uie_observability::Structure;
 use super::rule::Refusal;
 use super::step::{Outcome, RecursionState, StepContext};
 use super::{Gains, Named};
-use crate::conditions::{alternative, check_zeros, first_step};
-use crate::engine::{Convergence, GrowthMonitor, Weights};
 
 /// The papers start from "a large P₀". This is its deviation, in units of the noise.
 const VAGUE: f64 = 1e6;

@@ -1,12 +1,12 @@
 //! One step of a paper's filter: its gains, and the errors that they leave, as factors. It costs O(n³).
 
+use uie_engine::internals::{Convergence, GrowthMonitor};
 use uie_linalg::kernels::Panel;
 use uie_linalg::{Matrix, View, compress_factor, hstack, vstack};
 use uie_model::Stage;
 
 use super::rule::{Choice, FilterStep, Refusal, Residual};
 use super::{Gains, Named, fang};
-use crate::engine::{Convergence, GrowthMonitor};
 
 /// An estimate that keeps more than this share of the error of an unknown start is not estimable yet.
 const REMEMBERED: f64 = 1e-4;

@@ -1,0 +1,126 @@
+//! The result of a fit.
+
+use uie_engine::Lag;
+use uie_model::{EstimateError, Estimator, InputProcess, Model, Prior, Record};
+
+use super::problem::Problem;
+use super::solution::{Plan, Solution};
+use super::{Finding, Outlier};
+
+/// What a [`Fitter`](super::Fitter) found, and the estimators that follow from it.
+#[derive(Debug, Clone)]
+pub struct Fit {
+    pub(super) plan: Plan,
+    prior: Prior,
+    is_learned: Vec<bool>,
+    process_variances: Vec<f64>,
+    sensor_variances: Vec<f64>,
+    offsets: Vec<f64>,
+    pub(super) record: Option<Record>,
+    pub(super) log_likelihood: Option<f64>,
+    pub(super) outliers: Vec<Outlier>,
+    pub(super) outliers_dropped: bool,
+    pub(super) findings: Vec<Finding>,
+}
+
+fn unless_empty(values: &[f64]) -> Option<&[f64]> {
+    (!values.is_empty()).then_some(values)
+}
+
+impl Fit {
+    /// With nothing said of the log yet.
+    pub(super) fn new(
+        model: &Model,
+        asked: &Prior,
+        problem: &Problem,
+        solution: &Solution,
+    ) -> Result<Self, EstimateError> {
+        let mut plan = solution.plan(problem)?;
+        plan.readout.calibrate(model);
+        let requests = asked.processes(model.dimensions().unknown_inputs);
+        let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
+        Ok(Self {
+            plan,
+            prior: if requests.is_some() {
+                Prior::Processes(solution.hypothesis.priors.clone())
+            } else {
+                asked.clone()
+            },
+            is_learned: requests.iter().flatten().map(has_open_numbers).collect(),
+            process_variances: squares(&solution.hypothesis.process),
+            sensor_variances: squares(&solution.hypothesis.sensors),
+            offsets: solution.offsets.iter().map(|&(value, _)| value).collect(),
+            record: None,
+            log_likelihood: None,
+            outliers: Vec::new(),
+            outliers_dropped: false,
+            findings: Vec::new(),
+        })
+    }
+
+    /// A new smoother or filter, whose rows are the model's own `[x, d]` in the log's units.
+    ///
+    /// Run it on the [`record`](Self::record), where there is one.
+    pub fn estimator(&self, lag: impl Into<Lag>) -> Result<Box<dyn Estimator>, EstimateError> {
+        self.plan.estimator(lag.into())
+    }
+
+    /// The repaired log, or `None` if it needed no repair.
+    pub fn record(&self) -> Option<&Record> {
+        self.record.as_ref()
+    }
+
+    /// The prior with every number filled in: [`Prior::Processes`] with one for each input, or a joint one as given.
+    pub fn prior(&self) -> &Prior {
+        &self.prior
+    }
+
+    /// Whether the numbers of this unknown input's prior were learned, in whole or in part.
+    pub fn is_learned(&self, input: usize) -> bool {
+        self.is_learned.get(input) == Some(&true)
+    }
+
+    /// The diagonal of Q, if the model has none. For a continuous, time-invariant model it is a spectral density.
+    pub fn learned_q(&self) -> Option<&[f64]> {
+        unless_empty(&self.process_variances)
+    }
+
+    /// The diagonal of R, if the model has none.
+    pub fn learned_r(&self) -> Option<&[f64]> {
+        unless_empty(&self.sensor_variances)
+    }
+
+    /// The offset of each sensor, if they were learned.
+    pub fn offsets(&self) -> Option<&[f64]> {
+        unless_empty(&self.offsets)
+    }
+
+    /// The log-likelihood of the repaired log, with an unknown start and the learned means and offsets integrated out.
+    pub fn log_likelihood(&self) -> Option<f64> {
+        self.log_likelihood
+    }
+
+    /// The outliers and sentinels, by row.
+    pub fn outliers(&self) -> &[Outlier] {
+        &self.outliers
+    }
+
+    /// Whether they are taken as missing.
+    pub fn outliers_dropped(&self) -> bool {
+        self.outliers_dropped
+    }
+
+    /// All else that there is to say.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+}
+
+/// A sparse prior is never complete, since its hits are found in each log, but its background may be given.
+fn has_open_numbers(request: &InputProcess) -> bool {
+    if request.is_sparse() {
+        request.parameters().any(|(_, _, value)| value.is_none())
+    } else {
+        !request.is_complete()
+    }
+}
