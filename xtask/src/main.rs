@@ -3,6 +3,7 @@
 mod bench;
 mod compat;
 mod dist;
+mod flags;
 mod python;
 mod shell;
 
@@ -71,6 +72,7 @@ fn main() -> Result<()> {
 
 fn lint() -> Result<()> {
     run(&mut cargo("fmt --all --check"))?;
+    flags::lint()?;
     run(&mut cargo("clippy --workspace --all-targets --all-features -- -D warnings"))?;
     run(&mut cargo("check --workspace"))?;
     run(&mut cargo("check --workspace --all-features"))?;

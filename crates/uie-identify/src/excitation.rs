@@ -1,6 +1,7 @@
 //! Whether the recorded inputs are rich enough to identify from.
 
 use uie_linalg::{LinalgError, Matrix};
+use uie_model::Remarks;
 
 use crate::data::{Data, Layout};
 use crate::error::{IdentifyError, Result};
@@ -18,11 +19,11 @@ const RICH: f64 = 500.0;
 const SPARSE: (f64, f64) = (0.01, 0.95);
 
 /// Fails where an input copies other signals, and otherwise returns what to warn of.
-pub(crate) fn check(data: &Data, names: &[String]) -> Result<Vec<String>> {
+pub(crate) fn check(data: &Data, names: &[String]) -> Result<Remarks> {
     let layout = data.layout;
     let mut moments = Moments::zeros(layout.width());
     data.segments.iter().for_each(|segment| moments.add_rows(data.columns(segment.rows.clone())));
-    let mut warnings = Vec::new();
+    let mut remarks = Remarks::default();
     for (input, name) in names.iter().enumerate().take(layout.inputs) {
         let fit = moments.regress(&[input], &Vec::from_iter(0..input))?;
         let followed = (0..input).filter(|&other| fit.coefficients[(0, other)].abs() > 0.01);
@@ -31,19 +32,19 @@ pub(crate) fn check(data: &Data, names: &[String]) -> Result<Vec<String>> {
             return Err(IdentifyError::Dependent { input: name.clone(), others });
         }
         if fit.residual[(0, 0)] < NEAR_COPY {
-            warnings.push(format!(
+            remarks.warn(format!(
                 "the input {name} nearly copies {others}, so the model holds only while they move together; \
                  drive it on its own in some log"
             ));
         }
         if has_few_frequencies(data, input)? {
-            warnings.push(format!(
+            remarks.warn(format!(
                 "the input {name} is too poor to identify from: it holds at most three frequencies, and the model is \
                  a guess at all others; record with noise, steps, a sweep or hits"
             ));
         }
     }
-    Ok(warnings)
+    Ok(remarks)
 }
 
 /// A smooth input is predictable from its last few rows. Only a few sinusoids are so at every spacing of them.

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use serde::Serialize;
-use uie_model::{DiscreteLti, Model, Reporter};
+use uie_model::{DiscreteLti, Model, Remarks, Reporter};
 
 use crate::components::Components;
 use crate::data::{Data, Layout};
@@ -134,7 +134,7 @@ impl<'a> Identifier<'a> {
     }
 
     /// The data, and what to warn of in them.
-    fn prepare(&self, logs: &[&[f64]]) -> Result<(Data, Vec<String>)> {
+    fn prepare(&self, logs: &[&[f64]]) -> Result<(Data, Remarks)> {
         let (unknown, outputs) = (self.unknown.len(), self.outputs.len());
         if unknown == 0 || outputs == 0 {
             return Err(IdentifyError::Setting("name at least one unknown input and one output".into()));
@@ -154,19 +154,19 @@ impl<'a> Identifier<'a> {
         let mut data =
             Data::new(logs, Layout { unknown, inputs: unknown + self.known.len(), outputs }, &names)?;
 
-        let mut warnings = excitation::check(&data, &names)?;
+        let mut remarks = excitation::check(&data, &names)?;
         for (signal, name) in names.iter().enumerate() {
             let missing = data.row_numbers().filter(|&k| data.measured(k, signal).is_nan()).count();
             if missing as f64 > MANY_MISSING * data.rows() as f64 {
                 let share = 100 * missing / data.rows();
-                warnings.push(format!(
+                remarks.warn(format!(
                     "{share}% of the samples of {name} are missing and were filled in, which may bias the model; \
                      give a log at the rate of its slowest column"
                 ));
             }
         }
         impute::fill(&mut data)?;
-        Ok((data, warnings))
+        Ok((data, remarks))
     }
 
     /// One subspace fit at this order, from a past of `horizon` rows, with its prior and with nothing chosen or checked.
@@ -194,7 +194,7 @@ impl<'a> Identifier<'a> {
     /// The model that recovers the input best on rows that its fit did not see. Time and memory are linear in the rows.
     pub fn fit(self, logs: &[&[f64]]) -> Result<Identified> {
         self.begin("choosing the horizon")?;
-        let (data, mut warnings) = self.prepare(logs)?;
+        let (data, mut remarks) = self.prepare(logs)?;
         let components = Components::new(&data)?;
         let shortest = horizon::delay_line(components.data.layout, self.order.unwrap_or(1));
         horizon::check_rows(&components.data, &shortest)?;
@@ -227,9 +227,9 @@ impl<'a> Identifier<'a> {
         let scales: Vec<f64> = recovery.iter().map(|input| input.error_scale).collect();
         let states = model.dimensions().states;
         if is_order_given && states < orders[0] {
-            warnings.push(format!("the logs show only {states} states, so the model has no more"));
+            remarks.warn(format!("the logs show only {states} states, so the model has no more"));
         }
-        warnings.extend(recovery.iter().filter(|input| input.is_useless).map(|input| {
+        remarks.warnings.extend(recovery.iter().filter(|input| input.is_useless).map(|input| {
             format!(
                 "the input {} is recovered hardly better than by a constant on rows that the fit did not see; \
                  record with a larger or richer input, or add a sensor nearer to it",
@@ -245,7 +245,7 @@ impl<'a> Identifier<'a> {
             horizon: past.memory(),
             refined: chosen.candidate.refined,
             closed_loop: selection.has_feedback,
-            warnings,
+            warnings: remarks.warnings,
         })
     }
 }

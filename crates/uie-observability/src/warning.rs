@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 use uie_linalg::c64;
-use uie_model::{DiscreteModel, Names, Record, System};
+use uie_model::{DiscreteModel, Names, Record, Remark, System};
 
 use crate::nulling::{NullingModes, Recovery};
 use crate::quadruple::Quadruple;
@@ -47,6 +47,12 @@ impl Warning {
     /// The same finding, worded for a method that has no prior on the input.
     pub fn without_prior(&self) -> String {
         self.without_prior.clone()
+    }
+
+    /// As an estimate by a method with or without a prior passes it on.
+    #[doc(hidden)]
+    pub fn remark(&self, has_prior: bool) -> Remark {
+        Remark::warning(if has_prior { &self.message } else { &self.without_prior })
     }
 
     /// `None` where no entry of `[x, d]` is `affected`. `finding` is given their names.

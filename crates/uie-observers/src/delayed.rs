@@ -35,7 +35,7 @@ pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
         Delayed { linear: linear.clone(), plant: plant.clone(), cause, hidden: task.hidden_inputs()? };
     let residuals = linear.residuals(plant, None);
     let mut design = Design::new(task, family, residuals)?.with_recursion(&linear, &linear.n)?;
-    design.notes.push(format!("d_k is estimated from the samples up to k + {}", linear.depth));
+    design.remarks.note(format!("d_k is estimated from the samples up to k + {}", linear.depth));
     Ok(design)
 }
 

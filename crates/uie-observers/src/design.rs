@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use uie_linalg::{eigenvalues, pole_miss, poles_without};
+use uie_model::Remarks;
 use uie_observability::words::number;
 
 use crate::gain::list;
@@ -42,7 +43,7 @@ pub struct Design {
     family: Arc<dyn Family>,
     pub(crate) matrices: Vec<(&'static str, Matrix)>,
     pub(crate) residuals: Vec<(&'static str, f64)>,
-    pub(crate) notes: Vec<String>,
+    pub(crate) remarks: Remarks,
     pub(crate) depth: usize,
     movable: Vec<c64>,
     fixed: Vec<c64>,
@@ -75,8 +76,8 @@ impl Design {
                 "design it again for this model with slower poles",
             ));
         }
-        let (matrices, notes, movable, fixed) = Default::default();
-        Ok(Self { task, family: Arc::new(family), matrices, residuals, notes, depth: 0, movable, fixed })
+        let (matrices, remarks, movable, fixed) = Default::default();
+        Ok(Self { task, family: Arc::new(family), matrices, residuals, remarks, depth: 0, movable, fixed })
     }
 
     /// Adds the matrices of `linear`, and the poles of the `error` dynamics, which must be stable.
@@ -169,17 +170,23 @@ impl Design {
 
     /// How the design was found, and what it assumes, in words.
     pub fn notes(&self) -> &[String] {
-        &self.notes
+        &self.remarks.notes
     }
 
     /// What will keep the estimates from being what the user asked for, in words.
     pub fn warnings(&self) -> Vec<String> {
+        self.remarks().warnings
+    }
+
+    /// Its notes and its warnings.
+    #[doc(hidden)]
+    pub fn remarks(&self) -> Remarks {
         let task = &self.task;
-        let mut warnings = Vec::new();
+        let mut remarks = self.remarks.clone();
         let slow: Vec<c64> =
             self.fixed.iter().copied().filter(|&pole| task.decay_of(&[pole]) < task.wanted_decay()).collect();
         if !slow.is_empty() {
-            warnings.push(format!(
+            remarks.warn(format!(
                 "no gain moves the plant's zeros at {}, so the error decays at the rate {}, not {}",
                 list(&slow),
                 number(task.decay_of(&slow), 3),
@@ -190,11 +197,11 @@ impl Design {
         let hidden = if task.varying { Vec::new() } else { task.hidden_inputs().unwrap_or_default() };
         if !hidden.is_empty() {
             let hidden = hidden.iter().map(|&entry| names[entry]).collect::<Vec<_>>().join(", ");
-            warnings.push(format!(
+            remarks.warn(format!(
                 "the outputs cannot tell {hidden} from other inputs or from zero, so they are not estimated"
             ));
         }
-        warnings
+        remarks
     }
 
     /// The noise gain at the design's sample interval, or at a round thousandth of the plant's time scale if

@@ -185,8 +185,7 @@ impl fmt::Display for Design {
 /// What holds of an observer on any log.
 pub(crate) fn describe_observer(design: &uie_observers::Design) -> Result<Summary> {
     let mut summary = Summary::default();
-    design.notes().iter().for_each(|note| summary.note("design", note));
-    summary.warn_of_each(WarningKind::Method, design.warnings());
+    summary.add("design", WarningKind::Method, design.remarks().iter());
     if let Some(dynamics) = design.matrix("N") {
         summary.note("order", dynamics.nrows().to_string());
         summary.note("poles", format!("movable: {}", pole_list(design.movable_poles())));

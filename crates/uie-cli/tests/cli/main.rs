@@ -11,6 +11,7 @@ mod export;
 mod help;
 mod identify;
 mod montecarlo;
+mod remedies;
 mod reproduce;
 mod sensors;
 mod stored;

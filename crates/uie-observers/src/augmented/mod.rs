@@ -67,10 +67,11 @@ pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
         i => format!("condition (36) fails, but the procedure ends at i = {i}, with {i} derivatives of y"),
     };
     let mut design = Design::new(task, family, residuals)?.with_recursion(&linear, &linear.n)?;
-    design.notes.push(note);
+    design.remarks.note(note);
     let names = design.task.model.names().unknown_inputs();
     let constant = design.task.choices.settings.constant_inputs.iter();
     design
+        .remarks
         .notes
         .extend(constant.map(|&i| format!("{} is taken as constant, and lags if it is not", names[i])));
     Ok(design)

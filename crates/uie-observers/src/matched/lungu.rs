@@ -9,6 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use uie_linalg::{eigenvalues, hstack, pinv, poles_without};
+use uie_model::Remarks;
 
 use super::Matched;
 use crate::realization::{Realization, Saved};
@@ -21,17 +22,17 @@ const MAX_DRAWS: usize = 2000;
 const ADAPTIVE: usize = 4;
 
 pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
-    let mut notes = Vec::new();
-    let mut design = super::design(task, saved, |matched, task| search(matched, task, &mut notes))?;
-    design.notes = notes;
+    let mut remarks = Remarks::default();
+    let mut design = super::design(task, saved, |matched, task| search(matched, task, &mut remarks))?;
+    design.remarks = remarks;
     Ok(design)
 }
 
-fn search(matched: &Matched, task: &Task, notes: &mut Vec<String>) -> Result<Realization> {
+fn search(matched: &Matched, task: &Task, remarks: &mut Remarks) -> Result<Realization> {
     let pair = matched.full_order_pair(task)?;
     let guided = matched.full_order(&pair.gain()?);
     if matches!(task.choices.poles, Poles::At(_)) || pair.movable() == 0 {
-        notes.push("the poles leave nothing to search for, so K in N = PA − KC places them".into());
+        remarks.note("the poles leave nothing to search for, so K in N = PA − KC places them");
         return Ok(guided);
     }
     let decay_of = |linear: &Realization| {
@@ -82,7 +83,7 @@ fn search(matched: &Matched, task: &Task, notes: &mut Vec<String>) -> Result<Rea
         draw if draw <= blind => (realize(&best), format!("took draw {draw} of {what}")),
         draw => (realize(&best), format!("{blind} blind draws failed; took adaptive draw {draw} of {what}")),
     };
-    notes.push(format!("seed {seed}: {how}"));
+    remarks.note(format!("seed {seed}: {how}"));
     Ok(linear)
 }
 

@@ -66,9 +66,10 @@ pub(crate) fn design(task: Task, saved: Option<&Saved>) -> Result<Design> {
     let mut design = Design::new(task, family, residuals)?.with_recursion(&linear, &(t * &linear.n * v))?;
     design.matrices.extend(switching);
     design
+        .remarks
         .notes
         .extend((layer == Some(0.0)).then(|| "the law is discontinuous, so the state chatters".into()));
-    design.notes.push(bound.map_or("the switching gain is adapted".into(), |bound| {
+    design.remarks.note(bound.map_or("the switching gain is adapted".into(), |bound| {
         format!("the switching gain is {MARGIN} times the bound {bound} on ‖d‖")
     }));
     Ok(design)

@@ -32,12 +32,12 @@ pub(crate) fn design(mut task: Task, order: Option<usize>) -> Result<Design> {
     let mut design = Design::new(task, Window, vec![("exactness", fit.residual)])?;
     design.depth = window;
     design.matrices = vec![("taps", taps)];
-    design.notes.push(match order {
+    design.remarks.note(match order {
         Some(order) => format!("row k fits a polynomial of order {order} to the samples k − {window} … k"),
         None => format!("row k is fitted to the samples k … k + {window}"),
     });
     if order.is_some() {
-        design.notes.extend(bandwidth::describe(&design, &sampling)?);
+        design.remarks.notes.extend(bandwidth::describe(&design, &sampling)?);
     }
     Ok(design)
 }

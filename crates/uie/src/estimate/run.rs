@@ -93,16 +93,11 @@ impl<'a> Run<'a> {
         // The held-out rows have shown what the unstable zeros of an identified model cost a smoother.
         let is_tried = range::is_calibrated(&self.model) && prepared.estimator.lag().is_none();
         let blind_spots = uie_observability::warnings(self.model.sampled(sampling)?, record)?;
-        for blind_spot in
-            blind_spots.iter().filter(|spot| !(is_tried && spot.recovery() == Recovery::Unstable))
-        {
-            let text = if self.method.uses(Flag::Prior) {
-                blind_spot.to_string()
-            } else {
-                blind_spot.without_prior()
-            };
-            summary.warn(WarningKind::Observability, text);
-        }
+        let remarks = blind_spots
+            .iter()
+            .filter(|spot| !(is_tried && spot.recovery() == Recovery::Unstable))
+            .map(|spot| spot.remark(self.method.uses(Flag::Prior)));
+        summary.add("model", WarningKind::Observability, remarks);
         let samples = match prepared.estimator.lag() {
             None => "the whole log".into(),
             Some(0) => "the samples up to its own".into(),
