@@ -24,7 +24,7 @@ mod scan;
 mod sensitivity;
 mod thresholds;
 
-use uie_model::{DiscreteModel, EstimateError, Model, Sampling};
+use uie_model::{DiscreteModel, EstimateError, Model, Sampling, Setting, Spelling};
 use uie_observability::FaultRanks;
 pub use uie_observability::Faults;
 
@@ -64,6 +64,7 @@ pub struct FaultTest {
     rows: Option<usize>,
     /// The rows that the noise was learned from, if it was.
     healthy_rows: Option<usize>,
+    spelling: Spelling,
 }
 
 impl FaultTest {
@@ -79,6 +80,7 @@ impl FaultTest {
             false_alarms: Self::FALSE_ALARMS,
             rows: None,
             healthy_rows: None,
+            spelling: Spelling::default(),
         })
     }
 
@@ -90,6 +92,11 @@ impl FaultTest {
     /// The length of that log. Without one the chance holds for a log without end, and the thresholds rise slowly.
     pub fn rows(self, rows: usize) -> Self {
         Self { rows: Some(rows), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn spelling(self, spelling: Spelling) -> Self {
+        Self { spelling, ..self }
     }
 
     /// The discrete model, with any noise that was learned.
@@ -105,14 +112,18 @@ impl FaultTest {
         let model = self
             .model
             .with_default_noise(Some(unit(sizes.states).as_ref()), Some(unit(sizes.outputs).as_ref()))?;
-        Monitored::new(&model, &self.faults, self.ranks.clone())?.check_visible(&self.faults, model.names())
+        Monitored::new(&model, &self.faults, self.ranks.clone())?.check_visible(
+            &self.faults,
+            model.names(),
+            self.spelling.of(Setting::FaultAdvice),
+        )
     }
 
     /// A detector at the start of a log. It fails as [`check_visible`](Self::check_visible) does.
     pub fn detector(&self) -> Result<Detector, EstimateError> {
         let thresholds = self.thresholds()?;
         let monitored = self.monitored()?;
-        monitored.check_visible(&self.faults, self.model.names())?;
+        monitored.check_visible(&self.faults, self.model.names(), self.spelling.of(Setting::FaultAdvice))?;
         Ok(Detector::new(monitored, thresholds))
     }
 

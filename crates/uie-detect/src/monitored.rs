@@ -113,7 +113,13 @@ impl Monitored {
         Ok(Visibility::Hidden)
     }
 
-    pub(super) fn check_visible(&self, faults: &Faults, names: &Names) -> Result<(), EstimateError> {
+    /// `advice` is what to run for a sensor that would show a hidden fault.
+    pub(super) fn check_visible(
+        &self,
+        faults: &Faults,
+        names: &Names,
+        advice: &str,
+    ) -> Result<(), EstimateError> {
         let mut hidden = Vec::new();
         for (fault, name) in faults.names().iter().enumerate() {
             if self.visibility_within(fault, &[], self.steps.unwrap_or(HORIZON))? == Visibility::Hidden {
@@ -132,7 +138,7 @@ impl Monitored {
                 "the fault {hidden} is hidden: the outputs show nothing of it that the disturbances ({all}) could not cause"
             ),
         };
-        let remedy = "add a sensor, which `uie analyze --faults` names, or leave that fault out".into();
+        let remedy = format!("add a sensor, which {advice} names, or leave that fault out");
         Err(EstimateError::Condition { method: "detect", condition, remedy })
     }
 }

@@ -1,5 +1,7 @@
 //! What an unbiased method needs of a model, checked before it runs.
 
+use std::fmt;
+
 use uie_model::{DiscreteLti, DiscreteModel, EstimateError, Estimator, InputPrior, Record, System};
 use uie_observability::{Stability, Structure, Zero};
 
@@ -16,14 +18,38 @@ pub fn first_step(model: &DiscreteModel) -> Result<DiscreteLti, EstimateError> {
     }
 }
 
+/// What to do where a method refuses a model. It displays as a remedy.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Alternative {
+    /// The unbiased filter works, with this lag.
+    Umv(usize),
+    /// Only a prior on the input helps.
+    Smoother,
+    /// No sensor sees an unstable mode.
+    Sensor,
+    /// Nothing that was tried works.
+    Unknown,
+}
+
+impl fmt::Display for Alternative {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Umv(lag) => write!(f, "use umv, which recovers this model's input with a lag of {lag}"),
+            Self::Smoother => f.write_str("use smoother, which has a prior on the input"),
+            Self::Sensor => f.write_str("add a sensor that sees the unstable mode"),
+            Self::Unknown => f.write_str("choose another method"),
+        }
+    }
+}
+
 /// A method that has been seen to estimate the inputs of this model, where another refuses it.
-pub fn alternative(model: &DiscreteModel) -> String {
+pub fn alternative(model: &DiscreteModel) -> Alternative {
     let Ok(structure) = first_step(model).and_then(|frozen| Ok(Structure::new(&frozen)?)) else {
-        return "choose another method".into();
+        return Alternative::Unknown;
     };
     let is_stable = |zeros| model.as_invariant().is_none() || listed(zeros, Stability::Unstable).is_none();
     if !is_stable(structure.unobservable_modes()) {
-        return "add a sensor that sees the unstable mode".into();
+        return Alternative::Sensor;
     }
     let rows = (TRIAL_ROWS + 2 * model.dimensions().states).min(model.steps().unwrap_or(usize::MAX));
     let works = |method: &mut dyn Estimator| {
@@ -34,16 +60,13 @@ pub fn alternative(model: &DiscreteModel) -> String {
         && let Ok(mut umv) = Umv::new(model)
         && works(&mut umv)
     {
-        return format!(
-            "use umv, which recovers this model's input with a lag of {}",
-            umv.lag().unwrap_or(0)
-        );
+        return Alternative::Umv(umv.lag().unwrap_or(0));
     }
     match InputPrior::white(1.0)
         .map(|prior| Smoother::new(model, prior).map(|mut smoother| works(&mut smoother)))
     {
-        Ok(Ok(true)) => "use smoother, which has a prior on the input".into(),
-        _ => "choose another method".into(),
+        Ok(Ok(true)) => Alternative::Smoother,
+        _ => Alternative::Unknown,
     }
 }
 
@@ -67,7 +90,7 @@ pub fn check_zeros(
             condition: format!(
                 "the error would grow without bound, because of the unstable {kind} at {unstable}"
             ),
-            remedy: alternative(model),
+            remedy: alternative(model).to_string(),
         });
     }
     Ok(listed(zeros, Stability::Marginal).map(|marginal| {

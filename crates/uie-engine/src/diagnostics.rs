@@ -29,6 +29,20 @@ pub enum Agreement {
     TooFew,
 }
 
+impl Agreement {
+    /// Its name in a summary's data.
+    #[doc(hidden)]
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Agree => "agree",
+            Self::TooLarge => "too_large",
+            Self::TooSmall => "too_small",
+            Self::Correlated => "correlated",
+            Self::TooFew => "too_few",
+        }
+    }
+}
+
 #[derive(Debug, Clone, Default)]
 struct Channel {
     count: usize,

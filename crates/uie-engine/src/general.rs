@@ -2,7 +2,7 @@
 
 use uie_model::{
     Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Matrix, Prior,
-    Progress, Record,
+    Progress, Record, Remarks,
 };
 use uie_observability::Structure;
 
@@ -109,7 +109,7 @@ impl Smoother {
 #[derive(Debug, Clone)]
 pub struct Umv {
     driver: Driver,
-    warnings: Vec<String>,
+    remarks: Remarks,
 }
 
 impl Umv {
@@ -129,18 +129,18 @@ impl Umv {
     pub fn unchecked(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
         let model = model.into();
         let inputs = InputModel::unknown(model.dimensions().unknown_inputs);
-        Ok(Self { driver: Driver::new(&model, &inputs, lag.into())?, warnings: Vec::new() })
+        Ok(Self { driver: Driver::new(&model, &inputs, lag.into())?, remarks: Remarks::default() })
     }
 
     fn checked(model: &DiscreteModel, lag: Option<Lag>) -> Result<Self, EstimateError> {
         let structure = Structure::new(&first_step(model)?)?;
         let zeros = if model.as_invariant().is_some() { structure.zeros() } else { &[] };
-        let mut warnings = Vec::from_iter(check_zeros("umv", "zero", zeros, model)?);
+        let mut remarks = Remarks::default();
+        remarks.warnings.extend(check_zeros("umv", "zero", zeros, model)?);
         if model.start().covariance().is_none() && zeros.iter().any(|zero| zero.value().norm() > 1e-9) {
-            warnings.push(
+            remarks.warn(
                 "the model has no P0, and its zeros hide part of the start for ever, so whatever depends on that \
-                 part is not estimable; give x0 and a P0, however wide"
-                    .into(),
+                 part is not estimable; give x0 and a P0, however wide",
             );
         }
         let shows_all = |&lag: &usize| structure.rank_at_lag(lag) == structure.normal_rank();
@@ -150,7 +150,7 @@ impl Umv {
             (None, Some(steps)) => Lag::Rows(Self::delay_of_table(model, steps, frozen)?),
             (None, None) => Lag::Rows(frozen),
         };
-        Ok(Self { warnings, ..Self::unchecked(model, lag)? })
+        Ok(Self { remarks, ..Self::unchecked(model, lag)? })
     }
 
     /// The least lag that recovers nine tenths of the inputs that the whole table does, from a known start.
@@ -173,7 +173,7 @@ impl Umv {
 
     /// What a user should know before trusting the estimates, such as a zero on the unit circle.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.remarks.warnings
     }
 }
 

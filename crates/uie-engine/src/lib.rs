@@ -31,7 +31,7 @@ pub use general::{Augmented, Lag, Smoother, Umv};
 /// What the sibling crates build on. It may change in any release.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::conditions::{alternative, check_zeros, first_step};
+    pub use crate::conditions::{Alternative, alternative, check_zeros, first_step};
     pub use crate::recursion::{
         Convergence, GrowthMonitor, InputModel, LARGEST_LINEAR_GAIN, ResidualFilter, Response, Weights,
         Whitened, Whitener,

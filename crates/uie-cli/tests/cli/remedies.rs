@@ -42,3 +42,10 @@ fn a_design_names_flags_when_it_is_made_and_when_it_is_read_again() {
     folder.run("estimate design.json log.csv").expect(0, &remedy);
     folder.run("export design.json --lang c --name 2nd -o code").expect(2, &["--name is"]);
 }
+
+#[test]
+fn a_hidden_fault_is_sent_to_the_analysis() {
+    let twins = r#"{"time": "discrete", "A": 0.9, "G": [[1, 1]], "C": 1, "Q": 0.01, "R": 0.01}"#;
+    let folder = Folder::new().with("m.json", twins).with("log.csv", "y1\n1\n2\n");
+    folder.run("detect m.json log.csv --faults d1").expect(3, &["which `uie analyze --faults` names"]);
+}

@@ -43,6 +43,23 @@ pub struct Design {
     theorem_5_holds: Option<bool>,
 }
 
+/// The filter that a design's `method` names.
+enum DesignedFilter {
+    Umv,
+    WithPrior,
+    Named(Named),
+}
+
+impl DesignedFilter {
+    fn from_name(name: &str) -> Option<Self> {
+        match name {
+            "umv" => Some(Self::Umv),
+            "augmented" | "smoother" => Some(Self::WithPrior),
+            _ => Named::from_name(name).map(Self::Named),
+        }
+    }
+}
+
 fn cells(matrix: View<'_>) -> Cells {
     matrix
         .row_iter()
@@ -211,21 +228,20 @@ impl Design {
         }
         let lag = self.lag.map_or(Lag::All, Lag::Rows);
         let prior = self.priors.clone().unwrap_or(Prior::PerInput(Vec::new()));
-        let (again, filter): (Self, Box<dyn Estimator>) =
-            match (self.method.as_str(), Named::from_name(&self.method)) {
-                ("umv", _) => {
-                    (Self::umv(&self.model, Some(lag))?, Box::new(Umv::with_lag(&self.model, lag)?))
-                }
-                ("augmented" | "smoother", _) => (
-                    Self::with_prior(&self.model, &prior, lag)?,
-                    Box::new(Augmented::with_lag(&self.model, prior, lag)?),
-                ),
-                (_, Some(named)) => {
-                    let (again, filter) = Self::with_filter(&self.model, named)?;
-                    (again, Box::new(filter))
-                }
-                (other, None) => return invalid(format!("{other:?} is not the name of a filter")),
-            };
+        let (again, filter): (Self, Box<dyn Estimator>) = match DesignedFilter::from_name(&self.method) {
+            Some(DesignedFilter::Umv) => {
+                (Self::umv(&self.model, Some(lag))?, Box::new(Umv::with_lag(&self.model, lag)?))
+            }
+            Some(DesignedFilter::WithPrior) => (
+                Self::with_prior(&self.model, &prior, lag)?,
+                Box::new(Augmented::with_lag(&self.model, prior, lag)?),
+            ),
+            Some(DesignedFilter::Named(named)) => {
+                let (again, filter) = Self::with_filter(&self.model, named)?;
+                (again, Box::new(filter))
+            }
+            None => return invalid(format!("{:?} is not the name of a filter", self.method)),
+        };
         match check::disagreement(self, &again) {
             Some(part) => invalid(format!("the design's {part} is not that of its model; design it again")),
             None => Ok(filter),
@@ -234,10 +250,10 @@ impl Design {
 
     /// What the filter of this design warns of.
     pub fn warnings(&self) -> Result<Vec<String>, EstimateError> {
-        Ok(match Named::from_name(&self.method) {
-            Some(named) => NamedFilter::new(&self.model, named)?.warnings().to_vec(),
-            None if self.method == "umv" => Umv::new(&self.model)?.warnings().to_vec(),
-            None => Vec::new(),
+        Ok(match DesignedFilter::from_name(&self.method) {
+            Some(DesignedFilter::Named(named)) => NamedFilter::new(&self.model, named)?.warnings().to_vec(),
+            Some(DesignedFilter::Umv) => Umv::new(&self.model)?.warnings().to_vec(),
+            Some(DesignedFilter::WithPrior) | None => Vec::new(),
         })
     }
 

@@ -95,7 +95,7 @@ impl NamedFilter {
             warning +=
                 &format!("; the state's variances sum to {achieved:.6} where it reports {reported:.6}");
         }
-        self.recursion.warnings.push(warning + "; fang-exact is optimal and honest");
+        self.recursion.remarks.warn(warning + "; fang-exact is optimal and honest");
         Ok(())
     }
 
@@ -137,8 +137,8 @@ impl NamedFilter {
         }
         self.alphabet = sorted;
         self.recursion
-            .warnings
-            .push("with an alphabet the input's deviations are those before rounding to it".into());
+            .remarks
+            .warn("with an alphabet the input's deviations are those before rounding to it");
         Ok(self)
     }
 
@@ -154,7 +154,7 @@ impl NamedFilter {
 
     /// What a user should know before trusting the estimates.
     pub fn warnings(&self) -> &[String] {
-        &self.recursion.warnings
+        &self.recursion.remarks.warnings
     }
 
     /// The gains of the last sample that was pushed.

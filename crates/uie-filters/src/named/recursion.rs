@@ -1,9 +1,9 @@
 //! The gains and covariances of a paper's filter, step by step. None of it depends on the measured values.
 
+use uie_engine::internals::{Alternative, alternative, check_zeros, first_step};
 use uie_engine::internals::{Convergence, GrowthMonitor, Weights};
-use uie_engine::internals::{alternative, check_zeros, first_step};
 use uie_linalg::{Matrix, View, hstack, rank, vstack};
-use uie_model::{Cursor, Dimensions, Discrete, DiscreteLti, DiscreteModel, EstimateError, Key};
+use uie_model::{Cursor, Dimensions, Discrete, DiscreteLti, DiscreteModel, EstimateError, Key, Remarks};
 use uie_observability::Structure;
 
 use super::rule::Refusal;
@@ -19,7 +19,7 @@ pub(crate) struct Recursion {
     pub(super) named: Named,
     pub(super) sizes: Dimensions,
     pub(super) late: bool,
-    pub(super) warnings: Vec<String>,
+    pub(super) remarks: Remarks,
     /// Gains to use in place of the rule's wherever they can be.
     pub(super) fixed: Option<Gains>,
     /// The least distance between two letters of the alphabet, if there is one.
@@ -71,7 +71,7 @@ impl Recursion {
             named,
             sizes,
             late,
-            warnings: Vec::new(),
+            remarks: Remarks::default(),
             fixed: None,
             spacing: None,
             drift: None,
@@ -123,9 +123,9 @@ impl Recursion {
                 _ => check_zeros(name, "zero", structure.zeros(), model)?,
             };
         }
-        self.warnings.extend(self.drift.clone());
+        self.remarks.warnings.extend(self.drift.clone());
         if gives_no_input && self.sizes.unknown_inputs > 0 {
-            self.warnings.push(match self.named {
+            self.remarks.warn(match self.named {
                 Named::Kalman => "kalman takes the unknown input as zero: it does not estimate it, and any other input biases the state".into(),
                 _ => format!("{name} estimates no input here, as neither G nor H has full column rank; {}", alternative(model)),
             });
@@ -215,7 +215,7 @@ impl Recursion {
                         (false, None) => format!(" at row {}", row + 1),
                         (false, Some(_)) => String::new(),
                     };
-                    self.named.refuses(condition + &place, &alternative(&self.model))
+                    self.named.refuses(condition + &place, &alternative(&self.model).to_string())
                 }
             })?;
             if !self.now.factor.norm_l2().powi(2).is_finite() {
@@ -239,8 +239,12 @@ impl Recursion {
                 );
                 // umv is the usual way across a gap, so say where it is none.
                 let remedy = alternative(&self.model);
-                let caution = if remedy.contains("umv") { "" } else { ", and do not use umv on this model" };
-                return Err(self.named.refuses(condition, &(remedy + caution)));
+                let caution = if matches!(remedy, Alternative::Umv(_)) {
+                    ""
+                } else {
+                    ", and do not use umv on this model"
+                };
+                return Err(self.named.refuses(condition, &format!("{remedy}{caution}")));
             }
             self.now.is_steady = self.is_invariant() && self.now.has_converged();
         }

@@ -15,7 +15,7 @@ use uie_observability::words::number;
 use crate::options::{Flag, Job};
 use crate::prepare::has_noise;
 use crate::reading::{Opened, describe, log_reader};
-use crate::{Error, LogSource, ModelSource, Options, Result, Summary};
+use crate::{Error, FLAGS, LogSource, ModelSource, Options, Result, Summary};
 pub use findings::{Alarm, Detection};
 use watch::Watch;
 
@@ -85,7 +85,7 @@ pub(crate) fn fault_test(
 ) -> Result<FaultTest> {
     let values = &options.values;
     let faults = faults(model, options)?;
-    let test = FaultTest::new(model, sampling, faults)?;
+    let test = FaultTest::new(model, sampling, faults)?.spelling(FLAGS);
     let duration =
         values.duration.map(|time| rows_in(time, test.model().dt(), Flag::Duration)).transpose()?;
     let test = duration.or(rows).into_iter().fold(test, FaultTest::rows);

@@ -58,7 +58,7 @@ pub struct Tests {
 #[non_exhaustive]
 pub struct Innovations {
     /// The verdict.
-    #[serde(serialize_with = "in_snake_case")]
+    #[serde(serialize_with = "by_name")]
     pub agreement: Agreement,
     /// Their number.
     pub count: usize,
@@ -86,8 +86,8 @@ pub struct QuantityFinding {
     pub coverage: Option<f64>,
 }
 
-fn in_snake_case<S: Serializer>(agreement: &Agreement, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_str(&format!("{agreement:?}").to_lowercase().replace("too", "too_"))
+fn by_name<S: Serializer>(agreement: &Agreement, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(agreement.name())
 }
 
 impl Innovations {
