@@ -7,6 +7,7 @@ mod flags;
 mod python;
 mod shell;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -37,6 +38,13 @@ enum Task {
     },
     /// Run the benchmarks beside their peers, and print one table of ratios
     Bench(bench::Options),
+    /// Score the default on simulated logs, against a smoother that is told the truth
+    #[command(disable_help_flag = true)]
+    Study {
+        /// Such as `--seeds A..B`; `--help` lists them
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
     /// Check that the tests, examples and stored files of each release work with today's crates
     Compat,
     /// Check that the last commit installs with cargo and pip, and builds from its packages, outside the checkout
@@ -65,6 +73,10 @@ fn main() -> Result<()> {
             run(checks.env("UIE_DATA", dir.canonicalize()?))
         }
         Task::Bench(options) => bench::bench(&options),
+        Task::Study { arguments } => {
+            let mut study = cargo("run --release --package uie-study --");
+            run(study.args(arguments).current_dir(std::env::current_dir()?))
+        }
         Task::Compat => compat::compat(),
         Task::Dist => dist::dist(),
     }
