@@ -103,3 +103,43 @@ impl Report {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::recipe::{Recipe, Trouble};
+
+    /// Short, sound logs with one input of this kind.
+    fn cases(kind: InputKind) -> impl Iterator<Item = Case> {
+        let recipe =
+            move |seed| Recipe { kind, trouble: Trouble::None, inputs: 1, rows: 600, ..Recipe::new(seed) };
+        (0..40).map(move |seed| Case::new(recipe(seed)).unwrap())
+    }
+
+    #[test]
+    fn an_assumed_mean_is_no_excuse_and_is_false_only_where_the_sensors_see_it() {
+        let mut case = cases(InputKind::Stationary).find(|case| case.sees_mean == [false]).unwrap();
+        let (_, unseen) = run(&case, false).unwrap();
+        case.sees_mean = vec![true];
+        let (_, seen) = run(&case, false).unwrap();
+
+        assert!(!unseen.assumes_seen_mean && seen.assumes_seen_mean, "{unseen:?}");
+        assert!(unseen.doubts.is_empty() && unseen.passes > 0, "{unseen:?}");
+    }
+
+    #[test]
+    fn the_advice_to_expect_hits_is_heard() {
+        assert!(cases(InputKind::Hits).any(|case| run(&case, false).unwrap().1.advises_impulses));
+    }
+
+    #[test]
+    fn a_dropped_sample_is_clean_unless_the_case_spoiled_it() {
+        let mut case = cases(InputKind::Stationary).next().unwrap();
+        case.sensors[0].logged[100] = -9999.0;
+        case.sensors[0].logged[400] = -9999.0;
+        case.sensors[0].repaired[400] = f64::NAN;
+        let (_, report) = run(&case, false).unwrap();
+
+        assert_eq!((report.outliers, report.clean_dropped, report.doubts), (2, 1, Vec::new()));
+    }
+}

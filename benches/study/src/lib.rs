@@ -3,9 +3,11 @@
 //! A seed gives a [`Recipe`], which gives a log. The default and the reference each estimate its inputs, which gives
 //! an [`Outcome`]. The [`table`] sums those up by kind. `docs/accuracy.md` explains the columns.
 
+#[path = "../../../crates/uie-learn/tests/learning/plants.rs"]
 mod builders;
 mod case;
 mod default;
+#[path = "../../../crates/uie-learn/tests/learning/dice.rs"]
 mod dice;
 mod files;
 mod inputs;

@@ -108,3 +108,21 @@ impl fmt::Display for Outcome {
         write!(f, "passes={passes} outliers={outliers} clean_dropped={clean_dropped} doubts={doubts:?}")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::table::{rates, table};
+
+    #[test]
+    fn a_panic_is_counted_and_named() {
+        let run = without_panic(|| panic!("row {}", 7)).map_err(|error| error.to_string());
+        let recipe = Recipe::new(0);
+        let outcomes =
+            [Outcome { recipe, expects_hits: false, reference: Vec::new(), reference_seconds: 1.0, run }];
+        let all = &rates(&outcomes)[0];
+
+        assert_eq!((all.logs, all.errors, all.good), (1, 1, 0));
+        assert!(table(&outcomes).ends_with(&format!("- {recipe}: panic: row 7\n")));
+    }
+}

@@ -138,3 +138,29 @@ impl Quality {
         self.loss > 25.0 || self.cover.min(self.loud_cover) < 0.5
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_loudest_tenth_follows_the_envelope() {
+        let rising: Vec<f64> = (0..120).map(f64::from).collect();
+        let mut hit = vec![0.01; 120];
+        hit[50] = 1.0;
+
+        assert_eq!(loudest_tenth(&rising, 10..110), Vec::from_iter(100..110));
+        assert_eq!(loudest_tenth(&hit, 10..110), Vec::from_iter(48..=52));
+        assert_eq!(loudest_tenth(&[1.0; 120], 10..110), Vec::from_iter(10..110));
+    }
+
+    #[test]
+    fn each_figure_is_that_of_its_worst_input() {
+        let score = |fit, cover, loud_cover, width| InputScore { fit, cover, loud_cover, width };
+        let told = [score(60.0, 0.95, 0.95, Some(1.0)), score(90.0, 0.95, 0.95, None)];
+        let worst = Quality::new(&[score(59.0, 0.9, 0.4, Some(2.0)), score(85.0, 0.8, 0.9, None)], &told);
+
+        assert_eq!((worst.loss, worst.cover, worst.loud_cover, worst.width), (5.0, 0.8, 0.4, Some(2.0)));
+        assert!(worst.is_close() && !worst.is_good() && worst.is_far_off());
+    }
+}

@@ -6,8 +6,9 @@ use std::time::Instant;
 use uie_learn::Fitter;
 use uie_model::{InputPrior, Matrix, Model, Record, Sampling};
 
+use crate::dice::Dice;
 use crate::plants::{Sensor, chain};
-use crate::rig::{Dice, Run, at_rows, noisy, respond};
+use crate::rig::{Run, at_rows, noisy, respond};
 
 /// Returns the number of passes, with no Q, R or prior, and prints the times.
 fn learn(masses: usize, rows: usize, jitter: f64) -> usize {

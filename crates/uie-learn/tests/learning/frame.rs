@@ -7,8 +7,9 @@ use uie_engine::{Score, Smoother};
 use uie_learn::{Fitter, Learner};
 use uie_model::{Estimator, Model, Record, Sampling};
 
+use crate::dice::Dice;
 use crate::plants::{Sensor, chain};
-use crate::rig::{Dice, Run, at_rows, noisy, respond};
+use crate::rig::{Run, at_rows, noisy, respond};
 
 const ROWS: usize = 1500;
 const INTERVAL: f64 = 0.01;

@@ -1,6 +1,7 @@
 //! The fitter on logs as rigs give them.
 
 mod cost;
+mod dice;
 mod frame;
 mod hard_logs;
 mod hits;
@@ -8,4 +9,3 @@ mod plants;
 mod priors;
 mod repairs;
 mod rig;
-mod study;

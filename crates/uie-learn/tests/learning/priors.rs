@@ -7,8 +7,9 @@ use uie_model::{
     Record, Sampling,
 };
 
+use crate::dice::Dice;
 use crate::plants::{Sensor, butterworth, chain};
-use crate::rig::{Dice, Run, at_rows, noisy, respond};
+use crate::rig::{Run, at_rows, noisy, respond};
 
 fn unit_steps() -> Sampling {
     Sampling::even(1.0).unwrap()

@@ -7,8 +7,9 @@ use uie_engine::{Agreement, InnovationTest, Lag, Smoother};
 use uie_learn::Fitter;
 use uie_model::{Estimator, InputPrior, Model, Record, Sampling, examples};
 
+use crate::dice::Dice;
 use crate::plants::{Sensor, chain};
-use crate::rig::{Dice, Run, at_rows, noisy, respond};
+use crate::rig::{Run, at_rows, noisy, respond};
 
 /// Two masses under a force that steps, with a displacement sensor and an accelerometer where the force acts.
 struct Rig {

@@ -1,46 +1,18 @@
 //! Simulating a continuous plant between its samples, and scoring a fit.
 
 use std::f64::consts::TAU;
-use std::ops::Range;
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 use uie_engine::{Agreement, InnovationTest, Lag, Score};
 use uie_learn::{Fit, Fitter};
 use uie_linalg::column;
 use uie_model::{ContinuousLti, Estimates, Matrix, Record, Sampling};
 
+use crate::dice::Dice;
+
 /// A continuous input is held over this many pieces of each interval.
 pub(crate) const PIECES: usize = 8;
 
-/// Those of a study: the first 300, or `UIE_SEEDS=FIRST..END`.
-pub(crate) fn seeds() -> Range<u64> {
-    let seeds = std::env::var("UIE_SEEDS").unwrap_or("0..300".into());
-    let (first, end) = seeds.split_once("..").expect("UIE_SEEDS is FIRST..END");
-    first.parse().unwrap()..end.parse().unwrap()
-}
-
-pub(crate) struct Dice(ChaCha8Rng);
-
 impl Dice {
-    pub(crate) fn new(seed: u64) -> Self {
-        Self(ChaCha8Rng::seed_from_u64(seed))
-    }
-
-    pub(crate) fn below(&mut self, end: usize) -> usize {
-        self.0.random_range(0..end)
-    }
-
-    pub(crate) fn normal(&mut self) -> f64 {
-        self.0.sample(StandardNormal)
-    }
-
-    /// Uniform in the logarithm.
-    pub(crate) fn between(&mut self, low: f64, high: f64) -> f64 {
-        self.0.random_range(low.ln()..high.ln()).exp()
-    }
-
     /// Sines of these periods, in rows, with random phases; one value for each end of a piece.
     pub(crate) fn sines(&mut self, periods: &[f64], rows: usize) -> Vec<f64> {
         let waves: Vec<[f64; 3]> =
@@ -109,14 +81,8 @@ pub(crate) fn respond(
 
 /// `exact`, with p outputs a row, plus white noise of this `share` of each output's deviation.
 pub(crate) fn noisy(exact: &[f64], p: usize, share: f64, dice: &mut Dice) -> Vec<f64> {
-    noisy_like(exact, exact, p, share, dice)
-}
-
-/// The same, with the deviations of the outputs in `sample`.
-pub(crate) fn noisy_like(exact: &[f64], sample: &[f64], p: usize, share: f64, dice: &mut Dice) -> Vec<f64> {
-    let noise = |output: usize| {
-        share * deviation(&sample.iter().skip(output).step_by(p).copied().collect::<Vec<_>>())
-    };
+    let noise =
+        |output: usize| share * deviation(&exact.iter().skip(output).step_by(p).copied().collect::<Vec<_>>());
     exact
         .iter()
         .zip((0..p).map(noise).collect::<Vec<_>>().iter().cycle())

@@ -1,4 +1,4 @@
-//! Seeded random numbers.
+//! Seeded random numbers. The scoreboard includes this file too.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
