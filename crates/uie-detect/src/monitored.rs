@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use uie_engine::internals::{ResidualFilter, Weights};
 use uie_linalg::{Matrix, View, block_diagonal, vstack};
-use uie_model::{DiscreteModel, EstimateError, Key, Ltv, Matrices, Model, Names, Stage};
+use uie_model::{DiscreteModel, EstimateError, Key, Ltv, Matrices, Model, Names, OperatingPoint, Stage};
 use uie_observability::{FaultRanks, Faults, Structure, Visibility, words};
 
 /// Of a time-varying model without an end, this many steps are examined.
@@ -19,8 +19,7 @@ pub(super) struct Monitored {
     pub(super) filter: ResidualFilter,
     pub(super) outputs: usize,
     pub(super) inputs: usize,
-    /// What a sample is at rest.
-    pub(super) operating_point: Vec<f64>,
+    pub(super) operating_point: Option<OperatingPoint>,
     /// The gain of each fault's pseudo-measurement, which keeps the fault's unit out of the rank decisions.
     gains: Vec<f64>,
     /// The rows after a sample within which the residuals show that it was an outlier.
@@ -47,12 +46,11 @@ impl Monitored {
         let first = stage.into_iter().fold(Model::builder(), |builder, (key, m)| builder.matrix(key, m));
         let structure = Structure::new(&first.discrete()?)?;
         let delay = (0..sizes.states).take_while(|&lag| structure.rank_at_lag(lag) < structure.normal_rank());
-        let [at_rest, known_at_rest] = operating_point(model);
         Ok(Self {
             filter,
             outputs: sizes.outputs,
             inputs: sizes.inputs,
-            operating_point: [at_rest, vec![0.0; gains.len()], known_at_rest].concat(),
+            operating_point: model.operating_point().cloned(),
             gains,
             look_ahead: delay.count().max(1) + 2,
             steps: model.steps(),
@@ -141,13 +139,6 @@ impl Monitored {
         let remedy = format!("add a sensor, which {advice} names, or leave that fault out");
         Err(EstimateError::Condition { method: "detect", condition, remedy })
     }
-}
-
-/// The outputs and the known inputs at rest.
-pub(super) fn operating_point(model: &DiscreteModel) -> [Vec<f64>; 2] {
-    let sizes = model.dimensions();
-    let given = model.operating_point().map(|point| [point.outputs(), point.inputs()].map(Vec::from));
-    given.unwrap_or([vec![0.0; sizes.outputs], vec![0.0; sizes.inputs]])
 }
 
 /// The matrices of a step with the disturbances and the first `kept` faults as its unknown inputs, and with a

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use uie_engine::Umv;
-use uie_learn::Learner;
-use uie_model::{DiscreteModel, EstimateError, Estimator, InputPrior, Matrix, Record};
+use uie_learn::Fitter;
+use uie_model::{DiscreteModel, EstimateError, Estimator, InputPrior, InputProcess, Matrix, Prior, Record};
 
 use super::FaultTest;
-use super::monitored::{operating_point, rearranged};
+use super::monitored::rearranged;
 
 /// A disturbance's prior is white, and this many times as wide as its estimate, so that it says nothing.
 const WIDE: f64 = 100.0;
@@ -16,7 +16,7 @@ const LEAST_ROWS: usize = 50;
 
 impl FaultTest {
     /// Learns a diagonal Q and R, where the model has none, from the `healthy` rows of a log. The thresholds allow for
-    /// the error of what is learned.
+    /// the error of what is learned. Sentinels and outliers among those rows are left out.
     pub fn learn_noise(self, record: &Record, healthy: Range<usize>) -> Result<Self, EstimateError> {
         let sizes = self.model.dimensions();
         record.check(sizes)?;
@@ -33,21 +33,21 @@ impl FaultTest {
         if healthy.start > 0 {
             model = model.with_start(model.start().mean(), None)?;
         }
-        let [at_rest, known_at_rest] = operating_point(&self.model);
-        let outputs = healthy.clone().flat_map(|k| record.outputs(k).iter().zip(&at_rest));
-        let inputs = healthy.flat_map(|k| record.inputs(k).iter().zip(&known_at_rest));
-        let deviation = |(value, level): (&f64, &f64)| value - level;
-        let stretch = Record::new(sizes, outputs.map(deviation).collect(), inputs.map(deviation).collect())?;
-        let mut learner = Learner::new(&model);
-        for (input, size) in disturbance_sizes(&model, &stretch)?.into_iter().enumerate() {
+        let mut outputs =
+            record.all_outputs()[healthy.start * sizes.outputs..healthy.end * sizes.outputs].to_vec();
+        let mut inputs =
+            record.all_inputs()[healthy.start * sizes.inputs..healthy.end * sizes.inputs].to_vec();
+        self.model.operating_point().inspect(|point| point.subtract(&mut outputs, &mut inputs));
+        let stretch = Record::new(sizes, outputs, inputs)?;
+        let mut priors = vec![InputProcess::auto(); model.dimensions().unknown_inputs];
+        for (prior, size) in priors.iter_mut().zip(disturbance_sizes(&model, &stretch)?) {
             // One that the outputs do not fix keeps a prior that is learned.
             if size.is_normal() {
-                learner = learner.given(input, InputPrior::white(WIDE * size)?);
+                *prior = InputPrior::white(WIDE * size)?.into();
             }
         }
-        let learned = learner.fit(&stretch)?;
-        let noise = learned.model().nominal_noise();
-        let model = self.model.with_default_noise(noise.q(), noise.r())?;
+        let fit = Fitter::of_noise(&model)?.prior(Prior::Processes(priors)).fit(&stretch)?;
+        let model = fit.with_learned_noise(&self.model)?;
         Ok(Self { model, healthy_rows: Some(whole_rows), ..self })
     }
 }

@@ -14,6 +14,8 @@ pub(super) struct Outlier {
     pub(super) gap: Gap,
     /// The sum of squares that it explains.
     pub(super) explained: f64,
+    /// How many of its samples leave a residual.
+    pub(super) samples: usize,
     pub(super) price: f64,
 }
 
@@ -34,10 +36,17 @@ impl Evidence<'_> {
                 let gap = Gap { rows: row..row + 1, slots: output.map_or(0..p, |output| output..output + 1) };
                 let left = tail.power(std::slice::from_ref(&gap))?;
                 let explained = whole.value - left.value;
-                let price = price(explained, whole.freedom.saturating_sub(left.freedom));
+                let samples = whole.freedom.saturating_sub(left.freedom);
+                let price = price(explained, samples);
                 if left.value + price < least {
                     least = left.value + price;
-                    best = Some(Outlier { sample: DroppedSample { row, output }, gap, explained, price });
+                    best = Some(Outlier {
+                        sample: DroppedSample { row, output },
+                        gap,
+                        explained,
+                        samples,
+                        price,
+                    });
                 }
             }
         }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use uie_learn::median;
 use uie_linalg::{Matrix, View};
+use uie_model::median;
 
 use crate::error::{IdentifyError, Result};
 

@@ -9,14 +9,17 @@
 
 use std::ops::Range;
 
+use uie_learn::optimize::{LevenbergMarquardt, Objective, Quadratic, Stopping, minimize};
 use uie_linalg::{LinalgError, Matrix, View, hstack, vstack};
 
 use crate::data::{Data, Layout};
 use crate::regression::{FLOOR, Factor};
 use crate::subspace::Plant;
 
-const MOST_ITERATIONS: usize = 25;
-const MOST_REJECTIONS: usize = 8;
+const MOST_ITERATIONS: usize = 24;
+/// The damping at the start, and for the first states alone, in which the errors are linear.
+const DAMPING: f64 = 1e-4 / 30.0;
+const DAMPING_OF_STARTS: f64 = 1e-8;
 /// The search ends when an iteration gains less log-likelihood than this, or than this share of the samples.
 const SMALL_GAIN: f64 = 0.05;
 const SMALL_GAIN_A_SAMPLE: f64 = 2e-5;
@@ -39,19 +42,22 @@ struct Predictor {
 }
 
 /// A predictor, and what it leaves on each run.
-struct Trial {
+struct Prediction {
     predictor: Predictor,
     /// For each run, `[x; 1; w; y]` of every row.
     signals: Vec<Matrix>,
     covariance: Factor,
 }
 
-struct Search<'a> {
+struct PredictionError<'a> {
     data: &'a Data,
     runs: &'a [Range<usize>],
+    /// In all the runs.
+    rows: usize,
     n: usize,
     /// The leading columns of `sensing` that are free.
     sensed: usize,
+    moves_only_starts: bool,
 }
 
 /// The plant of the same order that predicts best on the `runs`.
@@ -62,39 +68,24 @@ pub(crate) fn refine(
     runs: &[Range<usize>],
 ) -> Result<Plant, LinalgError> {
     let n = plant.order();
-    let search = Search { data, runs, n, sensed: if feedthrough { plant.system.ncols() } else { n + 1 } };
+    let sensed = if feedthrough { plant.system.ncols() } else { n + 1 };
+    let rows: usize = runs.iter().map(Range::len).sum();
+    let mut search = PredictionError { data, runs, rows, n, sensed, moves_only_starts: true };
     let sensing = plant.system.get(n.., ..).to_owned();
     let corrected = plant.system.get(..n, ..) - &plant.gain * &sensing;
     let step = hstack(&[corrected.as_ref(), plant.gain.as_ref()]);
-    let mut best = search.run(Predictor { step, sensing, starts: Matrix::zeros(n, runs.len()) })?;
-    let rows: usize = runs.iter().map(Range::len).sum();
-    let small_gain = SMALL_GAIN.max(SMALL_GAIN_A_SAMPLE * (rows * data.layout.outputs) as f64);
-    let mut damping = 1e-4;
-    for iteration in 0..MOST_ITERATIONS {
-        let (curvature, slope) = search.normal_equations(&best);
-        // Until the first states are known, their transients would mislead every other parameter.
-        let free = if iteration == 0 { n * runs.len() } else { slope.nrows() };
-        let scale: Vec<f64> = (0..free).map(|i| (curvature[(i, i)] + FLOOR).sqrt().recip()).collect();
-        let scaled = Matrix::from_fn(free, free, |i, j| scale[i] * curvature[(i, j)] * scale[j]);
-        let before = best.covariance.log_determinant();
-        for _ in 0..MOST_REJECTIONS {
-            let factor = Factor::new(scaled.as_ref(), if iteration == 0 { 1e-8 } else { damping })?;
-            let solved = factor.solve(Matrix::from_fn(free, 1, |i, _| scale[i] * slope[(i, 0)]));
-            let change: Vec<f64> =
-                (0..slope.nrows()).map(|i| if i < free { scale[i] * solved[(i, 0)] } else { 0.0 }).collect();
-            let trial = search.run(search.moved(&best.predictor, &change));
-            if let Some(trial) = trial.ok().filter(|trial| trial.covariance.log_determinant() <= before) {
-                best = trial;
-                damping = (damping / 30.0).max(FLOOR);
-                break;
-            }
-            damping *= 10.0;
-        }
-        let gain = 0.5 * rows as f64 * (before - best.covariance.log_determinant());
-        if iteration > 1 && gain < small_gain {
-            break;
-        }
-    }
+    let first = search.run(Predictor { step, sensing, starts: Matrix::zeros(n, runs.len()) })?;
+    let stopping = Stopping {
+        negligible_gain: 2.0 * SMALL_GAIN.max(SMALL_GAIN_A_SAMPLE * (rows * data.layout.outputs) as f64),
+        least_iterations: 2,
+        most_iterations: MOST_ITERATIONS,
+        target: f64::INFINITY,
+    };
+    // Until the first states are known, their transients would mislead every other parameter.
+    let once = Stopping { most_iterations: 1, ..stopping };
+    let started = minimize(&mut search, LevenbergMarquardt::new(DAMPING_OF_STARTS), once, first)?.point;
+    search.moves_only_starts = false;
+    let best = minimize(&mut search, LevenbergMarquardt::new(DAMPING), stopping, started)?.point;
     let Predictor { step, sensing, .. } = best.predictor;
     let gain = step.get(.., sensing.ncols()..).to_owned();
     let dynamics = step.get(.., ..sensing.ncols()) + &gain * &sensing;
@@ -104,8 +95,30 @@ pub(crate) fn refine(
     Ok(Plant { system: vstack(&[dynamics.as_ref(), sensing.as_ref()]), gain, noise: noise.covariance() })
 }
 
-impl Search<'_> {
-    fn run(&self, predictor: Predictor) -> Result<Trial, LinalgError> {
+impl Objective for PredictionError<'_> {
+    type Point = Prediction;
+    type Error = LinalgError;
+
+    fn cost(&self, point: &Prediction) -> f64 {
+        0.5 * self.rows as f64 * point.covariance.log_determinant()
+    }
+
+    fn quadratic(&mut self, point: &Prediction) -> Result<Quadratic, LinalgError> {
+        let (curvature, descent) = self.normal_equations(point);
+        let free = if self.moves_only_starts { self.n * self.runs.len() } else { descent.nrows() };
+        Ok(Quadratic {
+            gradient: (0..free).map(|i| -descent[(i, 0)]).collect(),
+            curvature: curvature.get(..free, ..free).to_owned(),
+        })
+    }
+
+    fn moved(&self, point: &Prediction, change: &[f64]) -> Option<Prediction> {
+        self.run(self.changed(&point.predictor, change)).ok()
+    }
+}
+
+impl PredictionError<'_> {
+    fn run(&self, predictor: Predictor) -> Result<Prediction, LinalgError> {
         let (n, p) = (self.n, self.data.layout.outputs);
         let mut squares = Matrix::zeros(p, p);
         let mut signals = Vec::new();
@@ -121,8 +134,11 @@ impl Search<'_> {
             let errors = predictor.errors(signals[run].as_ref());
             squares += &errors * errors.transpose();
         }
-        let rows: usize = self.runs.iter().map(Range::len).sum();
-        Ok(Trial { covariance: Factor::new((squares / rows as f64).as_ref(), FLOOR)?, predictor, signals })
+        Ok(Prediction {
+            covariance: Factor::new((squares / self.rows as f64).as_ref(), FLOOR)?,
+            predictor,
+            signals,
+        })
     }
 
     /// From `[x; 1; w; y]` to the signals that a change of the state equation injects: C·x, or x if that is
@@ -142,12 +158,15 @@ impl Search<'_> {
     }
 
     /// The parameters are the starts, the injected gains and the sensing, each column after column.
-    fn moved(&self, predictor: &Predictor, change: &[f64]) -> Predictor {
+    fn changed(&self, predictor: &Predictor, change: &[f64]) -> Predictor {
         let injection = self.injection(predictor);
         let (starts, rest) = change.split_at(self.n * self.runs.len());
-        let (injected, sensing) = rest.split_at(self.n * injection.nrows());
         let mut moved = predictor.clone();
         moved.starts += View::from_column_major_slice(starts, self.n, self.runs.len());
+        if self.moves_only_starts {
+            return moved;
+        }
+        let (injected, sensing) = rest.split_at(self.n * injection.nrows());
         moved.step += View::from_column_major_slice(injected, self.n, injection.nrows()) * injection;
         let mut free = moved.sensing.get_mut(.., ..self.sensed);
         free += View::from_column_major_slice(sensing, predictor.sensing.nrows(), self.sensed);
@@ -155,8 +174,8 @@ impl Search<'_> {
     }
 
     /// JᵀJ and Jᵀe, where e holds the whitened errors and J the gradients of the whitened predictions.
-    fn normal_equations(&self, trial: &Trial) -> (Matrix, Matrix) {
-        let Trial { predictor, covariance, .. } = trial;
+    fn normal_equations(&self, trial: &Prediction) -> (Matrix, Matrix) {
+        let Prediction { predictor, covariance, .. } = trial;
         let (n, p) = (self.n, predictor.sensing.nrows());
         let injection = self.injection(predictor);
         let (first_gain, gains) = (n * self.runs.len(), n * injection.nrows());

@@ -109,10 +109,6 @@ impl Factor {
         self.0.transpose().solve_upper_triangular_in_place(b.as_mut());
         b
     }
-
-    pub(crate) fn solve(&self, b: Matrix) -> Matrix {
-        self.solve_upper(self.solve_lower(b))
-    }
 }
 
 /// Some ranges of entries, end to end.

@@ -118,5 +118,5 @@ fn error_scale(samples: &[Recovered]) -> Option<f64> {
     let ratios = samples.iter().map(|sample| (sample.mean - sample.truth).abs() / sample.std);
     let mut ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_finite()).collect();
     let index = (WITHIN_TWO * ratios.len().checked_sub(1)? as f64).ceil() as usize;
-    Some((*ratios.select_nth_unstable_by(index, f64::total_cmp).1 / 2.0).max(f64::EPSILON))
+    Some((uie_model::order_statistic(&mut ratios, index) / 2.0).max(f64::EPSILON))
 }

@@ -1,49 +1,91 @@
 //! What a fit has to say about the log.
 
+use std::collections::BTreeSet;
 use std::fmt;
+
+use uie_model::Remark;
+
+use crate::problem::Place;
+
+/// What a finding is about.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Topic {
+    NoVariation,
+    MeanAssumed,
+    NotConverged,
+    Confounded,
+    UpperBound,
+    OtherCandidates,
+    OffsetAssumed,
+    Jump,
+    Rounded,
+    Wrapped,
+    InputGap,
+    Pulses,
+    Hits,
+}
+
+impl Topic {
+    pub(crate) fn warning(self, text: impl Into<String>) -> Finding {
+        Finding { topic: self, remark: Remark::warning(text) }
+    }
+
+    pub(crate) fn note(self, text: impl Into<String>) -> Finding {
+        Finding { topic: self, remark: Remark::note(text) }
+    }
+}
 
 /// Something that a fit found or could not settle. It displays as one sentence.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Finding {
-    kind: &'static str,
-    is_warning: bool,
-    text: String,
-    place: Option<(usize, usize)>,
+    topic: Topic,
+    remark: Remark,
 }
 
 impl Finding {
-    pub(super) fn warning(kind: &'static str, text: impl Into<String>) -> Self {
-        Self { kind, is_warning: true, text: text.into(), place: None }
-    }
-
-    pub(super) fn note(kind: &'static str, text: impl Into<String>) -> Self {
-        Self { is_warning: false, ..Self::warning(kind, text) }
-    }
-
-    pub(super) fn at(self, row: usize, output: usize) -> Self {
-        Self { place: Some((row, output)), ..self }
+    pub(crate) fn at(self, row: usize, output: usize) -> Self {
+        Self { remark: self.remark.at(row, output), ..self }
     }
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
     /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `pulses` or `hits`.
     pub fn kind(&self) -> &'static str {
-        self.kind
+        match self.topic {
+            Topic::NoVariation => "no_variation",
+            Topic::MeanAssumed => "level_assumed",
+            Topic::NotConverged => "not_converged",
+            Topic::Confounded => "confounded",
+            Topic::UpperBound => "upper_bound",
+            Topic::OtherCandidates => "rivals",
+            Topic::OffsetAssumed => "offset_assumed",
+            Topic::Jump => "jump",
+            Topic::Rounded => "rounded",
+            Topic::Wrapped => "wrapped",
+            Topic::InputGap => "input_gap",
+            Topic::Pulses => "pulses",
+            Topic::Hits => "hits",
+        }
     }
 
     /// Whether the estimates may be off by more than their error bars. The others say what was done.
     pub fn is_warning(&self) -> bool {
-        self.is_warning
+        self.remark.is_warning()
     }
 
     /// The row and the output that it is about, from 0.
     pub fn place(&self) -> Option<(usize, usize)> {
-        self.place
+        self.remark.place()
+    }
+
+    /// It without its [`kind`](Self::kind), as the other crates give theirs.
+    pub fn remark(&self) -> &Remark {
+        &self.remark
     }
 }
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
+        self.remark.fmt(f)
     }
 }
 
@@ -57,4 +99,17 @@ pub struct Outlier {
     pub output: usize,
     /// What the log has there.
     pub value: f64,
+}
+
+/// All that the steps of a fit have found.
+#[derive(Debug, Default)]
+pub(crate) struct Report {
+    pub(crate) findings: Vec<Finding>,
+    pub(crate) outliers: BTreeSet<Place>,
+    pub(crate) log_likelihood: Option<f64>,
+}
+
+/// "1 hit", or "2 hits".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

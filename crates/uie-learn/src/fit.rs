@@ -1,26 +1,29 @@
 //! The result of a fit.
 
 use uie_engine::Lag;
-use uie_model::{EstimateError, Estimator, InputProcess, Model, Prior, Record};
+use uie_model::{DiscreteModel, EstimateError, Estimator, InputProcess, Matrix, Model, Prior, Record};
 
-use super::problem::Problem;
-use super::solution::{Plan, Solution};
-use super::{Finding, Outlier};
+use crate::finding::{Finding, Outlier};
+use crate::parameters::Plant;
+use crate::problem::Problem;
+use crate::solution::{Plan, Solution};
+use crate::vectors::diagonal_covariance;
 
-/// What a [`Fitter`](super::Fitter) found, and the estimators that follow from it.
+/// What a [`Fitter`](crate::Fitter) found, and the estimators that follow from it.
 #[derive(Debug, Clone)]
 pub struct Fit {
-    pub(super) plan: Plan,
+    pub(crate) plan: Plan,
     prior: Prior,
     is_learned: Vec<bool>,
     process_variances: Vec<f64>,
     sensor_variances: Vec<f64>,
+    plant: Plant,
     offsets: Vec<f64>,
-    pub(super) record: Option<Record>,
-    pub(super) log_likelihood: Option<f64>,
-    pub(super) outliers: Vec<Outlier>,
-    pub(super) outliers_dropped: bool,
-    pub(super) findings: Vec<Finding>,
+    pub(crate) record: Option<Record>,
+    pub(crate) log_likelihood: Option<f64>,
+    pub(crate) outliers: Vec<Outlier>,
+    pub(crate) outliers_dropped: bool,
+    pub(crate) findings: Vec<Finding>,
 }
 
 fn unless_empty(values: &[f64]) -> Option<&[f64]> {
@@ -29,7 +32,7 @@ fn unless_empty(values: &[f64]) -> Option<&[f64]> {
 
 impl Fit {
     /// With nothing said of the log yet.
-    pub(super) fn new(
+    pub(crate) fn new(
         model: &Model,
         asked: &Prior,
         problem: &Problem,
@@ -38,6 +41,7 @@ impl Fit {
         let mut plan = solution.plan(problem)?;
         plan.readout.calibrate(model);
         let requests = asked.processes(model.dimensions().unknown_inputs);
+        let plant = solution.hypothesis.plant(&problem.model)?;
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
         Ok(Self {
             plan,
@@ -47,8 +51,9 @@ impl Fit {
                 asked.clone()
             },
             is_learned: requests.iter().flatten().map(has_open_numbers).collect(),
-            process_variances: squares(&solution.hypothesis.process),
-            sensor_variances: squares(&solution.hypothesis.sensors),
+            process_variances: squares(&plant.process),
+            sensor_variances: squares(&plant.sensors),
+            plant,
             offsets: solution.offsets.iter().map(|&(value, _)| value).collect(),
             record: None,
             log_likelihood: None,
@@ -88,6 +93,18 @@ impl Fit {
     /// The diagonal of R, if the model has none.
     pub fn learned_r(&self) -> Option<&[f64]> {
         unless_empty(&self.sensor_variances)
+    }
+
+    /// The discrete `model` that was fitted, with the learned Q and R.
+    #[doc(hidden)]
+    pub fn with_learned_noise(&self, model: &DiscreteModel) -> Result<DiscreteModel, EstimateError> {
+        match [&self.plant.process, &self.plant.sensors].map(|deviations| diagonal_covariance(deviations)) {
+            [None, None] => Ok(model.clone()),
+            [q, r] => {
+                Ok(model
+                    .with_default_noise(q.as_ref().map(Matrix::as_ref), r.as_ref().map(Matrix::as_ref))?)
+            }
+        }
     }
 
     /// The offset of each sensor, if they were learned.

@@ -1,41 +1,20 @@
-//! The options of a fit, and the order of its steps.
+//! The options of a fit, and the choice between learning and taking all as given.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use uie_model::{EstimateError, InputProcess, Model, Prior, Record, Sampling};
+use uie_model::{
+    DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting, Spelling,
+};
 
-use super::fit::Fit;
-use super::hits::{find_hits, hit_findings};
-use super::hypothesis::Hypothesis;
-use super::identifiability::findings;
-use super::likelihood::Progress;
-use super::prepare::{Options, Prepared};
-use super::problem::{Hits, Problem};
-use super::repair::Unwrapper;
-use super::repair::outliers::{Place, Screen, Screening};
-use super::rivals::weigh_rivals;
-use super::search::{Request, Search};
-use super::solution::Solution;
-
-/// Outliers inflate a fit, which hides smaller ones, so the first fit is repeated up to this often without them.
-const MOST_FIRST_FITS: usize = 5;
-
-/// Where outliers are only named, this many suspects are examined, or fewer past 20 states;
-/// otherwise, also one for every tenth row.
-const SUSPECTS: usize = 200;
-
-/// What to do with the samples that the model and their neighbours contradict.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Outliers {
-    /// Name them, and take them as missing.
-    Drop,
-    /// Name them only.
-    Keep,
-    /// Do not look for them: for a plant whose errors are known to have heavy tails.
-    Ignore,
-}
+use crate::fit::Fit;
+use crate::options::{Options, Outliers, Purpose};
+use crate::parameters::{Hypothesis, KINDS};
+use crate::pipeline::{Outcome, learn};
+use crate::prepare::Prepared;
+use crate::refinements::{REFINEMENTS, screen_given};
+use crate::repair::Unwrapper;
+use crate::search::Request;
+use crate::solution::Solution;
 
 /// Takes a model and a log as they come, repairs the log, and learns whatever was not given.
 ///
@@ -61,10 +40,9 @@ pub struct Fitter<'a> {
     model: Model,
     sampling: Sampling,
     prior: Prior,
-    outliers: Option<Outliers>,
     learns_offsets: bool,
     options: Options,
-    progress: Progress<'a>,
+    reporter: Reporter<'a>,
 }
 
 impl<'a> Fitter<'a> {
@@ -74,11 +52,26 @@ impl<'a> Fitter<'a> {
             model: model.clone(),
             sampling: sampling.clone(),
             prior: model.prior().cloned().unwrap_or_default(),
-            outliers: None,
             learns_offsets: false,
             options: Options::default(),
-            progress: Progress::new(|_| ControlFlow::Continue(())),
+            reporter: Reporter::default(),
         }
+    }
+
+    /// For a method without a prior, which needs only the Q and R that `model` lacks. They are learned beside
+    /// first-order priors, and the only repair is to leave samples out.
+    #[doc(hidden)]
+    pub fn of_noise(model: &DiscreteModel) -> Result<Self, EstimateError> {
+        let mut fitter =
+            Self::new(&model.clone().into(), &Sampling::even(model.dt())?).prior(Prior::default());
+        fitter.options.purpose = Purpose::Noise;
+        Ok(fitter)
+    }
+
+    /// Learns the noise from a log that is taken as it is, in deviations from any operating point.
+    pub(crate) fn without_repairs(mut self) -> Self {
+        self.options.purpose = Purpose::NoiseOfCleanLog;
+        self.outliers(Outliers::Ignore)
     }
 
     /// Sets the prior, of which any [`InputProcess`] may be left to be learned.
@@ -87,8 +80,9 @@ impl<'a> Fitter<'a> {
     }
 
     /// By default outliers are dropped where anything is learned, and kept otherwise.
-    pub fn outliers(self, outliers: Outliers) -> Self {
-        Self { outliers: Some(outliers), ..self }
+    pub fn outliers(mut self, outliers: Outliers) -> Self {
+        self.options.outliers = Some(outliers);
+        self
     }
 
     /// Gives each sensor an unknown constant offset, which is estimated with the rest.
@@ -115,8 +109,19 @@ impl<'a> Fitter<'a> {
     }
 
     /// Calls `progress` with the number of passes so far. To cancel the fit, it breaks.
-    pub fn on_progress(self, progress: impl FnMut(usize) -> ControlFlow<()> + 'a) -> Self {
-        Self { progress: Progress::new(progress), ..self }
+    pub fn on_progress(self, mut progress: impl FnMut(usize) -> ControlFlow<()> + 'a) -> Self {
+        self.reporter(Reporter::new(move |report| progress(report.done)))
+    }
+
+    #[doc(hidden)]
+    pub fn reporter(self, reporter: Reporter<'a>) -> Self {
+        Self { reporter, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn spelling(mut self, spelling: Spelling) -> Self {
+        self.options.spelling = spelling;
+        self
     }
 
     fn learns(&self) -> bool {
@@ -124,13 +129,14 @@ impl<'a> Fitter<'a> {
         let lacks_noise = noise.q().is_none() || (noise.r().is_none() && self.options.output_std.is_none());
         lacks_noise
             || self.learns_offsets
+            || !self.options.is_for_estimates()
             || (!self.prior.is_complete() && self.model.dimensions().unknown_inputs > 0)
     }
 
     /// Whether the whole log is needed before the first estimate.
     pub fn needs_record(&self) -> bool {
         self.learns()
-            || self.outliers == Some(Outliers::Drop)
+            || self.options.outliers == Some(Outliers::Drop)
             || self.options.output_std.is_some()
             || self.options.linear_inputs
             || self.model.sensor_noises().is_some()
@@ -143,17 +149,18 @@ impl<'a> Fitter<'a> {
     }
 
     fn given(&self) -> Result<Solution, EstimateError> {
-        let hypothesis = Hypothesis { priors: self.priors()?, process: Vec::new(), sensors: Vec::new() };
-        Ok(Solution { hypothesis, offsets: Vec::new() })
+        Solution::new(Hypothesis::new(self.priors()?, &[]), &[], 0)
     }
 
     /// For samples that are yet to come. Fails if it [`needs_record`](Self::needs_record).
     pub fn without_record(self) -> Result<Fit, EstimateError> {
         self.model.nominal_noise().require()?;
         if self.needs_record() {
-            let problem = "there is no whole log to learn from; give a prior with every number, such as white:STD, and \
-                           no option that repairs the log";
-            return Err(EstimateError::Option(problem.into()));
+            return Err(EstimateError::Option(format!(
+                "there is no whole log to learn from; give a prior with every number, such as {} white:STD, and no \
+                 option that repairs the log",
+                self.options.spelling.of(Setting::Prior)
+            )));
         }
         let nothing = Record::zeros(self.model.dimensions(), 0);
         let prepared =
@@ -166,116 +173,23 @@ impl<'a> Fitter<'a> {
 
     /// Fits to `record`, which may have [missing known inputs](Record::with_missing_inputs), in time linear in its rows.
     pub fn fit(self, record: &Record) -> Result<Fit, EstimateError> {
-        let drops = self.outliers.map_or(self.learns(), |outliers| outliers == Outliers::Drop);
         let prepared =
             Prepared::new(&self.model, &self.sampling, &self.prior, record, &self.options, self.learns())?;
-        let (mut fit, screening) = if self.learns() {
-            self.learn(&prepared, drops).map(|(fit, screening)| (fit, Some(screening)))?
+        let Outcome { problem, solution, report } = if self.learns() {
+            let request = Request {
+                priors: self.priors()?,
+                kinds: KINDS,
+                offsets: self.learns_offsets,
+                first_order: !self.options.is_for_estimates(),
+            };
+            learn(&prepared, &request, REFINEMENTS, &self.reporter)?
         } else {
             let solution = self.given()?;
-            let affordable =
-                (SUSPECTS * 20usize.pow(3) / self.model.dimensions().estimated().pow(3)).clamp(10, SUSPECTS);
-            let budget = if drops { SUSPECTS + record.rows() / 10 } else { affordable };
-            let screen = Screen {
-                hypothesis: &solution.hypothesis,
-                levels: &[],
-                progress: &self.progress,
-                is_inflated: false,
-                budget,
-            };
-            // Where the filter fails, the estimator will say why.
-            let is_searched = self.outliers != Some(Outliers::Ignore);
-            let screening = is_searched.then(|| screen.run(&prepared.problem).ok()).flatten();
-            self.progress.check()?;
-            (Fit::new(&self.model, &self.prior, &prepared.problem, &solution)?, screening)
+            let report = screen_given(&prepared, &solution.hypothesis, &self.reporter)?;
+            Outcome { problem: prepared.problem.clone(), solution, report }
         };
-        if let Some(screening) = &screening {
-            let has_kept_sentinels = !drops && !prepared.sentinels.is_empty();
-            let log_likelihood =
-                if drops { screening.log_likelihood } else { screening.first_log_likelihood };
-            fit.log_likelihood = (!has_kept_sentinels).then_some(log_likelihood);
-        }
-        prepared.conclude(&mut fit, screening.unwrap_or_default(), drops)?;
+        let mut fit = Fit::new(&self.model, &self.prior, &problem, &solution)?;
+        prepared.conclude(&mut fit, report)?;
         Ok(fit)
-    }
-
-    fn screen(
-        &self,
-        search: &Search<'_>,
-        problem: &Problem,
-        is_inflated: bool,
-    ) -> Result<Screening, EstimateError> {
-        if self.outliers == Some(Outliers::Ignore) {
-            return Ok(Screening::default());
-        }
-        let (hypothesis, levels) = (&search.best.hypothesis, search.levels());
-
-        let budget = SUSPECTS + problem.rows() / 10;
-        Screen { hypothesis, levels, progress: &self.progress, is_inflated, budget }.run(problem)
-    }
-
-    /// The first step of a search. It drops from `problem` the outliers that such a rough fit finds, and lists them.
-    fn begin(
-        &self,
-        problem: &mut Problem,
-        request: &Request,
-    ) -> Result<(Search<'_>, BTreeSet<Place>), EstimateError> {
-        let mut dropped = BTreeSet::new();
-        let mut search = Search::begin(problem, request, &self.progress)?;
-        for _ in 1..MOST_FIRST_FITS {
-            // The search sees only a stretch, and the rest of the log can wait for the better fit.
-            let first_row = search.problem().first_row;
-            let found = self.screen(&search, search.problem(), true)?.outliers;
-            if found.is_empty() {
-                break;
-            }
-            dropped.extend(found.into_iter().map(|(row, output)| (first_row + row, output)));
-            problem.drop_samples(dropped.iter().copied())?;
-            search = Search::begin(problem, request, &self.progress)?;
-        }
-        Ok((search, dropped))
-    }
-
-    fn learn(&self, prepared: &Prepared<'_>, drops: bool) -> Result<(Fit, Screening), EstimateError> {
-        let request = Request { priors: self.priors()?, offsets: self.learns_offsets, first_order: false };
-        let mut problem = prepared.problem.clone();
-        let (mut search, dropped) = self.begin(&mut problem, &request)?;
-        let mut hits = find_hits(&mut search, &mut problem)?;
-        search.explore()?;
-
-        // The better fit has the last word, and may clear a sample that the rough one dropped.
-        let repaired = problem.clone();
-        problem.record = prepared.problem.record.clone();
-        let mut screening = self.screen(&search, &problem, false)?;
-        if !dropped.is_subset(&screening.outliers) {
-            screening = screening.or_keeping(&dropped, self.screen(&search, &repaired, false)?);
-        }
-        let is_misled = if drops {
-            problem.drop_samples(screening.outliers.iter().copied())?;
-            let seen = search.problem().first_row..search.problem().first_row + search.problem().rows();
-            screening.outliers.difference(&dropped).any(|(row, _)| seen.contains(row))
-                || dropped.difference(&screening.outliers).count() > search.problem().rows() / 100
-        } else {
-            problem.record = prepared.record_with_sentinels()?;
-            dropped.len() + prepared.sentinels.len() > 0
-        };
-        if is_misled {
-            problem.hits = Hits::default();
-            search = Search::begin(&problem, &request, &self.progress)?;
-            hits = find_hits(&mut search, &mut problem)?;
-            search.explore()?;
-        }
-        let names = self.model.names();
-        let (added_variances, of_rivals) = weigh_rivals(&search, names)?;
-        search.refine(&problem)?;
-
-        let mut fit = Fit::new(&self.model, &self.prior, &problem, &search.solution()?)?;
-        fit.plan.readout.added_variances = added_variances;
-        fit.findings = findings(&search, self.learns_offsets, names)?;
-        fit.findings.extend(of_rivals);
-        fit.findings.extend(hit_findings(&hits, screening.pulses, names));
-        screening.log_likelihood = search.log_likelihood(&problem)?;
-        screening.first_log_likelihood = screening.log_likelihood;
-        Ok((fit, screening))
     }
 }

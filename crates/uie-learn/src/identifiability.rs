@@ -1,126 +1,115 @@
 //! What the log could not settle: the numbers that Fisher's information leaves open.
 //!
-//! It costs one eigendecomposition of the information. [`rivals`](super::rivals) does the same for whole families.
+//! It costs one eigendecomposition of the information. [`averaging`](crate::averaging) does the same for whole families.
 
-use uie_linalg::{Matrix, symmetric_eigen};
 use uie_model::{EstimateError, Names, Role};
 
-use super::Finding;
-use super::hypothesis::Coordinate;
-use super::likelihood::Signal;
-use super::search::{Search, Slopes};
+use crate::finding::{Finding, Topic};
+use crate::likelihood::Signal;
+use crate::parameters::{Hypothesis, Parameter};
+use crate::search::{Derivatives, Polished};
 
 /// A logarithm with a larger standard error leaves its variance open by over a factor of two.
 const OPEN: f64 = 0.35;
 /// Two estimates that are correlated more strongly than this stand in for each other.
 const CONFOUNDED: f64 = 0.5;
-/// Added to the information, as a very wide prior, so that it can be inverted.
-const RIDGE: f64 = 1e-2;
-
-/// The covariance of the coordinates.
-pub(super) fn covariance(information: &Matrix) -> Result<Matrix, EstimateError> {
-    let (strengths, directions) = symmetric_eigen(information.as_ref())?;
-    let count = strengths.len();
-    let factor =
-        Matrix::from_fn(count, count, |i, k| directions[(i, k)] / (strengths[k].max(0.0) + RIDGE).sqrt());
-    Ok(&factor * factor.transpose())
-}
 
 /// What a finished search leaves open.
-pub(super) fn findings(
-    search: &Search<'_>,
-    learns_offsets: bool,
-    names: &Names,
-) -> Result<Vec<Finding>, EstimateError> {
+pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Finding>, EstimateError> {
+    let search = &polished.search;
+    let hypothesis = &search.best.hypothesis;
     let mut findings = Vec::new();
-    let advice = if search.best.hypothesis.has_process_noise() {
+    let advice = if hypothesis.has_process_noise() {
         "; learned process noise may have taken its place, so put Q in the model if you know it, even as zero"
     } else {
         ""
     };
-    for &input in &search.still_inputs {
+    for &input in &polished.still_inputs {
         let text = format!(
             "the log shows no variation of the input {} beyond the noise, so its estimate is little more than its \
              mean, and its error bars are what the noise could hide{advice}",
             names.unknown_inputs()[input]
         );
-        findings.push(Finding::warning("no_variation", text));
+        findings.push(Topic::NoVariation.warning(text));
     }
-    if !search.converged {
+    if !polished.converged {
         let text = "the search for the most likely prior and noise did not converge; its best values so far are used";
-        findings.push(Finding::warning("not_converged", text));
+        findings.push(Topic::NotConverged.warning(text));
     }
     for input in search.space().free_inputs().filter(|&input| !search.space().sees_mean[input]) {
         let name = &names.unknown_inputs()[input];
         let text =
             format!("the outputs do not fix the mean of {name}, so its level is assumed, not measured");
-        findings.push(Finding::warning("level_assumed", text));
+        findings.push(Topic::MeanAssumed.warning(text));
     }
     for (output, name) in names.outputs().iter().enumerate() {
-        if learns_offsets && !search.levels().contains(&Signal::Output(output)) {
+        if search.learns_offsets() && !search.effects().contains(&Signal::Output(output)) {
             let text = format!(
                 "the offset of {name} cannot be told from the start of the state, and is taken as zero"
             );
-            findings.push(Finding::note("offset_assumed", text));
+            findings.push(Topic::OffsetAssumed.note(text));
         }
     }
-    findings.extend(
-        search.slopes.as_ref().map(|slopes| open_noises(slopes, names)).transpose()?.into_iter().flatten(),
-    );
-    if !search.confounded.is_empty() {
-        let text = format!("{}; it is all taken as input", cannot_tell(&search.confounded, names));
-        findings.push(Finding::note("confounded", text));
+    findings.extend(open_noises(&polished.derivatives, hypothesis, names)?);
+    if !polished.confounded.is_empty() {
+        let text =
+            format!("{}; it is all taken as input", cannot_tell(&polished.confounded, hypothesis, names));
+        findings.push(Topic::Confounded.note(text));
     }
     Ok(findings)
 }
 
-fn cannot_tell(pairs: &[(Coordinate, Coordinate)], names: &Names) -> String {
-    let pairs: Vec<String> =
-        pairs.iter().map(|(a, b)| format!("{} from {}", a.describe(names), b.describe(names))).collect();
+fn cannot_tell(pairs: &[(Parameter, Parameter)], hypothesis: &Hypothesis, names: &Names) -> String {
+    let pairs: Vec<String> = pairs
+        .iter()
+        .map(|&(a, b)| format!("{} from {}", hypothesis.describe(a, names), hypothesis.describe(b, names)))
+        .collect();
     format!("the log cannot tell {}", pairs.join(", nor "))
 }
 
-fn open_noises(slopes: &Slopes, names: &Names) -> Result<Vec<Finding>, EstimateError> {
-    let covariance = covariance(&slopes.information)?;
-    let coordinates = &slopes.coordinates;
+fn open_noises(
+    derivatives: &Derivatives,
+    hypothesis: &Hypothesis,
+    names: &Names,
+) -> Result<Vec<Finding>, EstimateError> {
+    let covariance = derivatives.covariance()?;
+    let parameters = &derivatives.parameters;
     let mut unbounded = Vec::new();
     let mut pairs = Vec::new();
-    for k in (0..coordinates.len())
-        .filter(|&k| coordinates[k].input().is_none() && covariance[(k, k)].sqrt() > OPEN)
-    {
+    let is_noise = |k: usize| parameters[k].is_deviation() && parameters[k].input().is_none();
+    for k in (0..parameters.len()).filter(|&k| is_noise(k) && covariance[(k, k)].sqrt() > OPEN) {
         let correlation =
             |j: usize| covariance[(k, j)].abs() / (covariance[(k, k)] * covariance[(j, j)]).sqrt();
-        let others = (0..coordinates.len()).filter(|&j| j != k);
+        let others = (0..parameters.len()).filter(|&j| j != k);
         match others
             .max_by(|&i, &j| correlation(i).total_cmp(&correlation(j)))
             .filter(|&j| correlation(j) > CONFOUNDED)
         {
-            Some(j) if pairs.contains(&(coordinates[j], coordinates[k])) => {}
-            Some(j) => pairs.push((coordinates[k], coordinates[j])),
-            None => unbounded.push(coordinates[k].describe(names)),
+            Some(j) if pairs.contains(&(parameters[j], parameters[k])) => {}
+            Some(j) => pairs.push((parameters[k], parameters[j])),
+            None => unbounded.push(hypothesis.describe(parameters[k], names)),
         }
     }
     let mut findings = Vec::new();
     if !pairs.is_empty() {
         let text = format!(
             "{}; the error bars depend on that split, so put Q or R in the model if you know it",
-            cannot_tell(&pairs, names)
+            cannot_tell(&pairs, hypothesis, names)
         );
         let is_open_input =
-            |k: usize| coordinates[k].has_role(Role::Deviation) && covariance[(k, k)].sqrt() > OPEN;
-        let involves_input = (0..coordinates.len())
-            .any(|k| is_open_input(k) && pairs.iter().any(|pair| pair.1 == coordinates[k]));
+            |k: usize| parameters[k].has_role(Role::Deviation) && covariance[(k, k)].sqrt() > OPEN;
+        let involves_input = (0..parameters.len())
+            .any(|k| is_open_input(k) && pairs.iter().any(|pair| pair.1 == parameters[k]));
         findings.push(if involves_input {
-            Finding::warning("confounded", text)
+            Topic::Confounded.warning(text)
         } else {
-            Finding::note("confounded", text)
+            Topic::Confounded.note(text)
         });
     }
     if !unbounded.is_empty() {
-        findings.push(Finding::note(
-            "upper_bound",
-            format!("the log gives only an upper bound on {}", unbounded.join(", ")),
-        ));
+        findings.push(
+            Topic::UpperBound.note(format!("the log gives only an upper bound on {}", unbounded.join(", "))),
+        );
     }
     Ok(findings)
 }

@@ -2,12 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use uie_model::{DiscreteModel, EstimateError, InputPrior, InputProcess, Matrix, Record, Sampling};
+use uie_model::{DiscreteModel, EstimateError, InputPrior, InputProcess, Prior, Record};
 
-use super::identifiability::findings;
-use super::likelihood::Progress;
-use super::problem::Problem;
-use super::search::{Request, Search};
+use crate::fitter::Fitter;
 
 /// Fits a prior to each unknown input, and a diagonal Q and R where the model has none.
 ///
@@ -15,7 +12,7 @@ use super::search::{Request, Search};
 /// result depends on units. The likelihood is exact, also for an unknown start. A slight penalty keeps a
 /// variance that the log cannot tell from zero from becoming zero, and the error bars from vanishing with it.
 ///
-/// [`Fitter`](super::Fitter) also weighs smooth and continuous priors, and repairs the log.
+/// [`Fitter`] also weighs smooth and continuous priors, and repairs the log.
 pub struct Learner<'a> {
     model: DiscreteModel,
     given: Vec<(usize, InputPrior)>,
@@ -64,29 +61,18 @@ impl<'a> Learner<'a> {
             };
             *priors.get_mut(input).ok_or_else(absent)? = prior.into();
         }
-        let problem =
-            Problem::new(self.model.clone().into(), &Sampling::even(self.model.dt())?, record.clone())?;
-        let progress = Progress::new(|passes| {
+        let fitter = Fitter::of_noise(&self.model)?.prior(Prior::Processes(priors)).without_repairs();
+        let progress = |passes| {
             (self.progress)(passes);
             ControlFlow::Continue(())
-        });
-        let mut search =
-            Search::begin(&problem, &Request { priors, offsets: false, first_order: true }, &progress)?;
-        search.explore()?;
-        search.refine(&problem)?;
-        let hypothesis = search.solution()?.hypothesis;
-        let (q, r) = hypothesis.covariances();
-        let learns_noise = q.is_some() || r.is_some();
+        };
+        let fit = fitter.on_progress(progress).fit(record)?;
+        let priors = fit.prior().processes(sizes.unknown_inputs).unwrap_or_default();
         Ok(Learned {
-            model: match learns_noise {
-                true => self
-                    .model
-                    .with_default_noise(q.as_ref().map(Matrix::as_ref), r.as_ref().map(Matrix::as_ref))?,
-                false => self.model.clone(),
-            },
-            priors: hypothesis.priors.iter().filter_map(InputProcess::first_order).collect(),
-            log_likelihood: search.log_likelihood(&problem)?,
-            warnings: findings(&search, false, self.model.names())?.iter().map(ToString::to_string).collect(),
+            model: fit.with_learned_noise(&self.model)?,
+            priors: priors.iter().filter_map(InputProcess::first_order).collect(),
+            log_likelihood: fit.log_likelihood().expect("a fit that learns, and keeps no sentinel, has one"),
+            warnings: fit.findings().iter().map(ToString::to_string).collect(),
         })
     }
 }

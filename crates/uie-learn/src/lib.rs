@@ -1,35 +1,39 @@
-//! Learning the priors and a missing Q or R from the outputs alone, by maximum likelihood, on logs as rigs give them.
-//!
-//! | Step | Module |
-//! |---|---|
-//! | Sentinels, angles, rounding and gaps become a `problem` | `prepare`, `repair` |
-//! | A `hypothesis` and the problem become one model for the engine | `lift` |
-//! | Its innovations give the likelihood, which is climbed | `likelihood`, `search` |
-//! | Outliers and hits are found under the fit | `repair::outliers`, `hits` |
-//! | What stays open is reported | `identifiability`, `rivals` |
-//! | The lifted model's estimates become the user's | `solution`, `readout` |
+//! Repairs of a log as a rig gives it, and maximum-likelihood learning of the priors and of a missing Q or R, from the
+//! outputs alone. Start with [`Fitter`].
 
+// The four ideas are `parameters`, a model `family`, a `schedule` and `refinements`. `pipeline` shows a log's path.
+mod augment;
+mod averaging;
+mod family;
 mod finding;
 mod fit;
 mod fitter;
-mod hits;
-mod hypothesis;
 mod identifiability;
 mod learner;
-mod lift;
 mod likelihood;
+#[doc(hidden)]
+pub mod optimize;
+mod options;
+mod outlier_test;
+mod parameters;
+mod pipeline;
 mod prepare;
 mod problem;
 mod readout;
+mod refinements;
 mod repair;
-mod rivals;
+mod schedule;
 mod search;
 mod solution;
+#[cfg(test)]
+mod tests;
+mod vectors;
 
 pub use finding::{Finding, Outlier};
 pub use fit::Fit;
-pub use fitter::{Fitter, Outliers};
+pub use fitter::Fitter;
 pub use learner::{Learned, Learner};
+pub use options::Outliers;
 #[doc(hidden)]
-pub use problem::median;
+pub use outlier_test::OutlierTest;
 pub use readout::in_raw_units;

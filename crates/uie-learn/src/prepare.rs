@@ -3,79 +3,28 @@
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
-use uie_model::{ContinuousModel, EstimateError, Matrix, Model, Prior, Record, Sampling, System};
+use uie_model::{ContinuousModel, EstimateError, Matrix, Model, Prior, Record, Sampling, Setting};
 use uie_observability::words::number;
 
-use super::problem::{Problem, Table, samples};
-use super::repair::outliers::{Place, Screening};
-use super::repair::{Outline, Rounding, Unwrapper, fill_gaps, sentinels, slopes, wrapped_period};
-use super::{Finding, Fit, Outlier};
+use crate::finding::{Finding, Outlier, Report, Topic};
+use crate::fit::Fit;
+use crate::options::{Options, Outliers, Purpose};
+use crate::problem::{Place, Problem};
+use crate::repair::{Rounding, Unwrapper, fill_gaps, is_plain, sentinels, slopes, wrapped_period};
+use crate::schedule::Table;
+use crate::vectors::samples;
 
-/// The most jumps of sensors that get a warning each.
-const MOST_JUMPS: usize = 3;
-
-/// What the user says of the log.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Options {
-    /// Outputs, each with its period.
-    pub(super) angles: Vec<(usize, f64)>,
-    pub(super) output_std: Option<Vec<f64>>,
-    pub(super) linear_inputs: bool,
-}
-
-pub(super) struct Prepared<'a> {
+pub(crate) struct Prepared<'a> {
     original: &'a Record,
+    pub(crate) options: &'a Options,
+    learns: bool,
     /// Without the sentinels.
-    pub(super) problem: Problem,
-    pub(super) sentinels: Vec<Outlier>,
+    pub(crate) problem: Problem,
+    pub(crate) sentinels: Vec<Outlier>,
     /// The repaired log, in its own units.
     outputs: Cow<'a, [f64]>,
     inputs: Cow<'a, [f64]>,
     findings: Vec<Finding>,
-}
-
-impl Options {
-    fn check(&self, model: &Model, record: &Record) -> Result<(), EstimateError> {
-        let sizes = model.dimensions();
-        let invalid = |problem: String| Err(EstimateError::Option(problem));
-        EstimateError::check_length(
-            "outputs in the log",
-            record.all_outputs().len(),
-            record.rows() * sizes.outputs,
-        )?;
-        EstimateError::check_length(
-            "known inputs in the log",
-            record.all_inputs().len(),
-            record.rows() * sizes.inputs,
-        )?;
-        for &(output, period) in &self.angles {
-            if output >= sizes.outputs {
-                return invalid(format!(
-                    "output {} is to be unwrapped, but the model has {}",
-                    output + 1,
-                    sizes.outputs
-                ));
-            }
-            if !(period > 0.0 && period.is_finite()) {
-                return invalid(format!(
-                    "the period of an angle is {period}, but must be positive and finite"
-                ));
-            }
-        }
-        if self.linear_inputs && !matches!(model, Model::Continuous(System::Invariant(_))) {
-            return invalid(
-                "only a continuous, time-invariant model can take its known inputs as linear between samples"
-                    .into(),
-            );
-        }
-        match model.sensor_noises().map(<[Matrix]>::len).filter(|&listed| listed < record.rows()) {
-            Some(listed) => invalid(format!(
-                "R lists {listed} matrices, but the log has {} rows; give one for each",
-                record.rows()
-            )),
-            None => Ok(()),
-        }
-    }
 }
 
 /// The diagonal R of each row. Where there is no sample, the last deviation stands.
@@ -108,12 +57,12 @@ fn sensor_noises(deviations: &[f64], record: &Record, p: usize) -> Result<Vec<Ma
 
 impl<'a> Prepared<'a> {
     /// Rounding is repaired only where the fit `learns`; otherwise it is pointed out.
-    pub(super) fn new(
+    pub(crate) fn new(
         model: &Model,
         sampling: &Sampling,
         prior: &Prior,
         record: &'a Record,
-        options: &Options,
+        options: &'a Options,
         learns: bool,
     ) -> Result<Self, EstimateError> {
         options.check(model, record)?;
@@ -124,6 +73,8 @@ impl<'a> Prepared<'a> {
         };
         let mut prepared = Self {
             original: record,
+            options,
+            learns,
             problem: Problem::new(invariant_or_discrete, sampling, Record::zeros(sizes, 0))?,
             sentinels: Vec::new(),
             outputs: record.all_outputs().into(),
@@ -132,38 +83,73 @@ impl<'a> Prepared<'a> {
         };
         prepared.problem.joint_prior = prior.joint_realization();
         if let Some(deviations) = &options.output_std {
-            prepared.problem.sensor_noises = Some(sensor_noises(deviations, record, sizes.outputs)?.into());
+            prepared.problem.schedule.sensor_covariances =
+                Some(sensor_noises(deviations, record, sizes.outputs)?.into());
         }
-        let mut rounding = Vec::new();
-        for output in 0..sizes.outputs {
-            let is_angle = options.angles.iter().any(|angle| angle.0 == output);
-            if !is_angle && Outline::new(&prepared.outputs, sizes.outputs, output).is_plain() {
-                continue;
-            }
-            let mut samples = samples(&prepared.outputs, sizes.outputs, output);
-            prepared.remove_sentinels(output, &mut samples);
-            prepared.unwrap(output, &mut samples, options, sampling);
-            prepared.treat_rounding(output, &samples, learns, &mut rounding);
-        }
-        if !rounding.is_empty() {
-            prepared.problem.rounding = Table::new(rounding, sizes.outputs);
-        }
-        for input in (0..sizes.inputs).filter(|_| learns) {
-            let rows = sentinels(&samples(&prepared.inputs, sizes.inputs, input), true);
-            rows.into_iter().for_each(|row| prepared.inputs.to_mut()[row * sizes.inputs + input] = f64::NAN);
-        }
-        if prepared.inputs.iter().any(|u| u.is_nan()) {
-            prepared.problem.gaps =
-                fill_gaps(prepared.inputs.to_mut(), model.names(), &mut prepared.findings)?;
-        }
-        if options.linear_inputs {
-            prepared.problem.slopes = slopes(&prepared.inputs, sizes.inputs, sampling);
+        if options.purpose != Purpose::NoiseOfCleanLog {
+            prepared.repair_outputs(sampling);
+            prepared.repair_inputs(sampling)?;
         }
         prepared.problem.record = match model.operating_point() {
             None if prepared.is_original() => record.clone(),
-            _ => prepared.deviations(&prepared.outputs)?,
+            _ => prepared.deviations(prepared.outputs.to_vec())?,
         };
         Ok(prepared)
+    }
+
+    /// By default they are dropped where anything is learned.
+    pub(crate) fn drops_outliers(&self) -> bool {
+        self.options.outliers.map_or(self.learns, |outliers| outliers == Outliers::Drop)
+    }
+
+    fn repair_outputs(&mut self, sampling: &Sampling) {
+        let p = self.width();
+        let mut rounding = Vec::new();
+        for output in 0..p {
+            let is_angle = self.options.angles.iter().any(|angle| angle.0 == output);
+            if !is_angle && is_plain(&self.outputs, p, output) {
+                continue;
+            }
+            let mut samples = samples(&self.outputs, p, output);
+            self.remove_sentinels(output, &mut samples);
+            if self.options.is_for_estimates() {
+                self.unwrap(output, &mut samples, sampling);
+                self.treat_rounding(output, &samples, &mut rounding);
+            }
+        }
+        if !rounding.is_empty() {
+            self.problem.schedule.sensor_variances = Table::new(rounding, p);
+        }
+    }
+
+    fn repair_inputs(&mut self, sampling: &Sampling) -> Result<(), EstimateError> {
+        let m = self.problem.sizes().inputs;
+        for input in (0..m).filter(|_| self.learns) {
+            let rows = sentinels(&samples(&self.inputs, m, input), true);
+            rows.into_iter().for_each(|row| self.inputs.to_mut()[row * m + input] = f64::NAN);
+        }
+        let names = self.problem.model.names();
+        let rows = self.original.rows();
+        for (input, name) in names.inputs().iter().enumerate() {
+            let missing = self.inputs.iter().skip(input).step_by(m).filter(|u| u.is_nan()).count();
+            if missing == 0 {
+                continue;
+            }
+            let gap = format!("{name} is missing in {missing} of {rows} rows");
+            self.findings.push(if self.options.is_for_estimates() {
+                Topic::InputGap.note(format!("{gap}, and is taken as unknown there"))
+            } else {
+                Topic::InputGap
+                    .warning(format!("{gap}, and its last value stands in; smoother can take it as unknown"))
+            });
+        }
+        if self.inputs.iter().any(|u| u.is_nan()) {
+            self.problem.schedule.known_deviations = fill_gaps(self.inputs.to_mut(), names)?;
+        }
+        if self.options.linear_inputs {
+            self.problem.schedule.known_slopes = slopes(&self.inputs, m, sampling);
+        }
+        Ok(())
     }
 
     fn is_original(&self) -> bool {
@@ -183,16 +169,13 @@ impl<'a> Prepared<'a> {
     }
 
     /// The record of these outputs, less the operating point.
-    fn deviations(&self, outputs: &[f64]) -> Result<Record, EstimateError> {
-        let less = |values: &[f64], levels: Option<&[f64]>| match levels {
-            Some(levels) => {
-                values.iter().zip(levels.iter().cycle()).map(|(value, level)| value - level).collect()
-            }
-            None => values.to_vec(),
-        };
+    fn deviations(&self, mut outputs: Vec<f64>) -> Result<Record, EstimateError> {
+        let mut inputs = self.inputs.to_vec();
         let point = self.problem.model.operating_point();
-        let outputs = less(outputs, point.map(|point| point.outputs()));
-        Record::new(self.problem.sizes(), outputs, less(&self.inputs, point.map(|point| point.inputs())))
+        if let Some(point) = point.filter(|_| self.options.purpose != Purpose::NoiseOfCleanLog) {
+            point.subtract(&mut outputs, &mut inputs);
+        }
+        Record::new(self.problem.sizes(), outputs, inputs)
     }
 
     fn remove_sentinels(&mut self, output: usize, samples: &mut Vec<(usize, f64)>) {
@@ -209,15 +192,9 @@ impl<'a> Prepared<'a> {
         }
     }
 
-    fn unwrap(
-        &mut self,
-        output: usize,
-        samples: &mut [(usize, f64)],
-        options: &Options,
-        sampling: &Sampling,
-    ) {
+    fn unwrap(&mut self, output: usize, samples: &mut [(usize, f64)], sampling: &Sampling) {
         let p = self.width();
-        if let Some(&(_, period)) = options.angles.iter().rfind(|angle| angle.0 == output) {
+        if let Some(&(_, period)) = self.options.angles.iter().rfind(|angle| angle.0 == output) {
             let mut angle = Unwrapper::new(period);
             for (row, y) in samples {
                 *y = angle.unwrap(sampling.time(*row), *y);
@@ -225,44 +202,39 @@ impl<'a> Prepared<'a> {
             }
         } else if let Some((row, period)) = wrapped_period(samples) {
             let name = self.name(output);
-            let flag = if period == TAU { name.into() } else { format!("{name}:{}", number(period, 4)) };
+            let wrap = self.options.spelling.of(Setting::Wrap);
+            let angle = if period == TAU { name.into() } else { format!("{name}:{}", number(period, 4)) };
             let text = format!(
-                "{name} jumps across its whole range, like an angle that wraps; if it is one, give --wrap {flag}"
+                "{name} jumps across its whole range, like an angle that wraps; if it is one, give {wrap} {angle}"
             );
-            self.findings.push(Finding::warning("wrapped", text).at(row, output));
+            self.findings.push(Topic::Wrapped.warning(text).at(row, output));
         }
     }
 
     /// `variances` stays empty until an output needs them.
-    fn treat_rounding(
-        &mut self,
-        output: usize,
-        samples: &[(usize, f64)],
-        learns: bool,
-        variances: &mut Vec<f64>,
-    ) {
+    fn treat_rounding(&mut self, output: usize, samples: &[(usize, f64)], variances: &mut Vec<f64>) {
         let p = self.width();
         let Some(rounding) = Rounding::detect(samples) else { return };
         let given = self.problem.model.nominal_noise().r().map(|r| r[(output, output)]);
         // A given R that covers a whole step leaves no room for the sawtooth to mislead.
         let is_covered = |share: f64| given.is_some_and(|variance| variance >= share * rounding.variance());
         let is_noise = !rounding.dwells && (given.is_none() || is_covered(0.9));
-        if is_noise || is_covered(12.0) || self.problem.sensor_noises.is_some() {
+        if is_noise || is_covered(12.0) || self.problem.schedule.sensor_covariances.is_some() {
             return;
         }
         let rounded = format!("{} is rounded to steps of {}", self.name(output), number(rounding.step, 3));
-        if !learns {
+        if !self.learns {
             let text = format!(
                 "{rounded}, which R does not describe; leave R out or the prior at auto to have that handled"
             );
-            return self.findings.push(Finding::warning("rounded", text));
+            return self.findings.push(Topic::Rounded.warning(text));
         }
         variances.resize(self.outputs.len(), 0.0);
         if !rounding.dwells {
             variances.iter_mut().skip(output).step_by(p).for_each(|variance| *variance = rounding.variance());
             return self
                 .findings
-                .push(Finding::note("rounded", format!("{rounded}, whose variance is added to R")));
+                .push(Topic::Rounded.note(format!("{rounded}, whose variance is added to R")));
         }
         samples.iter().for_each(|&(row, _)| self.outputs.to_mut()[row * p + output] = f64::NAN);
         let readings = rounding.readings(samples);
@@ -277,7 +249,7 @@ impl<'a> Prepared<'a> {
             "{rounded}, so it is read where it crosses from one level to the next ({} readings)",
             readings.len()
         );
-        self.findings.push(Finding::note("rounded", text));
+        self.findings.push(Topic::Rounded.note(text));
     }
 
     fn outputs_with_sentinels(&self) -> Vec<f64> {
@@ -286,32 +258,24 @@ impl<'a> Prepared<'a> {
         outputs
     }
 
-    pub(super) fn record_with_sentinels(&self) -> Result<Record, EstimateError> {
-        self.deviations(&self.outputs_with_sentinels())
+    pub(crate) fn record_with_sentinels(&self) -> Result<Record, EstimateError> {
+        self.deviations(self.outputs_with_sentinels())
     }
 
     /// Gives `fit` the outliers, the findings on the log, and the repaired log if that is not the original.
-    pub(super) fn conclude(
-        mut self,
-        fit: &mut Fit,
-        screening: Screening,
-        drops: bool,
-    ) -> Result<(), EstimateError> {
+    pub(crate) fn conclude(mut self, fit: &mut Fit, report: Report) -> Result<(), EstimateError> {
         let p = self.width();
-        for &(row, output) in screening.jumps.iter().take(MOST_JUMPS) {
-            let text = format!(
-                "{} jumps in a way that no input explains, and stays there; split the log, or correct that sensor",
-                self.name(output)
-            );
-            self.findings.push(Finding::warning("jump", text).at(row, output));
-        }
+        let drops = self.drops_outliers();
+        // The likelihood is that of the log without them.
+        let keeps_sentinels = !drops && !self.sentinels.is_empty();
+        fit.log_likelihood = report.log_likelihood.filter(|_| !keeps_sentinels);
         let outlier =
             |&(row, output): &Place| Outlier { row, output, value: self.original.outputs(row)[output] };
-        fit.outliers = screening.outliers.iter().map(outlier).chain(self.sentinels.iter().copied()).collect();
+        fit.outliers = report.outliers.iter().map(outlier).chain(self.sentinels.iter().copied()).collect();
         fit.outliers.sort_by_key(|outlier| (outlier.row, outlier.output));
         fit.outliers_dropped = drops;
         if drops {
-            screening
+            report
                 .outliers
                 .iter()
                 .for_each(|&(row, output)| self.outputs.to_mut()[row * p + output] = f64::NAN);
@@ -323,7 +287,7 @@ impl<'a> Prepared<'a> {
         if !self.is_original() {
             fit.record = Some(Record::new(self.problem.sizes(), self.outputs.into(), self.inputs.into())?);
         }
-        fit.findings.splice(..0, self.findings);
+        fit.findings = [self.findings, report.findings].concat();
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! An estimator of a lifted model, seen in the user's own signals and units.
+//! An estimator of an augmented model, seen in the user's own signals and units.
 
 use std::ops::ControlFlow;
 
@@ -7,34 +7,33 @@ use uie_model::{
     OperatingPoint, Progress, Record,
 };
 
-use super::lift::hit_gain;
-use super::problem::{Hits, Table};
-use super::repair::Unwrapper;
+use crate::augment::further_inputs;
+use crate::repair::Unwrapper;
+use crate::schedule::Schedule;
 
-/// How the user's samples become the lifted model's, and its estimates the user's. An empty list changes nothing.
+/// How the user's samples become the augmented model's, and its estimates the user's. An empty list changes nothing.
 #[derive(Debug, Clone)]
-pub(super) struct Readout {
+pub(crate) struct Readout {
     sizes: Dimensions,
     /// `None` where it is the user's own.
-    pub(super) lifted_model: Option<DiscreteModel>,
-    /// Where each entry of d stands in the lifted estimate.
-    pub(super) input_rows: Vec<usize>,
-    /// The further known inputs.
-    pub(super) slopes: Table,
-    pub(super) means: Vec<f64>,
-    pub(super) hits: Hits,
-    pub(super) quiet_sizes: Vec<f64>,
+    pub(crate) augmented_model: Option<DiscreteModel>,
+    /// Where each entry of d stands in the augmented estimate.
+    pub(crate) input_rows: Vec<usize>,
+    pub(crate) schedule: Schedule,
+    /// Of the priors, where they are known inputs.
+    pub(crate) means: Vec<f64>,
+    pub(crate) white_deviations: Vec<f64>,
     /// Of each input.
-    pub(super) added_variances: Vec<f64>,
+    pub(crate) added_variances: Vec<f64>,
     /// The angles among the outputs, where the samples come wrapped.
-    pub(super) angles: Vec<(usize, Unwrapper)>,
+    pub(crate) angles: Vec<(usize, Unwrapper)>,
     operating_point: Option<OperatingPoint>,
     error_scale: Vec<f64>,
 }
 
 /// `estimator`, which works in the deviations that `model` describes, for samples and inputs in the log's own units.
 ///
-/// It applies the model's operating point and the scale of its error bars. [`Fit`](super::Fit) does so by itself.
+/// It applies the model's operating point and the scale of its error bars. [`Fit`](crate::Fit) does so by itself.
 pub fn in_raw_units(model: &Model, estimator: Box<dyn Estimator>) -> Box<dyn Estimator> {
     let mut readout = Readout::new(model.dimensions());
     readout.calibrate(model);
@@ -42,15 +41,14 @@ pub fn in_raw_units(model: &Model, estimator: Box<dyn Estimator>) -> Box<dyn Est
 }
 
 impl Readout {
-    pub(super) fn new(sizes: Dimensions) -> Self {
+    pub(crate) fn new(sizes: Dimensions) -> Self {
         Self {
             sizes,
-            lifted_model: None,
+            augmented_model: None,
             input_rows: (sizes.states..sizes.estimated()).collect(),
-            slopes: Table::default(),
+            schedule: Schedule::default(),
             means: Vec::new(),
-            hits: Hits::default(),
-            quiet_sizes: Vec::new(),
+            white_deviations: Vec::new(),
             added_variances: Vec::new(),
             angles: Vec::new(),
             operating_point: None,
@@ -58,15 +56,15 @@ impl Readout {
         }
     }
 
-    pub(super) fn calibrate(&mut self, model: &Model) {
+    pub(crate) fn calibrate(&mut self, model: &Model) {
         self.operating_point = model.operating_point().cloned();
         self.error_scale = model.error_scale().unwrap_or_default().to_vec();
     }
 
-    pub(super) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
+    pub(crate) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
             && self.operating_point.is_none()
-            && self.hits.deviations.width() + self.angles.len() + self.error_scale.len() == 0
+            && self.schedule.drive_deviations.width() + self.angles.len() + self.error_scale.len() == 0
             && self.added_variances.iter().all(|&variance| variance == 0.0);
         if changes_nothing {
             return inner;
@@ -76,7 +74,7 @@ impl Readout {
         Box::new(Wrapped { inner, readout: self, row, outputs: Vec::new(), inputs: Vec::new(), pushed: 0 })
     }
 
-    /// Appends the lifted model's sample `k` to the two lists.
+    /// Appends the augmented model's sample `k` to the two lists.
     fn translate(
         &mut self,
         k: usize,
@@ -91,16 +89,14 @@ impl Readout {
             outputs[first_output + *output] = angle.unwrap(k as f64, sample.0[*output]);
         }
         if let Some(point) = &self.operating_point {
-            outputs[first_output..].iter_mut().zip(point.outputs()).for_each(|(y, level)| *y -= level);
-            inputs[first_input..].iter_mut().zip(point.inputs()).for_each(|(u, level)| *u -= level);
+            point.subtract(&mut outputs[first_output..], &mut inputs[first_input..]);
         }
-        inputs.extend((0..self.slopes.width()).map(|j| self.slopes.get(k, j)));
-        inputs.extend((0..self.means.len()).map(|input| self.mean(k, input)));
+        further_inputs(&self.schedule, &self.means, k, inputs);
     }
 
-    /// The part of an input at row `k` that the lifted model takes as known.
+    /// The part of an input at row `k` that the augmented model takes as known.
     fn mean(&self, k: usize, input: usize) -> f64 {
-        self.means.get(input).map_or(0.0, |mean| mean + self.hits.means.get(k, input))
+        self.means.get(input).map_or(0.0, |mean| mean + self.schedule.input_shifts.get(k, input))
     }
 }
 
@@ -112,29 +108,29 @@ struct Row {
 }
 
 impl Row {
-    fn read<'a>(&'a mut self, readout: &Readout, lifted: &Estimate<'a>) -> Estimate<'a> {
-        let (n, k) = (readout.sizes.states, lifted.row());
-        let sources = lifted.factor().map_or(0, |factor| factor.ncols());
-        self.mean[..n].copy_from_slice(&lifted.mean()[..n]);
-        lifted.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
-        if let Some(factor) = lifted.factor() {
-            let added = readout.added_variances.len().max(readout.hits.doubts.width());
+    fn read<'a>(&'a mut self, readout: &Readout, augmented: &Estimate<'a>) -> Estimate<'a> {
+        let (n, k) = (readout.sizes.states, augmented.row());
+        let sources = augmented.factor().map_or(0, |factor| factor.ncols());
+        self.mean[..n].copy_from_slice(&augmented.mean()[..n]);
+        augmented.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
+        if let Some(factor) = augmented.factor() {
+            let added = readout.added_variances.len().max(readout.schedule.input_errors.width());
             self.factor.resize_with(self.mean.len(), sources + added, |_, _| 0.0);
             self.factor.fill(0.0);
             self.factor.get_mut(..n, ..sources).copy_from(factor.subrows(0, n));
         }
         for (input, &source) in readout.input_rows.iter().enumerate() {
             let entry = |list: &[f64], default: f64| list.get(input).copied().unwrap_or(default);
-            let gain = hit_gain(readout.hits.deviations.get(k, input), entry(&readout.quiet_sizes, 1.0));
-            let level = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
+            let gain = readout.schedule.drive_gain(k, input, entry(&readout.white_deviations, 1.0));
+            let at_rest = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
             let scale = entry(&readout.error_scale, 1.0);
-            let added = entry(&readout.added_variances, 0.0) + readout.hits.doubts.get(k, input);
-            self.mean[n + input] = gain * lifted.mean()[source] + readout.mean(k, input) + level;
-            lifted
+            let added = entry(&readout.added_variances, 0.0) + readout.schedule.input_errors.get(k, input);
+            self.mean[n + input] = gain * augmented.mean()[source] + readout.mean(k, input) + at_rest;
+            augmented
                 .std()
                 .iter()
                 .for_each(|std| self.std[n + input] = scale * (gain * std[source]).hypot(added.sqrt()));
-            if let Some(factor) = lifted.factor() {
+            if let Some(factor) = augmented.factor() {
                 (0..sources).for_each(|j| self.factor[(n + input, j)] = scale * gain * factor[(source, j)]);
                 if added > 0.0 {
                     self.factor[(n + input, sources + input)] = scale * added.sqrt();
@@ -142,9 +138,9 @@ impl Row {
             }
         }
         let mut estimate = Estimate::new(k, n, &self.mean);
-        estimate = lifted.std().map_or(estimate, |_| estimate.with_std(&self.std));
-        estimate = lifted.factor().map_or(estimate, |_| estimate.with_factor(self.factor.as_ref()));
-        lifted.innovations().map_or(estimate, |innovations| estimate.with_innovations(innovations))
+        estimate = augmented.std().map_or(estimate, |_| estimate.with_std(&self.std));
+        estimate = augmented.factor().map_or(estimate, |_| estimate.with_factor(self.factor.as_ref()));
+        augmented.innovations().map_or(estimate, |innovations| estimate.with_innovations(innovations))
     }
 }
 
@@ -152,7 +148,7 @@ struct Wrapped {
     inner: Box<dyn Estimator>,
     readout: Readout,
     row: Row,
-    /// The lifted model's latest sample.
+    /// The augmented model's latest sample.
     outputs: Vec<f64>,
     inputs: Vec<f64>,
     pushed: usize,
@@ -179,11 +175,14 @@ impl Estimator for Wrapped {
         self.inputs.clear();
         self.readout.translate(self.pushed, (outputs, inputs), &mut self.outputs, &mut self.inputs);
         self.pushed += 1;
-        Ok(self.inner.push(&self.outputs, &self.inputs)?.map(|lifted| self.row.read(&self.readout, &lifted)))
+        Ok(self
+            .inner
+            .push(&self.outputs, &self.inputs)?
+            .map(|augmented| self.row.read(&self.readout, &augmented)))
     }
 
     fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
-        Ok(self.inner.drain()?.map(|lifted| self.row.read(&self.readout, &lifted)))
+        Ok(self.inner.drain()?.map(|augmented| self.row.read(&self.readout, &augmented)))
     }
 
     fn latest_state(&self) -> Option<&[f64]> {
@@ -207,20 +206,20 @@ impl Estimator for Wrapped {
             self.readout.translate(k, (record.outputs(k), record.inputs(k)), &mut outputs, &mut inputs);
         }
         estimates.prepare(self.dimensions(), record.rows());
-        let fitted = match (estimates.fitted_outputs(), &self.readout.lifted_model) {
+        let fitted = match (estimates.fitted_outputs(), &self.readout.augmented_model) {
             (Some(_), Some(model)) => Some(FittedOutputs::new(model, 0..record.rows())?),
             (fitted, _) => fitted.cloned(),
         };
-        let mut lifted = estimates.for_lifted_model(self.readout.sizes.states, fitted);
+        let mut augmented = estimates.for_lifted_model(self.readout.sizes.states, fitted);
         self.inner.run_observed(
             &Record::new(self.inner.dimensions(), outputs, inputs)?,
-            &mut lifted,
+            &mut augmented,
             progress,
         )?;
-        for row in lifted.iter() {
+        for row in augmented.iter() {
             estimates.store(&self.row.read(&self.readout, &row))?;
             let k = row.row();
-            estimates.set_fitted_deviations(k..k + 1, lifted.fitted_std(k).unwrap_or_default());
+            estimates.set_fitted_deviations(k..k + 1, augmented.fitted_std(k).unwrap_or_default());
         }
         Ok(())
     }

@@ -51,6 +51,15 @@ impl OperatingPoint {
     pub fn outputs(&self) -> &[f64] {
         &self.outputs
     }
+
+    /// Takes whole rows of `outputs` and of known `inputs` from the log's units to deviations.
+    #[doc(hidden)]
+    #[inline]
+    pub fn subtract(&self, outputs: &mut [f64], inputs: &mut [f64]) {
+        for (samples, at_rest) in [(outputs, &self.outputs), (inputs, &self.inputs)] {
+            samples.iter_mut().zip(at_rest.iter().cycle()).for_each(|(sample, value)| *sample -= value);
+        }
+    }
 }
 
 #[derive(Debug, Clone, Default)]

@@ -39,6 +39,7 @@ mod record;
 mod remarks;
 mod spelling;
 mod stage;
+mod statistics;
 #[doc(hidden)]
 pub mod words;
 
@@ -66,4 +67,6 @@ pub use remarks::{Remark, Remarks};
 #[doc(hidden)]
 pub use spelling::{Setting, Spelling};
 pub use stage::{Key, Matrices, Stage};
+#[doc(hidden)]
+pub use statistics::{median, median_in_place, order_statistic};
 pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};

@@ -140,7 +140,7 @@ impl Trajectories {
 /// Where those are zero but for rounding, the largest.
 fn usual_bound(mut sizes: Vec<f64>) -> f64 {
     let (largest, place) = (sizes.iter().copied().fold(0.0, f64::max), sizes.len() * 9 / 10);
-    let usual = *sizes.select_nth_unstable_by(place, f64::total_cmp).1;
+    let usual = uie_model::order_statistic(&mut sizes, place);
     if usual > 64.0 * f64::EPSILON * largest { usual } else { largest }
 }
 

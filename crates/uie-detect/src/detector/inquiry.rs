@@ -2,6 +2,7 @@
 //! age has doubled, until one fault stands out or no more is to be learned.
 
 use uie_engine::internals::ResidualFilter;
+use uie_learn::OutlierTest;
 use uie_model::EstimateError;
 use uie_observability::Visibility;
 
@@ -22,8 +23,6 @@ const LEAST_AGE: usize = 32;
 pub(crate) const AGE_WHILE_AMBIGUOUS: usize = 512;
 /// The most rows of a diagnosis, which the history must hold.
 const MOST_ROWS: usize = 6 * Window::LONGEST;
-/// What an outlier costs on top of a fault, since the two rarely come together.
-const PRICE_OF_BOTH: f64 = 6.0;
 /// The fewest rows that show that a fault has ended.
 const LEAST_PATIENCE: usize = 16;
 
@@ -141,13 +140,13 @@ impl Detector {
             return Ok(Finding::Fault(diagnosis));
         };
         // Beside a fault, it must stand out from the largest that noise leaves in so many rows.
-        let surcharge = PRICE_OF_BOTH + 2.0 * ((evidence.rows.len() * monitored.outputs) as f64).ln();
+        let threshold =
+            OutlierTest::among(evidence.rows.len() * monitored.outputs).threshold(outlier.samples);
         let cleaned = Evidence { gaps: vec![outlier.gap.clone()], ..evidence };
         let alone = cleaned.power(&[])?.value;
         let is_outlier = (inquiry.alarm.is_none() && alone + outlier.price <= diagnosis.cost)
-            || (outlier.explained > outlier.price + surcharge
-                && alone.min(cleaned.diagnose(onset, trigger)?.cost) + outlier.price + surcharge
-                    < diagnosis.cost);
+            || (outlier.explained > threshold
+                && alone.min(cleaned.diagnose(onset, trigger)?.cost) + threshold < diagnosis.cost);
         Ok(if is_outlier { Finding::Outlier(outlier) } else { Finding::Fault(diagnosis) })
     }
 

@@ -94,9 +94,13 @@ impl Detector {
         if let Some(steps) = self.monitored.steps.filter(|&steps| step >= steps) {
             return Err(ModelError::PastEnd { step, steps }.into());
         }
-        let mut slots = self.history.push().iter_mut().zip(&self.monitored.operating_point);
-        for part in [outputs, &self.readings, inputs] {
-            part.iter().zip(&mut slots).for_each(|(value, (slot, level))| *slot = value - level);
+        let (y, rest) = self.history.push().split_at_mut(outputs.len());
+        let (readings, u) = rest.split_at_mut(self.readings.len());
+        y.copy_from_slice(outputs);
+        readings.copy_from_slice(&self.readings);
+        u.copy_from_slice(inputs);
+        if let Some(point) = &self.monitored.operating_point {
+            point.subtract(y, u);
         }
         self.catch_up(false)
     }

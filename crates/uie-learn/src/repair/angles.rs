@@ -2,8 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::Outline;
-use crate::problem::extremes;
+use uie_model::median_in_place;
+
+use super::outline::Outline;
+use crate::vectors::extremes;
 
 /// This many earlier samples vote on each turn, so that one bad sample slips none.
 const VOTERS: usize = 5;
@@ -17,11 +19,6 @@ pub(crate) struct Unwrapper {
     period: f64,
     /// The times and unwrapped values of the latest samples, oldest first.
     recent: Vec<(f64, f64)>,
-}
-
-fn middle(values: &mut [f64]) -> f64 {
-    values.sort_unstable_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(0.0)
 }
 
 impl Unwrapper {
@@ -41,11 +38,14 @@ impl Unwrapper {
         let mut votes = [0.0; VOTERS + 1];
         let pairs = self.recent.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0));
         votes.iter_mut().zip(pairs).for_each(|(vote, speed)| *vote = speed);
-        let speed = middle(&mut votes[..self.recent.len().saturating_sub(1)]);
+        let speed = median_in_place(&mut votes[..self.recent.len().saturating_sub(1)]);
         let latest = self.recent.iter().rev().take(3);
         votes.iter_mut().zip(latest).for_each(|(vote, (then, value))| *vote = value + speed * (time - then));
-        let expected =
-            if self.recent.is_empty() { angle } else { middle(&mut votes[..self.recent.len().min(3)]) };
+        let expected = if self.recent.is_empty() {
+            angle
+        } else {
+            median_in_place(&mut votes[..self.recent.len().min(3)])
+        };
         let unwrapped = angle + self.period * ((expected - angle) / self.period).round();
         if self.recent.len() > VOTERS {
             self.recent.remove(0);

@@ -2,18 +2,14 @@
 
 use uie_model::{EstimateError, Names, Sampling};
 
-use crate::Finding;
-use crate::problem::{Table, extremes, samples};
+use crate::schedule::Table;
+use crate::vectors::{extremes, samples};
 
 /// A missing input gets a white prior this many times as wide as all its samples, which is as good as none.
 const WIDE: f64 = 1e3;
 
 /// Fills each NaN among the known `inputs` with the sample before it, and returns how far off each entry may be.
-pub(crate) fn fill_gaps(
-    inputs: &mut [f64],
-    names: &Names,
-    findings: &mut Vec<Finding>,
-) -> Result<Table, EstimateError> {
+pub(crate) fn fill_gaps(inputs: &mut [f64], names: &Names) -> Result<Table, EstimateError> {
     let m = names.inputs().len();
     let mut deviations = vec![0.0; inputs.len()];
     for (input, name) in names.inputs().iter().enumerate() {
@@ -31,12 +27,6 @@ pub(crate) fn fill_gaps(
                 deviations[at] = WIDE * size;
             }
             latest = inputs[at];
-        }
-        let (rows, missing) = (inputs.len() / m, inputs.len() / m - present.len());
-        if missing > 0 {
-            let text =
-                format!("{name} is missing in {missing} of {rows} rows, and is taken as unknown there");
-            findings.push(Finding::note("input_gap", text));
         }
     }
     Ok(Table::new(deviations, m))

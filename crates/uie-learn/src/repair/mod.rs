@@ -1,17 +1,18 @@
-//! Logs as rigs give them. The repairs here need no model; [`outliers`] needs a fitted one.
+//! Logs as rigs give them. These repairs need no model.
 
 mod angles;
-mod faults;
 mod gaps;
-pub(super) mod outliers;
 mod outline;
 mod rounding;
 mod sentinels;
-mod signatures;
-mod suspect;
 
-pub(super) use angles::{Unwrapper, wrapped_period};
-pub(super) use gaps::{fill_gaps, slopes};
-pub(super) use outline::Outline;
-pub(super) use rounding::Rounding;
-pub(super) use sentinels::sentinels;
+pub(crate) use angles::{Unwrapper, wrapped_period};
+pub(crate) use gaps::{fill_gaps, slopes};
+pub(crate) use rounding::Rounding;
+pub(crate) use sentinels::sentinels;
+
+/// Whether one column of a table that is `width` wide can have no sentinel, wrap or coarse rounding.
+pub(crate) fn is_plain(values: &[f64], width: usize, column: usize) -> bool {
+    let outline = outline::Outline::new(values, width, column);
+    !(sentinels::may_hold(&outline) || angles::may_wrap(&outline) || Rounding::may_show(&outline))
+}

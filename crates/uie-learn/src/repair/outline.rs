@@ -2,7 +2,7 @@
 
 /// Of the samples that are not missing.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Outline {
+pub(super) struct Outline {
     pub(super) count: usize,
     pub(super) ends: [f64; 2],
     /// How many are equal to the one before.
@@ -12,7 +12,7 @@ pub(crate) struct Outline {
 
 impl Outline {
     /// Of one column of a table that is `width` wide.
-    pub(crate) fn new(values: &[f64], width: usize, column: usize) -> Self {
+    pub(super) fn new(values: &[f64], width: usize, column: usize) -> Self {
         let (mut count, mut repeats, mut largest_step) = (0, 0, 0.0);
         let (mut low, mut high, mut last) = (f64::INFINITY, f64::NEG_INFINITY, f64::NAN);
         for value in values.chunks_exact(width).map(|row| row[column]).filter(|value| !value.is_nan()) {
@@ -29,12 +29,5 @@ impl Outline {
     /// Whether one step crosses at least this `share` of the range.
     pub(super) fn steps_over(&self, share: f64) -> bool {
         self.largest_step >= share * self.ends[1] - share * self.ends[0]
-    }
-
-    /// Whether it can have no sentinel, wrap or coarse rounding.
-    pub(crate) fn is_plain(&self) -> bool {
-        !(super::sentinels::may_hold(self)
-            || super::angles::may_wrap(self)
-            || super::Rounding::may_show(self))
     }
 }

@@ -5,8 +5,10 @@
 //! tell is when the signal crosses from one level to the next, and that it is then midway between them. So only the
 //! crossings are kept, and one sample in each long dwell.
 
-use super::Outline;
-use crate::problem::median;
+use uie_model::median;
+
+use super::outline::Outline;
+use crate::vectors::extremes;
 
 /// The share of the changes that must be whole steps, to within a seventh of one.
 const ON_THE_GRID: f64 = 0.95;
@@ -58,7 +60,7 @@ impl Rounding {
             (*change / step - (*change / step).round()).abs() < 1.0 / 7.0 || **change > 8.0 * step
         };
         let is_on_grid = changes.iter().filter(is_whole).count() as f64 >= ON_THE_GRID * changes.len() as f64;
-        let (low, high) = crate::problem::extremes(samples.iter().map(|&(_, y)| y));
+        let (low, high) = extremes(samples.iter().map(|&(_, y)| y));
         let has_levels = ((high - low) / step).round() as usize + 1 >= FEWEST_LEVELS;
         let dwells = repeats >= DWELLS && 2 * singles.len() > changes.len();
         (is_on_grid && has_levels && 5 * singles.len() > changes.len()).then_some(Self { step, dwells })

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::Outline;
-use crate::problem::extremes;
+use super::outline::Outline;
+use crate::vectors::extremes;
 
 /// Rows of nines, and the ends of the integer types.
 const CODES: [f64; 14] = [

@@ -1,32 +1,33 @@
-//! The search for the most likely priors and noise.
+//! The search for the most likely priors and noise. Each step gives the type that the next one takes.
 //!
-//! 1. AR(1) priors are fitted with Q = 0, from several starts.
-//! 2. Each other family is fitted, and the best is chosen.
-//! 3. Process noise is added where the log pays for it; if any is, the families compete again.
-//! 4. The winner is refined, and simplified where that costs nothing.
+//! | Step | Gives | What it does |
+//! |---|---|---|
+//! | [`Search::first_fit`] | [`Search`] | Fits AR(1) priors with Q = 0, from several starts |
+//! | [`Search::select`] | [`Selection`] | Compares the families, and adds process noise where the log shows it |
+//! | [`Selection::polish`] | [`Polished`] | Optimises the best finely, and simplifies it where that costs nothing |
 //!
-//! That takes one to three hundred passes. So that their cost is bounded, the first three steps see only the busiest
-//! stretch of a long log, and the last a stretch eight times as long.
+//! So that their cost is bounded, the first two see only the busiest stretch of a long log, and the last a longer one.
 
 mod families;
+mod first_fit;
+mod objective;
+mod polish;
 mod process_noise;
-mod refinement;
-mod scoring;
 
-use std::f64::consts::LN_10;
 use std::ops::Range;
 
-use uie_model::{EstimateError, InputPrior, InputProcess, Role};
+use uie_model::{EstimateError, InputProcess, Reporter};
 
-use families::rival_weight;
-use process_noise::noiseless_rival;
-use scoring::{Goal, Summit, Surface};
-pub(super) use scoring::{Point, Slopes};
-
-use super::hypothesis::{Coordinate, Space};
-use super::likelihood::{Level, Likelihood, Progress, Signal};
-use super::problem::{Activity, Problem, extremes};
-use super::solution::Solution;
+use self::families::candidate_weight;
+pub(crate) use self::objective::{Derivatives, Point};
+use self::objective::{Objective, Optimum, ROUGH};
+pub(crate) use self::polish::Polished;
+use self::process_noise::noiseless_candidate;
+use crate::likelihood::{Likelihood, Signal};
+use crate::optimize::Stopping;
+use crate::parameters::{Hypothesis, MakeKind, Parameter, Space};
+use crate::problem::{Activity, Problem};
+use crate::solution::Solution;
 
 /// The first stretch has this many rows over the cube of the model's size, within these limits.
 const WORK: f64 = 2e7;
@@ -34,44 +35,41 @@ const FEWEST_SAMPLES: f64 = 3000.0;
 const FEWEST_ROWS: (f64, f64) = (500.0, 1000.0);
 const MOST_REGULAR_ROWS: f64 = 10_000.0;
 const MOST_IRREGULAR_ROWS: f64 = 3000.0;
-/// Each number to learn needs this many innovations.
-const FEWEST_INNOVATIONS: usize = 2;
-/// A level whose standard error is this many times its natural size is seen only through rounding.
-const UNSEEN: f64 = 1e6;
-/// A level this many standard errors from zero is seen, however large those are.
-const SIGNIFICANT: f64 = 5.0;
 
-/// What is to be learned, besides the noise that the model lacks.
+/// What is to be learned.
 #[derive(Debug, Clone)]
-pub(super) struct Request {
-    pub(super) priors: Vec<InputProcess>,
-    pub(super) offsets: bool,
+pub(crate) struct Request {
+    pub(crate) priors: Vec<InputProcess>,
+    pub(crate) kinds: &'static [MakeKind],
+    pub(crate) offsets: bool,
     /// Whether `auto` means AR(1), white noise or a walk alone.
-    pub(super) first_order: bool,
+    pub(crate) first_order: bool,
 }
 
-pub(super) struct Search<'a> {
-    surface: Surface<'a>,
+pub(crate) struct Search<'a> {
+    objective: Objective<'a>,
     request: Request,
+    /// The length of the first stretch.
     rows: usize,
-    pub(super) best: Point,
+    pub(crate) best: Point,
+    /// Which stretch of a long log the last step sees.
+    pub(crate) final_stretch: Activity,
+}
+
+/// A search that has compared its models.
+pub(crate) struct Selection<'a> {
+    pub(crate) search: Search<'a>,
     /// Fits of other families or without process noise, each with its weight against the best alone.
-    pub(super) rivals: Vec<(Point, f64)>,
+    pub(crate) candidates: Vec<(Point, f64)>,
     /// Noises that were left at zero, each with the input that stands in for it.
-    pub(super) confounded: Vec<(Coordinate, Coordinate)>,
-    /// The inputs of which the log shows no variation.
-    pub(super) still_inputs: Vec<usize>,
-    /// At the end of the refinement.
-    pub(super) slopes: Option<Slopes>,
-    pub(super) converged: bool,
+    confounded: Vec<(Parameter, Parameter)>,
 }
 
 impl<'a> Search<'a> {
-    /// Takes the first step.
-    pub(super) fn begin(
+    pub(crate) fn first_fit(
         problem: &Problem,
         request: &Request,
-        progress: &'a Progress<'a>,
+        reporter: &'a Reporter<'a>,
     ) -> Result<Self, EstimateError> {
         let sizes = problem.sizes();
         let size = (sizes.states + 3 * sizes.unknown_inputs + sizes.outputs) as f64;
@@ -79,155 +77,93 @@ impl<'a> Search<'a> {
         let fewest = (FEWEST_SAMPLES / sizes.outputs as f64).clamp(FEWEST_ROWS.0, FEWEST_ROWS.1);
         let rows = (WORK / size.powi(3)).clamp(fewest, most) as usize;
         let stretch = problem.window(problem.stretch(rows, Activity::Most))?;
-        let space = Space::new(&stretch, request.priors.clone())?;
-        let guess = space.first_guess()?;
-        let has_level = |&input: &usize| space.is_free(input) || request.priors[input].family() == "walk";
-        let offsets = (0..sizes.outputs).filter(|_| request.offsets).map(Signal::Output);
-        let levels: Vec<Signal> =
-            offsets.chain((0..request.priors.len()).filter(has_level).map(Signal::Input)).collect();
-        let mut surface = Surface { likelihood: Likelihood::new(stretch, &guess, &levels, progress)?, space };
 
-        let point = surface.at(guess)?;
-        let unknowns =
-            surface.space.coordinates(&point.hypothesis).len() + point.hypothesis.process.len().min(1);
-        let needed = FEWEST_INNOVATIONS * (unknowns + levels.len());
-        if point.value.count < needed {
-            return Err(EstimateError::Option(format!(
-                "the log is too short to learn from: it has {} usable samples, and needs {needed}; \
-                 give a prior such as white:STD, and Q and R in the model",
-                point.value.count
-            )));
+        let space = Space::new(&stretch, request.priors.clone(), request.kinds)?;
+        let guess = space.first_guess()?;
+        let has_open_mean = |&input: &usize| space.is_free(input) || request.priors[input].is_walk();
+        let offsets = (0..sizes.outputs).filter(|_| request.offsets).map(Signal::Output);
+        let means = (0..request.priors.len()).filter(has_open_mean).map(Signal::Input);
+        let effects: Vec<Signal> = offsets.chain(means).collect();
+        let mut objective =
+            Objective { likelihood: Likelihood::new(stretch, &guess, &effects, reporter)?, space };
+        let best = objective.first_fit(guess)?;
+        Ok(Self { objective, request: request.clone(), rows, best, final_stretch: Activity::Most })
+    }
+
+    pub(crate) fn select(mut self) -> Result<Selection<'a>, EstimateError> {
+        let objective = &self.objective;
+        let first_order = self.request.first_order;
+        let mut comparison = objective.compare_families(self.best, first_order)?;
+        let noise = objective.add_process_noise(&comparison.best)?;
+        let without_noise = comparison.best.clone();
+        if let Some(noisy) = noise.noisy {
+            comparison = objective.compare_families(noisy.clone(), first_order)?;
+            comparison.add(noisy);
+            comparison.best = objective.prune_process_noise(comparison.best);
         }
-        let point = surface.keep_levels(point, |level, size| level.own_error < UNSEEN * size)?;
-        let point = surface.scan(point, |coordinate| coordinate.has_role(Role::Deviation), LN_10);
-        let is_seen =
-            |level: &Level, size| level.own_error < size || level.value.abs() > SIGNIFICANT * level.error;
-        let point = surface.keep_levels(point, is_seen)?;
-        let point = surface.first_order_fit(point)?;
-        Ok(Self {
-            best: surface.allow_alternation(point)?,
-            surface,
-            request: request.clone(),
-            rows,
-            rivals: Vec::new(),
-            confounded: Vec::new(),
-            still_inputs: Vec::new(),
-            slopes: None,
-            converged: true,
-        })
+        self.best = comparison.best;
+        let weighed = |other: Point| candidate_weight(&self.best, &other).map(|weight| (other, weight));
+        let mut candidates: Vec<_> = comparison.others.into_iter().filter_map(weighed).collect();
+        candidates.extend(noiseless_candidate(&self.best, without_noise));
+        Ok(Selection { search: self, candidates, confounded: noise.confounded })
     }
 
     /// The stretch of the log that the search sees at present.
-    pub(super) fn problem(&self) -> &Problem {
-        &self.surface.likelihood.problem
+    pub(crate) fn problem(&self) -> &Problem {
+        self.objective.likelihood.problem()
     }
 
-    pub(super) fn progress(&self) -> &'a Progress<'a> {
-        self.surface.likelihood.progress
+    pub(crate) fn reporter(&self) -> &'a Reporter<'a> {
+        self.objective.likelihood.reporter
     }
 
-    pub(super) fn levels(&self) -> &[Signal] {
-        &self.surface.likelihood.levels
+    /// The means and offsets that the outputs show.
+    pub(crate) fn effects(&self) -> &[Signal] {
+        &self.objective.likelihood.effects
     }
 
-    /// The best hypothesis so far, with its levels.
-    pub(super) fn solution(&self) -> Result<Solution, EstimateError> {
+    pub(crate) fn space(&self) -> &Space {
+        &self.objective.space
+    }
+
+    pub(crate) fn learns_offsets(&self) -> bool {
+        self.request.offsets
+    }
+
+    /// The best hypothesis so far, with its means and offsets.
+    pub(crate) fn solution(&self) -> Result<Solution, EstimateError> {
         self.solution_at(&self.best)
     }
 
-    pub(super) fn solution_at(&self, point: &Point) -> Result<Solution, EstimateError> {
-        Solution::new(point, if self.request.offsets { self.problem().sizes().outputs } else { 0 })
+    pub(crate) fn solution_at(&self, point: &Point) -> Result<Solution, EstimateError> {
+        let offsets = if self.request.offsets { self.problem().sizes().outputs } else { 0 };
+        Solution::new(point.hypothesis.clone(), &point.value.effects, offsets)
     }
 
-    pub(super) fn space(&self) -> &Space {
-        &self.surface.space
-    }
-
-    /// Takes the second and third steps.
-    pub(super) fn explore(&mut self) -> Result<(), EstimateError> {
-        if self.request.first_order {
-            for input in self.space().free_inputs().collect::<Vec<_>>() {
-                self.surface.space.requests[input] = "ar1".parse()?;
-            }
-        }
-        let surface = &self.surface;
-        let mut contest = surface.choose_families(self.best.clone())?;
-        let verdict = surface.add_process_noise(&contest.winner)?;
-        let without_noise = contest.winner.clone();
-        if let Some(noisy) = verdict.noisy {
-            contest = surface.choose_families(noisy.clone())?;
-            contest.enter(noisy);
-            contest.winner = surface.prune_process_noise(contest.winner);
-        }
-        let weighed = |rival: Point| rival_weight(&contest.winner, &rival).map(|weight| (rival, weight));
-        self.rivals = contest.others.into_iter().filter_map(weighed).collect();
-        self.rivals.extend(noiseless_rival(&contest.winner, without_noise));
-        self.confounded = verdict.confounded;
-        self.best = contest.winner;
+    /// Takes `hypothesis` for the best.
+    pub(crate) fn move_to(&mut self, hypothesis: Hypothesis) -> Result<(), EstimateError> {
+        self.best = self.objective.at(hypothesis)?;
         Ok(())
     }
 
-    /// Climbs again on `problem`, which has changed.
-    pub(super) fn follow(&mut self, problem: &Problem) -> Result<(), EstimateError> {
-        self.climb_on(problem, problem.stretch(self.rows, Activity::Most), Goal::ROUGH).map(drop)
+    /// Optimises again on `problem`, which has changed.
+    pub(crate) fn refit(&mut self, problem: &Problem) -> Result<(), EstimateError> {
+        self.optimize_on(problem, problem.stretch(self.rows, Activity::Most), ROUGH).map(drop)
     }
 
-    fn climb_on(
+    fn optimize_on(
         &mut self,
         problem: &Problem,
         rows: Range<usize>,
-        goal: Goal,
-    ) -> Result<Summit, EstimateError> {
+        stopping: Stopping,
+    ) -> Result<Optimum, EstimateError> {
         let stretch = problem.window(rows)?;
-        self.surface.space.steps = self.space().steps.max(stretch.rows() as f64);
-        let Likelihood { levels, progress, .. } = &self.surface.likelihood;
-        self.surface.likelihood = Likelihood::new(stretch, &self.best.hypothesis, levels, progress)?;
-        let summit = self.surface.climb(self.surface.at(self.best.hypothesis.clone())?, goal)?;
-        self.best = summit.point.clone();
-        Ok(summit)
-    }
-
-    /// Of the best hypothesis, on all of `problem`. The search must have been refined on it.
-    pub(super) fn log_likelihood(&self, problem: &Problem) -> Result<f64, EstimateError> {
-        if self.problem().rows() == problem.rows() {
-            return Ok(-self.best.value.cost);
-        }
-        let whole = Likelihood::new(problem.clone(), &self.best.hypothesis, self.levels(), self.progress())?;
-        Ok(-whole.value_without_deviations(&self.best.hypothesis)?.cost)
-    }
-}
-
-impl Surface<'_> {
-    /// Takes for zero each level that fails `is_seen`, which is also given a natural size of that level.
-    fn keep_levels(
-        &mut self,
-        mut point: Point,
-        is_seen: impl Fn(&Level, f64) -> bool,
-    ) -> Result<Point, EstimateError> {
-        loop {
-            let size = |signal| match signal {
-                Signal::Input(input) => {
-                    let fitted = point.hypothesis.priors[input].first_order().map_or(0.0, InputPrior::std);
-                    fitted.max(self.space.input_sizes[input])
-                }
-                Signal::Output(output) => {
-                    let (low, high) =
-                        extremes(self.likelihood.problem.samples(output).into_iter().map(|(_, y)| y));
-                    (high - low).max(low.abs())
-                }
-            };
-            // Only the first can be judged, as the later ones were regressed on it.
-            let Some(unseen) = point.value.levels.iter().find(|level| !is_seen(level, size(level.signal)))
-            else {
-                return Ok(point);
-            };
-            if let Signal::Input(input) = unseen.signal {
-                self.space.sees_mean[input] = false;
-            }
-            let mut levels = self.likelihood.levels.clone();
-            levels.retain(|&signal| signal != unseen.signal);
-            self.likelihood.set_levels(&levels)?;
-            point = self.at(point.hypothesis)?;
-        }
+        let scales = &mut self.objective.space.scales;
+        scales.steps = scales.steps.max(stretch.rows() as f64);
+        self.objective.likelihood =
+            Likelihood::new(stretch, &self.best.hypothesis, self.effects(), self.reporter())?;
+        let optimum = self.objective.optimize(self.objective.at(self.best.hypothesis.clone())?, stopping)?;
+        self.best = optimum.point.clone();
+        Ok(optimum)
     }
 }

@@ -1,89 +1,87 @@
-//! Adding process noise only where the log pays for it.
+//! Adding process noise only where the log gives evidence for it.
 //!
 //! Noise that is guessed at the start can take the inputs' place and hold it, so Q starts at zero. Rao's score test
 //! then says, from two or three passes for each state, how much noise on that state would gain once the other
-//! coordinates have adjusted. What passes the test is climbed, and kept if it delivers.
+//! parameters have adjusted. What passes the test is optimised, and kept if it delivers.
 
 use uie_linalg::{Matrix, column};
 use uie_model::EstimateError;
 
-use super::scoring::{Goal, Point, Slopes, Surface, change};
-use crate::hypothesis::Coordinate;
-use crate::identifiability::covariance;
-use crate::likelihood::dot;
+use super::objective::{Derivatives, Objective, Point, ROUGH, change};
+use crate::parameters::{Parameter, ProcessNoise};
+use crate::vectors::dot;
 
 /// Noise is tried if its test promises this much log-likelihood.
 const PROMISING: f64 = 2.5;
-/// Any noise at all costs this much, and each state's this much more. Chance gains the sum on one state in a thousand.
-const PRICE_OF_ANY: f64 = 3.0;
-const PRICE_OF_EACH: f64 = 2.0;
+/// The log prior odds against any noise, and against each state's. Chance gains the sum on one state in a thousand.
+const ODDS_AGAINST_ANY: f64 = 3.0;
+const ODDS_AGAINST_EACH: f64 = 2.0;
 /// A probe is of a size that the log can just see: its information lies in this range.
 const PROBE_INFORMATION: std::ops::Range<f64> = 0.02..2.0;
 const MOST_PROBES: usize = 5;
 const MOST_ROUNDS: usize = 3;
-/// Noise of which the other coordinates leave less than this share unexplained cannot be told from them.
+/// Noise of which the other parameters leave less than this share unexplained cannot be told from them.
 const CONFOUNDED: f64 = 0.01;
 /// A gain in log-likelihood of this much for each sample is one that a wrong family of priors can account for.
 const SLIGHT_GAIN: f64 = 0.03;
-/// The fit without noise is a rival until it is this many such gains behind.
+/// The fit without noise is a candidate until it is this many such gains behind.
 const LARGEST_LEAD: f64 = 3.0;
 
 /// The score test of one kind of noise.
-struct Test {
-    coordinate: Coordinate,
+struct ScoreTest {
+    parameter: Parameter,
     gain: f64,
     /// Where to start it.
     position: f64,
-    /// The coordinate that can stand in for it.
-    confounded_with: Option<Coordinate>,
+    /// The parameter that can stand in for it.
+    confounded_with: Option<Parameter>,
 }
 
-/// What came of [`Surface::add_process_noise`].
-pub(super) struct Verdict {
+/// What came of [`Objective::add_process_noise`].
+pub(super) struct NoiseVerdict {
     /// The better fit, if there is one.
     pub(super) noisy: Option<Point>,
     /// Each noise that was left at zero because an input can stand in for it, with that input.
-    pub(super) confounded: Vec<(Coordinate, Coordinate)>,
+    pub(super) confounded: Vec<(Parameter, Parameter)>,
 }
 
-/// The best fit `without` process noise and its weight, if the `winner` has some and predicts little better.
+/// The best fit `without` process noise and its weight, if the `best` has some and predicts little better.
 ///
 /// Such noise may only mend the prior's misfit, and take a part of the input for that.
-pub(super) fn noiseless_rival(winner: &Point, without: Point) -> Option<(Point, f64)> {
-    let lead = (without.value.cost - winner.value.cost) / (SLIGHT_GAIN * winner.value.count as f64);
-    (winner.hypothesis.has_process_noise() && lead < LARGEST_LEAD)
+pub(super) fn noiseless_candidate(best: &Point, without: Point) -> Option<(Point, f64)> {
+    let lead = (without.value.cost - best.value.cost) / (SLIGHT_GAIN * best.value.count as f64);
+    (best.hypothesis.has_process_noise() && lead < LARGEST_LEAD)
         .then(|| (without, (1.0 + lead.exp()).recip()))
 }
 
-impl Surface<'_> {
-    pub(super) fn add_process_noise(&self, start: &Point) -> Result<Verdict, EstimateError> {
-        let mut verdict = Verdict { noisy: None, confounded: Vec::new() };
+impl Objective<'_> {
+    pub(super) fn add_process_noise(&self, start: &Point) -> Result<NoiseVerdict, EstimateError> {
+        let mut verdict = NoiseVerdict { noisy: None, confounded: Vec::new() };
         for _ in 0..MOST_ROUNDS {
             let point = verdict.noisy.as_ref().unwrap_or(start);
-            let present = self.space.coordinates(&point.hypothesis);
-            let mut absent = self.space.process_coordinates();
-            absent.retain(|coordinate| !present.contains(coordinate));
+            let present = self.space.parameters(&point.hypothesis);
+            let is_absent = |each: &Parameter| each.is::<ProcessNoise>() && !present.contains(each);
+            let absent: Vec<Parameter> = point.hypothesis.plant_parameters().filter(is_absent).collect();
             verdict.confounded.clear();
             if absent.is_empty() {
                 break;
             }
-            let slopes = self.slopes(point, present)?;
-            let covariance = covariance(&slopes.information)?;
-            let mut tests: Vec<Test> =
-                absent.iter().filter_map(|&each| self.test(point, &slopes, &covariance, each)).collect();
+            let derivatives = self.derivatives(point, present)?;
+            let covariance = derivatives.covariance()?;
+            let mut tests: Vec<ScoreTest> =
+                absent.iter().filter_map(|&each| self.test(point, &derivatives, &covariance, each)).collect();
             verdict
                 .confounded
-                .extend(tests.iter().filter_map(|test| Some((test.coordinate, test.confounded_with?))));
+                .extend(tests.iter().filter_map(|test| Some((test.parameter, test.confounded_with?))));
             tests.retain(|test| test.gain > PROMISING);
             // Several kinds may each be able to explain the same misfit, so they share it.
             let share = (tests.len() as f64).ln() / 2.0;
-            let positions = tests.iter().map(|test| (test.coordinate, test.position - share));
-            let added =
-                (!tests.is_empty()).then(|| self.try_at(self.space.placed(&point.hypothesis, positions)));
+            let positions = tests.iter().map(|test| (test.parameter, test.position - share));
+            let added = (!tests.is_empty()).then(|| self.try_at(point.hypothesis.placed(positions)));
             let Some(added) = added.flatten() else { break };
-            let to_beat = point.value.cost - PRICE_OF_EACH;
-            let noisy = self.prune_process_noise(self.climb(added, Goal { to_beat, ..Goal::ROUGH })?.point);
-            if self.cost_with_prices(&noisy) > self.cost_with_prices(point) - Goal::ROUGH.negligible_gain {
+            let target = point.value.cost - ODDS_AGAINST_EACH;
+            let noisy = self.prune_process_noise(self.optimize_toward(added, target)?);
+            if self.posterior_cost(&noisy) > self.posterior_cost(point) - ROUGH.negligible_gain {
                 break;
             }
             verdict.noisy = Some(noisy);
@@ -92,25 +90,24 @@ impl Surface<'_> {
         Ok(verdict)
     }
 
-    fn present_noises(&self, point: &Point) -> Vec<Coordinate> {
-        let all = self.space.coordinates(&point.hypothesis).into_iter();
-        all.filter(|coordinate| matches!(coordinate, Coordinate::Process(_))).collect()
+    fn present_noises(&self, point: &Point) -> Vec<Parameter> {
+        self.parameters(point, Parameter::is::<ProcessNoise>)
     }
 
-    pub(super) fn cost_with_prices(&self, point: &Point) -> f64 {
+    /// With the log prior odds against its noises.
+    fn posterior_cost(&self, point: &Point) -> f64 {
         match self.present_noises(point).len() {
             0 => point.value.cost,
-            count => point.value.cost + PRICE_OF_ANY + PRICE_OF_EACH * count as f64,
+            count => point.value.cost + ODDS_AGAINST_ANY + ODDS_AGAINST_EACH * count as f64,
         }
     }
 
-    /// Takes out each noise that does not earn its price.
+    /// Takes out each noise whose evidence does not outweigh its prior odds.
     pub(super) fn prune_process_noise(&self, mut point: Point) -> Point {
-        for coordinate in self.present_noises(&point) {
-            let without =
-                self.try_at(self.space.placed(&point.hypothesis, [(coordinate, f64::NEG_INFINITY)]));
+        for parameter in self.present_noises(&point) {
+            let without = self.try_at(point.hypothesis.placed([(parameter, f64::NEG_INFINITY)]));
             point = without
-                .filter(|without| self.cost_with_prices(without) < self.cost_with_prices(&point))
+                .filter(|without| self.posterior_cost(without) < self.posterior_cost(&point))
                 .unwrap_or(point);
         }
         point
@@ -120,13 +117,13 @@ impl Surface<'_> {
     fn test(
         &self,
         point: &Point,
-        slopes: &Slopes,
+        derivatives: &Derivatives,
         covariance: &Matrix,
-        coordinate: Coordinate,
-    ) -> Option<Test> {
+        parameter: Parameter,
+    ) -> Option<ScoreTest> {
         let mut position = -2.0;
         for _ in 0..MOST_PROBES {
-            let probe = self.try_at(self.space.placed(&point.hypothesis, [(coordinate, position)]))?;
+            let probe = self.try_at(point.hypothesis.placed([(parameter, position)]))?;
             let effect: Vec<f64> = change(&point.value, &probe.value).collect();
             let information = dot(&effect, &effect);
             if !PROBE_INFORMATION.contains(&information) {
@@ -135,22 +132,24 @@ impl Surface<'_> {
                 position += ((0.2 / information).ln() / power).min(5.0);
                 continue;
             }
-            let shared = slopes.sensitivities.transpose() * column(&effect);
+            let shared = derivatives.sensitivities.transpose() * column(&effect);
             let adjustment = covariance * &shared;
             let (shared, adjustment) = (shared.col_as_slice(0), adjustment.col_as_slice(0));
-            let slope =
-                probe.value.cost - point.value.cost - information / 2.0 - dot(adjustment, &slopes.gradient);
+            let slope = probe.value.cost
+                - point.value.cost
+                - information / 2.0
+                - dot(adjustment, &derivatives.gradient);
             let own = information - dot(adjustment, shared);
             let variance = (-slope / own.max(CONFOUNDED * information)).max(0.0);
             let part = |k: usize| adjustment[k] * shared[k];
             let partner = (0..shared.len()).max_by(|&i, &j| part(i).total_cmp(&part(j)));
-            return Some(Test {
-                coordinate,
+            return Some(ScoreTest {
+                parameter,
                 gain: -slope * variance / 2.0,
                 position: position + variance.max(1.0).ln() / 2.0,
                 confounded_with: partner
                     .filter(|_| own < CONFOUNDED * information)
-                    .map(|k| slopes.coordinates[k]),
+                    .map(|k| derivatives.parameters[k]),
             });
         }
         None

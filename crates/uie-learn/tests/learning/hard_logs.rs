@@ -118,7 +118,7 @@ fn an_angle_is_unwrapped_or_hinted_at() {
     let log = Log::new("angle", "log.csv");
     log.expect(log.fitter().wrap(0, TAU), 89.5, &[]);
     let fit = log.fitter().fit(&log.record).unwrap();
-    assert!(fit.findings()[0].to_string().ends_with("--wrap y1"), "{:?}", fit.findings());
+    assert!(fit.findings()[0].to_string().ends_with("`wrap` y1"), "{:?}", fit.findings());
 }
 
 #[test]

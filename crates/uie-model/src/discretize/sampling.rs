@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::ModelError;
+use crate::statistics::median;
 
 /// The times of a log's rows: evenly spaced without end, or a rising list.
 #[derive(Debug, Clone, PartialEq)]
@@ -51,10 +52,8 @@ impl Sampling {
         if times.iter().enumerate().all(|(k, t)| (t - start - k as f64 * mean).abs() <= slack) {
             return Ok(Self { start, interval: mean, stamps: None });
         }
-        let mut intervals: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        let middle = intervals.len() / 2;
-        let median = *intervals.select_nth_unstable_by(middle, f64::total_cmp).1;
-        Ok(Self { start, interval: median, stamps: Some(times.into()) })
+        let interval = median(times.windows(2).map(|pair| pair[1] - pair[0]));
+        Ok(Self { start, interval, stamps: Some(times.into()) })
     }
 
     /// The interval, if the samples are even.

@@ -3,14 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::family::{FAMILIES, Family, ar1, impulses, matern, sine, walk, white};
+use super::family::{FAMILIES, Family, ar1, band, impulses, matern, sine, walk, white};
 use super::{InputPrior, PriorKind, Realization, Role};
 use crate::ModelError;
 
 const HELD: &str = "held-";
 const MOST_REPEATS: usize = 32;
-const FORMS: &str = "auto, white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, sine:HZ[,HZ…], \
-                     lines:HZ,TIME,STD[,…], band:ORDER,TIME,STD,SLOW and impulses";
 
 /// A prior of any family on one unknown input. It may leave its numbers, or its family too, to be learned.
 ///
@@ -81,7 +79,7 @@ impl InputProcess {
     /// The same process about a `mean` that is known to `mean_std`. A walk has none, and stays as it is.
     pub fn about(self, mean: f64, mean_std: f64) -> Result<Self, ModelError> {
         InputPrior::white(1.0)?.with_mean(mean)?.with_mean_std(mean_std)?;
-        Ok(if self.family == Some(&walk::FAMILY) { self } else { Self { mean, mean_std, ..self } })
+        Ok(if self.is_walk() { self } else { Self { mean, mean_std, ..self } })
     }
 
     /// The same process, with each sample held until the next.
@@ -136,11 +134,11 @@ impl InputProcess {
 
     /// The same prior as an [`InputPrior`], if it is one.
     pub fn first_order(&self) -> Option<InputPrior> {
-        let prior = match (self.family(), self.values()?.as_slice()) {
-            ("white", &[std]) => InputPrior::white(std),
-            ("walk", &[std]) => InputPrior::walk(std),
-            ("ar1", &[rho, std]) => InputPrior::ar1(rho, std),
-            _ => return None,
+        let values = self.values()?;
+        let prior = match self.family?.first_order? {
+            PriorKind::White => InputPrior::white(values[0]),
+            PriorKind::Walk => InputPrior::walk(values[0]),
+            PriorKind::Ar1 => InputPrior::ar1(values[0], values[1]),
         };
         prior.and_then(|prior| prior.with_mean(self.mean)?.with_mean_std(self.mean_std)).ok()
     }
@@ -200,6 +198,72 @@ impl InputProcess {
     }
 }
 
+/// What the learner asks of a prior, so that it need know no family.
+#[doc(hidden)]
+impl InputProcess {
+    pub fn is_auto(&self) -> bool {
+        self.family.is_none()
+    }
+
+    pub fn is_walk(&self) -> bool {
+        self.family == Some(&walk::FAMILY)
+    }
+
+    pub fn is_ar1(&self) -> bool {
+        self.family == Some(&ar1::FAMILY)
+    }
+
+    /// Its smoothness, if its family has several.
+    pub fn order(&self) -> Option<f64> {
+        self.parameters().find(|(_, role, _)| matches!(role, Role::Choice(_))).and_then(|(_, _, value)| value)
+    }
+
+    /// Of its family and order, against a first-order prior.
+    pub fn log_prior_odds(&self) -> f64 {
+        self.family.map_or(0.0, |family| (family.log_prior_odds)(self.order(), self.is_held))
+    }
+
+    /// Whether the two spectra have the same slopes at both ends.
+    pub fn has_spectrum_like(&self, other: &Self) -> bool {
+        let slopes = |prior: &Self| {
+            (prior.order().unwrap_or(0.5), prior.family.is_some_and(|family| family.is_high_pass))
+        };
+        slopes(self) == slopes(other)
+    }
+
+    /// The families and orders that it leaves open, from rough to smooth.
+    pub fn candidates(&self, is_plant_continuous: bool) -> Vec<Self> {
+        const VALID: &str = "a family lists only values that it allows";
+        if self.is_auto() {
+            let listed =
+                FAMILIES.iter().flat_map(|&family| family.candidates.iter().map(move |each| (family, each)));
+            return listed
+                .filter(|(_, each)| is_plant_continuous || !each.needs_continuous_plant)
+                .map(|(family, each)| Self {
+                    is_held: each.is_held,
+                    ..Self::to_learn(family, each.fixed).expect(VALID)
+                })
+                .collect();
+        }
+        let open_choice = self.parameters().enumerate().find_map(|(index, parameter)| match parameter {
+            (_, Role::Choice(values), None) => Some((index, values)),
+            _ => None,
+        });
+        let Some((index, values)) = open_choice else { return vec![self.clone()] };
+        values.iter().map(|&value| self.clone().with_parameter(index, value).expect(VALID)).collect()
+    }
+
+    /// A Matérn process about zero, less what is slower than this many of its correlation `times`. `None` for any other.
+    pub fn without_slow_part(&self, times: f64) -> Result<Option<Self>, ModelError> {
+        let (true, &[order, Some(time), std]) = (self.family == Some(&matern::FAMILY), &self.numbers[..])
+        else {
+            return Ok(None);
+        };
+        let band = Self::new(&band::FAMILY, vec![order, Some(time), std, Some(times * time)])?;
+        Ok(Some(Self { is_held: self.is_held, ..band }))
+    }
+}
+
 impl From<InputPrior> for InputProcess {
     fn from(prior: InputPrior) -> Self {
         let (family, numbers) = match prior.kind() {
@@ -215,7 +279,10 @@ impl FromStr for InputProcess {
     type Err = ModelError;
 
     fn from_str(text: &str) -> Result<Self, ModelError> {
-        let unknown = || ModelError::invalid("the prior", format!("{text:?} is not one of {FORMS}"));
+        let unknown = || {
+            let forms: Vec<&str> = FAMILIES.iter().map(|family| family.usage).collect();
+            ModelError::invalid("the prior", format!("{text:?} is not one of auto, {}", forms.join(", ")))
+        };
         let (name, numbers) = match text.split_once(':') {
             None if text.trim() == "auto" => return Ok(Self::auto()),
             None => (text.trim(), Ok(Vec::new())),
@@ -225,10 +292,8 @@ impl FromStr for InputProcess {
         };
         let numbers: Vec<f64> = numbers.map_err(|_: std::num::ParseFloatError| unknown())?;
         let bare = name.strip_prefix(HELD).unwrap_or(name);
-        let process = FAMILIES
-            .into_iter()
-            .find_map(|family| Self::read(family, bare, &numbers))
-            .ok_or_else(unknown)??;
+        let process =
+            FAMILIES.iter().find_map(|family| Self::read(family, bare, &numbers)).ok_or_else(unknown)??;
         Ok(if bare == name { process } else { process.held() })
     }
 }

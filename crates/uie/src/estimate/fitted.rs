@@ -40,7 +40,9 @@ impl Fitted {
             let deviations =
                 [estimate.state(), &shifted(estimate.input(), point.unknown_inputs(), -1.0)].concat();
             let estimate = Estimate::new(estimate.row(), estimate.state().len(), &deviations);
-            shifted(&sensing.mean(&estimate, &shifted(inputs, point.inputs(), -1.0)), point.outputs(), 1.0)
+            let mut inputs = inputs.to_vec();
+            point.subtract(&mut [], &mut inputs);
+            shifted(&sensing.mean(&estimate, &inputs), point.outputs(), 1.0)
         };
         let unknown = vec![f64::NAN; outputs];
         let with_std = (0..estimates.rows()).filter(|_| estimates.has_std());

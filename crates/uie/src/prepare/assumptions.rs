@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer};
 use uie_filters::{Fit, Outlier};
 use uie_io::Log;
-use uie_model::{InputProcess, Names, Prior, Role};
+use uie_model::{InputProcess, Model, Names, Prior, Role};
 use uie_observability::words::{cut_short, number};
 
 use crate::{Summary, WarningKind};
@@ -80,24 +80,12 @@ impl Assumptions {
             prior,
             learned: fit.is_learned(index),
         };
-        let outlier = |&Outlier { row, output, value, .. }: &Outlier| {
-            let place = log.and_then(|log| log.place(row, output));
-            let (line, column) = place.map(|place| (place.line, place.column)).unzip();
-            OutlierFinding {
-                row,
-                output: names.outputs()[output].clone(),
-                line,
-                column,
-                value,
-                dropped: fit.outliers_dropped(),
-            }
-        };
         let assumptions = Self {
             priors: inputs.iter().zip(processes).enumerate().map(prior).collect(),
             noise: LearnedNoise { q: fit.learned_q().map(Vec::from), r: fit.learned_r().map(Vec::from) },
             offsets: fit.offsets().map(Vec::from),
             log_likelihood: fit.log_likelihood(),
-            outliers: fit.outliers().iter().map(outlier).collect(),
+            outliers: outliers(fit, names, log),
         };
         match fit.prior() {
             Prior::Autoregression(prior) => summary
@@ -106,21 +94,28 @@ impl Assumptions {
             _ => {}
         }
         assumptions.describe(names, summary);
-        let place = |row: usize, output: usize| {
-            let in_file = log.and_then(|log| log.place(row, output)).map(|place| place.to_string());
-            in_file.unwrap_or_else(|| format!("row {} of {}", row + 1, names.outputs()[output]))
+        describe_log(fit, names, log, summary);
+        assumptions
+    }
+
+    /// Likewise for a method without a prior, of a `fit` of the noise in the steps of `model`, which last `dt`.
+    pub(super) fn of_noise(
+        fit: &Fit,
+        model: &Model,
+        dt: f64,
+        log: Option<&Log>,
+        summary: &mut Summary,
+    ) -> Self {
+        // The Q of a continuous model would be a spectral density.
+        let per = if matches!(model, Model::Continuous(_)) { dt } else { 1.0 };
+        let q = fit.learned_q().map(|variances| variances.iter().map(|variance| variance / per).collect());
+        let assumptions = Self {
+            noise: LearnedNoise { q, r: fit.learned_r().map(Vec::from) },
+            outliers: outliers(fit, model.names(), log),
+            ..Self::default()
         };
-        for finding in fit.findings() {
-            let text = finding
-                .place()
-                .map_or(finding.to_string(), |(row, output)| format!("{}: {finding}", place(row, output)));
-            if finding.is_warning() {
-                summary.warn(WarningKind::Learning, text)
-            } else {
-                summary.note("log", text)
-            }
-        }
-        summary.warn_of_each(WarningKind::Outliers, describe_outliers(fit, place));
+        assumptions.describe(model.names(), summary);
+        describe_log(fit, model.names(), log, summary);
         assumptions
     }
 
@@ -148,6 +143,32 @@ impl Assumptions {
             summary.note("offsets", each.collect::<Vec<_>>().join(", "));
         }
     }
+}
+
+fn outliers(fit: &Fit, names: &Names, log: Option<&Log>) -> Vec<OutlierFinding> {
+    let outlier = |&Outlier { row, output, value, .. }: &Outlier| {
+        let place = log.and_then(|log| log.place(row, output));
+        let (line, column) = place.map(|place| (place.line, place.column)).unzip();
+        OutlierFinding {
+            row,
+            output: names.outputs()[output].clone(),
+            line,
+            column,
+            value,
+            dropped: fit.outliers_dropped(),
+        }
+    };
+    fit.outliers().iter().map(outlier).collect()
+}
+
+/// Says what the `fit` found in the log, and names each sample by its place there.
+fn describe_log(fit: &Fit, names: &Names, log: Option<&Log>, summary: &mut Summary) {
+    let place = |row: usize, output: usize| {
+        let in_file = log.and_then(|log| log.place(row, output)).map(|place| place.to_string());
+        in_file.unwrap_or_else(|| format!("row {} of {}", row + 1, names.outputs()[output]))
+    };
+    summary.add("log", WarningKind::Learning, fit.findings().iter().map(|each| each.remark().located(place)));
+    summary.warn_of_each(WarningKind::Outliers, describe_outliers(fit, place));
 }
 
 /// The prior as `--prior` takes it, and what its numbers stand for.

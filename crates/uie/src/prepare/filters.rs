@@ -1,14 +1,14 @@
 //! The stochastic filters and smoothers.
 
-use uie_filters::{Fitter, Lag, Learner, NamedFilter, Outliers, Umv};
-use uie_model::{DiscreteModel, EstimateError, Estimator, Model, Prior, Record, View};
+use uie_filters::{Fitter, Lag, NamedFilter, Outliers, Umv};
+use uie_model::{DiscreteModel, EstimateError, Estimator, Prior};
 
-use super::assumptions::{Assumptions, LearnedNoise};
+use super::assumptions::Assumptions;
 use super::{Prepared, Request, has_noise};
 use crate::method::Filter;
 use crate::options::Flag;
 use crate::range::is_like_the_calibration;
-use crate::{Error, Interpolation, Offset, Result, Summary, WarningKind};
+use crate::{Error, FLAGS, Interpolation, Offset, Result, Summary, WarningKind};
 
 pub(super) fn prepare(filter: Filter, request: &Request<'_>) -> Result<Prepared> {
     let lag = request.options.values.lag.map(|lag| match (lag, request.record) {
@@ -49,10 +49,21 @@ impl Request<'_> {
         }
     }
 
+    /// With the options that every fit takes.
+    fn configured<'a>(&'a self, fitter: Fitter<'a>) -> Fitter<'a> {
+        let fitter = fitter.spelling(FLAGS).reporter(self.options.reporter());
+        self.options.values.outliers.into_iter().fold(fitter, Fitter::outliers)
+    }
+
+    /// Whether a filter without a prior needs a fit: for the noise that its model lacks, or to find outliers.
+    pub(super) fn learns_noise(&self) -> bool {
+        !has_noise(self.model)
+            || self.options.values.outliers.is_some_and(|outliers| outliers != Outliers::Ignore)
+    }
+
     pub(super) fn fitter(&self) -> Result<Fitter<'_>> {
         let values = &self.options.values;
-        let mut fitter = Fitter::new(self.model, self.sampling).prior(self.prior()?);
-        fitter = values.outliers.into_iter().fold(fitter, Fitter::outliers);
+        let mut fitter = self.configured(Fitter::new(self.model, self.sampling)).prior(self.prior()?);
         fitter = self
             .log
             .and_then(|log| log.output_std())
@@ -71,13 +82,13 @@ impl Request<'_> {
                 angle.period,
             );
         }
-        Ok(fitter.on_progress(|passes| self.options.flow("passes over the log", passes, None)))
+        Ok(fitter)
     }
 
     /// The priors as they were given, for a method that has no log to learn from.
     pub(crate) fn describe_given(&self, summary: &mut Summary) -> Result<()> {
         Assumptions::of_fit(
-            &self.fitter()?.without_record().map_err(name_the_flag)?,
+            &self.fitter()?.without_record().map_err(as_usage)?,
             self.model.names(),
             None,
             summary,
@@ -86,11 +97,9 @@ impl Request<'_> {
     }
 }
 
-fn name_the_flag(error: EstimateError) -> Error {
+fn as_usage(error: EstimateError) -> Error {
     match error {
-        EstimateError::Option(problem) => {
-            Error::Usage(problem.replace("as white:STD", "as --prior white:STD"))
-        }
+        EstimateError::Option(problem) => Error::Usage(problem),
         other => other.into(),
     }
 }
@@ -104,7 +113,7 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let fitter = if is_trusted { fitter.outliers(Outliers::Ignore) } else { fitter };
     let fit = match request.record.filter(|_| needs_record || !is_trusted) {
         Some(record) => fitter.fit(record).map_err(Error::from),
-        None => fitter.without_record().map_err(name_the_flag),
+        None => fitter.without_record().map_err(as_usage),
     };
     // A fit that was stopped ends in an error of its own.
     request.options.begin(&format!("preparing {}", request.method))?;
@@ -125,43 +134,19 @@ fn without_prior(
     let mut summary = Summary::default();
     let mut assumptions = Assumptions::default();
     let mut sampled = request.model.sampled(request.sampling)?;
-    if let Some(record) = request.record.filter(|_| !has_noise(request.model)) {
-        let progress = |passes| drop(request.options.progress("passes over the log", passes, None));
-        let learned = Learner::new(&sampled).on_progress(progress).fit(&deviations(&sampled, record)?)?;
-        let diagonal = |had: Option<View<'_>>, has: Option<View<'_>>| {
-            has.filter(|_| had.is_none())
-                .map(|matrix| matrix.diagonal().column_vector().iter().copied().collect())
-        };
-        let (before, after) = (sampled.nominal_noise(), learned.model().nominal_noise());
-        assumptions.noise =
-            LearnedNoise { q: diagonal(before.q(), after.q()), r: diagonal(before.r(), after.r()) };
-        if let (Model::Continuous(_), Some(q)) = (request.model, &mut assumptions.noise.q) {
-            // The model's own Q would be a spectral density.
-            q.iter_mut().for_each(|variance| *variance /= sampled.dt());
-        }
-        assumptions.describe(sampled.names(), &mut summary);
-
-        summary.warn_of_each(WarningKind::Learning, learned.warnings());
-        sampled = learned.model().clone();
+    let mut repaired = None;
+    if let Some(record) = request.record.filter(|_| request.learns_noise()) {
+        let fit = request.configured(Fitter::of_noise(&sampled)?).fit(record)?;
+        assumptions = Assumptions::of_noise(&fit, request.model, sampled.dt(), request.log, &mut summary);
+        sampled = fit.with_learned_noise(&sampled)?;
+        repaired = fit.record().cloned();
     }
     sampled.nominal_noise().require()?;
     let (warnings, estimator) = make(&sampled)?;
     summary.warn_of_each(WarningKind::Method, warnings);
     Ok(Prepared {
         assumptions,
+        repaired,
         ..Prepared::in_raw_units(request.model, estimator, move || Ok(make(&sampled)?.1), summary)
     })
-}
-
-/// The `record` less the model's operating point.
-fn deviations(model: &DiscreteModel, record: &Record) -> Result<Record> {
-    let Some(point) = model.operating_point() else { return Ok(record.clone()) };
-    let less = |samples: &[f64], levels: &[f64]| {
-        samples.iter().zip(levels.iter().cycle()).map(|(a, b)| a - b).collect()
-    };
-    Ok(Record::new(
-        model.dimensions(),
-        less(record.all_outputs(), point.outputs()),
-        less(record.all_inputs(), point.inputs()),
-    )?)
 }

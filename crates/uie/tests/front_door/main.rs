@@ -2,4 +2,5 @@
 
 mod advice;
 mod jobs;
+mod noise;
 mod stored;

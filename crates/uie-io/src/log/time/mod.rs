@@ -22,8 +22,9 @@ pub(super) fn usual_interval(times: &[f64]) -> f64 {
     if intervals.is_empty() {
         return f64::NAN;
     }
+    // Of two middle ones the lesser, since the other may be a gap.
     let middle = (intervals.len() - 1) / 2;
-    let median = *intervals.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let median = uie_model::order_statistic(&mut intervals, middle);
     intervals.retain(|interval| (0.4 * median..=1.6 * median).contains(interval));
     intervals.iter().sum::<f64>() / intervals.len() as f64
 }

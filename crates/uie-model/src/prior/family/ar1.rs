@@ -2,13 +2,18 @@
 
 use uie_linalg::mat;
 
-use super::{Family, Realization, Role};
+use super::{Candidate, Family, PriorKind, Realization, Role};
 
 pub(in crate::prior) const FAMILY: Family = Family {
     name: "ar1",
     name_to_learn: "ar1",
     parameters: &[("RHO", Role::Correlation), ("STD", Role::Deviation)],
     repeats: false,
+    usage: "ar1:RHO,STD",
+    first_order: Some(PriorKind::Ar1),
+    is_high_pass: false,
+    candidates: &[Candidate { fixed: &[], is_held: false, needs_continuous_plant: false }],
+    log_prior_odds: |_, _| 0.0,
     realize,
 };
 

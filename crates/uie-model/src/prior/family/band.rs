@@ -7,11 +7,19 @@ use uie_linalg::{Matrix, block_diagonal, hstack, mat};
 
 use super::{Family, Realization, Role, matern};
 
+/// Its log prior odds are this much lower than those of the whole process.
+const ODDS_AGAINST: f64 = 4.0;
+
 pub(in crate::prior) const FAMILY: Family = Family {
     name: "band",
     name_to_learn: "band",
     parameters: &[matern::ORDER, ("TIME", Role::Time), ("STD", Role::Deviation), ("SLOW", Role::Time)],
     repeats: false,
+    usage: "band:ORDER,TIME,STD,SLOW",
+    first_order: None,
+    is_high_pass: true,
+    candidates: &[],
+    log_prior_odds: |order, is_held| (matern::FAMILY.log_prior_odds)(order, is_held) - ODDS_AGAINST,
     realize,
 };
 

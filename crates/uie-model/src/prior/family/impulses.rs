@@ -8,5 +8,7 @@ pub(in crate::prior) const FAMILY: Family = Family {
     name: "impulses",
     name_to_learn: "impulses",
     parameters: &[("QUIET", Role::Deviation)],
+    usage: "impulses",
+    first_order: None,
     ..white::FAMILY
 };

@@ -4,7 +4,7 @@
 
 use uie_linalg::{Matrix, semidefinite_factor};
 
-use super::{Family, Realization, Role};
+use super::{Candidate, Family, Realization, Role};
 use crate::prior::exosystem;
 
 pub(super) const ORDER: (&str, Role) = ("ORDER", Role::Choice(&[0.5, 1.5, 2.5]));
@@ -14,8 +14,30 @@ pub(in crate::prior) const FAMILY: Family = Family {
     name_to_learn: "matern",
     parameters: &[ORDER, ("TIME", Role::Time), ("STD", Role::Deviation)],
     repeats: false,
+    usage: "matern:ORDER,TIME,STD",
+    first_order: None,
+    is_high_pass: false,
+    candidates: &[
+        Candidate { fixed: &[0.5], is_held: false, needs_continuous_plant: true },
+        Candidate { fixed: &[1.5], is_held: false, needs_continuous_plant: false },
+        Candidate { fixed: &[1.5], is_held: true, needs_continuous_plant: true },
+        Candidate { fixed: &[2.5], is_held: true, needs_continuous_plant: true },
+        Candidate { fixed: &[2.5], is_held: false, needs_continuous_plant: false },
+    ],
+    log_prior_odds,
     realize,
 };
+
+/// Few sensors can tell a held input from a continuous one, and the tie goes to a held input if it is rough, and to a
+/// continuous one if it is smooth. Between rough and smooth it goes to rough, whose error bars allow for what the
+/// plant filters out.
+fn log_prior_odds(order: Option<f64>, is_held: bool) -> f64 {
+    match (order, is_held) {
+        (Some(0.5), _) => -2.5,
+        (_, false) => -3.0,
+        (_, true) => -8.0,
+    }
+}
 
 fn realize(numbers: &[f64]) -> Realization {
     let (order, time, std) = (numbers[0], numbers[1], numbers[2]);

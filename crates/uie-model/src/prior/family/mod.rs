@@ -1,20 +1,22 @@
 //! The families of priors on one input.
 //!
 //! A family is one file that names its parameters and maps them to a [`Realization`], and one entry in
-//! [`FAMILIES`]. Parsing, printing, saving and learning follow from the parameters' [`Role`]s.
+//! [`FAMILIES`]. Parsing, printing, saving and learning follow from the parameters' [`Role`]s, and its place in `auto`
+//! from its [`Candidate`]s.
 
 pub(super) mod ar1;
-mod band;
+pub(super) mod band;
 pub(super) mod impulses;
 pub(super) mod matern;
 pub(super) mod sine;
 pub(super) mod walk;
 pub(super) mod white;
 
-use super::Realization;
+use super::{PriorKind, Realization};
 use crate::ModelError;
 
-pub(super) const FAMILIES: [&Family; 7] = [
+/// In the order in which `auto` tries them.
+pub(super) const FAMILIES: &[&Family] = &[
     &white::FAMILY,
     &walk::FAMILY,
     &ar1::FAMILY,
@@ -33,8 +35,28 @@ pub(super) struct Family {
     pub(super) parameters: &'static [(&'static str, Role)],
     /// Whether the parameters may come several times over, for a sum of such processes.
     pub(super) repeats: bool,
+    /// Its forms of text, for a message.
+    pub(super) usage: &'static str,
+    /// The [`InputPrior`](super::InputPrior) that it is, if any.
+    pub(super) first_order: Option<PriorKind>,
+    /// Whether it has no power at zero frequency.
+    pub(super) is_high_pass: bool,
+    /// What `auto` tries of it, from rough to smooth.
+    pub(super) candidates: &'static [Candidate],
+    /// Against a first-order prior, by its order and by whether it is held.
+    pub(super) log_prior_odds: fn(Option<f64>, bool) -> f64,
     /// The process about zero, from valid parameters.
     pub(super) realize: fn(&[f64]) -> Realization,
+}
+
+/// One member of a family, with its sizes and memories to be learned.
+#[derive(Debug)]
+pub(super) struct Candidate {
+    /// The parameters that no search varies.
+    pub(super) fixed: &'static [f64],
+    pub(super) is_held: bool,
+    /// Whether it differs from the others only between the samples, so that a discrete model need not try it.
+    pub(super) needs_continuous_plant: bool,
 }
 
 impl PartialEq for Family {

@@ -10,6 +10,11 @@ pub(in crate::prior) const FAMILY: Family = Family {
     name_to_learn: "sine",
     parameters: &[("HZ", Role::Frequency), ("TIME", Role::Time), ("STD", Role::Deviation)],
     repeats: true,
+    usage: "sine:HZ[,HZ…], lines:HZ,TIME,STD[,…]",
+    first_order: None,
+    is_high_pass: false,
+    candidates: &[],
+    log_prior_odds: |_, _| 0.0,
     realize,
 };
 

@@ -5,13 +5,13 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use uie_model::{EstimateError, InputProcess};
+use uie_model::{EstimateError, InputProcess, Reporter};
 
-use super::outliers::{Place, Screen};
 use super::signatures::{Account, Shock, Signatures};
-use crate::hypothesis::Hypothesis;
 use crate::likelihood::{Likelihood, Signal};
-use crate::problem::{Problem, largest, robust_scale};
+use crate::parameters::Hypothesis;
+use crate::problem::{Place, Problem};
+use crate::vectors::{largest, robust_scale};
 
 /// Shocks are tried this many samples before and after the suspect.
 const REACH: usize = 5;
@@ -47,7 +47,7 @@ pub(super) struct Suspect<'a> {
 }
 
 /// The rows around a suspect.
-struct Window<'a> {
+struct Neighbourhood<'a> {
     likelihood: Likelihood<'a>,
     hypothesis: &'a Hypothesis,
     first_row: usize,
@@ -84,7 +84,7 @@ impl Suspect<'_> {
     /// The account of the innovations before the row `end`, by shocks within this `reach`, and whether it leaves large ones.
     fn explain(
         &self,
-        window: &mut Window<'_>,
+        window: &mut Neighbourhood<'_>,
         reach: usize,
         end: usize,
     ) -> Result<(bool, Account), EstimateError> {
@@ -114,7 +114,12 @@ impl Suspect<'_> {
     }
 
     /// The shocks that best explain the innovations around it.
-    pub(super) fn examine(&self, screen: &Screen<'_>) -> Result<Vec<Shock>, EstimateError> {
+    pub(super) fn examine(
+        &self,
+        hypothesis: &Hypothesis,
+        effects: &[Signal],
+        reporter: &Reporter<'_>,
+    ) -> Result<Vec<Shock>, EstimateError> {
         let sizes = self.problem.sizes();
         let p = sizes.outputs;
         let mut rows = self.around(CONTEXT + 2 * sizes.states);
@@ -131,8 +136,8 @@ impl Suspect<'_> {
         window.drop_samples(
             self.dropped.range((rows.start, 0)..(rows.end, 0)).map(|&(k, j)| (k - rows.start, j)),
         )?;
-        let likelihood = Likelihood::for_steps(window, screen.hypothesis, screen.levels, screen.progress)?;
-        let mut innovations = likelihood.value(screen.hypothesis)?.innovations;
+        let likelihood = Likelihood::for_steps(window, hypothesis, effects, reporter)?;
+        let mut innovations = likelihood.value(hypothesis)?.innovations;
         standardize(&mut innovations, self.scales);
         let at = |row: usize| (row - rows.start) * p;
         // A later shock would be put down to this one, so the evidence ends where the next begins.
@@ -152,15 +157,14 @@ impl Suspect<'_> {
         let signals: Vec<Signal> = sensors.chain((0..sizes.unknown_inputs).map(Signal::Input)).collect();
         let longest = LONG_REACH.min(MOST_LATE_STEPS / signals.len());
         let early_rows = if is_early { start_up } else { 0 };
-        let mut window =
-            Window { likelihood, hypothesis: screen.hypothesis, first_row: rows.start, early_rows, signals };
+        let mut window = Neighbourhood { likelihood, hypothesis, first_row: rows.start, early_rows, signals };
         let (is_unexplained, mut account) = self.explain(&mut window, REACH, end)?;
         // A run or a hit that is partly out of reach passes for other faults.
         let blames_sensor = account.shocks.iter().any(|shock| matches!(shock.signal, Signal::Output(_)));
         if is_unexplained || blames_sensor {
             account = self.explain(&mut window, longest, later_end)?.1;
         }
-        let expects_hits = screen.hypothesis.priors.iter().any(InputProcess::is_sparse);
+        let expects_hits = hypothesis.priors.iter().any(InputProcess::is_sparse);
         account.shocks.retain(|shock| !(shock.is_ambiguous && expects_hits));
         for shock in account.shocks.iter_mut().filter(|shock| shock.to.is_none() && !shock.is_ambiguous) {
             // At either end of the log, the few samples on that side of a step are the odd ones.

@@ -6,17 +6,17 @@
 
 use std::collections::BTreeSet;
 
-use uie_model::EstimateError;
+use uie_model::{EstimateError, Reporter};
 
 use super::faults::Faults;
 use super::suspect::{Suspect, is_onset, standardize};
-use crate::hypothesis::Hypothesis;
-use crate::likelihood::{Likelihood, Progress, Signal, Value, dot};
-use crate::problem::{Problem, robust_scale};
+use crate::likelihood::{Likelihood, Signal, Value};
+use crate::outlier_test::OutlierTest;
+use crate::parameters::Hypothesis;
+use crate::problem::{Place, Problem};
+use crate::vectors::{dot, robust_scale};
 
-/// A shock must gain this much, plus 2·log(samples), in the sum of squares: a sound log in 300 has one that does.
-const RARITY: f64 = 12.0;
-/// An innovation shows only part of a shock, so it is examined from this many deviations below that threshold.
+/// An innovation shows only part of a shock, so it is examined from this many deviations below the threshold.
 const ALLOWANCE: f64 = 1.3;
 const MOST_ROUNDS: usize = 8;
 /// Samples are not cleared if each adds this much to the sum of squares, which is more than a smeared hit does.
@@ -25,37 +25,34 @@ const BEYOND_CLEARING: f64 = 300.0;
 const FEWEST_FOR_A_SCALE: usize = 20;
 const CAUTION: f64 = 1.4;
 
-/// A sample, as its row and its output.
-pub(crate) type Place = (usize, usize);
-
-pub(crate) struct Screen<'a> {
-    pub(crate) hypothesis: &'a Hypothesis,
-    pub(crate) levels: &'a [Signal],
-    pub(crate) progress: &'a Progress<'a>,
+pub(super) struct Screen<'a> {
+    pub(super) hypothesis: &'a Hypothesis,
+    pub(super) effects: &'a [Signal],
+    pub(super) reporter: &'a Reporter<'a>,
     /// Whether outliers may have inflated the fit, so that sound innovations are small.
-    pub(crate) is_inflated: bool,
+    pub(super) is_inflated: bool,
     /// The most suspects to examine.
-    pub(crate) budget: usize,
+    pub(super) budget: usize,
 }
 
 #[derive(Default)]
-pub(crate) struct Screening {
-    pub(crate) outliers: BTreeSet<Place>,
+pub(super) struct Screening {
+    pub(super) outliers: BTreeSet<Place>,
     /// Where a sensor steps, and does not come back.
-    pub(crate) jumps: Vec<Place>,
+    pub(super) jumps: Vec<Place>,
     /// The number of short, sharp pulses in the inputs.
-    pub(crate) pulses: usize,
+    pub(super) pulses: usize,
     /// Of the log before any sample was dropped.
-    pub(crate) first_log_likelihood: f64,
+    pub(super) first_log_likelihood: f64,
     /// Of the log without the outliers.
-    pub(crate) log_likelihood: f64,
+    pub(super) log_likelihood: f64,
     /// The sum of the squares of its innovations.
     misfit: f64,
 }
 
 impl Screening {
     /// This one, unless it fits far worse than the `other`, which began without the samples that were `dropped`.
-    pub(crate) fn or_keeping(self, dropped: &BTreeSet<Place>, mut other: Self) -> Self {
+    pub(super) fn or_keeping(self, dropped: &BTreeSet<Place>, mut other: Self) -> Self {
         let cleared = dropped.difference(&self.outliers).count();
         other.outliers.extend(dropped);
         if self.misfit > other.misfit + BEYOND_CLEARING * cleared as f64 { other } else { self }
@@ -70,14 +67,14 @@ impl Screen<'_> {
         if self.is_inflated && is_reliable { CAUTION * scale } else { scale.max(1.0) }
     }
 
-    pub(crate) fn run(mut self, problem: &Problem) -> Result<Screening, EstimateError> {
+    pub(super) fn run(mut self, problem: &Problem) -> Result<Screening, EstimateError> {
         let p = problem.sizes().outputs;
         let mut screening = Screening::default();
         let mut faults = Faults::default();
         for round in 0..=MOST_ROUNDS {
             let mut remaining = problem.clone();
             remaining.drop_samples(faults.outliers.iter().copied())?;
-            let likelihood = Likelihood::new(remaining, self.hypothesis, self.levels, self.progress)?;
+            let likelihood = Likelihood::new(remaining, self.hypothesis, self.effects, self.reporter)?;
             let Value { cost, mut innovations, count, .. } =
                 likelihood.value_without_deviations(self.hypothesis)?;
             screening.log_likelihood = -cost;
@@ -90,7 +87,7 @@ impl Screen<'_> {
             let scale = |output: usize| self.scale(innovations.iter().skip(output).step_by(p).copied());
             let scales: Vec<f64> = (0..p).map(scale).collect();
             standardize(&mut innovations, &scales);
-            let threshold = (RARITY + 2.0 * (count.max(1) as f64).ln()).sqrt();
+            let threshold = OutlierTest::among(count).threshold(1).sqrt();
             let before = faults.outliers.clone();
             for place in suspects(&innovations, p, threshold - ALLOWANCE, self.budget) {
                 let is_echo = faults.may_echo_at(place.0) && !is_onset(&innovations, p, place.0, threshold);
@@ -100,8 +97,8 @@ impl Screen<'_> {
                 self.budget -= 1;
                 let dropped = &faults.outliers;
                 let suspect =
-                    Suspect { problem: &likelihood.problem, dropped, place, scales: &scales, threshold };
-                let shocks = suspect.examine(&self)?;
+                    Suspect { problem: likelihood.problem(), dropped, place, scales: &scales, threshold };
+                let shocks = suspect.examine(self.hypothesis, self.effects, self.reporter)?;
                 // A suspect may be hidden by a neighbour that is dropped later, so it gets a second look.
                 if round > 0 && shocks.iter().all(|shock| shock.to.is_none()) {
                     faults.examined.insert(place);

@@ -7,12 +7,15 @@
 
 use std::ops::Range;
 
-use uie_model::EstimateError;
+use uie_model::{EstimateError, median};
 
 use super::evidence::{Evidence, context, visit};
 use crate::likelihood::Signal;
-use crate::problem::{Hits, Problem, Table, largest, median};
+use crate::parameters::SensorNoise;
+use crate::problem::Problem;
+use crate::schedule::Table;
 use crate::search::Search;
+use crate::vectors::largest;
 
 const ITERATIONS: usize = 24;
 /// The price reaches its full height after this many, and the background is fitted again after every so many.
@@ -49,7 +52,7 @@ pub(super) fn find_spikes(
 ) -> Result<Spikes, EstimateError> {
     let (rows, q) = (problem.rows(), problem.sizes().unknown_inputs);
     let mut stretches = stretches(white, problem);
-    let spreads = search.best.hypothesis.quiet_sizes();
+    let spreads = search.best.hypothesis.white_deviations();
     let mut hits = vec![0.0; rows * q];
     for (&input, white) in sparse.iter().zip(white) {
         stretches.iter().cloned().flatten().for_each(|k| hits[k * q + input] = spreads[input]);
@@ -59,24 +62,24 @@ pub(super) fn find_spikes(
             *prior = prior.clone().with_parameter(0, share.clamp(FIRST_QUIET, 1.0) * spreads[input])?;
         }
         // Hits of one sign raise the mean above the background, which would call for small hits everywhere.
-        let mean = search.best.value.levels.iter_mut().find(|level| level.signal == Signal::Input(input));
+        let mean = search.best.value.effects.iter_mut().find(|effect| effect.signal == Signal::Input(input));
         mean.into_iter().for_each(|mean| mean.value += median(white.iter().map(|row| row.size)));
     }
     // A white prior may have taken the sensors' noise for input, and then every sample would be a hit.
-    search.best.hypothesis.sensors = search.space().sensor_sizes.clone();
+    search.best.hypothesis.update::<SensorNoise>(|_, upper_bound| upper_bound);
 
     let mut sizes = vec![vec![0.0; rows]; q];
     let full_price = 4.0 + 2.0 * (rows as f64).ln();
     for iteration in 0..ITERATIONS {
         if iteration > 0 && iteration % REFIT_EVERY == 0 {
             // The price has shrunk the hits, and the background would grow to hold the rest of them.
-            problem.hits = independent_rows(&sizes);
-            search.follow(problem)?;
+            problem.schedule.drive_deviations = independent_rows(&sizes);
+            search.refit(problem)?;
         }
-        problem.hits = Hits { deviations: Table::new(hits.clone(), q), ..Hits::default() };
+        problem.schedule.drive_deviations = Table::new(hits.clone(), q);
         let rise = (iteration as f64 / RISING_ITERATIONS).min(1.0);
         let price = full_price.powf(rise);
-        let quiet = search.best.hypothesis.quiet_sizes();
+        let quiet = search.best.hypothesis.white_deviations();
         let peaks: Vec<f64> = sizes.iter().map(largest).collect();
         visit(search, problem, &stretches, sparse, |k, input, row| {
             let (at, floor) = (k * q + input, quiet[input].powi(2));
@@ -93,8 +96,8 @@ pub(super) fn find_spikes(
         })?;
         stretches.retain(|rows| hits[rows.start * q..rows.end * q].iter().any(|&hit| hit > 0.0));
     }
-    problem.hits = independent_rows(&sizes);
-    search.follow(problem)?;
+    problem.schedule.drive_deviations = independent_rows(&sizes);
+    search.refit(problem)?;
     Ok(Spikes { sizes, stretches })
 }
 
@@ -137,18 +140,18 @@ pub(super) fn widened(rows: &Range<usize>, by: usize, end: usize) -> Range<usize
     rows.start.saturating_sub(by)..(rows.end + by).min(end)
 }
 
-/// Hits of any shape, where each input has spikes of these `sizes`.
-fn independent_rows(sizes: &[Vec<f64>]) -> Hits {
+/// The deviations of hits of any shape, where each input has spikes of these `sizes`.
+fn independent_rows(sizes: &[Vec<f64>]) -> Table {
     let (rows, q) = (sizes[0].len(), sizes.len());
     let mut deviations = vec![0.0; rows * q];
     for (input, sizes) in sizes.iter().enumerate() {
         for span in spans(sizes, SAME_HIT) {
-            let level = sizes[span.clone()].iter().map(|size| size.abs()).sum::<f64>() / span.len() as f64;
+            let height = sizes[span.clone()].iter().map(|size| size.abs()).sum::<f64>() / span.len() as f64;
             let beside = NEIGHBOUR_WIDTH * span.len().min(3) as f64;
             for k in widened(&span, 1, rows) {
-                deviations[k * q + input] = level * if span.contains(&k) { HIT_WIDTH } else { beside };
+                deviations[k * q + input] = height * if span.contains(&k) { HIT_WIDTH } else { beside };
             }
         }
     }
-    Hits { deviations: Table::new(deviations, q), ..Hits::default() }
+    Table::new(deviations, q)
 }

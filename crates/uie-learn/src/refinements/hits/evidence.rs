@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use uie_engine::Lag;
-use uie_model::{EstimateError, Estimates};
+use uie_model::{EstimateError, Estimates, median};
 
-use crate::problem::{Problem, median};
+use crate::problem::Problem;
 use crate::search::Search;
 
 /// The usual t is taken over about this many rows.
@@ -38,15 +38,16 @@ pub(super) fn evidence(
     problem: &Problem,
     sparse: &[usize],
 ) -> Result<Vec<Vec<Evidence>>, EstimateError> {
-    search.progress().count()?;
+    search.reporter().count_pass()?;
     let solution = search.solution()?;
     let mut estimates = Estimates::new().without_state_deviations();
     solution.plan(problem)?.estimator(Lag::All)?.run_into(&problem.record, &mut estimates)?;
-    let (n, quiet) = (problem.sizes().states, solution.hypothesis.quiet_sizes());
+    let (n, quiet) = (problem.sizes().states, solution.hypothesis.white_deviations());
     let of_input = |&input: &usize| {
         let of_row = |row: uie_model::Estimate<'_>| {
             let size = row.input()[input] - solution.hypothesis.priors[input].mean();
-            let variance = problem.hits.deviations.get(row.row(), input).powi(2) + quiet[input].powi(2);
+            let variance =
+                problem.schedule.drive_deviations.get(row.row(), input).powi(2) + quiet[input].powi(2);
             let std = row.std().map_or(0.0, |std| std[n + input]);
             let explained = variance - std * std;
             let is_seen = explained > 1e-10 * variance;

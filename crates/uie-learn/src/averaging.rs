@@ -1,19 +1,18 @@
 //! Families of priors, and fits without process noise, that are about as likely as the best, and give another input.
 //!
-//! As in Bayesian model averaging, a rival adds to the input's variance its weight times its squared difference from
-//! the best estimate and its excess variance. That costs a run of the smoother for each, on the search's stretch.
+//! As in Bayesian model averaging, a candidate adds to the input's variance its weight times its squared difference
+//! from the best estimate and its excess variance. Each costs a run of the smoother, on the search's stretch.
 
 use uie_engine::Lag;
-use uie_model::{EstimateError, Estimates, Names};
+use uie_model::{EstimateError, Estimates, Names, median};
 
-use super::Finding;
-use super::problem::median;
-use super::search::{Point, Search};
+use crate::finding::{Finding, Topic};
+use crate::search::{Point, Selection};
 
-const MOST_RIVALS: usize = 3;
-/// Rivals that add less than this share to an input's variance are ignored.
+const MOST_CANDIDATES: usize = 3;
+/// Candidates that add less than this share to an input's variance are ignored.
 const HARMLESS_SHARE: f64 = 0.2;
-/// Rivals that differ by more than this share of an input's variance over time get a warning.
+/// Candidates that differ by more than this share of an input's variance over time get a warning.
 const ALARMING_SHARE: f64 = 0.15;
 /// This share of the rows at either end is left out, since the sensors say little of those under any prior.
 const MARGIN: f64 = 0.08;
@@ -32,15 +31,16 @@ fn mean(values: impl Iterator<Item = f64>) -> f64 {
     values.iter().sum::<f64>() / values.len().max(1) as f64
 }
 
-/// The variance to add to each input, and what to say of it. The search must not have been refined yet.
-pub(super) fn weigh_rivals(
-    search: &Search<'_>,
+/// The variance to add to each input, and what to say of it.
+pub(crate) fn average(
+    selection: &Selection<'_>,
     names: &Names,
 ) -> Result<(Vec<f64>, Vec<Finding>), EstimateError> {
+    let search = &selection.search;
     let problem = search.problem();
     let mut added = vec![0.0_f64; problem.sizes().unknown_inputs];
     let mut findings = Vec::new();
-    if search.rivals.is_empty() {
+    if selection.candidates.is_empty() {
         return Ok((added, findings));
     }
     let smooth = |point: &Point| {
@@ -49,19 +49,21 @@ pub(super) fn weigh_rivals(
         smoother.run_into(&problem.record, &mut estimates).map(|()| estimates)
     };
     let best = smooth(&search.best)?;
-    let mut rivals: Vec<_> = search.rivals.iter().collect();
-    rivals.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let rivals = rivals.into_iter().take(MOST_RIVALS).map(|(point, weight)| Ok((smooth(point)?, *weight)));
-    let rivals = rivals.collect::<Result<Vec<_>, EstimateError>>()?;
+    let mut candidates: Vec<_> = selection.candidates.iter().collect();
+    candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let candidates =
+        candidates.into_iter().take(MOST_CANDIDATES).map(|(point, weight)| Ok((smooth(point)?, *weight)));
+    let candidates = candidates.collect::<Result<Vec<_>, EstimateError>>()?;
     for (input, name) in names.unknown_inputs().iter().enumerate() {
         let chosen = series(&best, input);
         let variance = mean(chosen.iter().map(|&(_, variance)| variance));
         let mut disagreement = 0.0_f64;
-        for (estimates, weight) in &rivals {
-            let rival = series(estimates, input);
-            let difference =
-                mean(rival.iter().zip(&chosen).map(|(rival, chosen)| (rival.0 - chosen.0).powi(2)));
-            let excess = mean(rival.iter().map(|&(_, variance)| variance)) - variance;
+        for (estimates, weight) in &candidates {
+            let candidate = series(estimates, input);
+            let difference = mean(
+                candidate.iter().zip(&chosen).map(|(candidate, chosen)| (candidate.0 - chosen.0).powi(2)),
+            );
+            let excess = mean(candidate.iter().map(|&(_, variance)| variance)) - variance;
             added[input] = added[input].max(weight * (difference + excess));
             disagreement = disagreement.max(weight * difference);
         }
@@ -75,15 +77,15 @@ pub(super) fn weigh_rivals(
             "another prior for {name} is about as likely and gives another input, so its error bars are widened by {:.0}%",
             100.0 * ((1.0 + added[input] / typical).sqrt() - 1.0)
         );
-        let level = mean(chosen.iter().map(|&(d, _)| d));
-        // An unseen level has its own warning, and it is the slow part on which rivals then differ.
+        let centre = mean(chosen.iter().map(|&(d, _)| d));
+        // An unseen mean has its own warning, and it is the slow part on which candidates then differ.
         let is_alarming = search.space().sees_mean[input]
             && disagreement
-                > variance.max(ALARMING_SHARE * mean(chosen.iter().map(|(d, _)| (d - level).powi(2))));
+                > variance.max(ALARMING_SHARE * mean(chosen.iter().map(|(d, _)| (d - centre).powi(2))));
         findings.push(if is_alarming {
-            Finding::warning("rivals", text)
+            Topic::OtherCandidates.warning(text)
         } else {
-            Finding::note("rivals", text)
+            Topic::OtherCandidates.note(text)
         });
     }
     Ok((added, findings))

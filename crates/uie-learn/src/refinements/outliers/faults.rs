@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::outliers::Place;
 use super::signatures::Shock;
 use crate::likelihood::Signal;
-use crate::problem::Problem;
+use crate::problem::{Place, Problem};
 
 /// The step back may be this many times larger or smaller, since the signal moves during a run.
 const MISMATCH: f64 = 3.0;
@@ -118,6 +117,6 @@ impl Faults {
 fn stuck_until(problem: &Problem, output: usize, first: usize) -> Option<usize> {
     let value = |place: Place| problem.record.outputs(place.0)[output];
     let mut later = present(problem, output, first..problem.rows());
-    let stuck_at = value(later.next().filter(|_| problem.rounding.width() == 0)?);
+    let stuck_at = value(later.next().filter(|_| problem.schedule.sensor_variances.is_empty())?);
     later.take_while(|&place| value(place) == stuck_at).skip(STUCK - 1).last().map(|last| last.0 + 1)
 }

@@ -9,7 +9,8 @@ use std::f64::consts::PI;
 
 use uie_linalg::Matrix;
 
-use crate::likelihood::{Signal, dot, project_out};
+use crate::likelihood::Signal;
+use crate::vectors::{dot, project_out};
 
 const MOST_SHOCKS: usize = 12;
 const LONGEST_PULSE: usize = 3;

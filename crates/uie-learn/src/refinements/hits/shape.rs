@@ -14,8 +14,9 @@ use super::evidence::context;
 use super::form::Form;
 use super::spikes::{spans, widened};
 use crate::likelihood::{Likelihood, Signal};
-use crate::problem::{Problem, largest, robust_scale};
+use crate::problem::Problem;
 use crate::search::Search;
+use crate::vectors::{largest, robust_scale};
 
 /// A hit begins and ends near its first and last spike: within this many times the sensors' blur, and these rows.
 const BLURS: f64 = 2.5;
@@ -109,9 +110,9 @@ impl Regression {
         let around = widened(rows, context(problem), problem.rows());
         let rows = rows.start - around.start..rows.end - around.start;
         let mut window = problem.window(around)?;
-        window.hits.deviations.set(input, rows.clone().map(|k| (k, 0.0)));
+        window.schedule.drive_deviations.set(input, rows.clone().map(|k| (k, 0.0)));
         let hypothesis = &search.best.hypothesis;
-        let mut likelihood = Likelihood::for_steps(window, hypothesis, search.levels(), search.progress())?;
+        let mut likelihood = Likelihood::for_steps(window, hypothesis, search.effects(), search.reporter())?;
         let steps = (rows.start..=rows.end).map(|k| (Signal::Input(input), k));
         let (innovations, steps) = likelihood.with_steps(hypothesis, steps)?;
         let pulses = steps.subcols(1, rows.len()) - steps.subcols(0, rows.len());

@@ -1,0 +1,118 @@
+//! All that differs from row to row of a log, beyond what the model and the times say.
+//!
+//! ```text
+//! x⁺ = A x + B u + G d + state offset + w       u = its sample + slope·t + a white error
+//! y  = C x + D u + H d + output offset + v      d = its prior + a shift, with more drive
+//! ```
+//!
+//! Repairs and refinements write a schedule, and [`augment`](crate::augment) turns it into a model. Neither knows
+//! the other. A sample of infinite variance is not kept here: it is NaN in the record.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use uie_model::Matrix;
+
+/// Some numbers for each row of a log. The default has none, and reads as zeros.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Table {
+    values: Arc<[f64]>,
+    width: usize,
+}
+
+impl Table {
+    pub(crate) fn new(values: Vec<f64>, width: usize) -> Self {
+        Self { values: values.into(), width }
+    }
+
+    pub(crate) fn zeros(rows: usize, width: usize) -> Self {
+        Self::new(vec![0.0; rows * width], width)
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.width
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.width == 0
+    }
+
+    /// Zero for an entry that it does not have.
+    pub(crate) fn get(&self, row: usize, column: usize) -> f64 {
+        self.values.get(row * self.width + column).filter(|_| column < self.width).copied().unwrap_or(0.0)
+    }
+
+    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = f64> {
+        (0..self.width).map(move |column| self.get(row, column))
+    }
+
+    /// Sets some rows of a column. A table without entries stays so.
+    pub(crate) fn set(&mut self, column: usize, entries: impl IntoIterator<Item = (usize, f64)>) {
+        let values = Arc::make_mut(&mut self.values);
+        for (row, value) in entries.into_iter().filter(|_| column < self.width) {
+            values[row * self.width + column] = value;
+        }
+    }
+
+    /// Rows of zeros make no table, so that their model stays time-invariant.
+    fn window(&self, rows: &Range<usize>) -> Self {
+        let values = &self.values[rows.start * self.width..rows.end * self.width];
+        if values.iter().all(|&value| value == 0.0) {
+            Self::default()
+        } else {
+            Self { values: values.into(), width: self.width }
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Schedule {
+    /// The affine terms of each discrete step.
+    pub(crate) state_offsets: Table,
+    pub(crate) output_offsets: Table,
+    /// Each row's R, in the place of the model's.
+    pub(crate) sensor_covariances: Option<Arc<[Matrix]>>,
+    /// Added to the diagonal of R.
+    pub(crate) sensor_variances: Table,
+    /// The slope of each known input up to the next row, where they are not held.
+    pub(crate) known_slopes: Table,
+    /// The deviation of each known input from its sample.
+    pub(crate) known_deviations: Table,
+    /// Added to the mean of each unknown input.
+    pub(crate) input_shifts: Table,
+    /// Of further white noise that drives an unknown input whose prior is white.
+    pub(crate) drive_deviations: Table,
+    /// Added to the variance of each unknown input's estimate, for the error of what the schedule takes as known.
+    pub(crate) input_errors: Table,
+}
+
+impl Schedule {
+    pub(crate) fn is_affine(&self) -> bool {
+        !(self.state_offsets.is_empty() && self.output_offsets.is_empty())
+    }
+
+    /// Whether it gives the rows different matrices.
+    pub(crate) fn varies_model(&self) -> bool {
+        let tables = [&self.sensor_variances, &self.known_deviations, &self.drive_deviations];
+        self.is_affine() || self.sensor_covariances.is_some() || !tables.into_iter().all(Table::is_empty)
+    }
+
+    /// The factor by which row `k` raises an `input` whose prior has the deviation `own`.
+    pub(crate) fn drive_gain(&self, k: usize, input: usize, own: f64) -> f64 {
+        (self.drive_deviations.get(k, input) / own).hypot(1.0)
+    }
+
+    pub(crate) fn window(&self, rows: &Range<usize>) -> Self {
+        Self {
+            state_offsets: self.state_offsets.window(rows),
+            output_offsets: self.output_offsets.window(rows),
+            sensor_covariances: self.sensor_covariances.as_ref().map(|list| list[rows.clone()].into()),
+            sensor_variances: self.sensor_variances.window(rows),
+            known_slopes: self.known_slopes.window(rows),
+            known_deviations: self.known_deviations.window(rows),
+            input_shifts: self.input_shifts.window(rows),
+            drive_deviations: self.drive_deviations.window(rows),
+            input_errors: self.input_errors.window(rows),
+        }
+    }
+}

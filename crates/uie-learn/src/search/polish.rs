@@ -1,0 +1,117 @@
+//! The last step of the search: a fine optimum on a longer stretch, simpler priors, and deviations kept from zero.
+
+use uie_model::{EstimateError, InputPrior};
+
+use super::objective::{Derivatives, FINE};
+use super::{Search, Selection};
+use crate::likelihood::Likelihood;
+use crate::parameters::Parameter;
+use crate::problem::Problem;
+
+/// The stretch is this many times as long as the first.
+const LONGER: usize = 8;
+/// A simpler prior is chosen if it costs less log-likelihood than this: Akaike's penalty on one parameter.
+const AKAIKE_PENALTY: f64 = 1.0;
+/// An input's variation is real if leaving it out costs more log-likelihood than this.
+const EVIDENCE: f64 = 3.0;
+/// A step in a logarithm that leaves next to nothing of a deviation.
+const TO_NOTHING: f64 = -6.0;
+/// With more information than this, a parameter is known to a tenth.
+const AMPLE: f64 = 100.0;
+
+/// A search that has ended.
+pub(crate) struct Polished<'a> {
+    pub(crate) search: Search<'a>,
+    /// Noises that were left at zero, each with the input that stands in for it.
+    pub(crate) confounded: Vec<(Parameter, Parameter)>,
+    /// The inputs of which the log shows no variation.
+    pub(crate) still_inputs: Vec<usize>,
+    pub(crate) derivatives: Derivatives,
+    pub(crate) converged: bool,
+}
+
+impl<'a> Selection<'a> {
+    pub(crate) fn polish(self, problem: &Problem) -> Result<Polished<'a>, EstimateError> {
+        let Self { mut search, confounded, .. } = self;
+        let stretch = problem.stretch(LONGER * search.rows, search.final_stretch);
+        let mut optimum = search.optimize_on(problem, stretch, FINE)?;
+        let Derivatives { parameters, information, .. } = &optimum.derivatives;
+        let is_well_known = |k: usize| information[(k, k)] > AMPLE;
+        let mut still_inputs = Vec::new();
+        for input in search.space().free_inputs().collect::<Vec<_>>() {
+            let is_size = |k: &usize| parameters[*k].input() == Some(input) && parameters[*k].is_deviation();
+            let sizes: Vec<usize> = (0..parameters.len()).filter(is_size).collect();
+            let request = &search.request.priors[input];
+            let varies = request.is_sparse()
+                || sizes.iter().any(|&k| is_well_known(k))
+                || search.varies(sizes.iter().map(|&k| parameters[k]));
+            still_inputs.extend((!varies).then_some(input));
+            if request.is_auto() {
+                search.simplify(input, varies)?;
+            }
+        }
+        let all_well_known = (0..parameters.len()).all(|k| is_well_known(k) || !parameters[k].is_deviation());
+        if !all_well_known || search.space().parameters(&search.best.hypothesis) != *parameters {
+            let converged = optimum.converged;
+            optimum = search.objective.regularize(search.best)?;
+            optimum.converged &= converged || !still_inputs.is_empty();
+        }
+        search.best = optimum.point;
+        search.reporter().check()?;
+        Ok(Polished {
+            search,
+            confounded,
+            still_inputs,
+            derivatives: optimum.derivatives,
+            converged: optimum.converged,
+        })
+    }
+}
+
+impl Polished<'_> {
+    /// Of the best hypothesis, on all of the `problem` that it was polished on.
+    pub(crate) fn log_likelihood(&self, problem: &Problem) -> Result<f64, EstimateError> {
+        let Self { search, .. } = self;
+        if search.problem().rows() == problem.rows() {
+            return Ok(-search.best.value.cost);
+        }
+        let whole =
+            Likelihood::new(problem.clone(), &search.best.hypothesis, search.effects(), search.reporter())?;
+        Ok(-whole.value_without_deviations(&search.best.hypothesis)?.cost)
+    }
+}
+
+impl Search<'_> {
+    /// Whether the outputs would be far less likely if these sizes were next to nothing.
+    fn varies(&self, sizes: impl Iterator<Item = Parameter>) -> bool {
+        let still = self.objective.try_at(self.best.hypothesis.moved(sizes.map(|size| (size, TO_NOTHING))));
+        still.is_none_or(|still| still.value.cost - self.best.value.cost > EVIDENCE)
+    }
+
+    /// Replaces an input's prior by a walk or white noise where that is as likely.
+    fn simplify(&mut self, input: usize, varies: bool) -> Result<(), EstimateError> {
+        let current = self.best.hypothesis.priors[input].clone();
+        let with = |prior: InputPrior| {
+            let mut hypothesis = self.best.hypothesis.clone();
+            hypothesis.priors[input] = prior.into();
+            hypothesis
+        };
+        if !varies {
+            // Nothing is known of its memory, and white noise claims the least.
+            let size = current.realization()?.start_std().min(self.space().scales.inputs[input]);
+            self.move_to(with(InputPrior::white(size)?))?;
+        } else if let Some(prior) = current.first_order() {
+            // A walk's variance is unbounded at zero frequency, so the sensors must see that.
+            let may_walk = self.space().sees_mean[input] && prior.rho() > 0.5;
+            let simpler =
+                if may_walk { InputPrior::walk(prior.std()) } else { InputPrior::white(prior.std()) };
+            let limit = self.best.value.cost + AKAIKE_PENALTY;
+            if let Some(point) =
+                self.objective.try_at(Ok(with(simpler?))).filter(|point| point.value.cost < limit)
+            {
+                self.best = point;
+            }
+        }
+        Ok(())
+    }
+}
