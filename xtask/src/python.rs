@@ -7,9 +7,9 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::shell::{cargo, command, python, root, run, target};
+use crate::shell::{BUILD_FOR_TESTS, cargo, command, python, root, run, target};
 
-const CRATE: &str = "crates/uie-python";
+pub(crate) const CRATE: &str = "crates/uie-python";
 
 /// Lays the package out as its wheel does, around the module that cargo built in the folder `profile`, and gives
 /// the folder for `PYTHONPATH`. maturin would compile every dependency again, so only `dist` goes through it.
@@ -31,9 +31,8 @@ pub(crate) fn assemble(profile: &str) -> Result<PathBuf> {
     Ok(folder)
 }
 
-/// With `--tests`, the dependencies have the features that `cargo test` gives them, and so are compiled once.
 fn build() -> Result<PathBuf> {
-    run(&mut cargo("build --workspace --all-features --lib --tests"))?;
+    run(&mut cargo(BUILD_FOR_TESTS))?;
     assemble("debug")
 }
 
@@ -44,7 +43,12 @@ fn module(python: &Path, arguments: &str) -> Command {
 }
 
 pub(crate) fn test() -> Result<()> {
-    run(module(&python()?, &format!("pytest --quiet {CRATE}")).env("PYTHONPATH", build()?))
+    test_in(&root().join(CRATE))
+}
+
+/// Runs the tests of a copy of the crate, which may be a release's, against today's package.
+pub(crate) fn test_in(folder: &Path) -> Result<()> {
+    run(module(&python()?, "pytest --quiet").arg(folder).env("PYTHONPATH", build()?))
 }
 
 pub(crate) fn lint() -> Result<()> {

@@ -7,6 +7,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+/// With `--tests`, the dependencies have the features that `cargo test` gives them, and so are compiled once.
+pub(crate) const BUILD_FOR_TESTS: &str = "build --workspace --all-features --lib --tests";
 const PROGRAMS: &str = if cfg!(windows) { "Scripts" } else { "bin" };
 const REQUIREMENTS: [&str; 2] = ["benches/peers/requirements.txt", "crates/uie-python/requirements-dev.txt"];
 

@@ -1,5 +1,7 @@
 //! Files as each format version wrote them. They must keep opening, so they are never written again.
 
+mod replay;
+
 use crate::Folder;
 
 #[test]
@@ -7,9 +9,9 @@ fn version_1_models_and_designs_recover_a_constant_input() {
     // The steady outputs under d = 1, at which x = (2.5, 2.5).
     let log = format!("y1,y2\n{}", "3.65,1.55\n".repeat(200));
     for (file, flags) in [
-        (include_str!("stored/model-v1.json"), "--method umv"),
-        (include_str!("stored/filter-v1.json"), ""),
-        (include_str!("stored/observer-v1.json"), ""),
+        (include_str!("model-v1.json"), "--method umv"),
+        (include_str!("filter-v1.json"), ""),
+        (include_str!("observer-v1.json"), ""),
     ] {
         let folder = Folder::new().with("stored.json", file).with("log.csv", &log);
         let result = folder.run(&format!("estimate stored.json log.csv {flags}")).expect(0, &[]).stdout;
@@ -22,8 +24,8 @@ fn version_1_models_and_designs_recover_a_constant_input() {
 #[test]
 fn a_version_1_shard_merges_to_the_figures_of_its_study() {
     let folder = Folder::new()
-        .with("model.json", include_str!("stored/model-v1.json"))
-        .with("shard.json", include_str!("stored/shard-v1.json"));
+        .with("model.json", include_str!("model-v1.json"))
+        .with("shard.json", include_str!("shard-v1.json"));
     let study = "montecarlo model.json --method umv --runs 32 --steps 4 --input gaussian:1 --json";
     let [merged, again] = ["merge shard.json --json", study].map(|command| {
         let report: serde_json::Value =
@@ -35,6 +37,6 @@ fn a_version_1_shard_merges_to_the_figures_of_its_study() {
 
 #[test]
 fn a_design_in_place_of_a_model_is_called_one() {
-    let folder = Folder::new().with("design.json", include_str!("stored/filter-v1.json"));
+    let folder = Folder::new().with("design.json", include_str!("filter-v1.json"));
     folder.run("analyze design.json").expect(2, &["this is a design"]);
 }
