@@ -42,6 +42,8 @@ mod validate;
 
 pub use error::IdentifyError;
 pub use identifier::{Identified, Identifier, MAX_ORDER, OrderTrial};
+#[doc(hidden)]
+pub use response::frequency_responses;
 pub use response::{Mode, frequency_response, modes};
 pub use uie_model::{self, DiscreteLti};
 pub use validate::{Recovered, Recovery};

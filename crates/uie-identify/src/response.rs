@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use serde::Serialize;
-use uie_linalg::{LinalgError, Matrix, c64, eigenvalues, hstack, solve, vstack};
+use uie_linalg::{FrequencyResponse, LinalgError, c64, eigenvalues};
 use uie_model::DiscreteLti;
 
 /// A real pole, or a complex one with its conjugate, as the continuous pole s = ln(z) / dt.
@@ -34,17 +34,14 @@ pub fn modes(model: &DiscreteLti) -> Result<Vec<Mode>, LinalgError> {
 /// C·(zI − A)⁻¹·G + H at a `frequency` in cycles for each unit of time: for each output, its gain from each
 /// unknown input. It costs O(n³).
 pub fn frequency_response(model: &DiscreteLti, frequency: f64) -> Result<Vec<Vec<c64>>, LinalgError> {
-    let sizes = model.dimensions();
-    let (n, q) = (sizes.states, sizes.unknown_inputs);
-    let z = c64::cis(TAU * frequency * model.dt());
-    // The complex system, as a real one of twice the size.
-    let real = Matrix::identity(n, n) * z.re - model.a();
-    let imaginary = Matrix::identity(n, n) * z.im;
-    let upper = hstack(&[real.as_ref(), (-&imaginary).as_ref()]);
-    let system = vstack(&[upper.as_ref(), hstack(&[imaginary.as_ref(), real.as_ref()]).as_ref()]);
-    let states = solve(system.as_ref(), vstack(&[model.g(), Matrix::zeros(n, q).as_ref()]).as_ref())?;
-    let in_phase = model.c() * states.get(..n, ..) + model.h();
-    let quadrature = model.c() * states.get(n.., ..);
-    let gains = |i| (0..q).map(|j| c64::new(in_phase[(i, j)], quadrature[(i, j)])).collect();
-    Ok((0..sizes.outputs).map(gains).collect())
+    frequency_responses(model)?(frequency)
+}
+
+/// [`frequency_response`] as a function of the frequency, at O(n²) for each output and call.
+#[doc(hidden)]
+pub fn frequency_responses(
+    model: &DiscreteLti,
+) -> Result<impl Fn(f64) -> Result<Vec<Vec<c64>>, LinalgError>, LinalgError> {
+    let response = FrequencyResponse::new(model.a(), model.g(), model.c(), model.h())?;
+    Ok(move |frequency: f64| response.checked_at(c64::cis(TAU * frequency * model.dt())))
 }

@@ -27,10 +27,12 @@ mod lyapunov;
 mod placement;
 mod qr;
 mod rank;
+mod response;
 mod riccati;
 mod scale;
 mod schur;
 mod semidefinite;
+mod shifted;
 mod solve;
 mod svd;
 
@@ -48,6 +50,8 @@ pub use placement::{Placement, Staircase, place_poles, pole_miss, poles_without}
 pub use qr::PivotedQr;
 pub use rank::{Rank, RankFactorization, RankPolicy, null_space, pinv, product_without_noise, range, rank};
 #[doc(hidden)]
+pub use response::FrequencyResponse;
+#[doc(hidden)]
 pub use riccati::doubling::Doubling;
 pub use riccati::{Riccati, RiccatiSolution};
 pub use scale::{Scaling, balance, equilibrate, nearest_power_of_two};
@@ -55,6 +59,8 @@ pub use schur::Schur;
 #[doc(hidden)]
 pub use schur::hessenberg;
 pub use semidefinite::{compress_factor, semidefinite_factor};
+#[doc(hidden)]
+pub use shifted::{ShiftedHessenberg, ShiftedSolution};
 pub use solve::{least_squares, solve};
 pub use svd::{Svd, singular_values};
 

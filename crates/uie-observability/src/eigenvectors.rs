@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use uie_linalg::{Matrix, View, c64};
+use uie_linalg::{Matrix, ShiftedHessenberg, View, c64};
 
 use crate::perturbation::SplitMix;
 use crate::reflect::Reflector;
@@ -53,18 +53,9 @@ impl InverseIteration {
         self.read(&sum)
     }
 
-    /// `R (F − shift)⁻¹ r`, where r is that row of R.
-    pub(crate) fn resolvent(&self, shift: c64, row: usize) -> Vec<c64> {
-        let start = self.stacked.row(self.stacked.ncols() + row).iter().map(c64::from).collect();
-        self.image(&self.solve(shift, start), 1.0)
-    }
-
+    /// `R·x / ‖x‖`.
     fn read(&self, x: &[c64]) -> Vec<c64> {
-        self.image(x, length(x))
-    }
-
-    /// `R·x / size`.
-    fn image(&self, x: &[c64], size: f64) -> Vec<c64> {
+        let size = length(x);
         let mut image = vec![c64::ZERO; self.stacked.nrows() - x.len()];
         for (j, weight) in x.iter().map(|entry| entry / size).enumerate() {
             let column = &self.stacked.col_as_slice(j)[x.len()..];
@@ -74,51 +65,8 @@ impl InverseIteration {
     }
 
     /// `(F − shift)⁻¹ b`, or a multiple of it where that would overflow.
-    ///
-    /// Column operations with pivoting make the matrix triangular from the right, so one column is kept at a time.
-    fn solve(&self, shift: c64, mut b: Vec<c64>) -> Vec<c64> {
-        let n = b.len();
-        let load = |j: usize, column: &mut Vec<c64>| {
-            column.clear();
-            column.extend(self.stacked.col_as_slice(j)[..n.min(j + 2)].iter().map(c64::from));
-            column[j] -= shift;
-        };
-        let (mut pivotal, mut next) = (Vec::new(), Vec::new());
-        let (mut swapped, mut ratios) = (vec![false; n], vec![c64::ZERO; n]);
-        for k in (0..n).rev() {
-            if k + 1 == n {
-                load(k, &mut pivotal);
-            }
-            if k > 0 {
-                load(k - 1, &mut next);
-                swapped[k] = next[k].norm_sqr() > pivotal[k].norm_sqr();
-                if swapped[k] {
-                    std::mem::swap(&mut pivotal, &mut next);
-                }
-            }
-            let least = f64::EPSILON * f64::EPSILON * self.size;
-            let pivot = if pivotal[k].l1_norm() < least { least.into() } else { pivotal[k] };
-            b[k] /= pivot;
-            if b[k].l1_norm() > 1e100 {
-                b.iter_mut().for_each(|entry| *entry *= 1e-100);
-            }
-            if k > 0 {
-                let solved = b[k];
-                ratios[k] = next[k] / pivot;
-                for ((b, next), entry) in b[..k].iter_mut().zip(&mut next).zip(&pivotal) {
-                    *b -= solved * entry;
-                    *next -= ratios[k] * entry;
-                }
-                std::mem::swap(&mut pivotal, &mut next);
-            }
-        }
-        for k in 1..n {
-            b[k] = b[k] - ratios[k] * b[k - 1];
-            if swapped[k] {
-                b.swap(k - 1, k);
-            }
-        }
-        b
+    fn solve(&self, shift: c64, b: Vec<c64>) -> Vec<c64> {
+        ShiftedHessenberg::new(self.stacked.get(..b.len(), ..), self.size).solve(shift, b).x
     }
 }
 

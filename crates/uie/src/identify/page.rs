@@ -1,6 +1,6 @@
 //! The report of an identification.
 
-use uie_identify::{Mode, Recovered, Recovery, frequency_response};
+use uie_identify::{Mode, Recovered, Recovery, frequency_responses};
 use uie_observability::words::number;
 
 use super::Identification;
@@ -105,8 +105,9 @@ impl Identification {
         let mut frequencies: Vec<f64> =
             even.chain(ringing.filter(|&frequency| frequency < highest)).collect();
         frequencies.sort_by(f64::total_cmp);
+        let Ok(response) = frequency_responses(model) else { return Vec::new() };
         let responses: Vec<_> =
-            frequencies.into_iter().filter_map(|f| Some((f, frequency_response(model, f).ok()?))).collect();
+            frequencies.into_iter().filter_map(|f| Some((f, response(f).ok()?))).collect();
         let chart = |(input, name): (usize, &String)| {
             let chart = Chart::new(format!("Gain from {name}"), Size::Wide, "frequency").logarithmic();
             model.names().outputs().iter().take(CURVES).enumerate().fold(chart, |chart, (output, name)| {

@@ -4,18 +4,15 @@
 //! the input's row that the outputs' rows do not span. That takes one QR factorization. The grid starts at the poles,
 //! and is refined wherever the error changes fast. A frequency costs O(p·n²).
 
-mod response;
-
 use std::f64::consts::{PI, TAU};
 use std::fmt;
 
 use serde::Serialize;
-use uie_linalg::{Matrix, PivotedQr, RankPolicy, balance, c64, eigenvalues, hstack};
+use uie_linalg::{FrequencyResponse, Matrix, PivotedQr, RankPolicy, c64, eigenvalues, hstack};
 use uie_model::{DiscreteLti, Prior, Realization};
 
 use crate::units::in_units;
 use crate::{AnalysisError, words};
-use response::Response;
 
 /// The lowest frequency, in radians a sample. A random walk has the size that it reaches in about its period.
 const LOWEST: f64 = 1e-6;
@@ -57,9 +54,9 @@ struct Point {
 
 struct Spectra {
     /// From the unknown inputs and the sources of the noise to the outputs.
-    plant: Response,
+    plant: FrequencyResponse,
     /// From the prior's sources to the unknown inputs.
-    prior: Option<Response>,
+    prior: Option<FrequencyResponse>,
     inputs: usize,
 }
 
@@ -80,21 +77,18 @@ pub fn accuracy(model: &DiscreteLti, prior: Option<&Prior>) -> Result<Vec<InputA
     model.noise().require()?;
     let (n, q) = model.g().shape();
     let (sensor_noise, process_noise) = model.noise().factor().split_at_row(model.c().nrows());
-    let scaling = balance(model.a())?;
-    let units = scaling.columns();
     let b = hstack(&[model.g(), process_noise]);
-    let b = in_units(b.as_ref(), units, &vec![1.0; b.ncols()]);
-    let c = in_units(model.c(), &vec![1.0; model.c().nrows()], units);
     let direct = hstack(&[model.h(), sensor_noise]);
-    let plant = Response::new(scaling.apply(model.a()).as_ref(), b.as_ref(), c.as_ref(), direct);
+    let plant = FrequencyResponse::new(model.a(), b.as_ref(), model.c(), direct.as_ref())?;
     let mut poles = eigenvalues(model.a())?;
     let process = prior.map(|prior| realization(prior, model)).transpose()?;
     process.iter().try_for_each(|process| eigenvalues(process.a.as_ref()).map(|own| poles.extend(own)))?;
     let prior = process.map(|Realization { a, noise, .. }| {
         let leading = Matrix::identity(q, a.nrows());
-        Response::new(a.as_ref(), noise.as_ref(), leading.as_ref(), Matrix::zeros(q, noise.ncols()))
+        let direct = Matrix::zeros(q, noise.ncols());
+        FrequencyResponse::new(a.as_ref(), noise.as_ref(), leading.as_ref(), direct.as_ref())
     });
-    let spectra = Spectra { plant, prior, inputs: q };
+    let spectra = Spectra { plant, prior: prior.transpose()?, inputs: q };
     let most = (1_000_000_000 / (model.c().nrows() * n * n)).clamp(8 * SEEDS, MOST_FREQUENCIES);
     let points = if q == 0 { Vec::new() } else { spectra.grid(&poles, most)? };
     let names = model.names().unknown_inputs().iter().enumerate();
@@ -118,10 +112,18 @@ fn realization(prior: &Prior, model: &DiscreteLti) -> Result<Realization, Analys
     Ok(prior.joint_realization().unwrap_or_else(|| Realization::joined(&parts)))
 }
 
+/// A complex matrix, with each entry `a + ib` as the real block `[a −b; b a]`.
+fn as_real(rows: &[Vec<c64>]) -> Matrix {
+    Matrix::from_fn(2 * rows.len(), 2 * rows.first().map_or(0, Vec::len), |i, j| {
+        let entry = rows[i / 2][j / 2];
+        [[entry.re, -entry.im], [entry.im, entry.re]][i % 2][j % 2]
+    })
+}
+
 impl Spectra {
     fn at(&self, radians: f64) -> Result<Point, AnalysisError> {
         let z = c64::from_polar(1.0, radians);
-        let plant = self.plant.at(z);
+        let plant = as_real(&self.plant.at(z));
         // Each output is measured against its own noise, so that units decide no rank.
         let sizes: Vec<f64> = plant.get(.., 2 * self.inputs..).row_iter().map(|row| row.norm_l2()).collect();
         let sizes: Vec<f64> = sizes.into_iter().map(|size| if size > 0.0 { size } else { 1.0 }).collect();
@@ -130,7 +132,7 @@ impl Spectra {
         let wide =
             |i: usize, j: usize| if i == j { WIDE / transfer.col(j).norm_l2().max(1e-100) } else { 0.0 };
         let sources = match &self.prior {
-            Some(prior) => prior.at(z),
+            Some(prior) => as_real(&prior.at(z)),
             None => Matrix::from_fn(2 * self.inputs, 2 * self.inputs, wide),
         };
         let outputs = hstack(&[(transfer * &sources).as_ref(), noise]);
