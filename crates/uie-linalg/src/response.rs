@@ -42,7 +42,8 @@ impl FrequencyResponse {
             // This is −C·(zI − A)⁻¹, for one row of C.
             let solution = self.shifted().solve(z, row);
             let gain = |input: usize| {
-                let dynamic: c64 = solution.x.iter().zip(self.b.col_as_slice(input)).map(|(x, b)| x * b).sum();
+                let dynamic: c64 =
+                    solution.x.iter().zip(self.b.col_as_slice(input)).map(|(x, b)| x * b).sum();
                 self.d[(output, input)] - dynamic / solution.scale
             };
             (0..self.b.ncols()).map(gain).collect()

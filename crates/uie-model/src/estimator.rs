@@ -2,10 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use thiserror::Error;
-use uie_linalg::LinalgError;
+use crate::{Dimensions, Estimate, EstimateError, Estimates, LinearForm, Record};
 
-use crate::{Dimensions, Estimate, Estimates, LinearForm, ModelError, Record};
+const ROWS_TO_A_REPORT: usize = 64;
 
 /// Takes the `done` and the `total` of a [`ProgressReport`](crate::ProgressReport) on rows.
 /// Several passes are folded into one count, which never falls.
@@ -73,104 +72,37 @@ pub trait Estimator: Send {
     }
 }
 
-/// Why an estimator cannot be made or cannot go on. Rows count from 0 in fields, and from 1 in messages.
-#[derive(Debug, Clone, PartialEq, Error)]
-#[non_exhaustive]
-pub enum EstimateError {
-    /// The model or the prior is not valid for this use.
-    #[error(transparent)]
-    Model(#[from] ModelError),
-    /// A list has the wrong length.
-    #[error("expected {expected} {what}, but got {found}")]
-    Length {
-        /// What it lists.
-        what: &'static str,
-        /// The length that the model needs.
-        expected: usize,
-        /// The length that it has.
-        found: usize,
-    },
-    /// A sample cannot be used.
-    #[error("row {}: {problem}", row + 1)]
-    Sample {
-        /// Its row.
-        row: usize,
-        /// What is wrong, and the remedy.
-        problem: String,
-    },
-    /// An option is out of range.
-    #[error("{0}")]
-    Option(String),
-    /// The model does not meet a condition of the method.
-    #[error("{method} does not apply: {condition}; {remedy}")]
-    Condition {
-        /// The method.
-        method: &'static str,
-        /// The condition that fails, with its numbers.
-        condition: String,
-        /// What would work instead.
-        remedy: String,
-    },
-    /// The model says that an output is known before it is measured.
-    #[error(
-        "row {}: output {} has no noise left to explain, because matrix R is singular or negligible; \
-         give that sensor a positive variance in R, or remove it", row + 1, output + 1
-    )]
-    ExactOutput {
-        /// The row.
-        row: usize,
-        /// The output.
-        output: usize,
-    },
-    /// An estimate left the range of `f64`.
-    #[error("row {}: the estimate overflows; check the log's units, and that the sensors see every unstable mode", row + 1)]
-    Diverged {
-        /// The row at which it was noticed.
-        row: usize,
-    },
-    /// A matrix routine failed.
-    #[error(transparent)]
-    Numerical(#[from] LinalgError),
-    /// A [`Progress`] asked the run to stop.
-    #[error("the run was cancelled")]
-    Cancelled,
+impl Estimates {
+    /// Resets `estimator`, and stores its estimate of each row of `record`.
+    #[doc(hidden)]
+    pub fn fill_by_pushing(
+        &mut self,
+        estimator: &mut (impl Estimator + ?Sized),
+        record: &Record,
+        progress: &mut Progress<'_>,
+    ) -> Result<(), EstimateError> {
+        record.check(estimator.dimensions())?;
+        estimator.reset();
+        self.prepare(estimator.dimensions(), record.rows());
+        for k in 0..record.rows() {
+            if k.is_multiple_of(ROWS_TO_A_REPORT) {
+                EstimateError::report(progress, k, record.rows())?;
+            }
+            if let Some(estimate) = estimator.push(record.outputs(k), record.inputs(k))? {
+                self.store(&estimate)?;
+            }
+        }
+        while let Some(estimate) = estimator.drain()? {
+            self.store(&estimate)?;
+        }
+        EstimateError::report(progress, record.rows(), record.rows())
+    }
 }
 
 impl EstimateError {
-    /// Whether the input is valid, but the mathematics admits no answer.
-    pub fn is_mathematical(&self) -> bool {
-        matches!(self, Self::Condition { .. } | Self::Diverged { .. } | Self::Numerical(_))
-    }
-
     /// Tells `progress`, and fails if it says to stop.
     #[doc(hidden)]
     pub fn report(progress: &mut Progress<'_>, done: usize, rows: usize) -> Result<(), Self> {
         if progress(done, rows).is_break() { Err(Self::Cancelled) } else { Ok(()) }
-    }
-
-    /// Fails unless `found` is `expected`.
-    #[inline]
-    pub fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Self> {
-        if found == expected { Ok(()) } else { Err(Self::Length { what, expected, found }) }
-    }
-
-    /// The check that [`Estimator::push`] starts with: the lengths, no infinite output, and finite inputs.
-    #[inline]
-    pub fn check_sample(sizes: Dimensions, row: usize, outputs: &[f64], inputs: &[f64]) -> Result<(), Self> {
-        Self::check_length("outputs in a row", outputs.len(), sizes.outputs)?;
-        Self::check_length("known inputs in a row", inputs.len(), sizes.inputs)?;
-        if let Some(k) = outputs.iter().position(|y| y.is_infinite()) {
-            return Err(Self::Sample {
-                row,
-                problem: format!("output {} is infinite; mark it as missing (NaN)", k + 1),
-            });
-        }
-        match inputs.iter().position(|u| !u.is_finite()) {
-            Some(k) => Err(Self::Sample {
-                row,
-                problem: format!("known input {} is not a finite number; fill it in", k + 1),
-            }),
-            None => Ok(()),
-        }
     }
 }

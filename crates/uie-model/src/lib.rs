@@ -19,8 +19,11 @@
 
 mod builder;
 mod calibration;
+mod dimensions;
 mod discretize;
 mod error;
+mod estimate;
+mod estimate_error;
 mod estimates;
 mod estimator;
 pub mod examples;
@@ -32,29 +35,34 @@ mod linear_form;
 mod lti;
 mod ltv;
 mod model;
+mod names;
 mod noise;
 mod prior;
 mod progress;
 mod record;
 mod remarks;
+mod sampling;
 mod spelling;
 mod stage;
+mod start;
 mod statistics;
 #[doc(hidden)]
 pub mod words;
 
 pub use builder::ModelBuilder;
 pub use calibration::OperatingPoint;
-pub use discretize::Sampling;
+pub use dimensions::{Dimensions, MAX_DIMENSION};
 pub use error::ModelError;
-pub use estimates::{Estimate, Estimates};
-pub use estimator::{EstimateError, Estimator, Progress};
+pub use estimate::Estimate;
+pub use estimate_error::EstimateError;
+pub use estimates::Estimates;
+pub use estimator::{Estimator, Progress};
 pub use fitted::FittedOutputs;
-pub use header::{Dimensions, MAX_DIMENSION, Names, Start};
 pub use linear_form::{LinearForm, Readout};
 pub use lti::{Continuous, ContinuousLti, Discrete, DiscreteLti, Lti, TimeDomain};
 pub use ltv::{ContinuousLtv, Cursor, DiscreteLtv, Ltv};
 pub use model::{ContinuousModel, DiscreteModel, Model, System};
+pub use names::Names;
 pub use noise::Noise;
 pub use prior::{Autoregression, InputPrior, InputProcess, LinearPrior, Prior, PriorKind, exosystem};
 #[doc(hidden)]
@@ -64,9 +72,11 @@ pub use progress::ProgressReport;
 pub use progress::Reporter;
 pub use record::Record;
 pub use remarks::{Remark, Remarks};
+pub use sampling::Sampling;
 #[doc(hidden)]
 pub use spelling::{Setting, Spelling};
 pub use stage::{Key, Matrices, Stage};
+pub use start::Start;
 #[doc(hidden)]
 pub use statistics::{median, median_in_place, order_statistic};
 pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};

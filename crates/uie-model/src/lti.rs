@@ -7,7 +7,7 @@ use uie_linalg::View;
 
 use crate::header::{Header, header_accessors};
 use crate::stage::Frame;
-use crate::{Key, ModelBuilder, Noise, Stage};
+use crate::{Noise, Stage};
 
 mod sealed {
     pub trait Sealed {}
@@ -119,15 +119,6 @@ impl<T: TimeDomain> Lti<T> {
     /// Q, R and S.
     pub fn noise(&self) -> &Noise {
         &self.frame.noise
-    }
-
-    /// A builder that holds this model, to make a changed copy.
-    pub fn to_builder(&self) -> ModelBuilder {
-        let builder = ModelBuilder::from_parts(&self.header, self.time.sample_interval()).stage(self.stage());
-        match self.header.sensor_noises.as_deref().filter(|_| !T::DISCRETE) {
-            Some(list) => builder.table(Key::R, list),
-            None => builder,
-        }
     }
 }
 

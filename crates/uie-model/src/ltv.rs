@@ -6,7 +6,7 @@ use std::sync::Arc;
 use uie_linalg::Matrix;
 
 use crate::header::{Header, header_accessors};
-use crate::{Continuous, Discrete, Key, Lti, Matrices, ModelBuilder, ModelError, Noise, Stage, TimeDomain};
+use crate::{Continuous, Discrete, Key, Lti, Matrices, ModelError, Noise, Stage, TimeDomain};
 
 /// A list for each of A, B, G, C, D, H and the noise, with one entry where that part is constant.
 #[derive(Debug)]
@@ -120,36 +120,12 @@ impl DiscreteLtv {
         }
     }
 
-    /// The matrices of step `k` as a time-invariant model.
-    pub fn frozen(&self, k: usize) -> Result<Lti<Discrete>, ModelError> {
-        self.base.to_builder().stage(self.cursor().at(k)?).discrete()
-    }
-
     pub(crate) fn varies(&self, key: Key) -> bool {
         match &self.source {
             Source::Table(table) => table.plant.get(key as usize).map_or(table.noise.len(), Vec::len) > 1,
             Source::Sampled(sampler) => sampler.plant_varies() || !matches!(key, Key::C | Key::D | Key::H),
             _ => true,
         }
-    }
-
-    /// A builder that holds a table of these steps.
-    pub(crate) fn to_builder(&self, steps: std::ops::Range<usize>) -> Result<ModelBuilder, ModelError> {
-        let mut cursor = self.cursor();
-        let mut builder = self.base.to_builder().stage(cursor.at(steps.start)?);
-        let mut lists: [Vec<Matrix>; 9] = Default::default();
-        for k in steps {
-            let stage = cursor.at(k)?;
-            for key in Key::ALL.into_iter().filter(|&key| key == Key::A || self.varies(key)) {
-                lists[key as usize].extend(stage.get(key).map(|matrix| matrix.to_owned()));
-            }
-        }
-        for (key, list) in Key::ALL.into_iter().zip(lists) {
-            if key == Key::A || list.iter().any(|matrix| *matrix != list[0]) {
-                builder = builder.table(key, list);
-            }
-        }
-        Ok(builder)
     }
 }
 
@@ -170,11 +146,6 @@ impl ContinuousLtv {
             }
         };
         Self { knots, ..Self::from_fn(base, edit) }
-    }
-
-    /// The matrices at time `t` as a time-invariant model.
-    pub fn frozen(&self, t: f64) -> Result<Lti<Continuous>, ModelError> {
-        self.base.to_builder().stage(self.cursor().at(t)?).continuous()
     }
 }
 

@@ -1,12 +1,11 @@
 //! Models whose kind is known only at run time.
 
-use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::header::{Header, header_accessors};
 use crate::ltv::{Source, Table};
 use crate::stage::Frame;
-use crate::{Continuous, Cursor, Discrete, Lti, Ltv, ModelBuilder, ModelError, Noise, Sampling, TimeDomain};
+use crate::{Continuous, Cursor, Discrete, Lti, Ltv, ModelError, Noise, TimeDomain};
 use crate::{Key, Matrices, Matrix, Start, View};
 
 /// A time-invariant or time-varying model in the time domain `T`.
@@ -114,14 +113,6 @@ impl DiscreteModel {
         }
     }
 
-    /// The model that starts at `steps.start`, with a table of those steps where it is time-varying.
-    pub fn excerpt(&self, steps: Range<usize>) -> Result<Self, ModelError> {
-        match self {
-            Self::Invariant(_) => Ok(self.clone()),
-            Self::Varying(model) => model.to_builder(steps)?.discrete_model(),
-        }
-    }
-
     /// The same model, with the matrices of each step as `edit` changes them.
     #[doc(hidden)]
     #[must_use]
@@ -171,11 +162,6 @@ pub enum Model {
 }
 
 impl Model {
-    /// An empty builder.
-    pub fn builder() -> ModelBuilder {
-        ModelBuilder::default()
-    }
-
     fn header(&self) -> &Header {
         match self {
             Self::Discrete(model) => model.header(),
@@ -193,17 +179,6 @@ impl Model {
         }
     }
 
-    /// A discrete model as it is, or a continuous one discretized at `sampling`.
-    pub fn sampled(&self, sampling: &Sampling) -> Result<DiscreteModel, ModelError> {
-        let sampled = match self {
-            Self::Discrete(model) => return Ok(model.clone()),
-            Self::Continuous(model) => model.sampled(sampling)?,
-        };
-        let Some(list) = self.header().sensor_noises.clone() else { return Ok(sampled) };
-        let steps = list.len().min(sampled.steps().unwrap_or(usize::MAX));
-        sampled.edited(move |k, matrices| matrices[Key::R].copy_from(&list[k])).excerpt(0..steps)
-    }
-
     /// The R of each sample, where a continuous model lists them.
     pub fn sensor_noises(&self) -> Option<&[Matrix]> {
         self.header().sensor_noises.as_deref().filter(|_| matches!(self, Self::Continuous(_)))
@@ -214,20 +189,6 @@ impl Model {
         match self {
             Self::Discrete(model) => model.nominal_noise(),
             Self::Continuous(model) => model.nominal_noise(),
-        }
-    }
-
-    /// A builder that holds this model, to make a changed copy. Fails for a closure, which has no table.
-    pub fn to_builder(&self) -> Result<ModelBuilder, ModelError> {
-        let no_table =
-            || ModelError::invalid("the model", "is a function of time, not a finite table; sample it first");
-        match self {
-            Self::Discrete(System::Invariant(model)) => Ok(model.to_builder()),
-            Self::Continuous(System::Invariant(model)) => Ok(model.to_builder()),
-            Self::Discrete(System::Varying(model)) => {
-                model.to_builder(0..model.steps().ok_or_else(no_table)?)
-            }
-            Self::Continuous(System::Varying(_)) => Err(no_table()),
         }
     }
 }

@@ -28,6 +28,7 @@ mod report;
 mod reported;
 pub mod reproduce;
 mod run;
+mod setup;
 mod shard;
 mod signal;
 mod simulator;

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::ser::{SerializeMap, Serializer};
 
 use crate::findings::{self, Finding, Flaw};
-use crate::shard::{MethodHeader, Setup};
+use crate::setup::{MethodHeader, Setup};
 use crate::statistics::{MISS, Mean, chi_square_bounds, student_bound};
 use crate::tally::{Averages, Cell, ChiSquare, Coverage, Moments, Tally};
 

@@ -22,6 +22,28 @@ pub struct Sample<'a> {
     pub truth: &'a [f64],
 }
 
+impl Simulator {
+    /// Starts run number `run`, to be stepped sample by sample.
+    pub fn start(&self, run: u64) -> Run<'_> {
+        Run::new(self, run, None)
+    }
+
+    /// The whole of run number `run`.
+    pub fn run(&self, run: u64) -> Result<Simulation, SimError> {
+        self.start(run).finish(None)
+    }
+
+    /// The whole of run number `run` with `estimator` in the loop, and its estimates. It is reset first.
+    pub fn run_with(
+        &self,
+        run: u64,
+        estimator: &mut dyn Estimator,
+    ) -> Result<(Simulation, Estimates), SimError> {
+        let mut estimates = Estimates::new();
+        Ok((self.start(run).finish(Some((estimator, &mut estimates)))?, estimates))
+    }
+}
+
 /// A run in progress. Its memory does not grow with its steps.
 pub struct Run<'a> {
     simulator: &'a Simulator,

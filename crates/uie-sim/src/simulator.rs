@@ -3,13 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use uie_model::{Dimensions, DiscreteModel, Estimates, Estimator, Model, Names, Sampling};
+use uie_model::{Dimensions, DiscreteModel, Model, Names, Sampling};
 
-use crate::{Run, Signal, SimError, Simulation};
+use crate::{Signal, SimError};
 
 /// The most steps that one run may have.
 pub const MAX_STEPS: usize = 1_000_000_000;
-/// The most numbers that a [`Simulation`] may hold. [`Simulator::start`] needs no memory for its steps.
+/// The most numbers that a [`Simulation`](crate::Simulation) may hold. [`Simulator::start`] needs no memory for its steps.
 pub const MAX_STORED: usize = 1 << 28;
 
 /// Given the time and a state, changes the values that the signals gave to some inputs.
@@ -147,25 +147,5 @@ impl Simulator {
     /// The number of samples in a run.
     pub fn steps(&self) -> usize {
         self.steps
-    }
-
-    /// Starts run number `run`, to be stepped sample by sample.
-    pub fn start(&self, run: u64) -> Run<'_> {
-        Run::new(self, run, None)
-    }
-
-    /// The whole of run number `run`.
-    pub fn run(&self, run: u64) -> Result<Simulation, SimError> {
-        self.start(run).finish(None)
-    }
-
-    /// The whole of run number `run` with `estimator` in the loop, and its estimates. It is reset first.
-    pub fn run_with(
-        &self,
-        run: u64,
-        estimator: &mut dyn Estimator,
-    ) -> Result<(Simulation, Estimates), SimError> {
-        let mut estimates = Estimates::new();
-        Ok((self.start(run).finish(Some((estimator, &mut estimates)))?, estimates))
     }
 }

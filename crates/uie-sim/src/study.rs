@@ -8,7 +8,7 @@ use std::thread;
 use uie_model::{EstimateError, Estimator};
 
 use crate::lanes::LANES;
-use crate::shard::{MethodHeader, Setup};
+use crate::setup::{MethodHeader, Setup};
 use crate::sum::Merge;
 use crate::tally::Tally;
 use crate::worker::{MethodFactory, Plan, Worker};

@@ -54,6 +54,13 @@ impl Shape {
 }
 
 impl Panel {
+    /// A copy of `matrix`.
+    pub fn from_view(matrix: View<'_>) -> Self {
+        let mut panel = Self::zeros(matrix.nrows(), matrix.ncols());
+        load(panel.block_mut(0..matrix.ncols()), 0, matrix);
+        panel
+    }
+
     /// Becomes `matrix`, which must have no fewer rows than were in use.
     pub fn set(&mut self, matrix: View<'_>) {
         self.set_width(matrix.ncols());

@@ -63,13 +63,6 @@ impl Panel {
         panel
     }
 
-    /// A copy of `matrix`.
-    pub fn from_view(matrix: View<'_>) -> Self {
-        let mut panel = Self::zeros(matrix.nrows(), matrix.ncols());
-        super::load(panel.block_mut(0..matrix.ncols()), 0, matrix);
-        panel
-    }
-
     /// The padded number of rows.
     #[inline]
     pub fn height(&self) -> usize {

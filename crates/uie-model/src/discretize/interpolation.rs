@@ -9,8 +9,8 @@ use std::f64::consts::PI;
 use uie_linalg::kernels::{Panel, apply};
 use uie_linalg::{Matrix, View, compress_factor, hstack, spectral_radius};
 
-use super::Sampling;
 use super::hold::{Expansion, Hold};
+use crate::Sampling;
 use crate::stage::Frame;
 
 /// A band with fewer distinct intervals is discretized exactly.

@@ -2,22 +2,19 @@
 
 mod hold;
 mod interpolation;
-mod sampling;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use uie_linalg::Matrix;
 
-pub use sampling::Sampling;
-pub(crate) use sampling::{check_interval, check_stamps};
-
 use crate::ltv::{Sampler, Source};
+use crate::sampling::check_interval;
 use crate::stage::Frame;
 use crate::{
     Continuous, ContinuousLti, ContinuousModel, Cursor, Discrete, DiscreteLti, DiscreteModel, Lti, Ltv,
 };
-use crate::{ModelError, Noise, Stage, System};
+use crate::{Key, Model, ModelError, Noise, Sampling, Stage, System};
 use hold::{Expansion, Hold};
 use interpolation::Interpolation;
 
@@ -66,6 +63,20 @@ impl ContinuousModel {
         let base =
             Lti { header: Arc::clone(&self.base().header), frame: Arc::clone(sampler.exact(0)?), time };
         Ok(Ltv::new(base, Source::Sampled(Box::new(sampler))).into())
+    }
+}
+
+impl Model {
+    /// A discrete model as it is, or a continuous one discretized at `sampling`.
+    pub fn sampled(&self, sampling: &Sampling) -> Result<DiscreteModel, ModelError> {
+        let model = match self {
+            Self::Discrete(model) => return Ok(model.clone()),
+            Self::Continuous(model) => model,
+        };
+        let sampled = model.sampled(sampling)?;
+        let Some(list) = model.base().header.sensor_noises.clone() else { return Ok(sampled) };
+        let steps = list.len().min(sampled.steps().unwrap_or(usize::MAX));
+        sampled.edited(move |k, matrices| matrices[Key::R].copy_from(&list[k])).excerpt(0..steps)
     }
 }
 

@@ -9,7 +9,7 @@ use serde::ser::{self, Serialize, SerializeMap, Serializer};
 use uie_linalg::to_rows;
 
 use crate::calibration::Calibration;
-use crate::header::NAME_LISTS;
+use crate::names::NAME_LISTS;
 use crate::{Continuous, Discrete, Key, Lti, Ltv, Model, ModelBuilder, ModelError, System};
 use array::Array;
 

@@ -1,17 +1,19 @@
 //! Building and validating a model.
 
+mod copies;
+
 use std::sync::Arc;
 
 use uie_linalg::{IntoMatrix, Matrix};
 
 use crate::calibration::Calibration;
-use crate::discretize::{check_interval, check_stamps};
 use crate::header::Header;
 use crate::ltv::{Source, Table};
+use crate::sampling::{check_interval, check_stamps};
 use crate::stage::Frame;
 use crate::{
     Continuous, ContinuousLti, ContinuousLtv, Dimensions, Discrete, DiscreteLti, DiscreteLtv, DiscreteModel,
-    Key, Lti, Ltv, MAX_DIMENSION, ModelError, Names, Noise, OperatingPoint, Prior, Stage, Start, TimeDomain,
+    Key, Lti, Ltv, MAX_DIMENSION, Model, ModelError, Names, Noise, OperatingPoint, Prior, Start, TimeDomain,
 };
 
 /// Collects a model's parts. A and C are required; B, D, G, H and S default to zero.
@@ -27,6 +29,13 @@ pub struct ModelBuilder {
     pub(crate) name: Option<String>,
     pub(crate) description: Option<String>,
     pub(crate) calibration: Calibration,
+}
+
+impl Model {
+    /// An empty builder.
+    pub fn builder() -> ModelBuilder {
+        ModelBuilder::default()
+    }
 }
 
 macro_rules! matrix_setters {
@@ -120,7 +129,7 @@ impl ModelBuilder {
     }
 
     /// A time-invariant model in continuous time. A [`table`](Self::table) of R gives each sample's own, which
-    /// [`Model::sampled`](crate::Model::sampled) applies.
+    /// [`Model::sampled`] applies.
     pub fn continuous(self) -> Result<ContinuousLti, ModelError> {
         let sensor_noises = &self.lists[Key::R as usize];
         let sensor_noises = (sensor_noises.len() > 1).then(|| sensor_noises.as_slice().into());
@@ -149,37 +158,6 @@ impl ModelBuilder {
             return Err(ModelError::invalid("the times", problem));
         }
         Ok(Ltv::interpolating(base, table, times.into()))
-    }
-
-    pub(crate) fn from_parts(header: &Header, dt: Option<f64>) -> Self {
-        let numbered = Names::new(&Default::default(), header.dimensions).ok();
-        // Default names are left unset, so that a copy may change its sizes.
-        let given = |list: usize| {
-            let names = &header.names.lists()[list];
-            numbered.as_ref().is_none_or(|default| default.lists()[list] != *names).then(|| names.clone())
-        };
-        Self {
-            dt,
-            x0: header.start.mean().iter().any(|&x| x != 0.0).then(|| header.start.mean().to_vec()),
-            p0: header.start.covariance().map(|p0| p0.to_owned()),
-            names: std::array::from_fn(given),
-            name: header.name.clone(),
-            description: header.description.clone(),
-            calibration: header.calibration.clone(),
-            ..Self::default()
-        }
-    }
-
-    /// Takes the matrices of `stage`. Those that are zero by default are left unset, as names are.
-    pub(crate) fn stage(mut self, stage: Stage<'_>) -> Self {
-        for key in Key::ALL {
-            let optional = |m: &crate::View<'_>| {
-                m.ncols() == 0 || (matches!(key, Key::D | Key::H | Key::S) && m.norm_max() == 0.0)
-            };
-            self.lists[key as usize] =
-                stage.get(key).filter(|m| !optional(m)).map(|m| m.to_owned()).into_iter().collect();
-        }
-        self
     }
 
     fn invariant<T: TimeDomain>(self, time: fn(Option<f64>) -> T) -> Result<Lti<T>, ModelError> {
