@@ -7,7 +7,7 @@
 //! | What an estimate owes to its prior alone | [`warnings`] |
 //! | Zeros, normal rank, delay, (strong) observability and detectability | [`Structure`], [`invariant_zeros`], [`zero_directions`] |
 //! | Which faults can be seen and told apart, and their signatures | [`FaultAnalysis`] |
-//! | Γ_r, M_r and Ψ_r, their null space, and the reconstruction from them | [`Window`] |
+//! | Γ_r, M_r and Ψ_r, their null space, and the reconstruction from them | [`OutputWindow`] |
 //!
 //! ```
 //! use uie_observability::{Analysis, Recovery, uie_model::examples};
@@ -62,7 +62,7 @@ pub use structure::{Structure, Verdict, invariant_zeros};
 pub use uie_linalg::Rank;
 pub use uie_model::{self, DiscreteModel, LinalgError, Lti, Matrix, Model, Record, View, c64};
 pub use warning::{Warning, warnings};
-pub use window::{Form, MAX_WINDOW_ENTRIES, Reconstruction, Window};
+pub use window::{Form, MAX_WINDOW_ENTRIES, OutputWindow, OutputWindow as Window, Reconstruction};
 pub use zero::{Stability, Zero};
 #[doc(hidden)]
 pub use {

@@ -59,10 +59,10 @@ impl Form {
 /// [`Analysis`](crate::Analysis), not from [`rank`](Self::rank).
 ///
 /// ```
-/// use uie_observability::{Window, uie_model::{Record, examples}};
+/// use uie_observability::{OutputWindow, uie_model::{Record, examples}};
 ///
 /// let model = examples::fang();
-/// let window = Window::new(&model, 1)?;
+/// let window = OutputWindow::new(&model, 1)?;
 /// assert_eq!(window.psi().shape(), (4, 4));
 ///
 /// // The outputs from x₀ = (1, 0), with d₀ = 1 and d₁ = 0.
@@ -72,14 +72,14 @@ impl Form {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Window {
+pub struct OutputWindow {
     model: DiscreteModel,
     r: usize,
     form: Form,
     psi: Matrix,
 }
 
-impl Window {
+impl OutputWindow {
     /// The window y₀ … y_r, in the feedthrough form unless H is zero at every step of the model.
     pub fn new(model: impl Into<DiscreteModel>, r: usize) -> Result<Self, AnalysisError> {
         let model = model.into();
@@ -194,7 +194,7 @@ fn check_size(sizes: Dimensions, r: usize, form: Form) -> Result<(), AnalysisErr
     Err(AnalysisError::TooLarge { r, largest: (1..).take_while(|&r| fits(r)).count() })
 }
 
-/// The start and the unknown inputs of a [`Window`].
+/// The start and the unknown inputs of a [`OutputWindow`].
 #[derive(Debug, Clone)]
 pub struct Reconstruction {
     start: Vec<f64>,

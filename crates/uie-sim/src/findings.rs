@@ -17,7 +17,7 @@ const MATERIAL_RATIO: f64 = 1.05;
 /// With fewer runs, their scatter says too little for a verdict.
 const LEAST_RUNS: u64 = 10;
 
-/// A kind of [`Finding`].
+/// A kind of [`MethodFinding`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -39,7 +39,7 @@ pub enum Flaw {
 /// Something that is wrong with a method. It is displayed as its message.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Finding {
+pub struct MethodFinding {
     /// Its kind.
     pub flaw: Flaw,
     /// The states and inputs that show it; empty where it is about the method as a whole.
@@ -48,17 +48,17 @@ pub struct Finding {
     pub message: String,
 }
 
-impl fmt::Display for Finding {
+impl fmt::Display for MethodFinding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)
     }
 }
 
-pub(crate) fn judge(tally: &Tally, names: &[String], runs: usize) -> Vec<Finding> {
+pub(crate) fn judge(tally: &Tally, names: &[String], runs: usize) -> Vec<MethodFinding> {
     let mut findings = Vec::new();
     let mut find = |flaw, entries: Vec<usize>, message| {
         let quantities = entries.into_iter().map(|i| names[i].clone()).collect();
-        findings.push(Finding { flaw, quantities, message });
+        findings.push(MethodFinding { flaw, quantities, message });
     };
     let finished = (runs as u64).saturating_sub(tally.diverged);
     if tally.diverged > 0 {

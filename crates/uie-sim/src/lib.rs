@@ -40,7 +40,7 @@ mod text;
 mod worker;
 
 pub use error::SimError;
-pub use findings::{Finding, Flaw};
+pub use findings::{Flaw, MethodFinding, MethodFinding as Finding};
 pub use report::{Accuracy, Consistency, Figure, MethodReport, QuantityReport, Report};
 pub use run::{Run, Sample, Simulation};
 pub use shard::Shard;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 use serde::ser::{SerializeMap, Serializer};
 
-use crate::findings::{self, Finding, Flaw};
+use crate::findings::{self, Flaw, MethodFinding};
 use crate::setup::{MethodHeader, Setup};
 use crate::statistics::{MISS, Mean, chi_square_bounds, student_bound};
 use crate::tally::{Averages, Cell, ChiSquare, Coverage, Moments, Tally};
@@ -48,7 +48,7 @@ pub struct MethodReport {
     /// The normalised innovation squared.
     pub nis: Option<Consistency>,
     /// What is wrong with it; empty if it passes.
-    pub findings: Vec<Finding>,
+    pub findings: Vec<MethodFinding>,
 }
 
 /// The errors in one state or unknown input.

@@ -144,8 +144,8 @@ struct Standard {
     h: Matrix,
 }
 
-/// A trial X with what follows from it.
-struct Trial {
+/// An X of Newton's method, with what follows from it.
+struct NewtonIterate {
     x: Matrix,
     gain: Matrix,
     defect: Matrix,
@@ -209,7 +209,7 @@ impl Problem {
             .min_by(|a, b| a.residual.total_cmp(&b.residual))
     }
 
-    fn trial(&self, x: Matrix) -> Option<Trial> {
+    fn iterate(&self, x: Matrix) -> Option<NewtonIterate> {
         let (xa, xb) = (&x * &self.a, &x * &self.b);
         let (linear, coupling, weight, size) = if self.discrete {
             let carried = self.a.transpose() * &xa;
@@ -223,20 +223,20 @@ impl Problem {
         let size = size + quadratic.norm_l2() + self.q.norm_l2();
         let defect = symmetric_part((linear - quadratic + &self.q).as_ref());
         let residual = if size > 0.0 { defect.norm_l2() / size } else { 0.0 };
-        (residual.is_finite() && size.is_finite()).then_some(Trial { x, gain, defect, residual })
+        (residual.is_finite() && size.is_finite()).then_some(NewtonIterate { x, gain, defect, residual })
     }
 
     /// Newton's method from `x`, while it gains. `None` unless the result is stabilizing.
     fn polished(&self, x: Matrix) -> Option<RiccatiSolution> {
-        let mut best = self.trial(symmetric_part(x.as_ref()))?;
-        let closed = |trial: &Trial| &self.a - &self.b * &trial.gain;
+        let mut best = self.iterate(symmetric_part(x.as_ref()))?;
+        let closed = |iterate: &NewtonIterate| &self.a - &self.b * &iterate.gain;
         let converged = CONVERGED * (self.a.nrows() as f64).sqrt();
         for _ in 0..NEWTON_STEPS {
             if best.residual <= converged {
                 break;
             }
             let step = lyapunov(closed(&best).transpose(), best.defect.as_ref(), self.discrete).ok();
-            match step.and_then(|step| self.trial(&best.x + step)) {
+            match step.and_then(|step| self.iterate(&best.x + step)) {
                 Some(next) if next.residual < best.residual => best = next,
                 _ => break,
             }

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use uie_observability::strategies::{IntegerSystem, systems};
 use uie_observability::uie_model::Dimensions;
-use uie_observability::{Analysis, Form, Matrix, Record, Window};
+use uie_observability::{Analysis, Form, Matrix, OutputWindow, Record};
 
 const FORMS: [Form; 2] = [Form::NoFeedthrough, Form::Feedthrough];
 
@@ -97,7 +97,7 @@ proptest! {
         system in systems(5), r in 0..5_usize, form in prop::sample::select(&FORMS[..]),
     ) {
         let system = in_form(system, form);
-        let (window, exact) = (Window::with_form(system.discrete(), r, form).unwrap(), system.psi(r, form));
+        let (window, exact) = (OutputWindow::with_form(system.discrete(), r, form).unwrap(), system.psi(r, form));
         let (rows, columns) = exact.shape();
         let psi = Matrix::from_fn(rows, columns, |i, j| exact.get(i, j).unwrap() as f64);
         prop_assert_eq!(window.psi(), psi.as_ref());
@@ -128,7 +128,7 @@ fn with_ones(n: usize, q: usize, p: usize, ones: &[(usize, usize)]) -> IntegerSy
 fn assert_counterexample(system: &IntegerSystem, form: Form) {
     assert!(is_full(system, system.sizes().0 - 1, form) && last_block_is_full(system, form));
     assert_eq!((system.psi(1, form).rank(), system.psi(1, form).shape().1), (5, 6));
-    assert_eq!(Window::new(system.discrete(), 1).unwrap().rank().unwrap().rank(), 5);
+    assert_eq!(OutputWindow::new(system.discrete(), 1).unwrap().rank().unwrap().rank(), 5);
     let analysis = Analysis::new(system.discrete()).unwrap();
     assert_eq!((analysis.form(), analysis.r0(), analysis.r_min()), (form, Some(1), Some(2)));
     assert!(!analysis.input_and_state_observable().holds());

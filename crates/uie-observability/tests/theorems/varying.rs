@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use uie_observability::strategies::{exact_psi, varying_model, varying_systems};
-use uie_observability::{Analysis, Form, Recovery, Window};
+use uie_observability::{Analysis, Form, OutputWindow, Recovery};
 
 const STEPS: usize = 8;
 
@@ -16,7 +16,7 @@ proptest! {
         let mut full = Vec::new();
         for r in 0..STEPS {
             let psi = exact_psi(&steps[..=r], analysis.form());
-            prop_assert_eq!(Window::new(&model, r).unwrap().rank().unwrap().rank(), psi.rank());
+            prop_assert_eq!(OutputWindow::new(&model, r).unwrap().rank().unwrap().rank(), psi.rank());
             full.push(psi.rank() == psi.shape().1);
         }
         let stays_full = |r: usize| r < STEPS && full[r..].iter().all(|&full| full);

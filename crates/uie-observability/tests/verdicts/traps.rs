@@ -2,7 +2,7 @@
 
 use uie_observability::uie_model::{Dimensions, examples};
 use uie_observability::{
-    Analysis, AnalysisError, Form, Matrix, Model, Record, Recovery, Stability, Structure, Window, c64,
+    Analysis, AnalysisError, Form, Matrix, Model, OutputWindow, Record, Recovery, Stability, Structure, c64,
     invariant_zeros,
 };
 
@@ -102,19 +102,19 @@ fn a_close_call_says_so() {
 #[test]
 fn a_window_too_large_is_refused_with_the_largest_that_fits() {
     for r in [5000, 1 << 40, usize::MAX] {
-        let Err(AnalysisError::TooLarge { largest, .. }) = Window::new(examples::fang(), r) else {
+        let Err(AnalysisError::TooLarge { largest, .. }) = OutputWindow::new(examples::fang(), r) else {
             panic!("r = {r}")
         };
         assert!((1400..1500).contains(&largest));
     }
-    assert!(Window::with_form(examples::fang(), 2, Form::NoFeedthrough).is_err());
+    assert!(OutputWindow::with_form(examples::fang(), 2, Form::NoFeedthrough).is_err());
 }
 
 #[test]
 fn reconstruction_removes_known_inputs_and_skips_missing_samples() {
     // x⁺ = x/2 + u + d, read twice. From x₀ = 2 with u = (1, 1) and d = (3, −1), x = 2, 5, 2.5.
     let model = plant([[0.5]], [[1.0]], [[1.0], [2.0]]).b([[1.0]]).d([[0.0], [1.0]]).discrete().unwrap();
-    let (window, nan) = (Window::new(&model, 2).unwrap(), f64::NAN);
+    let (window, nan) = (OutputWindow::new(&model, 2).unwrap(), f64::NAN);
     let log =
         |y1: f64| Record::new(Dimensions::new(1, 1, 1, 2), vec![2.0, 5.0, nan, y1, 2.5, nan], vec![1.0; 3]);
     let found = window.reconstruct(&log(11.0).unwrap()).unwrap();

@@ -29,7 +29,7 @@ pub(crate) fn design(mut task: Task, order: Option<usize>) -> Result<Design> {
     let window = fit.window;
     task.choices.settings.window = Some(window);
     let taps = task.plant.report(&fit.taps);
-    let mut design = Design::new(task, Window, vec![("exactness", fit.residual)])?;
+    let mut design = Design::new(task, WindowFamily, vec![("exactness", fit.residual)])?;
     design.depth = window;
     design.matrices = vec![("taps", taps)];
     design.remarks.note(match order {
@@ -140,9 +140,9 @@ fn layout(task: &Task, window: usize) -> Layout {
 }
 
 #[derive(Debug)]
-struct Window;
+struct WindowFamily;
 
-impl Family for Window {
+impl Family for WindowFamily {
     fn observer(&self, task: &Task, sampling: &Sampling) -> Result<Observer> {
         let layout = layout(task, task.choices.settings.window.unwrap_or(0));
         let no_memory = Matrix::zeros(0, task.plant.a.nrows());

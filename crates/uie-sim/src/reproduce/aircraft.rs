@@ -6,8 +6,8 @@ use uie_linalg::{Matrix, Riccati, column, mat};
 use uie_model::{Model, Sampling, examples};
 use uie_observers::{Designer, Method, Poles};
 
-use super::trial::{Trial, failed, plot_errors, plot_estimates, short};
-use super::{Example, Finding, Reproduction, Table, Verdict};
+use super::trial::{ExampleTrial, failed, plot_errors, plot_estimates, short};
+use super::{ClaimFinding, Example, Reproduction, Table, Verdict};
 use crate::{Signal, SimError, Simulator};
 
 const DT: f64 = 1e-3;
@@ -24,7 +24,7 @@ const BRISK: f64 = 2.0;
 const SLACK: f64 = 0.25;
 
 struct Flight {
-    trial: Trial,
+    trial: ExampleTrial,
     settling: f64,
     decay: f64,
     noise: f64,
@@ -32,7 +32,7 @@ struct Flight {
 
 fn fly(name: &str, designer: Designer, simulator: &Simulator) -> Result<Flight, SimError> {
     let design = designer.sample_interval(DT).design(examples::aircraft()).map_err(failed(name))?;
-    let trial = Trial::new(name, simulator, design.observer(simulator.sampling()))?;
+    let trial = ExampleTrial::new(name, simulator, design.observer(simulator.sampling()))?;
     let band = BAND * column(&START).norm_l2();
     let settling = match ROWS.rev().find(|&k| trial.error(&STATES, k) > band) {
         Some(k) if k + 1 == ROWS.end => f64::INFINITY,
@@ -55,14 +55,14 @@ fn closed_loop() -> Result<Simulator, SimError> {
 }
 
 /// Remark 2 says that matching is the only condition. This plant matches, and has a zero at 1.
-fn search_on_an_unstable_zero() -> Result<Finding, SimError> {
+fn search_on_an_unstable_zero() -> Result<ClaimFinding, SimError> {
     let plant =
         Model::builder().a([[0.0, 1.0], [-2.0, -3.0]]).g([[0.0], [1.0]]).c([[-1.0, 1.0]]).continuous()?;
     let refusal = match Designer::new(Method::Lungu).design(plant) {
         Err(uie_model::EstimateError::Condition { condition, .. }) => Some(condition),
         other => other.map(|_| None).map_err(failed("lungu"))?,
     };
-    Ok(Finding::new(
+    Ok(ClaimFinding::new(
         "The random search always ends with a stable observer",
         Verdict::of(refusal.is_none()),
         format!(
@@ -99,12 +99,12 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
         Verdict::of_cases(&cases.collect::<Vec<_>>())
     };
     let findings = vec![
-        Finding::new(
+        ClaimFinding::new(
             "All five observers converge",
             Verdict::of(latest.is_finite()),
             format!("the last of those in the table settles after {} s", short(latest)),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "The new observer settles in 2 s, and O'Reilly's in 4 s",
             meets(&[times[1], times[5]], 4.0),
             format!(
@@ -114,14 +114,14 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
                 short(fastest),
             ),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "It also beats Hui and Żak's two observers and ALGOOR, which take 3 to 4 s",
             meets(&times[2..5], 3.0),
             format!("they take {hui_zak}, {sliding} and {reduced} s"),
         ),
         search_on_an_unstable_zero()?,
     ];
-    let trials: Vec<&Trial> = flights.iter().map(|flight| &flight.trial).collect();
+    let trials: Vec<&ExampleTrial> = flights.iter().map(|flight| &flight.trial).collect();
     let row =
         |flight: &Flight| (flight.trial.name.clone(), vec![flight.settling, flight.decay, flight.noise]);
     Ok(Reproduction {

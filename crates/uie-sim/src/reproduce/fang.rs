@@ -5,8 +5,8 @@ use std::ops::Range;
 use uie_filters::{Named, NamedFilter};
 use uie_model::examples;
 
-use super::trial::{Trial, plot_errors, plot_estimates, short};
-use super::{Example, Finding, Reproduction, Table, Verdict};
+use super::trial::{ExampleTrial, plot_errors, plot_estimates, short};
+use super::{ClaimFinding, Example, Reproduction, Table, Verdict};
 use crate::{Signal, SimError, Simulator};
 
 const PAPER: &str = "Fang, Shi and Yi, \"A New Algorithm for Simultaneous Input and State Estimation\"";
@@ -23,9 +23,9 @@ fn simulator(input: Signal) -> Result<Simulator, SimError> {
 pub(super) fn white_input() -> Result<Reproduction, SimError> {
     let simulator = simulator(Signal::Uniform(30.0_f64.sqrt()))?;
     let trial =
-        |named: Named| Trial::new(named.name(), &simulator, NamedFilter::new(examples::fang(), named));
+        |named: Named| ExampleTrial::new(named.name(), &simulator, NamedFilter::new(examples::fang(), named));
     let (fang, exact) = (trial(Named::Fang)?, trial(Named::FangExact)?);
-    let figures = |trial: &Trial| {
+    let figures = |trial: &ExampleTrial| {
         let reported =
             trial.estimates.row(STEADY.end - 1).std().map_or(f64::NAN, |std| std[INPUT.start].powi(2));
         [reported, trial.mean_square(INPUT, STEADY), trial.mean_square(STATES, STEADY)]
@@ -33,7 +33,7 @@ pub(super) fn white_input() -> Result<Reproduction, SimError> {
     let ([reported, measured, _], [_, least, _]) = (figures(&fang), figures(&exact));
     let [x1, x2, d] = [0, 1, 2].map(|entry| fang.fit(entry, STEADY));
     let findings = vec![
-        Finding::new(
+        ClaimFinding::new(
             "The input estimates are close to the inputs",
             Verdict::of(d > 85.0),
             format!(
@@ -41,12 +41,12 @@ pub(super) fn white_input() -> Result<Reproduction, SimError> {
                 short(measured)
             ),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "The state estimates differ only trivially from the states",
             Verdict::of(x1.min(x2) > 85.0),
             format!("the fit is {x1:.1}% for x1 and {x2:.1}% for x2"),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "Algorithm 1 has the least variance, and reports its covariance",
             Verdict::of(measured < 1.02 * reported.min(least)),
             format!(
@@ -80,22 +80,23 @@ pub(super) fn white_input() -> Result<Reproduction, SimError> {
 pub(super) fn known_values() -> Result<Reproduction, SimError> {
     let (simulator, filter) =
         (simulator(Signal::Binary(10.0))?, || NamedFilter::new(examples::fang(), Named::Fang));
-    let told = Trial::new(
+    let told = ExampleTrial::new(
         "values known",
         &simulator,
         filter().and_then(|filter| filter.with_alphabet(&[-10.0, 10.0])),
     )?;
-    let plain = Trial::new("values unknown", &simulator, filter())?;
+    let plain = ExampleTrial::new("values unknown", &simulator, filter())?;
     let wrong = STEADY.filter(|&k| told.error(&INPUT, k) != 0.0).count();
-    let figures = |trial: &Trial| [INPUT, STATES].map(|entries| trial.mean_square(entries, STEADY).sqrt());
+    let figures =
+        |trial: &ExampleTrial| [INPUT, STATES].map(|entries| trial.mean_square(entries, STEADY).sqrt());
     let ([_, with], [_, without]) = (figures(&told), figures(&plain));
     let findings = vec![
-        Finding::new(
+        ClaimFinding::new(
             "With the two values known, the estimates lie exactly on the inputs",
             Verdict::of(wrong == 0),
             format!("{wrong} of {} estimates differ from the input", STEADY.len()),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "The state estimates become more accurate too",
             Verdict::of(with < without),
             format!("the RMS state error falls from {} to {}", short(without), short(with)),

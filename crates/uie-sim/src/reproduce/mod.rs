@@ -80,7 +80,7 @@ pub struct Reproduction {
     /// What was run, and which numbers the paper left to us.
     pub setup: String,
     /// The paper's claims.
-    pub findings: Vec<Finding>,
+    pub findings: Vec<ClaimFinding>,
     /// The figures behind them.
     pub table: Table,
     /// The traces.
@@ -90,7 +90,7 @@ pub struct Reproduction {
 /// A claim, and the measurement that judges it.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
-pub struct Finding {
+pub struct ClaimFinding {
     /// What the paper says, in our words.
     pub claim: &'static str,
     /// What we measure.
@@ -99,7 +99,9 @@ pub struct Finding {
     pub verdict: Verdict,
 }
 
-impl Finding {
+pub use ClaimFinding as Finding;
+
+impl ClaimFinding {
     fn new(claim: &'static str, verdict: Verdict, measured: String) -> Self {
         Self { claim, measured, verdict }
     }

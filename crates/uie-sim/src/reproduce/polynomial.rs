@@ -5,8 +5,8 @@ use std::ops::Range;
 use uie_model::examples;
 use uie_observers::{Designer, Method};
 
-use super::trial::{Trial, failed, plot_errors, plot_estimates, short};
-use super::{Example, Finding, Reproduction, Table, Verdict};
+use super::trial::{ExampleTrial, failed, plot_errors, plot_estimates, short};
+use super::{ClaimFinding, Example, Reproduction, Table, Verdict};
 use crate::{Signal, SimError, Simulator};
 
 const ROWS: Range<usize> = 0..101;
@@ -21,7 +21,8 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
     for order in 2..=4 {
         let design = Designer::new(Method::Polynomial).order(order).design(examples::polynomial());
         let design = design.map_err(failed("polynomial"))?;
-        let trial = Trial::new(format!("order {order}"), &simulator, design.observer(simulator.sampling()))?;
+        let trial =
+            ExampleTrial::new(format!("order {order}"), &simulator, design.observer(simulator.sampling()))?;
         let noise = design.noise_gain().map_err(failed("polynomial"))?.map_or(f64::NAN, |gain| gain.input);
         let figures =
             vec![design.depth() as f64, trial.largest(STATES, LATE), trial.largest(INPUT, LATE), noise];
@@ -32,7 +33,7 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
     let [state, input, noise] = [1, 2, 3].map(column);
     let listed = |figures: &[f64]| figures.iter().map(|&figure| short(figure)).collect::<Vec<_>>().join(", ");
     let findings = vec![
-        Finding::new(
+        ClaimFinding::new(
             "A higher order gives better estimates",
             Verdict::of([&state, &input].iter().all(|errors| errors.is_sorted_by(|a, b| a > b))),
             format!(
@@ -41,7 +42,7 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
                 listed(&noise)
             ),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "At best both errors are of the order of 0.01",
             Verdict::of(state[2].max(input[2]) <= 0.01),
             format!(
@@ -51,7 +52,7 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
             ),
         ),
     ];
-    let trials: Vec<&Trial> = trials.iter().collect();
+    let trials: Vec<&ExampleTrial> = trials.iter().collect();
     Ok(Reproduction {
         example: Example::Polynomial.name(),
         paper: "The paper on the polynomial-window unknown input observer",

@@ -12,7 +12,7 @@ use crate::{SimError, Simulation, Simulator};
 /// The most points of a trace.
 const PLOTTED: usize = 1000;
 
-pub(super) struct Trial {
+pub(super) struct ExampleTrial {
     pub(super) name: String,
     pub(super) simulation: Simulation,
     pub(super) estimates: Estimates,
@@ -28,7 +28,7 @@ pub(super) fn short(value: f64) -> String {
     number(value, 3)
 }
 
-impl Trial {
+impl ExampleTrial {
     /// Run 0 of the simulator, so that every trial of an example has the same noise.
     pub(super) fn new(
         name: impl Into<String>,
@@ -78,20 +78,36 @@ fn thinned(rows: Range<usize>) -> impl Iterator<Item = usize> + Clone {
     rows.step_by(stride)
 }
 
-fn plot(title: &str, trials: &[&Trial], rows: Range<usize>, value: impl Fn(&Trial, usize) -> f64) -> Plot {
-    let trace =
-        |trial: &&Trial| (trial.name.clone(), thinned(rows.clone()).map(|k| value(trial, k)).collect());
+fn plot(
+    title: &str,
+    trials: &[&ExampleTrial],
+    rows: Range<usize>,
+    value: impl Fn(&ExampleTrial, usize) -> f64,
+) -> Plot {
+    let trace = |trial: &&ExampleTrial| {
+        (trial.name.clone(), thinned(rows.clone()).map(|k| value(trial, k)).collect())
+    };
     let times = thinned(rows.clone()).map(|k| trials[0].simulation.times()[k]).collect();
     let traces = trials.iter().map(trace).collect();
     Plot { title: title.into(), logarithmic: false, times, truth: None, traces }
 }
 
 /// One entry of `[x, d]`, with the truth of the first trial.
-pub(super) fn plot_estimates(title: &str, trials: &[&Trial], entry: usize, rows: Range<usize>) -> Plot {
+pub(super) fn plot_estimates(
+    title: &str,
+    trials: &[&ExampleTrial],
+    entry: usize,
+    rows: Range<usize>,
+) -> Plot {
     let truth = thinned(rows.clone()).map(|k| trials[0].simulation.truth(k)[entry]).collect();
     Plot { truth: Some(truth), ..plot(title, trials, rows, |trial, k| trial.estimates.row(k).mean()[entry]) }
 }
 
-pub(super) fn plot_errors(title: &str, trials: &[&Trial], entries: Range<usize>, rows: Range<usize>) -> Plot {
+pub(super) fn plot_errors(
+    title: &str,
+    trials: &[&ExampleTrial],
+    entries: Range<usize>,
+    rows: Range<usize>,
+) -> Plot {
     Plot { logarithmic: true, ..plot(title, trials, rows, |trial, k| trial.error(&entries, k)) }
 }

@@ -6,8 +6,8 @@ use uie_filters::{Named, NamedFilter};
 use uie_model::{Key, examples};
 use uie_observability::Structure;
 
-use super::trial::{Trial, failed, plot_estimates, short};
-use super::{Example, Finding, Reproduction, Table, Verdict};
+use super::trial::{ExampleTrial, failed, plot_estimates, short};
+use super::{ClaimFinding, Example, Reproduction, Table, Verdict};
 use crate::{SimError, Simulator};
 
 /// The last row of the run has no estimate of its input.
@@ -24,20 +24,20 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
         Simulator::new(plant, ROWS.end + 1)?.input_law(move |_, x, d| d[0] = -dt * x[0] * x[0] * x[1]);
     let trial = |name: &str, offset: f64| {
         let guess = model.to_builder().x0([model.start().mean()[0] + offset, 0.0]).discrete()?;
-        Trial::new(name, &simulator, NamedFilter::new(guess, method))
+        ExampleTrial::new(name, &simulator, NamedFilter::new(guess, method))
     };
     let (right, wrong) = (trial("right first guess", 0.0)?, trial("wrong first guess", OFFSET)?);
     let linear_part = model.to_builder().without(Key::Q).p0([[0.0; 2]; 2]).discrete()?;
     let open_loop = Simulator::new(linear_part, ROWS.end)?.run(0)?;
     let drift = (open_loop.states(ROWS.end - 1)[0] - right.simulation.states(ROWS.end - 1)[0]).abs();
 
-    let fits = |trial: &Trial| [0, 1, 2].map(|entry| trial.fit(entry, ROWS));
-    let left = |trial: &Trial| trial.mean_square(0..1, LATE).sqrt();
+    let fits = |trial: &ExampleTrial| [0, 1, 2].map(|entry| trial.fit(entry, ROWS));
+    let left = |trial: &ExampleTrial| trial.mean_square(0..1, LATE).sqrt();
     let ([x1, x2, d], [wrong_x1, _, wrong_d]) = (fits(&right), fits(&wrong));
     let structure = Structure::new(&model).map_err(|error| failed(method.name())(error.into()))?;
     let zeros: Vec<String> = structure.zeros().iter().map(|zero| format!("a zero at z = {zero}")).collect();
     let findings = vec![
-        Finding::new(
+        ClaimFinding::new(
             "The filter follows the states closely, where the known linear part alone does not",
             Verdict::of_cases(&[x1.min(x2) > 90.0, wrong_x1 > 90.0]),
             format!(
@@ -46,12 +46,12 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
                 short(drift)
             ),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "The nonlinear term is recovered as the unknown input",
             Verdict::of_cases(&[d > 80.0, wrong_d > 80.0]),
             format!("the fit is {d:.1}% from the true start, and {wrong_d:.1}% from the wrong one"),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "The plant is input and state observable, as the filter assumes",
             Verdict::of(structure.strongly_observable().holds()),
             format!(
@@ -62,7 +62,7 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
             ),
         ),
     ];
-    let row = |trial: &Trial| (trial.name.clone(), [&fits(trial)[..], &[left(trial)]].concat());
+    let row = |trial: &ExampleTrial| (trial.name.clone(), [&fits(trial)[..], &[left(trial)]].concat());
     let plot = |(name, entry)| plot_estimates(name, &[&right, &wrong], entry, ROWS);
     Ok(Reproduction {
         example: Example::VanDerPol.name(),

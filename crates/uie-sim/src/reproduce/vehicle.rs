@@ -6,8 +6,8 @@ use uie_linalg::{Matrix, hstack};
 use uie_model::{ContinuousLti, Key, Ltv, Model, ModelError, Sampling, examples};
 use uie_observers::{Design, Designer, InputModel, Method, Poles};
 
-use super::trial::{Trial, failed, plot_errors, plot_estimates, short};
-use super::{Example, Finding, Reproduction, Table, Verdict};
+use super::trial::{ExampleTrial, failed, plot_errors, plot_estimates, short};
+use super::{ClaimFinding, Example, Reproduction, Table, Verdict};
 use crate::{Estimator, Signal, SimError, Simulation, Simulator};
 
 const DT: f64 = 0.004;
@@ -57,7 +57,7 @@ fn true_plant(vehicle: ContinuousLti) -> Result<ContinuousLti, ModelError> {
 }
 
 struct Drive {
-    trial: Trial,
+    trial: ExampleTrial,
     design: Design,
 }
 
@@ -67,7 +67,7 @@ impl Drive {
         let design = designer.design(model.clone()).map_err(failed(name))?;
         let mut observer = design.observer(&Sampling::even(DT)?).map_err(failed(name))?;
         let estimates = observer.run(log.record()).map_err(failed(name))?;
-        Ok(Self { trial: Trial { name: name.into(), simulation: log.clone(), estimates }, design })
+        Ok(Self { trial: ExampleTrial { name: name.into(), simulation: log.clone(), estimates }, design })
     }
 
     fn errors(&self) -> [f64; 3] {
@@ -112,7 +112,7 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
     let zeros: Vec<String> =
         whole.design.fixed_poles().iter().map(|zero| format!("{:.3}", zero.re)).collect();
     let findings = vec![
-        Finding::new(
+        ClaimFinding::new(
             "Both observers estimate the state and the road's inputs",
             Verdict::of_cases(&worst.map(|share| share < 5.0)),
             format!(
@@ -120,12 +120,12 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
                 worst[0], worst[1]
             ),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "Hsieh's is of lower order than the disturbance observer",
             Verdict::of(remedy.order() < disturbance.order()),
             format!("its order is {} against {}", remedy.order(), disturbance.order()),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "Hsieh's estimates the inputs slightly better",
             Verdict::of_cases(
                 &[&steady, &varying].map(|drives| road_error(&drives[1]) < road_error(&drives[0])),
@@ -138,7 +138,7 @@ pub(super) fn run() -> Result<Reproduction, SimError> {
                 short(road_error(&varying[0]))
             ),
         ),
-        Finding::new(
+        ClaimFinding::new(
             "Every S_i is zero, so the third input cannot be estimated",
             Verdict::of(whole.trial.fit(ROAD.end, LATE) < 90.0),
             format!(
