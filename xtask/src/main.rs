@@ -3,6 +3,7 @@
 mod bench;
 mod compat;
 mod dist;
+mod figures;
 mod flags;
 mod python;
 mod shell;
@@ -49,6 +50,8 @@ enum Task {
     Compat,
     /// Check that the last commit installs with cargo and pip, and builds from its packages, outside the checkout
     Dist,
+    /// Run the guides' commands, and renew their output and pictures in docs/
+    Figures,
 }
 
 fn main() -> Result<()> {
@@ -79,6 +82,7 @@ fn main() -> Result<()> {
         }
         Task::Compat => compat::compat(),
         Task::Dist => dist::dist(),
+        Task::Figures => figures::figures(),
     }
 }
 

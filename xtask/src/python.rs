@@ -55,7 +55,7 @@ pub(crate) fn lint() -> Result<()> {
     let python = python()?;
     run(&mut module(&python, "ruff check ."))?;
     run(&mut module(&python, "ruff format --check ."))?;
-    let code = format!("benches/peers {CRATE}/python/uie {CRATE}/tests");
+    let code = format!("benches/peers docs/figures {CRATE}/python/uie {CRATE}/tests");
     run(&mut module(&python, &format!("mypy --strict --ignore-missing-imports {code}")))?;
     let mut stubtest = module(&python, "mypy.stubtest uie._native --mypy-config-file");
     run(stubtest.arg(root().join(CRATE).join("pyproject.toml")).current_dir(build()?))
