@@ -2,8 +2,11 @@
 
 use uie_linalg::kernels::{Block, Panel, padded, row_norms};
 
-/// The change, relative to each entry's deviation, that an eighth of the steps so far may still bring.
+/// The change, relative to each entry's deviation, that the span between two comparisons may still bring.
 const TOLERANCE: f64 = 1e-11;
+/// That span has one step for every so many that were taken, and no fewer than the shortest.
+const STEPS_PER_STEP_OF_SPAN: usize = 8;
+const SHORTEST_SPAN: usize = 3;
 /// A strict recursion asks for this share of the tolerance, but no longer than for this many times the steps that met
 /// the tolerance itself, since rounding may not allow it.
 const STRICT_SHARE: f64 = 1e-2;
@@ -48,7 +51,7 @@ impl Convergence {
     /// Forgets the steps so far.
     #[inline]
     pub fn restart(&mut self) {
-        (self.proper, self.steps, self.next_comparison, self.confirming) = (None, 0, 3, false);
+        (self.proper, self.steps, self.next_comparison, self.confirming) = (None, 0, SHORTEST_SPAN, false);
         self.met_at = None;
     }
 
@@ -86,7 +89,8 @@ impl Convergence {
         }
         let is_steady = same && self.confirming;
         (self.proper, self.confirming) = (Some(f.width()), same);
-        self.next_comparison = self.steps + if same { 1 } else { (self.steps / 8).max(3) };
+        self.next_comparison =
+            self.steps + if same { 1 } else { (self.steps / STEPS_PER_STEP_OF_SPAN).max(SHORTEST_SPAN) };
         is_steady
     }
 }

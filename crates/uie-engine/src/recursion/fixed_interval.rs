@@ -17,6 +17,10 @@ use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
 
 /// Links past this much memory are dropped, and worked out again on the way back.
 const LINK_BYTES: usize = 48 << 20;
+/// Each stretch of links costs a checkpoint of the gains, so even a huge model keeps this many.
+const FEWEST_LINKS: usize = 64;
+/// For its reports of progress, a run counts as this many forward passes.
+const PASSES: usize = 3;
 /// The backward pass sweeps about this many numbers at a time, which stay in the cache.
 const SWEPT_NUMBERS: usize = 1 << 12;
 
@@ -72,7 +76,7 @@ impl FixedInterval {
     }
 
     pub(super) fn from_gains(gains: Gains) -> Self {
-        let most_links = (LINK_BYTES / Link::bytes(gains.plant.layout.size)).max(64);
+        let most_links = (LINK_BYTES / Link::bytes(gains.plant.layout.size)).max(FEWEST_LINKS);
         Self {
             gains,
             most_links,
@@ -94,7 +98,7 @@ impl FixedInterval {
         let layout @ Layout { size, .. } = self.gains.plant.layout;
         let mut links = Links { list: Vec::new(), scratch: Link::reserve(size) };
         let mut progress = |done, rows| progress(done, rows);
-        let mut meter = Meter::new(&mut progress, record.rows(), size, 3);
+        let mut meter = Meter::new(&mut progress, record.rows(), size, PASSES);
         let (mut checkpoints, smoothed) = self.forward(record, estimates, &mut links, &mut meter)?;
         let factors = BackwardFactors::new(&self.gains);
         let mut backward = Backward {
@@ -168,7 +172,7 @@ impl FixedInterval {
                     store[..entries.len()].copy_from_slice(&mean.all()[entries])
                 });
                 if let Some(handover) = &mut handover
-                    && handover.is_due(&self.gains, record.rows())
+                    && handover.is_due(&self.gains)
                 {
                     smoothed = handover.smooth(&self.gains, &mean, record, estimates, meter)?;
                 }

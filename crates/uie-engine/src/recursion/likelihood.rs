@@ -115,7 +115,7 @@ impl Whitener {
             k += steady.max(1);
             if let Some(handover) = &mut handover
                 && steady == 0
-                && handover.is_due(&gains, log.rows())
+                && handover.is_due(&gains)
             {
                 let innovations = innovations.iter_mut().map(Vec::as_mut_slice).collect();
                 let sinks =

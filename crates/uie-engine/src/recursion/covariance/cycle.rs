@@ -8,11 +8,11 @@ use uie_linalg::kernels::{Panel, add_row_products};
 use uie_linalg::{Doubling, Matrix, solve, symmetric_part, vstack};
 use uie_model::Record;
 
-use super::Stop;
 use super::adjoint::Adjoint;
 use super::pattern::Pattern;
 use super::step::FilterStep;
 use super::system::System;
+use super::{ROUNDING, Stop};
 
 /// A steady state is looked for over this many periods at most.
 const HORIZON: usize = 1 << 26;
@@ -104,7 +104,7 @@ impl SteadyState {
             let added = map.double().ok_or(Stop::Declined(0))?;
             let std: Vec<f64> =
                 (0..size).map(|i| ((start[(i, i)] + map.solution()[(i, i)]).abs() + floor).sqrt()).collect();
-            let rounding = 4.0 * f64::EPSILON * f64::from(doublings).exp2();
+            let rounding = ROUNDING * f64::from(doublings).exp2();
             if (0..size).all(|j| (0..=j).all(|i| added[(i, j)].abs() <= rounding * std[i] * std[j])) {
                 memory = Some(1 << doublings);
                 break;

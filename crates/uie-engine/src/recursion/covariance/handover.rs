@@ -1,4 +1,4 @@
-//! When the square-root recursion hands a log to the covariance form, and what passes between them.
+//! What passes between the square-root recursion and the covariance form, once the [`Schedule`] says to try it.
 
 use std::ops::Range;
 
@@ -10,15 +10,12 @@ use super::adjoint::Adjoint;
 use super::cycle::{Cycle, SteadyState};
 use super::pattern::Pattern;
 use super::readout::Readout;
+use super::schedule::{LEAST_ROWS, Schedule};
 use super::step::{Prediction, check_condition};
 use super::system::{System, turned};
 use super::{Backward, Forward, Peak, Sinks, Stop};
 use crate::recursion::{Gains, Mean, Meter, Plant};
 
-/// Up to this size the fused square-root kernels are faster.
-const LARGEST_FUSED: usize = 8;
-/// Fewer rows do not repay the change of coordinates.
-const LEAST_ROWS: usize = 128;
 /// The longest period of missing samples that is looked for, and the most numbers that its steps may hold.
 const LONGEST_PERIOD: usize = 200;
 const MOST_ENTRIES: usize = 1 << 21;
@@ -26,8 +23,6 @@ const MOST_ENTRIES: usize = 1 << 21;
 const MARGIN: f64 = 10.0;
 /// This share of each variance is added for the basis, which must be regular where the covariance is not.
 const RIDGE: f64 = 1e-9;
-/// After this many runs have declined, the square-root recursion takes all the rows.
-const MOST_ATTEMPTS: usize = 4;
 
 /// The mean of ξ at the last square-root step, and a factor of its covariance, given all the later samples.
 pub(in crate::recursion) struct Smoothed {
@@ -43,11 +38,7 @@ struct Survey {
 }
 
 pub(in crate::recursion) struct Handover {
-    /// The square-root steps still to take before the next look, and the first row at which to take it.
-    patience: usize,
-    due: usize,
-    attempts: usize,
-    may_be_steady: bool,
+    schedule: Schedule,
     survey: Option<Survey>,
 }
 
@@ -61,22 +52,13 @@ struct Start {
 
 impl Handover {
     pub(in crate::recursion) fn new(gains: &Gains, record: &Record) -> Self {
-        let (plant, size) = (&gains.plant, gains.plant.layout.size);
-        let applies = size > LARGEST_FUSED && !plant.always_unknown && gains.may_converge();
-        // A steady state that the square-root recursion finds by itself is the cheapest of all. So it gets about
-        // as much time as the fast path would take, unless missing samples are likely to keep it from one.
-        let may_be_steady = applies && plant.is_invariant() && all_finite(record.all_outputs());
-        // Nor does it converge in fewer steps than the state has entries.
-        let waits = may_be_steady && record.rows() / (4 * size) >= size;
-        let patience = record.rows() / (size * if waits { 4 } else { 32 });
-        Self { patience, due: if applies { 1 } else { usize::MAX }, attempts: 0, may_be_steady, survey: None }
+        Self { schedule: Schedule::new(gains, record), survey: None }
     }
 
     /// Call after each step of `gains` that was not steady. Returns whether to try the fast path.
     #[inline]
-    pub(in crate::recursion) fn is_due(&mut self, gains: &Gains, rows: usize) -> bool {
-        self.patience = self.patience.saturating_sub(1);
-        self.patience == 0 && gains.steps >= self.due && gains.steps + LEAST_ROWS <= rows && gains.is_proper()
+    pub(in crate::recursion) fn is_due(&mut self, gains: &Gains) -> bool {
+        self.schedule.is_due(gains.steps) && gains.is_proper()
     }
 
     /// Filters the rest of the records, after the step of `gains` and `means`. Returns whether it did.
@@ -149,18 +131,16 @@ impl Handover {
         self.judge(outcome, first)
     }
 
-    /// After a run from row `first` has declined, waits until well past that row and the one at fault.
+    /// The result of a run from row `first`, or `None` if it declined.
     fn judge<T>(&mut self, outcome: Result<T, Stop>, first: usize) -> Result<Option<T>, EstimateError> {
         match outcome {
-            Ok(result) => return Ok(Some(result)),
-            Err(Stop::Failed(error)) => return Err(error),
-            Err(Stop::Declined(row)) => self.due = (row + 2).max(first + first.min(1024) + 16),
+            Ok(result) => Ok(Some(result)),
+            Err(Stop::Failed(error)) => Err(error),
+            Err(Stop::Declined(fault)) => {
+                self.schedule.back_off(first, fault);
+                Ok(None)
+            }
         }
-        self.attempts += 1;
-        if self.attempts == MOST_ATTEMPTS {
-            self.due = usize::MAX;
-        }
-        Ok(None)
     }
 
     /// Chooses the coordinates, unless the filter is still so far from its steady state that no choice serves both.
@@ -172,15 +152,13 @@ impl Handover {
         wanted: Range<usize>,
     ) -> Result<Option<Start>, EstimateError> {
         let (first, size) = (gains.steps, gains.plant.layout.size);
-        self.due = first + 4 + (first / 4).min(256);
+        self.schedule.pause(first);
         let survey = match &mut self.survey {
             Some(survey) => survey,
             empty => empty.insert(Survey::new(&gains.plant, record)?),
         };
-        // The rows that the square-root recursion would take to reach a steady state of its own.
-        let transient = survey.steady.memory.filter(|_| self.may_be_steady).unwrap_or(usize::MAX);
-        if transient <= 2 * record.rows() / size {
-            self.due = usize::MAX;
+        if self.schedule.settles_quickly(survey.steady.memory) {
+            self.schedule.give_up();
             return Ok(None);
         }
         let [moved, noise] = predicted_factors(gains);
@@ -212,8 +190,8 @@ impl Handover {
         let cycle = (!runs.is_empty())
             .then(|| Cycle::new(&mut system, record, &survey.pattern, guess).ok())
             .flatten();
-        if cycle.is_none() && transient <= record.rows() / 4 {
-            self.due = usize::MAX;
+        if cycle.is_none() && self.schedule.settles_early_in_the_log(survey.steady.memory) {
+            self.schedule.give_up();
             return Ok(None);
         }
         Ok(Some(Start { system, covariance: Panel::from_view(covariance.as_ref()), cycle, runs }))

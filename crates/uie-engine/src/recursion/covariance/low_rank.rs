@@ -5,7 +5,14 @@
 use uie_linalg::kernels::{Panel, triangularize};
 use uie_linalg::{LinalgError, Matrix, View, symmetric_eigen};
 
-use super::NEGLIGIBLE;
+use super::{NEGLIGIBLE, ROUNDING};
+
+/// A compression costs more than a step, so the pause between two grows: one step for every so many that were taken, and
+/// no less than the least pause.
+const STEPS_PER_STEP_OF_PAUSE: usize = 6;
+const LEAST_PAUSE: usize = 4;
+/// A factor that is this many times as tall as it is wide would gain few zeros as a trapezoid.
+const NARROW: usize = 4;
 
 /// `factor · core · factorᵀ`.
 #[derive(Clone)]
@@ -24,7 +31,7 @@ pub(super) struct LowRank {
 /// The eigenvalues that are above both `floor` and rounding, and their eigenvectors times `|value|^power`.
 fn leading_eigenpairs(matrix: View<'_>, floor: f64, power: f64) -> Result<(Vec<f64>, Matrix), LinalgError> {
     let (values, vectors) = symmetric_eigen(matrix)?;
-    let floor = values.iter().fold(floor, |floor, value| floor.max(4.0 * f64::EPSILON * value.abs()));
+    let floor = values.iter().fold(floor, |floor, value| floor.max(ROUNDING * value.abs()));
     let kept: Vec<usize> = (0..values.len()).filter(|&j| values[j].abs() > floor).collect();
     let scales: Vec<f64> = kept.iter().map(|&j| values[j].abs().powf(power)).collect();
     let scaled = Matrix::from_fn(values.len(), kept.len(), |i, k| vectors[(i, kept[k])] * scales[k]);
@@ -49,7 +56,7 @@ impl LowRank {
             signs,
             floor: NEGLIGIBLE,
             steps: 0,
-            next_compression: 4,
+            next_compression: LEAST_PAUSE,
         })
     }
 
@@ -79,7 +86,7 @@ impl LowRank {
     /// how many diagonals the factor then has above the main one.
     pub(super) fn make_trapezoidal(&mut self) -> usize {
         let (rank, negative) = (self.rank(), self.signs.iter().filter(|&&sign| sign < 0.0).count());
-        if 4 * rank < self.size {
+        if NARROW * rank < self.size {
             return rank;
         }
         let commoner = if 2 * negative > rank { -1.0 } else { 1.0 };
@@ -103,7 +110,7 @@ impl LowRank {
         self.factor = factor;
         self.steps += 1;
         if self.steps == self.next_compression && self.rank() > 0 {
-            self.next_compression += (self.steps / 6).max(4);
+            self.next_compression += (self.steps / STEPS_PER_STEP_OF_PAUSE).max(LEAST_PAUSE);
             self.compress()?;
         }
         Ok(())

@@ -11,6 +11,7 @@ mod handover;
 mod low_rank;
 mod pattern;
 mod readout;
+mod schedule;
 mod steady;
 mod step;
 mod system;
@@ -34,6 +35,11 @@ use varying::Varying;
 const CONDITION_LIMIT: f64 = 1e6;
 /// A change of this size in a covariance of ζ is dropped. Under that limit it moves a variance by 1e-7 at most.
 const NEGLIGIBLE: f64 = 1e-13;
+/// A variance must be this many times the last peak to replace it, so that its row marks a gap and not the last of many
+/// near ties.
+const NEW_PEAK: f64 = 2.0;
+/// A sum is taken to round by this share of its terms.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// Why the fast path stopped.
 enum Stop {
@@ -77,8 +83,7 @@ impl Peak {
     /// Takes the `covariance` of `row`, and declines unless outputs with this `information` can be taken.
     fn check(&mut self, covariance: &Panel, information: f64, row: usize) -> Result<(), Stop> {
         let variance = (0..covariance.width()).map(|i| covariance[(i, i)]).fold(0.0, f64::max);
-        // Small changes leave the row, so that it marks a gap and not the last of many near ties.
-        if variance > 2.0 * self.variance {
+        if variance > NEW_PEAK * self.variance {
             *self = Self { variance, row };
         }
         step::check_condition(self.variance * (1.0 + information), row)

@@ -9,6 +9,8 @@ use uie_model::Record;
 const BLOCK_ROWS: usize = 16;
 /// A shorter run of blocks does not repay its factorizations.
 const LEAST_BLOCKS: usize = 12;
+/// A multiple of the period fits about as well as the period, so a longer one must save one mismatch in this many.
+const CLEARLY_FEWER: usize = 4;
 
 /// The commonest periodic pattern of a log.
 pub(super) struct Pattern {
@@ -28,10 +30,9 @@ impl Pattern {
         let mismatches = |period: usize| sets.iter().zip(&sets[period..]).filter(|(a, b)| a != b).count();
         let (mut period, mut fewest) = (0, usize::MAX);
         for longer in 1..=longest.min(rows / LEAST_BLOCKS) {
-            // A multiple of the period is about as good as the period.
             if fewest > 0
                 && let count = mismatches(longer)
-                && count < fewest - fewest / 4
+                && count < fewest - fewest / CLEARLY_FEWER
             {
                 (period, fewest) = (longer, count);
             }

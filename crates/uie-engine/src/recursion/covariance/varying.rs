@@ -10,6 +10,9 @@ use uie_linalg::kernels::{Panel, add_row_products};
 use super::step::{FilterStep, check_condition};
 use super::{Backward, Forward, Stop};
 
+/// Each segment costs a copy of the covariance, so even a small model takes this many rows to one.
+const SHORTEST_SEGMENT: usize = 16;
+
 /// A stretch of rows that has been filtered.
 pub(super) struct Varying {
     rows: Range<usize>,
@@ -19,7 +22,7 @@ pub(super) struct Varying {
 
 /// With this many rows to a segment, the checkpoints take about as much memory as the estimates.
 fn segment_rows(size: usize) -> usize {
-    (size / 2).max(16)
+    (size / 2).max(SHORTEST_SEGMENT)
 }
 
 impl Varying {
