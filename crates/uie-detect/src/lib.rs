@@ -14,6 +14,7 @@
 mod alarm;
 mod detector;
 mod diagnosis;
+mod evidence;
 mod history;
 mod monitored;
 mod noise;

@@ -3,7 +3,7 @@
 use uie_model::EstimateError;
 
 use super::alarm::DroppedSample;
-use super::diagnosis::{Evidence, Gap, price};
+use super::evidence::{Evidence, Gap, price};
 
 /// A sample stands alone unless leaving out its neighbour too explains this share as much, and this sum of squares.
 const NEIGHBOURS_SHARE: f64 = 0.1;

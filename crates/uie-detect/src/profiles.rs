@@ -9,7 +9,7 @@ use uie_linalg::Matrix;
 use uie_model::EstimateError;
 
 use super::alarm::{Course, FaultSize};
-use super::diagnosis::{Evidence, price};
+use super::evidence::{Evidence, price};
 
 /// Onsets and ends are tried at each of this many rows before and after the likeliest onset, and ever more thinly
 /// beyond.

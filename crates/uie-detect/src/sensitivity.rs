@@ -12,7 +12,7 @@ use uie_observability::Visibility;
 
 use super::FaultTest;
 use super::detector::AGE_WHILE_AMBIGUOUS;
-use super::diagnosis::Evidence;
+use super::evidence::Evidence;
 use super::history::History;
 use super::monitored::Monitored;
 use super::scan::{Scan, Window};

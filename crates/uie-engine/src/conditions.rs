@@ -2,10 +2,12 @@
 
 use std::fmt;
 
-use uie_model::{DiscreteLti, DiscreteModel, EstimateError, Estimator, InputPrior, Record, System};
+use uie_model::{
+    DiscreteLti, DiscreteModel, EstimateError, Estimator, InputPrior, Matrix, Record, Remarks, System,
+};
 use uie_observability::{Stability, Structure, Zero};
 
-use crate::{Smoother, Umv};
+use crate::{Lag, Smoother, Umv};
 
 /// A trial run has this many rows, and two more for each state.
 const TRIAL_ROWS: usize = 32;
@@ -96,4 +98,58 @@ pub fn check_zeros(
     Ok(listed(zeros, Stability::Marginal).map(|marginal| {
         format!("the {kind} at {marginal} is on the unit circle: an error in the start never decays, and the estimate can drift")
     }))
+}
+
+impl Umv {
+    /// With the least lag at which all that can be seen of the input is seen: the input delay. A table is judged
+    /// by all its steps, and another time-varying model by its first.
+    pub fn new(model: impl Into<DiscreteModel>) -> Result<Self, EstimateError> {
+        Self::checked(&model.into(), None)
+    }
+
+    /// With another lag. As in [`new`](Self::new), an unstable zero of a time-invariant model is an error.
+    pub fn with_lag(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
+        Self::checked(&model.into(), Some(lag.into()))
+    }
+
+    fn checked(model: &DiscreteModel, lag: Option<Lag>) -> Result<Self, EstimateError> {
+        let structure = Structure::new(&first_step(model)?)?;
+        let zeros = if model.as_invariant().is_some() { structure.zeros() } else { &[] };
+        let mut remarks = Remarks::default();
+        remarks.warnings.extend(check_zeros("umv", "zero", zeros, model)?);
+        if model.start().covariance().is_none() && zeros.iter().any(|zero| zero.value().norm() > 1e-9) {
+            remarks.warn(
+                "the model has no P0, and its zeros hide part of the start for ever, so whatever depends on that \
+                 part is not estimable; give x0 and a P0, however wide",
+            );
+        }
+        let shows_all = |&lag: &usize| structure.rank_at_lag(lag) == structure.normal_rank();
+        let frozen = (0..=model.dimensions().states).find(shows_all).unwrap_or(0);
+        let lag = match (lag, model.table_steps()) {
+            (Some(lag), _) => lag,
+            (None, Some(steps)) => Lag::Rows(Self::delay_of_table(model, steps, frozen)?),
+            (None, None) => Lag::Rows(frozen),
+        };
+        let mut umv = Self::unchecked(model, lag)?;
+        umv.remarks = remarks;
+        Ok(umv)
+    }
+
+    /// The least lag that recovers nine tenths of the inputs that the whole table does, from a known start.
+    fn delay_of_table(model: &DiscreteModel, steps: usize, frozen: usize) -> Result<usize, EstimateError> {
+        let sizes = model.dimensions();
+        let started = model
+            .with_start(model.start().mean(), Some(Matrix::identity(sizes.states, sizes.states).as_ref()))?;
+        let zeros = Record::zeros(sizes, steps);
+        let recovered = |lag: Lag| {
+            let estimates = Self::unchecked(&started, lag)?.run(&zeros)?;
+            Ok::<_, EstimateError>(
+                estimates.iter().flat_map(|row| row.input()).filter(|d| !d.is_nan()).count(),
+            )
+        };
+        // A log may end before the row at which this fails, so the delay of the first step stands in.
+        let Ok(all) = recovered(Lag::All) else { return Ok(frozen) };
+        let is_enough = |&lag: &usize| recovered(Lag::Rows(lag)).is_ok_and(|count| 10 * count >= 9 * all);
+        Ok((0..sizes.states).find(is_enough).unwrap_or(sizes.states))
+    }
 }

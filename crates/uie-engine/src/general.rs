@@ -1,12 +1,10 @@
 //! The three methods that run on the general square-root recursion.
 
 use uie_model::{
-    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Matrix, Prior,
-    Progress, Record, Remarks,
+    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, LinearForm, Prior, Progress,
+    Record, Remarks,
 };
-use uie_observability::Structure;
 
-use crate::conditions::{check_zeros, first_step};
 use crate::recursion::{FixedInterval, FixedLag, Gains, InputModel, Plant};
 
 /// How many later samples the estimate of a row uses.
@@ -109,66 +107,16 @@ impl Smoother {
 #[derive(Debug, Clone)]
 pub struct Umv {
     driver: Driver,
-    remarks: Remarks,
+    pub(crate) remarks: Remarks,
 }
 
 impl Umv {
-    /// With the least lag at which all that can be seen of the input is seen: the input delay. A table is judged
-    /// by all its steps, and another time-varying model by its first.
-    pub fn new(model: impl Into<DiscreteModel>) -> Result<Self, EstimateError> {
-        Self::checked(&model.into(), None)
-    }
-
-    /// With another lag. As in [`new`](Self::new), an unstable zero of a time-invariant model is an error.
-    pub fn with_lag(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
-        Self::checked(&model.into(), Some(lag.into()))
-    }
-
     /// Without the look at the zeros. With an unstable one the estimate is still the best unbiased one, but its
     /// variance grows geometrically, and after 1e16 times it counts as not estimable.
     pub fn unchecked(model: impl Into<DiscreteModel>, lag: impl Into<Lag>) -> Result<Self, EstimateError> {
         let model = model.into();
         let inputs = InputModel::unknown(model.dimensions().unknown_inputs);
         Ok(Self { driver: Driver::new(&model, &inputs, lag.into())?, remarks: Remarks::default() })
-    }
-
-    fn checked(model: &DiscreteModel, lag: Option<Lag>) -> Result<Self, EstimateError> {
-        let structure = Structure::new(&first_step(model)?)?;
-        let zeros = if model.as_invariant().is_some() { structure.zeros() } else { &[] };
-        let mut remarks = Remarks::default();
-        remarks.warnings.extend(check_zeros("umv", "zero", zeros, model)?);
-        if model.start().covariance().is_none() && zeros.iter().any(|zero| zero.value().norm() > 1e-9) {
-            remarks.warn(
-                "the model has no P0, and its zeros hide part of the start for ever, so whatever depends on that \
-                 part is not estimable; give x0 and a P0, however wide",
-            );
-        }
-        let shows_all = |&lag: &usize| structure.rank_at_lag(lag) == structure.normal_rank();
-        let frozen = (0..=model.dimensions().states).find(shows_all).unwrap_or(0);
-        let lag = match (lag, model.table_steps()) {
-            (Some(lag), _) => lag,
-            (None, Some(steps)) => Lag::Rows(Self::delay_of_table(model, steps, frozen)?),
-            (None, None) => Lag::Rows(frozen),
-        };
-        Ok(Self { remarks, ..Self::unchecked(model, lag)? })
-    }
-
-    /// The least lag that recovers nine tenths of the inputs that the whole table does, from a known start.
-    fn delay_of_table(model: &DiscreteModel, steps: usize, frozen: usize) -> Result<usize, EstimateError> {
-        let sizes = model.dimensions();
-        let started = model
-            .with_start(model.start().mean(), Some(Matrix::identity(sizes.states, sizes.states).as_ref()))?;
-        let zeros = Record::zeros(sizes, steps);
-        let recovered = |lag: Lag| {
-            let estimates = Self::unchecked(&started, lag)?.run(&zeros)?;
-            Ok::<_, EstimateError>(
-                estimates.iter().flat_map(|row| row.input()).filter(|d| !d.is_nan()).count(),
-            )
-        };
-        // A log may end before the row at which this fails, so the delay of the first step stands in.
-        let Ok(all) = recovered(Lag::All) else { return Ok(frozen) };
-        let is_enough = |&lag: &usize| recovered(Lag::Rows(lag)).is_ok_and(|count| 10 * count >= 9 * all);
-        Ok((0..sizes.states).find(is_enough).unwrap_or(sizes.states))
     }
 
     /// What a user should know before trusting the estimates, such as a zero on the unit circle.

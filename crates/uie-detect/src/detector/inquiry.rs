@@ -8,7 +8,8 @@ use uie_observability::Visibility;
 
 use super::Detector;
 use crate::alarm::{Alarm, Course};
-use crate::diagnosis::{Diagnosis, Evidence};
+use crate::diagnosis::Diagnosis;
+use crate::evidence::Evidence;
 use crate::outlier::Outlier;
 use crate::recovery::Episode;
 use crate::scan::Window;

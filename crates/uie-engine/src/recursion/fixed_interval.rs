@@ -75,7 +75,7 @@ impl FixedInterval {
         Self::from_gains(Gains::new(plant))
     }
 
-    pub(super) fn from_gains(gains: Gains) -> Self {
+    fn from_gains(gains: Gains) -> Self {
         let most_links = (LINK_BYTES / Link::bytes(gains.plant.layout.size)).max(FEWEST_LINKS);
         Self {
             gains,
@@ -88,7 +88,7 @@ impl FixedInterval {
     }
 
     /// Both passes, from fresh gains.
-    pub(super) fn smooth(
+    fn smooth(
         &mut self,
         record: &Record,
         estimates: &mut Estimates,
@@ -165,9 +165,9 @@ impl FixedInterval {
             let stores = stores.into_iter().zip(entries.clone()).take(2 + usize::from(needs_offsets));
             if let Some(rows) = steady {
                 let mut sinks: Vec<_> = stores.map(|(store, entries)| Sink::new(store, entries)).collect();
-                mean.sweep(&self.gains, record, rows, &mut sinks)?;
+                mean.sweep(self.gains.last_step(), record, rows, &mut sinks)?;
             } else {
-                mean.step(&self.gains, record.outputs(k), record.inputs(k))?;
+                mean.step(self.gains.last_step(), record.outputs(k), record.inputs(k))?;
                 stores.for_each(|(store, entries)| {
                     store[..entries.len()].copy_from_slice(&mean.all()[entries])
                 });
@@ -329,7 +329,10 @@ impl Estimator for FixedInterval {
         record.check(self.dimensions())?;
         self.reset();
         self.gains.reset();
-        let Some(WideStart { gains, innovations }) = WideStart::new(&self.gains, record, progress)? else {
+        let wide_start = WideStart::new(&self.gains, record, progress, |head, estimates, progress| {
+            Self::from_gains(self.gains.clone()).smooth(head, estimates, progress)
+        })?;
+        let Some(WideStart { gains, innovations }) = wide_start else {
             return self.smooth(record, estimates, progress);
         };
         Self::from_gains(gains).smooth(record, estimates, progress)?;

@@ -33,7 +33,7 @@ impl FixedLag {
     #[inline(always)]
     fn take(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<bool, EstimateError> {
         let is_new = self.gains.advance(outputs)?;
-        self.mean.step(&self.gains, outputs, inputs)?;
+        self.mean.step(self.gains.last_step(), outputs, inputs)?;
         self.blank_latest();
         Ok(is_new)
     }
@@ -70,7 +70,12 @@ impl FixedLag {
         let means = &mut means[rows.start * width..rows.end * width];
         let innovations =
             Sink::new(&mut innovations[rows.start * p..], layout.output_row..layout.output_row + p);
-        self.mean.sweep(&self.gains, record, rows.clone(), &mut [Sink::new(means, 0..width), innovations])?;
+        self.mean.sweep(
+            self.gains.last_step(),
+            record,
+            rows.clone(),
+            &mut [Sink::new(means, 0..width), innovations],
+        )?;
         self.gains.deviations.hide(means);
         estimates.set_deviations(rows, self.gains.deviations.std(), Some(self.gains.factor()))
     }

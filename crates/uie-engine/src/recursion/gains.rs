@@ -10,6 +10,7 @@ use super::convergence::Convergence;
 use super::deviations::Deviations;
 use super::factors::{Factors, TimeUpdate};
 use super::growth::Growth;
+use super::mean::StepGains;
 use super::plant::Layout;
 use super::update::{ExactOutput, Update};
 use super::{Mean, Plant};
@@ -141,6 +142,20 @@ impl Gains {
         self.update.observed.len() == self.plant.layout.sizes.outputs
     }
 
+    /// For the mean to follow, after at least one sample.
+    #[inline]
+    pub(super) fn last_step(&self) -> StepGains<'_> {
+        StepGains {
+            plant: &self.plant,
+            row: self.steps - 1,
+            projections: &self.factors.projections,
+            update: &self.update.gains,
+            is_complete: self.is_complete(),
+            mapped: self.mapped,
+            map: &self.map,
+        }
+    }
+
     /// How many of the rows at the head of `outputs` the steady [`map`](Self::map) serves as they are.
     #[inline]
     pub(crate) fn steady_rows(&self, outputs: &[f64]) -> usize {
@@ -204,7 +219,7 @@ impl Gains {
     pub(super) fn compose_map(&mut self) -> f64 {
         let mut map = std::mem::replace(&mut self.map, Panel::zeros(0, 0));
         let mut scratch = self.scratch.take();
-        scratch.iter_mut().for_each(|mean| mean.compose(self, &mut map));
+        scratch.iter_mut().for_each(|mean| mean.compose(self.last_step(), &mut map));
         (self.map, self.scratch) = (map, scratch);
         let Layout { sizes, size, constants, .. } = self.plant.layout;
         let first = constants + 2 * sizes.inputs;

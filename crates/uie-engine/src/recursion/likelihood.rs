@@ -101,9 +101,9 @@ impl Whitener {
                 let kept = &mut innovations[j][k * p..];
                 if steady > 0 {
                     let sink = Sink::new(kept, layout.output_row..layout.output_row + p);
-                    mean.sweep(&gains, record, k..k + steady, &mut [sink])?;
+                    mean.sweep(gains.last_step(), record, k..k + steady, &mut [sink])?;
                 } else {
-                    mean.step(&gains, record.outputs(k), record.inputs(k))?;
+                    mean.step(gains.last_step(), record.outputs(k), record.inputs(k))?;
                     kept[..p].copy_from_slice(mean.innovations());
                 }
             }

@@ -3,12 +3,26 @@
 use std::ops::Range;
 
 use uie_linalg::kernels::{
-    Panel, Sink, Source, all_finite, apply, eliminate_in_turn, padded, recur, try_correct,
+    OutputGains, Panel, Sink, Source, all_finite, apply, eliminate_in_turn, padded, recur, try_correct,
 };
 use uie_model::{EstimateError, Record};
 
-use super::Gains;
-use super::plant::Layout;
+use super::factors::Eliminations;
+use super::plant::{Layout, Plant};
+
+/// What the mean needs of the step that the gains have just taken.
+#[derive(Clone, Copy)]
+pub(crate) struct StepGains<'a> {
+    pub(super) plant: &'a Plant,
+    pub(super) row: usize,
+    pub(super) projections: &'a Eliminations,
+    pub(super) update: &'a OutputGains,
+    /// Whether the row has every output.
+    pub(super) is_complete: bool,
+    /// Whether the `map` holds the whole step, as it does in steady state.
+    pub(super) mapped: bool,
+    pub(super) map: &'a Panel,
+}
 
 /// The mean of z, with the step's link offset and innovations below it, as [`Layout`] says.
 #[derive(Debug, Clone)]
@@ -64,7 +78,7 @@ impl Mean {
     #[inline]
     pub(crate) fn step(
         &mut self,
-        gains: &Gains,
+        gains: StepGains<'_>,
         outputs: &[f64],
         inputs: &[f64],
     ) -> Result<(), EstimateError> {
@@ -75,8 +89,8 @@ impl Mean {
 
     /// A step on the steady gains. Returns whether z is finite.
     #[inline]
-    fn map(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
-        let outputs = if gains.is_complete() {
+    fn map(&mut self, gains: StepGains<'_>, outputs: &[f64], inputs: &[f64]) -> bool {
+        let outputs = if gains.is_complete {
             outputs
         } else {
             self.found
@@ -98,17 +112,17 @@ impl Mean {
     }
 
     #[inline]
-    fn carry(&mut self, inputs: &[f64], gains: &Gains, is_finite: bool) -> Result<(), EstimateError> {
+    fn carry(&mut self, inputs: &[f64], gains: StepGains<'_>, is_finite: bool) -> Result<(), EstimateError> {
         if !inputs.is_empty() {
             self.carried[self.layout.constants..].copy_from_slice(inputs);
         }
-        if is_finite { Ok(()) } else { Err(EstimateError::Diverged { row: gains.steps - 1 }) }
+        if is_finite { Ok(()) } else { Err(EstimateError::Diverged { row: gains.row }) }
     }
 
     /// Takes `rows`, which `gains` has just skipped, and writes the results to `sinks`.
     pub(crate) fn sweep(
         &mut self,
-        gains: &Gains,
+        gains: StepGains<'_>,
         record: &Record,
         rows: Range<usize>,
         sinks: &mut [Sink<'_>],
@@ -127,27 +141,27 @@ impl Mean {
 
     /// Repeats on the mean what the step did to the columns of F. Returns whether z is finite.
     #[inline]
-    fn replay(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
-        let transition = &gains.plant.transition(gains.steps - 1).matrix;
+    fn replay(&mut self, gains: StepGains<'_>, outputs: &[f64], inputs: &[f64]) -> bool {
+        let transition = &gains.plant.transition(gains.row).matrix;
         let observation = &gains.plant.observation;
         let mean = self.columns.column_mut(0);
-        let update = &gains.update.gains;
-        let fused = gains.factors.projections.rows.is_empty()
+        let update = gains.update;
+        let fused = gains.projections.rows.is_empty()
             && try_correct(mean, transition, &self.carried, observation, inputs, outputs, update);
         fused || self.replay_generally(gains, outputs, inputs)
     }
 
-    fn replay_generally(&mut self, gains: &Gains, outputs: &[f64], inputs: &[f64]) -> bool {
+    fn replay_generally(&mut self, gains: StepGains<'_>, outputs: &[f64], inputs: &[f64]) -> bool {
         let Layout { size, output_row, .. } = self.layout;
-        let plant = &gains.plant;
-        let update = &gains.update.gains;
+        let plant = gains.plant;
+        let update = gains.update;
         let result = self.scratch.column_mut(0);
-        let transition = plant.transition(gains.steps - 1).matrix.all();
+        let transition = plant.transition(gains.row).matrix.all();
         apply(result, transition, &[&self.carried, &self.columns.column(0)[..size]]);
         if self.layout.link_row.is_some() {
             result[padded(size)..output_row].fill(0.0);
         }
-        gains.factors.projections.apply(result, &mut self.found);
+        gains.projections.apply(result, &mut self.found);
         let (state, residual) = result.split_at_mut(output_row);
         apply(residual, plant.observation.all(), &[inputs, &state[..size]]);
         residual.iter_mut().zip(outputs).for_each(|(predicted, y)| *predicted -= y);
@@ -161,7 +175,7 @@ impl Mean {
     }
 
     /// Fills `map` with the step as a matrix on `[constants; u before; u; y; z before]`.
-    pub(super) fn compose(&mut self, gains: &Gains, map: &mut Panel) {
+    pub(super) fn compose(&mut self, gains: StepGains<'_>, map: &mut Panel) {
         let mut sample = std::mem::take(&mut self.sample);
         let Layout { sizes, size, output_row, .. } = self.layout;
         for j in 0..map.width() {
@@ -172,7 +186,7 @@ impl Mean {
             self.replay(gains, outputs, inputs);
             map.column_mut(j).copy_from_slice(self.all());
             for missing in
-                (output_row..output_row + sizes.outputs).filter(|row| !gains.update.gains.rows.contains(row))
+                (output_row..output_row + sizes.outputs).filter(|row| !gains.update.rows.contains(row))
             {
                 map[(missing, j)] = f64::NAN;
             }

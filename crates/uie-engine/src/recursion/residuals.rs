@@ -39,7 +39,7 @@ impl ResidualFilter {
     pub fn step(&mut self, sample: &[f64]) -> Result<(), EstimateError> {
         let (outputs, inputs) = sample.split_at(self.gains.plant.layout.sizes.outputs);
         self.gains.advance(outputs)?;
-        self.mean.step(&self.gains, outputs, inputs)
+        self.mean.step(self.gains.last_step(), outputs, inputs)
     }
 
     /// Those of the last sample, with NaN for an output that has none.
@@ -64,7 +64,7 @@ impl ResidualFilter {
         value: f64,
     ) -> Result<&'a [f64], EstimateError> {
         response.outputs[output] = value;
-        response.mean.step(&self.gains, &response.outputs, &response.inputs)?;
+        response.mean.step(self.gains.last_step(), &response.outputs, &response.inputs)?;
         Ok(response.mean.innovations())
     }
 }

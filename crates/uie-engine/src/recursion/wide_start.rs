@@ -7,7 +7,7 @@
 use uie_linalg::kernels::{padded, row_norms};
 use uie_model::{EstimateError, Estimates, Progress, Record};
 
-use super::{FixedInterval, Gains, Meter};
+use super::{Gains, Meter};
 
 /// Rounding matters where later samples shrink a deviation by more than this.
 const COLLAPSE: f64 = 1e7;
@@ -27,10 +27,12 @@ pub(super) struct WideStart {
 
 impl WideStart {
     /// `None` where the recursion of the fresh `gains` loses no digits that matter. It reports no rows as done.
+    /// `smooth` runs that recursion over a log.
     pub(super) fn new(
         gains: &Gains,
         record: &Record,
         progress: &mut Progress<'_>,
+        smooth: impl FnOnce(&Record, &mut Estimates, &mut Progress<'_>) -> Result<(), EstimateError>,
     ) -> Result<Option<Self>, EstimateError> {
         let (states, sizes) = (gains.plant.diffuse_states, gains.plant.layout.sizes);
         if states == 0 {
@@ -41,11 +43,7 @@ impl WideStart {
         let [outputs, inputs] =
             [&record.all_outputs()[..rows * sizes.outputs], &record.all_inputs()[..rows * sizes.inputs]];
         let mut head = Estimates::new();
-        FixedInterval::from_gains(gains.clone()).smooth(
-            &Record::new(sizes, outputs.into(), inputs.into())?,
-            &mut head,
-            &mut waiting,
-        )?;
+        smooth(&Record::new(sizes, outputs.into(), inputs.into())?, &mut head, &mut waiting)?;
         let (first, centre) = (head.row(0), gains.plant.transition(0).matrix.column(0));
         let Some(std) = first.std() else { return Ok(None) };
         let deviation =

@@ -180,7 +180,7 @@ impl Window {
             let count = BLOCK.min(rows.end - first);
             let row = first - lag;
             mean.sweep(
-                gains,
+                gains.last_step(),
                 record,
                 first..first + count,
                 &mut [Sink::new(&mut results[lag * height..], 0..height)],

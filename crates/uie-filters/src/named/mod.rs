@@ -5,6 +5,7 @@
 //! `step`, as a factor.
 
 mod fang;
+mod fang_convergence;
 mod filter;
 mod gillijns_de_moor;
 mod palanthandalam;
@@ -17,7 +18,7 @@ use std::fmt;
 use uie_linalg::{Matrix, View};
 use uie_model::EstimateError;
 
-pub use fang::ConvergenceTest;
+pub use fang_convergence::ConvergenceTest;
 pub use filter::NamedFilter;
 pub(crate) use recursion::Recursion;
 
