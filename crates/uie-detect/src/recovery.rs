@@ -8,7 +8,7 @@ use uie_engine::internals::{ResidualFilter, Response};
 use uie_model::EstimateError;
 
 use super::monitored::Monitored;
-use super::scan::{Totals, Window};
+use super::scan::{ScanWindow, Totals};
 
 /// A trial fails once its residuals are rarer than this many deviations.
 const ORDINARY: f64 = 2.5;
@@ -28,11 +28,11 @@ pub(super) struct Episode {
     pub(super) patience: usize,
     /// The row that it waits for. Rows before that may be filtered again, and do not count twice.
     pub(super) next_row: usize,
-    pub(super) trial: Option<Box<Trial>>,
+    pub(super) trial: Option<Box<RecoveryTrial>>,
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Trial {
+pub(super) struct RecoveryTrial {
     first_row: usize,
     filter: ResidualFilter,
     response: Response,
@@ -53,7 +53,7 @@ impl Episode {
     ) -> Result<Option<usize>, EstimateError> {
         let nothing = || Totals::new(main.residuals().len());
         let trial = self.trial.get_or_insert_with(|| {
-            Box::new(Trial {
+            Box::new(RecoveryTrial {
                 first_row: self.next_row,
                 filter: main.clone(),
                 response: main.response(),
@@ -85,7 +85,9 @@ impl Episode {
         let [mean, power] = trial.totals.since(&nothing());
         let is_ordinary = mean.is_within(ORDINARY) && power.is_within(ORDINARY);
         let is_conclusive = match self.lasting_size {
-            Some(_) => trial.expected >= CONCLUSIVE || (trial.expected > 0.0 && rows >= 4 * Window::LONGEST),
+            Some(_) => {
+                trial.expected >= CONCLUSIVE || (trial.expected > 0.0 && rows >= 4 * ScanWindow::LONGEST)
+            }
             None => 2 * power.freedom >= self.patience,
         };
         if is_ordinary && !is_conclusive {

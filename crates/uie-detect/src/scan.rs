@@ -8,7 +8,7 @@
 
 /// A window of that many strides, which is tested once a stride.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Window {
+pub(super) struct ScanWindow {
     pub(super) stride: usize,
     strides: usize,
 }
@@ -18,7 +18,7 @@ const SHORTEST_STRIDE: usize = 4;
 const LEVELS: usize = 8;
 const MOST_STRIDES: usize = 4;
 
-impl Window {
+impl ScanWindow {
     pub(super) const COUNT: usize = 2 * LEVELS + 3;
     pub(super) const LONGEST: usize = Self::number(Self::COUNT - 1).rows();
 

@@ -15,7 +15,7 @@ use super::detector::AGE_WHILE_AMBIGUOUS;
 use super::evidence::Evidence;
 use super::history::History;
 use super::monitored::Monitored;
-use super::scan::{Scan, Window};
+use super::scan::{Scan, ScanWindow};
 use super::thresholds::Thresholds;
 
 /// The chance of an alarm in time. The rest of the 5% is left for a wrong name.
@@ -67,10 +67,10 @@ impl FaultTest {
         let mut thresholds = self.thresholds()?;
         let mut filter = monitored.filter.at_rest();
         let zeros = vec![0.0; monitored.width()];
-        let before = self.rows.map_or(Window::LONGEST, |rows| Window::LONGEST.min(rows / 2));
+        let before = self.rows.map_or(ScanWindow::LONGEST, |rows| ScanWindow::LONGEST.min(rows / 2));
         (0..before).try_for_each(|_| filter.step(&zeros))?;
         // The alarm waits a few rows to rule out an outlier, and no window gains from more than the longest's rows.
-        let rows = (within + 1).saturating_sub(monitored.look_ahead).min(4 * Window::LONGEST);
+        let rows = (within + 1).saturating_sub(monitored.look_ahead).min(4 * ScanWindow::LONGEST);
         let mut steps = Vec::new();
         for fault in 0..monitored.faults() {
             let is_visible = monitored.visibility(fault, &[])? != Visibility::Hidden;
@@ -108,8 +108,8 @@ fn smallest_caught(
     let sightings = |phase: usize| {
         let mut scan = Scan::new(healthy.len());
         // An odd multiplier spreads the onsets over every stride.
-        (0..Window::LONGEST + phase * 317 % 512).for_each(|_| scan.push(&healthy, |_, _, _| ()));
-        let mut best: [[Option<Sighting>; 2]; Window::COUNT] = Default::default();
+        (0..ScanWindow::LONGEST + phase * 317 % 512).for_each(|_| scan.push(&healthy, |_, _, _| ()));
+        let mut best: [[Option<Sighting>; 2]; ScanWindow::COUNT] = Default::default();
         for residuals in &signature {
             scan.push(residuals, |window, change, statistic| {
                 let best = &mut best[window][change as usize];

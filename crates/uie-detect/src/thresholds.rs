@@ -9,12 +9,12 @@ use std::collections::HashMap;
 use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 use statrs::function::erf::erf;
 
-use super::scan::{Change, ChiSquare, Window};
+use super::scan::{Change, ChiSquare, ScanWindow};
 
 /// The share of a window's chance that its test of the mean gets.
 const SHARE_OF_MEAN: f64 = 2.0 / 3.0;
 /// A log without a length is cut into epochs, each twice as long as the last and with 1/√2 of its chance.
-const FIRST_EPOCH: usize = Window::LONGEST;
+const FIRST_EPOCH: usize = ScanWindow::LONGEST;
 /// Degrees of freedom are rounded down to this many bits, so that missing samples need few quantiles.
 const FREEDOM_BITS: u32 = 5;
 
@@ -32,7 +32,7 @@ pub(super) struct Thresholds {
     healthy_rows: Option<usize>,
     epoch: u32,
     /// For each window, the last that was used for the mean and for the power.
-    recent: [[Threshold; 2]; Window::COUNT],
+    recent: [[Threshold; 2]; ScanWindow::COUNT],
     quantiles: HashMap<(u32, usize, Change, usize), f64>,
 }
 
@@ -76,7 +76,8 @@ impl Thresholds {
         let rounded = freedom >> dropped << dropped;
         let chance = self.chance(window, change);
         // A long window's mean tests the lowest frequencies, of which the healthy rows showed less.
-        let doubt = if change == Change::Mean { (Window::number(window).rows() as f64).sqrt() } else { 1.0 };
+        let doubt =
+            if change == Change::Mean { (ScanWindow::number(window).rows() as f64).sqrt() } else { 1.0 };
         let known_from = self.healthy_rows.map(|rows| rows as f64 / doubt);
         let quantile = self.quantiles.entry((self.epoch, window, change, rounded));
         let quantile = *quantile.or_insert_with(|| upper_quantile(chance, rounded as f64, known_from));
@@ -86,16 +87,16 @@ impl Thresholds {
 
     /// The chance that one test of this kind may fail on a healthy log.
     fn chance(&self, window: usize, change: Change) -> f64 {
-        let this = Window::number(window);
+        let this = ScanWindow::number(window);
         let (tests, lengths, chance) = match self.rows {
             Some(rows) => {
                 let lengths =
-                    (0..Window::COUNT).filter(|&other| Window::number(other).rows() <= rows).count();
+                    (0..ScanWindow::COUNT).filter(|&other| ScanWindow::number(other).rows() <= rows).count();
                 (rows.saturating_sub(this.rows()) / this.stride + 1, lengths.max(1), self.false_alarms)
             }
             None => {
                 let share = (1.0 - 0.5_f64.sqrt()) * 0.5_f64.sqrt().powi(self.epoch as i32);
-                ((FIRST_EPOCH << self.epoch) / this.stride, Window::COUNT, self.false_alarms * share)
+                ((FIRST_EPOCH << self.epoch) / this.stride, ScanWindow::COUNT, self.false_alarms * share)
             }
         };
         let share = match change {

@@ -12,18 +12,18 @@ use crate::diagnosis::Diagnosis;
 use crate::evidence::Evidence;
 use crate::outlier::Outlier;
 use crate::recovery::Episode;
-use crate::scan::Window;
+use crate::scan::ScanWindow;
 
 /// The onset is sought over this many times the window that failed, within these bounds.
 const LOOK_BACK: usize = 8;
 const LEAST_LOOK_BACK: usize = 64;
-const MOST_LOOK_BACK: usize = 2 * Window::LONGEST;
+const MOST_LOOK_BACK: usize = 2 * ScanWindow::LONGEST;
 /// A fault is watched for at least this many rows, and for twice as long as it took to detect.
 const LEAST_AGE: usize = 32;
 /// While others fit too, it is watched for this many rows, or for eight times as long as it took to detect.
 pub(crate) const AGE_WHILE_AMBIGUOUS: usize = 512;
 /// The most rows of a diagnosis, which the history must hold.
-const MOST_ROWS: usize = 6 * Window::LONGEST;
+const MOST_ROWS: usize = 6 * ScanWindow::LONGEST;
 /// The fewest rows that show that a fault has ended.
 const LEAST_PATIENCE: usize = 16;
 
@@ -42,7 +42,7 @@ pub(super) struct Inquiry {
     alarm: Option<(Alarm, Vec<usize>)>,
 }
 
-enum Finding {
+enum InquiryFinding {
     Outlier(Outlier),
     Fault(Diagnosis),
 }
@@ -70,8 +70,8 @@ impl Detector {
     pub(super) fn pursue(&mut self, mut inquiry: Box<Inquiry>, at_end: bool) -> Result<(), EstimateError> {
         let end = inquiry.due.min(self.history.rows);
         let mut diagnosis = match self.examine(&inquiry, end)? {
-            Finding::Fault(diagnosis) => diagnosis,
-            Finding::Outlier(outlier) => {
+            InquiryFinding::Fault(diagnosis) => diagnosis,
+            InquiryFinding::Outlier(outlier) => {
                 self.drop_outlier(outlier);
                 // Without an alarm yet, the tests decide again.
                 self.inquiry = Some(inquiry).filter(|inquiry| inquiry.alarm.is_some());
@@ -126,7 +126,7 @@ impl Detector {
     }
 
     /// A fault in the rows before `end`, unless they are explained better without one of their samples.
-    fn examine(&self, inquiry: &Inquiry, end: usize) -> Result<Finding, EstimateError> {
+    fn examine(&self, inquiry: &Inquiry, end: usize) -> Result<InquiryFinding, EstimateError> {
         let &Inquiry { first, onset, trigger, .. } = inquiry;
         let Self { monitored, history, .. } = self;
         let evidence =
@@ -138,7 +138,7 @@ impl Detector {
         let follows_none =
             |found: &Outlier| found.gap.slots.clone().all(|y| self.is_isolated(found.sample.row, y));
         let Some(outlier) = apart.outlier()?.filter(follows_none) else {
-            return Ok(Finding::Fault(diagnosis));
+            return Ok(InquiryFinding::Fault(diagnosis));
         };
         // Beside a fault, it must stand out from the largest that noise leaves in so many rows.
         let threshold =
@@ -148,7 +148,7 @@ impl Detector {
         let is_outlier = (inquiry.alarm.is_none() && alone + outlier.price <= diagnosis.cost)
             || (outlier.explained > threshold
                 && alone.min(cleaned.diagnose(onset, trigger)?.cost) + threshold < diagnosis.cost);
-        Ok(if is_outlier { Finding::Outlier(outlier) } else { Finding::Fault(diagnosis) })
+        Ok(if is_outlier { InquiryFinding::Outlier(outlier) } else { InquiryFinding::Fault(diagnosis) })
     }
 
     /// Whether a sample of this output lies between `row` and its last outlier. Two in a row are a fault.

@@ -15,7 +15,7 @@ use super::history::{History, KEPT_ROWS};
 use super::monitored::Monitored;
 use super::outlier::Outlier;
 use super::recovery::Episode;
-use super::scan::{Scan, Window};
+use super::scan::{Scan, ScanWindow};
 use super::thresholds::Thresholds;
 
 pub(super) use inquiry::AGE_WHILE_AMBIGUOUS;
@@ -45,7 +45,7 @@ pub struct Detector {
     /// The tests start afresh at this row, since an alarm accounts for those before it.
     scan_from: usize,
     /// The last level of each window's two tests.
-    levels: [[f64; 2]; Window::COUNT],
+    levels: [[f64; 2]; ScanWindow::COUNT],
     inquiry: Option<Box<Inquiry>>,
     episodes: Vec<Episode>,
     /// The alarm of each episode.
@@ -178,7 +178,7 @@ impl Detector {
             }
         });
         if let (Some(window), None) = (failed, &self.inquiry) {
-            self.inquiry = Some(Box::new(self.open_inquiry(row, Window::number(window).rows())?));
+            self.inquiry = Some(Box::new(self.open_inquiry(row, ScanWindow::number(window).rows())?));
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use uie_linalg::kernels::Sink;
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Progress, Record};
 
 use super::linear_form::linear_form;
-use super::window::Window;
+use super::window::LagWindow;
 use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
 
 /// Row k from y_0 … y_{k+lag}.
@@ -15,7 +15,7 @@ pub(crate) struct FixedLag {
     pub(crate) gains: Gains,
     mean: Mean,
     /// `None` at lag 0.
-    window: Option<Box<Window>>,
+    window: Option<Box<LagWindow>>,
     /// The newest state, where it has entries to blank.
     latest: Vec<f64>,
 }
@@ -25,7 +25,7 @@ impl FixedLag {
     pub(crate) fn new(plant: Plant, lag: usize) -> Result<Self, EstimateError> {
         let layout = plant.layout;
         let gains = Gains::new(plant);
-        let window = (lag > 0).then(|| Window::new(&gains, lag).map(Box::new)).transpose()?;
+        let window = (lag > 0).then(|| LagWindow::new(&gains, lag).map(Box::new)).transpose()?;
         Ok(Self { gains, mean: Mean::new(layout, 0), window, latest: vec![0.0; layout.sizes.estimated()] })
     }
 

@@ -19,7 +19,7 @@ const BLOCK: usize = 128;
 
 /// The last lag + 1 steps, each in the slot of its row modulo that number.
 #[derive(Debug, Clone)]
-pub(super) struct Window {
+pub(super) struct LagWindow {
     layout: Layout,
     means: Panel,
     /// The serial number of each slot's link. Steady steps share one.
@@ -38,7 +38,7 @@ pub(super) struct Window {
     shown: Vec<f64>,
 }
 
-impl Window {
+impl LagWindow {
     /// `gains` must be linked.
     pub(super) fn new(gains: &Gains, lag: usize) -> Result<Self, EstimateError> {
         let layout = gains.plant.layout;
