@@ -4,11 +4,10 @@ use std::env;
 
 use anyhow::Result;
 
-use crate::shell::{cargo, command, python, run, target};
+use crate::shell::{BUILD_FOR_TESTS, cargo, command, python, run, target};
 
 pub(crate) fn figures() -> Result<()> {
-    // The command's tests need the binary, and build it with the features of every other test.
-    run(&mut cargo("test --workspace --all-features --test cli --no-run"))?;
+    run(&mut cargo(BUILD_FOR_TESTS))?;
     let inherited = env::var_os("PATH").unwrap_or_default();
     let path = env::join_paths([target().join("debug")].into_iter().chain(env::split_paths(&inherited)))?;
     run(command(python()?, "docs/figures/make.py").env("PATH", path))

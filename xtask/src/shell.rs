@@ -7,8 +7,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-/// With `--tests`, the dependencies have the features that `cargo test` gives them, and so are compiled once.
-pub(crate) const BUILD_FOR_TESTS: &str = "build --workspace --all-features --lib --tests";
+/// The libraries and the command. With `--examples`, the dependencies have the features that `cargo test` gives them, and so
+/// are compiled once.
+pub(crate) const BUILD_FOR_TESTS: &str = "build --workspace --all-features --lib --bin uie --examples";
 const PROGRAMS: &str = if cfg!(windows) { "Scripts" } else { "bin" };
 const REQUIREMENTS: [&str; 2] = ["benches/peers/requirements.txt", "crates/uie-python/requirements-dev.txt"];
 

@@ -122,7 +122,7 @@ impl<'a> Library<'a> {
         let mut found = messages.iter().filter(is_wanted).filter_map(Self::read);
         match (found.next(), found.next()) {
             (Some(library), None) => Ok(library),
-            (None, _) => bail!("no crate uses {name} ({origin}) now; add it as a dev-dependency of xtask"),
+            (None, _) => bail!("{name} ({origin}) is no longer built; make it a dev-dependency of uie"),
             _ => bail!("cargo built {name} ({origin}) twice, and a release can be linked with only one"),
         }
     }
