@@ -1,6 +1,6 @@
 """The RMS error of a Matérn-3/2 latent force model that statsmodels fits by likelihood, for each file given.
 
-The test `frame` of uie-filters writes the files to target/tmp. The peer gets the best of three starts, and is told
+The test `frame` of uie-learn writes the files to target/tmp. The peer gets the best of three starts, and is told
 that there is no process noise and that the force's mean is zero.
 """
 
