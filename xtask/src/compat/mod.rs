@@ -50,12 +50,12 @@ fn check(release: &str, linker: &Linker) -> Result<()> {
     if python_package.exists() { python::test_in(&python_package) } else { Ok(()) }
 }
 
-/// The folder that holds the release's `crates`.
+/// The folder that holds the release. Its docs are needed too, since the Python tests run their examples.
 fn unpack(release: &str) -> Result<PathBuf> {
     let folder = target().join("compat").join(release);
     fs::create_dir_all(&folder)?;
     let archive = folder.join("release.tar");
-    run(command("git", &format!("archive {release} crates --output")).arg(&archive))
+    run(command("git", &format!("archive {release} --output")).arg(&archive))
         .context("the release is not in this checkout's history; run `git fetch --unshallow`")?;
     run(command("tar", "-xf").arg(archive).current_dir(&folder))?;
     for [_, file, statement] in LIFTED_REFUSALS.iter().filter(|[commit, ..]| *commit == release) {
