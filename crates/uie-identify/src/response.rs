@@ -43,5 +43,5 @@ pub fn frequency_responses(
     model: &DiscreteLti,
 ) -> Result<impl Fn(f64) -> Result<Vec<Vec<c64>>, LinalgError>, LinalgError> {
     let response = FrequencyResponse::new(model.a(), model.g(), model.c(), model.h())?;
-    Ok(move |frequency: f64| response.checked_at(c64::cis(TAU * frequency * model.dt())))
+    Ok(move |frequency: f64| response.refined_at(c64::cis(TAU * frequency * model.dt())))
 }

@@ -14,14 +14,21 @@ pub struct ShiftedHessenberg<'a> {
 
 /// An x with `(H − shift·I)·x = scale·b`.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct ShiftedSolution {
     /// The solution.
     pub x: Vec<c64>,
     /// 1, unless the solution was in danger of overflowing.
-    pub scale: f64,
+    scale: f64,
     /// Whether a pivot vanished and was replaced. x is then close to an eigenvector.
     pub is_singular: bool,
+}
+
+impl ShiftedSolution {
+    /// The solution for b itself, which may overflow.
+    pub(crate) fn unscaled(mut self) -> Vec<c64> {
+        self.x.iter_mut().for_each(|entry| *entry /= self.scale);
+        self.x
+    }
 }
 
 impl<'a> ShiftedHessenberg<'a> {

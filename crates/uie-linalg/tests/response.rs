@@ -26,11 +26,16 @@ fn a_cascade_has_the_products_of_its_lags_in_any_units_and_any_order() {
                     [third * (0.2 + 0.7 * 0.3 * second) * first, 1.4 * third * second],
                     [0.9 * second * first, 6.0 * second + 4.0],
                 ];
-                let found = system.checked_at(z).unwrap();
-                for (found, expected) in found.concat().iter().zip(expected.as_flattened()) {
-                    let error = (found / expected - 1.0).norm();
-                    assert!(error < 1e-11, "{error:e} in the units {units:?} and the order {order:?}");
-                }
+                let error = |found: Vec<Vec<c64>>| {
+                    let pairs = found.into_iter().flatten().zip(expected.as_flattened());
+                    pairs.map(|(found, expected)| (found / expected - 1.0).norm()).sum::<f64>()
+                };
+                let refined = error(system.refined_at(z).unwrap());
+                assert!(refined < 1e-13, "{refined:e} in the units {units:?} and the order {order:?}");
+                // Without refinement, balancing alone must save the digits that units 10¹² apart would cost.
+                let plain = error(system.at(z));
+                let tolerance = if units == [1.0; 3] { 1e-13 } else { 1e-8 };
+                assert!(plain < tolerance, "{plain:e} in the units {units:?} and the order {order:?}");
             }
         }
     }
@@ -39,14 +44,14 @@ fn a_cascade_has_the_products_of_its_lags_in_any_units_and_any_order() {
 #[test]
 fn a_pole_is_refused_and_its_neighbourhood_is_not() {
     let integrator = response(mat![[1.0]], mat![[0.5]], mat![[1.0]], mat![[0.0]]);
-    assert!(matches!(integrator.checked_at(c64::ONE), Err(LinalgError::Singular { .. })));
-    let gain = integrator.checked_at(c64::new(1.0, 1e-12)).unwrap()[0][0];
+    assert!(matches!(integrator.refined_at(c64::ONE), Err(LinalgError::Singular { .. })));
+    let gain = integrator.refined_at(c64::new(1.0, 1e-12)).unwrap()[0][0];
     assert!((gain / c64::new(0.0, -0.5e12) - 1.0).norm() < 1e-14);
 }
 
 #[test]
 fn a_huge_gain_keeps_its_size_until_it_overflows() {
-    let gain = |b: f64| response(mat![[0.5]], mat![[b]], mat![[1e150]], mat![[0.0]]).checked_at(c64::ONE);
+    let gain = |b: f64| response(mat![[0.5]], mat![[b]], mat![[1e150]], mat![[0.0]]).refined_at(c64::ONE);
     assert!((gain(1.0).unwrap()[0][0] / 2e150 - 1.0).norm() < 1e-14);
     assert!(matches!(gain(1e200), Err(LinalgError::Overflow { .. })));
 }
