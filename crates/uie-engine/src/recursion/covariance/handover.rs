@@ -1,4 +1,4 @@
-//! What passes between the square-root recursion and the covariance form, once the [`Schedule`] says to try it.
+//! What passes between the square-root recursion and the covariance form, once the [`HandoverSchedule`] says to try it.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use super::adjoint::Adjoint;
 use super::cycle::{Cycle, SteadyState};
 use super::pattern::Pattern;
 use super::readout::Readout;
-use super::schedule::{LEAST_ROWS, Schedule};
+use super::schedule::{HandoverSchedule, LEAST_ROWS};
 use super::step::{Prediction, check_condition};
 use super::system::{System, turned};
 use super::{Backward, Forward, Peak, Sinks, Stop};
@@ -38,7 +38,7 @@ struct Survey {
 }
 
 pub(in crate::recursion) struct Handover {
-    schedule: Schedule,
+    schedule: HandoverSchedule,
     survey: Option<Survey>,
 }
 
@@ -52,7 +52,7 @@ struct Start {
 
 impl Handover {
     pub(in crate::recursion) fn new(gains: &Gains, record: &Record) -> Self {
-        Self { schedule: Schedule::new(gains, record), survey: None }
+        Self { schedule: HandoverSchedule::new(gains, record), survey: None }
     }
 
     /// Call after each step of `gains` that was not steady. Returns whether to try the fast path.

@@ -41,7 +41,7 @@ const MOST_ATTEMPTS: usize = 4;
 
 const NEVER: usize = usize::MAX;
 
-pub(super) struct Schedule {
+pub(super) struct HandoverSchedule {
     rows: usize,
     size: usize,
     /// Whether the recursion may find a steady state. Missing samples are likely to keep it from one.
@@ -53,7 +53,7 @@ pub(super) struct Schedule {
     attempts: usize,
 }
 
-impl Schedule {
+impl HandoverSchedule {
     pub(super) fn new(gains: &Gains, record: &Record) -> Self {
         let plant = &gains.plant;
         let size = plant.layout.size;
