@@ -5,7 +5,7 @@ mod linker;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use crate::python;
 use crate::shell::{cargo, command, run, target};
@@ -15,13 +15,6 @@ use linker::{Linker, Program};
 const RELEASES: &[&str] = &["30e42e2", "e57156f"];
 /// The tests that hold a release's flags, defaults and stored files. They are run; all others are only compiled.
 const TESTS_TO_RUN: &[&str] = &["cli", "front_door"];
-/// Assertions that a release refuses something which works today: the release, the file and the statement. They are left
-/// out, and the rest of their tests still runs.
-const LIFTED_REFUSALS: &[[&str; 3]] = &[[
-    "e57156f",
-    "crates/uie-cli/tests/cli/sensors.rs",
-    r#"folder.run("estimate m.json log.csv --method umv --outliers drop").expect(2, &["smoother, augmented"]);"#,
-]];
 
 pub(crate) fn compat() -> Result<()> {
     let linker = Linker::build_workspace()?;
@@ -58,11 +51,6 @@ fn unpack(release: &str) -> Result<PathBuf> {
     run(command("git", &format!("archive {release} --output")).arg(&archive))
         .context("the release is not in this checkout's history; run `git fetch --unshallow`")?;
     run(command("tar", "-xf").arg(archive).current_dir(&folder))?;
-    for [_, file, statement] in LIFTED_REFUSALS.iter().filter(|[commit, ..]| *commit == release) {
-        let source = fs::read_to_string(folder.join(file))?;
-        ensure!(source.contains(statement), "{file} does not hold `{statement}`");
-        fs::write(folder.join(file), source.replace(statement, ""))?;
-    }
     Ok(folder)
 }
 

@@ -9,9 +9,9 @@ impl Method {
         use Flag::*;
         let own: &[Flag] = match self {
             Self::Smoother | Self::Augmented => &[Lag, Prior, Outliers, Wrap, OutputStd, KnownInputs],
-            Self::Umv => &[Lag, Outliers],
-            Self::Kalman | Self::Kitanidis | Self::GillijnsDeMoor | Self::Palanthandalam => &[Outliers],
-            Self::Fang | Self::FangExact => &[Alphabet, Outliers],
+            Self::Umv => &[Lag],
+            Self::Kalman | Self::Kitanidis | Self::GillijnsDeMoor | Self::Palanthandalam => &[],
+            Self::Fang | Self::FangExact => &[Alphabet],
             Self::Batch => &[Lag, Window],
             Self::Polynomial => &[Order, Window],
             Self::Delayed | Self::Oreilly | Self::HuiZak | Self::ReducedOrder => &[Poles, Decay],

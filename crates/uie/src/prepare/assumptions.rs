@@ -94,7 +94,8 @@ impl Assumptions {
             _ => {}
         }
         assumptions.describe(names, summary);
-        describe_log(fit, names, log, summary);
+        let other = if fit.outliers_dropped() { "keep" } else { "drop" };
+        describe_log(fit, names, log, &format!("to {other} such samples, give --outliers {other}"), summary);
         assumptions
     }
 
@@ -115,7 +116,7 @@ impl Assumptions {
             ..Self::default()
         };
         assumptions.describe(model.names(), summary);
-        describe_log(fit, model.names(), log, summary);
+        describe_log(fit, model.names(), log, "to keep such samples, put Q and R in the model", summary);
         assumptions
     }
 
@@ -161,14 +162,14 @@ fn outliers(fit: &Fit, names: &Names, log: Option<&Log>) -> Vec<OutlierFinding> 
     fit.outliers().iter().map(outlier).collect()
 }
 
-/// Says what the `fit` found in the log, and names each sample by its place there.
-fn describe_log(fit: &Fit, names: &Names, log: Option<&Log>, summary: &mut Summary) {
+/// Says what the `fit` found in the log, and names each sample by its place there. The `remedy` is for outliers.
+fn describe_log(fit: &Fit, names: &Names, log: Option<&Log>, remedy: &str, summary: &mut Summary) {
     let place = |row: usize, output: usize| {
         let in_file = log.and_then(|log| log.place(row, output)).map(|place| place.to_string());
         in_file.unwrap_or_else(|| format!("row {} of {}", row + 1, names.outputs()[output]))
     };
     summary.add("log", WarningKind::Learning, fit.findings().iter().map(|each| each.remark().located(place)));
-    summary.warn_of_each(WarningKind::Outliers, describe_outliers(fit, place));
+    summary.warn_of_each(WarningKind::Outliers, describe_outliers(fit, place, remedy));
 }
 
 /// The prior as `--prior` takes it, and what its numbers stand for.
@@ -194,7 +195,7 @@ fn describe_prior(prior: &InputProcess) -> String {
 }
 
 /// Neighbours in one output are named as one run.
-fn describe_outliers(fit: &Fit, place: impl Fn(usize, usize) -> String) -> Option<String> {
+fn describe_outliers(fit: &Fit, place: impl Fn(usize, usize) -> String, remedy: &str) -> Option<String> {
     let mut outliers: Vec<&Outlier> = fit.outliers().iter().collect();
     outliers.sort_by_key(|outlier| (outlier.output, outlier.row));
     let runs = outliers.chunk_by(|a, b| a.output == b.output && a.row + 1 == b.row).map(|run| {
@@ -206,9 +207,6 @@ fn describe_outliers(fit: &Fit, place: impl Fn(usize, usize) -> String) -> Optio
         1 => ("1 outlier".into(), "is"),
         count => (format!("{count} outliers"), "are"),
     };
-    let (fate, other) = if fit.outliers_dropped() { ("dropped", "keep") } else { ("kept", "drop") };
-    Some(format!(
-        "{subject} {verb} {fate}: {}; to {other} such samples, give --outliers {other}",
-        cut_short(runs)
-    ))
+    let fate = if fit.outliers_dropped() { "dropped" } else { "kept" };
+    Some(format!("{subject} {verb} {fate}: {}; {remedy}", cut_short(runs)))
 }

@@ -49,21 +49,10 @@ impl Request<'_> {
         }
     }
 
-    /// With the options that every fit takes.
-    fn configured<'a>(&'a self, fitter: Fitter<'a>) -> Fitter<'a> {
-        let fitter = fitter.spelling(FLAGS).reporter(self.options.reporter());
-        self.options.values.outliers.into_iter().fold(fitter, Fitter::outliers)
-    }
-
-    /// Whether a filter without a prior needs a fit: for the noise that its model lacks, or to find outliers.
-    pub(super) fn learns_noise(&self) -> bool {
-        !has_noise(self.model)
-            || self.options.values.outliers.is_some_and(|outliers| outliers != Outliers::Ignore)
-    }
-
     pub(super) fn fitter(&self) -> Result<Fitter<'_>> {
         let values = &self.options.values;
-        let mut fitter = self.configured(Fitter::new(self.model, self.sampling)).prior(self.prior()?);
+        let mut fitter = Fitter::new(self.model, self.sampling).prior(self.prior()?);
+        fitter = values.outliers.into_iter().fold(fitter, Fitter::outliers);
         fitter = self
             .log
             .and_then(|log| log.output_std())
@@ -82,7 +71,7 @@ impl Request<'_> {
                 angle.period,
             );
         }
-        Ok(fitter)
+        Ok(fitter.spelling(FLAGS).reporter(self.options.reporter()))
     }
 
     /// The priors as they were given, for a method that has no log to learn from.
@@ -135,8 +124,8 @@ fn without_prior(
     let mut assumptions = Assumptions::default();
     let mut sampled = request.model.sampled(request.sampling)?;
     let mut repaired = None;
-    if let Some(record) = request.record.filter(|_| request.learns_noise()) {
-        let fit = request.configured(Fitter::of_noise(&sampled)?).fit(record)?;
+    if let Some(record) = request.record.filter(|_| !has_noise(request.model)) {
+        let fit = Fitter::of_noise(&sampled)?.reporter(request.options.reporter()).fit(record)?;
         assumptions = Assumptions::of_noise(&fit, request.model, sampled.dt(), request.log, &mut summary);
         sampled = fit.with_learned_noise(&sampled)?;
         repaired = fit.record().cloned();

@@ -75,7 +75,7 @@ impl<'a> Request<'a> {
         if self.method.uses(Flag::Prior) {
             return Ok(self.fitter()?.needs_record() || !self.options.values.output_std.is_empty());
         }
-        Ok(!self.method.is_observer() && self.learns_noise())
+        Ok(!self.method.is_observer() && !has_noise(self.model))
     }
 
     pub(crate) fn prepare(&self) -> Result<Prepared> {

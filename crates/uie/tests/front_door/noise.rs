@@ -1,6 +1,6 @@
 //! Every method learns absent noise by one route, which leaves bad samples out.
 
-use uie::filters::{FaultTest, Faults, Outliers};
+use uie::filters::{FaultTest, Faults};
 use uie::model::{Key, Sampling};
 use uie::{Log, Method, Model, Options, Record, Signal, WarningKind};
 
@@ -31,7 +31,7 @@ fn is_near_the_truth(variance: f64) -> bool {
 }
 
 #[test]
-fn filters_without_a_prior_drop_bad_samples_unless_told_to_keep_them() {
+fn filters_without_a_prior_drop_bad_samples_where_they_learn_the_noise() {
     let (model, log) = spoiled();
     for method in [Method::Umv, Method::Kitanidis, Method::GillijnsDeMoor, Method::Palanthandalam] {
         let result = uie::estimate(&model, log.clone(), &Options::new().method(method)).unwrap();
@@ -48,11 +48,6 @@ fn filters_without_a_prior_drop_bad_samples_unless_told_to_keep_them() {
             result.findings().summary.warnings.iter().any(|warning| warning.kind == WarningKind::Outliers)
         );
     }
-
-    let kept =
-        uie::estimate(&model, log.clone(), &Options::new().method(Method::Umv).outliers(Outliers::Keep))
-            .unwrap();
-    assert!(kept.estimates().iter().any(|row| row.input()[0].abs() > 100.0));
 }
 
 #[test]
