@@ -207,7 +207,7 @@ mod tests {
             !matches!(recipe.kind, InputKind::Chirps | InputKind::Hits) && recipe.trouble != Trouble::Rounding
         };
         let mut groups = BTreeMap::<String, Vec<InputScore>>::new();
-        for recipe in (0..456).map(Recipe::new).filter(follows_law) {
+        for recipe in (0..912).map(Recipe::new).filter(follows_law) {
             let case = Case::new(Recipe { rows: 600, inputs: recipe.inputs.min(3), ..recipe }).unwrap();
             let scores = InputScore::of_each(&case, &Reference::run(&case).unwrap().tracks).unwrap();
             // The error of an unseen mean is forgiven, which leaves more than 95% in the band.
@@ -222,15 +222,13 @@ mod tests {
         }
 
         for (group, scores) in groups {
-            let overall: Vec<f64> = scores.iter().map(|score| score.cover).collect();
-            let loud: Vec<f64> = scores.iter().map(|score| score.loud_cover).collect();
-            for covers in [overall, loud] {
-                let cover = mean(covers.iter().copied());
-                let variance = mean(covers.iter().map(|each| (each - cover).powi(2)));
-                let chance = 3.5 * (variance / covers.len() as f64).sqrt();
-                // Two deviations of a normal distribution hold 95.45% of it.
-                assert!((cover - 0.9545).abs() < chance.min(0.05), "{group}: {cover} ± {chance}");
-            }
+            let cover = mean(scores.iter().map(|score| score.cover));
+            let loud_cover = mean(scores.iter().map(|score| score.loud_cover));
+            // Two deviations hold 95.45% of a normal distribution. Errors are correlated, so one input's cover
+            // scatters by some 2 points, and by 4 in the loudest tenth; four standard errors are allowed.
+            let allowed = 4.0 * 0.02 / (scores.len() as f64).sqrt();
+            assert!((cover - 0.9545).abs() < allowed, "{group}: {cover}");
+            assert!((loud_cover - 0.9545).abs() < 2.0 * allowed, "{group}: {loud_cover} where it is loud");
         }
     }
 }

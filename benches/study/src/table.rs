@@ -119,6 +119,8 @@ pub fn rates(outcomes: &[Outcome]) -> Vec<Rates> {
         add(kind, &only(&right, |recipe| recipe.kind == *kind));
     }
     add(&"hits, under `impulses`", &impulses);
+    add(&"… held", &only(&impulses, |recipe| recipe.is_held));
+    add(&"… continuous", &only(&impulses, |recipe| !recipe.is_held));
     for pulse in Pulse::ALL {
         add(&format!("… {pulse}"), &only(&impulses, |recipe| recipe.pulse == *pulse));
     }

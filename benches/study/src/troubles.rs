@@ -113,10 +113,11 @@ impl Sensor {
         self.deviations.iter_mut().for_each(|std| *std = std.hypot(step / 12.0_f64.sqrt()));
     }
 
-    /// Returns the period, of which the angle turns at most a fifth in a row.
+    /// Returns the period, of which the angle turns at most a fifth in a row. It wraps half a period from where it
+    /// starts: nothing could tell a turn that is lost in the first row from a twist against the other encoders.
     fn wrap(&mut self) -> f64 {
         let period = 5.0 * self.logged.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f64::max);
-        self.logged.iter_mut().for_each(|y| *y = y.rem_euclid(period));
+        self.logged.iter_mut().for_each(|y| *y -= period * (*y / period).round());
         period
     }
 

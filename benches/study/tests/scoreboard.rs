@@ -1,0 +1,72 @@
+//! The quick scoreboard, which holds each rate where it stands. Tighten a row when the default gets better.
+
+use std::path::Path;
+
+use uie::Options;
+use uie_study::{Recipe, rates, save, study, table};
+
+/// For each kind: the logs that are close, good, far off, silent, falsely warned and losing clean samples; and then
+/// the median width and the median passes.
+#[rustfmt::skip]
+const STANDING: &[(&str, [usize; 6], [f64; 2])] = &[
+    ("all logs",               [65, 34, 35, 22, 11,  1], [2.32, 212.0]),
+    ("stationary",             [13, 12,  2,  1,  0,  0], [1.43, 181.5]),
+    ("bursts",                 [13,  5,  8,  6,  0,  1], [2.90, 245.0]),
+    ("quakes",                 [ 7,  1,  6,  4,  1,  0], [2.21, 209.5]),
+    ("chirps",                 [13, 11,  2,  1,  6,  0], [3.25, 261.0]),
+    ("steps",                  [11,  0,  7,  7,  1,  0], [3.30, 201.5]),
+    ("hits",                   [ 6,  4,  7,  1,  3,  0], [1.24, 182.5]),
+    ("hits, under `impulses`", [ 5,  5,  6,  5,  0,  1], [0.97, 150.5]),
+];
+/// Rounding on another processor may tip one log, which also moves a median to its neighbour.
+const TIPPED_LOGS: usize = 1;
+const MEDIAN_SLACK: f64 = 1.15;
+
+/// Short and with few inputs, so that it is quick.
+fn small(seed: u64) -> Recipe {
+    let mut recipe = Recipe::new(seed);
+    recipe.rows = 600;
+    recipe.inputs = recipe.inputs.min(3);
+    recipe
+}
+
+#[test]
+fn no_rate_gets_worse() {
+    // These seeds pair each kind of input with each trouble.
+    let outcomes = study(&Vec::from_iter((0..114).map(small))).unwrap();
+    let rates = rates(&outcomes);
+    println!("{}", table(&outcomes));
+
+    let mut worse = Vec::new();
+    for &(kind, [close, good, far_off, silent, falsely_warned, losing_samples], [width, passes]) in STANDING {
+        let now = rates.iter().find(|row| row.kind == kind).unwrap();
+        let holds = [
+            now.errors == 0,
+            now.close + TIPPED_LOGS >= close,
+            now.good + TIPPED_LOGS >= good,
+            now.far_off <= far_off + TIPPED_LOGS,
+            now.silent <= silent + TIPPED_LOGS,
+            now.falsely_warned <= falsely_warned + TIPPED_LOGS,
+            now.losing_samples <= losing_samples + TIPPED_LOGS,
+            now.width <= width * MEDIAN_SLACK,
+            now.passes <= passes * MEDIAN_SLACK,
+        ];
+        worse.extend(holds.contains(&false).then_some(now));
+    }
+    assert!(worse.is_empty(), "{worse:#?}");
+}
+
+#[test]
+fn the_saved_files_give_the_fit_of_the_seeds_line() {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("saved-seed");
+    save(small(1), &folder).unwrap();
+    let result = uie::estimate(folder.join("model.json"), folder.join("log.csv"), &Options::new()).unwrap();
+    let from_files = result.findings().inputs[0].fit.unwrap();
+
+    let line = study(&[small(1)]).unwrap()[0].to_string();
+    let (_, fits) = line.split_once("fits=[").unwrap();
+    let in_line: f64 = fits.split([',', ']']).next().unwrap().parse().unwrap();
+
+    // The command also scores the rows at either end.
+    assert!((from_files - in_line).abs() < 0.5, "{from_files}: {line}");
+}
