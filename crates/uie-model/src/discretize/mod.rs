@@ -14,7 +14,7 @@ use crate::stage::Frame;
 use crate::{
     Continuous, ContinuousLti, ContinuousModel, Cursor, Discrete, DiscreteLti, DiscreteModel, Lti, Ltv,
 };
-use crate::{Key, Model, ModelError, Noise, Sampling, Stage, System};
+use crate::{Key, Model, ModelError, Noise, Realization, Sampling, Stage, System};
 use hold::{Expansion, Hold};
 use interpolation::Interpolation;
 
@@ -27,6 +27,27 @@ impl ContinuousLti {
         check_interval(dt)?;
         let frame = discrete_frame(self.stage(), Expansion::new(self.stage())?.hold(dt)?)?;
         Ok(Lti { header: Arc::clone(&self.header), frame: Arc::new(frame), time: Discrete { dt } })
+    }
+}
+
+impl Realization {
+    /// The exact model of its samples, `dt` apart.
+    pub fn sampled(self, dt: f64) -> Result<Self, ModelError> {
+        if !self.is_continuous {
+            return Ok(self);
+        }
+        let density = &self.noise * self.noise.transpose();
+        let model =
+            Model::builder().a(&self.a).b(&self.drift).c(Matrix::identity(1, self.order())).q(density);
+        let sampled = model.continuous()?.discretize(dt)?;
+        let noise = sampled.noise().factor().get(1.., ..).to_owned();
+        Ok(Self {
+            is_continuous: false,
+            a: sampled.a().to_owned(),
+            drift: sampled.b().to_owned(),
+            noise,
+            ..self
+        })
     }
 }
 

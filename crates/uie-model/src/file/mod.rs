@@ -1,6 +1,7 @@
 //! The model file format, as serde implementations.
 
 mod array;
+mod prior;
 
 use std::fmt;
 

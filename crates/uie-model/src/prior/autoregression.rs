@@ -103,7 +103,7 @@ fn stationary_factor(a: &Matrix, noise: &Matrix) -> Option<Matrix> {
 /// The form in a file, with each matrix as a list of rows.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Stored {
+pub(crate) struct Stored {
     coefficients: Vec<Vec<Vec<f64>>>,
     covariance: Vec<Vec<f64>>,
     mean: Vec<f64>,

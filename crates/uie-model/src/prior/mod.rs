@@ -1,15 +1,12 @@
 //! What is assumed of the unknown input, by the methods that assume anything.
 
-mod autoregression;
+pub(crate) mod autoregression;
 pub mod exosystem;
 mod family;
 mod input_prior;
 mod linear;
 mod process;
 mod realization;
-
-use serde::de::{self, Deserializer};
-use serde::{Deserialize, Serialize, Serializer};
 
 pub use autoregression::Autoregression;
 pub use family::Role;
@@ -18,7 +15,7 @@ pub use linear::LinearPrior;
 pub use process::InputProcess;
 pub use realization::Realization;
 
-use crate::{DiscreteLti, ModelError};
+use crate::ModelError;
 
 /// A prior on all the unknown inputs.
 ///
@@ -115,44 +112,5 @@ impl From<InputProcess> for Prior {
 impl From<&Self> for Prior {
     fn from(prior: &Self) -> Self {
         prior.clone()
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(
-    untagged,
-    expecting = "expected a prior such as \"walk:0.1\", a list of them, or an object with coefficients, covariance and mean"
-)]
-enum Stored {
-    One(String),
-    Each(Vec<String>),
-    Autoregression(autoregression::Stored),
-    Linear { state_space: DiscreteLti },
-}
-
-impl Serialize for Prior {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self {
-            Self::Shared(prior) => Stored::One(prior.to_string()),
-            Self::PerInput(priors) => Stored::Each(priors.iter().map(ToString::to_string).collect()),
-            Self::Processes(processes) => Stored::Each(processes.iter().map(ToString::to_string).collect()),
-            Self::Autoregression(prior) => Stored::Autoregression(prior.into()),
-            Self::Linear(prior) => Stored::Linear { state_space: prior.0.clone() },
-        }
-        .serialize(serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for Prior {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Stored::deserialize(deserializer)? {
-            Stored::One(text) => text.parse::<InputProcess>().map(Self::from),
-            Stored::Each(texts) => {
-                texts.iter().map(|text| text.parse()).collect::<Result<_, _>>().map(Self::Processes)
-            }
-            Stored::Autoregression(stored) => stored.try_into().map(Self::Autoregression),
-            Stored::Linear { state_space } => Ok(Self::Linear(LinearPrior(state_space))),
-        }
-        .map_err(de::Error::custom)
     }
 }

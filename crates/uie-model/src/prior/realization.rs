@@ -2,8 +2,6 @@
 
 use uie_linalg::{Matrix, View, block_diagonal, compress_factor, hstack, mat, vstack};
 
-use crate::{Model, ModelError};
-
 /// `s⁺` (or `ds/dt`) `= a·s + drift + noise·ξ`. The leading entries of s are d.
 ///
 /// It starts at `s₀ = mean + start·ξ + diffuse·δ`, for standard normal ξ and completely unknown δ.
@@ -115,25 +113,6 @@ impl Realization {
             start: compress_factor(joined.start.as_ref()),
             ..joined
         }
-    }
-
-    /// The exact model of its samples, `dt` apart.
-    pub fn sampled(self, dt: f64) -> Result<Self, ModelError> {
-        if !self.is_continuous {
-            return Ok(self);
-        }
-        let density = &self.noise * self.noise.transpose();
-        let model =
-            Model::builder().a(&self.a).b(&self.drift).c(Matrix::identity(1, self.order())).q(density);
-        let sampled = model.continuous()?.discretize(dt)?;
-        let noise = sampled.noise().factor().get(1.., ..).to_owned();
-        Ok(Self {
-            is_continuous: false,
-            a: sampled.a().to_owned(),
-            drift: sampled.b().to_owned(),
-            noise,
-            ..self
-        })
     }
 
     /// The standard deviation of the first input at the start, where that is not diffuse.
