@@ -8,7 +8,6 @@ use super::convergence::Convergence;
 use super::deviations::Deviations;
 use super::factors::{Eliminations, Factors, TimeUpdate};
 use super::growth::restore_priors;
-use super::plant::Layout;
 
 /// What ties step k to the one before, in terms of s = (ξ, δ) after sample k:
 ///
@@ -96,7 +95,7 @@ pub(super) struct BackwardFactors {
 
 impl BackwardFactors {
     pub(super) fn new(gains: &Gains) -> Self {
-        let Layout { sizes, size, .. } = gains.plant.layout;
+        let size = gains.plant.layout.size;
         Self {
             // s is scaled already. The room is for η, which may be twice as long, and for restored priors.
             factors: Factors::new(vec![1.0; size], padded(size), None, 2 * size),
@@ -105,7 +104,7 @@ impl BackwardFactors {
             is_steady: false,
             weights: gains.plant.weights.states.clone(),
             of_state: [Panel::zeros(size, size), Panel::zeros(size, size)],
-            deviations: Deviations::new(sizes.estimated(), Vec::new()),
+            deviations: Deviations::new(&gains.plant, Vec::new()),
         }
     }
 

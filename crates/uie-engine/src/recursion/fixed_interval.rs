@@ -329,9 +329,10 @@ impl Estimator for FixedInterval {
         record.check(self.dimensions())?;
         self.reset();
         self.gains.reset();
-        let wide_start = WideStart::new(&self.gains, record, progress, |head, estimates, progress| {
-            Self::from_gains(self.gains.clone()).smooth(head, estimates, progress)
-        })?;
+        let wide_start =
+            WideStart::new(&self.gains, record, progress, |gains, head, estimates, progress| {
+                Self::from_gains(gains).smooth(head, estimates, progress)
+            })?;
         let Some(WideStart { gains, innovations }) = wide_start else {
             return self.smooth(record, estimates, progress);
         };

@@ -50,7 +50,7 @@ impl Gains {
         let mut gains = Self {
             steps: 0,
             factors: Factors::new(plant.weights.states.clone(), height, link_row, p),
-            deviations: Deviations::new(sizes.estimated(), plant.weights.seen_states.clone()),
+            deviations: Deviations::new(&plant, plant.weights.seen_states.clone()),
             driven: (0..size).filter(|row| !(plant.always_unknown && diffuse.contains(row))).collect(),
             update: Update::new(&plant.layout),
             growth: Growth::new(size),
@@ -100,13 +100,20 @@ impl Gains {
         Self::new(plant).with_convergence_tolerance(self.convergence.tolerance)
     }
 
+    /// Fresh gains that also give the entries which hidden modes move, as they are without those modes.
+    pub(super) fn without_hidden_modes(&self) -> Self {
+        let mut plant = self.plant.clone();
+        plant.weights.hidden.entries.clear();
+        Self::new(plant).with_convergence_tolerance(self.convergence.tolerance)
+    }
+
     pub(super) fn may_converge(&self) -> bool {
         !self.convergence.tolerance.is_nan()
     }
 
     /// Whether nothing is diffuse, or about to be.
     pub(super) fn is_proper(&self) -> bool {
-        self.factors.diffuse_rank == 0 && self.growth.overgrown.is_empty()
+        self.factors.diffuse_rank == 0 && self.growth.overgrown.is_empty() && !self.plant.has_hidden_modes()
     }
 
     pub(crate) fn reset(&mut self) {

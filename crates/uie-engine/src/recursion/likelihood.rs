@@ -43,7 +43,7 @@ impl Whitener {
         states: usize,
         record: &Record,
     ) -> Result<Self, EstimateError> {
-        let mut whitener = Self { weights: Weights::new(model, inputs)?, states, releases: None };
+        let mut whitener = Self { weights: Weights::new(model, inputs, None)?, states, releases: None };
         let is_unstable = model.as_invariant().is_none_or(|model| {
             uie_linalg::spectral_radius(model.a()).is_ok_and(|radius| radius > 1.0 - 1e-6)
         });
@@ -59,7 +59,7 @@ impl Whitener {
         inputs: &InputModel,
         record: &Record,
     ) -> Result<Gains, EstimateError> {
-        let mut weights = Weights::new(model, inputs)?;
+        let mut weights = Weights::new(model, inputs, Some(&self.weights))?;
         weights.states[..self.states].copy_from_slice(&self.weights.states[..self.states]);
         weights.outputs.clone_from(&self.weights.outputs);
         let tolerance = STEADY_COST / (record.all_outputs().len().max(1) as f64).sqrt();

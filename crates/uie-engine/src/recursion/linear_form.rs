@@ -40,7 +40,7 @@ pub(super) fn linear_form(
     }
     let readout = match link_row {
         None => Readout::Delayed(vec![0; sizes.estimated()]),
-        Some(_) if stays_hidden(&gains, &links) => return Ok(None),
+        Some(_) if gains.plant.has_hidden_modes() || stays_hidden(&gains, &links) => return Ok(None),
         Some(_) => Readout::Backward { backward, lag },
     };
     Ok(Some(LinearForm::new(vec![0.0; size + sizes.inputs], forward, readout)))

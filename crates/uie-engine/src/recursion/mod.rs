@@ -26,6 +26,7 @@ mod fixed_interval;
 mod fixed_lag;
 mod gains;
 mod growth;
+mod hidden;
 mod input_model;
 mod likelihood;
 mod linear_form;

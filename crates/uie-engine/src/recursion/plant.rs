@@ -111,7 +111,7 @@ impl Plant {
         inputs: &InputModel,
         linked: bool,
     ) -> Result<Self, EstimateError> {
-        Self::with_weights(model, inputs, linked, Weights::new(model, inputs)?)
+        Self::with_weights(model, inputs, linked, Weights::new(model, inputs, None)?)
     }
 
     pub(crate) fn with_weights(
@@ -151,7 +151,8 @@ impl Plant {
         start.noise.set(0, &[x0.proper_factor(), inputs.start_factor.as_ref(), fresh_sources.as_ref()]);
         start.noise_size = start.noise.largest(&weights.states);
         let diffuse_states = Matrix::identity(n, x0.diffuse_states());
-        let diffuse = block_diagonal(&[diffuse_states.as_ref(), inputs.start_unknown.as_ref()]);
+        let mut diffuse = block_diagonal(&[diffuse_states.as_ref(), inputs.start_unknown.as_ref()]);
+        weights.hidden.anchors.iter().for_each(|&row| diffuse.row_mut(row).fill(0.0));
         start.diffuse = Panel::from_view(
             vstack(&[diffuse.as_ref(), Matrix::zeros(sources, diffuse.ncols()).as_ref()]).as_ref(),
         );
@@ -179,6 +180,11 @@ impl Plant {
         for slot in [1, 2] {
             plant.load(&cursor.at(0)?, slot)?;
         }
+        if let Some(deflated) = plant.weights.hidden.transition(model, inputs) {
+            for later in &mut plant.transitions[1..] {
+                put(true, &mut later.matrix, constants + m, deflated.as_ref());
+            }
+        }
         plant.varies = [Key::A, Key::B, Key::G, Key::C, Key::D, Key::H].map(|key| model.varies(key));
         plant.cursor = model.as_invariant().is_none().then(|| Box::new(cursor));
         Ok(plant)
@@ -194,6 +200,11 @@ impl Plant {
         start.noise_size = start.noise.largest(&self.weights.states);
         start.diffuse = Panel::from_view(start.diffuse.block(count..start.diffuse.width()).view(0..size));
         self
+    }
+
+    /// Whether some modes of a diffuse start are left out, and so stay unknown for ever.
+    pub(super) fn has_hidden_modes(&self) -> bool {
+        !self.weights.hidden.entries.is_empty()
     }
 
     pub(super) fn is_invariant(&self) -> bool {

@@ -5,6 +5,7 @@ use uie_model::{DiscreteModel, EstimateError, Noise};
 use uie_observability::units::Sensitivities;
 
 use super::InputModel;
+use super::hidden::HiddenModes;
 
 /// Of a model that is discretized as it is read, this many steps are looked at.
 const SAMPLED_STEPS: usize = 64;
@@ -20,24 +21,45 @@ pub struct Weights {
     whitening: Vec<f64>,
     /// Those of the states, with 0 for one that has no path to an output at any step, and so spoils none.
     pub seen_states: Vec<f64>,
+    /// The modes that the recursion leaves out. The weights hold with them and without.
+    pub(super) hidden: HiddenModes,
 }
 
 impl Weights {
     /// Those of `[x; d]` and y, with nothing assumed of d.
     pub fn of_plant(model: &DiscreteModel) -> Result<Self, EstimateError> {
-        Self::new(model, &InputModel::unknown(model.dimensions().unknown_inputs))
+        let inputs = InputModel::unknown(model.dimensions().unknown_inputs);
+        let (transition, observation, deviations) = magnitudes(model, &inputs)?;
+        let sensitivities = Sensitivities::new(transition.as_ref(), observation.as_ref(), &deviations)?;
+        Ok(Self::from_parts(model, sensitivities, HiddenModes::default()))
     }
 
-    pub(super) fn new(model: &DiscreteModel, inputs: &InputModel) -> Result<Self, EstimateError> {
+    /// The weights of a `similar` model may spare the search for hidden modes.
+    pub(super) fn new(
+        model: &DiscreteModel,
+        inputs: &InputModel,
+        similar: Option<&Self>,
+    ) -> Result<Self, EstimateError> {
         let (transition, observation, deviations) = magnitudes(model, inputs)?;
-        let Sensitivities { states, outputs, whitening, is_seen, .. } =
-            Sensitivities::new(transition.as_ref(), observation.as_ref(), &deviations)?;
+        let mut found = Sensitivities::new(transition.as_ref(), observation.as_ref(), &deviations)?;
+        let earlier = similar.map(|weights| &weights.hidden);
+        let hidden = HiddenModes::new(model, inputs, &found.states, &found.is_seen, earlier)?;
+        if let Some(deflated) = hidden.transition(model, inputs) {
+            let larger = |i, j| transition[(i, j)].max(deflated[(i, j)].abs());
+            let envelope = Matrix::from_fn(transition.nrows(), transition.ncols(), larger);
+            found = Sensitivities::new(envelope.as_ref(), observation.as_ref(), &deviations)?;
+        }
+        Ok(Self::from_parts(model, found, hidden))
+    }
+
+    fn from_parts(model: &DiscreteModel, sensitivities: Sensitivities, hidden: HiddenModes) -> Self {
+        let Sensitivities { states, outputs, whitening, is_seen, .. } = sensitivities;
         let knows_all_steps = model.as_invariant().is_some() || model.table_steps().is_some();
         let seen = states
             .iter()
             .zip(is_seen)
             .map(|(&weight, is_seen)| if is_seen || !knows_all_steps { weight } else { 0.0 });
-        Ok(Self { seen_states: seen.collect(), states, outputs, whitening })
+        Self { seen_states: seen.collect(), states, outputs, whitening, hidden }
     }
 
     /// How many times noisier than these weights assume a sensor is at most.

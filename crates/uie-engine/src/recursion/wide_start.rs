@@ -27,27 +27,34 @@ pub(super) struct WideStart {
 
 impl WideStart {
     /// `None` where the recursion of the fresh `gains` loses no digits that matter. It reports no rows as done.
-    /// `smooth` runs that recursion over a log.
+    /// `smooth` runs such a recursion over a log.
     pub(super) fn new(
         gains: &Gains,
         record: &Record,
         progress: &mut Progress<'_>,
-        smooth: impl FnOnce(&Record, &mut Estimates, &mut Progress<'_>) -> Result<(), EstimateError>,
+        smooth: impl FnOnce(Gains, &Record, &mut Estimates, &mut Progress<'_>) -> Result<(), EstimateError>,
     ) -> Result<Option<Self>, EstimateError> {
         let (states, sizes) = (gains.plant.diffuse_states, gains.plant.layout.sizes);
         if states == 0 {
             return Ok(None);
         }
         let mut waiting = |_, _| progress(0, record.rows());
-        let Some((rows, peaks)) = collapse(gains.clone(), record, &mut waiting)? else { return Ok(None) };
+        let Some((rows, peaks)) = collapse(gains.without_hidden_modes(), record, &mut waiting)? else {
+            return Ok(None);
+        };
         let [outputs, inputs] =
             [&record.all_outputs()[..rows * sizes.outputs], &record.all_inputs()[..rows * sizes.inputs]];
         let mut head = Estimates::new();
-        smooth(&Record::new(sizes, outputs.into(), inputs.into())?, &mut head, &mut waiting)?;
+        let samples = Record::new(sizes, outputs.into(), inputs.into())?;
+        smooth(gains.without_hidden_modes(), &samples, &mut head, &mut waiting)?;
         let (first, centre) = (head.row(0), gains.plant.transition(0).matrix.column(0));
         let Some(std) = first.std() else { return Ok(None) };
-        let deviation =
-            |i: usize| WIDE * std[i].sqrt() * std[i].max((first.mean()[i] - centre[i]).abs()).sqrt();
+        let weights = &gains.plant.weights;
+        let deviation = |i: usize| match weights.hidden.anchors.contains(&i) {
+            // The others stand in for it, so any small deviation serves.
+            true => weights.states[i].recip(),
+            false => WIDE * std[i].sqrt() * std[i].max((first.mean()[i] - centre[i]).abs()).sqrt(),
+        };
         let deviations: Vec<f64> = (0..states).map(deviation).collect();
         let helps =
             deviations.iter().all(|deviation| deviation.is_normal()) && has_shrunk(&peaks, std, COLLAPSE);

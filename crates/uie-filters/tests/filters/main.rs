@@ -5,6 +5,7 @@ mod dense;
 mod designs;
 mod fast_paths;
 mod general;
+mod hidden_modes;
 mod learning;
 mod long_logs;
 mod named;
