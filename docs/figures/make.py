@@ -92,6 +92,19 @@ def hits(figure: Figure, folder: Path) -> None:
     legend(column[0])
 
 
+def events(figure: Figure, folder: Path) -> None:
+    truth = pd.read_csv(folder / "gust.csv").assign(t=pd.read_csv(folder / "shaken.csv").t)
+    column = panels(figure, "The wind", "Its error, with an envelope", "Its error, with --envelope constant")
+    draw_wind(column[0], pd.read_csv(folder / "followed.csv"), truth)
+    legend(column[0])
+    for axes, name in zip(column[1:], ["followed", "constant"], strict=True):
+        result = pd.read_csv(folder / f"{name}.csv")
+        reach = 2 * result.wind_std
+        axes.plot(result.t, result.wind - truth.wind, color=ESTIMATE, linewidth=0.7)
+        axes.fill_between(result.t, -reach, reach, color=ESTIMATE, alpha=0.25, linewidth=0)
+        axes.set(ylabel="kN", ylim=(-6, 6))
+
+
 def messy_logs(figure: Figure, folder: Path) -> None:
     log = pd.read_csv(folder / "messy.csv")
     outliers = json.loads((folder / "repaired.json").read_text(encoding="utf-8"))["outliers"]
@@ -136,6 +149,7 @@ def faults(figure: Figure, folder: Path) -> None:
 
 PICTURES: dict[str, list[Callable[[Figure, Path], None]]] = {
     "priors.md": [priors, hits],
+    "events.md": [events],
     "messy-logs.md": [messy_logs],
     "identification.md": [identification],
     "faults.md": [faults],

@@ -29,7 +29,9 @@ pub use design::*;
 pub use named::{ConvergenceTest, Gains, Named, NamedFilter};
 pub use uie_detect::{Alarm, Course, Detector, DroppedSample, FaultSize, FaultTest, Faults, SmallestStep};
 pub use uie_engine::{Agreement, Augmented, InnovationTest, Lag, Score, Smoother, Umv};
-pub use uie_learn::{Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers, in_raw_units};
+pub use uie_learn::{
+    Envelope, Event, Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers, in_raw_units,
+};
 #[doc(hidden)]
 pub use uie_model::median;
 pub use uie_model::{

@@ -5,14 +5,16 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use uie_engine::internals::InputModel;
 use uie_model::{
-    Dimensions, DiscreteModel, EstimateError, InputPrior, InputProcess, Matrix, Model, Realization, System,
+    Dimensions, DiscreteModel, EstimateError, InputPrior, InputProcess, Matrix, Model, Realization,
 };
 
-use crate::augment::{Effects, LatentForces, scheduled, widened};
+use crate::augment::{Effects, rebuilt, scheduled, widened};
+use crate::latent::{LatentForce, LatentForces, Motion};
 use crate::parameters::Hypothesis;
 use crate::problem::Problem;
 use crate::vectors::diagonal_covariance;
@@ -33,8 +35,8 @@ struct Widened {
     sampled: VecDeque<(Dynamics, DiscreteModel)>,
 }
 
-/// The continuous priors, each with its input, and the deviations of a learned Q.
-type Dynamics = (Vec<(usize, InputProcess)>, Vec<f64>);
+/// The input, states and drives of each latent force, with its prior if that is sampled; and a learned Q.
+type Dynamics = (Vec<(usize, Range<usize>, Range<usize>, Option<InputProcess>)>, Vec<f64>);
 
 #[derive(Debug, Clone)]
 pub(crate) struct AugmentedModel {
@@ -42,6 +44,8 @@ pub(crate) struct AugmentedModel {
     pub(crate) inputs: InputModel,
     /// Where each entry of d stands in an estimate of `model`.
     pub(crate) input_rows: Vec<usize>,
+    /// Likewise the drives of each, if it has an envelope.
+    pub(crate) drive_rows: Vec<Range<usize>>,
 }
 
 impl Widened {
@@ -67,16 +71,7 @@ impl ModelFamily {
 
     pub(crate) fn model(&self, hypothesis: &Hypothesis) -> Result<AugmentedModel, EstimateError> {
         let problem = &self.problem;
-        let is_continuous = |input: &usize| {
-            problem.is_continuous() && hypothesis.priors.get(*input).is_some_and(InputProcess::is_continuous)
-        };
-        let (continuous, held): (Vec<usize>, Vec<usize>) =
-            (0..self.sizes().unknown_inputs).partition(is_continuous);
-        let latent = continuous.iter().map(|&input| self.realize(&hypothesis.priors[input]));
-        let latent = Realization::joined(&latent.collect::<Result<Vec<_>, _>>()?);
-        let ramps = problem.schedule.known_slopes.width();
-        let forces = LatentForces { latent: &latent, continuous: &continuous, held: &held, ramps };
-
+        let latent = self.latent_forces(hypothesis)?;
         let plant = hypothesis.plant(&problem.model)?;
         let process = diagonal_covariance(&plant.process);
         let process = process.as_ref().map(Matrix::as_ref);
@@ -89,12 +84,21 @@ impl ModelFamily {
         }
         let Widened { model, sampled, .. } = &mut *latest;
         let model = match model {
-            Model::Discrete(model) => model.clone(),
-            Model::Continuous(model) => {
-                let priors = continuous.iter().map(|&input| (input, hypothesis.priors[input].clone()));
-                remembered(sampled, (priors.collect(), plant.process.clone()), || {
-                    Ok(System::from(forces.joined_to(model, process)?).sampled(&problem.sampling)?)
-                })?
+            Model::Discrete(model) if latent.forces.is_empty() => model.clone(),
+            model => {
+                let dynamics = |force: &LatentForce| {
+                    let prior =
+                        (force.motion != Motion::HeldDriven).then(|| hypothesis.priors[force.input].clone());
+                    (force.input, force.states.clone(), force.drives.clone(), prior)
+                };
+                remembered(
+                    sampled,
+                    (latent.forces.iter().map(dynamics).collect(), plant.process.clone()),
+                    || {
+                        let joint = rebuilt(model, problem.rows(), |stage| latent.joined_to(stage, process))?;
+                        Ok(joint.sampled(&problem.sampling)?)
+                    },
+                )?
             }
         };
         let model = match model.nominal_noise().q().is_some() {
@@ -103,20 +107,39 @@ impl ModelFamily {
                 model.with_default_noise(process.filter(|_| !has_q), sensors.as_ref().map(Matrix::as_ref))?
             }
         };
-        let first_inputs = &problem.record.all_inputs()[..ramps];
-        let start = plant.model.start().followed_by(first_inputs, Matrix::zeros(ramps, 0).as_ref());
-        let start = start.followed_by(latent.mean.col_as_slice(0), latent.start.as_ref());
+        let scale = |input| problem.schedule.drive_scales.get(0, input);
+        let start = latent.start(plant.model.start(), problem.record.all_inputs(), scale);
 
         let states = model.dimensions().states;
-        let row = |input: usize| match continuous.binary_search(&input) {
-            Ok(place) => states - latent.order() + place,
-            Err(before) => states + input - before,
-        };
+        let mut input_rows = vec![0; latent.held.len() + latent.forces.len()];
+        let mut drive_rows = vec![0..0; problem.sizes().unknown_inputs];
+        latent.held.iter().enumerate().for_each(|(column, &input)| input_rows[input] = states + column);
+        for force in &latent.forces {
+            input_rows[force.input] = force.states.start;
+            drive_rows[force.input] = states + force.drives.start..states + force.drives.end;
+        }
+        input_rows.truncate(problem.sizes().unknown_inputs);
         Ok(AugmentedModel {
-            model: scheduled(model, problem, hypothesis.white_deviations(), &held).starting_from(start),
-            inputs: self.held_inputs(hypothesis, &held)?.into(),
-            input_rows: (0..problem.sizes().unknown_inputs).map(row).collect(),
+            inputs: self.unknown_inputs(hypothesis, &latent)?.into(),
+            model: scheduled(model, problem, hypothesis.white_deviations(), latent)?.starting_from(start),
+            input_rows,
+            drive_rows,
         })
+    }
+
+    fn latent_forces(&self, hypothesis: &Hypothesis) -> Result<LatentForces, EstimateError> {
+        let problem = &self.problem;
+        let motion = |input: usize| Motion::of(hypothesis.priors.get(input)?, input, problem);
+        let held = (0..self.sizes().unknown_inputs).filter(|&input| motion(input).is_none()).collect();
+        let ramps = problem.schedule.known_slopes.width();
+        let mut latent =
+            LatentForces::new(problem.sizes().states, ramps, held, problem.sampling.typical_interval());
+        for (input, prior) in hypothesis.priors.iter().enumerate() {
+            if let Some(motion) = motion(input) {
+                latent.add(input, motion, self.realize(prior)?)?;
+            }
+        }
+        Ok(latent)
     }
 
     fn realize(&self, prior: &InputProcess) -> Result<Realization, EstimateError> {
@@ -129,14 +152,19 @@ impl ModelFamily {
         Ok(process)
     }
 
-    fn held_inputs(&self, hypothesis: &Hypothesis, held: &[usize]) -> Result<Realization, EstimateError> {
+    fn unknown_inputs(
+        &self,
+        hypothesis: &Hypothesis,
+        latent: &LatentForces,
+    ) -> Result<Realization, EstimateError> {
         let mut parts = Vec::from_iter(self.problem.joint_prior.clone());
-        for prior in held.iter().filter_map(|&input| hypothesis.priors.get(input)) {
+        for prior in latent.held.iter().filter_map(|&input| hypothesis.priors.get(input)) {
             parts.push(self.realize(prior)?.sampled(self.problem.sampling.typical_interval())?);
         }
         let unit_noise = InputProcess::from(InputPrior::white(1.0)?).realization()?;
-        parts.extend(vec![unit_noise; self.problem.schedule.known_deviations.width()]);
+        parts.extend(vec![unit_noise.clone(); self.problem.schedule.known_deviations.width()]);
         parts.extend_from_slice(self.effects.unknown_offsets());
+        parts.extend(vec![unit_noise; latent.drives()]);
         Ok(Realization::joined(&parts))
     }
 }

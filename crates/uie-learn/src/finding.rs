@@ -21,6 +21,7 @@ pub(crate) enum Topic {
     Rounded,
     Wrapped,
     InputGap,
+    ModelError,
     Pulses,
     Hits,
 }
@@ -48,7 +49,7 @@ impl Finding {
     }
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
-    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `pulses` or `hits`.
+    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses` or `hits`.
     pub fn kind(&self) -> &'static str {
         match self.topic {
             Topic::NoVariation => "no_variation",
@@ -62,6 +63,7 @@ impl Finding {
             Topic::Rounded => "rounded",
             Topic::Wrapped => "wrapped",
             Topic::InputGap => "input_gap",
+            Topic::ModelError => "model_error",
             Topic::Pulses => "pulses",
             Topic::Hits => "hits",
         }

@@ -3,7 +3,9 @@
 use uie_engine::Lag;
 use uie_model::{DiscreteModel, EstimateError, Estimator, InputProcess, Matrix, Model, Prior, Record};
 
+use crate::events::{Event, events};
 use crate::finding::{Finding, Outlier};
+use crate::hedged::Hedged;
 use crate::parameters::Plant;
 use crate::problem::Problem;
 use crate::solution::{Plan, Solution};
@@ -13,12 +15,16 @@ use crate::vectors::diagonal_covariance;
 #[derive(Debug, Clone)]
 pub struct Fit {
     pub(crate) plan: Plan,
+    /// What the error bars allow for, each with its weight.
+    candidates: Vec<(Plan, f64)>,
     prior: Prior,
     is_learned: Vec<bool>,
     process_variances: Vec<f64>,
     sensor_variances: Vec<f64>,
     plant: Plant,
     offsets: Vec<f64>,
+    /// Of each input; empty for one that has none.
+    envelopes: Vec<Vec<f64>>,
     pub(crate) record: Option<Record>,
     pub(crate) log_likelihood: Option<f64>,
     pub(crate) outliers: Vec<Outlier>,
@@ -42,9 +48,14 @@ impl Fit {
         plan.readout.calibrate(model);
         let requests = asked.processes(model.dimensions().unknown_inputs);
         let plant = solution.hypothesis.plant(&problem.model)?;
+        let envelope = |input: usize| {
+            let rows = (0..problem.rows()).filter(|_| problem.schedule.has_envelope(input));
+            rows.map(|k| problem.schedule.drive_scales.get(k, input)).collect()
+        };
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
         Ok(Self {
             plan,
+            candidates: Vec::new(),
             prior: if requests.is_some() {
                 Prior::Processes(solution.hypothesis.priors.clone())
             } else {
@@ -55,6 +66,7 @@ impl Fit {
             sensor_variances: squares(&plant.sensors),
             plant,
             offsets: solution.offsets.iter().map(|&(value, _)| value).collect(),
+            envelopes: (0..problem.sizes().unknown_inputs).map(envelope).collect(),
             record: None,
             log_likelihood: None,
             outliers: Vec::new(),
@@ -63,11 +75,27 @@ impl Fit {
         })
     }
 
+    pub(crate) fn hedge(
+        &mut self,
+        model: &Model,
+        problem: &Problem,
+        candidates: &[(Solution, f64)],
+    ) -> Result<(), EstimateError> {
+        for (solution, weight) in candidates {
+            let mut plan = solution.plan(problem)?;
+            plan.readout.calibrate(model);
+            self.candidates.push((plan, *weight));
+        }
+        Ok(())
+    }
+
     /// A new smoother or filter, whose rows are the model's own `[x, d]` in the log's units.
     ///
     /// Run it on the [`record`](Self::record), where there is one.
     pub fn estimator(&self, lag: impl Into<Lag>) -> Result<Box<dyn Estimator>, EstimateError> {
-        self.plan.estimator(lag.into())
+        let lag = lag.into();
+        let candidates = self.candidates.iter().map(|(plan, weight)| Ok((plan.estimator(lag)?, *weight)));
+        Ok(Hedged::around(self.plan.estimator(lag)?, candidates.collect::<Result<_, EstimateError>>()?))
     }
 
     /// The repaired log, or `None` if it needed no repair.
@@ -83,6 +111,19 @@ impl Fit {
     /// Whether the numbers of this unknown input's prior were learned, in whole or in part.
     pub fn is_learned(&self, input: usize) -> bool {
         self.is_learned.get(input) == Some(&true)
+    }
+
+    /// For each row, the factor on the noise that drives this unknown input. `None` if it keeps one size.
+    pub fn envelope(&self, input: usize) -> Option<&[f64]> {
+        unless_empty(self.envelopes.get(input)?)
+    }
+
+    /// Where the envelopes stand out, by input and then by row.
+    pub fn events(&self) -> Vec<Event> {
+        (0..self.envelopes.len())
+            .filter_map(|input| Some(events(input, self.envelope(input)?)))
+            .flatten()
+            .collect()
     }
 
     /// The diagonal of Q, if the model has none. For a continuous, time-invariant model it is a spectral density.

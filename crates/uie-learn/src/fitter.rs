@@ -7,7 +7,7 @@ use uie_model::{
 };
 
 use crate::fit::Fit;
-use crate::options::{Options, Outliers, Purpose};
+use crate::options::{Envelope, Options, Outliers, Purpose};
 use crate::parameters::{Hypothesis, KINDS};
 use crate::pipeline::{Outcome, learn};
 use crate::prepare::Prepared;
@@ -85,6 +85,12 @@ impl<'a> Fitter<'a> {
         self
     }
 
+    /// By default each input keeps one size. An envelope belongs to the log that was fitted, and so does the fit then.
+    pub fn envelope(mut self, envelope: Envelope) -> Self {
+        self.options.envelope = envelope;
+        self
+    }
+
     /// Gives each sensor an unknown constant offset, which is estimated with the rest.
     pub fn learn_offsets(self) -> Self {
         Self { learns_offsets: true, ..self }
@@ -129,6 +135,7 @@ impl<'a> Fitter<'a> {
         let lacks_noise = noise.q().is_none() || (noise.r().is_none() && self.options.output_std.is_none());
         lacks_noise
             || self.learns_offsets
+            || self.options.envelope == Envelope::Learn
             || !self.options.is_for_estimates()
             || (!self.prior.is_complete() && self.model.dimensions().unknown_inputs > 0)
     }
@@ -145,7 +152,14 @@ impl<'a> Fitter<'a> {
     fn priors(&self) -> Result<Vec<InputProcess>, EstimateError> {
         let q = self.model.dimensions().unknown_inputs;
         self.prior.check(q)?;
-        Ok(self.prior.processes(q).unwrap_or_default())
+        let priors = self.prior.processes(q);
+        if priors.is_none() && self.options.envelope == Envelope::Learn {
+            return Err(EstimateError::Option(format!(
+                "an envelope needs a prior for each input, but this one is of all together; give {} auto too",
+                self.options.spelling.of(Setting::Prior)
+            )));
+        }
+        Ok(priors.unwrap_or_default())
     }
 
     fn given(&self) -> Result<Solution, EstimateError> {
@@ -175,7 +189,7 @@ impl<'a> Fitter<'a> {
     pub fn fit(self, record: &Record) -> Result<Fit, EstimateError> {
         let prepared =
             Prepared::new(&self.model, &self.sampling, &self.prior, record, &self.options, self.learns())?;
-        let Outcome { problem, solution, report } = if self.learns() {
+        let Outcome { problem, solution, candidates, report } = if self.learns() {
             let request = Request {
                 priors: self.priors()?,
                 kinds: KINDS,
@@ -186,9 +200,10 @@ impl<'a> Fitter<'a> {
         } else {
             let solution = self.given()?;
             let report = screen_given(&prepared, &solution.hypothesis, &self.reporter)?;
-            Outcome { problem: prepared.problem.clone(), solution, report }
+            Outcome { problem: prepared.problem.clone(), solution, candidates: Vec::new(), report }
         };
         let mut fit = Fit::new(&self.model, &self.prior, &problem, &solution)?;
+        fit.hedge(&self.model, &problem, &candidates)?;
         prepared.conclude(&mut fit, report)?;
         Ok(fit)
     }

@@ -3,6 +3,7 @@
 //! It costs one eigendecomposition of the information. [`averaging`](crate::averaging) does the same for whole families.
 
 use uie_model::{EstimateError, Names, Role};
+use uie_observability::words::cut_short;
 
 use crate::finding::{Finding, Topic};
 use crate::likelihood::Signal;
@@ -24,31 +25,38 @@ pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Fin
     } else {
         ""
     };
-    for &input in &polished.still_inputs {
-        let text = format!(
-            "the log shows no variation of the input {} beyond the noise, so its estimate is little more than its \
+    let named = |inputs: &[usize]| cut_short(inputs.iter().map(|&input| &names.unknown_inputs()[input]));
+    if !polished.still_inputs.is_empty() {
+        let subject = if polished.still_inputs.len() == 1 { "the input" } else { "any of the inputs" };
+        findings.push(Topic::NoVariation.warning(format!(
+            "the log shows no variation of {subject} {} beyond the noise, so its estimate is little more than its \
              mean, and its error bars are what the noise could hide{advice}",
-            names.unknown_inputs()[input]
-        );
-        findings.push(Topic::NoVariation.warning(text));
+            named(&polished.still_inputs)
+        )));
     }
     if !polished.converged {
         let text = "the search for the most likely prior and noise did not converge; its best values so far are used";
         findings.push(Topic::NotConverged.warning(text));
     }
-    for input in search.space().free_inputs().filter(|&input| !search.space().sees_mean[input]) {
-        let name = &names.unknown_inputs()[input];
-        let text =
-            format!("the outputs do not fix the mean of {name}, so its level is assumed, not measured");
+    let unseen: Vec<usize> =
+        search.space().free_inputs().filter(|&input| !search.space().sees_mean[input]).collect();
+    if !unseen.is_empty() {
+        let (noun, whose) = if unseen.len() == 1 { ("mean", "its") } else { ("means", "each") };
+        let text = format!(
+            "the outputs do not fix the {noun} of {}, so {whose} level is assumed, not measured",
+            named(&unseen)
+        );
         findings.push(Topic::MeanAssumed.warning(text));
     }
-    for (output, name) in names.outputs().iter().enumerate() {
-        if search.learns_offsets() && !search.effects().contains(&Signal::Output(output)) {
-            let text = format!(
-                "the offset of {name} cannot be told from the start of the state, and is taken as zero"
-            );
-            findings.push(Topic::OffsetAssumed.note(text));
-        }
+    let is_assumed =
+        |&output: &usize| search.learns_offsets() && !search.effects().contains(&Signal::Output(output));
+    let assumed =
+        cut_short((0..names.outputs().len()).filter(is_assumed).map(|output| &names.outputs()[output]));
+    if !assumed.is_empty() {
+        let text = format!(
+            "the offset of {assumed} cannot be told from the start of the state, and is taken as zero"
+        );
+        findings.push(Topic::OffsetAssumed.note(text));
     }
     findings.extend(open_noises(&polished.derivatives, hypothesis, names)?);
     if !polished.confounded.is_empty() {

@@ -4,11 +4,14 @@
 // The four ideas are `parameters`, a model `family`, a `schedule` and `refinements`. `pipeline` shows a log's path.
 mod augment;
 mod averaging;
+mod events;
 mod family;
 mod finding;
 mod fit;
 mod fitter;
+mod hedged;
 mod identifiability;
+mod latent;
 mod learner;
 mod likelihood;
 #[doc(hidden)]
@@ -29,11 +32,12 @@ mod solution;
 mod tests;
 mod vectors;
 
+pub use events::Event;
 pub use finding::{Finding, Outlier};
 pub use fit::Fit;
 pub use fitter::Fitter;
 pub use learner::{Learned, Learner};
-pub use options::Outliers;
+pub use options::{Envelope, Outliers};
 #[doc(hidden)]
 pub use outlier_test::OutlierTest;
 pub use readout::in_raw_units;

@@ -10,7 +10,7 @@ use std::f64::consts::TAU;
 use uie_engine::internals::{Whitened, Whitener};
 use uie_model::{EstimateError, InputProcess, Matrix, Record, Reporter};
 
-use crate::augment::{Effects, further_inputs};
+use crate::augment::{Effects, augmented_record};
 use crate::family::ModelFamily;
 use crate::parameters::Hypothesis;
 use crate::problem::Problem;
@@ -86,18 +86,9 @@ impl<'a> Likelihood<'a> {
     ) -> Result<Self, EstimateError> {
         let sizes = problem.sizes();
         let family = ModelFamily::new(problem, Effects::Regressed { known_means })?;
-        let problem = &family.problem;
-        let mut log = problem.record.clone();
-        if family.sizes().inputs > sizes.inputs {
-            let mut inputs = Vec::with_capacity(problem.rows() * family.sizes().inputs);
-            let mean = |input: usize| reference.priors.get(input).map_or(0.0, InputProcess::mean);
-            let means: Vec<f64> = (0..sizes.unknown_inputs).filter(|_| known_means).map(mean).collect();
-            for k in 0..problem.rows() {
-                inputs.extend_from_slice(problem.record.inputs(k));
-                further_inputs(&problem.schedule, &means, k, &mut inputs);
-            }
-            log = Record::new(family.sizes(), log.all_outputs().to_vec(), inputs)?;
-        }
+        let mean = |input: usize| reference.priors.get(input).map_or(0.0, InputProcess::mean);
+        let means: Vec<f64> = (0..sizes.unknown_inputs).filter(|_| known_means).map(mean).collect();
+        let log = augmented_record(&family.problem, &means, family.sizes())?;
         let augmented = family.model(reference)?;
         let whitener = Whitener::new(&augmented.model, &augmented.inputs, sizes.states, &log)?;
         let mut likelihood = Self { family, effects: Vec::new(), reporter, whitener, records: vec![log] };

@@ -14,6 +14,19 @@ pub enum Outliers {
     Ignore,
 }
 
+/// Whether the size of each input may change over the log.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Envelope {
+    /// Each input keeps one size, so the fit serves other logs too.
+    #[default]
+    Constant,
+    /// An input whose prior is learned gets an envelope, where the log shows that its size changes.
+    WithLearnedPriors,
+    /// So does one whose prior is given.
+    Learn,
+}
+
 /// What a fit is for.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -30,6 +43,7 @@ pub(crate) enum Purpose {
 pub(crate) struct Options {
     pub(crate) purpose: Purpose,
     pub(crate) outliers: Option<Outliers>,
+    pub(crate) envelope: Envelope,
     /// Outputs, each with its period.
     pub(crate) angles: Vec<(usize, f64)>,
     pub(crate) output_std: Option<Vec<f64>>,

@@ -2,7 +2,7 @@
 
 use uie_model::{EstimateError, Reporter};
 
-use crate::averaging::average;
+use crate::averaging::{Hedge, hedge};
 use crate::finding::{Report, Topic};
 use crate::identifiability::findings;
 use crate::prepare::Prepared;
@@ -19,6 +19,8 @@ pub(crate) struct Outcome {
     /// With its final schedule, and without the samples that are dropped.
     pub(crate) problem: Problem,
     pub(crate) solution: Solution,
+    /// Other solutions that the error bars allow for, each with its weight.
+    pub(crate) candidates: Vec<(Solution, f64)>,
     pub(crate) report: Report,
 }
 
@@ -44,19 +46,19 @@ pub(crate) fn learn<'a>(
         if refiner.restarts(Phase::Selected, &mut selection.search)? {
             continue;
         }
-        let averaged = prepared.options.is_for_estimates().then(|| average(&selection, names)).transpose()?;
+        let hedge = prepared.options.is_for_estimates().then(|| hedge(&selection, names)).transpose()?;
         let mut polished = selection.polish(&refiner.problem)?;
         if refiner.restarts(Phase::Polished, &mut polished.search)? {
             continue;
         }
 
-        let (added_variances, of_candidates) = averaged.unwrap_or_default();
-        let solution = Solution { added_variances, ..polished.search.solution()? };
+        let Hedge { candidates, findings: of_candidates } = hedge.unwrap_or_default();
+        let solution = polished.search.solution()?;
         let mut report = refiner.report();
         report.findings.extend(findings(&polished, names)?);
         report.findings.extend(of_candidates);
         report.log_likelihood = Some(polished.log_likelihood(&refiner.problem)?);
-        return Ok(Outcome { problem: refiner.problem, solution, report });
+        return Ok(Outcome { problem: refiner.problem, solution, candidates, report });
     }
 }
 

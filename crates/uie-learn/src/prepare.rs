@@ -102,6 +102,11 @@ impl<'a> Prepared<'a> {
         self.options.outliers.map_or(self.learns, |outliers| outliers == Outliers::Drop)
     }
 
+    /// The problem with another `record`, and with none of the refinements' schedule.
+    pub(crate) fn with_record(&self, record: Record) -> Problem {
+        Problem { record, ..self.problem.clone() }
+    }
+
     fn repair_outputs(&mut self, sampling: &Sampling) {
         let p = self.width();
         let mut rounding = Vec::new();

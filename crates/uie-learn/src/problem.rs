@@ -137,6 +137,11 @@ impl Problem {
             let total = steps().map(|(_, step)| step).sum::<f64>().max(f64::MIN_POSITIVE);
             steps().for_each(|(row, step)| activity[row + 1] += step / total);
         }
+        // An envelope knows better where its input is loud. Its mean square is one.
+        for (k, activity) in activity[1..].iter_mut().enumerate() {
+            let power: f64 = self.schedule.drive_scales.row(k).map(|scale| scale * scale).sum();
+            *activity += self.sizes().outputs as f64 * power / rows as f64;
+        }
         (0..rows).for_each(|k| activity[k + 1] += activity[k]);
         // The first rows get a bonus, since the start may be known there.
         let within =

@@ -23,8 +23,6 @@ pub(crate) struct Readout {
     /// Of the priors, where they are known inputs.
     pub(crate) means: Vec<f64>,
     pub(crate) white_deviations: Vec<f64>,
-    /// Of each input.
-    pub(crate) added_variances: Vec<f64>,
     /// The angles among the outputs, where the samples come wrapped.
     pub(crate) angles: Vec<(usize, Unwrapper)>,
     operating_point: Option<OperatingPoint>,
@@ -49,7 +47,6 @@ impl Readout {
             schedule: Schedule::default(),
             means: Vec::new(),
             white_deviations: Vec::new(),
-            added_variances: Vec::new(),
             angles: Vec::new(),
             operating_point: None,
             error_scale: Vec::new(),
@@ -64,8 +61,7 @@ impl Readout {
     pub(crate) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
             && self.operating_point.is_none()
-            && self.schedule.drive_deviations.width() + self.angles.len() + self.error_scale.len() == 0
-            && self.added_variances.iter().all(|&variance| variance == 0.0);
+            && self.schedule.drive_deviations.width() + self.angles.len() + self.error_scale.len() == 0;
         if changes_nothing {
             return inner;
         }
@@ -114,7 +110,7 @@ impl Row {
         self.mean[..n].copy_from_slice(&augmented.mean()[..n]);
         augmented.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
         if let Some(factor) = augmented.factor() {
-            let added = readout.added_variances.len().max(readout.schedule.input_errors.width());
+            let added = readout.schedule.input_errors.width();
             self.factor.resize_with(self.mean.len(), sources + added, |_, _| 0.0);
             self.factor.fill(0.0);
             self.factor.get_mut(..n, ..sources).copy_from(factor.subrows(0, n));
@@ -124,7 +120,7 @@ impl Row {
             let gain = readout.schedule.drive_gain(k, input, entry(&readout.white_deviations, 1.0));
             let at_rest = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
             let scale = entry(&readout.error_scale, 1.0);
-            let added = entry(&readout.added_variances, 0.0) + readout.schedule.input_errors.get(k, input);
+            let added = readout.schedule.input_errors.get(k, input);
             self.mean[n + input] = gain * augmented.mean()[source] + readout.mean(k, input) + at_rest;
             augmented
                 .std()

@@ -18,11 +18,17 @@ use uie_model::Matrix;
 pub(crate) struct Table {
     values: Arc<[f64]>,
     width: usize,
+    /// Whether its one row stands for all.
+    is_constant: bool,
 }
 
 impl Table {
     pub(crate) fn new(values: Vec<f64>, width: usize) -> Self {
-        Self { values: values.into(), width }
+        Self { values: values.into(), width, is_constant: false }
+    }
+
+    pub(crate) fn constant(row: Vec<f64>) -> Self {
+        Self { width: row.len(), values: row.into(), is_constant: true }
     }
 
     pub(crate) fn zeros(rows: usize, width: usize) -> Self {
@@ -39,6 +45,7 @@ impl Table {
 
     /// Zero for an entry that it does not have.
     pub(crate) fn get(&self, row: usize, column: usize) -> f64 {
+        let row = if self.is_constant { 0 } else { row };
         self.values.get(row * self.width + column).filter(|_| column < self.width).copied().unwrap_or(0.0)
     }
 
@@ -56,11 +63,14 @@ impl Table {
 
     /// Rows of zeros make no table, so that their model stays time-invariant.
     fn window(&self, rows: &Range<usize>) -> Self {
+        if self.is_constant {
+            return self.clone();
+        }
         let values = &self.values[rows.start * self.width..rows.end * self.width];
         if values.iter().all(|&value| value == 0.0) {
             Self::default()
         } else {
-            Self { values: values.into(), width: self.width }
+            Self::new(values.into(), self.width)
         }
     }
 }
@@ -80,6 +90,8 @@ pub(crate) struct Schedule {
     pub(crate) known_deviations: Table,
     /// Added to the mean of each unknown input.
     pub(crate) input_shifts: Table,
+    /// The envelope of each unknown input: a factor on the noise that drives its prior. Zero for one that has none.
+    pub(crate) drive_scales: Table,
     /// Of further white noise that drives an unknown input whose prior is white.
     pub(crate) drive_deviations: Table,
     /// Added to the variance of each unknown input's estimate, for the error of what the schedule takes as known.
@@ -93,8 +105,15 @@ impl Schedule {
 
     /// Whether it gives the rows different matrices.
     pub(crate) fn varies_model(&self) -> bool {
-        let tables = [&self.sensor_variances, &self.known_deviations, &self.drive_deviations];
-        self.is_affine() || self.sensor_covariances.is_some() || !tables.into_iter().all(Table::is_empty)
+        let tables =
+            [&self.sensor_variances, &self.known_deviations, &self.drive_deviations, &self.drive_scales];
+        self.is_affine()
+            || self.sensor_covariances.is_some()
+            || tables.iter().any(|table| !(table.is_empty() || table.is_constant))
+    }
+
+    pub(crate) fn has_envelope(&self, input: usize) -> bool {
+        self.drive_scales.get(0, input) > 0.0
     }
 
     /// The factor by which row `k` raises an `input` whose prior has the deviation `own`.
@@ -111,6 +130,7 @@ impl Schedule {
             known_slopes: self.known_slopes.window(rows),
             known_deviations: self.known_deviations.window(rows),
             input_shifts: self.input_shifts.window(rows),
+            drive_scales: self.drive_scales.window(rows),
             drive_deviations: self.drive_deviations.window(rows),
             input_errors: self.input_errors.window(rows),
         }

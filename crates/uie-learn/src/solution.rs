@@ -1,10 +1,14 @@
 //! From a fitted hypothesis to an estimator.
 
-use uie_engine::{Augmented, Lag};
-use uie_model::{EstimateError, Estimator, InputProcess, Realization};
+use std::iter::Sum;
+use std::ops::Range;
 
-use crate::augment::Effects;
+use uie_engine::{Augmented, Lag};
+use uie_model::{Estimate, EstimateError, Estimates, Estimator, InputProcess, Realization};
+
+use crate::augment::{Effects, augmented_record};
 use crate::family::{AugmentedModel, ModelFamily};
+use crate::latent::Motion;
 use crate::likelihood::{Effect, Signal};
 use crate::parameters::Hypothesis;
 use crate::problem::Problem;
@@ -23,8 +27,6 @@ pub(crate) struct Solution {
     pub(crate) hypothesis: Hypothesis,
     /// The value and the standard error of each sensor's offset, or none.
     pub(crate) offsets: Vec<(f64, f64)>,
-    /// To each input's estimate, for the other models that are about as likely.
-    pub(crate) added_variances: Vec<f64>,
 }
 
 /// All that an estimator is made from.
@@ -32,6 +34,30 @@ pub(crate) struct Solution {
 pub(crate) struct Plan {
     augmented: AugmentedModel,
     pub(crate) readout: Readout,
+}
+
+/// The smoothed noise that drives one input, row by row, in units of its prior deviation there.
+pub(crate) struct Drive {
+    pub(crate) disturbances: Vec<Disturbance>,
+    /// Whether it is positive.
+    pub(crate) signs: Vec<bool>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Disturbance {
+    /// Of its estimate.
+    pub(crate) square: f64,
+    /// The mean of that under the model, which is the share of its variance that the log resolves.
+    pub(crate) expected: f64,
+}
+
+impl Sum for Disturbance {
+    fn sum<I: Iterator<Item = Self>>(each: I) -> Self {
+        each.fold(Self::default(), |a, b| Self {
+            square: a.square + b.square,
+            expected: a.expected + b.expected,
+        })
+    }
 }
 
 impl Solution {
@@ -54,20 +80,50 @@ impl Solution {
                 }
             }
         }
-        Ok(Self { hypothesis, offsets, added_variances: Vec::new() })
+        Ok(Self { hypothesis, offsets })
     }
 
-    pub(crate) fn plan(&self, problem: &Problem) -> Result<Plan, EstimateError> {
+    /// Its model, and the means that are known inputs of that.
+    fn model(&self, problem: &Problem) -> Result<(AugmentedModel, Vec<f64>), EstimateError> {
         let priors = &self.hypothesis.priors;
         // Neither a prior that the schedule scales nor one among the plant's states can hold its own mean.
-        let needs_known_mean = |prior: &InputProcess| {
-            prior.mean() != 0.0 && (prior.is_sparse() || (prior.is_continuous() && problem.is_continuous()))
+        let needs_known_mean = |(input, prior): (usize, &InputProcess)| {
+            prior.mean() != 0.0 && (prior.is_sparse() || Motion::of(prior, input, problem).is_some())
         };
-        let known_means = !problem.schedule.input_shifts.is_empty() || priors.iter().any(needs_known_mean);
+        let known_means =
+            !problem.schedule.input_shifts.is_empty() || priors.iter().enumerate().any(needs_known_mean);
         let offsets =
             self.offsets.iter().map(|&(value, error)| Realization::constant(value, WIDE * error)).collect();
         let family = ModelFamily::new(problem.clone(), Effects::Estimated { known_means, offsets })?;
-        let mut augmented = family.model(&self.hypothesis)?;
+        let means = priors.iter().filter(|_| known_means).map(InputProcess::mean).collect();
+        Ok((family.model(&self.hypothesis)?, means))
+    }
+
+    /// Smooths the log, for the noise that drives each input with an envelope. The others have no disturbances.
+    pub(crate) fn drives(&self, problem: &Problem) -> Result<Vec<Drive>, EstimateError> {
+        let (AugmentedModel { model, inputs, drive_rows, .. }, means) = self.model(problem)?;
+        let record = augmented_record(problem, &means, model.dimensions())?;
+        let mut estimates = Estimates::new().without_state_deviations();
+        Augmented::with_input_model(&model, &inputs, Lag::All)?.run_into(&record, &mut estimates)?;
+        let drive = |entries: Range<usize>| {
+            let rows = || estimates.iter().filter(|_| !entries.is_empty());
+            let disturbance = |row: Estimate<'_>| {
+                let of_entry = |entry: usize| Disturbance {
+                    square: row.mean()[entry].powi(2),
+                    expected: row.std().map_or(0.0, |std| (1.0 - std[entry].powi(2)).max(0.0)),
+                };
+                entries.clone().map(of_entry).filter(|each| !each.square.is_nan()).sum()
+            };
+            Drive {
+                disturbances: rows().map(disturbance).collect(),
+                signs: rows().map(|row| row.mean()[entries.start] > 0.0).collect(),
+            }
+        };
+        Ok(drive_rows.into_iter().map(drive).collect())
+    }
+
+    pub(crate) fn plan(&self, problem: &Problem) -> Result<Plan, EstimateError> {
+        let (mut augmented, means) = self.model(problem)?;
         let sizes = augmented.model.dimensions();
         if problem.schedule.varies_model()
             && problem.rows() * (sizes.estimated() + sizes.outputs + 8).pow(2) <= TABLE_ENTRIES
@@ -80,10 +136,9 @@ impl Solution {
         let mut readout = Readout::new(problem.sizes());
         readout.augmented_model = Some(augmented.model.clone());
         readout.input_rows.clone_from(&augmented.input_rows);
-        readout.means = priors.iter().filter(|_| known_means).map(InputProcess::mean).collect();
+        readout.means = means;
         readout.schedule = problem.schedule.clone();
         readout.white_deviations = self.hypothesis.white_deviations();
-        readout.added_variances.clone_from(&self.added_variances);
         Ok(Plan { augmented, readout })
     }
 }

@@ -144,7 +144,7 @@ fn discrete_lag() -> Model {
 fn a_new_refinement_reaches_its_fixed_point_through_the_affine_term() {
     let (log, truth) = simulate(|x, drive| 0.8 * x + friction(x) + drive, 0.1);
     let run = |refinements: &[MakeRefinement]| {
-        let Outcome { problem, solution, report } = fit(discrete_lag(), &log, KINDS, refinements, 0.1);
+        let Outcome { problem, solution, report, .. } = fit(discrete_lag(), &log, KINDS, refinements, 0.1);
         assert_eq!(report.findings, []);
         error(&smooth(&problem, &solution).unwrap(), &truth)
     };

@@ -54,14 +54,16 @@ mod spelling;
 mod study;
 mod summary;
 
-pub use analyze::{Assessment, FaultAssessment, SmallestSteps, Trial, analyze};
+#[doc(hidden)]
+pub use analyze::MethodTrial as Trial;
+pub use analyze::{Assessment, FaultAssessment, MethodTrial, SmallestSteps, analyze};
 pub use design::Design;
 pub use designing::design;
 pub use detect::{Alarm, Detection, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
-    Assumptions, Estimation, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding, PriorFinding,
-    QuantityFinding, Tests, estimate, estimate_stream, estimator,
+    Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding,
+    PriorFinding, QuantityFinding, Tests, estimate, estimate_stream, estimator,
 };
 pub use export::{Export, export};
 pub use identify::{Identification, identify};
@@ -77,7 +79,7 @@ use spelling::FLAGS;
 pub use study::{Comparison, merge, study, study_shard};
 pub use summary::{Note, Summary, Warning, WarningKind};
 pub use uie_codegen::{Float, Language, Target};
-pub use uie_filters::{Lag, Outliers};
+pub use uie_filters::{Envelope, Lag, Outliers};
 pub use uie_io::{Columns, Format, Log};
 pub use uie_model::{
     Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, ProgressReport as Progress,

@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 
 use serde::Serialize;
+use uie_model::words::number;
 use uie_model::{Remark, Remarks};
 
 /// One labelled line of a summary.
@@ -116,4 +117,9 @@ impl Display for Summary {
         }
         self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {warning}"))
     }
+}
+
+/// A time with every digit that a log's clock may have, but none of its rounding.
+pub(crate) fn stamp(time: f64) -> String {
+    if time.abs() < 1e6 { number(time, 10) } else { format!("{}", (time * 1e3).round() / 1e3) }
 }

@@ -29,6 +29,8 @@ pub(crate) struct Space {
     pub(crate) sees_mean: Vec<bool>,
     /// Whether the outputs show that an input alternates, so that its ρ may near −1.
     pub(crate) may_alternate: bool,
+    /// Whether each input has an envelope.
+    pub(crate) has_envelope: Vec<bool>,
     kinds: Vec<Arc<dyn Kind>>,
 }
 
@@ -43,6 +45,7 @@ impl Space {
             kinds: kinds.iter().filter_map(|make| make(problem, &scales)).collect(),
             sees_mean: vec![true; problem.sizes().unknown_inputs],
             may_alternate: false,
+            has_envelope: vec![false; problem.sizes().unknown_inputs],
             requests,
             scales,
         })
@@ -82,8 +85,14 @@ impl Space {
                 Role::Deviation => Declaration::deviation(self.scales.inputs[input]),
                 Role::Time => flat(Transform::log(self.scales.interval), [SHORTEST_LOG_TIME, longest.ln()]),
                 Role::Correlation => {
-                    let least =
-                        if self.may_alternate { -LARGEST_MEMORY } else { LEAST_PLAIN_CORRELATION.atanh() };
+                    let least = if self.may_alternate {
+                        -LARGEST_MEMORY
+                    } else if self.has_envelope[input] {
+                        // An envelope with sharp edges would earn a lower one, which only makes a hit ring.
+                        0.0
+                    } else {
+                        LEAST_PLAIN_CORRELATION.atanh()
+                    };
                     flat(Transform::ATANH, [least, (-longest.recip()).exp().atanh().min(LARGEST_MEMORY)])
                 }
                 Role::Frequency | Role::Choice(_) => return None,

@@ -3,6 +3,7 @@
 //! A refinement is one file or folder, and one entry in [`REFINEMENTS`]. It is asked in each [`Phase`] of the
 //! search, and writes only to the [`Problem`].
 
+mod envelope;
 mod hits;
 mod outliers;
 
@@ -15,7 +16,8 @@ use crate::search::Search;
 pub(crate) use outliers::screen_given;
 
 /// In the order in which they are asked. Outliers come first, or they would pass for hits.
-pub(crate) const REFINEMENTS: &[MakeRefinement] = &[outliers::refinement, hits::refinement];
+pub(crate) const REFINEMENTS: &[MakeRefinement] =
+    &[outliers::refinement, hits::refinement, envelope::refinement];
 
 pub(crate) type MakeRefinement = for<'a> fn(&'a Prepared<'a>) -> Box<dyn Refinement + 'a>;
 

@@ -3,6 +3,7 @@
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
 use super::objective::{Objective, Point};
+use super::process_noise::SLIGHT_GAIN;
 use crate::parameters::{Hypothesis, SensorNoise};
 
 /// A held input with a smaller ρ is not smooth.
@@ -22,11 +23,12 @@ const SLOW: f64 = 3.0;
 ///
 /// No family is the true one, so a lead in likelihood is discounted. A twin that differs only in being held gains or
 /// loses by the slight smoothing of the hold, which says nothing of the input, so it weighs as much as the best.
+/// That gain grows with the log.
 pub(super) fn candidate_weight(best: &Point, candidate: &Point) -> Option<f64> {
     let behind = candidate.value.cost - best.value.cost;
     let mut pairs = best.hypothesis.priors.iter().zip(&candidate.hypothesis.priors);
     if pairs.all(|(a, b)| a.has_spectrum_like(b)) {
-        return (behind < 2.0 * MARGIN).then_some(0.5);
+        return (behind < (2.0 * MARGIN).max(SLIGHT_GAIN * best.value.count as f64)).then_some(0.5);
     }
     (behind < MARGIN).then(|| (1.0 + (behind / DISCOUNT).exp()).recip())
 }

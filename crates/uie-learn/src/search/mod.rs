@@ -158,6 +158,8 @@ impl<'a> Search<'a> {
         stopping: Stopping,
     ) -> Result<Optimum, EstimateError> {
         let stretch = problem.window(rows)?;
+        self.objective.space.has_envelope =
+            (0..problem.sizes().unknown_inputs).map(|input| problem.schedule.has_envelope(input)).collect();
         let scales = &mut self.objective.space.scales;
         scales.steps = scales.steps.max(stretch.rows() as f64);
         self.objective.likelihood =

@@ -23,7 +23,7 @@ const MOST_ROUNDS: usize = 3;
 /// Noise of which the other parameters leave less than this share unexplained cannot be told from them.
 const CONFOUNDED: f64 = 0.01;
 /// A gain in log-likelihood of this much for each sample is one that a wrong family of priors can account for.
-const SLIGHT_GAIN: f64 = 0.03;
+pub(super) const SLIGHT_GAIN: f64 = 0.03;
 /// The fit without noise is a candidate until it is this many such gains behind.
 const LARGEST_LEAD: f64 = 3.0;
 

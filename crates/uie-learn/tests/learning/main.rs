@@ -2,6 +2,7 @@
 
 mod cost;
 mod dice;
+mod envelopes;
 mod frame;
 mod hard_logs;
 mod hits;

@@ -49,6 +49,7 @@ class DesignKeywords(ModelKeywords, total=False):
 class EstimateKeywords(DesignKeywords, _Log, total=False):
     outputs: Columns | None
     output_std: Columns | ArrayLike | None
+    envelope: Literal["learn", "constant"] | None
     offset: Literal["first", "mean", "learn"] | None
     outliers: Literal["drop", "keep"] | None
     wrap: str | Sequence[str] | None

@@ -5,7 +5,7 @@ use uie_observability::words::{cut_short, number};
 use uie_observability::{InputAccuracy, accuracy};
 use uie_sim::Simulator;
 
-use super::Trial;
+use super::MethodTrial;
 use crate::prepare::{Prepared, has_noise};
 use crate::reading::even_sampling;
 use crate::{Error, Options, Result};
@@ -67,14 +67,14 @@ pub(super) fn swamping(noise: &[Option<f64>], inputs: &[InputAccuracy]) -> Optio
 }
 
 /// Each a title and its lines.
-pub(super) fn sections(inputs: &[InputAccuracy], trials: &[Trial]) -> [(&'static str, Vec<String>); 2] {
+pub(super) fn sections(inputs: &[InputAccuracy], trials: &[MethodTrial]) -> [(&'static str, Vec<String>); 2] {
     let mut errors: Vec<String> = inputs.iter().take(MOST_LINES).map(InputAccuracy::to_string).collect();
     errors.extend((inputs.len() > MOST_LINES).then(|| "--json lists the other inputs".into()));
     let is_sizeless = inputs.iter().any(|input| input.size.is_none());
     errors.extend(is_sizeless.then(|| {
         "give each input's size, as in --prior white:STD, to see which methods would swamp it".into()
     }));
-    let line = |trial: &Trial| {
+    let line = |trial: &MethodTrial| {
         let figures = || trial.input_noise.iter().flatten().map(|&noise| number(noise, 2));
         let verdict = swamping(&trial.input_noise, inputs).unwrap_or_else(|| cut_short(figures()));
         figures().next().map(|_| format!("{}: {verdict}", trial.method))

@@ -19,7 +19,7 @@ pub use faults::{FaultAssessment, SmallestSteps};
 /// Whether a method can be made for the model.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
-pub struct Trial {
+pub struct MethodTrial {
     /// The method.
     pub method: Method,
     /// Whether it can.
@@ -47,7 +47,7 @@ pub struct Assessment {
     /// How well each unknown input is recovered, where the model's noise is known.
     pub accuracy: Vec<InputAccuracy>,
     /// Each method that was tried.
-    pub methods: Vec<Trial>,
+    pub methods: Vec<MethodTrial>,
     /// Methods that were not tried, since the model is large.
     pub untried_methods: Vec<Method>,
     /// How the model was read.
@@ -79,7 +79,7 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
             let warnings = prepared.summary.warnings.into_iter().filter(|_| has_noise(&model));
             let remarks =
                 warnings.map(|warning| warning.message).chain(accuracy::swamping(&input_noise, &accuracy));
-            Ok(Trial { method, applies: true, remarks: remarks.collect(), input_noise, refusal: None })
+            Ok(MethodTrial { method, applies: true, remarks: remarks.collect(), input_noise, refusal: None })
         }
         Err(Error::Stopped) => Err(Error::Stopped),
         Err(error) => {
@@ -89,7 +89,7 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
                 }
                 _ => error.to_string(),
             };
-            Ok(Trial {
+            Ok(MethodTrial {
                 method,
                 applies: false,
                 remarks: vec![error.to_string()],

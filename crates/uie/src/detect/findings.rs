@@ -7,6 +7,7 @@ use uie_filters::Course;
 use uie_observability::words::number;
 
 use super::traces::AlarmTraces;
+use crate::summary::stamp;
 use crate::{LearnedNoise, Summary};
 
 /// A fault that was detected. Its times are the log's. It displays as one line.
@@ -59,11 +60,6 @@ pub struct Detection {
     pub(super) title: String,
     #[serde(skip)]
     pub(super) traces: AlarmTraces,
-}
-
-/// A time with every digit that a log's clock may have, but none of its rounding.
-pub(super) fn stamp(time: f64) -> String {
-    if time.abs() < 1e6 { number(time, 10) } else { format!("{}", (time * 1e3).round() / 1e3) }
 }
 
 impl Alarm {

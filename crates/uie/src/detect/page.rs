@@ -1,9 +1,9 @@
 //! The report of `uie detect`.
 
-use super::findings::stamp;
 use super::traces::HIGHEST_LEVEL;
 use super::{Alarm, Detection};
 use crate::report::{Cell, Chart, Ink, PLOTTED, Page, Size, Tone, Trace, plotted};
+use crate::summary::stamp;
 
 impl Detection {
     /// A page for any browser, with the alarms, the tests against their threshold, and the residuals.

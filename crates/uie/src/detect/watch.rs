@@ -7,10 +7,10 @@ use uie_filters::{Course, Detector, FaultTest};
 use uie_model::{Model, View};
 use uie_observability::words::{cut_short, number};
 
-use super::findings::stamp;
 use super::traces::AlarmTraces;
 use super::{Alarm, Detection};
 use crate::reading::Opened;
+use crate::summary::stamp;
 use crate::{Assumptions, LearnedNoise, Options, Result, Summary, WarningKind};
 
 /// More than any alarm reaches back.

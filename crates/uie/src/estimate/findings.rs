@@ -16,6 +16,10 @@ use crate::{Method, Summary, WarningKind, range};
 const SCORED_STATES: usize = 6;
 /// Up to this, the innovations of an identified model show no more than a log somewhat louder than its calibration.
 const CALIBRATED_MEAN_SQUARE: f64 = 4.0;
+/// With an autocorrelation r, a better model would leave 1 − r² of the innovations' variance. They are clearly
+/// correlated once they have this many times that, at r = 0.5. A prior that is off by a factor of 2, in
+/// its drive and its time, leaves r under about 0.25 wherever their size agrees.
+const CORRELATED_EXCESS: f64 = 4.0 / 3.0;
 
 /// What an estimate found. It displays as the command's summary, and serializes as `--summary` writes it.
 #[derive(Debug, Clone, Serialize)]
@@ -43,6 +47,9 @@ pub struct Findings {
     out_of_range: Option<String>,
     #[serde(skip)]
     is_calibrated: bool,
+    /// Whether earlier warnings name all that is empty in every row.
+    #[serde(skip)]
+    has_explained_gaps: bool,
 }
 
 /// The tests of the model against the log.
@@ -100,6 +107,19 @@ impl Innovations {
             words: test.to_string(),
         })
     }
+
+    /// Whether they are too large, or clearly correlated. An identified model has one allowance for both.
+    fn show_misfit(&self, is_calibrated: bool) -> bool {
+        let allowance = if is_calibrated { CALIBRATED_MEAN_SQUARE } else { 0.0 };
+        let excess = |correlation: f64| (1.0 - correlation.powi(2)).recip();
+        match self.agreement {
+            Agreement::TooLarge => self.mean_square > allowance,
+            Agreement::Correlated => {
+                self.autocorrelation.is_some_and(|found| excess(found) > CORRELATED_EXCESS.max(allowance))
+            }
+            _ => false,
+        }
+    }
 }
 
 impl QuantityFinding {
@@ -121,6 +141,7 @@ impl Findings {
         summary: Summary,
         tally: &Tally,
         model: &Model,
+        undetermined: &[String],
     ) -> Self {
         let names = model.names();
         let each = names.estimated().zip(&tally.scores).zip(&tally.empty_rows);
@@ -133,6 +154,9 @@ impl Findings {
                 coverage: score.coverage(),
             })
             .collect();
+        let has_explained_gaps = states
+            .iter()
+            .all(|quantity| quantity.empty_rows < tally.rows || undetermined.contains(&quantity.name));
         let inputs = states.split_off(names.states().len());
         let tests = Tests { innovations: Innovations::of(&tally.innovations) };
         let mut findings = Self {
@@ -146,6 +170,7 @@ impl Findings {
             summary,
             out_of_range: range::warning(&tally.ranges),
             is_calibrated: range::is_calibrated(model),
+            has_explained_gaps,
         };
         findings.summary.append(findings.conclusions());
         findings
@@ -171,16 +196,15 @@ impl Findings {
             let text = format!("not estimable in up to {most} of {} rows: {}", self.rows, named(&sometimes));
             summary.note("empty cells", text);
         }
-        if !always.is_empty() {
+        if !always.is_empty() && self.has_explained_gaps {
+            summary.note("empty cells", format!("not estimable in any row: {}", named(&always)));
+        } else if !always.is_empty() {
             let remedy = "`uie analyze` tells what can be recovered";
             let text = format!("this method cannot estimate {} in any row; {remedy}", named(&always));
             summary.warn(WarningKind::Observability, text);
         }
         summary.warn_of_each(WarningKind::Mismatch, &self.out_of_range);
-        let tolerated = if self.is_calibrated { CALIBRATED_MEAN_SQUARE } else { 0.0 };
-        if innovations
-            .is_some_and(|test| test.agreement == Agreement::TooLarge && test.mean_square > tolerated)
-        {
+        if innovations.is_some_and(|test| test.show_misfit(self.is_calibrated)) {
             let noise = if self.method.uses(Flag::Prior) { "Q, R and the prior" } else { "Q and R" };
             let remedy = format!("check the columns, their units and offsets (--offset), {noise}");
             summary.warn(WarningKind::Mismatch, format!("the log does not fit the model; {remedy}"));

@@ -19,7 +19,9 @@ use uie_model::{Estimates, Estimator, Model, Prior, Sampling};
 
 use crate::files::save;
 use crate::options::Flag;
-pub use crate::prepare::assumptions::{Assumptions, LearnedNoise, OutlierFinding, PriorFinding};
+pub use crate::prepare::assumptions::{
+    Assumptions, EventFinding, LearnedNoise, OutlierFinding, PriorFinding,
+};
 use crate::reading::even_sampling;
 use crate::{Error, LogSource, ModelSource, Options, Result, Section, Summary};
 pub(crate) use findings::percent;

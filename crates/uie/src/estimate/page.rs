@@ -32,9 +32,10 @@ pub(super) fn page(
         page.charts(inputs.flat_map(|((name, plot), close_up)| {
             // A signal that swings too fast to follow in the whole log is shown over a few rows too.
             let is_crowded = findings.rows >= 3 * CLOSE_UP && plot.mean.is_rough();
-            [plot.chart(name)]
+            let events = findings.assumptions.events_of(name).map(|event| (event.start, event.end));
+            [plot.chart(name, events.collect())]
                 .into_iter()
-                .chain(is_crowded.then(|| close_up.chart(&format!("{name}, close up"))))
+                .chain(is_crowded.then(|| close_up.chart(&format!("{name}, close up"), Vec::new())))
         }));
     }
     if !accuracy.is_empty() {
@@ -46,7 +47,7 @@ pub(super) fn page(
         page.charts(outputs);
     }
     page.heading(&plotted("States", names.states().len()));
-    page.charts(names.states().iter().zip(&traces.states).map(|(name, plot)| plot.chart(name)));
+    page.charts(names.states().iter().zip(&traces.states).map(|(name, plot)| plot.chart(name, Vec::new())));
     if findings.tests.innovations.is_some() {
         page.heading(&plotted("Innovations", names.outputs().len()));
         page.paragraph(

@@ -1,7 +1,7 @@
 //! One run of one method, from its options to its findings.
 
 use uie_io::{Log, LogReader};
-use uie_model::{Estimates, Estimator, FittedOutputs, Model, Sampling};
+use uie_model::{Estimates, Estimator, FittedOutputs, Model, Record, Sampling};
 
 use uie_observability::Recovery;
 
@@ -11,6 +11,9 @@ use crate::options::{Flag, Job, Section};
 use crate::prepare::{Prepared, Request};
 use crate::reading::{Opened, describe, log_reader};
 use crate::{Design, Error, Method, ModelSource, Offset, Options, Result, Summary, WarningKind, range};
+
+const NO_SPARE_SENSOR: &str = "with no more sensors than unknown inputs, its errors pass for input and the innovations \
+    cannot show them; add a sensor, or try it on a known input";
 
 pub(super) struct Run<'a> {
     pub(super) model: Model,
@@ -22,6 +25,8 @@ pub(super) struct Run<'a> {
     /// Known once the method is announced.
     lag: Option<usize>,
     assumptions: Assumptions,
+    /// The states and inputs of which a warning has said that the data do not determine them.
+    undetermined: Vec<String>,
 }
 
 impl<'a> Run<'a> {
@@ -47,6 +52,7 @@ impl<'a> Run<'a> {
             options,
             lag: None,
             assumptions: Assumptions::default(),
+            undetermined: Vec::new(),
         })
     }
 
@@ -81,7 +87,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub(super) fn prepare(&self, sampling: &Sampling, log: Option<&Log>) -> Result<Prepared> {
+    pub(super) fn prepare(&mut self, sampling: &Sampling, log: Option<&Log>) -> Result<Prepared> {
         self.options.begin(&format!("preparing {}", self.method))?;
         let request = self.request(sampling, log);
         let mut prepared = match &self.design {
@@ -98,6 +104,11 @@ impl<'a> Run<'a> {
             .filter(|spot| !(is_tried && spot.recovery() == Recovery::Unstable))
             .map(|spot| spot.remark(self.method.uses(Flag::Prior)));
         summary.add("model", WarningKind::Observability, remarks);
+        let lasting = blind_spots.iter().filter(|spot| spot.recovery() != Recovery::Unstable);
+        let undetermined = lasting.flat_map(|spot| [spot.inputs(), spot.states()].concat()).collect();
+        if self.lacks_spare_sensor(record) && !range::is_calibrated(&self.model) {
+            summary.note("model", NO_SPARE_SENSOR);
+        }
         let samples = match prepared.estimator.lag() {
             None => "the whole log".into(),
             Some(0) => "the samples up to its own".into(),
@@ -106,7 +117,16 @@ impl<'a> Run<'a> {
         summary.note("method", format!("{}; each row uses {samples}", self.method));
         summary.append(prepared.summary);
         prepared.summary = summary;
+        self.undetermined = undetermined;
         Ok(prepared)
+    }
+
+    /// Whether the unknown inputs can explain any outputs. A sensor with no sample in the `record` does not count.
+    fn lacks_spare_sensor(&self, record: Option<&Record>) -> bool {
+        let sizes = self.model.dimensions();
+        let is_sampled =
+            |&i: &usize| record.is_none_or(|log| (0..log.rows()).any(|k| !log.outputs(k)[i].is_nan()));
+        (1..=sizes.unknown_inputs).contains(&(0..sizes.outputs).filter(is_sampled).count())
     }
 
     pub(super) fn announce(&mut self, prepared: Prepared) -> Box<dyn Estimator> {
@@ -193,6 +213,7 @@ impl<'a> Run<'a> {
             self.summary.clone(),
             tally,
             &self.model,
+            &self.undetermined,
         )
     }
 }

@@ -19,8 +19,10 @@ pub(super) struct Plot {
 }
 
 impl Plot {
-    pub(super) fn chart(&self, title: &str) -> Chart {
+    /// With these `events` shaded, each from one time to another.
+    pub(super) fn chart(&self, title: &str, events: Vec<(f64, f64)>) -> Chart {
         Chart::new(title, self.size, "t")
+            .spans("event", Ink::Faint, events)
             .band("±2 std", Ink::Series(0), self.band.clone())
             .line("truth", Ink::Series(1), self.truth.clone())
             .line("estimate", Ink::Series(0), self.mean.clone())

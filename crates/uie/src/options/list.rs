@@ -1,6 +1,6 @@
 //! Every option: its help, its flag, its setter and its parser.
 
-use uie_filters::{Lag, Outliers};
+use uie_filters::{Envelope, Lag, Outliers};
 use uie_io::{DecimalMark, Domain, Unknown};
 use uie_model::{InputProcess, Key, c64};
 use uie_observability::Sensor;
@@ -122,6 +122,11 @@ options! {
         /// sine:HZ,… or impulses. A family without its numbers has them learned. Give it once, or once for each
         /// unknown input
         Prior, "prior" Text("PRIOR"), prior: many InputProcess = parse::single;
+    }
+    Method for [Estimate] {
+        /// Whether the size of each input may change over the log. By default it is learned wherever a prior is
+        Envelope, "envelope" one_of!("learn" | "constant"), envelope: one Envelope =
+            parse::choice([("learn", Envelope::Learn), ("constant", Envelope::Constant)]);
     }
     Method for [Design, Estimate, Montecarlo] {
         /// An observer's movable poles, such as -2,-1+3i,-1-3i

@@ -1,11 +1,12 @@
 //! The priors and the noise that a filter runs on, and the samples that it does without.
 
 use serde::{Serialize, Serializer};
-use uie_filters::{Fit, Outlier};
+use uie_filters::{Event, Fit, Outlier};
 use uie_io::Log;
 use uie_model::{InputProcess, Model, Names, Prior, Role};
 use uie_observability::words::{cut_short, number};
 
+use crate::summary::stamp;
 use crate::{Summary, WarningKind};
 
 /// What a filter ran on: as it was given, or as it was learned from the log.
@@ -14,6 +15,8 @@ use crate::{Summary, WarningKind};
 pub struct Assumptions {
     /// One for each unknown input, unless the method has no prior or the model holds a joint one.
     pub priors: Vec<PriorFinding>,
+    /// Where an input is driven much harder than elsewhere, if its envelope was learned.
+    pub events: Vec<EventFinding>,
     /// What was learned of the noise.
     pub noise: LearnedNoise,
     /// Each sensor's offset, if they were learned.
@@ -35,6 +38,20 @@ pub struct PriorFinding {
     pub prior: InputProcess,
     /// Whether it comes from the log.
     pub learned: bool,
+}
+
+/// A stretch of the log in which an input is driven much harder than in the quiet rows.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct EventFinding {
+    /// The input's name.
+    pub input: String,
+    /// The time of its first row, as the log has it.
+    pub start: f64,
+    /// Likewise of its last.
+    pub end: f64,
+    /// Its peak, as a multiple of the quiet rows' size.
+    pub strength: f64,
 }
 
 /// The diagonals that were learned, since the model has none. They are in the units of the model's own keys.
@@ -80,8 +97,16 @@ impl Assumptions {
             prior,
             learned: fit.is_learned(index),
         };
+        let time = |row: usize| log.map_or(row as f64, |log| log.times[row]);
+        let event = |Event { input, rows, strength, .. }| EventFinding {
+            input: inputs[input].clone(),
+            start: time(rows.start),
+            end: time(rows.end - 1),
+            strength,
+        };
         let assumptions = Self {
             priors: inputs.iter().zip(processes).enumerate().map(prior).collect(),
+            events: fit.events().into_iter().map(event).collect(),
             noise: LearnedNoise { q: fit.learned_q().map(Vec::from), r: fit.learned_r().map(Vec::from) },
             offsets: fit.offsets().map(Vec::from),
             log_likelihood: fit.log_likelihood(),
@@ -94,6 +119,9 @@ impl Assumptions {
             _ => {}
         }
         assumptions.describe(names, summary);
+        for (_, name) in inputs.iter().enumerate().filter(|(input, _)| fit.envelope(*input).is_some()) {
+            summary.note("events", assumptions.describe_events(name));
+        }
         let other = if fit.outliers_dropped() { "keep" } else { "drop" };
         describe_log(fit, names, log, &format!("to {other} such samples, give --outliers {other}"), summary);
         assumptions
@@ -118,6 +146,25 @@ impl Assumptions {
         assumptions.describe(model.names(), summary);
         describe_log(fit, model.names(), log, "to keep such samples, put Q and R in the model", summary);
         assumptions
+    }
+
+    /// Those of the `input` with this name.
+    pub(crate) fn events_of(&self, input: &str) -> impl Iterator<Item = &EventFinding> {
+        self.events.iter().filter(move |event| event.input == input)
+    }
+
+    /// Of an `input` that has an envelope.
+    fn describe_events(&self, input: &str) -> String {
+        let Some(strength) = self.events_of(input).map(|event| event.strength).reduce(f64::max) else {
+            return format!("{input} changes its size a little, and the error bars follow that");
+        };
+        let spans =
+            self.events_of(input).map(|event| format!("{} to {}", stamp(event.start), stamp(event.end)));
+        format!(
+            "{input} at t = {}; up to {} times as strong as in the quiet rows",
+            cut_short(spans),
+            number(strength, 2)
+        )
     }
 
     pub(crate) fn describe(&self, names: &Names, summary: &mut Summary) {

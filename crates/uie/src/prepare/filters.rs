@@ -1,6 +1,6 @@
 //! The stochastic filters and smoothers.
 
-use uie_filters::{Fitter, Lag, NamedFilter, Outliers, Umv};
+use uie_filters::{Envelope, Fitter, Lag, NamedFilter, Outliers, Umv};
 use uie_model::{DiscreteModel, EstimateError, Estimator, Prior};
 
 use super::assumptions::Assumptions;
@@ -52,6 +52,7 @@ impl Request<'_> {
     pub(super) fn fitter(&self) -> Result<Fitter<'_>> {
         let values = &self.options.values;
         let mut fitter = Fitter::new(self.model, self.sampling).prior(self.prior()?);
+        fitter = fitter.envelope(values.envelope.unwrap_or(Envelope::WithLearnedPriors));
         fitter = values.outliers.into_iter().fold(fitter, Fitter::outliers);
         fitter = self
             .log

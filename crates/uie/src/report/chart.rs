@@ -34,6 +34,8 @@ pub(super) const RING: &str = "m-5 0a5 5 0 1 0 10 0a5 5 0 1 0-10 0";
 pub(super) enum Shape {
     Line(Trace),
     Band(Trace),
+    /// Shades the chart from the first of each pair of places to the second.
+    Spans(Vec<(f64, f64)>),
     /// A dashed line across the chart, at this height.
     Level(f64),
     /// A dashed line through these points.
@@ -79,6 +81,10 @@ impl Chart {
         if points.is_empty() { self } else { self.layer(name, ink, Shape::Marks(CROSS, points)) }
     }
 
+    pub(crate) fn spans(self, name: &str, ink: Ink, spans: Vec<(f64, f64)>) -> Self {
+        if spans.is_empty() { self } else { self.layer(name, ink, Shape::Spans(spans)) }
+    }
+
     pub(crate) fn level(self, name: &str, height: f64) -> Self {
         self.layer(name, Ink::Plain, Shape::Level(height))
     }
@@ -104,6 +110,7 @@ impl Chart {
                     }
                     ys.extend(buckets.iter().flat_map(|bucket| [bucket.low.1, bucket.high.1]));
                 }
+                Shape::Spans(_) => {}
                 Shape::Level(height) => ys.push(*height),
                 Shape::Guide(points) | Shape::Marks(_, points) => {
                     xs.extend(points.iter().map(|point| point.0));
@@ -118,7 +125,7 @@ impl Chart {
         write!(f, "<figcaption><b>{}</b>", Escaped(&self.title))?;
         for Layer { name, ink, shape } in self.layers.iter().filter(|layer| !layer.name.is_empty()) {
             let sample = match shape {
-                Shape::Band(_) => "M0 1h18v10H0z".into(),
+                Shape::Band(_) | Shape::Spans(_) => "M0 1h18v10H0z".into(),
                 Shape::Marks(marker, _) => format!("M9 6{marker}"),
                 _ => "M1 6h16".into(),
             };
@@ -200,7 +207,7 @@ impl Shape {
         match self {
             Self::Line(trace) if trace.is_rough() => "dense",
             Self::Line(_) => "line",
-            Self::Band(_) => "band",
+            Self::Band(_) | Self::Spans(_) => "band",
             Self::Level(_) | Self::Guide(_) => "guide",
             Self::Marks(..) => "marks",
         }
@@ -228,6 +235,10 @@ impl Shape {
                 let upper = run.iter().map(|bucket| (bucket.first.midpoint(bucket.last), bucket.high.1));
                 let lower = run.iter().rev().map(|bucket| (bucket.first.midpoint(bucket.last), bucket.low.1));
                 draw(upper.chain(lower).collect(), "z")
+            }),
+            Self::Spans(spans) => spans.iter().try_for_each(|&(from, to)| {
+                let (low, high) = (y.extent.low, y.extent.high);
+                draw(vec![(from, low), (from, high), (to, high), (to, low)], "z")
             }),
             Self::Level(height) => draw(vec![(x.extent.low, *height), (x.extent.high, *height)], ""),
             Self::Guide(points) => draw(points.clone(), ""),

@@ -1,7 +1,7 @@
 //! Finding the rows in which a hit shows, its spikes, by sparse Bayesian learning.
 //!
 //! Each row's input has its own variance γ. With the smoothed mean m and variance P, t² = m² / (γ − P) is the
-//! evidence for more of it, and MacKay's update is γ ← γ·t². Dividing that by a price which rises to 2·log(rows)
+//! evidence for more of it, and MacKay's update is γ ← γ·t². Dividing that by a penalty which rises to 2·log(rows)
 //! leaves only the hits that chance would not give. It costs some twenty runs of the smoother: of a long log, on the
 //! stretches around the suspects alone.
 
@@ -18,7 +18,7 @@ use crate::search::Search;
 use crate::vectors::largest;
 
 const ITERATIONS: usize = 24;
-/// The price reaches its full height after this many, and the background is fitted again after every so many.
+/// The penalty reaches its full height after this many, and the background is fitted again after every so many.
 const RISING_ITERATIONS: f64 = 15.0;
 const REFIT_EVERY: usize = 6;
 /// The background starts at the white prior's deviation times the usual t, or this share of it.
@@ -27,7 +27,7 @@ const FIRST_QUIET: f64 = 0.03;
 const SUSPECT: f64 = 3.0;
 /// The rows, times the cube of the size, that may be spent on suspects under twice that.
 const WORK: usize = 20_000_000;
-/// The model's error raises the price, but is not taken to make a spike of this share of the largest.
+/// The model's error raises the penalty, but is not taken to make a spike of this share of the largest.
 const BEYOND_MODEL_ERROR: f64 = 0.3;
 /// Rows this close are of one hit, which sensors that cannot resolve it show as a few spikes.
 pub(super) const SAME_HIT: usize = 4;
@@ -69,26 +69,26 @@ pub(super) fn find_spikes(
     search.best.hypothesis.update::<SensorNoise>(|_, upper_bound| upper_bound);
 
     let mut sizes = vec![vec![0.0; rows]; q];
-    let full_price = 4.0 + 2.0 * (rows as f64).ln();
+    let full_penalty = 4.0 + 2.0 * (rows as f64).ln();
     for iteration in 0..ITERATIONS {
         if iteration > 0 && iteration % REFIT_EVERY == 0 {
-            // The price has shrunk the hits, and the background would grow to hold the rest of them.
+            // The penalty has shrunk the hits, and the background would grow to hold the rest of them.
             problem.schedule.drive_deviations = independent_rows(&sizes);
             search.refit(problem)?;
         }
         problem.schedule.drive_deviations = Table::new(hits.clone(), q);
         let rise = (iteration as f64 / RISING_ITERATIONS).min(1.0);
-        let price = full_price.powf(rise);
+        let penalty = full_penalty.powf(rise);
         let quiet = search.best.hypothesis.white_deviations();
         let peaks: Vec<f64> = sizes.iter().map(largest).collect();
         visit(search, problem, &stretches, sparse, |k, input, row| {
             let (at, floor) = (k * q + input, quiet[input].powi(2));
             let is_small = row.size.abs() <= BEYOND_MODEL_ERROR * peaks[input];
             let usual = if is_small { row.usual.max(1.0) } else { 1.0 };
-            // A row that has paid the price in full is not shrunk, or its remainder would ring on as noise.
-            let has_paid = row.size.powi(2) > full_price * usual * (row.std.powi(2) + floor);
+            // A row that has paid the penalty in full is not shrunk, or its remainder would ring on as noise.
+            let has_paid = row.size.powi(2) > full_penalty * usual * (row.std.powi(2) + floor);
             let variance =
-                (hits[at].powi(2) + floor) * row.square / if has_paid { 1.0 } else { price * usual };
+                (hits[at].powi(2) + floor) * row.square / if has_paid { 1.0 } else { penalty * usual };
             hits[at] = (variance - floor).max(0.0).sqrt();
             // Over a very quiet background, a row that is dying out is still far above it.
             let is_spike = variance > 2.0 * floor && row.size.abs() > rise * row.std;

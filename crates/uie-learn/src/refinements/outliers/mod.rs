@@ -4,6 +4,7 @@
 //! the last word, and may clear a sample that the first fit dropped.
 
 mod faults;
+mod rarity;
 mod screen;
 mod signatures;
 mod suspect;
@@ -12,9 +13,11 @@ use std::collections::BTreeSet;
 
 use uie_model::{EstimateError, InputProcess, Reporter, Setting};
 
+use self::rarity::not_rare;
 use self::screen::{Screen, Screening};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
+use crate::options::Outliers;
 use crate::parameters::Hypothesis;
 use crate::prepare::Prepared;
 use crate::problem::{Place, Problem};
@@ -30,11 +33,13 @@ const MOST_JUMPS: usize = 3;
 
 struct OutlierRefinement<'a> {
     prepared: &'a Prepared<'a>,
-    /// By the first fits.
+    /// From the problem that the search sees.
     dropped: BTreeSet<Place>,
     repeats: usize,
     /// Under the selected model.
     verdict: Option<Screening>,
+    /// Whether that had envelopes, under which more samples are cleared and smaller outliers show.
+    knows_envelopes: bool,
     expects_hits: bool,
 }
 
@@ -44,6 +49,7 @@ pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement +
         dropped: BTreeSet::new(),
         repeats: 0,
         verdict: None,
+        knows_envelopes: false,
         expects_hits: false,
     })
 }
@@ -60,11 +66,17 @@ impl Refinement for OutlierRefinement<'_> {
         search: &mut Search<'_>,
         problem: &mut Problem,
     ) -> Result<Next, EstimateError> {
+        let has_envelopes = !problem.schedule.drive_scales.is_empty();
+        // Samples that are kept have shaped the envelopes, which would clear them all.
+        let judges_again = has_envelopes && !self.knows_envelopes && self.prepared.drops_outliers();
         match phase {
             Phase::FirstFit if self.verdict.is_none() && self.repeats < MOST_REPEATS => {
                 self.drop_gross(search)
             }
-            Phase::Selected if self.verdict.is_none() => self.judge(search, problem),
+            Phase::Selected if self.verdict.is_none() || judges_again => {
+                self.knows_envelopes = has_envelopes;
+                self.judge(search, problem)
+            }
             _ => Ok(Next::Settled),
         }
     }
@@ -72,6 +84,14 @@ impl Refinement for OutlierRefinement<'_> {
     fn report(&self, report: &mut Report) {
         let Some(verdict) = &self.verdict else { return };
         report_screening(verdict, self.prepared, report);
+        if verdict.disagreeing > 0 {
+            report.findings.push(Topic::ModelError.warning(format!(
+                "{} samples contradict the model, too many or too much where the signal is loud to be outliers{}; \
+                 the error bars leave out the model's error, so correct it, or identify one",
+                verdict.disagreeing,
+                if self.drops_all() { "" } else { ", so they are kept" }
+            )));
+        }
         if verdict.pulses > 0 && !self.expects_hits && self.prepared.options.is_for_estimates() {
             report.findings.push(Topic::Pulses.warning(format!(
                 "the log shows {} that the prior smears; if the input hits, give {} impulses",
@@ -83,6 +103,11 @@ impl Refinement for OutlierRefinement<'_> {
 }
 
 impl OutlierRefinement<'_> {
+    /// Whether the user has asked for that, however many there are.
+    fn drops_all(&self) -> bool {
+        self.prepared.options.outliers == Some(Outliers::Drop)
+    }
+
     fn screen(
         &self,
         search: &Search<'_>,
@@ -99,7 +124,12 @@ impl OutlierRefinement<'_> {
             is_inflated,
             budget: budget(problem),
         };
-        screen.run(problem)
+        let mut screening = screen.run(problem)?;
+        let disagreeing = not_rare(problem, &screening.outliers);
+        if !self.drops_all() {
+            screening.outliers.retain(|place| !disagreeing.contains(place));
+        }
+        Ok(Screening { disagreeing: disagreeing.len(), ..screening })
     }
 
     fn without(&self, outliers: &BTreeSet<Place>) -> Result<Problem, EstimateError> {
@@ -121,11 +151,20 @@ impl OutlierRefinement<'_> {
     }
 
     fn judge(&mut self, search: &Search<'_>, problem: &mut Problem) -> Result<Next, EstimateError> {
-        let Self { prepared, dropped, .. } = &*self;
+        let prepared = self.prepared;
+        let dropped = &self.dropped;
         let whole = Problem { record: prepared.problem.record.clone(), ..problem.clone() };
         let mut verdict = self.screen(search, &whole, false)?;
         if !dropped.is_subset(&verdict.outliers) {
             verdict = verdict.or_keeping(dropped, self.screen(search, problem, false)?);
+        }
+        if let Some(stationary) = self.verdict.take() {
+            // An envelope takes up hits, though it blurs them, and the jump of a sensor that no other contradicts.
+            verdict.pulses = stationary.pulses;
+            let sizes = problem.sizes();
+            if sizes.outputs <= sizes.unknown_inputs {
+                verdict.jumps = stationary.jumps;
+            }
         }
         let is_misled = if prepared.drops_outliers() {
             problem.record = self.without(&verdict.outliers)?.record;
@@ -137,7 +176,8 @@ impl OutlierRefinement<'_> {
             problem.record = prepared.record_with_sentinels()?;
             dropped.len() + prepared.sentinels.len() > 0
         };
-        let afresh = Problem { record: problem.record.clone(), ..prepared.problem.clone() };
+        let afresh = prepared.with_record(problem.record.clone());
+        self.dropped = if prepared.drops_outliers() { verdict.outliers.clone() } else { BTreeSet::new() };
         self.verdict = Some(verdict);
         self.expects_hits = search.space().requests.iter().any(InputProcess::is_sparse);
         Ok(if is_misled { Next::Restart(afresh.into()) } else { Next::Settled })

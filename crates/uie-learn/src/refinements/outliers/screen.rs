@@ -38,6 +38,8 @@ pub(super) struct Screen<'a> {
 #[derive(Default)]
 pub(super) struct Screening {
     pub(super) outliers: BTreeSet<Place>,
+    /// The number of further samples that the model contradicts, and that are not rare enough to be outliers.
+    pub(super) disagreeing: usize,
     /// Where a sensor steps, and does not come back.
     pub(super) jumps: Vec<Place>,
     /// The number of short, sharp pulses in the inputs.
@@ -47,7 +49,7 @@ pub(super) struct Screening {
     /// Of the log without the outliers.
     pub(super) log_likelihood: f64,
     /// The sum of the squares of its innovations.
-    misfit: f64,
+    pub(super) misfit: f64,
 }
 
 impl Screening {

@@ -2,7 +2,7 @@
 //!
 //! A step, a pulse or a rounded hit is a weighted sum of unit steps, and leaves a signature that the
 //! filter gives exactly (de Jong and Penzer, "Diagnosing Shocks in Time Series"). Forward selection explains the
-//! innovations once by the sensors' signatures and once by the inputs', at a price for each, and the cheaper account
+//! innovations once by the sensors' signatures and once by the inputs', at a penalty for each, and the cheaper account
 //! stands. A hit or a step in the input wins because the later rows agree with it.
 
 use std::f64::consts::PI;
@@ -14,7 +14,7 @@ use crate::vectors::{dot, project_out};
 
 const MOST_SHOCKS: usize = 12;
 const LONGEST_PULSE: usize = 3;
-/// The sensors' account must be better by this share of a price, since a tie is no reason to drop a sample.
+/// The sensors' account must be better by this share of a penalty, since a tie is no reason to drop a sample.
 const MARGIN: f64 = 0.3;
 
 /// A change of `size` in one signal from row `from` until before row `to`, or for good.
@@ -38,8 +38,8 @@ pub(super) struct Account {
     pub(super) shocks: Vec<Shock>,
     /// The innovations that are left.
     pub(super) residual: Vec<f64>,
-    /// The fall in their sum of squares, less the prices.
-    profit: f64,
+    /// The fall in their sum of squares, less the penalties.
+    net_gain: f64,
 }
 
 /// The innovations around a suspect row, and the signatures of unit steps there.
@@ -53,30 +53,31 @@ pub(super) struct Signatures {
 }
 
 impl Signatures {
-    /// The better account, if each shock must lower the sum of squares by `price`.
-    pub(super) fn explain(&self, price: f64) -> Account {
-        let sensors = self.account(price, |signal| matches!(signal, Signal::Output(_)));
-        let mut inputs = self.account(price, |signal| matches!(signal, Signal::Input(_)));
-        if sensors.profit > inputs.profit + MARGIN * price {
+    /// The better account, if each shock must lower the sum of squares by `penalty`.
+    pub(super) fn explain(&self, penalty: f64) -> Account {
+        let sensors = self.account(penalty, |signal| matches!(signal, Signal::Output(_)));
+        let mut inputs = self.account(penalty, |signal| matches!(signal, Signal::Input(_)));
+        if sensors.net_gain > inputs.net_gain + MARGIN * penalty {
             // One true fault wins for the sensors, and must not get them blamed for an input nearby.
-            let mixed = (sensors.shocks.len() > 1).then(|| self.account(price, |_| true));
-            return mixed.filter(|mixed| mixed.profit > sensors.profit - price).unwrap_or(sensors);
+            let mixed = (sensors.shocks.len() > 1).then(|| self.account(penalty, |_| true));
+            return mixed.filter(|mixed| mixed.net_gain > sensors.net_gain - penalty).unwrap_or(sensors);
         }
-        if inputs.shocks.first().is_some_and(Shock::is_pulse) && sensors.profit > inputs.profit - price {
+        if inputs.shocks.first().is_some_and(Shock::is_pulse) && sensors.net_gain > inputs.net_gain - penalty
+        {
             let steps = sensors.shocks.iter().filter(|shock| shock.to.is_none());
             inputs.shocks.extend(steps.map(|&step| Shock { is_ambiguous: true, ..step }));
         }
         inputs
     }
 
-    fn account(&self, price: f64, is_wanted: impl Fn(Signal) -> bool) -> Account {
+    fn account(&self, penalty: f64, is_wanted: impl Fn(Signal) -> bool) -> Account {
         let wanted: Vec<usize> = (0..self.steps.len()).filter(|&j| is_wanted(self.steps[j].0)).collect();
         let mut columns =
             Matrix::from_fn(self.columns.nrows(), wanted.len(), |i, j| self.columns[(i, wanted[j])]);
         let sizes: Vec<f64> = columns.col_iter().map(|column| column.squared_norm_l2()).collect();
         let step = |j: usize| self.steps[wanted[j]];
         let candidates = candidates(&(0..wanted.len()).map(step).collect::<Vec<_>>(), self.late);
-        let mut account = Account { shocks: Vec::new(), residual: self.innovations.clone(), profit: 0.0 };
+        let mut account = Account { shocks: Vec::new(), residual: self.innovations.clone(), net_gain: 0.0 };
         for _ in 0..MOST_SHOCKS {
             let gram = columns.transpose() * &columns;
             let pulls: Vec<f64> =
@@ -92,9 +93,9 @@ impl Signatures {
                 }
             }
             let (gain, Some((candidate, size))) = best else { break };
-            if gain <= price {
+            if gain <= penalty {
                 // A shock that nearly pays still speaks against the other account.
-                account.profit += if account.shocks.is_empty() { gain - price } else { 0.0 };
+                account.net_gain += if account.shocks.is_empty() { gain - penalty } else { 0.0 };
                 break;
             }
             let signature: Vec<f64> =
@@ -112,7 +113,7 @@ impl Signatures {
                 size,
                 is_ambiguous: false,
             });
-            account.profit += gain - price;
+            account.net_gain += gain - penalty;
         }
         account
     }

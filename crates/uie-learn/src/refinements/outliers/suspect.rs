@@ -21,7 +21,7 @@ const LONG_REACH: usize = 36;
 const MOST_LATE_STEPS: usize = 150;
 /// The window has this many samples, and two for each state, on either side.
 const CONTEXT: usize = 40;
-/// Where the innovations that are left within this many samples are large too, the price rises with them.
+/// Where the innovations that are left within this many samples are large too, the penalty rises with them.
 const NEIGHBOURHOOD: usize = 15;
 /// The scale of so few innovations may be this many times too large by chance.
 const SCATTER: f64 = 1.5;

@@ -1,0 +1,217 @@
+//! A stochastic-volatility model of one input's drive, as a hidden Markov chain on a grid of log-variances.
+//!
+//! From row to row the variance stays, drifts by one level, or jumps to any. A single row may also spike above it, as
+//! at a step. The three rates are learned from the log, by Baum–Welch. A row costs O(levels).
+//!
+//! The rows' evidence is that of a smoother which ran at the present variances. If a row's variance is multiplied by
+//! r, its cost is taken as ½·(square / r + expected·r^γ / γ). That has the slope of the exact likelihood at r = 1.
+
+use crate::solution::Disturbance;
+
+/// Neighbouring levels differ by this factor in variance.
+const SPACING: f64 = 2.0;
+/// The levels reach this many times below the mean variance, which is 1e-4 in size.
+const DEPTH: f64 = 1e8;
+const MOST_LEVELS: usize = 64;
+/// γ. A louder drive is resolved over a wider band, which grows as a small power of it behind a low-pass plant.
+const GROWTH: f64 = 0.3;
+/// The first guess is one jump and one spike in the log, and enough drifts to swell from quiet to loud and back.
+const FIRST_DRIFTS: f64 = 30.0;
+/// No kind of change is more likely than this in a row, so that staying remains possible.
+const HIGHEST_RATE: f64 = 0.3;
+/// A level that costs this much more than the best has no chance.
+const HOPELESS: f64 = 200.0;
+
+/// How often each kind of change comes.
+#[derive(Debug, Clone, Copy, Default)]
+struct Changes {
+    drift: f64,
+    jump: f64,
+    spike: f64,
+}
+
+impl Changes {
+    /// The chances in one row, from their counts in so many `rows`. Half a change more keeps each kind possible.
+    fn per_row(self, rows: usize) -> Self {
+        let rate = |count: f64| ((count + 0.5) / rows as f64).min(HIGHEST_RATE);
+        Self { drift: rate(self.drift), jump: rate(self.jump), spike: rate(self.spike) }
+    }
+
+    fn stay(self) -> f64 {
+        1.0 - self.drift - self.jump
+    }
+
+    /// The chances of the levels one row on. The chain is symmetric, so it serves both directions.
+    fn advance(self, from: &[f64], to: &mut [f64]) {
+        let last = from.len() - 1;
+        let anywhere = self.jump * from.iter().sum::<f64>() / from.len() as f64;
+        for (level, chance) in to.iter_mut().enumerate() {
+            let beside = from[level.saturating_sub(1)] + from[last.min(level + 1)];
+            *chance = self.stay() * from[level] + self.drift / 2.0 * beside + anywhere;
+        }
+    }
+}
+
+/// The variances that a row may have, and the evidence of one row on each.
+struct Levels {
+    variances: Vec<f64>,
+    /// Each to the power γ.
+    powers: Vec<f64>,
+    /// The likelihood that the row has that variance, up to a factor.
+    exact: Vec<f64>,
+    /// The same that the chain is at that level, from which the row may spike.
+    of_chain: Vec<f64>,
+}
+
+impl Levels {
+    /// Up to the most that any row asks for.
+    fn new(disturbances: &[Disturbance], present: &[f64]) -> Self {
+        let lowest = present.iter().sum::<f64>() / present.len() as f64 / DEPTH;
+        let wanted =
+            |(each, variance): (&Disturbance, &f64)| variance * (each.square / each.expected).max(1.0);
+        let highest = disturbances.iter().zip(present).map(wanted).fold(0.0, f64::max);
+        let count = (((highest / lowest).log(SPACING) + 2.0) as usize).min(MOST_LEVELS);
+        let variances: Vec<f64> = (0..count).map(|level| lowest * SPACING.powi(level as i32)).collect();
+        let powers = variances.iter().map(|variance| variance.powf(GROWTH)).collect();
+        Self { variances, powers, exact: vec![0.0; count], of_chain: vec![0.0; count] }
+    }
+
+    /// Takes the evidence of a row that was smoothed at the variance `present`.
+    fn weigh(&mut self, Disturbance { square, expected }: Disturbance, present: f64, spike: f64) {
+        let against_lower = square * present / 2.0;
+        let against_higher = expected / (2.0 * GROWTH * present.powf(GROWTH));
+        let mut least = f64::INFINITY;
+        for ((cost, variance), power) in self.exact.iter_mut().zip(&self.variances).zip(&self.powers) {
+            *cost = against_lower / variance + against_higher * power;
+            least = least.min(*cost);
+        }
+        let each_spike = spike / self.exact.len() as f64;
+        let mut above = 0.0;
+        for (exact, of_chain) in self.exact.iter_mut().zip(&mut self.of_chain).rev() {
+            let excess = *exact - least;
+            *exact = if excess < HOPELESS { (-excess).exp() } else { 0.0 };
+            above += *exact;
+            *of_chain = (1.0 - spike) * *exact + each_spike * above;
+        }
+    }
+}
+
+/// Sets `product` to that of `a` and `b`, scaled to a sum of one.
+fn combine(a: &[f64], b: &[f64], product: &mut [f64]) {
+    product.iter_mut().zip(a).zip(b).for_each(|((product, a), b)| *product = a * b);
+    let factor = product.iter().sum::<f64>().recip();
+    product.iter_mut().for_each(|chance| *chance *= factor);
+}
+
+pub(super) struct Volatility {
+    /// Of the drive in each row.
+    pub(super) variances: Vec<f64>,
+    rates: Changes,
+}
+
+impl Volatility {
+    pub(super) fn flat(rows: usize) -> Self {
+        let counts = Changes { drift: FIRST_DRIFTS, jump: 1.0, spike: 1.0 };
+        Self { variances: vec![1.0; rows], rates: counts.per_row(rows) }
+    }
+
+    /// Improves the variances, at which the `disturbances` were smoothed, and the rates.
+    pub(super) fn reweight(&mut self, disturbances: &[Disturbance]) {
+        let Self { variances, rates } = self;
+        let mut levels = Levels::new(disturbances, variances);
+        let count = levels.variances.len();
+        let [mut chances, mut predicted, mut earlier, mut later] = [(); 4].map(|()| vec![1.0; count]);
+
+        // For each row, the chances given the rows before it. Single precision halves the memory of a long log.
+        let mut filtered = vec![1.0_f32; (variances.len() + 1) * count];
+        for (k, kept) in filtered.chunks_exact_mut(count).skip(1).enumerate() {
+            levels.weigh(disturbances[k], variances[k], rates.spike);
+            combine(&predicted, &levels.of_chain, &mut chances);
+            kept.iter_mut().zip(&chances).for_each(|(kept, chance)| *kept = *chance as f32);
+            rates.advance(&chances, &mut predicted);
+        }
+
+        let sizes: Vec<f64> = levels.variances.iter().map(|variance| variance.sqrt()).collect();
+        let mut counts = Changes::default();
+        for k in (0..variances.len()).rev() {
+            levels.weigh(disturbances[k], variances[k], rates.spike);
+            earlier.iter_mut().zip(&filtered[k * count..]).for_each(|(to, from)| *to = f64::from(*from));
+            rates.advance(&earlier, &mut predicted);
+            let anywhere = rates.jump * earlier.iter().sum::<f64>() / count as f64;
+            let [mut total, mut stays, mut jumps, mut spikes, mut size] = [0.0; 5];
+            // The chance of a spike to a level, from all the levels up to it.
+            let mut from_below = 0.0;
+            for j in 0..count {
+                let by_other_rows = predicted[j] * later[j];
+                from_below += by_other_rows * rates.spike / count as f64;
+                spikes += from_below * levels.exact[j];
+                size += ((1.0 - rates.spike) * by_other_rows + from_below) * levels.exact[j] * sizes[j];
+                let onward = levels.of_chain[j] * later[j];
+                total += predicted[j] * onward;
+                stays += rates.stay() * earlier[j] * onward;
+                jumps += anywhere * onward;
+            }
+            // The mean size: the mean variance would follow each faint chance of a loud level.
+            variances[k] = (size / total).powi(2);
+            counts.drift += (total - stays - jumps) / total;
+            counts.jump += jumps / total;
+            counts.spike += spikes / total;
+            combine(&later, &levels.of_chain, &mut chances);
+            rates.advance(&chances, &mut later);
+        }
+        *rates = counts.per_row(variances.len());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    /// The learned size in each row, of a drive that has these `sizes` and is measured exactly.
+    fn learned(sizes: &[f64]) -> Vec<f64> {
+        let mut random = ChaCha8Rng::seed_from_u64(1);
+        let drive: Vec<f64> =
+            sizes.iter().map(|size| size * random.sample::<f64, _>(StandardNormal)).collect();
+        let mut volatility = Volatility::flat(sizes.len());
+        for _ in 0..12 {
+            let each = drive.iter().zip(&volatility.variances);
+            let disturbances: Vec<_> = each
+                .map(|(value, variance)| Disturbance { square: value * value / variance, expected: 1.0 })
+                .collect();
+            volatility.reweight(&disturbances);
+        }
+        volatility.variances.iter().map(|variance| variance.sqrt()).collect()
+    }
+
+    /// The share of the rows whose learned size is within a factor of two.
+    fn share_right(sizes: &[f64]) -> f64 {
+        let right = learned(sizes)
+            .into_iter()
+            .zip(sizes)
+            .filter(|(found, size)| (0.5..2.0).contains(&(found / *size)));
+        right.count() as f64 / sizes.len() as f64
+    }
+
+    #[test]
+    fn it_follows_a_switch_a_swell_and_a_constant() {
+        let switched: Vec<f64> =
+            (0..2000).map(|k| if (700..900).contains(&k) { 3.0 } else { 0.01 }).collect();
+        let swelling: Vec<f64> = (0..2000).map(|k| (-f64::from(k - 1000).abs() / 200.0).exp()).collect();
+
+        for sizes in [switched, swelling, vec![0.2; 2000]] {
+            assert!(share_right(&sizes) > 0.99, "{}", share_right(&sizes));
+        }
+    }
+
+    #[test]
+    fn a_spike_leaves_its_neighbours_quiet() {
+        let sizes: Vec<f64> = (0..1000).map(|k| if k == 500 { 100.0 } else { 0.1 }).collect();
+
+        let found = learned(&sizes);
+        assert!(found[500] > 3.0 && found[499] < 0.2 && found[501] < 0.2, "{:?}", &found[499..502]);
+    }
+}

@@ -1,0 +1,86 @@
+//! Envelopes on a continuous plant, and error bars that allow for another prior row by row.
+
+use uie_engine::Lag;
+use uie_learn::{Envelope, Fitter};
+use uie_model::{Estimates, FittedOutputs, Model, Record, Sampling};
+
+use crate::dice::Dice;
+use crate::plants::butterworth;
+use crate::rig::{PIECES, Run, at_rows, noisy, respond};
+
+const ROWS: usize = 1200;
+const LOUD: std::ops::Range<usize> = 400..700;
+
+/// A smooth burst through a low-pass filter, whose sensor cannot tell whether it is held.
+fn burst(sampling: &Sampling, is_held: bool) -> (Model, Record, Vec<f64>) {
+    let dice = &mut Dice::new(3);
+    let plant = butterworth(2, 0.6).continuous().unwrap();
+    let swell = |row: f64| 0.01 + (-((row - 550.0) / 100.0).powi(2)).exp();
+    let gusts = dice.gusts(3, 4.0, ROWS).into_iter().enumerate();
+    let input: Vec<f64> = gusts.map(|(piece, gust)| gust * swell(piece as f64 / PIECES as f64)).collect();
+    let outputs = noisy(&respond(&plant, sampling, &input, is_held, &[]), 1, 0.002, dice);
+    let record = Record::new(plant.dimensions(), outputs, vec![]).unwrap();
+    (plant.into(), record, at_rows(&input))
+}
+
+fn run(model: &Model, sampling: &Sampling, record: &Record) -> Run {
+    Run::new(Fitter::new(model, sampling).envelope(Envelope::WithLearnedPriors), record)
+}
+
+#[test]
+fn the_band_holds_a_burst_whether_it_is_held_or_not_and_at_uneven_times() {
+    let dice = &mut Dice::new(4);
+    let jittered: Vec<f64> = (0..ROWS).map(|k| k as f64 + 0.05 * dice.normal()).collect();
+    let even = Sampling::even(1.0).unwrap();
+
+    for (sampling, is_held) in [(&even, true), (&even, false), (&Sampling::at(&jittered).unwrap(), false)] {
+        let (model, record, truth) = burst(sampling, is_held);
+        let run = run(&model, sampling, &record);
+
+        let is_inside = |&k: &usize| (run.input(k).0 - truth[k]).abs() < 2.0 * run.input(k).1;
+        assert!(LOUD.filter(is_inside).count() > LOUD.len() * 9 / 10, "{is_held}: {}", run.prior());
+        let width = |rows: std::ops::Range<usize>| rows.map(|k| run.input(k).1).sum::<f64>();
+        assert!(width(500..600) > 5.0 * width(1000..1100), "{is_held}: {}", run.prior());
+        assert!(
+            matches!(&run.fit.events()[..], [event] if event.rows.contains(&550) && event.rows.len() < 400)
+        );
+    }
+}
+
+#[test]
+fn pushed_rows_covariances_and_fitted_outputs_allow_for_another_prior_too() {
+    let sampling = Sampling::even(1.0).unwrap();
+    let (model, record, _) = burst(&sampling, true);
+    let fit = run(&model, &sampling, &record).fit;
+    assert!(fit.findings().iter().any(|finding| finding.kind() == "rivals"), "{:?}", fit.findings());
+    let mut estimator = fit.estimator(Lag::Rows(5)).unwrap();
+    let fitted = FittedOutputs::new(&model.sampled(&sampling).unwrap(), 0..ROWS).unwrap();
+    let mut whole = Estimates::with_covariances().with_fitted(fitted);
+    estimator.run_into(&record, &mut whole).unwrap();
+
+    estimator.reset();
+    let is_close = |a: f64, b: f64| (a / b - 1.0).abs() < 1e-6;
+    for k in 0..ROWS {
+        let Some(pushed) = estimator.push(record.outputs(k), &[]).unwrap() else { continue };
+        let row = whole.row(pushed.row());
+        let (std, covariance) = (row.std().unwrap(), row.covariance().unwrap());
+        assert!((0..3).all(
+            |j| is_close(pushed.std().unwrap()[j], std[j]) && is_close(covariance[(j, j)].sqrt(), std[j])
+        ));
+        // The sensor reads the first state.
+        assert!(is_close(whole.fitted_std(pushed.row()).unwrap()[0], std[0]));
+    }
+}
+
+#[test]
+fn a_run_of_offset_samples_is_not_taken_for_an_event() {
+    let sampling = Sampling::even(1.0).unwrap();
+    let (model, record, _) = burst(&sampling, false);
+    let mut outputs = record.all_outputs().to_vec();
+    outputs[900..920].iter_mut().for_each(|y| *y += 0.5);
+
+    let fit = run(&model, &sampling, &Record::new(model.dimensions(), outputs, vec![]).unwrap()).fit;
+
+    assert!(fit.outliers().iter().map(|outlier| outlier.row).eq(900..920), "{:?}", fit.outliers());
+    assert!(matches!(&fit.events()[..], [event] if event.rows.contains(&550)), "{:?}", fit.events());
+}
