@@ -73,6 +73,21 @@ fn pushed_rows_covariances_and_fitted_outputs_allow_for_another_prior_too() {
 }
 
 #[test]
+fn a_long_gap_hides_no_more_than_the_loudest_event() {
+    let sampling = Sampling::even(1.0).unwrap();
+    let (model, record, _) = burst(&sampling, false);
+    let mut outputs = record.all_outputs().to_vec();
+    outputs[100..350].fill(f64::NAN);
+    outputs[800..1100].fill(f64::NAN);
+
+    let run = run(&model, &sampling, &Record::new(model.dimensions(), outputs, vec![]).unwrap());
+
+    // The burst has a deviation of one at its height.
+    assert!((0..ROWS).map(|k| run.input(k)).all(|(mean, std)| mean.abs() < 5.0 && std < 5.0));
+    assert!(run.fit.events().iter().all(|event| event.rows.contains(&550)), "{:?}", run.fit.events());
+}
+
+#[test]
 fn a_run_of_offset_samples_is_not_taken_for_an_event() {
     let sampling = Sampling::even(1.0).unwrap();
     let (model, record, _) = burst(&sampling, false);

@@ -15,6 +15,9 @@ const DEPTH: f64 = 1e8;
 const MOST_LEVELS: usize = 64;
 /// γ. A louder drive is resolved over a wider band, which grows as a small power of it behind a low-pass plant.
 const GROWTH: f64 = 0.3;
+/// A row that resolves less than this share of its drive asks for no higher level. In a gap, where its evidence is
+/// rounding, the levels and the envelope would raise each other without end.
+const SLIGHT: f64 = 1e-3;
 /// The first guess is one jump and one spike in the log, and enough drifts to swell from quiet to loud and back.
 const FIRST_DRIFTS: f64 = 30.0;
 /// No kind of change is more likely than this in a row, so that staying remains possible.
@@ -67,8 +70,9 @@ impl Levels {
     /// Up to the most that any row asks for.
     fn new(disturbances: &[Disturbance], present: &[f64]) -> Self {
         let lowest = present.iter().sum::<f64>() / present.len() as f64 / DEPTH;
-        let wanted =
-            |(each, variance): (&Disturbance, &f64)| variance * (each.square / each.expected).max(1.0);
+        let wanted = |(each, variance): (&Disturbance, &f64)| {
+            variance * (each.square / (each.expected + SLIGHT)).max(1.0)
+        };
         let highest = disturbances.iter().zip(present).map(wanted).fold(0.0, f64::max);
         let count = (((highest / lowest).log(SPACING) + 2.0) as usize).min(MOST_LEVELS);
         let variances: Vec<f64> = (0..count).map(|level| lowest * SPACING.powi(level as i32)).collect();
