@@ -9,13 +9,13 @@ use uie_study::{Recipe, rates, save, study, table};
 /// the median width and the median passes.
 #[rustfmt::skip]
 const STANDING: &[(&str, [usize; 6], [f64; 2])] = &[
-    ("all logs",               [65, 34, 35, 22, 11,  1], [2.32, 212.0]),
-    ("stationary",             [13, 12,  2,  1,  0,  0], [1.43, 181.5]),
-    ("bursts",                 [13,  5,  8,  6,  0,  1], [2.90, 245.0]),
-    ("quakes",                 [ 7,  1,  6,  4,  1,  0], [2.21, 209.5]),
-    ("chirps",                 [13, 11,  2,  1,  6,  0], [3.25, 261.0]),
-    ("steps",                  [11,  0,  7,  7,  1,  0], [3.30, 201.5]),
-    ("hits",                   [ 6,  4,  7,  1,  3,  0], [1.24, 182.5]),
+    ("all logs",               [74, 55, 23, 14,  7,  1], [1.90, 340.0]),
+    ("stationary",             [13, 13,  2,  1,  0,  0], [1.43, 182.0]),
+    ("bursts",                 [12,  9,  2,  2,  1,  0], [2.35, 516.0]),
+    ("quakes",                 [12,  9,  3,  2,  1,  0], [2.21, 466.0]),
+    ("chirps",                 [14, 14,  2,  1,  4,  0], [3.13, 320.0]),
+    ("steps",                  [13,  4,  4,  4,  1,  0], [2.28, 449.0]),
+    ("hits",                   [ 6,  5,  8,  2,  0,  1], [0.95, 322.0]),
     ("hits, under `impulses`", [ 5,  5,  6,  5,  0,  1], [0.97, 150.5]),
 ];
 /// Rounding on another processor may tip one log, which also moves a median to its neighbour.
