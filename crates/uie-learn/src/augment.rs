@@ -140,11 +140,10 @@ pub(crate) fn rebuilt(
     Ok(builder.discrete_model()?.into())
 }
 
-/// The discrete `model` with each row's R, affine terms and drives. The priors of d have these `white_deviations`.
+/// The discrete `model` with each row's R, affine terms and drives.
 pub(crate) fn scheduled(
     model: DiscreteModel,
     problem: &Problem,
-    white_deviations: Vec<f64>,
     latent: LatentForces,
 ) -> Result<DiscreteModel, EstimateError> {
     if !problem.schedule.varies_model() && latent.drives() == 0 {
@@ -157,6 +156,10 @@ pub(crate) fn scheduled(
         if let Some(r) = schedule.sensor_covariances.as_ref().and_then(|list| list.get(k)) {
             matrices[Key::R].copy_from(r);
         }
+        for (output, scale) in schedule.sensor_scales.row(k).enumerate().filter(|&(_, scale)| scale > 0.0) {
+            // The added noise is the sensor's own, so it changes no correlation with the others.
+            matrices[Key::R][(output, output)] *= scale * scale;
+        }
         for (output, variance) in schedule.sensor_variances.row(k).enumerate() {
             matrices[Key::R][(output, output)] += variance;
         }
@@ -164,15 +167,11 @@ pub(crate) fn scheduled(
             offsets.row(k).enumerate().for_each(|(i, offset)| matrices[key][(i, unit_input)] = offset);
         }
         for (column, &input) in latent.held.iter().enumerate() {
-            let gain = match input.checked_sub(sizes.unknown_inputs) {
-                None if schedule.drive_deviations.get(k, input) > 0.0 => {
-                    schedule.drive_gain(k, input, white_deviations[input])
-                }
-                Some(known) if known < schedule.known_deviations.width() => {
-                    schedule.known_deviations.get(k, known)
-                }
-                _ => continue,
+            let known = input.checked_sub(sizes.unknown_inputs);
+            let Some(known) = known.filter(|&known| known < schedule.known_deviations.width()) else {
+                continue;
             };
+            let gain = schedule.known_deviations.get(k, known);
             for key in [Key::G, Key::H] {
                 matrices[key].col_as_slice_mut(column).iter_mut().for_each(|entry| *entry *= gain);
             }

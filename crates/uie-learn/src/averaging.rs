@@ -1,38 +1,37 @@
-//! Which other families of priors, and fits without process noise, are about as likely as the best and give another
-//! input. The estimator is then [hedged](crate::hedged) against them.
+//! Which rival explanations of the log give another input than the best one. The estimator is [hedged](crate::hedged)
+//! against those.
 //!
-//! Each candidate costs a run of the smoother, on the search's stretch.
+//! A rival is another family or set of noises, the learned sizes one standard error off, or a mean that the log barely
+//! shows. Each costs a run of the smoother, on the search's first stretch.
 
-use uie_engine::Lag;
 use uie_model::{EstimateError, Estimates, Names};
 use uie_observability::words::cut_short;
 
 use crate::finding::{Finding, Topic};
 use crate::hedged::added_variance;
-use crate::search::Selection;
+use crate::search::Polished;
 use crate::solution::Solution;
 
 const MOST_CANDIDATES: usize = 3;
-/// A candidate that adds less than this share to every input's variance is ignored.
+/// A rival that adds less than this share to every input's variance is ignored.
 const HARMLESS_SHARE: f64 = 0.2;
 /// Candidates that differ by more than this share of an input's variance over time get a warning.
 const ALARMING_SHARE: f64 = 0.15;
 /// This share of the rows at either end is left out, since the sensors say little of those under any prior.
 const MARGIN: f64 = 0.08;
 
-#[derive(Default)]
-pub(crate) struct Hedge {
+pub(crate) struct Average {
+    pub(crate) best: Solution,
     /// Each with its weight against the best alone.
-    pub(crate) candidates: Vec<(Solution, f64)>,
+    pub(crate) rivals: Vec<(Solution, f64)>,
     pub(crate) findings: Vec<Finding>,
 }
 
 /// The estimate of one input in each inner row, and its deviation.
-fn series(estimates: &Estimates, input: usize) -> Vec<(f64, f64)> {
+fn series(estimates: &Estimates, input: usize) -> impl Iterator<Item = (f64, f64)> {
     let margin = (MARGIN * estimates.rows() as f64) as usize;
     let rows = (margin..estimates.rows() - margin).map(|k| estimates.row(k));
-    rows.map(|row| (row.input()[input], row.std().map_or(0.0, |std| std[row.state().len() + input])))
-        .collect()
+    rows.map(move |row| (row.input()[input], row.std().map_or(0.0, |std| std[row.state().len() + input])))
 }
 
 /// Of the values that are not NaN.
@@ -41,62 +40,86 @@ fn mean(values: impl Iterator<Item = f64>) -> f64 {
     values.iter().sum::<f64>() / values.len().max(1) as f64
 }
 
-pub(crate) fn hedge(selection: &Selection<'_>, names: &Names) -> Result<Hedge, EstimateError> {
-    let search = &selection.search;
-    let problem = search.problem();
-    let mut hedge = Hedge::default();
-    if selection.candidates.is_empty() {
-        return Ok(hedge);
+/// The estimates of the best explanation and of a rival with this weight.
+struct Contrast<'a>(&'a Estimates, &'a Estimates, f64);
+
+impl Contrast<'_> {
+    /// Row by row, since an event or a start that is slow to settle can make up most of the mean variance.
+    fn widens(&self, input: usize) -> bool {
+        let Self(best, rival, weight) = *self;
+        let pairs = series(best, input).zip(series(rival, input));
+        mean(pairs.map(|(own, other)| added_variance(own, other, weight) / own.1.powi(2))) > HARMLESS_SHARE
     }
-    let smooth = |solution: &Solution| {
-        let mut estimates = Estimates::new().without_state_deviations();
-        let mut smoother = solution.plan(problem)?.estimator(Lag::All)?;
-        smoother.run_into(&problem.record, &mut estimates).map(|()| estimates)
+
+    fn is_alarming(&self, input: usize) -> bool {
+        let Self(best, rival, weight) = *self;
+        let pairs = series(best, input).zip(series(rival, input));
+        let disagreement = weight * mean(pairs.map(|(own, other)| (other.0 - own.0).powi(2)));
+        let centre = mean(series(best, input).map(|(d, _)| d));
+        let variation = mean(series(best, input).map(|(d, _)| (d - centre).powi(2)));
+        disagreement > mean(series(best, input).map(|(_, std)| std * std)).max(ALARMING_SHARE * variation)
+    }
+}
+
+pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average, EstimateError> {
+    let Polished { search, first_stretch, .. } = polished;
+    let inputs = || 0..names.unknown_inputs().len();
+    let named = |chosen: &[usize]| {
+        cut_short(inputs().filter(|input| chosen.contains(input)).map(|input| &names.unknown_inputs()[input]))
     };
-    let best = smooth(&search.solution()?)?;
-    let inputs = names.unknown_inputs();
-    let mut is_widened = vec![false; inputs.len()];
-    let mut is_alarming = vec![false; inputs.len()];
-    let mut candidates: Vec<_> = selection.candidates.iter().collect();
-    candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
-    for (point, weight) in candidates.into_iter().take(MOST_CANDIDATES) {
-        let solution = search.solution_at(point)?;
-        let estimates = smooth(&solution)?;
-        let mut matters = false;
-        for input in 0..inputs.len() {
-            let chosen = series(&best, input);
-            let other = series(&estimates, input);
-            let pairs = || chosen.iter().copied().zip(other.iter().copied());
-            // Row by row, since an event or a start that is slow to settle can make up most of the mean variance.
-            let share = mean(pairs().map(|(own, other)| added_variance(own, other, *weight) / own.1.powi(2)));
-            if share < HARMLESS_SHARE {
-                continue;
-            }
-            matters = true;
-            is_widened[input] = true;
-            let disagreement = weight * mean(pairs().map(|(own, other)| (other.0 - own.0).powi(2)));
-            let variance = mean(chosen.iter().map(|(_, std)| std * std));
-            let centre = mean(chosen.iter().map(|&(d, _)| d));
-            let variation = mean(chosen.iter().map(|(d, _)| (d - centre).powi(2)));
-            // An unseen mean has its own warning, and it is the slow part on which candidates then differ.
-            is_alarming[input] |=
-                search.space().sees_mean[input] && disagreement > variance.max(ALARMING_SHARE * variation);
-        }
-        hedge.candidates.extend(matters.then_some((solution, *weight)));
+    let mut average = Average { best: search.solution()?, rivals: Vec::new(), findings: Vec::new() };
+    let centred = average.best.without_faint_means()?;
+    let sigma_points = polished.sigma_points()?;
+    if centred.is_none() && sigma_points.is_empty() && polished.candidates.is_empty() {
+        return Ok(average);
     }
-    let named =
-        |chosen: &[bool]| cut_short(inputs.iter().zip(chosen).filter_map(|(name, is)| is.then_some(name)));
-    if is_alarming.contains(&true) {
-        hedge.findings.push(Topic::OtherCandidates.warning(format!(
+    let mut best = average.best.smooth(first_stretch)?;
+
+    if let Some(centred) = centred {
+        let estimates = centred.smooth(first_stretch)?;
+        let widened: Vec<usize> =
+            inputs().filter(|&input| Contrast(&estimates, &best, 0.5).widens(input)).collect();
+        if !widened.is_empty() {
+            average.findings.push(Topic::FaintMean.note(format!(
+                "the log barely shows the mean of {}; it is taken as zero, and the error bars allow for another",
+                named(&widened)
+            )));
+            average.rivals.push((std::mem::replace(&mut average.best, centred), 0.5));
+            best = estimates;
+        }
+    }
+    for steps in sigma_points {
+        let solution = Solution { hypothesis: average.best.hypothesis.moved(steps)?, ..average.best.clone() };
+        let estimates = solution.smooth(first_stretch)?;
+        let matters = inputs().any(|input| Contrast(&best, &estimates, 1.0).widens(input));
+        average.rivals.extend(matters.then_some((solution, 1.0)));
+    }
+
+    let mut widened = Vec::new();
+    let mut alarming = Vec::new();
+    for (point, weight) in polished.candidates.iter().take(MOST_CANDIDATES) {
+        let solution = search.solution_at(point)?;
+        let estimates = solution.smooth(first_stretch)?;
+        let contrast = Contrast(&best, &estimates, *weight);
+        let own: Vec<usize> = inputs().filter(|&input| contrast.widens(input)).collect();
+        average.rivals.extend((!own.is_empty()).then_some((solution, *weight)));
+        // An unseen mean has its own warning, and it is the slow part on which candidates then differ.
+        alarming.extend(
+            own.iter().filter(|&&input| search.space().sees_mean[input] && contrast.is_alarming(input)),
+        );
+        widened.extend(own);
+    }
+    if !alarming.is_empty() {
+        average.findings.push(Topic::OtherCandidates.warning(format!(
             "another prior is about as likely and gives quite another {}; the error bars allow for both, so give Q \
              or a prior if you know it",
-            named(&is_alarming)
+            named(&alarming)
         )));
-    } else if is_widened.contains(&true) {
-        hedge.findings.push(Topic::OtherCandidates.note(format!(
+    } else if !widened.is_empty() {
+        average.findings.push(Topic::OtherCandidates.note(format!(
             "another prior is about as likely, so the error bars of {} are widened where the two differ",
-            named(&is_widened)
+            named(&widened)
         )));
     }
-    Ok(hedge)
+    Ok(average)
 }

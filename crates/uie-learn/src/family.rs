@@ -15,7 +15,7 @@ use uie_model::{
 
 use crate::augment::{Effects, rebuilt, scheduled, widened};
 use crate::latent::{LatentForce, LatentForces, Motion};
-use crate::parameters::Hypothesis;
+use crate::parameters::{Hypothesis, SlowError};
 use crate::problem::Problem;
 use crate::vectors::diagonal_covariance;
 
@@ -35,8 +35,8 @@ struct Widened {
     sampled: VecDeque<(Dynamics, DiscreteModel)>,
 }
 
-/// The input, states and drives of each latent force, with its prior if that is sampled; and a learned Q.
-type Dynamics = (Vec<(usize, Range<usize>, Range<usize>, Option<InputProcess>)>, Vec<f64>);
+/// The input, states and drives of each latent force, with its prior if that is sampled; a learned Q; and the slow errors.
+type Dynamics = (Vec<(usize, Range<usize>, Range<usize>, Option<InputProcess>)>, Vec<f64>, Vec<SlowError>);
 
 #[derive(Debug, Clone)]
 pub(crate) struct AugmentedModel {
@@ -71,8 +71,8 @@ impl ModelFamily {
 
     pub(crate) fn model(&self, hypothesis: &Hypothesis) -> Result<AugmentedModel, EstimateError> {
         let problem = &self.problem;
-        let latent = self.latent_forces(hypothesis)?;
         let plant = hypothesis.plant(&problem.model)?;
+        let latent = self.latent_forces(hypothesis)?.with_slow_errors(plant.slow_errors.clone());
         let process = diagonal_covariance(&plant.process);
         let process = process.as_ref().map(Matrix::as_ref);
         let first_listed = || problem.schedule.sensor_covariances.as_ref()?.first().cloned();
@@ -84,7 +84,7 @@ impl ModelFamily {
         }
         let Widened { model, sampled, .. } = &mut *latest;
         let model = match model {
-            Model::Discrete(model) if latent.forces.is_empty() => model.clone(),
+            Model::Discrete(model) if latent.is_empty() => model.clone(),
             model => {
                 let dynamics = |force: &LatentForce| {
                     let prior =
@@ -93,9 +93,15 @@ impl ModelFamily {
                 };
                 remembered(
                     sampled,
-                    (latent.forces.iter().map(dynamics).collect(), plant.process.clone()),
+                    (
+                        latent.forces.iter().map(dynamics).collect(),
+                        plant.process.clone(),
+                        plant.slow_errors.clone(),
+                    ),
                     || {
-                        let joint = rebuilt(model, problem.rows(), |stage| latent.joined_to(stage, process))?;
+                        let joint = rebuilt(model, problem.rows(), |stage| {
+                            latent.joined_to(stage, process, problem.is_continuous())
+                        })?;
                         Ok(joint.sampled(&problem.sampling)?)
                     },
                 )?
@@ -121,7 +127,7 @@ impl ModelFamily {
         input_rows.truncate(problem.sizes().unknown_inputs);
         Ok(AugmentedModel {
             inputs: self.unknown_inputs(hypothesis, &latent)?.into(),
-            model: scheduled(model, problem, hypothesis.white_deviations(), latent)?.starting_from(start),
+            model: scheduled(model, problem, latent)?.starting_from(start),
             input_rows,
             drive_rows,
         })

@@ -24,6 +24,9 @@ pub(crate) enum Topic {
     ModelError,
     Pulses,
     Hits,
+    Hold,
+    FaintMean,
+    SlowError,
 }
 
 impl Topic {
@@ -49,7 +52,8 @@ impl Finding {
     }
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
-    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses` or `hits`.
+    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`
+    /// or `slow_error`.
     pub fn kind(&self) -> &'static str {
         match self.topic {
             Topic::NoVariation => "no_variation",
@@ -66,6 +70,9 @@ impl Finding {
             Topic::ModelError => "model_error",
             Topic::Pulses => "pulses",
             Topic::Hits => "hits",
+            Topic::Hold => "hold",
+            Topic::FaintMean => "faint_mean",
+            Topic::SlowError => "slow_error",
         }
     }
 
@@ -109,6 +116,16 @@ pub(crate) struct Report {
     pub(crate) findings: Vec<Finding>,
     pub(crate) outliers: BTreeSet<Place>,
     pub(crate) log_likelihood: Option<f64>,
+}
+
+impl Report {
+    pub(crate) fn withdraw(&mut self, topic: Topic) {
+        self.findings.retain(|finding| finding.topic != topic);
+    }
+
+    pub(crate) fn has(&self, topic: Topic) -> bool {
+        self.findings.iter().any(|finding| finding.topic == topic)
+    }
 }
 
 /// "1 hit", or "2 hits".

@@ -49,7 +49,10 @@ impl Fit {
         let requests = asked.processes(model.dimensions().unknown_inputs);
         let plant = solution.hypothesis.plant(&problem.model)?;
         let envelope = |input: usize| {
-            let rows = (0..problem.rows()).filter(|_| problem.schedule.has_envelope(input));
+            // That of `impulses` is only the leeway about the shapes of its hits.
+            let has_one =
+                problem.schedule.has_envelope(input) && !solution.hypothesis.priors[input].is_sparse();
+            let rows = (0..problem.rows()).filter(|_| has_one);
             rows.map(|k| problem.schedule.drive_scales.get(k, input)).collect()
         };
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();

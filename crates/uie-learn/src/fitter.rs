@@ -8,7 +8,7 @@ use uie_model::{
 
 use crate::fit::Fit;
 use crate::options::{Envelope, Options, Outliers, Purpose};
-use crate::parameters::{Hypothesis, KINDS};
+use crate::parameters::{Hypothesis, KINDS, WHITE_NOISES};
 use crate::pipeline::{Outcome, learn};
 use crate::prepare::Prepared;
 use crate::refinements::{REFINEMENTS, screen_given};
@@ -192,7 +192,7 @@ impl<'a> Fitter<'a> {
         let Outcome { problem, solution, candidates, report } = if self.learns() {
             let request = Request {
                 priors: self.priors()?,
-                kinds: KINDS,
+                kinds: if self.options.is_for_estimates() { KINDS } else { WHITE_NOISES },
                 offsets: self.learns_offsets,
                 first_order: !self.options.is_for_estimates(),
             };

@@ -8,10 +8,8 @@ use uie_observability::words::cut_short;
 use crate::finding::{Finding, Topic};
 use crate::likelihood::Signal;
 use crate::parameters::{Hypothesis, Parameter};
-use crate::search::{Derivatives, Polished};
+use crate::search::{Derivatives, OPEN, Polished};
 
-/// A logarithm with a larger standard error leaves its variance open by over a factor of two.
-const OPEN: f64 = 0.35;
 /// Two estimates that are correlated more strongly than this stand in for each other.
 const CONFOUNDED: f64 = 0.5;
 
@@ -57,6 +55,11 @@ pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Fin
             "the offset of {assumed} cannot be told from the start of the state, and is taken as zero"
         );
         findings.push(Topic::OffsetAssumed.note(text));
+    }
+    let slow_errors = hypothesis.plant(&search.problem().model)?.slow_errors;
+    if !slow_errors.is_empty() {
+        let each = cut_short(slow_errors.iter().map(|error| error.name(names)));
+        findings.push(Topic::SlowError.note(format!("the log shows {each}, which the error bars allow for")));
     }
     findings.extend(open_noises(&polished.derivatives, hypothesis, names)?);
     if !polished.confounded.is_empty() {

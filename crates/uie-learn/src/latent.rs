@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
-use uie_linalg::{block_diagonal, compress_factor, hstack, vstack};
+use uie_linalg::{block_diagonal, compress_factor, hstack, mat, vstack};
 use uie_model::{EstimateError, InputProcess, Key, Matrices, Matrix, Model, Realization, Stage, Start, View};
 
+use crate::parameters::SlowError;
 use crate::problem::Problem;
 
 /// A walk with an envelope starts this many of its steps wide, since only the plant's own states can be diffuse.
@@ -52,6 +53,8 @@ pub(crate) struct LatentForce {
 #[derive(Debug, Clone)]
 pub(crate) struct LatentForces {
     pub(crate) forces: Vec<LatentForce>,
+    /// Each has one state, after those of the forces.
+    slow_errors: Vec<SlowError>,
     /// The plant's unknown inputs that stay such.
     pub(crate) held: Vec<usize>,
     /// This many known inputs are linear between their samples, and have a state each.
@@ -65,7 +68,15 @@ pub(crate) struct LatentForces {
 impl LatentForces {
     /// With no force yet, for a plant of this many `states`.
     pub(crate) fn new(states: usize, ramps: usize, held: Vec<usize>, interval: f64) -> Self {
-        Self { forces: Vec::new(), unknown_inputs: held.len(), held, ramps, states: states + ramps, interval }
+        Self {
+            forces: Vec::new(),
+            slow_errors: Vec::new(),
+            unknown_inputs: held.len(),
+            held,
+            ramps,
+            states: states + ramps,
+            interval,
+        }
     }
 
     pub(crate) fn add(
@@ -99,12 +110,26 @@ impl LatentForces {
         Ok(())
     }
 
+    /// With these slow errors of the sensors. No force may be added then.
+    pub(crate) fn with_slow_errors(self, slow_errors: Vec<SlowError>) -> Self {
+        Self { states: self.states + slow_errors.len(), slow_errors, ..self }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.forces.is_empty() && self.slow_errors.is_empty()
+    }
+
     pub(crate) fn drives(&self) -> usize {
         self.unknown_inputs - self.held.len()
     }
 
     /// The plant's `stage` with their states. `process` stands in for a Q that it lacks.
-    pub(crate) fn joined_to(&self, stage: Stage<'_>, process: Option<View<'_>>) -> Vec<(Key, Matrix)> {
+    pub(crate) fn joined_to(
+        &self,
+        stage: Stage<'_>,
+        process: Option<View<'_>>,
+        is_continuous: bool,
+    ) -> Vec<(Key, Matrix)> {
         let Self { ramps, states, .. } = *self;
         let n = stage.a.nrows();
         let padded = |matrix: View<'_>| vstack(&[matrix, Matrix::zeros(states - n, matrix.ncols()).as_ref()]);
@@ -140,6 +165,17 @@ impl LatentForces {
                 }
                 Motion::HeldDriven => {}
             }
+        }
+        for (state, error) in (states - self.slow_errors.len()..).zip(&self.slow_errors) {
+            let decay = (-self.interval / error.time).exp();
+            let (pole, share) = if is_continuous {
+                (-error.time.recip(), 2.0 / error.time)
+            } else {
+                (decay, 1.0 - decay * decay)
+            };
+            a[(state, state)] = pole;
+            c[(error.output, state)] = 1.0;
+            q.iter_mut().for_each(|q| q[(state, state)] = share * error.std.powi(2));
         }
         let mut blocks = vec![
             (Key::A, a),
@@ -178,6 +214,8 @@ impl LatentForces {
             let factor = compress_factor(hstack(&[proper.as_ref(), wide.as_ref()]).as_ref());
             start = start.followed_by(process.mean.col_as_slice(0), factor.as_ref());
         }
-        start
+        self.slow_errors
+            .iter()
+            .fold(start, |start, error| start.followed_by(&[0.0], mat![[error.std]].as_ref()))
     }
 }

@@ -2,7 +2,7 @@
 
 use uie_model::{EstimateError, Reporter};
 
-use crate::averaging::{Hedge, hedge};
+use crate::averaging::{Average, average};
 use crate::finding::{Report, Topic};
 use crate::identifiability::findings;
 use crate::prepare::Prepared;
@@ -46,14 +46,17 @@ pub(crate) fn learn<'a>(
         if refiner.restarts(Phase::Selected, &mut selection.search)? {
             continue;
         }
-        let hedge = prepared.options.is_for_estimates().then(|| hedge(&selection, names)).transpose()?;
         let mut polished = selection.polish(&refiner.problem)?;
         if refiner.restarts(Phase::Polished, &mut polished.search)? {
             continue;
         }
 
-        let Hedge { candidates, findings: of_candidates } = hedge.unwrap_or_default();
-        let solution = polished.search.solution()?;
+        let Average { best: solution, rivals: candidates, findings: of_candidates } =
+            if prepared.options.is_for_estimates() {
+                average(&polished, names)?
+            } else {
+                Average { best: polished.search.solution()?, rivals: Vec::new(), findings: Vec::new() }
+            };
         let mut report = refiner.report();
         report.findings.extend(findings(&polished, names)?);
         report.findings.extend(of_candidates);

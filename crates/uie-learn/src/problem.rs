@@ -11,12 +11,6 @@ use crate::vectors::samples;
 /// A sample, as its row and its output.
 pub(crate) type Place = (usize, usize);
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Activity {
-    Most,
-    Least,
-}
-
 /// Clones share their numbers.
 #[derive(Debug, Clone)]
 pub(crate) struct Problem {
@@ -122,8 +116,8 @@ impl Problem {
         })
     }
 
-    /// About `most` rows, in which the outputs move most or least. Rows without any sample are not counted.
-    pub(crate) fn stretch(&self, most: usize, wanted: Activity) -> Range<usize> {
+    /// About `most` rows, in which the outputs move most. Rows without any sample are not counted.
+    pub(crate) fn stretch(&self, most: usize) -> Range<usize> {
         let rows = self.rows();
         let sampled = (0..rows).filter(|&k| self.record.outputs(k).iter().any(|y| !y.is_nan())).count();
         let length = most * rows / sampled.max(1);
@@ -147,11 +141,7 @@ impl Problem {
         let within =
             |first: usize| (activity[first + length] - activity[first]) * if first == 0 { 1.2 } else { 1.0 };
         let by_activity = |a: &usize, b: &usize| within(*a).total_cmp(&within(*b));
-        let first = match wanted {
-            Activity::Most => (0..=rows - length).max_by(by_activity),
-            Activity::Least => (0..=rows - length).min_by(by_activity),
-        };
-        let first = first.unwrap_or(0);
+        let first = (0..=rows - length).max_by(by_activity).unwrap_or(0);
         first..first + length
     }
 }

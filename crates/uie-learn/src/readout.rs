@@ -22,7 +22,6 @@ pub(crate) struct Readout {
     pub(crate) schedule: Schedule,
     /// Of the priors, where they are known inputs.
     pub(crate) means: Vec<f64>,
-    pub(crate) white_deviations: Vec<f64>,
     /// The angles among the outputs, where the samples come wrapped.
     pub(crate) angles: Vec<(usize, Unwrapper)>,
     operating_point: Option<OperatingPoint>,
@@ -46,7 +45,6 @@ impl Readout {
             input_rows: (sizes.states..sizes.estimated()).collect(),
             schedule: Schedule::default(),
             means: Vec::new(),
-            white_deviations: Vec::new(),
             angles: Vec::new(),
             operating_point: None,
             error_scale: Vec::new(),
@@ -61,7 +59,7 @@ impl Readout {
     pub(crate) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
             && self.operating_point.is_none()
-            && self.schedule.drive_deviations.width() + self.angles.len() + self.error_scale.len() == 0;
+            && self.schedule.hold_errors.width() + self.angles.len() + self.error_scale.len() == 0;
         if changes_nothing {
             return inner;
         }
@@ -110,24 +108,23 @@ impl Row {
         self.mean[..n].copy_from_slice(&augmented.mean()[..n]);
         augmented.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
         if let Some(factor) = augmented.factor() {
-            let added = readout.schedule.input_errors.width();
+            let added = readout.schedule.input_errors.width().max(readout.schedule.hold_errors.width());
             self.factor.resize_with(self.mean.len(), sources + added, |_, _| 0.0);
             self.factor.fill(0.0);
             self.factor.get_mut(..n, ..sources).copy_from(factor.subrows(0, n));
         }
         for (input, &source) in readout.input_rows.iter().enumerate() {
-            let entry = |list: &[f64], default: f64| list.get(input).copied().unwrap_or(default);
-            let gain = readout.schedule.drive_gain(k, input, entry(&readout.white_deviations, 1.0));
             let at_rest = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
-            let scale = entry(&readout.error_scale, 1.0);
-            let added = readout.schedule.input_errors.get(k, input);
-            self.mean[n + input] = gain * augmented.mean()[source] + readout.mean(k, input) + at_rest;
+            let scale = readout.error_scale.get(input).copied().unwrap_or(1.0);
+            let added =
+                readout.schedule.input_errors.get(k, input) + readout.schedule.hold_errors.get(k, input);
+            self.mean[n + input] = augmented.mean()[source] + readout.mean(k, input) + at_rest;
             augmented
                 .std()
                 .iter()
-                .for_each(|std| self.std[n + input] = scale * (gain * std[source]).hypot(added.sqrt()));
+                .for_each(|std| self.std[n + input] = scale * std[source].hypot(added.sqrt()));
             if let Some(factor) = augmented.factor() {
-                (0..sources).for_each(|j| self.factor[(n + input, j)] = scale * gain * factor[(source, j)]);
+                (0..sources).for_each(|j| self.factor[(n + input, j)] = scale * factor[(source, j)]);
                 if added > 0.0 {
                     self.factor[(n + input, sources + input)] = scale * added.sqrt();
                 }

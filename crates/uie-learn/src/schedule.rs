@@ -82,6 +82,8 @@ pub(crate) struct Schedule {
     pub(crate) output_offsets: Table,
     /// Each row's R, in the place of the model's.
     pub(crate) sensor_covariances: Option<Arc<[Matrix]>>,
+    /// The envelope of each sensor: a factor on its noise. Zero for one that has none.
+    pub(crate) sensor_scales: Table,
     /// Added to the diagonal of R.
     pub(crate) sensor_variances: Table,
     /// The slope of each known input up to the next row, where they are not held.
@@ -92,10 +94,10 @@ pub(crate) struct Schedule {
     pub(crate) input_shifts: Table,
     /// The envelope of each unknown input: a factor on the noise that drives its prior. Zero for one that has none.
     pub(crate) drive_scales: Table,
-    /// Of further white noise that drives an unknown input whose prior is white.
-    pub(crate) drive_deviations: Table,
     /// Added to the variance of each unknown input's estimate, for the error of what the schedule takes as known.
     pub(crate) input_errors: Table,
+    /// Likewise, for the doubt whether it is held.
+    pub(crate) hold_errors: Table,
 }
 
 impl Schedule {
@@ -106,7 +108,7 @@ impl Schedule {
     /// Whether it gives the rows different matrices.
     pub(crate) fn varies_model(&self) -> bool {
         let tables =
-            [&self.sensor_variances, &self.known_deviations, &self.drive_deviations, &self.drive_scales];
+            [&self.sensor_scales, &self.sensor_variances, &self.known_deviations, &self.drive_scales];
         self.is_affine()
             || self.sensor_covariances.is_some()
             || tables.iter().any(|table| !(table.is_empty() || table.is_constant))
@@ -116,23 +118,19 @@ impl Schedule {
         self.drive_scales.get(0, input) > 0.0
     }
 
-    /// The factor by which row `k` raises an `input` whose prior has the deviation `own`.
-    pub(crate) fn drive_gain(&self, k: usize, input: usize, own: f64) -> f64 {
-        (self.drive_deviations.get(k, input) / own).hypot(1.0)
-    }
-
     pub(crate) fn window(&self, rows: &Range<usize>) -> Self {
         Self {
             state_offsets: self.state_offsets.window(rows),
             output_offsets: self.output_offsets.window(rows),
             sensor_covariances: self.sensor_covariances.as_ref().map(|list| list[rows.clone()].into()),
+            sensor_scales: self.sensor_scales.window(rows),
             sensor_variances: self.sensor_variances.window(rows),
             known_slopes: self.known_slopes.window(rows),
             known_deviations: self.known_deviations.window(rows),
             input_shifts: self.input_shifts.window(rows),
             drive_scales: self.drive_scales.window(rows),
-            drive_deviations: self.drive_deviations.window(rows),
             input_errors: self.input_errors.window(rows),
+            hold_errors: self.hold_errors.window(rows),
         }
     }
 }

@@ -1,12 +1,9 @@
 //! From a fitted hypothesis to an estimator.
 
-use std::iter::Sum;
-use std::ops::Range;
-
 use uie_engine::{Augmented, Lag};
-use uie_model::{Estimate, EstimateError, Estimates, Estimator, InputProcess, Realization};
+use uie_model::{EstimateError, Estimates, Estimator, InputProcess, Realization};
 
-use crate::augment::{Effects, augmented_record};
+use crate::augment::Effects;
 use crate::family::{AugmentedModel, ModelFamily};
 use crate::latent::Motion;
 use crate::likelihood::{Effect, Signal};
@@ -18,6 +15,8 @@ use crate::readout::Readout;
 const WELL_KNOWN_MEAN: f64 = 0.25;
 /// A mean or an offset that is less well known gets a prior this many standard errors wide, and the estimator refines it.
 const WIDE: f64 = 10.0;
+/// A mean this many standard errors from zero is no chance.
+const CLEAR_MEAN: f64 = 2.5;
 /// A time-varying model of up to this many entries is read into a table, so that its scales follow every step.
 const TABLE_ENTRIES: usize = 5_000_000;
 
@@ -34,30 +33,6 @@ pub(crate) struct Solution {
 pub(crate) struct Plan {
     augmented: AugmentedModel,
     pub(crate) readout: Readout,
-}
-
-/// The smoothed noise that drives one input, row by row, in units of its prior deviation there.
-pub(crate) struct Drive {
-    pub(crate) disturbances: Vec<Disturbance>,
-    /// Whether it is positive.
-    pub(crate) signs: Vec<bool>,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Disturbance {
-    /// Of its estimate.
-    pub(crate) square: f64,
-    /// The mean of that under the model, which is the share of its variance that the log resolves.
-    pub(crate) expected: f64,
-}
-
-impl Sum for Disturbance {
-    fn sum<I: Iterator<Item = Self>>(each: I) -> Self {
-        each.fold(Self::default(), |a, b| Self {
-            square: a.square + b.square,
-            expected: a.expected + b.expected,
-        })
-    }
 }
 
 impl Solution {
@@ -83,12 +58,30 @@ impl Solution {
         Ok(Self { hypothesis, offsets })
     }
 
+    /// The same with zero for each mean that is neither well known nor clearly another, if there is any.
+    pub(crate) fn without_faint_means(&self) -> Result<Option<Self>, EstimateError> {
+        let mut centred = self.clone();
+        for prior in &mut centred.hypothesis.priors {
+            if prior.mean().abs() < CLEAR_MEAN * prior.mean_std() / WIDE {
+                *prior = prior.clone().about(0.0, 0.0)?;
+            }
+        }
+        Ok((centred.hypothesis.priors != self.hypothesis.priors).then_some(centred))
+    }
+
+    /// The inputs, from the whole of `problem`.
+    pub(crate) fn smooth(&self, problem: &Problem) -> Result<Estimates, EstimateError> {
+        let mut estimates = Estimates::new().without_state_deviations();
+        self.plan(problem)?.estimator(Lag::All)?.run_into(&problem.record, &mut estimates)?;
+        Ok(estimates)
+    }
+
     /// Its model, and the means that are known inputs of that.
-    fn model(&self, problem: &Problem) -> Result<(AugmentedModel, Vec<f64>), EstimateError> {
+    pub(crate) fn model(&self, problem: &Problem) -> Result<(AugmentedModel, Vec<f64>), EstimateError> {
         let priors = &self.hypothesis.priors;
-        // Neither a prior that the schedule scales nor one among the plant's states can hold its own mean.
+        // A prior among the plant's states cannot hold its own mean.
         let needs_known_mean = |(input, prior): (usize, &InputProcess)| {
-            prior.mean() != 0.0 && (prior.is_sparse() || Motion::of(prior, input, problem).is_some())
+            prior.mean() != 0.0 && Motion::of(prior, input, problem).is_some()
         };
         let known_means =
             !problem.schedule.input_shifts.is_empty() || priors.iter().enumerate().any(needs_known_mean);
@@ -97,29 +90,6 @@ impl Solution {
         let family = ModelFamily::new(problem.clone(), Effects::Estimated { known_means, offsets })?;
         let means = priors.iter().filter(|_| known_means).map(InputProcess::mean).collect();
         Ok((family.model(&self.hypothesis)?, means))
-    }
-
-    /// Smooths the log, for the noise that drives each input with an envelope. The others have no disturbances.
-    pub(crate) fn drives(&self, problem: &Problem) -> Result<Vec<Drive>, EstimateError> {
-        let (AugmentedModel { model, inputs, drive_rows, .. }, means) = self.model(problem)?;
-        let record = augmented_record(problem, &means, model.dimensions())?;
-        let mut estimates = Estimates::new().without_state_deviations();
-        Augmented::with_input_model(&model, &inputs, Lag::All)?.run_into(&record, &mut estimates)?;
-        let drive = |entries: Range<usize>| {
-            let rows = || estimates.iter().filter(|_| !entries.is_empty());
-            let disturbance = |row: Estimate<'_>| {
-                let of_entry = |entry: usize| Disturbance {
-                    square: row.mean()[entry].powi(2),
-                    expected: row.std().map_or(0.0, |std| (1.0 - std[entry].powi(2)).max(0.0)),
-                };
-                entries.clone().map(of_entry).filter(|each| !each.square.is_nan()).sum()
-            };
-            Drive {
-                disturbances: rows().map(disturbance).collect(),
-                signs: rows().map(|row| row.mean()[entries.start] > 0.0).collect(),
-            }
-        };
-        Ok(drive_rows.into_iter().map(drive).collect())
     }
 
     pub(crate) fn plan(&self, problem: &Problem) -> Result<Plan, EstimateError> {
@@ -138,7 +108,6 @@ impl Solution {
         readout.input_rows.clone_from(&augmented.input_rows);
         readout.means = means;
         readout.schedule = problem.schedule.clone();
-        readout.white_deviations = self.hypothesis.white_deviations();
         Ok(Plan { augmented, readout })
     }
 }

@@ -39,7 +39,12 @@ impl Hypothesis {
 
     /// The plant that its values make of `model`.
     pub(crate) fn plant(&self, model: &Arc<Model>) -> Result<Plant, EstimateError> {
-        let mut plant = Plant { model: Arc::clone(model), process: Vec::new(), sensors: Vec::new() };
+        let mut plant = Plant {
+            model: Arc::clone(model),
+            process: Vec::new(),
+            sensors: Vec::new(),
+            slow_errors: Vec::new(),
+        };
         self.groups.iter().try_for_each(|group| group.kind.apply(&group.values, &mut plant))?;
         Ok(plant)
     }
@@ -48,9 +53,9 @@ impl Hypothesis {
     pub(crate) fn plant_parameters(&self) -> impl Iterator<Item = Parameter> {
         self.groups.iter().flat_map(|group| {
             let declared = group.kind.declare().into_iter().enumerate();
-            declared.map(|(index, (declaration, _))| Parameter {
-                slot: Slot::Plant { kind: group.id(), index },
-                declaration,
+            declared.map(|(index, (declaration, first))| {
+                let is_optional = declaration.transform.position(first) == f64::NEG_INFINITY;
+                Parameter { slot: Slot::Plant { kind: group.id(), index, is_optional }, declaration }
             })
         })
     }
@@ -64,7 +69,7 @@ impl Hypothesis {
             Slot::Prior { input, index, .. } => {
                 self.priors[input].parameters().nth(index).and_then(|(_, _, value)| value).unwrap_or(f64::NAN)
             }
-            Slot::Plant { kind, index } => self.groups[self.group(kind)].values[index],
+            Slot::Plant { kind, index, .. } => self.groups[self.group(kind)].values[index],
         }
     }
 
@@ -73,7 +78,7 @@ impl Hypothesis {
             Slot::Prior { input, index, .. } => {
                 self.priors[input] = self.priors[input].clone().with_parameter(index, value)?;
             }
-            Slot::Plant { kind, index } => {
+            Slot::Plant { kind, index, .. } => {
                 let group = self.group(kind);
                 self.groups[group].values[index] = value;
             }
@@ -124,17 +129,16 @@ impl Hypothesis {
     pub(crate) fn describe(&self, parameter: Parameter, names: &Names) -> String {
         match parameter.slot {
             Slot::Prior { input, .. } => format!("the input {}", names.unknown_inputs()[input]),
-            Slot::Plant { kind, index } => self.groups[self.group(kind)].kind.name(index, names),
+            Slot::Plant { kind, index, .. } => self.groups[self.group(kind)].kind.name(index, names),
         }
     }
 
-    pub(crate) fn has_process_noise(&self) -> bool {
-        self.plant_parameters().any(|parameter| parameter.is::<ProcessNoise>() && self.is_present(parameter))
+    /// The optional parameters that are present.
+    pub(crate) fn further_noises(&self) -> impl Iterator<Item = Parameter> {
+        self.plant_parameters().filter(|&parameter| parameter.is_optional() && self.is_present(parameter))
     }
 
-    /// The first number of each prior, which for a white one is its deviation.
-    pub(crate) fn white_deviations(&self) -> Vec<f64> {
-        let first = |prior: &InputProcess| prior.parameters().find_map(|(_, _, value)| value).unwrap_or(1.0);
-        self.priors.iter().map(first).collect()
+    pub(crate) fn has_process_noise(&self) -> bool {
+        self.further_noises().any(Parameter::is::<ProcessNoise>)
     }
 }

@@ -7,6 +7,7 @@ mod hypothesis;
 mod process_noise;
 mod scales;
 mod sensor_noise;
+mod slow_error;
 mod space;
 
 use std::any::{Any, TypeId};
@@ -20,9 +21,13 @@ pub(crate) use hypothesis::Hypothesis;
 pub(crate) use process_noise::ProcessNoise;
 pub(crate) use scales::Scales;
 pub(crate) use sensor_noise::SensorNoise;
+pub(crate) use slow_error::SlowError;
+use slow_error::SlowErrors;
 pub(crate) use space::Space;
 
-pub(crate) const KINDS: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of];
+pub(crate) const KINDS: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of, SlowErrors::of];
+/// For a method that takes only Q and R.
+pub(crate) const WHITE_NOISES: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of];
 
 /// Gives `None` where the problem has no such parameters to learn.
 pub(crate) type MakeKind = fn(&Problem, &Scales) -> Option<Arc<dyn Kind>>;
@@ -50,6 +55,7 @@ pub(crate) struct Plant {
     /// The deviations of w and of v, or none where the model has them.
     pub(crate) process: Vec<f64>,
     pub(crate) sensors: Vec<f64>,
+    pub(crate) slow_errors: Vec<SlowError>,
 }
 
 /// Between the value of a parameter and its position, which has no unit and in which a step of 1 is a large one.
@@ -127,7 +133,7 @@ impl Declaration {
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Slot {
     Prior { input: usize, index: usize, role: Role },
-    Plant { kind: TypeId, index: usize },
+    Plant { kind: TypeId, index: usize, is_optional: bool },
 }
 
 /// One number of a hypothesis, as the [`Space`] declared it.
@@ -156,6 +162,15 @@ impl Parameter {
 
     pub(crate) fn is<K: Kind>(self) -> bool {
         matches!(self.slot, Slot::Plant { kind, .. } if kind == TypeId::of::<K>())
+    }
+
+    pub(crate) fn is_kind_of(self, other: Self) -> bool {
+        matches!((self.slot, other.slot), (Slot::Plant { kind, .. }, Slot::Plant { kind: other, .. }) if kind == other)
+    }
+
+    /// Whether it is absent, until a search brings it in.
+    pub(crate) fn is_optional(self) -> bool {
+        matches!(self.slot, Slot::Plant { is_optional: true, .. })
     }
 
     /// Whether it is the size of an input or of a noise.

@@ -5,7 +5,9 @@
 
 mod envelope;
 mod hits;
+mod hold;
 mod outliers;
+mod reweighting;
 
 use uie_model::EstimateError;
 
@@ -17,7 +19,7 @@ pub(crate) use outliers::screen_given;
 
 /// In the order in which they are asked. Outliers come first, or they would pass for hits.
 pub(crate) const REFINEMENTS: &[MakeRefinement] =
-    &[outliers::refinement, hits::refinement, envelope::refinement];
+    &[outliers::refinement, hits::refinement, envelope::refinement, hold::refinement];
 
 pub(crate) type MakeRefinement = for<'a> fn(&'a Prepared<'a>) -> Box<dyn Refinement + 'a>;
 

@@ -8,7 +8,7 @@ mod sentinels;
 
 pub(crate) use angles::{Unwrapper, wrapped_period};
 pub(crate) use gaps::{fill_gaps, slopes};
-pub(crate) use rounding::Rounding;
+pub(crate) use rounding::{Rounding, resolution};
 pub(crate) use sentinels::sentinels;
 
 /// Whether one column of a table that is `width` wide can have no sentinel, wrap or coarse rounding.

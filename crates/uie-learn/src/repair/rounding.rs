@@ -8,9 +8,13 @@
 use uie_model::median;
 
 use super::outline::Outline;
-use crate::vectors::extremes;
+use crate::vectors::{extremes, largest};
 
-/// The share of the changes that must be whole steps, to within a seventh of one.
+/// A step is known too roughly to tell whether more than so many are whole.
+const FEW_STEPS: f64 = 8.0;
+/// Chance makes so many gaps whole once in a million times.
+const FEWEST_GAPS: usize = 12;
+/// The share of the changes that must be whole steps.
 const ON_THE_GRID: f64 = 0.95;
 /// Rounding counts once this share of the samples repeat the one before, and the signal dwells from the second share.
 const REPEATS: f64 = 0.1;
@@ -21,6 +25,27 @@ const FEWEST_LEVELS: usize = 3;
 const SLOW: f64 = 2.0;
 /// A dwell this many times as long as the usual time for a step keeps a sample, to hold the estimate in its level.
 const LONG_DWELL: usize = 4;
+
+/// The step of the grid on which the `values` lie, however fast they move; as an encoder's counts do.
+///
+/// Among many values, or their changes, some are one step apart, and the other close ones a few whole steps.
+pub(crate) fn resolution(values: &[f64]) -> Option<f64> {
+    // Less is the rounding of the changes themselves.
+    let least = 1e-13 * largest(values);
+    let of = |mut values: Vec<f64>| {
+        values.sort_unstable_by(f64::total_cmp);
+        let gaps = values.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > least);
+        let step = gaps.clone().reduce(f64::min)?;
+        let close: Vec<f64> = gaps.filter(|&gap| gap < FEW_STEPS * step).collect();
+        (close.len() >= FEWEST_GAPS && close.iter().all(|&gap| is_whole(gap / step))).then_some(step)
+    };
+    of(values.to_vec()).or_else(|| of(values.windows(2).map(|pair| pair[1] - pair[0]).collect()))
+}
+
+/// To within a seventh.
+fn is_whole(steps: f64) -> bool {
+    (steps - steps.round()).abs() < 1.0 / 7.0
+}
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Rounding {
@@ -56,10 +81,9 @@ impl Rounding {
         let small = *changes.get(changes.len() / 20).filter(|_| changes.len() >= FEWEST_CHANGES)?;
         let singles: Vec<f64> = changes.iter().copied().filter(|&change| change < 1.5 * small).collect();
         let step = singles.iter().sum::<f64>() / singles.len() as f64;
-        let is_whole = |change: &&f64| {
-            (*change / step - (*change / step).round()).abs() < 1.0 / 7.0 || **change > 8.0 * step
-        };
-        let is_on_grid = changes.iter().filter(is_whole).count() as f64 >= ON_THE_GRID * changes.len() as f64;
+        let is_regular = |&&change: &&f64| is_whole(change / step) || change > FEW_STEPS * step;
+        let is_on_grid =
+            changes.iter().filter(is_regular).count() as f64 >= ON_THE_GRID * changes.len() as f64;
         let (low, high) = extremes(samples.iter().map(|&(_, y)| y));
         let has_levels = ((high - low) / step).round() as usize + 1 >= FEWEST_LEVELS;
         let dwells = repeats >= DWELLS && 2 * singles.len() > changes.len();

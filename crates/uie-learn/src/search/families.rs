@@ -3,40 +3,17 @@
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
 use super::objective::{Objective, Point};
-use super::process_noise::SLIGHT_GAIN;
 use crate::parameters::{Hypothesis, SensorNoise};
 
 /// A held input with a smaller ρ is not smooth.
 const LEAST_SMOOTH: f64 = 0.3;
 /// A family that ends this far behind the best is no guide to the next.
 const FAR_BEHIND: f64 = 15.0;
-/// It stays a candidate within this much, or twice that as a twin, and its lag counts this many times less.
-const MARGIN: f64 = 8.0;
-const DISCOUNT: f64 = 3.0;
 /// Under the wrong family a sensor's noise may have fallen to where the likelihood has no slope, so each fit starts
 /// from no less than its upper bound over this.
 const DEEPEST_START: f64 = 30.0;
 /// The slow part of a process begins at this many correlation times, for a start.
 const SLOW: f64 = 3.0;
-
-/// How much weight a `candidate` has against the `best` alone, or `None` if it is too far behind to count.
-///
-/// No family is the true one, so a lead in likelihood is discounted. A twin that differs only in being held gains or
-/// loses by the slight smoothing of the hold, which says nothing of the input, so it weighs as much as the best.
-/// That gain grows with the log.
-pub(super) fn candidate_weight(best: &Point, candidate: &Point) -> Option<f64> {
-    let behind = candidate.value.cost - best.value.cost;
-    let mut pairs = best.hypothesis.priors.iter().zip(&candidate.hypothesis.priors);
-    if pairs.all(|(a, b)| a.has_spectrum_like(b)) {
-        return (behind < (2.0 * MARGIN).max(SLIGHT_GAIN * best.value.count as f64)).then_some(0.5);
-    }
-    (behind < MARGIN).then(|| (1.0 + (behind / DISCOUNT).exp()).recip())
-}
-
-/// Minus the log posterior of its families, up to a constant.
-fn posterior_cost(point: &Point) -> f64 {
-    point.value.cost - point.hypothesis.priors.iter().map(InputProcess::log_prior_odds).sum::<f64>()
-}
 
 /// The best fit of each family that was tried.
 pub(super) struct Comparison {
@@ -47,7 +24,7 @@ pub(super) struct Comparison {
 impl Comparison {
     /// Returns whether `point` is the new best.
     pub(super) fn add(&mut self, mut point: Point) -> bool {
-        let is_better = posterior_cost(&point) < posterior_cost(&self.best);
+        let is_better = point.posterior_cost() < self.best.posterior_cost();
         if is_better {
             std::mem::swap(&mut point, &mut self.best);
         }
@@ -196,7 +173,7 @@ impl Objective<'_> {
             mixed.priors[input] = donor.priors[input].clone();
             if let Some(point) = self
                 .try_at(Ok(mixed))
-                .filter(|point| posterior_cost(point) < posterior_cost(&comparison.best))
+                .filter(|point| point.posterior_cost() < comparison.best.posterior_cost())
             {
                 has_swapped |= comparison.add(point);
             }

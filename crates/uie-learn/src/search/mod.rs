@@ -3,30 +3,29 @@
 //! | Step | Gives | What it does |
 //! |---|---|---|
 //! | [`Search::first_fit`] | [`Search`] | Fits AR(1) priors with Q = 0, from several starts |
-//! | [`Search::select`] | [`Selection`] | Compares the families, and adds process noise where the log shows it |
+//! | [`Search::select`] | [`Selection`] | Compares the families, and adds further noises where the log shows them |
 //! | [`Selection::polish`] | [`Polished`] | Optimises the best finely, and simplifies it where that costs nothing |
 //!
 //! So that their cost is bounded, the first two see only the busiest stretch of a long log, and the last a longer one.
 
+mod evidence;
 mod families;
 mod first_fit;
+mod further_noise;
 mod objective;
 mod polish;
-mod process_noise;
 
 use std::ops::Range;
 
 use uie_model::{EstimateError, InputProcess, Reporter};
 
-use self::families::candidate_weight;
 pub(crate) use self::objective::{Derivatives, Point};
 use self::objective::{Objective, Optimum, ROUGH};
-pub(crate) use self::polish::Polished;
-use self::process_noise::noiseless_candidate;
+pub(crate) use self::polish::{OPEN, Polished};
 use crate::likelihood::{Likelihood, Signal};
 use crate::optimize::Stopping;
 use crate::parameters::{Hypothesis, MakeKind, Parameter, Space};
-use crate::problem::{Activity, Problem};
+use crate::problem::Problem;
 use crate::solution::Solution;
 
 /// The first stretch has this many rows over the cube of the model's size, within these limits.
@@ -52,15 +51,13 @@ pub(crate) struct Search<'a> {
     /// The length of the first stretch.
     rows: usize,
     pub(crate) best: Point,
-    /// Which stretch of a long log the last step sees.
-    pub(crate) final_stretch: Activity,
 }
 
 /// A search that has compared its models.
 pub(crate) struct Selection<'a> {
     pub(crate) search: Search<'a>,
-    /// Fits of other families or without process noise, each with its weight against the best alone.
-    pub(crate) candidates: Vec<(Point, f64)>,
+    /// Fits of other families or without further noises, each with its weight against the best alone; heaviest first.
+    candidates: Vec<(Point, f64)>,
     /// Noises that were left at zero, each with the input that stands in for it.
     confounded: Vec<(Parameter, Parameter)>,
 }
@@ -76,7 +73,7 @@ impl<'a> Search<'a> {
         let most = if problem.is_regular() { MOST_REGULAR_ROWS } else { MOST_IRREGULAR_ROWS };
         let fewest = (FEWEST_SAMPLES / sizes.outputs as f64).clamp(FEWEST_ROWS.0, FEWEST_ROWS.1);
         let rows = (WORK / size.powi(3)).clamp(fewest, most) as usize;
-        let stretch = problem.window(problem.stretch(rows, Activity::Most))?;
+        let stretch = problem.window(problem.stretch(rows))?;
 
         let space = Space::new(&stretch, request.priors.clone(), request.kinds)?;
         let guess = space.first_guess()?;
@@ -87,24 +84,37 @@ impl<'a> Search<'a> {
         let mut objective =
             Objective { likelihood: Likelihood::new(stretch, &guess, &effects, reporter)?, space };
         let best = objective.first_fit(guess)?;
-        Ok(Self { objective, request: request.clone(), rows, best, final_stretch: Activity::Most })
+        Ok(Self { objective, request: request.clone(), rows, best })
     }
 
     pub(crate) fn select(mut self) -> Result<Selection<'a>, EstimateError> {
         let objective = &self.objective;
         let first_order = self.request.first_order;
         let mut comparison = objective.compare_families(self.best, first_order)?;
-        let noise = objective.add_process_noise(&comparison.best)?;
-        let without_noise = comparison.best.clone();
+        let noise = objective.add_noises(&comparison.best)?;
         if let Some(noisy) = noise.noisy {
+            let without_noise = comparison.best;
             comparison = objective.compare_families(noisy.clone(), first_order)?;
             comparison.add(noisy);
-            comparison.best = objective.prune_process_noise(comparison.best);
+            comparison.others.push(without_noise);
+            comparison.best = objective.prune_noises(comparison.best);
         }
         self.best = comparison.best;
-        let weighed = |other: Point| candidate_weight(&self.best, &other).map(|weight| (other, weight));
-        let mut candidates: Vec<_> = comparison.others.into_iter().filter_map(weighed).collect();
-        candidates.extend(noiseless_candidate(&self.best, without_noise));
+        // Whether an input is held is no matter of evidence.
+        let is_distinct = |other: &Point| {
+            let mut pairs = other.hypothesis.priors.iter().zip(&self.best.hypothesis.priors);
+            !(pairs.all(|(a, b)| a.has_spectrum_like(b))
+                && other.hypothesis.further_noises().eq(self.best.hypothesis.further_noises()))
+        };
+        let weighed = |other: Point| other.weight_against(&self.best).map(|weight| (other, weight));
+        let mut candidates: Vec<_> =
+            comparison.others.into_iter().filter(is_distinct).filter_map(weighed).collect();
+        // With every size kept from zero it stands for two: the best, and the noises that were taken out.
+        if let Some(unpruned) = noise.unpruned {
+            let all = objective.regularize(unpruned)?.point;
+            candidates.extend(weighed(all).map(|(all, weight)| (all, 2.0 * weight)));
+        }
+        candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
         Ok(Selection { search: self, candidates, confounded: noise.confounded })
     }
 
@@ -148,7 +158,7 @@ impl<'a> Search<'a> {
 
     /// Optimises again on `problem`, which has changed.
     pub(crate) fn refit(&mut self, problem: &Problem) -> Result<(), EstimateError> {
-        self.optimize_on(problem, problem.stretch(self.rows, Activity::Most), ROUGH).map(drop)
+        self.optimize_on(problem, problem.stretch(self.rows), ROUGH).map(drop)
     }
 
     fn optimize_on(

@@ -1,8 +1,9 @@
 //! The last step of the search: a fine optimum on a longer stretch, simpler priors, and deviations kept from zero.
 
+use uie_linalg::symmetric_eigen;
 use uie_model::{EstimateError, InputPrior};
 
-use super::objective::{Derivatives, FINE};
+use super::objective::{Derivatives, FINE, Point};
 use super::{Search, Selection};
 use crate::likelihood::Likelihood;
 use crate::parameters::Parameter;
@@ -18,10 +19,19 @@ const EVIDENCE: f64 = 3.0;
 const TO_NOTHING: f64 = -6.0;
 /// With more information than this, a parameter is known to a tenth.
 const AMPLE: f64 = 100.0;
+/// A logarithm with a larger standard error leaves its variance open by over a factor of two.
+pub(crate) const OPEN: f64 = 0.35;
+/// The likelihood is far from quadratic over a longer step.
+const LONGEST_SIGMA_STEP: f64 = 1.0;
+/// Each costs two runs of the smoother.
+const MOST_DIRECTIONS: usize = 2;
 
 /// A search that has ended.
 pub(crate) struct Polished<'a> {
     pub(crate) search: Search<'a>,
+    /// On which the `candidates` were weighed against the best.
+    pub(crate) first_stretch: Problem,
+    pub(crate) candidates: Vec<(Point, f64)>,
     /// Noises that were left at zero, each with the input that stands in for it.
     pub(crate) confounded: Vec<(Parameter, Parameter)>,
     /// The inputs of which the log shows no variation.
@@ -32,8 +42,9 @@ pub(crate) struct Polished<'a> {
 
 impl<'a> Selection<'a> {
     pub(crate) fn polish(self, problem: &Problem) -> Result<Polished<'a>, EstimateError> {
-        let Self { mut search, confounded, .. } = self;
-        let stretch = problem.stretch(LONGER * search.rows, search.final_stretch);
+        let Self { mut search, candidates, confounded } = self;
+        let first_stretch = search.problem().clone();
+        let stretch = problem.stretch(LONGER * search.rows);
         let mut optimum = search.optimize_on(problem, stretch, FINE)?;
         let Derivatives { parameters, information, .. } = &optimum.derivatives;
         let is_well_known = |k: usize| information[(k, k)] > AMPLE;
@@ -60,6 +71,8 @@ impl<'a> Selection<'a> {
         search.reporter().check()?;
         Ok(Polished {
             search,
+            first_stretch,
+            candidates,
             confounded,
             still_inputs,
             derivatives: optimum.derivatives,
@@ -69,6 +82,23 @@ impl<'a> Selection<'a> {
 }
 
 impl Polished<'_> {
+    /// Steps of one standard error either way, along the directions that the log leaves most open.
+    pub(crate) fn sigma_points(&self) -> Result<Vec<Vec<(Parameter, f64)>>, EstimateError> {
+        let (variances, directions) = symmetric_eigen(self.derivatives.covariance()?.as_ref())?;
+        let mut open: Vec<usize> = (0..variances.len()).filter(|&k| variances[k].sqrt() > OPEN).collect();
+        open.sort_by(|&i, &j| variances[j].total_cmp(&variances[i]));
+        let steps = |k: usize, sign: f64| {
+            let length = sign * variances[k].sqrt().min(LONGEST_SIGMA_STEP);
+            self.derivatives
+                .parameters
+                .iter()
+                .copied()
+                .zip(directions.col(k).iter().map(|share| share * length))
+                .collect()
+        };
+        Ok(open.into_iter().take(MOST_DIRECTIONS).flat_map(|k| [steps(k, 1.0), steps(k, -1.0)]).collect())
+    }
+
     /// Of the best hypothesis, on all of the `problem` that it was polished on.
     pub(crate) fn log_likelihood(&self, problem: &Problem) -> Result<f64, EstimateError> {
         let Self { search, .. } = self;

@@ -99,3 +99,47 @@ fn a_run_of_offset_samples_is_not_taken_for_an_event() {
     assert!(fit.outliers().iter().map(|outlier| outlier.row).eq(900..920), "{:?}", fit.outliers());
     assert!(matches!(&fit.events()[..], [event] if event.rows.contains(&550)), "{:?}", fit.events());
 }
+
+#[test]
+fn a_step_that_the_sensor_blurs_is_found_at_its_row() {
+    let dice = &mut Dice::new(5);
+    let (plant, sampling) = (butterworth(3, 0.3).continuous().unwrap(), Sampling::even(1.0).unwrap());
+    let input = dice.steps(150.0, ROWS);
+    let outputs = noisy(&respond(&plant, &sampling, &input, true, &[]), 1, 0.01, dice);
+    let record = Record::new(plant.dimensions(), outputs, vec![]).unwrap();
+    let (model, truth) = (Model::from(plant), at_rows(&input));
+
+    let followed = run(&model, &sampling, &record).score(&truth, 30);
+    let constant = Run::new(Fitter::new(&model, &sampling), &record).score(&truth, 30);
+
+    assert!(followed.rmse().unwrap() < 0.2 * constant.rmse().unwrap(), "{followed:?} {constant:?}");
+    assert!(followed.coverage().unwrap() > 0.9, "{followed:?}");
+}
+
+#[test]
+fn a_sensor_that_fits_worse_for_a_while_counts_less_there() {
+    let dice = &mut Dice::new(6);
+    let sampling = Sampling::even(1.0).unwrap();
+    let plant = Model::builder().a([[0.5]]).g([[1.0]]).c([[1.0]; 3]).h([[1.0]; 3]).discrete().unwrap();
+    let truth = at_rows(&dice.gusts(1, 10.0, ROWS));
+    let mut state = 0.0;
+    let mut outputs = Vec::new();
+    for (k, input) in truth.iter().enumerate() {
+        let noise = if LOUD.contains(&k) { 0.15 } else { 0.01 };
+        outputs.extend([noise, 0.05, 0.05].map(|std| state + input + std * dice.normal()));
+        state = 0.5 * state + input;
+    }
+    let run =
+        run(&plant.clone().into(), &sampling, &Record::new(plant.dimensions(), outputs, vec![]).unwrap());
+
+    // d = y − x, and x has the error of earlier rows: where the sensors together have the noise s, the error is s·√(7/3).
+    let width = |rows: std::ops::Range<usize>| rows.map(|k| run.input(k).1).sum::<f64>() / 100.0;
+    let (quiet, loud) = (width(100..200), width(500..600));
+    assert!((loud / 0.0526 - 1.0).abs() < 0.15 && quiet < 0.6 * loud, "{quiet}, {loud}");
+    assert!(run.score(&truth, 30).coverage().unwrap() > 0.9);
+    assert!(
+        run.warnings().contains(&"model_error") && run.fit.outliers().len() < LOUD.len() / 10,
+        "{:?}",
+        run.fit.outliers()
+    );
+}

@@ -2,6 +2,7 @@
 
 mod cost;
 mod dice;
+mod doubts;
 mod envelopes;
 mod frame;
 mod hard_logs;

@@ -1,35 +1,36 @@
-//! The hits of an `impulses` prior: first their [`spikes`], and then their [`shape`].
+//! The hits of an `impulses` prior: first their spikes, by [reweighting](super::reweighting), and then their [`shape`].
 
-mod evidence;
 mod form;
 mod shape;
-mod spikes;
+
+use std::ops::Range;
 
 use uie_model::{EstimateError, Setting, median};
 
-use self::evidence::{evidence, visit};
 use self::shape::shape_hits;
-use self::spikes::{SAME_HIT, Spikes, find_spikes, spans};
+use super::reweighting::{FIRST_ROUNDS, Law, Round, Source, Spikes, smooth};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
+use crate::likelihood::Signal;
+use crate::parameters::SensorNoise;
 use crate::prepare::Prepared;
-use crate::problem::{Activity, Problem};
+use crate::problem::Problem;
 use crate::schedule::Table;
 use crate::search::Search;
 
 /// The smoother's prior about a hit's shape is this many of its deviations wide.
 const LEEWAY: f64 = 1.5;
+/// Rows this close are of one hit, which sensors that cannot resolve it show as a few spikes.
+const SAME_HIT: usize = 4;
 
 struct HitRefinement<'a> {
     prepared: &'a Prepared<'a>,
-    /// Each sparse input, with the number of its hits.
-    counts: Vec<(usize, usize)>,
-    /// The least background of each input, where that is fitted on the calmest stretch.
-    floors: Vec<f64>,
+    /// Of each sparse input.
+    found: Vec<Found>,
 }
 
 pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement + 'a> {
-    Box::new(HitRefinement { prepared, counts: Vec::new(), floors: Vec::new() })
+    Box::new(HitRefinement { prepared, found: Vec::new() })
 }
 
 impl Refinement for HitRefinement<'_> {
@@ -40,44 +41,23 @@ impl Refinement for HitRefinement<'_> {
         search: &mut Search<'_>,
         problem: &mut Problem,
     ) -> Result<Next, EstimateError> {
-        let space = search.space();
-        let is_sparse = |input: usize| space.requests[input].is_sparse();
-        let sparse: Vec<usize> = (0..space.requests.len()).filter(|&input| is_sparse(input)).collect();
-        if sparse.is_empty() || steps > 0 {
-            return Ok(Next::Settled);
-        }
-        match phase {
+        let requests = &search.space().requests;
+        let sparse: Vec<usize> = (0..requests.len()).filter(|&input| requests[input].is_sparse()).collect();
+        match (phase, steps) {
+            _ if sparse.is_empty() => {}
             // Later, process noise would pass for hits.
-            Phase::FirstFit => {
-                self.counts = find_hits(search, problem, sparse)?;
-                return Ok(Next::Refit);
-            }
-            // After a hit the model's error passes for background, so that is fitted where the log is calmest. It
-            // keeps at least what the busiest stretch adds to its variance over the whole log.
-            Phase::Selected
-                if space.free_inputs().all(is_sparse) && search.problem().rows() < problem.rows() =>
-            {
-                let share = (search.problem().rows() as f64 / problem.rows() as f64).sqrt();
-                self.floors =
-                    search.best.hypothesis.white_deviations().iter().map(|busy| share * busy).collect();
-                search.final_stretch = Activity::Least;
-            }
-            Phase::Polished if !self.floors.is_empty() => {
-                let mut hypothesis = search.best.hypothesis.clone();
-                for input in space.free_inputs() {
-                    let quiet = hypothesis.white_deviations()[input].max(self.floors[input]);
-                    hypothesis.priors[input] = hypothesis.priors[input].clone().with_parameter(0, quiet)?;
-                }
-                search.move_to(hypothesis)?;
-            }
-            Phase::Selected | Phase::Polished => self.floors.clear(),
+            (Phase::FirstFit, 0) => self.found = find_spikes(search, problem, &sparse)?,
+            // A shape leaves nothing of its hit, so a fit after it would shrink the background.
+            (Phase::Polished, 0) => schedule_hits(search, problem, &self.found)?,
+            _ => {}
         }
         Ok(Next::Settled)
     }
 
     fn report(&self, report: &mut Report) {
-        for &(input, count) in &self.counts {
-            let name = &self.prepared.problem.model.names().unknown_inputs()[input];
+        for found in &self.found {
+            let count = found.spans(SAME_HIT).len();
+            let name = &self.prepared.problem.model.names().unknown_inputs()[found.input];
             report.findings.push(if count > 0 {
                 Topic::Hits.note(format!("{name} has {}", counted(count, "hit")))
             } else {
@@ -90,14 +70,40 @@ impl Refinement for HitRefinement<'_> {
     }
 }
 
-/// Puts the hits of the `sparse` inputs into the schedule. Returns each with their number.
-fn find_hits(
+/// The spikes of one input.
+struct Found {
+    input: usize,
+    /// The row and the size of each.
+    spikes: Vec<(usize, f64)>,
+    /// The sensors resolve one number in so many rows.
+    blur: f64,
+}
+
+impl Found {
+    /// From the first to the last row of each group of spikes that are this `close`, and the largest size there.
+    fn spans(&self, close: usize) -> Vec<(Range<usize>, f64)> {
+        let span = |group: &[(usize, f64)]| {
+            (
+                group[0].0..group[group.len() - 1].0 + 1,
+                group.iter().map(|spike| spike.1.abs()).fold(0.0, f64::max),
+            )
+        };
+        self.spikes.chunk_by(|a, b| b.0 - a.0 <= close).map(span).collect()
+    }
+}
+
+/// The deviation of a sparse input between its hits.
+fn background(search: &Search<'_>, input: usize) -> Result<f64, EstimateError> {
+    Ok(search.best.hypothesis.priors[input].realization()?.start_std())
+}
+
+fn find_spikes(
     search: &mut Search<'_>,
     problem: &mut Problem,
-    sparse: Vec<usize>,
-) -> Result<Vec<(usize, usize)>, EstimateError> {
+    sparse: &[usize],
+) -> Result<Vec<Found>, EstimateError> {
     let requests = search.space().requests.clone();
-    for &input in &sparse {
+    for &input in sparse {
         let prior = &mut search.best.hypothesis.priors[input];
         if let Some(fitted) = prior.first_order() {
             *prior = requests[input]
@@ -105,33 +111,53 @@ fn find_hits(
                 .with_parameter(0, fitted.stationary_std().min(10.0 * fitted.std()))?;
         }
     }
-    // The sensors' noise was fitted beside a prior with a memory, and may be far too small for a white one.
     search.refit(problem)?;
-    let white = evidence(search, problem, &sparse)?;
-    let Spikes { sizes, stretches } = find_spikes(search, problem, &sparse, &white)?;
-    let shapes = sparse.iter().zip(&white).map(|(&input, white)| {
-        // The sensors resolve one number in so many rows.
-        let blur = median(white.iter().map(|row| row.resolved)).recip();
-        shape_hits(search, problem, input, &sizes[input], blur)
-    });
-    let shapes = shapes.collect::<Result<Vec<_>, _>>()?;
+    // A white prior may have taken the sensors' noise for input, and then every sample would be a hit.
+    search.best.hypothesis.update::<SensorNoise>(|_, upper_bound| upper_bound);
 
-    problem.schedule.input_shifts = Table::zeros(problem.rows(), sizes.len());
-    problem.schedule.input_errors = Table::zeros(problem.rows(), sizes.len());
-    for (&input, rows) in sparse.iter().zip(&shapes) {
+    let signals: Vec<Signal> = sparse.iter().copied().map(Signal::Input).collect();
+    let mut sources = Vec::new();
+    let mut blurs = Vec::new();
+    for (&input, white) in sparse.iter().zip(smooth(search, problem, &signals)?) {
+        let law = Law::Spikes(Spikes::new(search.space().is_free(input)));
+        sources.push(Source::new(Signal::Input(input), law, &white));
+        blurs.push(median(white.iter().map(|each| each.expected)).recip());
+    }
+    let mut backgrounds = Vec::new();
+    for rounds in (0..FIRST_ROUNDS).rev() {
+        Round { normalizes: true, is_last: rounds == 0 }.run(&mut sources, search, problem)?;
+        backgrounds = sparse.iter().map(|&input| background(search, input)).collect::<Result<_, _>>()?;
+        search.refit(problem)?;
+    }
+    let found = |(index, &input): (usize, &usize)| {
+        let Law::Spikes(law) = &sources[index].law else { unreachable!("each has that law") };
+        // The drive of a row is the input of the next.
+        let spikes = law.found.iter().map(|&(row, size)| (row + 1, size * backgrounds[index]));
+        Found { input, spikes: spikes.filter(|spike| spike.0 < problem.rows()).collect(), blur: blurs[index] }
+    };
+    Ok(sparse.iter().enumerate().map(found).collect())
+}
+
+/// Puts the shape of each hit into the schedule, in the place of its spikes.
+fn schedule_hits(search: &Search<'_>, problem: &mut Problem, found: &[Found]) -> Result<(), EstimateError> {
+    let shapes = found.iter().map(|each| shape_hits(search, problem, each)).collect::<Result<Vec<_>, _>>()?;
+    let sizes = problem.sizes();
+    problem.schedule.input_shifts = Table::zeros(problem.rows(), sizes.unknown_inputs);
+    for (&Found { input, .. }, rows) in found.iter().zip(&shapes) {
+        let quiet = background(search, input)?;
+        let scales = rows.iter().filter_map(|row| {
+            Some((row.row.checked_sub(1)?, (LEEWAY * row.variance.sqrt() / quiet).hypot(1.0)))
+        });
+        problem.schedule.drive_scales.set(input, scales);
         problem.schedule.input_shifts.set(input, rows.iter().map(|row| (row.row, row.size)));
-        problem
-            .schedule
-            .drive_deviations
-            .set(input, rows.iter().map(|row| (row.row, LEEWAY * row.variance.sqrt())));
     }
     // The smoother takes the shapes as given, so what it misses of their error is added to its variance.
-    let mut variances = vec![vec![0.0; problem.rows()]; sizes.len()];
-    visit(search, problem, &stretches, &sparse, |k, input, row| variances[input][k] = row.std.powi(2))?;
-    for (&input, rows) in sparse.iter().zip(&shapes) {
-        let errors =
-            rows.iter().map(|row| (row.row, (row.square_error - variances[input][row.row]).max(0.0)));
+    let estimates = search.solution()?.smooth(problem)?;
+    problem.schedule.input_errors = Table::zeros(problem.rows(), sizes.unknown_inputs);
+    for (&Found { input, .. }, rows) in found.iter().zip(&shapes) {
+        let variance = |k: usize| estimates.row(k).std().map_or(0.0, |std| std[sizes.states + input].powi(2));
+        let errors = rows.iter().map(|row| (row.row, (row.square_error - variance(row.row)).max(0.0)));
         problem.schedule.input_errors.set(input, errors);
     }
-    Ok(sparse.iter().map(|&input| (input, spans(&sizes[input], SAME_HIT).len())).collect())
+    Ok(())
 }

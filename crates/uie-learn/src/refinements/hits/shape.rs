@@ -10,17 +10,18 @@ use std::ops::{Range, RangeInclusive};
 use uie_linalg::{Matrix, Svd, column};
 use uie_model::EstimateError;
 
-use super::evidence::context;
+use super::Found;
 use super::form::Form;
-use super::spikes::{spans, widened};
 use crate::likelihood::{Likelihood, Signal};
 use crate::problem::Problem;
 use crate::search::Search;
-use crate::vectors::{largest, robust_scale};
+use crate::vectors::robust_scale;
 
 /// A hit begins and ends near its first and last spike: within this many times the sensors' blur, and these rows.
 const BLURS: f64 = 2.5;
 const REACH: RangeInclusive<usize> = 4..=12;
+/// The evidence on a hit lies in this many rows on either side, and four for each state.
+const CONTEXT: usize = 100;
 /// What is longer is no short hit, and its rows stay independent.
 const LONGEST: usize = 48;
 /// The peak of a hit is about one of these times its largest spike.
@@ -30,7 +31,7 @@ const FAR_BEHIND: f64 = 8.0;
 /// The probability that a hit has the form that is common in its log.
 const ALIKE: f64 = 0.7;
 /// No form is the true one, so for the error bars the lead of one over another counts this much less.
-const DISCOUNT: f64 = 0.5;
+const DISCOUNT: f64 = 2.0 / 3.0;
 
 /// The estimate of one row of a hit.
 pub(super) struct ShapedRow {
@@ -41,22 +42,22 @@ pub(super) struct ShapedRow {
     pub(super) square_error: f64,
 }
 
-/// Estimates the hits of an `input`, from the `sizes` of its spikes, which the sensors `blur` over so many rows.
-///
-/// In `problem` the hits have independent rows.
+/// `rows` and this many more on either side, within a log of `end` rows.
+fn widened(rows: &Range<usize>, by: usize, end: usize) -> Range<usize> {
+    rows.start.saturating_sub(by)..(rows.end + by).min(end)
+}
+
+/// Estimates the hits of one input, from its spikes, which `problem` has in its schedule.
 pub(super) fn shape_hits(
     search: &Search<'_>,
     problem: &Problem,
-    input: usize,
-    sizes: &[f64],
-    blur: f64,
+    found: &Found,
 ) -> Result<Vec<ShapedRow>, EstimateError> {
-    let reach = ((BLURS * blur) as usize).clamp(*REACH.start(), *REACH.end());
+    let reach = ((BLURS * found.blur) as usize).clamp(*REACH.start(), *REACH.end());
     let mut hits = Vec::new();
-    for span in spans(sizes, 2 * reach).into_iter().filter(|span| span.len() <= LONGEST) {
+    for (span, peak) in found.spans(2 * reach).into_iter().filter(|(span, _)| span.len() <= LONGEST) {
         let rows = widened(&span, reach, problem.rows());
-        let peak = largest(&sizes[span.clone()]);
-        let fits = Regression::new(search, problem, input, &rows)?
+        let fits = Regression::new(search, problem, found.input, &rows)?
             .fit_forms(span.len().saturating_sub(2 * reach).max(1), peak)?;
         hits.push((rows, fits));
     }
@@ -107,10 +108,10 @@ impl Regression {
         input: usize,
         rows: &Range<usize>,
     ) -> Result<Self, EstimateError> {
-        let around = widened(rows, context(problem), problem.rows());
+        let around = widened(rows, CONTEXT + 4 * problem.sizes().states, problem.rows());
         let rows = rows.start - around.start..rows.end - around.start;
         let mut window = problem.window(around)?;
-        window.schedule.drive_deviations.set(input, rows.clone().map(|k| (k, 0.0)));
+        window.schedule.drive_scales.set(input, rows.clone().map(|k| (k.saturating_sub(1), 1.0)));
         let hypothesis = &search.best.hypothesis;
         let mut likelihood = Likelihood::for_steps(window, hypothesis, search.effects(), search.reporter())?;
         let steps = (rows.start..=rows.end).map(|k| (Signal::Input(input), k));

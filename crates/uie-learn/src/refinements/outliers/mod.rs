@@ -87,12 +87,11 @@ impl Refinement for OutlierRefinement<'_> {
         if verdict.disagreeing > 0 {
             report.findings.push(Topic::ModelError.warning(format!(
                 "{} samples contradict the model, too many or too much where the signal is loud to be outliers{}; \
-                 the error bars leave out the model's error, so correct it, or identify one",
+                 some of the model's error passes for input, so correct it, or identify one",
                 verdict.disagreeing,
                 if self.drops_all() { "" } else { ", so they are kept" }
             )));
-        }
-        if verdict.pulses > 0 && !self.expects_hits && self.prepared.options.is_for_estimates() {
+        } else if verdict.pulses > 0 && !self.expects_hits && self.prepared.options.is_for_estimates() {
             report.findings.push(Topic::Pulses.warning(format!(
                 "the log shows {} that the prior smears; if the input hits, give {} impulses",
                 counted(verdict.pulses, "short, sharp change"),

@@ -6,7 +6,7 @@
 //! The rows' evidence is that of a smoother which ran at the present variances. If a row's variance is multiplied by
 //! r, its cost is taken as ½·(square / r + expected·r^γ / γ). That has the slope of the exact likelihood at r = 1.
 
-use crate::solution::Disturbance;
+use super::disturbances::Disturbance;
 
 /// Neighbouring levels differ by this factor in variance.
 const SPACING: f64 = 2.0;
@@ -81,7 +81,7 @@ impl Levels {
     }
 
     /// Takes the evidence of a row that was smoothed at the variance `present`.
-    fn weigh(&mut self, Disturbance { square, expected }: Disturbance, present: f64, spike: f64) {
+    fn weigh(&mut self, Disturbance { square, expected, .. }: Disturbance, present: f64, spike: f64) {
         let against_lower = square * present / 2.0;
         let against_higher = expected / (2.0 * GROWTH * present.powf(GROWTH));
         let mut least = f64::INFINITY;
@@ -107,21 +107,19 @@ fn combine(a: &[f64], b: &[f64], product: &mut [f64]) {
     product.iter_mut().for_each(|chance| *chance *= factor);
 }
 
-pub(super) struct Volatility {
-    /// Of the drive in each row.
-    pub(super) variances: Vec<f64>,
+pub(crate) struct Volatility {
     rates: Changes,
 }
 
 impl Volatility {
-    pub(super) fn flat(rows: usize) -> Self {
+    pub(crate) fn new(rows: usize) -> Self {
         let counts = Changes { drift: FIRST_DRIFTS, jump: 1.0, spike: 1.0 };
-        Self { variances: vec![1.0; rows], rates: counts.per_row(rows) }
+        Self { rates: counts.per_row(rows) }
     }
 
     /// Improves the variances, at which the `disturbances` were smoothed, and the rates.
-    pub(super) fn reweight(&mut self, disturbances: &[Disturbance]) {
-        let Self { variances, rates } = self;
+    pub(crate) fn reweight(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
+        let Self { rates } = self;
         let mut levels = Levels::new(disturbances, variances);
         let count = levels.variances.len();
         let [mut chances, mut predicted, mut earlier, mut later] = [(); 4].map(|()| vec![1.0; count]);
@@ -180,15 +178,15 @@ mod tests {
         let mut random = ChaCha8Rng::seed_from_u64(1);
         let drive: Vec<f64> =
             sizes.iter().map(|size| size * random.sample::<f64, _>(StandardNormal)).collect();
-        let mut volatility = Volatility::flat(sizes.len());
+        let mut volatility = Volatility::new(sizes.len());
+        let mut variances = vec![1.0; sizes.len()];
         for _ in 0..12 {
-            let each = drive.iter().zip(&volatility.variances);
-            let disturbances: Vec<_> = each
-                .map(|(value, variance)| Disturbance { square: value * value / variance, expected: 1.0 })
-                .collect();
-            volatility.reweight(&disturbances);
+            let each = drive.iter().zip(&variances);
+            let disturbances: Vec<_> =
+                each.map(|(value, variance)| Disturbance::new(value / variance.sqrt(), 0.0)).collect();
+            volatility.reweight(&mut variances, &disturbances);
         }
-        volatility.variances.iter().map(|variance| variance.sqrt()).collect()
+        variances.iter().map(|variance| variance.sqrt()).collect()
     }
 
     /// The share of the rows whose learned size is within a factor of two.

@@ -1,0 +1,97 @@
+//! The doubt whether an input is held between its samples or moves.
+//!
+//! Without feedthrough, a held input gives the same outputs as a continuous one half a row earlier. The likelihoods of
+//! the two differ only by how well the slight smoothing of the hold mends the prior's spectrum, so they are no
+//! evidence. The two readings differ by half the input's change in a row, and each gets half the weight.
+
+use uie_model::{EstimateError, Model, median};
+use uie_observability::words::cut_short;
+
+use super::{Next, Phase, Refinement};
+use crate::finding::{Report, Topic};
+use crate::options::Envelope;
+use crate::prepare::Prepared;
+use crate::problem::Problem;
+use crate::schedule::Table;
+use crate::search::Search;
+
+/// A change this many times that of a neighbouring row is a jump. If the input moves, the sample may lie on either side
+/// of that, so it is up to the whole jump away, and not half of it.
+const JUMP: f64 = 10.0;
+const SHARE_OF_A_JUMP: f64 = 0.75;
+
+struct HoldRefinement<'a> {
+    prepared: &'a Prepared<'a>,
+    /// The inputs whose usual variance it at least doubles.
+    widened: Vec<usize>,
+}
+
+pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement + 'a> {
+    Box::new(HoldRefinement { prepared, widened: Vec::new() })
+}
+
+/// The inputs that no sensor reads directly, and of which the user has not said how they move.
+fn open_inputs(search: &Search<'_>, problem: &Problem) -> Vec<usize> {
+    let Model::Continuous(model) = &*problem.model else { return Vec::new() };
+    let requests = search.space().requests.iter().enumerate();
+    let open =
+        requests.filter(|(_, request)| request.is_auto() || request.is_sparse()).map(|(input, _)| input);
+    open.filter(|&input| model.as_invariant().is_some_and(|model| model.h().col(input).norm_max() == 0.0))
+        .collect()
+}
+
+impl Refinement for HoldRefinement<'_> {
+    fn step(
+        &mut self,
+        phase: Phase,
+        _steps: usize,
+        search: &mut Search<'_>,
+        problem: &mut Problem,
+    ) -> Result<Next, EstimateError> {
+        let inputs = open_inputs(search, problem);
+        if phase != Phase::Polished || inputs.is_empty() || !self.prepared.options.is_for_estimates() {
+            return Ok(Next::Settled);
+        }
+        search.reporter().count_pass()?;
+        let estimates = search.solution()?.smooth(problem)?;
+        let (rows, sizes) = (problem.rows(), problem.sizes());
+        let mut errors = Table::zeros(rows, sizes.unknown_inputs);
+        let mut usual_errors = vec![0.0; sizes.unknown_inputs];
+        for input in inputs {
+            let is_continuous = search.best.hypothesis.priors[input].is_continuous();
+            let value = |k: usize| estimates.row(k).input()[input];
+            // Towards the other reading.
+            let change = |k: usize| {
+                let neighbour = if is_continuous { k + 1 } else { k.saturating_sub(1) };
+                // `max` drops the NaN of a row that is not estimable.
+                (value(neighbour.min(rows - 1)) - value(k.min(rows - 1))).abs().max(0.0)
+            };
+            let error = |k: usize| {
+                let is_jump = problem.schedule.has_envelope(input)
+                    && change(k) > JUMP * change(k.saturating_sub(1)).min(change(k + 1));
+                (change(k) * if is_jump { SHARE_OF_A_JUMP } else { 0.5 }).powi(2) / 2.0
+            };
+            errors.set(input, (0..rows).map(|k| (k, error(k))));
+            usual_errors[input] = (0..rows).map(error).sum::<f64>() / rows as f64;
+            let variances = estimates.iter().filter_map(|row| Some(row.std()?[sizes.states + input].powi(2)));
+            let is_notable = usual_errors[input] > median(variances);
+            self.widened.extend(is_notable.then_some(input));
+        }
+        // A fit without envelopes also serves other logs. A band of one width needs the full weight to hold both.
+        usual_errors.iter_mut().for_each(|error| *error *= 2.0);
+        let serves_other_logs =
+            self.prepared.options.envelope == Envelope::Constant && !problem.schedule.varies_model();
+        problem.schedule.hold_errors = if serves_other_logs { Table::constant(usual_errors) } else { errors };
+        Ok(Next::Settled)
+    }
+
+    fn report(&self, report: &mut Report) {
+        let names = self.prepared.problem.model.names().unknown_inputs();
+        if !self.widened.is_empty() {
+            report.findings.push(Topic::Hold.note(format!(
+                "the sensors cannot tell a held input from one that moves between samples; the error bars of {} allow for both",
+                cut_short(self.widened.iter().map(|&input| &names[input]))
+            )));
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! A drive that is quiet but for single rows, as at steps and hits, by sparse Bayesian learning (Tipping, "Sparse
+//! Bayesian Learning and the Relevance Vector Machine").
+//!
+//! Each row has its own variance, and t² = square / expected is the evidence for more of it. Dividing that by a penalty
+//! which rises to the threshold of a search among all rows leaves only the spikes that chance would not give.
+
+use uie_model::median;
+
+use super::disturbances::Disturbance;
+
+/// The penalty reaches its full height after this many reweightings. Until then a blurred spike can gather.
+const RISE: f64 = 8.0;
+/// With 2·log(rows), the t² that a spike must have.
+const EVIDENCE: f64 = 4.0;
+/// The median of the square of a standard normal number.
+const MEDIAN_SQUARE: f64 = 0.455;
+/// The background falls by at most this factor in a reweighting, or spikes that have yet to rise would leak into it.
+const STEEPEST_FALL: f64 = 0.2;
+/// It stops falling where the log resolves only so many numbers of it, so that no error bar vanishes.
+const LEAST_RESOLVED: f64 = 5.0;
+/// A spike may belong this many rows from where it was found.
+const REACH: usize = 8;
+
+pub(crate) struct Spikes {
+    /// The variance of the background.
+    pub(crate) quiet: f64,
+    learns_quiet: bool,
+    /// The row and the size of each spike, once they are [spread](Self::spread).
+    pub(crate) found: Vec<(usize, f64)>,
+    reweightings: usize,
+}
+
+impl Spikes {
+    pub(crate) fn new(learns_quiet: bool) -> Self {
+        Self { quiet: 1.0, learns_quiet, found: Vec::new(), reweightings: 0 }
+    }
+
+    /// Takes the variance `unit` for one.
+    pub(crate) fn rescale(&mut self, unit: f64) {
+        self.quiet /= unit;
+        self.found.iter_mut().for_each(|(_, size)| *size /= unit.sqrt());
+    }
+
+    /// Improves the `variances`, at which the `disturbances` were smoothed.
+    pub(crate) fn reweight(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
+        let full_penalty = EVIDENCE + 2.0 * (variances.len() as f64).ln();
+        let penalty = full_penalty.powf((self.reweightings as f64 / RISE).min(1.0));
+        let usual =
+            median(disturbances.iter().map(Disturbance::t_square).filter(|&t| t > 0.0)) / MEDIAN_SQUARE;
+        let before = self.quiet;
+        if self.learns_quiet {
+            let is_quiet = |(_, variance): &(&Disturbance, &f64)| **variance <= 2.0 * before;
+            let resolved: f64 =
+                disturbances.iter().zip(&*variances).filter(is_quiet).map(|(each, _)| each.expected).sum();
+            self.quiet *= (usual + LEAST_RESOLVED / resolved).clamp(STEEPEST_FALL, 1.0);
+        }
+        for (variance, each) in variances.iter_mut().zip(disturbances) {
+            // A row that has paid the penalty in full is not shrunk, or its remainder would ring on as noise.
+            let has_paid = each.square > full_penalty * (1.0 - each.expected + before / *variance);
+            let divisor = if has_paid { 1.0 } else { penalty * usual.max(1.0) };
+            *variance = (*variance * each.t_square() / divisor).max(self.quiet);
+        }
+        self.reweightings += 1;
+    }
+
+    /// Gives each spike its full size, and shares that among the rows in which it may lie.
+    ///
+    /// With the spike free, moving its size s to another row gains s·value − s²·expected / 2 in log-likelihood.
+    pub(crate) fn spread(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
+        let mut spread = vec![self.quiet; variances.len()];
+        self.found.clear();
+        for k in (0..variances.len()).filter(|&k| variances[k] > 2.0 * self.quiet) {
+            let size = disturbances[k].value * variances[k].sqrt();
+            self.found.push((k, size));
+            let rows = k.saturating_sub(REACH)..variances.len().min(k + REACH + 1);
+            let gain = |j: usize| {
+                let moved = size / variances[j].sqrt();
+                if j == k {
+                    0.0
+                } else {
+                    moved * (disturbances[j].value - moved * disturbances[j].expected / 2.0)
+                }
+            };
+            let best = rows.clone().map(gain).fold(0.0, f64::max);
+            let chance = |j: usize| (gain(j) - best).exp();
+            let total: f64 = rows.clone().map(chance).sum();
+            let variance = variances[k] * disturbances[k].t_square();
+            rows.for_each(|j| spread[j] += variance * chance(j) / total);
+        }
+        variances.copy_from_slice(&spread);
+    }
+}

@@ -1,0 +1,69 @@
+//! Whether a source of noise keeps one size: a scan of likelihood-ratio tests over windows of 1, 2, 4, … rows.
+
+use super::disturbances::Disturbance;
+
+/// The log-likelihood ratio must exceed this, and the logarithm of the number of rows.
+const EVIDENCE: f64 = 6.0;
+/// A variance that differs by less than this factor from the usual one changes the estimates little.
+const MATERIAL: f64 = 3.0;
+
+/// The autocorrelation is taken over at most this many rows, and this many lags.
+const MOST_ROWS: usize = 5000;
+const MOST_LAGS: usize = 200;
+
+/// How many rows hold one independent square: the sum of the squared autocorrelations. They are taken from the
+/// `signs`, which no envelope changes (Van Vleck's arcsine law).
+fn correlation_length(signs: &[bool]) -> f64 {
+    let signs = &signs[..signs.len().min(MOST_ROWS)];
+    let correlation = |lag: usize| {
+        let same = signs.iter().zip(&signs[lag..]).filter(|(a, b)| a == b).count();
+        -(std::f64::consts::PI * same as f64 / (signs.len() - lag) as f64).cos()
+    };
+    1.0 + 2.0 * (1..=MOST_LAGS.min(signs.len() / 12)).map(|lag| correlation(lag).powi(2)).sum::<f64>()
+}
+
+/// How the size of a source changes over the log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Course {
+    Stationary,
+    Swelling,
+    /// Single rows explain its events.
+    Spiky,
+}
+
+pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
+    let whole: Disturbance = disturbances.iter().copied().sum();
+    let signs: Vec<bool> = disturbances.iter().map(|each| each.value > 0.0).collect();
+    // A narrow band that the prior does not know swells and fades by chance, more than the prior expects.
+    let redundancy = (correlation_length(&signs) * whole.expected / signs.len() as f64).max(1.0);
+    let usual = whole.square / whole.expected;
+    // A prior that is too small for the whole log resolves less than a right one would.
+    let threshold = redundancy / usual.max(1.0) * (EVIDENCE + (disturbances.len() as f64).ln());
+    // The log-likelihood ratio of another variance, where so many numbers are `resolved`.
+    let gain = |ratio: f64, resolved: f64| resolved * (ratio - 1.0 - ratio.ln()) / 2.0;
+    let mut of_louder = 0.0;
+    let mut of_quieter = 0.0;
+    let mut windows = disturbances.to_vec();
+    while windows.len() > 2 {
+        // Overlapping pairs, so that no event is always cut in two.
+        for window in windows.iter().copied().chain(windows.windows(2).map(|pair| pair.iter().copied().sum()))
+        {
+            let ratio = window.square / window.expected / usual;
+            if ratio > MATERIAL {
+                of_louder = gain(ratio, window.expected).max(of_louder);
+            } else if ratio < MATERIAL.recip() {
+                of_quieter = gain(ratio, window.expected).max(of_quieter);
+            }
+        }
+        windows = windows.chunks(2).map(|pair| pair.iter().copied().sum()).collect();
+    }
+    // A spike in one row has an exact test, in which the rows around it speak for it too.
+    let of_spike = gain(disturbances.iter().map(|each| each.t_square() / usual).fold(1.0, f64::max), 1.0);
+    if of_spike > of_louder.max(threshold) {
+        Course::Spiky
+    } else if of_louder.max(of_quieter) > threshold {
+        Course::Swelling
+    } else {
+        Course::Stationary
+    }
+}
