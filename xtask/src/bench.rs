@@ -25,7 +25,11 @@ pub(crate) fn bench(options: &Options) -> Result<()> {
     fs::write(&table, "| Benchmark | uie | Peer | Peer's figure | Ratio |\n|---|--:|---|--:|--:|\n")?;
     let mut suites = cargo("bench --package uie-benches");
     suites.envs(options.data.canonicalize().map(|data| ("UIE_DATA", data)));
-    if options.suite.as_ref().is_none_or(|suite| ["command", "structures"].contains(&suite.as_str())) {
+    if options
+        .suite
+        .as_ref()
+        .is_none_or(|suite| ["command", "events", "structures"].contains(&suite.as_str()))
+    {
         run(&mut cargo("build --release --package uie-cli"))?;
         suites
             .env("UIE_BINARY", target().join("release").join(format!("uie{}", std::env::consts::EXE_SUFFIX)));

@@ -57,11 +57,19 @@ impl Problem {
         self.model.nominal_noise().r().is_none() && self.schedule.sensor_covariances.is_none()
     }
 
+    fn is_invariant(&self) -> bool {
+        !matches!(&*self.model, Model::Discrete(model) if model.as_invariant().is_none())
+    }
+
+    /// Whether its augmented models have one C, D and H for all rows.
+    pub(crate) fn has_constant_outputs(&self) -> bool {
+        self.is_invariant() && !self.schedule.is_affine() && self.schedule.known_deviations.is_empty()
+    }
+
     /// Whether every row takes the same step, so that the gains can reach a steady state.
     pub(crate) fn is_regular(&self) -> bool {
-        let is_invariant = !matches!(&*self.model, Model::Discrete(model) if model.as_invariant().is_none());
         let missing = self.record.all_outputs().iter().filter(|y| y.is_nan()).count();
-        is_invariant
+        self.is_invariant()
             && self.sampling.even_interval().is_some()
             && !self.schedule.varies_model()
             && missing <= self.rows() / 500

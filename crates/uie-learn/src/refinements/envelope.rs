@@ -43,10 +43,13 @@ impl Refinement for EnvelopeRefinement<'_> {
         problem: &mut Problem,
     ) -> Result<Next, EstimateError> {
         let known: Vec<Signal> = self.sources.iter().map(|source| source.signal).collect();
+        let best = &search.best.hypothesis;
+        let is_as_first_fitted = best.priors.iter().all(|prior| prior.first_order().is_some())
+            && best.further_noises().count() == 0;
         match (phase, steps) {
             (Phase::FirstFit, 0) => self.begin(&known, search, problem)?,
-            // Another family has another drive.
-            (Phase::Selected, 0) if !known.is_empty() => self.rounds = 1,
+            // Another family has another drive, and a further noise takes a part of it.
+            (Phase::Selected, 0) if !known.is_empty() && !is_as_first_fitted => self.rounds = 1,
             // An envelope can explain any fault of a lone sensor, and any narrow band that the prior lacks. So the
             // outliers and the family are first chosen without one, and the search then begins again.
             (Phase::Selected, _) if self.sources.iter().all(is_input) => {

@@ -24,10 +24,10 @@ pub(crate) struct Disturbance {
 }
 
 impl Disturbance {
-    /// Nothing, where the estimate is NaN.
+    /// Nothing, where there is no estimate, or no noise to measure it in.
     pub(crate) fn new(value: f64, std: f64) -> Self {
         let own = Self { value, square: value * value, expected: (1.0 - std * std).max(0.0) };
-        if value.is_nan() { Self::default() } else { own }
+        if value.is_finite() { own } else { Self::default() }
     }
 
     /// The evidence for more variance, which is 1 on average. Zero where the log resolves no more than rounding.
@@ -70,7 +70,9 @@ pub(crate) fn smooth(
     let record = augmented_record(problem, &means, model.dimensions())?;
     let mut estimates = Estimates::new().without_state_deviations();
     if sources.iter().any(|source| matches!(source, Signal::Output(_))) {
-        estimates = estimates.with_fitted(FittedOutputs::new(&model, 0..problem.rows())?);
+        // An edited model cannot tell that its C, D and H stay, and would have them kept for every row.
+        let rows = if problem.has_constant_outputs() { 1 } else { problem.rows() };
+        estimates = estimates.with_fitted(FittedOutputs::new(&model, 0..rows)?);
     }
     Augmented::with_input_model(&model, &inputs, Lag::All)?.run_into(&record, &mut estimates)?;
 
