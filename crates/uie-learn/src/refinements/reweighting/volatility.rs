@@ -179,7 +179,7 @@ mod tests {
         let drive: Vec<f64> =
             sizes.iter().map(|size| size * random.sample::<f64, _>(StandardNormal)).collect();
         let mut volatility = Volatility::new(sizes.len());
-        let mut variances = vec![1.0; sizes.len()];
+        let mut variances = vec![1.0_f64; sizes.len()];
         for _ in 0..12 {
             let each = drive.iter().zip(&variances);
             let disturbances: Vec<_> =
