@@ -43,6 +43,9 @@ pub enum IoError {
         /// What to do instead.
         remedy: &'static str,
     },
+    /// The memory ran out before any limit was reached. The text has the remedy.
+    #[error("{0}")]
+    Memory(String),
     /// The matrices do not make a model.
     #[error(transparent)]
     Model(#[from] ModelError),

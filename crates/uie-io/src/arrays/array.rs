@@ -27,7 +27,7 @@ impl Encoding {
 
     /// `None` for a size that is not read.
     pub(crate) fn new(kind: Kind, size: usize, big_endian: bool) -> Option<Self> {
-        let known = matches!(size, 4 | 8) || (kind != Kind::Float && matches!(size, 1 | 2));
+        let known = matches!(size, 2 | 4 | 8) || (kind != Kind::Float && size == 1);
         known.then_some(Self { kind, size, big_endian })
     }
 
@@ -73,6 +73,7 @@ impl Raw<'_> {
         let bits = self.bits(index);
         let unused = 64 - 8 * self.encoding.size;
         match self.encoding.kind {
+            Kind::Float if self.encoding.size == 2 => half::f16::from_bits(bits as u16).into(),
             Kind::Float if self.encoding.size == 4 => f32::from_bits(bits as u32).into(),
             Kind::Float => f64::from_bits(bits),
             Kind::Signed => ((bits << unused) as i64 >> unused) as f64,

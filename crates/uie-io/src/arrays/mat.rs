@@ -8,7 +8,9 @@ use std::io::Read;
 use flate2::bufread::ZlibDecoder;
 
 use super::array::Order;
-use super::{Array, Encoding, Kind, MOST_NAMES, NOT_READ, Raw, TOO_MANY_NAMES, Value, Variable, Wanted};
+use super::{
+    Array, Encoding, Iddata, Kind, MOST_NAMES, NOT_READ, Raw, TOO_MANY_NAMES, Value, Variable, Wanted,
+};
 use crate::IoError;
 use crate::limits::{Budget, product};
 use crate::text::decode;
@@ -54,7 +56,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>, budget: &mut Budget) -> Res
         }
     };
     let mut elements = Elements { rest: &bytes[HEADER..], big_endian };
-    let mut parser = Parser { wanted, budget };
+    let mut parser = Parser { wanted, budget, in_iddata: false };
     let mut variables = Vec::new();
     while !elements.rest.is_empty() {
         variables.push(match elements.next()? {
@@ -152,6 +154,7 @@ fn name_from(bytes: &[u8]) -> String {
 struct Parser<'a> {
     wanted: Wanted<'a>,
     budget: &'a mut Budget,
+    in_iddata: bool,
 }
 
 impl Parser<'_> {
@@ -205,9 +208,12 @@ impl Parser<'_> {
         let steps = if sizes.len() == 3 { sizes.count(2)? } else { 1 };
         let count = product(&[steps, rows, columns]);
         let value = match flags & 0xff {
-            STRUCT if count == 1 => self.fields(parts, depth)?,
+            STRUCT if count == 1 => Value::Struct(self.fields(parts, depth, |_| true)?),
             STRUCT => Value::Other("an array of structs"),
-            OBJECT => Value::Object(parts.name()?),
+            OBJECT => match parts.name()? {
+                class if class == Iddata::CLASS && count == 1 => self.iddata(parts, depth)?,
+                class => Value::Object(class),
+            },
             _ if !(self.wanted)(&name) => NOT_READ,
             _ if flags & COMPLEX_FLAG != 0 => Value::Other("complex"),
             CELL if count > MOST_NAMES => TOO_MANY_NAMES,
@@ -222,14 +228,30 @@ impl Parser<'_> {
         Ok(Variable { name, value })
     }
 
-    fn fields(&mut self, mut parts: Elements<'_>, depth: usize) -> Result<Value, IoError> {
+    fn fields(
+        &mut self,
+        mut parts: Elements<'_>,
+        depth: usize,
+        is_read: fn(&str) -> bool,
+    ) -> Result<Vec<Variable>, IoError> {
         let width = parts.numbers()?.count(0)?.max(1);
-        let names = parts.next()?.1.chunks(width);
-        let fields = names.map(|name| self.array(parts.inner()?, Some(&name_from(name)), depth + 1));
-        Ok(Value::Struct(fields.collect::<Result<_, _>>()?))
+        let mut fields = Vec::new();
+        for name in parts.next()?.1.chunks(width).map(name_from) {
+            let field = parts.inner()?;
+            if is_read(&name) {
+                fields.push(self.array(field, Some(&name), depth + 1)?);
+            }
+        }
+        Ok(fields)
     }
 
-    /// A cell array is read only as a list of names.
+    fn iddata(&mut self, parts: Elements<'_>, depth: usize) -> Result<Value, IoError> {
+        let outer = std::mem::replace(&mut self.in_iddata, true);
+        let fields = self.fields(parts, depth, |name| Iddata::FIELDS.contains(&name))?;
+        self.in_iddata = outer;
+        Ok(Value::Iddata(Iddata(fields)))
+    }
+
     fn cells(
         &mut self,
         mut parts: Elements<'_>,
@@ -237,14 +259,8 @@ impl Parser<'_> {
         count: usize,
         depth: usize,
     ) -> Result<Value, IoError> {
-        let mut names = Vec::new();
-        for _ in 0..count {
-            match self.array(parts.inner()?, Some(name), depth + 1)?.value {
-                Value::Texts(texts) => names.push(texts.concat()),
-                _ => return Ok(Value::Other("a cell array")),
-            }
-        }
-        Ok(Value::Texts(names))
+        let keeps = self.in_iddata;
+        Value::cells((0..count).map(|_| Ok(self.array(parts.inner()?, Some(name), depth + 1)?.value)), keeps)
     }
 
     /// Each row is one text.

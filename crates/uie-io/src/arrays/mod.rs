@@ -3,6 +3,7 @@
 //! Numbers stay as the file stores them until they are used, so a large variable that nothing needs passes no limit.
 
 mod array;
+mod classes;
 mod mat;
 mod mat4;
 #[cfg(feature = "mat73")]
@@ -10,11 +11,13 @@ mod mat73;
 mod numpy;
 
 pub(crate) use array::{Array, Encoding, Kind};
+pub(crate) use classes::Iddata;
 
 use array::Raw;
 
 use crate::IoError;
 use crate::limits::{Allowance, Budget, NESTING, VARIABLES};
+use crate::text::shorten;
 
 pub(crate) struct Variable {
     pub(crate) name: String,
@@ -27,7 +30,10 @@ pub(crate) enum Value {
     Ticks(Array, f64),
     Texts(Vec<String>),
     Struct(Vec<Variable>),
-    /// An instance of this MATLAB class.
+    /// A cell array that is no list of names. Only those inside an [`Iddata`] are kept.
+    Cells(Vec<Value>),
+    Iddata(Iddata),
+    /// An opaque instance of this MATLAB class.
     Object(String),
     /// More than is left of the limit on uncompressed content.
     TooLarge,
@@ -37,8 +43,12 @@ pub(crate) enum Value {
 
 /// The names in one variable.
 const MOST_NAMES: usize = VARIABLES / 4;
-const TOO_MANY_NAMES: Value = Value::Other("a list past the limit on names");
+const LONG_LIST: &str = "a list past the limit on names";
+const TOO_MANY_NAMES: Value = Value::Other(LONG_LIST);
 const NOT_READ: Value = Value::Other("not read");
+const UNKNOWN_TYPE: Value = Value::Other("of a type that is not read");
+const CELLS: &str = "a cell array";
+const PICKLED: &str = "a pickled Python object";
 
 impl Value {
     /// `count` names of so many `letters` in all. Too many are an error only where they are needed.
@@ -50,6 +60,45 @@ impl Value {
         Self::Texts((0..count).map(text).collect())
     }
 
+    /// A cell array: a list of names if it can be one, where `[]` is a name that is unset. Unless the caller
+    /// `keeps` any other, the cells are read only until that is clear.
+    fn cells(cells: impl Iterator<Item = Result<Self, IoError>>, keeps: bool) -> Result<Self, IoError> {
+        let name = |cell: &Self| match cell {
+            Self::Texts(texts) => Some(texts.concat()),
+            Self::Numbers(array) if array.len() == 0 => Some(String::new()),
+            _ => None,
+        };
+        let mut read = Vec::new();
+        for cell in cells {
+            let cell = cell?;
+            if !keeps && name(&cell).is_none() {
+                return Ok(Self::Other(CELLS));
+            }
+            read.push(cell);
+        }
+        let names: Option<Vec<String>> = read.iter().map(name).collect();
+        Ok(names.map_or(Self::Cells(read), Self::Texts))
+    }
+
+    /// Whether it is a list too long to be of names.
+    pub(crate) fn is_long_list(&self) -> bool {
+        matches!(self, Self::Other(LONG_LIST))
+    }
+
+    /// What the variable `name` is, and how to save it so that it is read, where that is known.
+    pub(crate) fn explain(&self, name: &str) -> (String, Option<String>) {
+        let remedy = match self {
+            Self::Object(class) => {
+                let kind = format!("an opaque {} object, which only MATLAB can read", shorten(class));
+                return (kind, Some(classes::remedy(class, name)));
+            }
+            Self::Other(PICKLED) => Some("save it as .astype(str) or .astype(float)".into()),
+            &Self::Other(kind) if kind == UNKNOWN_TYPE.kind() => Some("save it as float64".into()),
+            _ => None,
+        };
+        (self.kind().into(), remedy)
+    }
+
     /// What it is, to follow "is" in a message.
     pub(crate) fn kind(&self) -> &'static str {
         match self {
@@ -57,6 +106,8 @@ impl Value {
             Self::Ticks(..) => "a list of times",
             Self::Texts(_) => "text",
             Self::Struct(_) => "a struct",
+            Self::Cells(_) => CELLS,
+            Self::Iddata(_) => "an iddata object",
             Self::Object(_) => "an object that only MATLAB can read",
             Self::TooLarge => "past the limit on a file's uncompressed content",
             Self::Other(kind) => kind,

@@ -3,14 +3,13 @@
 //! The header is a Python literal of three fixed keys. It is searched, never evaluated, and nothing is unpickled.
 
 use super::array::Order;
-use super::{Array, Encoding, Kind, NOT_READ, Value, Variable, Wanted};
+use super::{Array, Encoding, Kind, NOT_READ, PICKLED, UNKNOWN_TYPE, Value, Variable, Wanted};
 use crate::IoError;
 use crate::archive::{self, Archive};
 use crate::limits::{Budget, product};
-use crate::text::shorten;
+use crate::text::{decode, shorten};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
-const UNKNOWN_TYPE: Value = Value::Other("of a type that is not read");
 /// The seconds in each unit of `datetime64` and `timedelta64`.
 const TICKS: [(&str, f64); 7] =
     [("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("D", 86_400.0)];
@@ -44,7 +43,7 @@ pub(super) fn read(bytes: &[u8], wanted: Wanted<'_>, budget: &mut Budget) -> Res
 
 struct Header<'a> {
     /// The text from the type on: `'<f8'`, or a list of fields such as `[('t', '<f8'), …]`.
-    descr: &'a str,
+    descr: String,
     order: Order,
     shape: Vec<usize>,
     data: &'a [u8],
@@ -58,13 +57,14 @@ impl<'a> Header<'a> {
             _ => return None,
         };
         let (text, data) = rest.split_at_checked(length as usize)?;
-        let text = str::from_utf8(text).ok()?;
+        // It is Latin-1 before version 3.
+        let text = decode(text);
         let after = |key: &str| Some(text.rsplit_once(key)?.1.trim_start());
         let lengths = after("'shape':")?.strip_prefix('(')?.split_once(')')?.0.split(',');
         let lengths = lengths.map(str::trim).filter(|length| !length.is_empty()).take(4);
         let is_fortran = after("'fortran_order':")?.starts_with("True");
         Some(Self {
-            descr: after("'descr':")?,
+            descr: after("'descr':")?.into(),
             order: if is_fortran { Order::NumpyFortran } else { Order::NumpyC },
             shape: lengths.map(|length| length.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?,
             data,
@@ -102,7 +102,7 @@ fn plain(
     budget: &mut Budget,
 ) -> Result<Value, IoError> {
     if dtype == "|O" {
-        return Ok(Value::Other("a pickled Python object"));
+        return Ok(Value::Other(PICKLED));
     }
     let Some((kind, size)) = kind_and_size(dtype) else { return Ok(UNKNOWN_TYPE) };
     let encoding = |kind, size| Encoding::new(kind, size, dtype.starts_with('>'));
@@ -118,6 +118,12 @@ fn plain(
             let codes = encoding.of(data).expect(product(&[count, width]))?;
             return Ok(Value::texts(count, codes.len(), budget, |k| codes.text(k * width..(k + 1) * width)));
         }
+        "S" => {
+            let count = product(&sizes);
+            Encoding::BYTE.of(data).expect(product(&[count, size]))?;
+            let text = |k| decode(&data[k * size..][..size]).trim_end_matches([' ', '\0']).into();
+            return Ok(Value::texts(count, data.len(), budget, text));
+        }
         _ => None,
     };
     let Some(encoding) = numbers else { return Ok(UNKNOWN_TYPE) };
@@ -130,6 +136,9 @@ fn plain(
 
 /// A structured array, as `genfromtxt(names=True)` and pandas' `to_records` give.
 fn fields(header: &Header<'_>, sizes: [usize; 3], budget: &mut Budget) -> Result<Value, IoError> {
+    if header.descr.contains("'|O'") {
+        return Ok(Value::Other(PICKLED));
+    }
     let Some((list, _)) = header.descr.strip_prefix("[('").and_then(|rest| rest.split_once("')]")) else {
         return Ok(UNKNOWN_TYPE);
     };

@@ -1,6 +1,7 @@
 //! Which of a log's columns are which of the model's signals, in any format.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use uie_model::{Setting, Spelling};
 
@@ -17,6 +18,8 @@ pub(super) struct Header {
     pub(super) time: Option<usize>,
     /// A column of dates beside a time column that may hold only the time of day.
     pub(super) date: Option<usize>,
+    /// The columns of a table's index, which need no name of time to hold the times.
+    pub(super) index: Range<usize>,
     /// Pairs of columns that match one name equally well, and so must be equal.
     pub(super) twins: Vec<[usize; 2]>,
     /// The columns that must be there but are not, each with the setting that chooses it.
@@ -38,6 +41,17 @@ pub(super) enum Look {
 /// The place of the column that `choice` names by its number from 1.
 pub(super) fn numbered(choice: &str) -> Option<usize> {
     choice.trim().parse::<usize>().ok()?.checked_sub(1)
+}
+
+/// The first columns, as far as they are named as pandas names the levels of an index that have no name.
+fn index_of(names: &[String]) -> Range<usize> {
+    let is_level = |&(column, name): &(usize, &String)| {
+        let name = name.to_lowercase();
+        ["", "index"].contains(&name.as_str()) || name == format!("unnamed: {column}")
+    };
+    let levels = names.iter().enumerate().take_while(is_level).count();
+    // A table without a header has no more than one.
+    0..if levels == names.len() { levels.min(1) } else { levels }
 }
 
 impl Header {
@@ -88,7 +102,7 @@ impl Header {
         };
         let is_date = |&column: &usize| split_unit(&names[column]).0.eq_ignore_ascii_case("date");
         let date = clocks.iter().map(|clock| clock.0).filter(|&column| Some(column) != time).find(is_date);
-        Self { signals, time, date, twins: index.twins, absent, clocks, names }
+        Self { signals, time, date, index: index_of(&names), twins: index.twins, absent, clocks, names }
     }
 
     pub(super) fn is_complete(&self) -> bool {
@@ -102,6 +116,13 @@ impl Header {
 
     pub(super) fn absent(&self) -> String {
         list(self.absent.iter().map(|(choice, _)| choice))
+    }
+
+    /// Whether a column that is absent would be `name` with a number after it, as those of a matrix are.
+    pub(super) fn lacks_part_of(&self, name: &str) -> bool {
+        let own = name.rsplit('.').next().unwrap_or(name);
+        let stem = |choice: &str| choice.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
+        self.absent.iter().any(|(choice, _)| [name, own].contains(&stem(choice).as_str()))
     }
 
     /// The name of the setting that chooses the first absent column.
@@ -128,7 +149,12 @@ impl Header {
     }
 
     pub(super) fn twins_differ(&self, [first, second]: [usize; 2]) -> String {
-        let name = shorten(&self.names[first]);
+        let [name, other] = [first, second].map(|column| shorten(&self.names[column]));
+        if name != other {
+            return format!(
+                "{name} and {other} both match one name, and differ; choose one by its full name"
+            );
+        }
         format!(
             "columns {} and {} both match {name:?}, and differ; choose one by its number",
             first + 1,
@@ -164,15 +190,13 @@ impl Header {
                 let is_temperature = self.names[column] == "T" && unit_below(column) == Unit::Foreign;
                 look(column) == Look::Time || !(unit == Unit::Foreign || is_temperature)
             };
-            let name = self.names[0].to_lowercase();
-            let is_index = ["", "index", "unnamed: 0"].contains(&name.as_str()) && self.is_free(0);
-            let index = (is_index && look(0) == Look::Time).then_some(0);
+            let index = self.index_levels().find(|&column| look(column) == Look::Time);
             self.time = self.clocks.iter().copied().find(is_time).map(|clock| clock.0).or(index);
             if let Some(time) = self.time {
                 let is_twin = |&column: &usize| column != time && self.names[column] == self.names[time];
                 let twins = self.clocks.iter().map(|clock| clock.0).filter(is_twin);
                 self.twins.extend(twins.map(|twin| [time, twin]));
-            } else if let Some(column) = self.likely_time(is_index, look) {
+            } else if let Some(column) = self.likely_time(look) {
                 remarks.warn(format!(
                     "{} may hold the times, but is not used, so gaps go unseen; give {} {}, or {}",
                     shorten(&self.label(column)),
@@ -191,12 +215,18 @@ impl Header {
         !self.signals.contains(&Some(column))
     }
 
-    fn likely_time(&self, has_index: bool, look: impl Fn(usize) -> Look) -> Option<usize> {
+    fn index_levels(&self) -> impl Iterator<Item = usize> {
+        self.index.clone().filter(|&column| self.is_free(column))
+    }
+
+    fn likely_time(&self, look: impl Fn(usize) -> Look) -> Option<usize> {
         let is_capital_t = |column: usize| split_unit(&self.names[column]).0 == "T";
         let odd_unit = self.clocks.iter().map(|clock| clock.0).find(|&column| !is_capital_t(column));
         let stamped =
             || (0..self.names.len()).find(|&column| look(column) == Look::Time && self.is_free(column));
-        odd_unit.or_else(stamped).or((has_index && look(0) == Look::Fraction).then_some(0))
+        odd_unit
+            .or_else(stamped)
+            .or_else(|| self.index_levels().find(|&column| look(column) == Look::Fraction))
     }
 
     /// Notes the columns that go by other names than their signals.

@@ -44,8 +44,8 @@ pub enum Offset {
     Mean,
 }
 
-/// Reads the logs of one model: CSV in any common dialect, xlsx, MAT, npz, npy or Universal File Format 58. The
-/// content tells which it is. A column is chosen by its name, or by its number from 1.
+/// Reads the logs of one model: CSV in any common dialect, xlsx, MAT, npz, npy, Universal File Format 58 or
+/// PEER AT2. The content tells which it is. A column is chosen by its name, or by its number from 1.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct LogReader {
@@ -207,12 +207,7 @@ impl LogReader {
     }
 
     fn dialect(&self, inputs_may_be_missing: bool) -> Dialect {
-        Dialect {
-            decimal: self.decimal,
-            is_sheet: false,
-            has_time_scale: self.time_scale.is_some(),
-            allows_empty_rows: self.inputs.is_empty() || inputs_may_be_missing,
-        }
+        Dialect { is_sheet: false, allows_empty_rows: self.inputs.is_empty() || inputs_may_be_missing }
     }
 }
 

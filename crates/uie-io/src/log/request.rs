@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use uie_model::{Setting, Spelling};
 
-use super::LogReader;
+use super::{DecimalMark, LogReader};
 use crate::IoError;
 use crate::text::list;
 
@@ -41,6 +41,9 @@ pub(super) struct Request {
     pub(super) allows_absent_outputs: bool,
     pub(super) spelling: Spelling,
     pub(super) has_model: bool,
+    pub(super) decimal: Option<DecimalMark>,
+    /// Whether the times are plain numbers wherever they can be.
+    pub(super) has_time_scale: bool,
 }
 
 impl Request {
@@ -74,6 +77,8 @@ impl Request {
             allows_absent_outputs,
             spelling: reader.spelling,
             has_model: names.is_some(),
+            decimal: reader.decimal,
+            has_time_scale: reader.time_scale.is_some(),
         };
         request.add(Role::Output, outputs, &reader.outputs)?;
         request.add(Role::Input, inputs, &reader.inputs)?;

@@ -1,8 +1,9 @@
 //! The one table that every format feeds: the requested columns, before anything is made of their times.
 
+use uie_model::{Setting, Spelling};
+
 use super::header::Header;
 use super::origin::Origin;
-
 use crate::{IoError, Remarks};
 
 pub(super) const NO_TIME: &str = "the time is missing; fill it in, or delete the row";
@@ -44,4 +45,13 @@ pub(super) fn check_length(rows: usize, width: usize, limit: usize) -> Result<()
     }
     let remedy = "split it, or pass it as CSV on standard input to a causal method";
     Err(IoError::Limit { what: "the log".into(), limit, unit: "numbers", remedy })
+}
+
+/// The error for a log that fills the memory after so much of it is `read`.
+pub(super) fn out_of_memory(read: &str, spelling: Spelling) -> IoError {
+    let [lag, prior] = [Setting::Lag, Setting::Prior].map(|setting| spelling.of(setting));
+    IoError::Memory(format!(
+        "the log does not fit in memory, which ran out after {read}; split it, or pass it as CSV on standard \
+         input with a fixed {lag} and a given {prior}, so that it is answered row by row"
+    ))
 }

@@ -1,7 +1,7 @@
 //! The JSON model file. Its keys and shapes are `uie-model`'s; this adds encodings, hints and layout.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
@@ -11,7 +11,7 @@ use uie_model::Model;
 
 use super::size::{self, Outline};
 use super::{file, forms};
-use crate::{IoError, Remarks};
+use crate::{IoError, Remarks, arrays};
 
 /// Other files that the model names are in `folder`.
 pub(super) fn read(bytes: &[u8], folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
@@ -29,6 +29,17 @@ pub(super) fn read(bytes: &[u8], folder: &Path, remarks: &mut Remarks) -> Result
     }
     outline.iter().try_for_each(size::check_outline)?;
     parse(&text)
+}
+
+/// The files that the model file at `path` names. `None` if it is no JSON, or of a form that names none.
+pub(super) fn named_files(path: &Path) -> Option<Vec<PathBuf>> {
+    // A pipe can be read only once.
+    let bytes =
+        path.is_file().then(|| file::contents(path))?.ok().filter(|bytes| !arrays::recognises(bytes))?;
+    let text = file::text(&bytes, &mut Remarks::default()).ok()?;
+    let outline: Outline = serde_json::from_str(&text).ok()?;
+    let keys = forms::recognises(|key| outline.has(key)).then(|| serde_json::from_str(&text))?.ok()?;
+    Some(forms::named_files(&keys, path.parent()?))
 }
 
 pub(super) fn from_value(mut value: Value, folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {

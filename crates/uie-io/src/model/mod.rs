@@ -10,7 +10,7 @@ mod size;
 mod unknown;
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use uie_model::{Key, Model, Setting, Spelling};
 
@@ -86,6 +86,12 @@ impl ModelReader {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<LoadedModel, IoError> {
         let path = path.as_ref();
         self.read_bytes(&file::contents(path)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// The files that [`open`](Self::open) would read: `path`, and those that hold a structure's matrices.
+    pub fn files(path: impl AsRef<Path>) -> Vec<PathBuf> {
+        let path = path.as_ref();
+        [path.into()].into_iter().chain(json::named_files(path).unwrap_or_default()).collect()
     }
 
     /// Reads a model file's content. Any file that it names starts at the current folder.

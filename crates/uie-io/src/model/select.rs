@@ -307,7 +307,17 @@ impl<'a> Picker<'a> {
         ];
         for (spellings, set) in lists {
             let Some(variable) = spellings.iter().find_map(|name| find(self.scope, name)) else { continue };
-            let Value::Texts(names) = &variable.value else { continue };
+            let names = match &variable.value {
+                Value::Texts(names) => names,
+                // These may be signals.
+                Value::Numbers(_) | Value::Struct(_) => continue,
+                other => {
+                    let (name, (kind, remedy)) = (&variable.name, other.explain(&variable.name));
+                    let remedy = remedy.unwrap_or_else(|| "save them as a list of texts".into());
+                    self.remarks.warn(format!("did not use the names in {name}, which is {kind}; {remedy}"));
+                    continue;
+                }
+            };
             if names.iter().all(String::is_empty) {
                 continue;
             }

@@ -21,8 +21,11 @@ const LONGEST_NAME: usize = 56;
 /// The variable that lists the columns' own names, where MATLAB does not allow one of them.
 const NAMES: &str = "column_names";
 
-fn bytes_of(column: &[f64]) -> Vec<u8> {
-    column.iter().flat_map(|value| value.to_le_bytes()).collect()
+/// A block at a time, since the table may fill most of the memory.
+fn write_numbers(sink: &mut impl Write, column: &[f64]) -> io::Result<()> {
+    column.chunks(super::BLOCK / size_of::<f64>()).try_for_each(|block| {
+        sink.write_all(&block.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>())
+    })
 }
 
 /// `names`, each passed through `clean`, and numbered where two would be the same.
@@ -53,7 +56,7 @@ pub(super) fn write_npz(sink: impl Write, names: &[String], columns: &[Vec<f64>]
         // Version 1.0, with a header of 118 bytes, so that the numbers are aligned.
         zip.write_all(b"\x93NUMPY\x01\0\x76\0")?;
         writeln!(zip, "{header:117}")?;
-        zip.write_all(&bytes_of(column))?;
+        write_numbers(&mut zip, column)?;
     }
     zip.finish()?.flush()
 }
@@ -62,8 +65,10 @@ pub(super) fn write_mat(mut sink: impl Write, names: &[String], columns: &[Vec<f
     write!(sink, "{:116}\0\0\0\0\0\0\0\0\0\x01IM", "MATLAB 5.0 MAT-file, written by uie")?;
     let identifiers = distinct(names, identifier);
     for (name, column) in identifiers.iter().zip(columns) {
-        let numbers = element(DOUBLE, &bytes_of(column))?;
-        sink.write_all(&array(DOUBLE_CLASS, [column.len(), 1], name, &numbers)?)?;
+        let bytes = size_of_val(&column[..]);
+        let head = [head(DOUBLE_CLASS, [column.len(), 1], name)?, tag(DOUBLE, bytes)?].concat();
+        sink.write_all(&[tag(ARRAY, head.len() + bytes)?, head].concat())?;
+        write_numbers(&mut sink, column)?;
     }
     if identifiers != names {
         let text = |name: &String| {
@@ -83,14 +88,23 @@ fn identifier(name: &str) -> String {
 }
 
 fn array(class: u32, sizes: [usize; 2], name: &str, content: &[u8]) -> io::Result<Vec<u8>> {
+    element(ARRAY, &[&head(class, sizes, name)?, content].concat())
+}
+
+/// What an array has before its content.
+fn head(class: u32, sizes: [usize; 2], name: &str) -> io::Result<Vec<u8>> {
     let flags = element(UINT32, [class, 0].map(u32::to_le_bytes).as_flattened())?;
     let sizes = element(INT32, sizes.map(|size| (size as u32).to_le_bytes()).as_flattened())?;
-    element(ARRAY, &[&flags, &sizes, &element(INT8, name.as_bytes())?, content].concat())
+    Ok([flags, sizes, element(INT8, name.as_bytes())?].concat())
 }
 
 fn element(kind: u32, content: &[u8]) -> io::Result<Vec<u8>> {
-    let length = i32::try_from(content.len())
-        .map_err(|_| io::Error::other("a column is too long for a MAT file; write npz or CSV"))?;
     let padding = &[0; 8][..content.len().next_multiple_of(8) - content.len()];
-    Ok([&kind.to_le_bytes(), &length.to_le_bytes(), content, padding].concat())
+    Ok([&tag(kind, content.len())?, content, padding].concat())
+}
+
+fn tag(kind: u32, length: usize) -> io::Result<Vec<u8>> {
+    let length = i32::try_from(length)
+        .map_err(|_| io::Error::other("a column is too long for a MAT file; write npz or CSV"))?;
+    Ok([kind.to_le_bytes(), length.to_le_bytes()].concat())
 }

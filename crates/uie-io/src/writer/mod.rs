@@ -12,6 +12,7 @@ use csv::Printer;
 
 /// Text is handed on in blocks of this size.
 const BLOCK: usize = 1 << 17;
+const TOO_LONG: &str = "the result does not fit in memory, where a MAT or npz file is held whole; write CSV";
 
 /// The kind of file that a table is written as.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -71,6 +72,8 @@ impl<W: Write> TableWriter<W> {
     pub fn row(&mut self, values: impl IntoIterator<Item = f64>) -> io::Result<()> {
         let mut values = values.into_iter().fuse();
         if self.format != Format::Csv {
+            let room = self.columns.iter_mut().try_for_each(|column| column.try_reserve(1));
+            room.map_err(|_| io::Error::new(io::ErrorKind::OutOfMemory, TOO_LONG))?;
             self.columns.iter_mut().for_each(|column| column.push(values.next().unwrap_or(f64::NAN)));
             return values
                 .next()

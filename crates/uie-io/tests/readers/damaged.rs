@@ -7,7 +7,7 @@ use proptest::sample::{Index, select};
 use uie_io::{IoError, LogReader, ModelReader, Unknown, limits};
 
 use crate::models::json;
-use crate::{assert_refused, builder, model, read, sample};
+use crate::{assert_refused, builder, element, mat_file, model, opaque, read, sample};
 
 /// Every byte of content in these is under a checksum.
 const CHECKED: [&str; 4] = ["compressed.mat", "lower.mat", "plain.npz", "mixed.npz"];
@@ -124,16 +124,6 @@ proptest! {
     }
 }
 
-/// A MAT element: its type, its length and its padded content.
-fn element(kind: u32, content: &[u8]) -> Vec<u8> {
-    let padding = vec![0; content.len().next_multiple_of(8) - content.len()];
-    [&kind.to_le_bytes(), &(content.len() as u32).to_le_bytes(), content, &padding].concat()
-}
-
-fn mat_file(elements: &[u8]) -> Vec<u8> {
-    [&sample("plain.mat")[..128], elements].concat()
-}
-
 #[test]
 fn a_small_file_cannot_claim_much_memory() {
     assert_refused(load(&sample("huge_sparse.mat")), &["variable A", "limit"]);
@@ -159,13 +149,7 @@ fn nesting_is_bounded() {
 
 #[test]
 fn an_opaque_object_is_named() {
-    let parts = [
-        element(6, &[17, 0, 0, 0, 0, 0, 0, 0]),
-        element(1, b"plant"),
-        element(1, b"MCOS"),
-        element(1, b"ss"),
-    ];
-    assert_refused(load(&mat_file(&element(14, &parts.concat()))), &["ssdata(plant)", "'-v7'"]);
+    assert_refused(load(&mat_file(&opaque("plant", "ss"))), &["ssdata(plant)", "'-v7'"]);
 }
 
 #[test]

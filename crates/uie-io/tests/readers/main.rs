@@ -4,11 +4,15 @@ mod damaged;
 mod dialects;
 mod formats;
 mod forms;
+mod labels;
 mod models;
+mod records;
 mod rigs;
 mod saved;
 mod times;
+mod workbooks;
 mod writers;
+mod zones;
 
 use std::fmt::Debug;
 
@@ -23,6 +27,27 @@ fn model() -> Model {
 
 fn builder() -> uie_model::ModelBuilder {
     Model::builder().a([[0.5]]).g([[1.0]]).c([[1.0], [2.0]])
+}
+
+/// A reader for one output, y1, at any times.
+fn one_output() -> LogReader {
+    LogReader::new(&Model::builder().a([[0.0]]).g([[1.0]]).c([[1.0]]).continuous().unwrap().into())
+}
+
+/// A MAT element: its type, its length and its padded content.
+fn element(kind: u32, content: &[u8]) -> Vec<u8> {
+    let padding = vec![0; content.len().next_multiple_of(8) - content.len()];
+    [&kind.to_le_bytes(), &(content.len() as u32).to_le_bytes(), content, &padding].concat()
+}
+
+fn mat_file(elements: &[u8]) -> Vec<u8> {
+    [&sample("plain.mat")[..128], elements].concat()
+}
+
+/// A MAT file's element for an object whose content only MATLAB can read.
+fn opaque(name: &str, class: &str) -> Vec<u8> {
+    let texts = [name, "MCOS", class].map(|text| element(1, text.as_bytes()));
+    element(14, &[element(6, &[17, 0, 0, 0, 0, 0, 0, 0]), texts.concat()].concat())
 }
 
 fn read(text: impl AsRef<[u8]>) -> Result<Log, IoError> {

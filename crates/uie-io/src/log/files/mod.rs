@@ -1,5 +1,9 @@
 //! Telling a log's format from its first bytes, and opening it.
 
+mod fortran;
+mod iddata;
+mod labels;
+mod peer;
 mod uff;
 mod variables;
 mod workbook;
@@ -10,7 +14,8 @@ use uie_model::{Setting, Spelling};
 
 use super::LogReader;
 use super::request::Request;
-use super::table::Table;
+use super::table::{Table, out_of_memory};
+use super::text::lines::Lines;
 use super::text::{Dialect, TextRows};
 use crate::archive::{self, Archive};
 use crate::limits::{Allowance, Budget, IMPLIED_NUMBERS, LOG_BYTES, LOG_NUMBERS, SMALLER_LOG};
@@ -39,7 +44,14 @@ impl<'a> Source<'a> {
         // Octave's text is a table with comments.
         let is_binary = is_uff || (arrays::recognises(&bytes) && !bytes.starts_with(b"#"));
         if is_binary {
-            source.by_ref().take(LOG_BYTES as u64).read_to_end(&mut bytes)?;
+            source.by_ref().take(LOG_BYTES as u64).read_to_end(&mut bytes).map_err(|error| {
+                match error.kind() {
+                    ErrorKind::OutOfMemory => {
+                        out_of_memory(&format!("{} MiB", bytes.len() >> 20), reader.spelling)
+                    }
+                    _ => error.into(),
+                }
+            })?;
             Allowance::new(LOG_BYTES, "bytes", SMALLER_LOG).take(bytes.len(), "the log")?;
         }
         let mut budget = Budget::for_log(bytes.len());
@@ -56,14 +68,17 @@ impl<'a> Source<'a> {
             return Err(IoError::Format(format!("{setting} is for xlsx workbooks; leave it out")));
         }
         if !is_binary {
-            return Ok(Self::Text(
-                TextRows::open(Cursor::new(bytes).chain(source), request, dialect)?.into(),
-            ));
+            let mut lines = Lines::new(Cursor::new(bytes).chain(source))?;
+            return Ok(match peer::read(&mut lines)? {
+                Some(record) => Self::Whole(record.into_table(request)?.into()),
+                None => Self::Text(TextRows::open(lines, request, dialect)?.into()),
+            });
         }
         let mut columns = if is_uff {
             uff::read(&bytes, &mut budget)?
         } else {
-            variables::columns(arrays::read(&bytes, &|_| true, &mut budget)?, &mut budget)?
+            let variables = arrays::read(&bytes, &|_| true, &mut budget)?;
+            variables::columns(variables, arrays::is_hdf5(&bytes), &mut budget)?
         };
         columns.limit = Some(most_numbers(bytes.len()));
         drop(bytes);
@@ -132,7 +147,7 @@ fn best_sheet(
         let text = workbook.text(sheet, first.is_some())?;
         let is_blank =
             text.strip_prefix("\u{feff}".as_bytes()).is_some_and(|rest| rest.trim_ascii().is_empty());
-        match TextRows::open(Cursor::new(text), request, dialect) {
+        match TextRows::open(Lines::new(Cursor::new(text))?, request, dialect) {
             Ok(rows) => {
                 first.get_or_insert(rows);
                 fitting.push(&names[sheet]);

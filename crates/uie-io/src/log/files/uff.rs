@@ -1,27 +1,36 @@
 //! Universal File Format, data set 58: one function of time at one degree of freedom, as text or binary (58b).
 //!
 //! A file is a list of data sets, each between two lines of `    -1`, with its number on the first line. Set 58
-//! then has eleven lines in fixed columns, and the values. Other sets are passed over.
+//! then has eleven lines in fixed columns, and the values. Sets 156 and 164 give units; others are passed over.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
 use memchr::memchr;
+use uie_model::Remark;
 
+use super::fortran;
 use crate::IoError;
 use crate::arrays::{Encoding, Kind};
 use crate::limits::{Budget, product};
 use crate::log::columns::{Axis, Column, Columns, Spacing, Values};
 use crate::log::time::units::Unit;
-use crate::text::decode;
+use crate::text::{decode, rounded, shorten};
 
 const DELIMITER: &[u8] = b"    -1";
 const DIRECTIONS: [&str; 7] = ["", "X", "Y", "Z", "RX", "RY", "RZ"];
-/// The format's codes for a function of any kind and a time response, for IEEE numbers, and for a frequency.
+/// The format's codes for a function of any kind and a time response, and for IEEE numbers.
 const GENERAL: i64 = 0;
 const TIME_RESPONSE: i64 = 1;
 const IEEE: i64 = 2;
+/// Its codes for the quantity along an axis.
+const UNKNOWN: i64 = 0;
+const ANY: i64 = 1;
+const TIME: i64 = 17;
 const FREQUENCY: i64 = 18;
+const RPM: i64 = 19;
+const ORDER: i64 = 20;
+const SPECTRUM: &str = "a spectrum or another function that is not of time";
 
 pub(super) fn recognises(head: &[u8]) -> bool {
     let mut lines = Lines(head);
@@ -31,17 +40,23 @@ pub(super) fn recognises(head: &[u8]) -> bool {
 
 pub(super) fn read(bytes: &[u8], budget: &mut Budget) -> Result<Columns, IoError> {
     let mut lines = Lines(bytes);
-    let mut list = Vec::new();
+    let (mut list, mut own_units, mut system) = (Vec::new(), Vec::new(), None);
     while let Some(line) = lines.next_filled() {
         if !is_delimiter(line) {
             return Err(IoError::damaged("a data set does not start with -1"));
         }
         let title = lines.expect()?;
-        if whole(title, 0..6)? == 58 {
-            budget.count_variables(1)?;
-            list.push(function(title, &mut lines)?);
-        } else {
-            while !is_delimiter(lines.expect()?) {}
+        match whole(title, 0..6)? {
+            58 => {
+                budget.count_variables(1)?;
+                let (mut column, unit) = function(title, &mut lines)?;
+                // A function's own unit goes before the file's.
+                column.remarks.extend(system.clone().filter(|_| unit.is_empty()));
+                list.push(column);
+                own_units.push(unit);
+            }
+            156 | 164 => system = units(&mut lines)?,
+            _ => while !is_delimiter(lines.expect()?) {},
         }
     }
     if list.is_empty() {
@@ -53,7 +68,10 @@ pub(super) fn read(bytes: &[u8], budget: &mut Budget) -> Result<Columns, IoError
     for column in list.iter_mut().filter(|column| column.name.is_empty() || counts[&column.name] > 1) {
         column.name = column.aliases.remove(0);
     }
-    Ok(Columns { list, limit: None })
+    for (column, unit) in list.iter_mut().zip(own_units).filter(|(_, unit)| !unit.is_empty()) {
+        column.remarks.push(Remark::note(format!("{} is in {unit}", shorten(&column.name))));
+    }
+    Ok(Columns::of(list))
 }
 
 struct Lines<'a>(&'a [u8]);
@@ -88,21 +106,51 @@ fn whole(line: &[u8], columns: Range<usize>) -> Result<i64, IoError> {
     if text.is_empty() { Ok(0) } else { text.parse().map_err(|_| IoError::damaged("a header is not valid")) }
 }
 
-/// Appends a line's numbers, which need no space between them if they have a sign.
-fn push_numbers(line: &[u8], numbers: &mut Vec<f64>) -> Result<(), IoError> {
-    let line: Vec<u8> =
-        line.iter().map(|&byte| if matches!(byte, b'D' | b'd') { b'e' } else { byte }).collect();
-    let mut rest = line.trim_ascii();
-    while !rest.is_empty() {
-        let parsed = fast_float2::parse_partial(rest).ok();
-        let is_whole =
-            |&(_, length): &(f64, usize)| rest.get(length).is_none_or(|next| b" \t+-".contains(next));
-        let (number, length) =
-            parsed.filter(is_whole).ok_or_else(|| IoError::damaged("a value is not a number"))?;
-        numbers.push(number);
-        rest = rest[length..].trim_ascii_start();
+fn push_numbers(line: &[u8], widths: &[usize], numbers: &mut Vec<f64>) -> Result<(), IoError> {
+    fortran::push_numbers(line, widths, numbers).ok_or_else(|| IoError::damaged("a value is not a number"))
+}
+
+/// What a set of units says of the values after it; nothing if they are SI.
+fn units(lines: &mut Lines<'_>) -> Result<Option<Remark>, IoError> {
+    let mut records = Vec::new();
+    loop {
+        match lines.expect()? {
+            line if is_delimiter(line) => break,
+            line if records.len() < 2 => records.push(line),
+            _ => {}
+        }
     }
-    Ok(())
+    let [system, factors] = records[..] else { return Ok(None) };
+    let mut numbers = Vec::new();
+    let are_read = fortran::push_numbers(factors, &[25], &mut numbers).is_some();
+    let to_si = match numbers[..] {
+        [1.0, 1.0, 1.0] => return Ok(None),
+        [length, force, _] if are_read => format!(
+            "; a metre is {} of its lengths, and a newton {} of its forces",
+            rounded(length),
+            rounded(force)
+        ),
+        _ => String::new(),
+    };
+    let name = field(system, 10..30);
+    Ok(Some(Remark::note(format!("the values are taken as stored, in the file's units {name:?}{to_si}"))))
+}
+
+/// The seconds in the unit of a function's abscissa if that is known, or else what the function is instead.
+fn time_unit(function: i64, abscissa: &[u8]) -> Result<Result<Option<f64>, String>, IoError> {
+    let (kind, label) = (whole(abscissa, 0..10)?, field(abscissa, 47..67));
+    let other = |quantity: &str| Err(format!("a function of {}, not of time", shorten(quantity)));
+    Ok(match (kind, Unit::parse(&label)) {
+        _ if !matches!(function, GENERAL | TIME_RESPONSE) || kind == FREQUENCY => Err(SPECTRUM.into()),
+        (RPM, _) => other("rpm"),
+        (ORDER, _) => other("order"),
+        (_, Unit::Seconds(seconds)) => Ok(Some(seconds)),
+        (TIME, Unit::Foreign) => Ok(None),
+        (_, Unit::Foreign) => other(&label),
+        (UNKNOWN | ANY | TIME, _) => Ok(Some(1.0)),
+        _ if function == TIME_RESPONSE => Ok(Some(1.0)),
+        _ => other(&format!("the quantity of type {kind}")),
+    })
 }
 
 /// How the values of a function are stored.
@@ -117,13 +165,19 @@ impl Layout {
     fn per_point(&self) -> usize {
         1 + usize::from(!self.is_even) + usize::from(self.is_complex)
     }
+
+    /// The widths of the fields of one point, as text. An abscissa has single precision.
+    fn widths(&self) -> &'static [usize] {
+        if self.is_double { &[13, 20, 20][usize::from(self.is_even)..][..self.per_point()] } else { &[13] }
+    }
 }
 
-fn function(title: &[u8], lines: &mut Lines<'_>) -> Result<Column, IoError> {
+/// A function, and the unit of its values if it states one.
+fn function(title: &[u8], lines: &mut Lines<'_>) -> Result<(Column, String), IoError> {
     let header = (0..11).map(|_| lines.expect()).collect::<Result<Vec<_>, _>>()?;
     let (identity, form, abscissa, ordinate) = (header[5], header[6], header[7], header[8]);
     let mut sizes = Vec::new();
-    push_numbers(form, &mut sizes)?;
+    push_numbers(form, &[10, 10, 10, 13, 13, 13], &mut sizes)?;
     let [kind @ (2.0 | 4.0 | 5.0 | 6.0), count @ (0.0..), spacing @ (0.0 | 1.0), start, step, ..] = sizes[..]
     else {
         return Err(IoError::damaged("a function's type and size are not valid"));
@@ -134,20 +188,21 @@ fn function(title: &[u8], lines: &mut Lines<'_>) -> Result<Column, IoError> {
         Some(b'b' | b'B') => binary_values(title, &layout, lines)?,
         _ => text_values(&layout, lines)?,
     };
-    let is_time =
-        matches!(whole(identity, 0..5)?, GENERAL | TIME_RESPONSE) && whole(abscissa, 0..10)? != FREQUENCY;
-    let every_other = |first| numbers.iter().skip(first).step_by(2).copied().collect();
-    let spacing = if layout.is_even { Spacing::Even { start, step } } else { Spacing::At(every_other(0)) };
-    let values = match layout {
-        _ if layout.is_complex || !is_time => {
-            Values::Unreadable("a spectrum or another function that is not of time")
-        }
-        Layout { is_even: false, .. } => Values::Numbers(every_other(1)),
-        _ => Values::Numbers(numbers),
+    let every_other = |first| numbers.iter().copied().skip(first).step_by(2);
+    let spacing =
+        if layout.is_even { Spacing::Even { start, step } } else { Spacing::At(every_other(0).collect()) };
+    let time_unit = time_unit(whole(identity, 0..5)?, abscissa)?;
+    let unreadable =
+        |kind: &str| Values::Unreadable(kind.into(), Some("choose or export a time record".into()));
+    let values = match &time_unit {
+        Err(kind) => unreadable(kind),
+        _ if layout.is_complex => unreadable(SPECTRUM),
+        _ if layout.is_even => Values::Numbers(numbers),
+        _ => Values::Numbers(every_other(1).collect()),
     };
     // A step of zero states no times.
-    let unit = Unit::parse(&field(abscissa, 47..67)).seconds().or(Some(1.0));
-    let axis = (!layout.is_even || step > 0.0).then_some(Axis { unit, spacing });
+    let axis =
+        (!layout.is_even || step > 0.0).then_some(Axis { unit: time_unit.clone().ok().flatten(), spacing });
     let direction = whole(identity, 51..55)?;
     let letters = DIRECTIONS.get(direction.unsigned_abs() as usize).unwrap_or(&"");
     let sign = ["-", "", "+"][(direction.signum() + 1) as usize];
@@ -155,7 +210,14 @@ fn function(title: &[u8], lines: &mut Lines<'_>) -> Result<Column, IoError> {
     let place = if direction == 0 { format!("node{place}") } else { place };
     let aliases = [place, field(identity, 31..41), field(ordinate, 26..46)];
     let aliases = aliases.into_iter().filter(|alias| !alias.is_empty()).collect();
-    Ok(Column { name: field(header[0], 0..80), aliases, values, axis })
+    let mut column = Column { aliases, axis, ..Column::new(field(header[0], 0..80), values) };
+    if time_unit == Ok(None) {
+        let unit = field(abscissa, 47..67);
+        column.remarks.push(Remark::note(format!(
+            "the unit of time {unit:?} is not known, and is taken as the model's"
+        )));
+    }
+    Ok((column, field(ordinate, 47..67)))
 }
 
 fn text_values(layout: &Layout, lines: &mut Lines<'_>) -> Result<Vec<f64>, IoError> {
@@ -163,7 +225,7 @@ fn text_values(layout: &Layout, lines: &mut Lines<'_>) -> Result<Vec<f64>, IoErr
     loop {
         match lines.expect()? {
             line if is_delimiter(line) => break,
-            line => push_numbers(line, &mut numbers)?,
+            line => push_numbers(line, layout.widths(), &mut numbers)?,
         }
     }
     // Some writers fill the last line with zeros.
@@ -179,7 +241,7 @@ fn text_values(layout: &Layout, lines: &mut Lines<'_>) -> Result<Vec<f64>, IoErr
 
 fn binary_values(title: &[u8], layout: &Layout, lines: &mut Lines<'_>) -> Result<Vec<f64>, IoError> {
     let mut codes = Vec::new();
-    push_numbers(&title[7..], &mut codes)?;
+    push_numbers(&title[7..], &[], &mut codes)?;
     let big_endian = match codes[..] {
         [order @ (1.0 | 2.0), format, ..] if format == IEEE as f64 => order == 2.0,
         _ => return Err(IoError::format("this universal file's numbers are not IEEE; export it as text")),

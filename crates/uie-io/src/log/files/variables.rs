@@ -5,28 +5,37 @@
 
 use std::sync::Arc;
 
+use uie_model::Remark;
+
+use super::iddata;
+use super::labels::{self, Labels};
 use crate::IoError;
 use crate::arrays::{Array, Value, Variable};
 use crate::limits::Budget;
 use crate::log::columns::{Axis, Column, Columns, Spacing, Values};
 
-/// Variables that name the columns of a matrix beside them.
-const LABELS: [&str; 8] =
-    ["names", "columns", "column_names", "colheaders", "header", "headers", "labels", "channels"];
 /// Scalars that give the time between samples, and that give their rate.
 const INTERVALS: [&str; 2] = ["dt", "Ts"];
 const RATES: [&str; 4] = ["fs", "Fs", "sample_rate", "sampling_rate"];
 
-pub(super) fn columns(variables: Vec<Variable>, budget: &mut Budget) -> Result<Columns, IoError> {
+pub(super) fn columns(
+    variables: Vec<Variable>,
+    is_hdf5: bool,
+    budget: &mut Budget,
+) -> Result<Columns, IoError> {
     let mut list = Vec::new();
     add_scope("", variables, None, &mut list, budget)?;
+    // Viewers of HDF5 show Octave's variable y as `y.value`.
+    for column in list.iter_mut().filter(|_| is_hdf5) {
+        column.aliases.push(format!("{}.value", column.name));
+    }
     // Scalars are settings, unless the log has one row.
     if list.iter().any(|column| column.values.len() > 1) {
         list.retain(|column| column.values.len() != 1);
     }
     // Only the signals count in the numbers of the columns.
-    list.sort_by_key(|column| matches!(column.values, Values::Unreadable(_)));
-    Ok(Columns { list, limit: None })
+    list.sort_by_key(|column| matches!(column.values, Values::Unreadable(..)));
+    Ok(Columns::of(list))
 }
 
 fn add_scope(
@@ -37,47 +46,53 @@ fn add_scope(
     budget: &mut Budget,
 ) -> Result<(), IoError> {
     let axis = variables.iter().find_map(stated_axis).or(outer_axis.cloned());
-    let is_labels = |variable: &Variable| LABELS.contains(&variable.name.to_lowercase().as_str());
-    let labels = variables.iter().find_map(|variable| match &variable.value {
-        Value::Texts(texts) if is_labels(variable) => Some(texts.clone()),
-        _ => None,
-    });
-    let mut labels = labels.unwrap_or_default();
-    for Variable { name, value } in variables {
-        let mut add = |name: &str, alias: Option<String>, values| {
+    let labels = labels::assign(&variables);
+    for (Variable { name, value }, labels) in variables.into_iter().zip(labels) {
+        let column = |name: &str, alias: Option<String>, values| {
             let aliases = (!path.is_empty()).then(|| name.to_owned()).into_iter().chain(alias).collect();
-            list.push(Column { name: format!("{path}{name}"), aliases, values, axis: axis.clone() });
+            Column { aliases, axis: axis.clone(), ..Column::new(format!("{path}{name}"), values) }
         };
         match value {
             Value::Struct(fields) => {
                 let path = if name.is_empty() { path.into() } else { format!("{path}{name}.") };
                 add_scope(&path, fields, axis.as_ref(), list, budget)?;
             }
+            Value::Iddata(data) => list.extend(iddata::columns(&format!("{path}{name}"), data, budget)?),
             Value::Numbers(array) if array.len() == 0 => {}
             Value::Numbers(array) if array.steps > 1 => {
-                add(&name, None, Values::Unreadable("an array of three dimensions"))
+                let remedy = Some("squeeze it to a matrix".into());
+                list.push(column(
+                    &name,
+                    None,
+                    Values::Unreadable("an array of three dimensions".into(), remedy),
+                ));
             }
             Value::Numbers(array) => {
+                let Labels { names, warning, doubt } = labels;
                 let turned = array.rows < array.columns;
                 let width = array.rows.min(array.columns);
                 budget.count_variables(width - 1)?;
-                let named =
-                    if width > 1 && labels.len() == width { std::mem::take(&mut labels) } else { Vec::new() };
                 let array = Arc::new(array);
                 for index in 0..width {
                     let values = Values::Stored { array: Arc::clone(&array), index, turned };
                     let numbered = (!name.is_empty()).then(|| format!("{name}{}", index + 1));
-                    match named.get(index) {
-                        Some(label) => add(label, numbered, values),
-                        None if width == 1 => add(&name, numbered, values),
-                        None => add(&numbered.unwrap_or_default(), None, values),
-                    }
+                    let named = match names.get(index).filter(|label| !label.is_empty()) {
+                        Some(label) => column(label, numbered, values),
+                        None if width == 1 => column(&name, numbered, values),
+                        None => column(&numbered.unwrap_or_default(), None, values),
+                    };
+                    let remarks = warning.iter().map(Remark::warning).collect();
+                    list.push(Column { remarks, doubt: doubt.clone(), ..named });
                 }
             }
             Value::Ticks(array, unit) if is_vector(&array) => {
-                add(&name, None, Values::Ticks((0..array.len()).map(|k| array.whole(k)).collect(), unit));
+                let ticks = (0..array.len()).map(|k| array.whole(k)).collect();
+                list.push(column(&name, None, Values::Ticks(ticks, unit)));
             }
-            other => add(&name, None, Values::Unreadable(other.kind())),
+            other => {
+                let (kind, remedy) = other.explain(&format!("{path}{name}"));
+                list.push(column(&name, None, Values::Unreadable(kind, remedy)));
+            }
         }
     }
     Ok(())

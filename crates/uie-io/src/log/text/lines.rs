@@ -14,7 +14,7 @@ use crate::{IoError, text};
 const BLOCK: usize = 1 << 16;
 
 /// Reads lines that end in LF, CR, CR LF or CR CR LF. It never waits for a byte past the end of a line.
-pub(super) struct Lines<'a> {
+pub(in crate::log) struct Lines<'a> {
     source: Box<dyn Read + 'a>,
     buffer: Vec<u8>,
     /// The part of the buffer that is read but not yet used.
@@ -32,14 +32,14 @@ pub(super) struct Lines<'a> {
 
 /// A place between two lines.
 #[derive(Clone, Copy)]
-pub(super) struct Position {
+pub(in crate::log) struct Position {
     offset: usize,
     number: usize,
     ending: Option<u8>,
 }
 
 impl<'a> Lines<'a> {
-    pub(super) fn new(source: impl Read + 'a) -> Result<Self, IoError> {
+    pub(in crate::log) fn new(source: impl Read + 'a) -> Result<Self, IoError> {
         Ok(Self {
             source: text::narrow(source)?,
             buffer: vec![0; BLOCK],
@@ -53,32 +53,32 @@ impl<'a> Lines<'a> {
         })
     }
 
-    pub(super) fn current(&self) -> &[u8] {
+    pub(in crate::log) fn current(&self) -> &[u8] {
         &self.buffer[self.line.clone()]
     }
 
-    pub(super) fn number(&self) -> usize {
+    pub(in crate::log) fn number(&self) -> usize {
         self.number
     }
 
-    pub(super) fn is_terminated(&self) -> bool {
+    pub(in crate::log) fn is_terminated(&self) -> bool {
         self.ending.is_some()
     }
 
     /// The place after the current line. Lines are kept from now until [`go_back`](Self::go_back).
-    pub(super) fn remember(&mut self) -> Position {
+    pub(in crate::log) fn remember(&mut self) -> Position {
         self.remembers = true;
         Position { offset: self.unused.start, number: self.number + self.inner_ends, ending: self.ending }
     }
 
-    pub(super) fn go_back(&mut self, position: Position) {
+    pub(in crate::log) fn go_back(&mut self, position: Position) {
         Position { offset: self.unused.start, number: self.number, ending: self.ending } = position;
         self.inner_ends = 0;
         self.remembers = false;
     }
 
     /// Moves to the next line, if there is one.
-    pub(super) fn advance(&mut self) -> Result<bool, IoError> {
+    pub(in crate::log) fn advance(&mut self) -> Result<bool, IoError> {
         self.number += 1 + std::mem::take(&mut self.inner_ends);
         if self.ending == Some(b'\r') {
             self.unused.start += match self.peek(0)? {

@@ -1,7 +1,8 @@
 //! A text log as rows of numbers: `lines` and `number` read it, and `preamble` finds its header.
 
-mod lines;
-mod number;
+pub(super) mod clock;
+pub(super) mod lines;
+pub(super) mod number;
 mod plain;
 mod preamble;
 mod skipped;
@@ -14,30 +15,28 @@ use uie_model::Spelling;
 
 use super::header::Header;
 use super::origin::{Noun, Origin};
-use super::table::{NO_TIME, Table, check_length};
-use super::time::calendar::Calendar;
-use super::time::ignore_times;
+use super::table::{Table, check_length, out_of_memory};
 use super::time::stamp::is_stamp;
 use super::time::units::duration;
 use crate::text::{decode, shorten};
 use crate::{IoError, Remarks};
+use clock::Clock;
 use lines::{Delimiter, Lines};
-use number::{BadCell, Numbers, is_missing};
+use number::{Numbers, cells_differ, is_missing};
 use plain::PlainRows;
 use preamble::is_value;
 use skipped::Skipped;
 
 /// The most rows of units or other words between the header and the data.
 const UNIT_ROWS: usize = 3;
+/// The rows that a table has room for at first.
+const FIRST_ROOM: usize = 16;
 
 /// What is known of a text before it is read.
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {
-    pub(super) decimal: Option<DecimalMark>,
     /// Whether it is a workbook's sheet: tabs part the cells, and a row ends at its last value.
     pub(super) is_sheet: bool,
-    /// Whether the times are plain numbers wherever they can be.
-    pub(super) has_time_scale: bool,
     /// Whether a row with nothing in it can be a sample: no known input needs a value.
     pub(super) allows_empty_rows: bool,
 }
@@ -46,14 +45,6 @@ impl Dialect {
     fn delimiters(self) -> impl Iterator<Item = Delimiter> {
         Delimiter::ALL.into_iter().filter(move |&delimiter| !self.is_sheet || delimiter == Delimiter::TAB)
     }
-}
-
-/// The form of the time column's cells.
-enum Clock {
-    Numbers,
-    /// Each has a unit, and is converted to the one of so many seconds.
-    Durations(f64),
-    Stamps(Box<Calendar>),
 }
 
 pub(super) struct TextRows<'a> {
@@ -186,8 +177,7 @@ impl TextRows<'_> {
     }
 
     fn differ(&self, columns: [usize; 2]) -> bool {
-        let [first, second] = columns.map(|column| self.text(column));
-        first != second && first.parse::<f64>().ok().is_none_or(|value| second.parse() != Ok(value))
+        cells_differ(&self.text(columns[0]), &self.text(columns[1]))
     }
 
     /// Allows only empty cells past the header's last, and a row that ends after the last column in use.
@@ -220,45 +210,19 @@ impl TextRows<'_> {
 
     /// An error has the column, and what is wrong with its cell.
     fn read_cells(&mut self) -> Result<(), (usize, String)> {
-        if let Some(column) = self.header.time {
-            self.time = self.read_time(column).map_err(|problem| (column, problem))?;
-        }
         let line = self.lines.current();
+        if let Some(column) = self.header.time {
+            let cell = &line[self.cells[column].clone()];
+            let date = self.header.date.and_then(|date| self.cells.get(date)).map(|date| &line[date.clone()]);
+            let time = self.clock.read(cell, date, self.line, &mut self.numbers, self.spelling);
+            self.time = time.map_err(|problem| (column, problem))?;
+        }
         for (value, column) in self.values.iter_mut().zip(&self.header.signals) {
             let Some(column) = *column else { continue };
             let cell = &line[self.cells[column].clone()];
             *value = self.numbers.read(cell, self.line).map_err(|bad| (column, bad.in_sample()))?;
         }
         Ok(())
-    }
-
-    fn read_time(&mut self, column: usize) -> Result<f64, String> {
-        let line = self.lines.current();
-        let cell = &line[self.cells[column].clone()];
-        let time = match &mut self.clock {
-            Clock::Numbers => self.numbers.read(cell, self.line).or_else(|bad| match bad {
-                // The remedy for such a sample, to empty its cell, does not serve for a time.
-                BadCell::NoNumber(_) => Ok(f64::NAN),
-                BadCell::Mark(problem) => Err(problem),
-            }),
-            Clock::Stamps(calendar) => match self.header.date.and_then(|date| self.cells.get(date)) {
-                Some(date) => calendar.seconds(&decode(&[&line[date.clone()], cell].join(&b' '))),
-                None => calendar.seconds(&decode(cell)),
-            },
-            Clock::Durations(unit) => {
-                Ok(duration(&decode(cell)).map_or(f64::NAN, |(length, own)| length * (own / *unit)))
-            }
-        };
-        match time {
-            Ok(time) if time.is_finite() && !cell.is_empty() => Ok(time),
-            _ if is_missing(&decode(cell)) => Err(NO_TIME.into()),
-            Err(problem) => Err(problem),
-            _ => Err(format!(
-                "{:?} is not read as a time; write every time as a number or as 2024-03-31 14:05:09, or {}",
-                shorten(&decode(cell)),
-                ignore_times(self.spelling)
-            )),
-        }
     }
 
     /// Reads the rest, up to a `limit` on its numbers.
@@ -269,7 +233,16 @@ impl TextRows<'_> {
         let mut origin = Origin::new(Noun::Line);
         let width = 1 + signals.iter().flatten().count();
         while self.advance()? {
-            check_length(origin.lines.len() + 1, width, limit)?;
+            let rows = origin.lines.len();
+            check_length(rows + 1, width, limit)?;
+            if rows == origin.lines.capacity() {
+                // Unlike a push, this does not abort where memory ends.
+                let more = rows.max(FIRST_ROOM);
+                let mut columns = times.iter_mut().chain(signals.iter_mut().flatten());
+                let room = columns.try_for_each(|column: &mut Vec<f64>| column.try_reserve_exact(more));
+                room.and_then(|()| origin.lines.try_reserve_exact(more))
+                    .map_err(|_| out_of_memory(&format!("{rows} rows"), self.spelling))?;
+            }
             origin.lines.push(self.line);
             times.iter_mut().for_each(|times| times.push(self.time));
             for (signal, &value) in signals.iter_mut().zip(&self.values) {
@@ -287,9 +260,7 @@ impl TextRows<'_> {
         if self.delimiter != Delimiter::SEMICOLON {
             self.numbers.check_commas()?;
         }
-        if let Clock::Stamps(calendar) = &self.clock {
-            calendar.finish(&mut self.remarks);
-        }
+        self.clock.finish(&mut self.remarks)?;
         self.skipped.report(self.dialect, self.header.time.is_some(), &mut self.remarks);
         if self.empty_rows > 0 && self.header.names.len() > 1 {
             self.remarks.note(format!("left out {} empty row(s) at the end", self.empty_rows));

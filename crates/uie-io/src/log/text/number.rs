@@ -17,22 +17,25 @@ pub enum DecimalMark {
 const MISSING: [&str; 11] =
     ["", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "nat", "null", "none", "-nan(ind)"];
 
+/// What a workbook's text has for a formula whose value is not stored.
+pub(in crate::log) const UNCALCULATED: &str = "=formula never calculated";
+
 /// Why a cell is not read.
-pub(super) enum BadCell {
+pub(in crate::log) enum BadCell {
     /// It holds no finite number. The remedy depends on its column.
     NoNumber(String),
-    /// Its decimal mark is in doubt. The text has the remedy.
-    Mark(String),
+    /// The text has the remedy, as where the decimal mark is in doubt.
+    Explained(String),
 }
 
 impl BadCell {
     /// The problem and its remedy, where the cell is a sample.
-    pub(super) fn in_sample(self) -> String {
+    pub(in crate::log) fn in_sample(self) -> String {
         match self {
             Self::NoNumber(problem) => {
                 format!("{problem}; correct it, or empty the cell if the sample is missing")
             }
-            Self::Mark(problem) => problem,
+            Self::Explained(problem) => problem,
         }
     }
 }
@@ -42,21 +45,26 @@ fn choose_mark(spelling: Spelling) -> String {
 }
 
 /// Whether `text` is a number, with either decimal mark.
-pub(super) fn is_number(text: &str) -> bool {
+pub(in crate::log) fn is_number(text: &str) -> bool {
     let read = |mark| {
         Numbers::new(mark, Spelling::default()).read(text.as_bytes(), 0).is_ok_and(|value| !value.is_nan())
     };
     [None, Some(DecimalMark::Point), Some(DecimalMark::Comma)].into_iter().any(read)
 }
 
-pub(super) fn is_missing(text: &str) -> bool {
+pub(in crate::log) fn is_missing(text: &str) -> bool {
     let is_nan = text.trim().parse::<f64>().is_ok_and(f64::is_nan);
     is_nan || MISSING.iter().any(|word| text.trim().eq_ignore_ascii_case(word))
 }
 
+/// Whether two cells hold neither the same text nor the same number.
+pub(in crate::log) fn cells_differ(first: &str, second: &str) -> bool {
+    first != second && first.parse::<f64>().ok().is_none_or(|value| second.parse() != Ok(value))
+}
+
 /// Reads numbers, and checks that the whole file keeps to one decimal mark.
 #[derive(Default)]
-pub(super) struct Numbers {
+pub(in crate::log) struct Numbers {
     given: Option<DecimalMark>,
     /// The first line with a point.
     point: Option<usize>,
@@ -69,18 +77,18 @@ pub(super) struct Numbers {
 }
 
 impl Numbers {
-    pub(super) fn new(given: Option<DecimalMark>, spelling: Spelling) -> Self {
+    pub(in crate::log) fn new(given: Option<DecimalMark>, spelling: Spelling) -> Self {
         Self { given, spelling, ..Self::default() }
     }
 
     #[inline]
-    pub(super) fn point_is_decimal(&self) -> bool {
+    pub(in crate::log) fn point_is_decimal(&self) -> bool {
         self.point.is_some() || self.given == Some(DecimalMark::Point)
     }
 
     /// A finite number, or NaN for a missing one.
     #[inline]
-    pub(super) fn read(&mut self, cell: &[u8], line: usize) -> Result<f64, BadCell> {
+    pub(in crate::log) fn read(&mut self, cell: &[u8], line: usize) -> Result<f64, BadCell> {
         match fast_float2::parse::<f64, _>(cell) {
             Ok(value) if value.is_finite() && (self.point_is_decimal() || !cell.contains(&b'.')) => Ok(value),
             _ => self.read_unusual(&decode(cell), line),
@@ -104,8 +112,11 @@ impl Numbers {
         let Ok(value) = self.scratch.parse::<f64>() else {
             return if is_missing(text) {
                 Ok(f64::NAN)
+            } else if text == UNCALCULATED {
+                let remedy = "open the workbook in a spreadsheet, recalculate all of it, and save it";
+                Err(BadCell::Explained(format!("this formula was never calculated; {remedy}")))
             } else if grouping.is_none() && [',', '.'].iter().any(|&mark| is_grouped(text, mark)) {
-                Err(BadCell::Mark(format!(
+                Err(BadCell::Explained(format!(
                     "{} seems to group its thousands; {}",
                     shown(),
                     choose_mark(self.spelling)
@@ -120,7 +131,7 @@ impl Numbers {
         match grouping {
             Some(mark) if text.contains(mark) && !is_grouped(text, mark) => {
                 let decimal = self.spelling.of(Setting::Decimal);
-                return Err(BadCell::Mark(format!(
+                return Err(BadCell::Explained(format!(
                     "{} has the other decimal mark than {decimal} names",
                     shown()
                 )));
@@ -134,7 +145,7 @@ impl Numbers {
             None => {}
         }
         match (self.point, &self.comma) {
-            (Some(point), Some((comma, _))) => Err(BadCell::Mark(format!(
+            (Some(point), Some((comma, _))) => Err(BadCell::Explained(format!(
                 "{} is ambiguous, as numbers have a point on line {point} and a comma on line {comma}; {}",
                 shown(),
                 choose_mark(self.spelling)
@@ -144,7 +155,7 @@ impl Numbers {
     }
 
     /// Fails if every comma so far could as well group thousands.
-    pub(super) fn check_commas(&self) -> Result<(), IoError> {
+    pub(in crate::log) fn check_commas(&self) -> Result<(), IoError> {
         match &self.comma {
             Some((line, cell)) if !self.comma_is_decimal => Err(IoError::line(
                 *line,

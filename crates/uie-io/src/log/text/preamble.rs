@@ -1,5 +1,7 @@
 //! Finding the header among the first lines of a text log.
 
+use std::borrow::Cow;
+
 use super::lines::{Delimiter, Lines, Position};
 use super::number::{is_missing, is_number};
 use super::{Dialect, UNIT_ROWS};
@@ -176,7 +178,7 @@ pub(super) fn by_numbers(
         let here = passed.len() - 1;
         let found = layout(&decode(lines.current()), &places, dialect);
         streak = match found {
-            Some((form, true)) => Some((here, form)),
+            Some((form, true)) => Some(with_remarked_rows(&passed, &places, form, dialect)),
             Some((form, false)) => streak.filter(|(_, earlier)| *earlier == form).or(Some((here, form))),
             None => None,
         };
@@ -204,6 +206,28 @@ pub(super) fn by_numbers(
     };
     lines.go_back(passed[next].before);
     Ok(Some(heading))
+}
+
+/// The first row of data, and the form of the rows, where the last line `passed` holds only values. The lines just
+/// above it are data too if their words stand where it has no value, as an oscilloscope's settings do.
+fn with_remarked_rows(
+    passed: &[Passed],
+    places: &[usize],
+    (delimiter, width): (Delimiter, usize),
+    dialect: Dialect,
+) -> (usize, (Delimiter, usize)) {
+    let mut lines = passed.iter().rev().map(|line| decode(&line.text));
+    let plain = split_names(&lines.next().unwrap_or_default(), delimiter);
+    let width_as_row = |text: Cow<'_, str>| {
+        let ((own, _), _) = layout(&text, places, dialect)?;
+        let cells = split_names(&text, own);
+        let is_free = |column: usize| plain.get(column).is_none_or(String::is_empty);
+        let fits = |(column, cell): (usize, &String)| is_free(column) || is_value(cell) || is_missing(cell);
+        let is_row = own == delimiter && own != Delimiter::SPACE && cells.iter().enumerate().all(fits);
+        is_row.then_some(cells.len())
+    };
+    let widths: Vec<usize> = lines.map_while(width_as_row).take_while(|&own| own >= width).collect();
+    (passed.len() - 1 - widths.len(), (delimiter, widths.into_iter().fold(width, usize::max)))
 }
 
 /// The delimiter and the width with which `text` has values in all `places`, and whether it has nothing else.

@@ -1,29 +1,26 @@
 //! From the top of a text log to its first row of data.
 
-use std::io::Read;
-
+use super::clock::{Clock, look};
 use super::lines::{Delimiter, Lines};
-use super::number::{Numbers, is_missing, is_number};
+use super::number::{Numbers, UNCALCULATED, is_missing};
 use super::plain::PlainRows;
 use super::preamble::{self, Heading};
 use super::skipped::Skipped;
-use super::{Clock, Dialect, TextRows, UNIT_ROWS, is_comment};
+use super::{Dialect, TextRows, UNIT_ROWS, is_comment};
 use crate::limits::TITLE_LINES;
-use crate::log::header::Look;
 use crate::log::request::Request;
-use crate::log::time::stamp::{is_date, is_stamp};
-use crate::log::time::units::{Unit, duration};
-use crate::text::{list, shorten};
+use crate::log::time::stamp::is_stamp;
+use crate::log::time::units::Unit;
+use crate::text::list;
 use crate::{IoError, Remarks};
 
 impl<'a> TextRows<'a> {
     /// Reads up to the first row of data.
     pub(in crate::log) fn open(
-        source: impl Read + 'a,
+        mut lines: Lines<'a>,
         request: &Request,
         dialect: Dialect,
     ) -> Result<Self, IoError> {
-        let mut lines = Lines::new(source)?;
         let numbered = preamble::by_numbers(&mut lines, request, dialect)?;
         let is_final = numbered.is_some();
         let Heading { line, delimiter, header } =
@@ -34,7 +31,7 @@ impl<'a> TextRows<'a> {
             spelling: request.spelling,
             delimiter,
             cells: Vec::new(),
-            numbers: Numbers::new(dialect.decimal, request.spelling),
+            numbers: Numbers::new(request.decimal, request.spelling),
             plain: PlainRows::default(),
             clock: Clock::Numbers,
             waiting: true,
@@ -127,6 +124,7 @@ impl<'a> TextRows<'a> {
             (digits.starts_with(|c: char| c.is_numeric()) && !is_reciprocal_unit)
                 || cell.parse::<f64>().is_ok()
                 || is_stamp(cell)
+                || cell == UNCALCULATED
         };
         let cells: Vec<String> = self.header.used().map(|column| self.text(column)).collect();
         !cells.iter().any(is_data) && !cells.iter().all(|cell| is_missing(cell))
@@ -135,33 +133,19 @@ impl<'a> TextRows<'a> {
     /// Settles the time column, and the form of its cells, from the first row.
     fn settle_time(&mut self, request: &Request, units: &[Vec<String>]) {
         let first: Vec<String> = (0..self.header.names.len()).map(|column| self.text(column)).collect();
-        let look = |column: usize| match first[column].as_str() {
-            cell if is_number(cell) && cell.contains(['.', ',']) => Look::Fraction,
-            cell if !is_number(cell) && (is_stamp(cell) || duration(cell).is_some()) => Look::Time,
-            _ => Look::Other,
-        };
         let unit_below = |column: usize| {
             let mut found = units.iter().filter_map(|row| row.get(column)).map(|cell| Unit::parse(cell));
             found.clone().find(|unit| unit.seconds().is_some()).or(found.next()).unwrap_or(Unit::Unstated)
         };
-        self.time_unit = self.header.settle_time(request, look, unit_below, &mut self.remarks);
+        let stated =
+            self.header.settle_time(request, |column| look(&first[column]), unit_below, &mut self.remarks);
         self.header.describe(request, &mut self.remarks);
-        let date = self.header.date.take();
-        let Some(column) = self.header.time else { return };
-        self.empty_rows = 0;
-        let cell = first[column].as_str();
-        let is_number = is_number(cell) && (self.dialect.has_time_scale || self.time_unit.is_some());
-        let is_dated = |&date: &usize| date != column && is_stamp(&format!("{} {cell}", first[date]));
-        let is_day = self.header.names[column].eq_ignore_ascii_case("date") && is_date(cell);
-        if !is_number && (is_stamp(cell) || is_day || date.filter(is_dated).is_some()) {
-            self.header.date = date.filter(is_dated);
-            self.clock = Clock::Stamps(Box::default());
-            self.time_unit = Some(1.0);
-            let day = self.header.date.map_or(String::new(), |date| format!("{} ", first[date]));
-            self.remarks.note(format!("t is the seconds since {}", shorten(&(day + cell))));
-        } else if let Some((_, unit)) = duration(cell) {
-            self.clock = Clock::Durations(unit);
-            self.time_unit = Some(unit);
+        let has_unit = request.has_time_scale || stated.is_some();
+        self.clock =
+            Clock::settle(&mut self.header, |column| first[column].clone(), has_unit, &mut self.remarks);
+        self.time_unit = self.clock.unit().or(stated);
+        if self.header.time.is_some() {
+            self.empty_rows = 0;
         }
     }
 }

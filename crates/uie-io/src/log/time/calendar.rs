@@ -1,35 +1,11 @@
 //! Dates and times of day, as seconds since a log's first row.
 
-use jiff::SignedDuration;
-use jiff::tz::{AmbiguousOffset, TimeZone};
-
-use super::stamp::{Days, EPOCH, LastDate, NANO, ORDERS, Stamp, Zone};
+use super::stamp::{Days, HOUR, LastDate, NANO, ORDERS, Stamp};
+use super::zones::{self, Place};
 use crate::Remarks;
 use crate::text::shorten;
 
-const DAY: i128 = 86_400 * NANO;
-const HOUR: i128 = 3600 * NANO;
-/// Each zone's name in winter, and an hour ahead in summer. Only the change matters, so it does no harm that
-/// some names serve several zones.
-const SEASONS: [(&str, &str); 17] = [
-    ("WET", "WEST"),
-    ("CET", "CEST"),
-    ("MET", "MEST"),
-    ("MEZ", "MESZ"),
-    ("EET", "EEST"),
-    ("NST", "NDT"),
-    ("AST", "ADT"),
-    ("EST", "EDT"),
-    ("CST", "CDT"),
-    ("MST", "MDT"),
-    ("PST", "PDT"),
-    ("AKST", "AKDT"),
-    ("ACST", "ACDT"),
-    ("AEST", "AEDT"),
-    ("NZST", "NZDT"),
-    ("IST", "IDT"),
-    ("GMT", "BST"),
-];
+const DAY: i128 = 24 * HOUR;
 /// A rival order of the date that moves the rows by so many days is no real doubt.
 const YEAR: i64 = 300;
 
@@ -38,36 +14,53 @@ const YEAR: i64 = 300;
 pub(in crate::log) struct Calendar {
     previous: Option<Stamp>,
     last_date: LastDate,
-    /// The previous stamp's offset, where its zone is a place.
-    offset: i128,
+    place: Option<Place>,
     elapsed: i128,
-    /// The order of the date if a change of date had to settle it, and whether another was plausible.
+    /// The last step that was not zero.
+    usual: Option<i128>,
+    /// The order of the date if the rows had to settle it, and whether another was plausible.
     guess: Option<(usize, bool)>,
+    /// The first stamp at which a clock without a zone seems to have been set for the season.
+    shifted: Option<String>,
 }
 
 impl Calendar {
     /// The seconds from the first stamp to this one. An error says what is wrong with the cell.
     pub(in crate::log) fn seconds(&mut self, text: &str) -> Result<f64, String> {
-        let bad = || {
-            format!("{:?} is not a time like those above it; write it as 2024-03-31 14:05:09", shorten(text))
-        };
-        let mut stamp = Stamp::parse(text, &mut self.last_date).ok_or_else(bad)?;
+        let mut stamp = Stamp::parse(text, &mut self.last_date).ok_or_else(|| unlike(text))?;
         match self.previous.take() {
             Some(previous) => {
-                let clock = stamp.nanoseconds - previous.nanoseconds;
-                let step = match (previous.days, &mut stamp.days) {
-                    (None, None) => unwrapped(clock, stamp.period * NANO),
-                    (Some(before), Some(now)) => {
-                        clock + i128::from(self.days(before, now).ok_or_else(bad)?) * DAY
-                    }
-                    _ => return Err(bad()),
-                };
-                self.elapsed += step - self.zone_change(&previous.zone, &stamp, step)?;
+                let step = self.step(&previous, &mut stamp, text)?;
+                let step = step + self.leap_second(&previous, &stamp, step);
+                if self.usual.is_some_and(|usual| zones::looks_like_change(&previous, step, usual)) {
+                    self.shifted.get_or_insert_with(|| shorten(text));
+                }
+                self.elapsed += step;
+                self.usual = Some(step).filter(|&step| step != 0).or(self.usual);
             }
-            None => self.offset = offsets(&stamp)?.map_or(0, |[first, _]| first),
+            None => self.place = Place::start(&stamp, text)?,
         }
         self.previous = Some(stamp);
         Ok(self.elapsed as f64 / NANO as f64)
+    }
+
+    /// The time from `previous` to `stamp`, but for a leap second.
+    fn step(&mut self, previous: &Stamp, stamp: &mut Stamp, text: &str) -> Result<i128, String> {
+        let face = match (previous.days, &mut stamp.days) {
+            (None, None) => undated_step(previous, stamp),
+            (Some(before), Some(now)) => {
+                let days = self.days(before, now).ok_or_else(|| unlike(text))?;
+                stamp.nanoseconds - previous.nanoseconds + i128::from(days) * DAY
+            }
+            _ => return Err(unlike(text)),
+        };
+        let change = zones::change(&previous.zone, &stamp.zone)?;
+        let Some(place) = &mut self.place else { return Ok(face - change) };
+        let (step, had_rival) = place.step(stamp, text, face, self.usual)?;
+        if had_rival {
+            self.guess = stamp.dates().next().map(|(order, _)| (order, true));
+        }
+        Ok(step)
     }
 
     /// The days from `before` to `now`, in the order that keeps them closest. Other orders are struck from `now`.
@@ -85,33 +78,21 @@ impl Calendar {
         Some(step)
     }
 
-    /// By how much the zone of `stamp` is ahead of the one `before`, where the clock's face moved by `step`.
-    fn zone_change(&mut self, before: &Zone, stamp: &Stamp, step: i128) -> Result<i128, String> {
-        if let (Zone::Offset(before), Zone::Offset(now)) = (before, &stamp.zone) {
-            return Ok(i128::from(now - before) * 60 * NANO);
-        }
-        if *before == stamp.zone {
-            let Some(offsets) = offsets(stamp)? else { return Ok(0) };
-            // In the hour that comes twice, the nearer reading is meant.
-            let nearer = offsets.into_iter().min_by_key(|offset| (step - (offset - self.offset)).abs());
-            let offset = nearer.unwrap_or(self.offset);
-            return Ok(offset - std::mem::replace(&mut self.offset, offset));
-        }
-        let names = [before, &stamp.zone].map(|zone| match zone {
-            Zone::Named(name) => name.as_str(),
-            Zone::Offset(0) => "GMT",
-            Zone::Offset(_) => "an offset",
-        });
-        match names {
-            [winter, summer] if SEASONS.contains(&(winter, summer)) => Ok(HOUR),
-            [summer, winter] if SEASONS.contains(&(winter, summer)) => Ok(-HOUR),
-            [before, now] => {
-                Err(format!("the zone changes from {before} to {now}, which is ambiguous; {OFFSETS}"))
-            }
-        }
+    /// What a `step` lacks if it leads out of a leap second, or back into one.
+    fn leap_second(&self, previous: &Stamp, stamp: &Stamp, step: i128) -> i128 {
+        let is_past = |leap: &Stamp, distance: i128| distance + leap.nanoseconds % NANO >= 0;
+        let extra = match (previous.may_be_leap_second(), stamp.may_be_leap_second()) {
+            (true, false) if is_past(previous, step) => NANO,
+            (false, true) if is_past(stamp, -step) => -NANO,
+            _ => return 0,
+        };
+        // Some loggers round 59.9999 to 60, and their rows then go on as usual.
+        let is_rounding = |usual: i128| (step - usual).abs() < (usual.abs() / 10).min(NANO / 2);
+        if self.usual.is_some_and(is_rounding) { 0 } else { extra }
     }
 
-    pub(in crate::log) fn finish(&self, remarks: &mut Remarks) {
+    /// An error says what is wrong with the times.
+    pub(in crate::log) fn finish(&self, remarks: &mut Remarks) -> Result<(), String> {
         match self.guess {
             Some((order, true)) => remarks.warn(format!(
                 "the dates can be read in several ways; took them as {}, which keeps the rows closest. \
@@ -121,31 +102,30 @@ impl Calendar {
             Some((order, false)) => remarks.note(format!("the dates are {}", ORDERS[order])),
             None => {}
         }
+        if let Some(stamp) = &self.shifted {
+            remarks.warn(format!(
+                "the clock jumps by an hour at {stamp}, and is taken as written; if that is summer time, \
+                 write the zone after each time, such as Europe/Berlin or +01:00"
+            ));
+        }
+        self.place.iter().try_for_each(Place::finish)
     }
 }
 
-const OFFSETS: &str = "write each zone as an offset, such as +01:00";
+fn unlike(text: &str) -> String {
+    format!("{:?} is not a time like those above it; write it as 2024-03-31 14:05:09", shorten(text))
+}
 
 /// The step of a clock without a date, which may pass its end: midnight, or the hour.
-fn unwrapped(step: i128, period: i128) -> i128 {
+fn undated_step(before: &Stamp, now: &Stamp) -> i128 {
+    let (step, period) = (now.nanoseconds - before.nanoseconds, now.period * NANO);
+    // A time that has elapsed goes on past the end. One second more may be a leap second.
+    let is_on_dial = |stamp: &Stamp| (0..period + NANO).contains(&stamp.nanoseconds);
     match step {
-        _ if -period < step && step < -period / 2 => step + period,
+        _ if !(is_on_dial(before) && is_on_dial(now)) => step,
+        _ if step < -period / 2 => step + period,
         // A late row from just before the end.
-        _ if period - period / 1440 < step && step < period => step - period,
+        _ if period - period / 1440 < step && now.nanoseconds < period => step - period,
         _ => step,
     }
-}
-
-/// The offsets that a stamp may have, if its zone is a place such as `Europe/Berlin`.
-fn offsets(stamp: &Stamp) -> Result<Option<[i128; 2]>, String> {
-    let (Zone::Named(name), Some(days)) = (&stamp.zone, stamp.days) else { return Ok(None) };
-    let Some(&day) = days.iter().flatten().next().filter(|_| name.contains('/')) else { return Ok(None) };
-    let unknown = |_| format!("the zone {} is not known here; {OFFSETS}", shorten(name));
-    let since_epoch = SignedDuration::from_secs(day * 86_400 + (stamp.nanoseconds / NANO) as i64);
-    let local = EPOCH.at(0, 0, 0, 0).checked_add(since_epoch).map_err(unknown)?;
-    let pair = match TimeZone::get(name).map_err(unknown)?.to_ambiguous_timestamp(local).offset() {
-        AmbiguousOffset::Unambiguous { offset } => [offset; 2],
-        AmbiguousOffset::Gap { before, after } | AmbiguousOffset::Fold { before, after } => [before, after],
-    };
-    Ok(Some(pair.map(|offset| i128::from(offset.seconds()) * NANO)))
 }

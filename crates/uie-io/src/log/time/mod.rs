@@ -1,4 +1,4 @@
-//! Time: `units`, `stamp` and `calendar` read it, `scale` brings it to the model's unit, and `grid` and
+//! Time: `units`, `stamp`, `calendar` and `zones` read it, `scale` brings it to the model's unit, and `grid` and
 //! `rounding` find the steps in it.
 
 pub(super) mod calendar;
@@ -7,6 +7,7 @@ pub(super) mod rounding;
 pub(super) mod scale;
 pub(super) mod stamp;
 pub(super) mod units;
+mod zones;
 
 use uie_model::{Setting, Spelling};
 

@@ -2,10 +2,12 @@
 //!
 //! The text is split here, since no format is known in advance; `jiff` has the calendar and the zones.
 
+use jiff::SignedDuration;
 use jiff::civil::Date;
 
 pub(super) const NANO: i128 = 1_000_000_000;
-pub(super) const EPOCH: Date = Date::constant(1970, 1, 1);
+pub(super) const HOUR: i128 = 3600 * NANO;
+const EPOCH: Date = Date::constant(1970, 1, 1);
 
 /// The ways to order the three parts of a date.
 pub(super) const ORDERS: [&str; 3] = ["day/month/year", "month/day/year", "year/month/day"];
@@ -29,7 +31,8 @@ pub(super) type Days = [Option<i64>; 3];
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Zone {
-    /// So many minutes east; 0 if none is written.
+    Unstated,
+    /// So many minutes east.
     Offset(i32),
     /// Such as `CET` or `Europe/Berlin`.
     Named(String),
@@ -42,6 +45,8 @@ pub(super) struct Stamp {
     /// The seconds after which a clock without a date starts again.
     pub(super) period: i128,
     pub(super) zone: Zone,
+    /// Whether its second is the 60th of a minute that may end a day in UTC.
+    has_sixty: bool,
 }
 
 /// The last date that was read, which most rows repeat.
@@ -83,7 +88,24 @@ impl Stamp {
         let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
         let clock = Self::clock(&text[date.len()..])?;
         let date = date.trim_end_matches([' ', 'T', ',', '_', '+']);
-        Some(Self { days: if date.is_empty() { None } else { Some(last_date.parse(date)?) }, ..clock })
+        Some(match date {
+            "" => clock,
+            "-" => Self { nanoseconds: -clock.nanoseconds, ..clock },
+            date => Self { days: Some(last_date.parse(date)?), ..clock },
+        })
+    }
+
+    /// The date in each order that is possible.
+    pub(super) fn dates(&self) -> impl Iterator<Item = (usize, Date)> {
+        let date = |day: i64| EPOCH.checked_add(SignedDuration::from_hours(24 * day)).ok();
+        self.days.into_iter().flatten().enumerate().filter_map(move |(order, day)| Some((order, date(day?)?)))
+    }
+
+    /// Whether it stands where a leap second may: they end June and December.
+    pub(super) fn may_be_leap_second(&self) -> bool {
+        let ends_half_year =
+            |(_, date): (_, Date)| matches!((date.month(), date.day()), (6, 30) | (12, 31) | (1 | 7, 1));
+        self.has_sixty && (self.days.is_none() || self.dates().any(ends_half_year))
     }
 
     /// ISO 8601 without its colons: `20240331T140509.25Z`, with or without the `T`.
@@ -113,7 +135,14 @@ impl Stamp {
         let part = if digits.is_empty() { 0 } else { whole(digits)? * 10u32.pow(9 - digits.len() as u32) };
         let minutes = i128::from(hours) * 60 + i128::from(minutes);
         let nanoseconds = (minutes * 60 + i128::from(seconds)) * NANO + i128::from(part);
-        (seconds <= 60).then_some(Self { days: None, nanoseconds, period, zone: parse_zone(suffix)? })
+        let has_sixty = seconds == 60 && minutes % 15 == 14;
+        (seconds <= 60).then_some(Self {
+            days: None,
+            nanoseconds,
+            period,
+            zone: parse_zone(suffix)?,
+            has_sixty,
+        })
     }
 }
 
@@ -132,6 +161,7 @@ fn parse_zone(text: &str) -> Option<Zone> {
     let offset =
         ["UTC", "GMT", "Z"].into_iter().find(is_universal).map_or(text, |prefix| &text[prefix.len()..]);
     let sign = match offset.bytes().next() {
+        None if text.is_empty() => return Some(Zone::Unstated),
         None => return Some(Zone::Offset(0)),
         Some(b'+') => 1,
         Some(b'-') => -1,

@@ -1,5 +1,7 @@
 //! The names of time columns, and the units of time.
 
+use jiff::{Span, SpanRelativeTo};
+
 /// Names of a time column, best first. A `T` comes late, since it is often a temperature.
 const NAMES: [&str; 10] = [
     "time",
@@ -115,7 +117,9 @@ pub(in crate::log) fn split_unit(name: &str) -> (&str, &str) {
 pub(in crate::log) fn duration(text: &str) -> Option<(f64, f64)> {
     let text = text.trim();
     if text.trim_start_matches('-').starts_with('P') {
-        return Some((text.parse::<jiff::SignedDuration>().ok()?.as_secs_f64(), 1.0));
+        // Months and years have no one length, and are refused.
+        let length = text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?;
+        return Some((length.as_secs_f64(), 1.0));
     }
     let text = text.replace(',', ".").replace('\u{2212}', "-");
     let mut rest = text.as_str();

@@ -1,6 +1,6 @@
 //! The matrices of a structure: inline, or in a file beside the model.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 use uie_model::Matrix;
@@ -53,15 +53,18 @@ pub(super) fn check_size(rows: usize, columns: usize) -> Result<(), IoError> {
         .take(product(&[rows.max(8), columns]), "the matrix, in full,")
 }
 
-/// `reference` is a path, or `PATH:VARIABLE`.
-fn stored(key: &str, reference: &str, folder: &Path, remarks: &mut Remarks) -> Result<Matrix, IoError> {
-    let (path, chosen) = match reference.rsplit_once(':') {
+/// The file and the variable of a `reference`, which is a path, or `PATH:VARIABLE`.
+pub(super) fn locate<'a>(reference: &'a str, folder: &Path) -> (PathBuf, Option<&'a str>) {
+    match reference.rsplit_once(':') {
         Some((path, name)) if !folder.join(reference).exists() && !name.contains(['/', '\\']) => {
-            (path, Some(name))
+            (folder.join(path), Some(name))
         }
-        _ => (reference, None),
-    };
-    let path = folder.join(path);
+        _ => (folder.join(reference), None),
+    }
+}
+
+fn stored(key: &str, reference: &str, folder: &Path, remarks: &mut Remarks) -> Result<Matrix, IoError> {
+    let (path, chosen) = locate(reference, folder);
     // Opening a pipe would wait for ever.
     if !path.is_file() {
         return Err(IoError::format(format!(
@@ -78,7 +81,9 @@ fn stored(key: &str, reference: &str, folder: &Path, remarks: &mut Remarks) -> R
         "shapes" => &["shapes", "Phi", "phi"],
         _ => &[key],
     };
-    let names = chosen.as_ref().map_or(usual, std::slice::from_ref);
+    // Viewers of HDF5 show Octave's variable K as `K.value`.
+    let spellings = chosen.map(|name| [name, name.trim_end_matches(".value")]);
+    let names = spellings.as_ref().map_or(usual, |names| names);
     let is_wanted = |own: &str| names.iter().any(|name| name.rsplit('.').next() == Some(own));
     let variables = arrays::read(&bytes, &is_wanted, &mut Budget::for_model())?;
     let (name, variable) = pick(&variables, names)?;

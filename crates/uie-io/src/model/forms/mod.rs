@@ -6,7 +6,7 @@ mod market;
 mod matrices;
 
 use std::f64::consts::TAU;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -31,6 +31,12 @@ const MOST_ITEMS: usize = 1000;
 /// Whether a file with these keys is in one of the forms.
 pub(super) fn recognises(has: impl Fn(&str) -> bool) -> bool {
     !has("A") && [STRUCTURE, MODES, TRANSFER].as_flattened().iter().any(|key| has(key))
+}
+
+/// The files in `folder` that a form with these `keys` names.
+pub(super) fn named_files(keys: &Value, folder: &Path) -> Vec<PathBuf> {
+    let references = STRUCTURE.iter().chain(&MODES).chain(&["damping"]).filter_map(|&key| keys[key].as_str());
+    references.map(|reference| matrices::locate(reference, folder).0).collect()
 }
 
 /// A force or a sensor.

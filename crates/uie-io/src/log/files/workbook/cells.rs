@@ -50,12 +50,33 @@ impl Content {
     }
 }
 
+/// `text` with the characters that stand in it as UTF-16 codes, such as `_x000A_`.
+pub(super) fn unescape(text: String) -> String {
+    if !text.contains("_x") {
+        return text;
+    }
+    let code = |rest: &str| {
+        let digits = rest.get(..7)?.strip_prefix("_x")?.strip_suffix('_')?;
+        u16::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))
+    };
+    let (mut codes, mut rest) = (Vec::new(), text.as_str());
+    while let Some(letter) = rest.chars().next() {
+        let escaped = code(rest);
+        match escaped {
+            Some(code) => codes.push(code),
+            None => codes.extend_from_slice(letter.encode_utf16(&mut [0; 2])),
+        }
+        rest = &rest[if escaped.is_some() { 7 } else { letter.len_utf8() }..];
+    }
+    String::from_utf16_lossy(&codes)
+}
+
 pub(super) fn strings(xml: &[u8], budget: &mut Budget) -> Result<Vec<String>, IoError> {
     let (mut strings, mut content) = (Vec::new(), Content::default());
     walk(xml, |node| {
         if let Node::Close("si") = node {
             budget.take_bytes(2 * size_of::<String>())?;
-            strings.push(std::mem::take(&mut content).text);
+            strings.push(unescape(std::mem::take(&mut content).text));
         }
         content.visit(&node);
         Ok(true)
@@ -78,8 +99,8 @@ pub(super) fn styles(xml: &[u8], budget: &mut Budget) -> Result<Vec<Style>, IoEr
             Node::Open("xf", tag) if in_cells => {
                 let id = count(tag, "numFmtId").unwrap_or(0);
                 styles.push(custom.get(&id).copied().unwrap_or(match id {
-                    14..=17 | 22 | 27..=31 | 36 | 50..=58 => Style::Date,
-                    18..=21 | 32..=35 | 45..=47 => Style::Time,
+                    14..=17 | 22 | 27..=31 | 36 | 50..=58 | 71..=74 | 77 | 81 => Style::Date,
+                    18..=21 | 32..=35 | 45..=47 | 75 | 76 | 78..=80 => Style::Time,
                     _ => Style::Number,
                 }));
             }
@@ -90,7 +111,8 @@ pub(super) fn styles(xml: &[u8], budget: &mut Budget) -> Result<Vec<Style>, IoEr
     Ok(styles)
 }
 
-/// Looks at the letters of a format that are not quoted, escaped, or in brackets as a colour or a locale.
+/// Looks at the letters of a format that are not quoted, escaped, or in brackets as a colour or a locale. A time that has
+/// elapsed is `[h]`, `[m]` or `[s]`.
 fn style_of(code: &str) -> Style {
     let code = code.to_lowercase().replace("standard", "");
     let mut letters = String::new();
@@ -99,8 +121,11 @@ fn style_of(code: &str) -> Style {
         match letter {
             '\\' | '_' | '*' => drop(rest.next()),
             '"' => drop(rest.find(|&c| c == '"')),
-            '[' if !rest.as_str().starts_with(['h', 's']) && !rest.as_str().starts_with("m]") => {
-                rest.find(|&c| c == ']');
+            '[' => {
+                let inside: String = rest.by_ref().take_while(|&c| c != ']').collect();
+                if !inside.is_empty() && inside.trim_matches(['h', 'm', 's']).is_empty() {
+                    return Style::Time;
+                }
             }
             _ => letters.push(letter),
         }
@@ -109,6 +134,8 @@ fn style_of(code: &str) -> Style {
         Style::Date
     } else if letters.contains(['h', 's']) {
         Style::Time
+    } else if letters.contains('m') && !letters.contains(['0', '#']) {
+        Style::Date
     } else {
         Style::Number
     }
@@ -141,16 +168,18 @@ impl Cells {
     /// Appends a number whose style is a date or a time.
     fn write_time(&self, line: &mut Vec<u8>, style: usize, content: &str) -> Option<()> {
         let style = *self.styles.get(style).filter(|&&style| style != Style::Number)?;
-        let days: f64 = content.trim().parse().ok().filter(|days| (0.0..1e6).contains(days))?;
+        let days: f64 = content.trim().parse().ok().filter(|days: &f64| days.abs() < 3e6)?;
         // Spreadsheets keep 15 digits, which in a date are good to 5 µs.
-        let tick = if days < 1000.0 { 1.0 } else { 10.0 };
+        let tick = if days.abs() < 1000.0 { 1.0 } else { 10.0 };
         let microseconds = ((days * 86_400e6 / tick).round() * tick) as i64;
         if style == Style::Date {
             let time =
                 self.epoch.at(0, 0, 0, 0).checked_add(SignedDuration::from_micros(microseconds)).ok()?;
             return write!(line, "{time}").ok();
         }
-        let (seconds, fraction) = (microseconds / 1_000_000, microseconds % 1_000_000);
-        write!(line, "{}:{:02}:{:02}.{fraction:06}", seconds / 3600, seconds / 60 % 60, seconds % 60).ok()
+        let sign = if microseconds < 0 { "-" } else { "" };
+        let (seconds, fraction) = (microseconds.abs() / 1_000_000, microseconds.abs() % 1_000_000);
+        write!(line, "{sign}{}:{:02}:{:02}.{fraction:06}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+            .ok()
     }
 }
