@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use uie::io::OutputFile;
-use uie::{Error, Format, Result};
+use uie::{Error, Format, Inputs, Options, Result};
 
 use crate::{progress, terminal};
 
@@ -69,25 +69,38 @@ impl Output {
     }
 }
 
+/// The files of a job on `model`.
+pub(crate) fn model_inputs(model: &Path, options: &Options) -> Inputs {
+    Inputs::of(options).model(&model.into())
+}
+
+/// The files of a job on `model` and `log`, which may be `-` for standard input.
+pub(crate) fn log_inputs(model: &Path, log: &Path, options: &Options) -> Inputs {
+    let inputs = model_inputs(model, options);
+    if log == "-" { inputs.standard_input() } else { inputs.files([log]) }
+}
+
 /// Fails if one of `outputs` is also one of `inputs` or another output, so that writing it would destroy that.
-pub(crate) fn check_distinct<'a>(
-    inputs: impl IntoIterator<Item = &'a Path>,
-    outputs: &[&Option<PathBuf>],
-) -> Result<()> {
-    let resolve = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
-    let mut taken: Vec<_> = inputs.into_iter().filter_map(resolve).collect();
-    for path in outputs
-        .iter()
-        .filter_map(|path| path.as_deref())
-        .filter(|&path| path != "-" && (path.is_file() || !path.exists()))
-    {
-        if resolve(path).is_some_and(|path| taken.contains(&path)) {
-            let problem = "is already an input or an output of this command; choose another name";
+pub(crate) fn check_distinct(inputs: &Inputs, outputs: &[&Option<PathBuf>]) -> Result<()> {
+    let mut taken = Vec::new();
+    for path in outputs.iter().filter_map(|path| path.as_deref()).filter(|&path| path != "-") {
+        inputs.check(path)?;
+        let Some(place) = place_of(path) else { continue };
+        if taken.contains(&place) {
+            let problem = "is already an output of this command; choose another name";
             return Err(Error::Usage(format!("{} {problem}", path.display())));
         }
-        taken.extend(resolve(path));
+        taken.push(place);
     }
     Ok(())
+}
+
+/// The one path of a file, which need not exist yet. `None` for a device or a pipe.
+fn place_of(path: &Path) -> Option<PathBuf> {
+    if path.exists() {
+        return path.canonicalize().ok().filter(|path| path.is_file());
+    }
+    Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?))
 }
 
 fn named(name: &str) -> impl Fn(io::Error) -> io::Error {

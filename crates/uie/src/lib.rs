@@ -41,6 +41,7 @@ mod estimate;
 mod export;
 mod files;
 mod identify;
+mod inputs;
 mod method;
 mod options;
 mod prepare;
@@ -67,6 +68,8 @@ pub use estimate::{
 };
 pub use export::{Export, export};
 pub use identify::{Identification, identify};
+#[doc(hidden)]
+pub use inputs::Inputs;
 pub use method::Method;
 pub use options::{Angle, Interpolation, Monitor, Offset, Options};
 #[doc(hidden)]
@@ -76,7 +79,7 @@ pub use reproduce::{Reproductions, reproduce};
 pub use simulate::{SimulatedLog, simulate};
 pub use source::{LogSource, ModelSource, SignalSource};
 use spelling::FLAGS;
-pub use study::{Comparison, merge, study, study_shard};
+pub use study::{Comparison, merge, merge_shards, study, study_shard};
 pub use summary::{Note, Summary, Warning, WarningKind};
 pub use uie_codegen::{Float, Language, Target};
 pub use uie_filters::{Envelope, Lag, Outliers};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use uie::{Options, Result};
 
 use super::ReportArgs;
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, model_inputs};
 
 /// Say which unknown inputs and states can be recovered, how late, and by which methods
 ///
@@ -27,7 +27,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    check_distinct(options.files().into_iter().chain([&*args.model]), &[&args.report.path])?;
+    check_distinct(&model_inputs(&args.model, options), &[&args.report.path])?;
     let report = args.report.open()?;
     let assessment = uie::analyze(&args.model, options)?;
     report.map_or(Ok(()), |report| report.put(assessment.report()))?;

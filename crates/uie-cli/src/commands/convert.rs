@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use uie::{Options, Result};
 
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, model_inputs};
 
 /// Write a MATLAB or NumPy model as a JSON model file
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    check_distinct([&*args.model], &[&args.output])?;
+    check_distinct(&model_inputs(&args.model, options), &[&args.output])?;
     let (model, _) = uie::read_model(&args.model, options)?;
     let mut output = Output::open(args.output.as_deref())?;
     uie::io::write_model(&model, &mut output)?;

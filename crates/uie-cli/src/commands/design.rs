@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use uie::{Options, Result};
 
 use crate::console;
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, model_inputs};
 
 /// Design an observer or a steady-state filter, to inspect or to save
 ///
@@ -29,7 +29,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    check_distinct(options.files().into_iter().chain([&*args.model]), &[&args.output])?;
+    check_distinct(&model_inputs(&args.model, options), &[&args.output])?;
     let output = Output::open(args.output.as_deref())?;
     let design = uie::design(&args.model, options)?;
     let is_saved = args.json || args.output.is_some();

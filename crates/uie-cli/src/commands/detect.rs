@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use uie::{Alarm, Options, Result};
 
 use super::ReportArgs;
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, log_inputs};
 use crate::{progress, terminal};
 
 /// Detect faults in a log, and say which they are, whatever the disturbances do
@@ -34,7 +34,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    check_distinct([&*args.model, &*args.log], &[&args.report.path])?;
+    check_distinct(&log_inputs(&args.model, &args.log, options), &[&args.report.path])?;
     let report = args.report.open()?;
     let is_live = args.log.as_os_str() == "-";
     let say = |alarm: &Alarm| {

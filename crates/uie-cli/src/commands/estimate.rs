@@ -7,7 +7,7 @@ use uie::{Findings, Options, Result};
 
 use super::ReportArgs;
 use crate::console;
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, log_inputs};
 
 /// Estimate the unknown inputs and the state at each row of a log
 ///
@@ -24,7 +24,7 @@ pub(crate) struct Args {
     /// The model: JSON, MATLAB .mat or NumPy .npz; or a saved design
     #[arg(value_name = "MODEL")]
     model: PathBuf,
-    /// The log: CSV, xlsx, MAT, npz, npy or UFF, with a column for each output and known input; - is standard input
+    /// The log: CSV, xlsx, MAT, npz, npy, UFF or AT2, with a column for each output and known input; - is standard input
     #[arg(value_name = "LOG")]
     log: PathBuf,
     /// Write the result here instead of standard output: CSV, or .mat or .npz
@@ -38,8 +38,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    let sources = options.files().into_iter().chain([&*args.model, &*args.log]);
-    check_distinct(sources, &[&args.output, &args.report.path, &args.summary])?;
+    let inputs = log_inputs(&args.model, &args.log, options);
+    check_distinct(&inputs, &[&args.output, &args.report.path, &args.summary])?;
     let mut output = Output::open(args.output.as_deref())?;
     let mut report = args.report.open()?;
     let summary = Output::optional(args.summary.as_deref())?;

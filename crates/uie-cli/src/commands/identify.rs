@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use uie::io::{split_names, write_model};
-use uie::{Options, Result};
+use uie::{Inputs, Options, Result};
 
 use super::ReportArgs;
 use crate::console;
@@ -40,7 +40,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
     check_distinct(
-        args.logs.iter().map(PathBuf::as_path),
+        &Inputs::of(options).files(&args.logs),
         &[&args.output, &args.report.path, &args.summary],
     )?;
     let mut output = Output::open(args.output.as_deref())?;

@@ -21,6 +21,6 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> uie::Result<()> {
-    check_distinct(args.shards.iter().map(PathBuf::as_path), &args.results.paths())?;
+    check_distinct(&uie::Inputs::default().files(&args.shards), &args.results.paths())?;
     args.results.write(|| uie::merge(&args.shards))
 }

@@ -6,7 +6,7 @@ use uie::{Comparison, Options, Result};
 
 use super::ReportArgs;
 use super::simulate::SIGNALS;
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, model_inputs};
 
 /// Run methods on many simulated logs, and say which to trust
 ///
@@ -45,7 +45,7 @@ fn parse_part(text: &str) -> Result<(usize, usize), &'static str> {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    check_distinct(options.files().into_iter().chain([&*args.model]), &args.results.paths())?;
+    check_distinct(&model_inputs(&args.model, options), &args.results.paths())?;
     let Some(part) = args.shard else {
         return args.results.write(|| uie::study(&args.model, args.runs, args.steps, options));
     };

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use uie::{Options, Result};
 
-use crate::output::{Output, check_distinct};
+use crate::output::{Output, check_distinct, model_inputs};
 
 /// The help on signals.
 pub(super) const SIGNALS: &str = "Signals:
@@ -37,7 +37,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
-    check_distinct(options.files().into_iter().chain([&*args.model]), &[&args.output])?;
+    check_distinct(&model_inputs(&args.model, options), &[&args.output])?;
     let log = uie::simulate(&args.model, args.steps, options)?;
     let mut output = Output::open(args.output.as_deref())?;
     let format = output.format();

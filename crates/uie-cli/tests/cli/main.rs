@@ -8,6 +8,7 @@ mod design;
 mod detect;
 mod estimate;
 mod export;
+mod files;
 mod help;
 mod identify;
 mod montecarlo;

@@ -23,7 +23,7 @@ pub use crate::prepare::assumptions::{
     Assumptions, EventFinding, LearnedNoise, OutlierFinding, PriorFinding,
 };
 use crate::reading::even_sampling;
-use crate::{Error, LogSource, ModelSource, Options, Result, Section, Summary};
+use crate::{Error, Inputs, LogSource, ModelSource, Options, Result, Section, Summary};
 pub(crate) use findings::percent;
 pub use findings::{Findings, Innovations, QuantityFinding, Tests};
 pub use fitted::Fitted;
@@ -45,6 +45,7 @@ pub struct Estimation {
 
     findings: Findings,
     options: Options,
+    inputs: Inputs,
 }
 
 /// Estimates the unknown inputs and the state at each row of a log.
@@ -56,11 +57,12 @@ pub fn estimate(
     log: impl Into<LogSource>,
     options: &Options,
 ) -> Result<Estimation> {
-    let run = Run::open(&model.into(), options)?;
-    let source = log.into();
+    let (model, source) = (model.into(), log.into());
+    let run = Run::open(&model, options)?;
+    let inputs = Inputs::of(options).model(&model).log(&source);
     let title = source.title();
     let log = source.read(&run.log_reader()?, options)?;
-    run.whole(log, &title)
+    Ok(Estimation { inputs, ..run.whole(log, &title)? })
 }
 
 /// The estimator that [`estimate`] would run, for samples that are pushed one at a time, at the model's `dt`.
@@ -134,8 +136,9 @@ impl Estimation {
         Ok(table.finish().map(drop)?)
     }
 
-    /// Writes the result to a file: MAT or npz by its extension, and otherwise CSV.
+    /// Writes the result to a file: MAT or npz by its extension, and otherwise CSV. It refuses a file that was read.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.inputs.check(path.as_ref())?;
         save(path.as_ref(), |file| self.write(file, Format::of(&path)))
     }
 

@@ -202,6 +202,7 @@ impl<'a> Run<'a> {
             fitted,
             findings,
             options: self.options.clone(),
+            inputs: crate::Inputs::default(),
         })
     }
 

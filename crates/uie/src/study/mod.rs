@@ -70,11 +70,19 @@ pub fn merge(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Compar
     };
     // One shard is read at a time, since together they may not fit in memory.
     let mut unread = None;
-    let merged = Shard::merge(paths.into_iter().map_while(|path| {
+    let merged = merge_shards(paths.into_iter().map_while(|path| {
         read(path.as_ref()).map_err(|error| unread = Some(error.about(path.as_ref().display()))).ok()
     }));
-    unread.map_or(Ok(()), Err)?;
-    Ok(Comparison { figures: merged?, summary: Summary::default(), title: "Merged shards".into() })
+    unread.map_or(merged, Err)
+}
+
+/// As [`merge`], for shards in memory.
+pub fn merge_shards(shards: impl IntoIterator<Item = Shard>) -> Result<Comparison> {
+    Ok(Comparison {
+        figures: Shard::merge(shards)?,
+        summary: Summary::default(),
+        title: "Merged shards".into(),
+    })
 }
 
 /// Sets the study up for `work` to run.
