@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 use uie::{Argument, Columns, Error, Flag, LogSource, ModelSource, Options, Signal};
 
 use crate::array::Vector;
@@ -25,7 +26,8 @@ impl From<ModelArgument> for ModelSource {
 
 #[derive(FromPyObject)]
 pub(crate) enum LogArgument {
-    Columns(Vec<(String, Column)>),
+    /// The columns, and the levels of the index.
+    Table(Vec<(String, Column)>, Vec<(String, Column)>),
     Path(PathBuf),
 }
 
@@ -33,6 +35,18 @@ pub(crate) enum LogArgument {
 pub(crate) enum Column {
     Numbers(Vector<f64>),
     Nanoseconds(Vector<i64>),
+    Text(Vec<Cell>),
+}
+
+/// A string, in which half a surrogate pair is no reason to refuse a column that may not be read.
+pub(crate) struct Cell(String);
+
+impl FromPyObject<'_, '_> for Cell {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        Ok(Self(object.cast::<PyString>()?.to_string_lossy().into()))
+    }
 }
 
 impl From<LogArgument> for LogSource {
@@ -40,9 +54,11 @@ impl From<LogArgument> for LogSource {
         let add = |columns: Columns, (name, column)| match column {
             Column::Numbers(Vector(values)) => columns.numbers(name, values),
             Column::Nanoseconds(Vector(ticks)) => columns.date_times(name, ticks),
+            Column::Text(cells) => columns.text(name, cells.into_iter().map(|Cell(text)| text)),
         };
+        let columns = |list: Vec<_>| list.into_iter().fold(Columns::new(), add);
         match log {
-            LogArgument::Columns(list) => list.into_iter().fold(Columns::new(), add).into(),
+            LogArgument::Table(list, levels) => columns(list).index(columns(levels)).into(),
             LogArgument::Path(path) => path.into(),
         }
     }

@@ -38,7 +38,9 @@ pub(crate) fn internal_error() -> PyErr {
 }
 
 /// Each warning's kind and message.
-pub(crate) fn warnings(summary: &Summary) -> Vec<(String, String)> {
+pub(crate) type Warnings = Vec<(String, String)>;
+
+pub(crate) fn warnings(summary: &Summary) -> Warnings {
     let each = summary.warnings.iter();
     each.map(|warning| (warning.kind.to_string(), warning.message.clone())).collect()
 }

@@ -1,26 +1,33 @@
 //! One function for each job of the crate `uie`.
 
 use std::ffi::OsString;
-use std::io::BufWriter;
+use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use uie::io::{OutputFile, TableWriter};
-use uie::{Design, Error, Format, Options};
+use uie::{Design, Error, Format, Inputs, LogSource, ModelSource, Options};
 
 use crate::arguments::{Keywords, LogArgument, ModelArgument};
 use crate::array::Vector;
-use crate::error::warnings;
+use crate::error::{Warnings, exception, warnings};
 use crate::outcome::{Outcome, Product};
 use crate::subject::Subject;
 use crate::worker;
 
+/// Runs `job` on the `model` and notes the files that it reads, which include those of its `logs`.
 fn run(
     py: Python<'_>,
+    model: ModelArgument,
+    logs: Inputs,
     keywords: Keywords,
-    job: impl FnOnce(&Options) -> uie::Result<Product> + Send + 'static,
+    job: impl FnOnce(ModelSource, &Options) -> uie::Result<Product> + Send + 'static,
 ) -> PyResult<Outcome> {
-    worker::run(py, |options| job(&keywords.added_to(options)?).map(Outcome::from))
+    worker::run(py, move |options| {
+        let (model, options) = (model.into(), keywords.added_to(options)?);
+        let inputs = Inputs::of(&options).model(&model).files(logs.paths());
+        Ok(Outcome::new(job(model, &options)?, &inputs))
+    })
 }
 
 /// A model as every job reads it, and the reader's warnings.
@@ -29,7 +36,7 @@ pub(crate) fn load(
     py: Python<'_>,
     model: ModelArgument,
     keywords: Keywords,
-) -> PyResult<(Subject, Vec<(String, String)>)> {
+) -> PyResult<(Subject, Warnings)> {
     worker::run(py, |options| {
         let (model, summary) = uie::read_model(model, &keywords.added_to(options)?)?;
         Ok((model.into(), warnings(&summary)))
@@ -44,7 +51,11 @@ pub(crate) fn estimate(
     log: LogArgument,
     keywords: Keywords,
 ) -> PyResult<Outcome> {
-    run(py, keywords, |options| uie::estimate(model, log, options).map(Product::Estimation))
+    let log = LogSource::from(log);
+    let logs = Inputs::default().log(&log);
+    run(py, model, logs, keywords, |model, options| {
+        uie::estimate(model, log, options).map(Product::Estimation)
+    })
 }
 
 /// `uie detect`.
@@ -55,19 +66,25 @@ pub(crate) fn detect(
     log: LogArgument,
     keywords: Keywords,
 ) -> PyResult<Outcome> {
-    run(py, keywords, |options| uie::detect(model, log, options).map(Product::Detection))
+    let log = LogSource::from(log);
+    let logs = Inputs::default().log(&log);
+    run(py, model, logs, keywords, |model, options| uie::detect(model, log, options).map(Product::Detection))
 }
 
 /// `uie analyze`.
 #[pyfunction]
 pub(crate) fn analyze(py: Python<'_>, model: ModelArgument, keywords: Keywords) -> PyResult<Outcome> {
-    run(py, keywords, |options| uie::analyze(model, options).map(Product::Analysis))
+    run(py, model, Inputs::default(), keywords, |model, options| {
+        uie::analyze(model, options).map(Product::Analysis)
+    })
 }
 
 /// `uie design`.
 #[pyfunction]
 pub(crate) fn design(py: Python<'_>, model: ModelArgument, keywords: Keywords) -> PyResult<Outcome> {
-    run(py, keywords, |options| uie::design(model, options).map(Product::Design))
+    run(py, model, Inputs::default(), keywords, |model, options| {
+        uie::design(model, options).map(Product::Design)
+    })
 }
 
 /// The design in the text of a design file.
@@ -94,8 +111,11 @@ pub(crate) fn identify(
     let split = |lists: Vec<String>| -> Vec<String> {
         lists.iter().flat_map(|list| uie::io::split_names(list)).collect()
     };
-    run(py, keywords, move |options| {
-        uie::identify(logs, &split(unknown), &split(outputs), options).map(Product::Identification)
+    let logs: Vec<LogSource> = logs.into_iter().map(Into::into).collect();
+    let inputs = logs.iter().fold(Inputs::default(), Inputs::log);
+    worker::run(py, move |options| {
+        let found = uie::identify(logs, &split(unknown), &split(outputs), &keywords.added_to(options)?)?;
+        Ok(Outcome::new(Product::Identification(found), &inputs))
     })
 }
 
@@ -107,7 +127,7 @@ pub(crate) fn simulate(
     steps: usize,
     keywords: Keywords,
 ) -> PyResult<Outcome> {
-    run(py, keywords, move |options| {
+    run(py, model, Inputs::default(), keywords, move |model, options| {
         let log = uie::simulate(model, steps, options)?;
         let samples = log.samples()?;
         Ok(Product::Simulation(log, samples))
@@ -123,7 +143,55 @@ pub(crate) fn montecarlo(
     steps: usize,
     keywords: Keywords,
 ) -> PyResult<Outcome> {
-    run(py, keywords, move |options| uie::study(model, runs, steps, options).map(Product::Comparison))
+    run(py, model, Inputs::default(), keywords, move |model, options| {
+        uie::study(model, runs, steps, options).map(Product::Comparison)
+    })
+}
+
+/// `uie montecarlo --shard`: the text of the shard's file, the warnings, and the files that were read.
+#[pyfunction]
+pub(crate) fn montecarlo_shard(
+    py: Python<'_>,
+    model: ModelArgument,
+    runs: usize,
+    steps: usize,
+    part: (usize, usize),
+    keywords: Keywords,
+) -> PyResult<(String, Warnings, Vec<PathBuf>)> {
+    let ((json, inputs), warnings) = worker::run_and_listen(py, move |options| {
+        let (model, options) = (model.into(), keywords.added_to(options)?);
+        let inputs = Inputs::of(&options).model(&model).paths();
+        Ok((serde_json::to_string(&uie::study_shard(model, runs, steps, part, &options)?)? + "\n", inputs))
+    })?;
+    Ok((json, warnings, inputs))
+}
+
+/// `uie merge`, on the texts of the shards' files.
+#[pyfunction]
+pub(crate) fn merge(py: Python<'_>, shards: Vec<String>) -> PyResult<Outcome> {
+    worker::run(py, move |_| {
+        let shards = shards.into_iter().map(|json| serde_json::from_str(&json));
+        let shards =
+            shards.collect::<Result<Vec<_>, _>>().map_err(|error| Error::from(error).about("a shard"))?;
+        Ok(Product::Comparison(uie::merge_shards(shards)?).into())
+    })
+}
+
+/// Fails if a file written to `path` would replace one of the `inputs`.
+#[pyfunction]
+pub(crate) fn check_output(path: PathBuf, inputs: Vec<PathBuf>) -> PyResult<()> {
+    Inputs::default().files(inputs).check(&path).map_err(exception)
+}
+
+/// Writes a file, which is replaced only once the new one is whole.
+#[pyfunction]
+pub(crate) fn write_text(path: PathBuf, text: &str) -> PyResult<()> {
+    let write = || {
+        let mut file = OutputFile::create(&path)?;
+        file.write_all(text.as_bytes())?;
+        Ok(file.commit()?)
+    };
+    write().map_err(|error: Error| exception(error.about(path.display())))
 }
 
 /// Writes columns as the command writes a result: MAT or npz by the extension, and otherwise CSV.

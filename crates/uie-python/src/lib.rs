@@ -18,8 +18,8 @@ mod _native {
     use crate::{
         arguments::flags,
         jobs::{
-            analyze, command, design, detect, estimate, identify, load, montecarlo, open_design,
-            parse_design, simulate, write_table,
+            analyze, check_output, command, design, detect, estimate, identify, load, merge, montecarlo,
+            montecarlo_shard, open_design, parse_design, simulate, write_table, write_text,
         },
         outcome::Outcome,
         stream::Stream,

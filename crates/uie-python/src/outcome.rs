@@ -1,13 +1,15 @@
 //! What any job gives: documents and arrays, each by name and made when it is asked for.
 
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use pyo3::prelude::*;
 use serde::Serialize;
 use uie::sim::Simulation;
 use uie::{
-    Assessment, Comparison, Design, Detection, Estimation, Format, Identification, SimulatedLog, Summary,
+    Assessment, Comparison, Design, Detection, Estimation, Format, Identification, Inputs, SimulatedLog,
+    Summary,
 };
 
 use crate::array::{Table, matrix, reshaped, table};
@@ -28,11 +30,22 @@ pub(crate) enum Product {
 
 /// The result of a job.
 #[pyclass(frozen, module = "uie._native")]
-pub(crate) struct Outcome(Arc<Product>);
+pub(crate) struct Outcome {
+    product: Arc<Product>,
+    /// The files that the job read.
+    #[pyo3(get)]
+    inputs: Vec<PathBuf>,
+}
+
+impl Outcome {
+    pub(crate) fn new(product: Product, inputs: &Inputs) -> Self {
+        Self { product: Arc::new(product), inputs: inputs.paths() }
+    }
+}
 
 impl From<Product> for Outcome {
     fn from(product: Product) -> Self {
-        Self(Arc::new(product))
+        Self::new(product, &Inputs::default())
     }
 }
 
@@ -88,18 +101,18 @@ impl Product {
 impl Outcome {
     /// `text`, `json`, `report` or `over_time`, if it has that.
     fn document(&self, py: Python<'_>, name: String) -> PyResult<Option<String>> {
-        let product = Arc::clone(&self.0);
+        let product = Arc::clone(&self.product);
         worker::run(py, move |_| product.document(&name))
     }
 
     /// Each warning's kind and message.
     fn warnings(&self) -> Vec<(String, String)> {
-        warnings(self.0.summary())
+        warnings(self.product.summary())
     }
 
     /// Its model or its design, if it has one.
     fn subject(&self) -> Option<Subject> {
-        match &*self.0 {
+        match &*self.product {
             Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => None,
             Product::Design(design) => Some(design.clone().into()),
             Product::Estimation(result) => Some(result.model().clone().into()),
@@ -111,7 +124,7 @@ impl Outcome {
     /// The names of its arrays.
     fn arrays(&self) -> Vec<String> {
         let listed = |names: &[&str]| names.iter().copied().map(String::from).collect();
-        match &*self.0 {
+        match &*self.product {
             Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => Vec::new(),
             Product::Design(design) => design.matrices().into_iter().map(|(name, _)| name).collect(),
             Product::Estimation(result) => {
@@ -134,7 +147,7 @@ impl Outcome {
 
     /// A copy of one of its arrays, if it has that.
     fn array<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Table<'py>>> {
-        match &*self.0 {
+        match &*self.product {
             Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => None,
             Product::Design(design) => {
                 design.matrices().iter().find(|(own, _)| own == name).map(|(_, found)| matrix(py, found))

@@ -1,10 +1,9 @@
 //! A model or a finished design, held for Python.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use uie::io::{ModelReader, OutputFile, write_model};
+use uie::io::{ModelReader, write_model};
 use uie::{Design, Error, Float, Language, Model, ModelSource, Target};
 
 use crate::error::{exception, warnings};
@@ -98,15 +97,5 @@ impl Subject {
             let code = uie::export(&design, &Target::new(language).name(name).float(float))?;
             Ok((code.save(folder)?, warnings(&code.summary)))
         })
-    }
-
-    /// Writes its file, which is replaced only once the new one is whole.
-    fn save(&self, path: PathBuf) -> PyResult<()> {
-        let write = || {
-            let mut file = OutputFile::create(&path)?;
-            file.write_all(self.file()?.as_bytes())?;
-            Ok(file.commit()?)
-        };
-        write().map_err(|error: Error| exception(error.about(path.display())))
     }
 }

@@ -90,6 +90,27 @@ def test_foreign_systems(model: uie.Model, log: uie.Simulation) -> None:
         assert uie.Model.from_system(lag).dt == 0.1
 
 
+@pytest.mark.parametrize(("zeros", "poles"), [([0.5], [0.9]), ([], [0.5 + 0.5j, 0.5 - 0.5j])])
+def test_zeros_poles_and_gain(zeros: list[float], poles: list[complex]) -> None:
+    system = (np.array(zeros), np.array(poles), 2, 0.1)
+    _, expected = signal.dlsim(system, np.ones(6))
+    simulated = uie.simulate(system, 6, input=1)
+    assert_allclose(simulated.y, expected, atol=1e-12)
+    assert (simulated.model.time, simulated.model.dt) == ("discrete", 0.1)
+    for first_order in ((-1, 2, 3, 0.1), ([[-1]], [[2]], [[3]], 0.1), ([-1], [2], 3, 0)):
+        assert uie.Model.from_system(first_order).A == -1
+
+
+def test_a_covariance_may_be_its_diagonal(model: uie.Model) -> None:
+    assert model.replace(Q=1e-4, R=[1e-4, 1e-4]) == model
+    changed = model.replace(Q=np.array([1, 0]), R=np.float32(2), P0=3)
+    assert_array_equal([changed.Q, changed.R, changed.P0], [np.diag([1, 0]), 2 * np.eye(2), 3 * np.eye(2)])
+    assert_array_equal(uie.Model(time="continuous", num=1, den=[1, 2, 3, 4], Q=5).Q, 5 * np.eye(3))
+    for diagonal in ([1, 2, 3], [1], [1, -1], np.nan):
+        with pytest.raises(uie.ModelError, match="R"):
+            model.replace(R=diagonal)
+
+
 def test_a_varying_model_and_a_structure() -> None:
     gains = np.arange(1.0, 6.0)
     varying = uie.Model(time="discrete", dt=1, A=0, G=1, C=gains.reshape(5, 1, 1))

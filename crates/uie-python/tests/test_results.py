@@ -2,17 +2,20 @@
 
 import _thread
 import doctest
+import json
 import pickle
 import re
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import uie
+from conftest import Command
 
 
 def test_an_estimation_has_names(model: uie.Model, log: uie.Simulation) -> None:
@@ -60,6 +63,52 @@ def test_everything_pickles(model: uie.Model, log: uie.Simulation) -> None:
     assert_array_equal(uie.Design.load("design.json").matrices["forward"], design.matrices["forward"])
 
 
+def test_no_result_replaces_a_file_that_was_read(model: uie.Model, monkeypatch: pytest.MonkeyPatch) -> None:
+    model.save("model.json")
+    uie.simulate(model, 600, input="ar1:0.9,1").save("log.csv")
+    before = {name: Path(name).read_bytes() for name in ("model.json", "log.csv")}
+    result = uie.estimate("model.json", "log.csv", method="umv")
+    found = uie.identify("log.csv", unknown="wind", outputs=["position", "speed"], order=2)
+    design = uie.design("model.json", method="umv")
+    replayed = uie.simulate(model, 5, input="file:log.csv")
+    shard = uie.montecarlo_shard("model.json", 2, 5, 0, 1, method="umv", input=1)
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    copy = pickle.loads(pickle.dumps(result))
+    for name, writers in {
+        "log.csv": [result.save, result.report, copy.save, found.save, found.report, replayed.save],
+        "model.json": [result.save, result.report, design.save, shard.save, uie.merge([shard]).report],
+    }.items():
+        for write in writers:
+            with pytest.raises(uie.UsageError, match="already an input"):
+                write(f"../{name}")
+            write(name)
+        assert Path("..", name).read_bytes() == before[name]
+
+
+def test_shards_merge_into_the_whole(model: uie.Model, command: Command) -> None:
+    keywords: Any = {"method": ["umv", "batch"], "input": "gaussian:1", "plant": model}
+    shards = [uie.montecarlo_shard(model, 100, 20, k, 3, **keywords) for k in range(3)]
+    whole = uie.montecarlo(model, 100, 20, **keywords)
+    merged = uie.merge(pickle.loads(pickle.dumps(shards[::-1])))
+    assert (merged.data, merged.warnings) == (whole.data, whole.warnings)
+    for k, shard in enumerate(shards):
+        shard.save(f"{k}.json")
+    assert json.loads(command("merge 0.json 1.json 2.json --json").stdout) == whole.data
+    with pytest.raises(uie.UsageError, match="missing"):
+        uie.merge(shards[1:])
+    with pytest.raises(uie.UsageError, match="from 0"):
+        uie.montecarlo_shard(model, 100, 20, 3, 3, **keywords)
+
+
+def test_a_merge_gives_the_warnings_of_its_shards() -> None:
+    np.savez("model.npz", A=0.5, B=1, C=1, Q=1, R=1, Ts=1)
+    shards = [uie.montecarlo_shard("model.npz", 64, 5, k, 2, method="umv", input=1) for k in range(2)]
+    with pytest.warns(uie.UieWarning, match="noise covariance") as caught:
+        merged = uie.merge(shards)
+    assert len(caught) == len(merged.warnings) == 1
+
+
 @pytest.mark.parametrize("lag", [0, 4, None])
 def test_samples_one_at_a_time(lag: int | None, model: uie.Model, log: uie.Simulation) -> None:
     whole = uie.estimate(model, log, prior="walk:0.1", lag=lag)
@@ -99,7 +148,7 @@ def test_the_docstrings() -> None:
 
 
 @pytest.mark.filterwarnings("ignore::uie.UieWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "crates/uie-python/README.md", "docs/python.md"])
 def test_the_docs(page: str) -> None:
     text = (Path(__file__).parents[3] / page).read_text(encoding="utf-8")
     examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)

@@ -25,10 +25,10 @@ from ._errors import (
     UieWarning,
     UsageError,
 )
-from ._jobs import analyze, design, detect, estimate, identify, montecarlo, simulate
+from ._jobs import analyze, design, detect, estimate, identify, merge, montecarlo, montecarlo_shard, simulate
 from ._model import Model
 from ._native import VERSION
-from ._results import Analysis, Comparison, Design, Detection, Identification, Result
+from ._results import Analysis, Comparison, Design, Detection, Identification, Result, Shard
 from ._stream import Estimate, Estimator
 from ._tables import Estimation, Simulation
 
@@ -53,6 +53,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Result",
+    "Shard",
     "Simulation",
     "UieWarning",
     "UsageError",
@@ -61,7 +62,9 @@ __all__ = [
     "detect",
     "estimate",
     "identify",
+    "merge",
     "montecarlo",
+    "montecarlo_shard",
     "simulate",
 ]
 

@@ -4,12 +4,13 @@ A `model` is a `Model`, a path, a mapping with a model file's keys, or a system 
 """
 
 import functools
-from typing import Any, TypeVar, Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, Unpack, cast
 
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._errors import warn
+from ._errors import ArgumentError, UsageError, warn
 from ._keywords import (
     AnalyzeKeywords,
     Columns,
@@ -20,10 +21,10 @@ from ._keywords import (
     MontecarloKeywords,
     SimulateKeywords,
 )
-from ._logs import Log
+from ._logs import Log, in_model_order
 from ._model import as_read, source
-from ._options import choices, count, encode
-from ._results import Analysis, Comparison, Design, Detection, Identification, Result
+from ._options import choices, count, encode, is_list, is_whole
+from ._results import Analysis, Comparison, Design, Detection, Identification, Result, Shard, join
 from ._tables import Estimation, Simulation
 
 R = TypeVar("R", bound=Result)
@@ -36,7 +37,7 @@ def _finish(kind: type[R], outcome: _native.Outcome) -> R:
 
 def _log(job: str, origin: _native.Subject | str, y: Any, u: Any, t: Any, keywords: Any) -> Log:
     model = functools.cache(lambda: as_read(origin, keywords))
-    log = Log(job, y, keywords)
+    log = Log(job, y, in_model_order(keywords, model))
     log.name_outputs(model)
     log.add_inputs(u, model)
     log.add_deviations()
@@ -53,8 +54,9 @@ def estimate(
 
     Args:
         model: A `Model`, a path, a system of python-control or SciPy, or a `Design`.
-        y: The outputs as rows × outputs, with NaN for a missing sample. Or the whole log: a path, or a frame or
-            mapping whose columns have the model's names. An index of floats, dates or durations is the time.
+        y: The outputs as rows × outputs, with NaN for a missing sample. Or the whole log: a path, or a table of pandas,
+            xarray or Arrow or a mapping, whose columns have the model's names.
+            An index of floats, dates or durations is the time.
         u: The known inputs, as rows × inputs or by name.
         t: Each row's time, as numbers or `datetime64`. By default the rows are the model's `dt` apart.
         keywords: The flags of `uie estimate`, such as `method="umv"`, `lag=3` or `prior="walk:0.3"`.
@@ -135,9 +137,32 @@ def montecarlo(model: Any, runs: int, steps: int, **keywords: Unpack[MontecarloK
 
     The keywords are the flags of `uie montecarlo`, with signals as for `simulate`. `plant` may be any model.
     """
-    if keywords.get("plant") is not None:
-        keywords["plant"] = source(keywords["plant"], keywords)
     sizes = count("runs", runs), count("steps", steps)
-    return _finish(
-        Comparison, _native.montecarlo(source(model, keywords), *sizes, encode("montecarlo", keywords))
-    )
+    return _finish(Comparison, _native.montecarlo(source(model, keywords), *sizes, _of_study(keywords)))
+
+
+def montecarlo_shard(
+    model: Any, runs: int, steps: int, shard: int, shards: int, **keywords: Unpack[MontecarloKeywords]
+) -> Shard:
+    """Run only part number `shard`, from 0, of so many `shards` of a `montecarlo` study, for `merge` to join."""
+    sizes = count("runs", runs), count("steps", steps)
+    if not (is_whole(shard) and 0 <= shard < count("shards", shards)):
+        raise UsageError(f"shard is {shard!r}, but must be a whole number from 0 and below shards, {shards}")
+    part = int(shard) + 1, int(shards)
+    return Shard(*_native.montecarlo_shard(source(model, keywords), *sizes, part, _of_study(keywords)))
+
+
+def merge(shards: Iterable[Shard]) -> Comparison:
+    """Join every shard of a study, in any order, into the figures of the whole to the last bit.
+
+    The shards' warnings are issued here, since those of a worker may go unseen.
+    """
+    parts = list(shards) if is_list(shards) else [shards]
+    if not all(isinstance(part, Shard) for part in parts):
+        raise ArgumentError("merge takes a list of what montecarlo_shard gave; for files, run `uie merge`")
+    return join(cast(list[Shard], parts))
+
+
+def _of_study(keywords: Mapping[str, Any]) -> list[tuple[str, object]]:
+    plant = keywords.get("plant")
+    return encode("montecarlo", {**keywords, "plant": None if plant is None else source(plant, keywords)})

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ._arrays import Path
 
 Columns: TypeAlias = str | int | Sequence[str | int]
+SignalColumns: TypeAlias = Columns | Mapping[str, str | int]
+"""In the model's order, or by the model's names."""
 Signals: TypeAlias = str | ArrayLike | Sequence[str | ArrayLike]
 
 
@@ -23,7 +25,6 @@ class ModelKeywords(_Interval, total=False):
 
 
 class _Log(TypedDict, total=False):
-    inputs: Columns | None
     time: str | int | None
     time_scale: float | None
     decimal: Literal["point", "comma"] | None
@@ -47,8 +48,9 @@ class DesignKeywords(ModelKeywords, total=False):
 
 
 class EstimateKeywords(DesignKeywords, _Log, total=False):
-    outputs: Columns | None
-    output_std: Columns | ArrayLike | None
+    inputs: SignalColumns | None
+    outputs: SignalColumns | None
+    output_std: SignalColumns | ArrayLike | None
     envelope: Literal["learn", "constant"] | None
     offset: Literal["first", "mean", "learn"] | None
     outliers: Literal["drop", "keep"] | None
@@ -65,7 +67,8 @@ class _Faults(TypedDict, total=False):
 
 
 class DetectKeywords(ModelKeywords, _Log, _Faults, total=False):
-    outputs: Columns | None
+    inputs: SignalColumns | None
+    outputs: SignalColumns | None
     healthy: float | Sequence[float] | None
 
 
@@ -77,6 +80,7 @@ class AnalyzeKeywords(ModelKeywords, _Faults, total=False):
 
 
 class IdentifyKeywords(_Interval, _Log, total=False):
+    inputs: Columns | None
     order: int | None
     no_feedthrough: bool
 

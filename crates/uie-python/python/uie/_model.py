@@ -2,6 +2,7 @@
 
 import functools
 import json
+import numbers
 import os
 from collections.abc import Mapping
 from typing import Any, Self, Unpack
@@ -11,8 +12,9 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Path
 from ._errors import ArgumentError, DataError, ModelError, warn
+from ._files import Saved
 from ._keywords import Columns, ModelKeywords
-from ._options import encode, flags, to_json
+from ._options import encode, flags, is_list, to_json
 
 # The lists that name the rows and the columns of each matrix.
 _AXES = {
@@ -26,12 +28,13 @@ _AXES = {
 }
 
 
-class Model:
+class Model(Saved):
     """A linear plant with unknown inputs. It is checked when it is made, and cannot be changed.
 
     The keywords are the keys of a model file, in any of its forms: `time`, `dt`, the matrices `A`, `B`, `G`,
     `C`, `D`, `H`, `Q`, `R`, `S`, the start `x0` and `P0`, and the names `states`, `inputs`, `unknown_inputs` and
     `outputs`; or a structure's `M` and `K`, or `num` and `den`. A matrix that varies is steps × rows × columns.
+    A list for `Q`, `R` or `P0` is its diagonal, and a number is each entry of that.
 
     >>> Model(time="continuous", A=[[0, 1], [0, 0]], G=[[0], [1]], C=[[1, 0]], unknown_inputs=["force"])
     <uie.Model, continuous: states x1, x2; unknown inputs force; outputs y1>
@@ -40,18 +43,7 @@ class Model:
     _subject: _native.Subject
 
     def __init__(self, **keys: Any) -> None:
-        entries = []
-        for key, value in keys.items():
-            try:
-                entries += [] if value is None else [f"{json.dumps(key)}: {to_json(value)}"]
-            except (TypeError, RecursionError) as problem:
-                raise ModelError(f"in {key}: {problem}") from None
-            except ValueError:
-                raise ModelError(f"in {key}: a model's numbers must be finite, not NaN or infinite") from None
-        try:
-            self._subject, remarks = _native.Subject.parse_model("{" + ", ".join(entries) + "}")
-        except DataError as problem:
-            raise ModelError(*problem.args) from None
+        self._subject, remarks = _parsed(_with_diagonals(keys))
         warn(("reading", remark) for remark in remarks)
 
     @classmethod
@@ -75,6 +67,8 @@ class Model:
     def from_system(cls, system: Any, unknown: Columns = "all", **keys: Any) -> Self:
         """Convert a linear system of python-control or SciPy, or a tuple `(A, B, C, D)` with an optional `dt`.
 
+        Two flat lists and two numbers are SciPy's discrete `(zeros, poles, gain, dt)`.
+
         `unknown` picks its unknown inputs, by name or by number from 0. The other `keys` are as for `Model`:
         Q and R above all. `unknown_inputs` and `inputs` name the two kinds of input once they are apart.
         """
@@ -93,7 +87,7 @@ class Model:
 
     def save(self, path: Path) -> None:
         """Write it as a JSON model file."""
-        self._subject.save(path)
+        self._write(path, self._subject.json())
 
     @functools.cached_property
     def _keys(self) -> dict[str, Any]:
@@ -160,7 +154,78 @@ def brief(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= 6 else f"{names[0]} … {names[-1]} ({len(names)})"
 
 
+def _parsed(keys: Mapping[str, Any]) -> tuple[_native.Subject, list[str]]:
+    entries = []
+    for key, value in keys.items():
+        try:
+            entries += [] if value is None else [f"{json.dumps(key)}: {to_json(value)}"]
+        except (TypeError, RecursionError) as problem:
+            raise ModelError(f"in {key}: {problem}") from None
+        except ValueError:
+            raise ModelError(f"in {key}: a model's numbers must be finite, not NaN or infinite") from None
+    try:
+        return _native.Subject.parse_model("{" + ", ".join(entries) + "}")
+    except DataError as problem:
+        raise ModelError(*problem.args) from None
+
+
+def _with_diagonals(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The `keys`, with a matrix for each covariance that is given by its diagonal."""
+    diagonals = {key: _numbers(keys.get(key)) for key in ("Q", "R", "P0")}
+    given = {key: found for key, found in diagonals.items() if found is not None and found.ndim <= 1}
+    given = {key: found for key, found in given.items() if found.size > 1 or found.any()}
+    if not given:
+        return dict(keys)
+    # In a structure or a transfer function, only the library knows the sizes.
+    noiseless = {key: value for key, value in keys.items() if key not in (*diagonals, "S")}
+    states, *_, outputs = _parsed(noiseless)[0].names()
+    full = dict(keys)
+    for key, diagonal in given.items():
+        size, kind = (len(outputs), "output") if key == "R" else (len(states), "state")
+        if diagonal.shape not in ((), (size,)):
+            raise ModelError(
+                f"{key} lists {diagonal.size} number(s); give one for each {kind} ({size}), a bare number, or a matrix"
+            )
+        full[key] = np.diag(np.broadcast_to(diagonal, size))
+    return full
+
+
+def _numbers(value: Any) -> Array | None:
+    """`value` as an array, unless it is no array of real numbers."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return None
+    return array.astype(np.float64) if array.dtype.kind in "iuf" else None
+
+
+def _is_zpk(system: Any) -> bool:
+    """Whether it is SciPy's discrete `(zeros, poles, gain, dt)`: two flat lists and two numbers."""
+    if not (isinstance(system, tuple) and len(system) == 4):
+        return False
+    are_flat = all(is_list(part) and not any(map(is_list, part)) for part in system[:2])
+    return (
+        are_flat
+        and not any(map(is_list, system[2:]))
+        and isinstance(system[3], numbers.Real)
+        and float(system[3]) > 0
+    )
+
+
+def _from_zpk(zeros: Any, poles: Any, gain: Any, dt: float) -> Any:
+    try:
+        from scipy import signal
+
+        return signal.dlti(zeros, poles, gain, dt=dt).to_ss()
+    except (ImportError, TypeError, ValueError) as problem:
+        raise ModelError(
+            f"this tuple is read as SciPy's (zeros, poles, gain, dt), but: {problem}; "
+            "if it is (A, B, C, D), give each as a list of rows"
+        ) from None
+
+
 def _keys_of(system: Any) -> dict[str, Any]:
+    system = _from_zpk(*system) if _is_zpk(system) else system
     if isinstance(system, tuple) and len(system) in (4, 5):
         matrices, dt = system[:4], (*system, None)[4]
     else:
@@ -168,7 +233,7 @@ def _keys_of(system: Any) -> dict[str, Any]:
         if not all(hasattr(realization, name) for name in "ABCD"):
             raise ArgumentError(
                 f"{type(system).__name__} is not a model; give a uie.Model, the path of a model file, or a "
-                "linear system of python-control or SciPy"
+                "linear system of python-control or SciPy, such as scipy.signal.lti(…) or dlti(…) makes of a tuple"
             )
         matrices, dt = tuple(getattr(realization, name) for name in "ABCD"), getattr(system, "dt", None)
     keys: dict[str, Any] = dict(zip("ABCD", matrices, strict=True))

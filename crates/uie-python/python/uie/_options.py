@@ -94,9 +94,16 @@ def to_json(value: object) -> str:
 
 def choices(name: str, value: Any) -> list[str]:
     """Columns by name or by number, which the command counts from 1. A bare string is the command's own list."""
+    _refuse_mapping(name, value)
     if not is_list(value):
         return [_choice(name, value)]
     return [_quoted(item) if isinstance(item, str) else _choice(name, item) for item in value]
+
+
+def _refuse_mapping(name: str, value: Any) -> None:
+    """Read as a list, it would give its keys alone."""
+    if isinstance(value, Mapping):
+        raise ArgumentError(f"{name} takes no mapping; give a list")
 
 
 def _quoted(name: str) -> str:
@@ -118,6 +125,7 @@ def _uses(name: str, flag: Flag, value: Any) -> Iterable[object]:
         return ["true"] if value else []
     if isinstance(value, _native.Subject):
         return [value]
+    _refuse_mapping(name, value)
     if flag.takes is Takes.SIGNAL:
         return _signals(name, value)
     if flag.takes is Takes.JSON and is_list(value):

@@ -12,6 +12,7 @@ import numpy as np
 from . import _native, _plot
 from ._arrays import Array, Path
 from ._errors import warn
+from ._files import Saved
 from ._model import Model
 
 _DOCUMENTS = ("text", "json", "report", "over_time")
@@ -43,12 +44,13 @@ class _Stored:
         return self._arrays.get(name)
 
 
-class Result:
+class Result(Saved):
     """The result of any job. It prints as the command's text, shows in a notebook as its report, and pickles."""
 
     def __init__(self, outcome: _native.Outcome) -> None:
         self._outcome: _native.Outcome | _Stored = outcome
         self._copies: dict[str, Array] = {}
+        self._inputs = outcome.inputs
 
     def _array(self, name: str) -> Array:
         """An array, which is copied out of the library when it is first asked for."""
@@ -76,8 +78,7 @@ class Result:
         """A page of HTML with the verdict and plots, which is also written to `path` if that is given."""
         page = self._outcome.document("report") or f"<pre>{html.escape(repr(self))}</pre>"
         if path is not None:
-            with open(path, "w", encoding="utf-8", newline="") as file:
-                file.write(page)
+            self._write(path, page)
         return page
 
     def _repr_html_(self) -> str:
@@ -105,7 +106,9 @@ class WithModel(Result):
     @functools.cached_property
     def model(self) -> Model:
         """The model, with the names of its signals."""
-        return Model._of(self._subject)
+        model = Model._of(self._subject)
+        model._inputs = self._inputs
+        return model
 
     @property
     def _subject(self) -> _native.Subject:
@@ -139,7 +142,7 @@ class Design(WithModel):
 
     def save(self, path: Path) -> None:
         """Write the design file, which the command takes too."""
-        self._subject.save(path)
+        self._write(path, self._subject.json())
 
     def export(
         self,
@@ -164,10 +167,11 @@ class Design(WithModel):
         return self._arrays()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"json": self._subject.json()}
+        return {"json": self._subject.json(), "inputs": self._inputs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Result.__init__(self, _native.parse_design(state["json"]))
+        self._inputs = state.get("inputs", ())
 
 
 class Detection(Result):
@@ -241,3 +245,27 @@ class Comparison(Result):
                 _plot.trace(axis, self.over_time["t"], self.over_time[f"{method}_{name}_rmse"], None, method)
         axes[0].legend()
         return figure
+
+
+class Shard(Saved):
+    """A part of a Monte-Carlo study, for `merge`. It pickles."""
+
+    def __init__(self, text: str, warnings: list[tuple[str, str]], inputs: list[pathlib.Path]) -> None:
+        self._text = text
+        self._warnings = warnings
+        self._inputs = inputs
+
+    def save(self, path: Path) -> None:
+        """Write the file that `uie merge` takes."""
+        self._write(path, self._text)
+
+
+def join(shards: list[Shard]) -> Comparison:
+    outcome = _native.merge([shard._text for shard in shards])
+    stored = _Stored(outcome, {})
+    stored._warnings = list(dict.fromkeys(warning for shard in shards for warning in shard._warnings))
+    whole = Comparison(outcome)
+    whole._outcome = stored
+    whole._inputs = list({path for shard in shards for path in shard._inputs})
+    warn(stored.warnings())
+    return whole

@@ -18,6 +18,31 @@ def _places(**blocks: list[str]) -> dict[str, Place]:
     return {name: (block, k) for block, names in blocks.items() for k, name in enumerate(names)}
 
 
+def _labels(stamps: Any, t: Array) -> Any:
+    """The date-time or duration of each row, which is `t` seconds after the first of the log's `stamps`.
+
+    None if something else than the `stamps` was the time.
+    """
+    import pandas
+
+    if stamps.dtype.kind == "O":
+        stamps = pandas.to_datetime(
+            stamps, errors="coerce", utc=getattr(stamps[0], "tzinfo", None) is not None
+        )
+    seconds = np.asarray((stamps - stamps[0]) / pandas.Timedelta(1, "s"))
+    order = np.argsort(seconds, kind="stable")
+    rounding = 4 * np.spacing(np.abs(t))
+    if not (np.abs(seconds[order[[0, -1]]] - t[[0, -1]]) <= rounding[[0, -1]]).all():
+        return None
+    # Rows may have been sorted, merged and added. Each that the log has keeps its own stamp, to the last digit.
+    nearest = order[np.minimum(np.searchsorted(seconds[order], t - rounding), len(order) - 1)]
+    is_own = np.abs(seconds[nearest] - t) <= rounding
+    if is_own.all():
+        return stamps if np.array_equal(nearest, np.arange(len(stamps))) else stamps[nearest]
+    filled = stamps[0] + pandas.to_timedelta(np.round(t * 1e9).astype(np.int64), "ns")
+    return filled.where(~is_own, stamps[nearest]).rename(stamps.name)
+
+
 class Table(WithModel):
     """Named columns over time: `result["force"]` is one of them."""
 
@@ -67,6 +92,7 @@ class Table(WithModel):
 
     def save(self, path: Path) -> None:
         """Write the columns as the command does: MAT or npz by the extension, and otherwise CSV."""
+        _native.check_output(path, self._inputs)
         _native.write_table(path, list(self.items()))
 
     def to_pandas(self) -> Any:
@@ -74,11 +100,8 @@ class Table(WithModel):
         import pandas
 
         frame = pandas.DataFrame(dict(self.items())).set_index("t")
-        if self._stamps is not None:
-            stamps = pandas.Index(self._stamps)
-            if len(stamps) != len(frame) or not stamps.is_monotonic_increasing:
-                stamps = (stamps[0] + pandas.to_timedelta(self.t, "s")).rename(stamps.name)
-            frame.index = stamps
+        if self._stamps is not None and (labels := _labels(pandas.Index(self._stamps), self.t)) is not None:
+            frame.index = labels
         return frame
 
     def plot(self, *names: str) -> Any:
