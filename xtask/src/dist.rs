@@ -1,4 +1,4 @@
-//! What a user gets: an install from git, the Python package, a build from the packaged crates, and each crate on its own.
+//! What a user gets: an install from git, the Python package from each of its sources, a build from the packaged crates, and each crate on its own.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -7,6 +7,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+use crate::notices;
 use crate::shell::{cargo, command, root, run, target, virtual_environment};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -36,6 +37,7 @@ pub(crate) fn dist() -> Result<()> {
         format!("git+{url}#subdirectory=crates/{PYTHON_CRATE}").as_ref(),
     )?;
     pip_install(&scratch.join("pip-from-folder"), root().join("crates").join(PYTHON_CRATE).as_ref())?;
+    pip_install(&scratch.join("pip-from-sdist"), source_distribution(scratch)?.as_ref())?;
 
     // The packages name each other by version, as on a registry. Here they are found in the unpacked folders.
     let patches: String = crates.iter().map(|name| format!("{name}.path = \"{name}-{VERSION}\"\n")).collect();
@@ -91,11 +93,28 @@ fn unpack(crates: &[String], scratch: &Path) -> Result<()> {
             let packaged = fs::read(unpacked(scratch, name).join(licence)).ok();
             ensure!(packaged == Some(fs::read(root().join(licence))?), "the package {name} lacks {licence}");
         }
+        let manifest = fs::read_to_string(unpacked(scratch, name).join("Cargo.toml"))?;
+        let has_readme = unpacked(scratch, name).join("README.md").is_file();
+        ensure!(
+            has_readme && manifest.contains("readme = \"README.md\""),
+            "the package {name} has no readme"
+        );
     }
     Ok(())
 }
 
-/// Installs the Python package into an empty environment, and runs its command and the example on its front page.
+/// Builds the Python package's source distribution as a release would, and gives its path.
+fn source_distribution(scratch: &Path) -> Result<PathBuf> {
+    let python = virtual_environment(&scratch.join("sdist-tools"))?.join("python");
+    run(&mut command(&python, "-m pip install --quiet build"))?;
+    run(command(&python, "-m build --sdist --outdir")
+        .arg(scratch)
+        .arg(root().join("crates").join(PYTHON_CRATE)))?;
+    Ok(scratch.join(format!("uie-{VERSION}.tar.gz")))
+}
+
+/// Installs the Python package into an empty environment, checks that it came with its readme and its notices, and
+/// runs its command and the example on its front page.
 fn pip_install(home: &Path, source: &OsStr) -> Result<()> {
     let programs = virtual_environment(home)?;
     let python = |arguments: &str| {
@@ -104,6 +123,12 @@ fn pip_install(home: &Path, source: &OsStr) -> Result<()> {
         python
     };
     run(python("-m pip install --quiet").arg(source))?;
+    run(python("-c").arg(format!(
+        "from importlib import metadata; found = metadata.distribution('uie'); \
+         assert found.metadata.json['description'].startswith('# uie'), 'no readme'; \
+         assert 'faer' in found.read_text('licenses/{}'), 'no notices'",
+        notices::FILE
+    )))?;
     run(python("-c").arg(
         "import doctest, uie; found = doctest.testmod(uie); assert found.attempted and not found.failed",
     ))?;

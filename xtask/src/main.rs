@@ -5,6 +5,7 @@ mod compat;
 mod dist;
 mod figures;
 mod flags;
+mod notices;
 mod python;
 mod shell;
 
@@ -48,8 +49,10 @@ enum Task {
     },
     /// Check that the tests, examples and stored files of each release work with today's crates
     Compat,
-    /// Check that the last commit installs with cargo and pip, and builds from its packages, outside the checkout
+    /// Check that the last commit installs with cargo and pip, and builds from its packages and its source distribution, outside the checkout
     Dist,
+    /// Renew the wheel's licence notices after a change of dependencies
+    Notices,
     /// Run the guides' commands, and renew their output and pictures in docs/
     Figures,
 }
@@ -82,6 +85,7 @@ fn main() -> Result<()> {
         }
         Task::Compat => compat::compat(),
         Task::Dist => dist::dist(),
+        Task::Notices => notices::write(),
         Task::Figures => figures::figures(),
     }
 }
@@ -89,6 +93,7 @@ fn main() -> Result<()> {
 fn lint() -> Result<()> {
     run(&mut cargo("fmt --all --check"))?;
     flags::lint()?;
+    notices::lint()?;
     run(&mut cargo("clippy --workspace --all-targets --all-features -- -D warnings"))?;
     run(&mut cargo("check --workspace"))?;
     run(&mut cargo("check --workspace --all-features"))?;
