@@ -11,6 +11,7 @@ const READABLE: &[&str] = &[
     "labelled/bytes.npz",
     "labelled/half.npz",
     "labelled/line.npz",
+    "labelled/sensors.npz",
     "labelled/iddata.mat",
     #[cfg(feature = "mat73")]
     "labelled/iddata73.mat",

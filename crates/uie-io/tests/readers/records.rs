@@ -1,6 +1,8 @@
 //! What instruments and databases write: universal files, PEER's ground motions, and an oscilloscope's CSV.
 
-use uie_io::{IoError, Log};
+use std::io::{self, Read};
+
+use uie_io::{IoError, Log, LogReader};
 
 use crate::{assert_refused, assert_said, one_output};
 
@@ -109,5 +111,21 @@ fn rows_with_words_beside_them_are_no_header() {
     {
         let log = one_output().time(time).outputs([output]).read(text.as_bytes()).unwrap();
         assert_eq!((log.record.all_outputs(), log.times[0]), (&[1.5, 2.5, 3.5, 4.5][..], 0.0), "{text}");
+    }
+}
+
+#[test]
+fn the_search_for_a_ground_motion_does_not_hold_up_a_live_log() {
+    /// What follows has not been written yet.
+    struct Pending;
+    impl Read for Pending {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Err(io::ErrorKind::WouldBlock.into())
+        }
+    }
+    for start in ["y1\n4.5\n", "note,y1\nok,4.5\n", "t y1\n10:00:00 4.5\n"] {
+        let reader = LogReader::without_model(["y1"], Some(1.0));
+        let mut stream = reader.stream(start.as_bytes().chain(Pending)).unwrap();
+        assert_eq!(stream.next_row().unwrap().unwrap().outputs, [4.5]);
     }
 }

@@ -95,6 +95,8 @@ fn a_clock_without_a_zone_that_jumps_for_the_season_gets_a_warning() {
         |day: &str, times: [&str; 4]| read(&times.map(|time| format!("2024-{day} {time}"))).unwrap().remarks;
     assert_said(&on("03-31", ["01:40", "01:50", "03:00", "03:10"]).warnings, "summer time");
     assert_said(&on("10-27", ["01:45", "02:30", "02:15", "03:00"]).warnings, "summer time");
+    assert_said(&on("03-31", ["01:40 CET", "01:50 CET", "03:00 CET", "03:10 CET"]).warnings, "summer time");
+    assert_eq!(on("03-31", ["01:40 CET", "01:50 CET", "03:00 CEST", "03:10 CEST"]).warnings, [""; 0]);
     assert_eq!(on("03-30", ["01:40", "01:50", "03:00", "03:10"]).warnings, [""; 0]);
     assert_eq!(on("03-31", ["01:40", "01:50", "02:00", "02:10"]).warnings, [""; 0]);
 }

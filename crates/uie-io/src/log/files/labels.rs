@@ -1,6 +1,8 @@
 //! The names of a matrix's columns, from a list beside it. Where that list cannot serve, the columns keep their
 //! numbered names, but not in silence.
 
+use std::collections::HashMap;
+
 use crate::arrays::{Array, Value, Variable};
 use crate::text::{shorten, split_names};
 
@@ -59,6 +61,20 @@ pub(super) fn assign(variables: &[Variable]) -> Vec<Labels> {
     for (_, list) in lists.iter().filter(|(list, _)| LISTS.contains(&list.as_str())) {
         open.retain(|&(place, _)| all[place].names.is_empty());
         apply(list, &open, variables, &mut all);
+    }
+    // A list of any name that has a matrix's own numbered names, in whatever order, is meant for it.
+    let mut by_entry = HashMap::new();
+    for variable in variables {
+        if let Value::Texts(texts) = &variable.value {
+            by_entry.extend(texts.iter().map(|text| ((text.as_str(), texts.len()), variable)));
+        }
+    }
+    for (place, array) in open {
+        let first = format!("{}1", variables[place].name);
+        let list = by_entry.get(&(first.as_str(), array.rows.min(array.columns)));
+        if let Some(list) = list.filter(|_| all[place].names.is_empty()) {
+            apply(list, &[(place, array)], variables, &mut all);
+        }
     }
     all
 }

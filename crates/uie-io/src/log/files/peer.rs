@@ -54,10 +54,13 @@ fn header(lines: &mut Lines<'_>) -> Result<Option<(String, usize, f64)>, IoError
             return Ok(None);
         }
         let line = decode(lines.current()).trim().to_lowercase();
-        let is_title = line.starts_with("peer") || line.starts_with("pacific");
+        let is_titled =
+            ["peer", "pacific"].iter().any(|start| header.first().unwrap_or(&line).starts_with(start));
         let is_table = match header.len() {
-            0 => !is_title && line.contains([',', ';', '\t', '|']),
-            _ => !line.is_empty() && push_numbers(line.as_bytes(), &[], &mut Vec::new()).is_some(),
+            _ if is_titled => false,
+            0 => line.contains([',', ';', '\t', '|']),
+            1 | 2 => line.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)),
+            _ => false,
         };
         if is_table || line.starts_with(['#', '%']) {
             return Ok(None);

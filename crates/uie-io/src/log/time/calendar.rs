@@ -20,7 +20,7 @@ pub(in crate::log) struct Calendar {
     usual: Option<i128>,
     /// The order of the date if the rows had to settle it, and whether another was plausible.
     guess: Option<(usize, bool)>,
-    /// The first stamp at which a clock without a zone seems to have been set for the season.
+    /// The first stamp at which the clock seems to have been set for the season.
     shifted: Option<String>,
 }
 

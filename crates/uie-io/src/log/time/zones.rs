@@ -56,11 +56,17 @@ pub(super) fn change(before: &Zone, now: &Zone) -> Result<i128, String> {
     }
 }
 
-/// Whether a `step` from a stamp without a zone is an hour off the `usual` one, on a night when clocks may change.
+/// Whether a `step` is an hour off the `usual` one, on a night when clocks may change, with no offset or place to
+/// vouch for it.
 pub(super) fn looks_like_change(before: &Stamp, step: i128, usual: i128) -> bool {
     let is_season =
         |(_, date): (_, Date)| date.weekday() == Weekday::Sunday && matches!(date.month(), 3 | 4 | 9..=11);
-    before.zone == Zone::Unstated
+    let is_vague = match &before.zone {
+        Zone::Unstated => true,
+        Zone::Named(name) => !name.contains('/'),
+        Zone::Offset(_) => false,
+    };
+    is_vague
         && (1..=HOUR).contains(&usual)
         && ((step - usual).abs() - HOUR).abs() <= SLACK.min(usual / 2)
         && before.nanoseconds < 4 * HOUR
