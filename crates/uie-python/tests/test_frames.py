@@ -145,6 +145,14 @@ def test_dates() -> None:
         assert_has_the_gap(echo(frame))
 
 
+def test_a_clock_without_a_zone_is_doubted_at_summer_time() -> None:
+    local = instants(np.arange(5)).tz_convert("Europe/Berlin")
+    assert len(echo(VALUES.set_axis(local))) == 5
+    with pytest.warns(uie.UieWarning, match="summer time"):
+        labels = echo(VALUES.set_axis(local.tz_localize(None))).to_pandas().index
+    assert (len(labels), labels[-1]) == (3605, pd.Timestamp("2024-03-31 03:00:02"))
+
+
 def test_other_libraries_keep_their_times() -> None:
     frame = VALUES.set_axis(instants(STEPS).tz_localize(None).rename("when"))
     dataset = frame.to_xarray()
@@ -189,6 +197,7 @@ def test_each_row_of_a_result_has_its_own_time(kind: str) -> None:
         frame = pd.DataFrame({"y1": steps, "y2": 0}, CLOCKS[kind](np.array(steps)))
         result = echo(frame).to_pandas()
         assert list(result.index) == list(CLOCKS[kind](np.arange(6)))
+        assert echo(frame.to_numpy(), None, frame.index.to_frame()).to_pandas().index.equals(result.index)
         assert_allclose(result["d1"], [step if step in steps else np.nan for step in range(6)], atol=1e-9)
 
 

@@ -52,6 +52,8 @@ def _index_of(table: Any) -> Any:
 def _as_pandas_or_mapping(table: Any, what: str) -> Any:
     if hasattr(table, "dims") and hasattr(table, "coords"):
         return _from_xarray(table, what)
+    if hasattr(type(table), "collect"):
+        raise DataError(f"{what} is a lazy query; give its rows, as .collect() does")
     if hasattr(table, "__dask_graph__"):
         return table.compute()
     if hasattr(table, "column_names") and hasattr(table, "schema"):
@@ -102,23 +104,29 @@ def _joined(columns: Mapping[Any, Any], what: str) -> Any:
     indexed = {label: values for label, values in columns.items() if _index_of(values) is not None}
     if not indexed:
         return columns
+    first, *others = (values.index for values in indexed.values())
+    if all(first.equals(other) for other in others):
+        return _Indexed(columns, first)
+    if len(indexed) < len(columns):
+        raise DataError(f"the Series of {what} have different indexes, so its other columns need one too")
     import pandas
 
-    first, *others = (values.index for values in indexed.values())
-    if len(indexed) < len(columns) and not all(first.equals(other) for other in others):
-        raise DataError(f"the Series of {what} have different indexes, so its other columns need one too")
     try:
-        series = {label: _one_column(values) for label, values in columns.items()}
-        return pandas.DataFrame(series)
+        return pandas.DataFrame({label: _as_series(values) for label, values in indexed.items()})
     except (TypeError, ValueError) as problem:
         raise DataError(f"the columns of {what} cannot be joined by their indexes: {problem}") from None
 
 
-def _one_column(values: Any) -> Any:
-    if _index_of(values) is not None:
-        return values.squeeze(axis=1) if values.ndim == 2 else values
-    array = np.asanyarray(values)
-    return array[:, 0] if array.shape[1:] == (1,) else array
+class _Indexed(dict[Any, Any]):
+    """Columns that share an index."""
+
+    def __init__(self, columns: Mapping[Any, Any], index: Any) -> None:
+        super().__init__(columns)
+        self.index = index
+
+
+def _as_series(values: Any) -> Any:
+    return values.squeeze(axis=1) if values.ndim == 2 else values
 
 
 def _labelled_columns(table: Any) -> list[tuple[Any, Any]] | None:
@@ -138,6 +146,7 @@ def as_stamps(times: Any) -> Any:
     """The `times` if they are date-times or durations, with a period as its start; otherwise None."""
     if hasattr(getattr(times, "dtype", None), "freq"):
         return times.dt.to_timestamp() if hasattr(times, "dt") else times.to_timestamp()
+    times = np.asarray(times)[:, 0] if getattr(times, "ndim", 1) == 2 else times
     if getattr(getattr(times, "dtype", None), "kind", None) in ("M", "m"):
         return times
     first = np.asanyarray(times).ravel()[:1]
@@ -164,8 +173,8 @@ def cells_of(values: Any, name: str) -> Cells:
         raise DataError(f"{name} has the shape {array.shape}, but must be one column")
     if array.dtype.kind in "biuf":
         return real(array, name)
-    if array.dtype.kind == "M" and (days := _whole_days(array)) is not None:
-        return days
+    if array.dtype.kind == "M" and (text := _calendar_text(array)) is not None:
+        return text
     if array.dtype.kind in "Mm":
         return _nanoseconds(array)
     cells = array.tolist()
@@ -174,10 +183,21 @@ def cells_of(values: Any, name: str) -> Cells:
     return [cell if type(cell) is str else _text(cell) for cell in cells]
 
 
-def _whole_days(stamps: NDArray[Any]) -> list[str] | None:
-    """Dates as text, since the time of day may stand in another column."""
+def _calendar_text(stamps: NDArray[Any]) -> list[str] | None:
+    """Date-times as text, where the library needs more than their differences.
+
+    Beside bare dates the time of day may stand in another column, and a jump of about an hour may be summer time.
+    """
     days = stamps.astype("datetime64[D]")
-    return list(np.datetime_as_string(days).tolist()) if ((days == stamps) | np.isnat(stamps)).all() else None
+    if ((days == stamps) | np.isnat(stamps)).all():
+        return list(np.datetime_as_string(days).tolist())
+    jumps = np.abs(np.diff(stamps, 2))
+    is_about_an_hour = (jumps > np.timedelta64(50, "m")) & (jumps < np.timedelta64(70, "m"))
+    return (
+        list(np.datetime_as_string(stamps.astype(np.promote_types(stamps.dtype, "M8[s]"))).tolist())
+        if is_about_an_hour.any()
+        else None
+    )
 
 
 def _nanoseconds(stamps: NDArray[Any]) -> NDArray[np.int64]:

@@ -32,7 +32,10 @@ impl Calendar {
             Some(previous) => {
                 let step = self.step(&previous, &mut stamp, text)?;
                 let step = step + self.leap_second(&previous, &stamp, step);
-                if self.usual.is_some_and(|usual| zones::looks_like_change(&previous, step, usual)) {
+                if self
+                    .usual
+                    .is_some_and(|usual| step != usual && zones::looks_like_change(&previous, step, usual))
+                {
                     self.shifted.get_or_insert_with(|| shorten(text));
                 }
                 self.elapsed += step;

@@ -42,11 +42,13 @@ pub(super) fn change(before: &Zone, now: &Zone) -> Result<i128, String> {
             Zone::Named(name) => name,
         }
     }
+    if before == now {
+        return Ok(0);
+    }
     if let (Zone::Offset(before), Zone::Offset(now)) = (before, now) {
         return Ok(i128::from(now - before) * 60 * NANO);
     }
     match (name(before), name(now)) {
-        _ if before == now => Ok(0),
         ("none", "GMT") | ("GMT", "none") => Ok(0),
         (winter, summer) if SEASONS.contains(&(winter, summer)) => Ok(HOUR),
         (summer, winter) if SEASONS.contains(&(winter, summer)) => Ok(-HOUR),
