@@ -5,6 +5,7 @@ import doctest
 import json
 import pickle
 import re
+import signal
 import threading
 import time
 from pathlib import Path
@@ -125,6 +126,8 @@ def test_samples_one_at_a_time(lag: int | None, model: uie.Model, log: uie.Simul
 
 
 def test_a_long_call_lets_threads_run_and_stops_on_ctrl_c(model: uie.Model) -> None:
+    # A job that a shell starts in the background ignores Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer can fire only if the GIL is free, and the study would take hours.
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
