@@ -14,8 +14,6 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 const BINARY_CRATE: &str = "uie-cli";
 /// It is published as a wheel, not as a crate.
 const PYTHON_CRATE: &str = "uie-python";
-/// Users reach these through `uie-filters`, so they need not stand alone.
-const INNER_CRATES: [&str; 3] = ["uie-detect", "uie-engine", "uie-learn"];
 
 pub(crate) fn dist() -> Result<()> {
     // Outside the checkout, so that nothing can lean on it.
@@ -52,7 +50,7 @@ pub(crate) fn dist() -> Result<()> {
     fs::copy(builds().join("release").join(&binary), scratch.join("from-packages/bin").join(&binary))?;
     demo(&scratch.join("from-packages/bin"))?;
 
-    for name in crates.iter().filter(|&name| name != BINARY_CRATE && !INNER_CRATES.contains(&name.as_str())) {
+    for name in crates.iter().filter(|&name| name != BINARY_CRATE) {
         front_page(name, scratch)
             .with_context(|| format!("the front page of {name} does not stand alone"))?;
     }

@@ -10,6 +10,24 @@
 //! | Whether it has ended | `recovery` | each row while it lasts |
 //!
 //! A healthy row costs one step of the filter and O(p + f) more.
+//!
+//! ```
+//! use uie_detect::{FaultTest, Faults};
+//! use uie_detect::uie_model::{Model, Sampling};
+//!
+//! // Three sensors read one unknown signal, and the second gets an offset at row 50.
+//! let plant = Model::builder().a([[0.0]]).c([[0.0]; 3]).h([[1.0]; 3]).q([[0.0]]);
+//! let model: Model = plant.r([[0.01, 0.0, 0.0], [0.0, 0.01, 0.0], [0.0, 0.0, 0.01]]).discrete()?.into();
+//! let faults = Faults::new(model.names(), ["y1", "y2", "y3"])?;
+//! let mut detector = FaultTest::new(&model, &Sampling::even(1.0)?, faults)?.rows(100).detector()?;
+//! let mut alarms = Vec::new();
+//! for k in 0..100 {
+//!     let signal = 1e3 * f64::from(k).sin();
+//!     alarms.extend_from_slice(detector.push(&[signal, signal + f64::from(k >= 50), signal], &[])?);
+//! }
+//! assert_eq!((alarms[0].onset, &alarms[0].candidates[..]), (50, &[1][..]));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod alarm;
 mod detector;
@@ -25,6 +43,7 @@ mod scan;
 mod sensitivity;
 mod thresholds;
 
+pub use uie_model;
 use uie_model::{DiscreteModel, EstimateError, Model, Sampling, Setting, Spelling};
 use uie_observability::FaultRanks;
 pub use uie_observability::Faults;
@@ -36,24 +55,6 @@ pub use sensitivity::SmallestStep;
 use thresholds::Thresholds;
 
 /// The settings of a sequential test for faults, from which a [`Detector`] is made.
-///
-/// ```
-/// use uie_detect::{FaultTest, Faults};
-/// use uie_model::{Model, Sampling};
-///
-/// // Three sensors read one unknown signal, and the second gets an offset at row 50.
-/// let plant = Model::builder().a([[0.0]]).c([[0.0]; 3]).h([[1.0]; 3]).q([[0.0]]);
-/// let model: Model = plant.r([[0.01, 0.0, 0.0], [0.0, 0.01, 0.0], [0.0, 0.0, 0.01]]).discrete()?.into();
-/// let faults = Faults::new(model.names(), ["y1", "y2", "y3"])?;
-/// let mut detector = FaultTest::new(&model, &Sampling::even(1.0)?, faults)?.rows(100).detector()?;
-/// let mut alarms = Vec::new();
-/// for k in 0..100 {
-///     let signal = 1e3 * f64::from(k).sin();
-///     alarms.extend_from_slice(detector.push(&[signal, signal + f64::from(k >= 50), signal], &[])?);
-/// }
-/// assert_eq!((alarms[0].onset, &alarms[0].candidates[..]), (50, &[1][..]));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct FaultTest {

@@ -11,13 +11,13 @@
 //!
 //! ```
 //! use uie_engine::Smoother;
-//! use uie_model::{Estimator, InputPrior, Record, examples};
+//! use uie_engine::uie_model::{Estimator, InputPrior, Record, examples};
 //!
 //! let model = examples::fang();
 //! let log = Record::new(model.dimensions(), vec![0.4, 0.3, 1.2, 0.6, 1.8, 0.75], vec![])?;
 //! let estimates = Smoother::new(&model, InputPrior::walk(0.1)?)?.run(&log)?;
 //! assert_eq!(estimates.rows(), 3);
-//! # Ok::<(), uie_model::EstimateError>(())
+//! # Ok::<(), uie_engine::uie_model::EstimateError>(())
 //! ```
 
 mod conditions;
@@ -27,6 +27,7 @@ mod recursion;
 
 pub use diagnostics::{Agreement, InnovationTest, Score};
 pub use general::{Augmented, Lag, Smoother, Umv};
+pub use uie_model;
 
 /// What the sibling crates build on. It may change in any release.
 #[doc(hidden)]

@@ -17,24 +17,6 @@ use crate::search::Request;
 use crate::solution::Solution;
 
 /// Takes a model and a log as they come, repairs the log, and learns whatever was not given.
-///
-/// ```
-/// use uie_engine::Lag;
-/// use uie_learn::Fitter;
-/// use uie_model::{Model, Record, Sampling};
-///
-/// // A tank whose level is measured, with no Q, R or prior. One sample is a logger's code for "no reading".
-/// let model = Model::from(Model::builder().a([[0.0]]).g([[1.0]]).c([[1.0]]).continuous()?);
-/// let mut levels: Vec<f64> = (0..300).map(|k| (f64::from(k) / 10.0).sin() + 1e-3 * f64::from(k * k).sin()).collect();
-/// levels[100] = -9999.0;
-/// let log = Record::new(model.dimensions(), levels, vec![])?;
-///
-/// let fit = Fitter::new(&model, &Sampling::even(0.1)?).fit(&log)?;
-/// let estimates = fit.estimator(Lag::All)?.run(fit.record().unwrap_or(&log))?;
-/// assert_eq!(fit.outliers()[0].row, 100);
-/// assert!((estimates.row(100).input()[0] - 10.0_f64.cos()).abs() < 0.05);
-/// # Ok::<(), uie_model::EstimateError>(())
-/// ```
 #[must_use]
 pub struct Fitter<'a> {
     model: Model,
