@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use uie_model::{EstimateError, Setting, median};
 
-use self::shape::shape_hits;
+use self::shape::{ShapedRow, shape_hits};
 use super::reweighting::{FIRST_ROUNDS, Law, Round, Source, Spikes, smooth};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
@@ -26,11 +26,18 @@ const SAME_HIT: usize = 4;
 struct HitRefinement<'a> {
     prepared: &'a Prepared<'a>,
     /// Of each sparse input.
-    found: Vec<Found>,
+    hits: Vec<Hits>,
+}
+
+/// Those of one input.
+struct Hits {
+    input: usize,
+    count: usize,
+    rows: Vec<ShapedRow>,
 }
 
 pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement + 'a> {
-    Box::new(HitRefinement { prepared, found: Vec::new() })
+    Box::new(HitRefinement { prepared, hits: Vec::new() })
 }
 
 impl Refinement for HitRefinement<'_> {
@@ -46,18 +53,29 @@ impl Refinement for HitRefinement<'_> {
         match (phase, steps) {
             _ if sparse.is_empty() => {}
             // Later, process noise would pass for hits.
-            (Phase::FirstFit, 0) => self.found = find_spikes(search, problem, &sparse)?,
-            // A shape leaves nothing of its hit, so a fit after it would shrink the background.
-            (Phase::Polished, 0) => schedule_hits(search, problem, &self.found)?,
+            (Phase::FirstFit, 0) => {
+                let found = find_spikes(search, problem, &sparse)?;
+                let shaped = |found: &Found| {
+                    Ok(Hits {
+                        input: found.input,
+                        count: found.spans(SAME_HIT).len(),
+                        rows: shape_hits(search, problem, found)?,
+                    })
+                };
+                self.hits = found.iter().map(shaped).collect::<Result<_, EstimateError>>()?;
+                schedule_shapes(problem, &self.hits);
+                return Ok(Next::Refit);
+            }
+            // A shape leaves nothing of its hit, so a fit would shrink the background to be rid of the leeway.
+            (Phase::Polished, 0) => schedule_leeway(search, problem, &self.hits)?,
             _ => {}
         }
         Ok(Next::Settled)
     }
 
     fn report(&self, report: &mut Report) {
-        for found in &self.found {
-            let count = found.spans(SAME_HIT).len();
-            let name = &self.prepared.problem.model.names().unknown_inputs()[found.input];
+        for &Hits { input, count, .. } in &self.hits {
+            let name = &self.prepared.problem.model.names().unknown_inputs()[input];
             report.findings.push(if count > 0 {
                 Topic::Hits.note(format!("{name} has {}", counted(count, "hit")))
             } else {
@@ -138,26 +156,31 @@ fn find_spikes(
     Ok(sparse.iter().enumerate().map(found).collect())
 }
 
-/// Puts the shape of each hit into the schedule, in the place of its spikes.
-fn schedule_hits(search: &Search<'_>, problem: &mut Problem, found: &[Found]) -> Result<(), EstimateError> {
-    let shapes = found.iter().map(|each| shape_hits(search, problem, each)).collect::<Result<Vec<_>, _>>()?;
-    let sizes = problem.sizes();
-    problem.schedule.input_shifts = Table::zeros(problem.rows(), sizes.unknown_inputs);
-    for (&Found { input, .. }, rows) in found.iter().zip(&shapes) {
-        let quiet = background(search, input)?;
-        let scales = rows.iter().filter_map(|row| {
-            Some((row.row.checked_sub(1)?, (LEEWAY * row.variance.sqrt() / quiet).hypot(1.0)))
-        });
-        problem.schedule.drive_scales.set(input, scales);
-        problem.schedule.input_shifts.set(input, rows.iter().map(|row| (row.row, row.size)));
+/// Puts the shape of each hit into the schedule as a known input, in the place of its spikes.
+fn schedule_shapes(problem: &mut Problem, hits: &[Hits]) {
+    problem.schedule.input_shifts = Table::zeros(problem.rows(), problem.sizes().unknown_inputs);
+    for Hits { input, rows, .. } in hits {
+        problem.schedule.input_shifts.set(*input, rows.iter().map(|row| (row.row, row.size)));
+        problem.schedule.drive_scales.set(*input, rows.iter().map(|row| (row.row.saturating_sub(1), 1.0)));
     }
-    // The smoother takes the shapes as given, so what it misses of their error is added to its variance.
+}
+
+/// Lets the smoother depart from the shapes, and adds what it still misses of their error to its variance.
+fn schedule_leeway(search: &Search<'_>, problem: &mut Problem, hits: &[Hits]) -> Result<(), EstimateError> {
+    for Hits { input, rows, .. } in hits {
+        let quiet = background(search, *input)?;
+        let scale = |row: &ShapedRow| {
+            Some((row.row.checked_sub(1)?, (LEEWAY * row.variance.sqrt() / quiet).hypot(1.0)))
+        };
+        problem.schedule.drive_scales.set(*input, rows.iter().filter_map(scale));
+    }
     let estimates = search.solution()?.smooth(problem)?;
+    let sizes = problem.sizes();
     problem.schedule.input_errors = Table::zeros(problem.rows(), sizes.unknown_inputs);
-    for (&Found { input, .. }, rows) in found.iter().zip(&shapes) {
+    for Hits { input, rows, .. } in hits {
         let variance = |k: usize| estimates.row(k).std().map_or(0.0, |std| std[sizes.states + input].powi(2));
         let errors = rows.iter().map(|row| (row.row, (row.square_error - variance(row.row)).max(0.0)));
-        problem.schedule.input_errors.set(input, errors);
+        problem.schedule.input_errors.set(*input, errors);
     }
     Ok(())
 }
