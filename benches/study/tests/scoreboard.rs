@@ -9,14 +9,14 @@ use uie_study::{Recipe, rates, save, study, table};
 /// the median width and the median passes.
 #[rustfmt::skip]
 const STANDING: &[(&str, [usize; 6], [f64; 2])] = &[
-    ("all logs",               [74, 55, 23, 14,  7,  1], [1.90, 340.0]),
-    ("stationary",             [13, 13,  2,  1,  0,  0], [1.43, 182.0]),
-    ("bursts",                 [12,  9,  2,  2,  1,  0], [2.35, 516.0]),
-    ("quakes",                 [12,  9,  3,  2,  1,  0], [2.21, 466.0]),
-    ("chirps",                 [14, 14,  2,  1,  4,  0], [3.13, 320.0]),
-    ("steps",                  [13,  4,  4,  4,  1,  0], [2.28, 449.0]),
-    ("hits",                   [ 6,  5,  8,  2,  0,  1], [0.95, 322.0]),
-    ("hits, under `impulses`", [ 5,  5,  6,  5,  0,  1], [0.97, 150.5]),
+    ("all logs",               [74, 64, 16,  8,  5,  1], [2.58, 373.0]),
+    ("stationary",             [13, 13,  2,  1,  0,  0], [1.94, 193.0]),
+    ("bursts",                 [13, 11,  0,  0,  1,  0], [3.27, 528.0]),
+    ("quakes",                 [12, 12,  0,  0,  0,  0], [3.34, 530.5]),
+    ("chirps",                 [14, 14,  2,  2,  4,  0], [4.98, 362.0]),
+    ("steps",                  [14,  7,  3,  2,  0,  0], [2.57, 440.0]),
+    ("hits",                   [ 5,  5,  7,  1,  0,  1], [1.38, 360.5]),
+    ("hits, under `impulses`", [ 5,  5,  4,  4,  0,  1], [1.61, 152.0]),
 ];
 /// Rounding on another processor may tip one log, which also moves a median to its neighbour.
 const TIPPED_LOGS: usize = 1;
