@@ -8,7 +8,7 @@ use std::ops::Range;
 use uie_model::{EstimateError, Setting, median};
 
 use self::shape::{ShapedRow, shape_hits};
-use super::reweighting::{FIRST_ROUNDS, Law, Round, Source, Spikes, smooth};
+use super::reweighting::{Disturbance, FIRST_ROUNDS, Law, Round, Source, Spikes, local_t_squares, smooth};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
 use crate::likelihood::Signal;
@@ -22,6 +22,10 @@ use crate::search::Search;
 const LEEWAY: f64 = 1.5;
 /// Rows this close are of one hit, which sensors that cannot resolve it show as a few spikes.
 const SAME_HIT: usize = 4;
+/// A row is suspect if its t² is this many times the usual one, which chance gives once in some millions.
+const SUSPECT: f64 = 30.0;
+/// The rows on either side of the suspects, from which the background is learned.
+const MARGIN: usize = 2000;
 
 struct HitRefinement<'a> {
     prepared: &'a Prepared<'a>,
@@ -134,26 +138,47 @@ fn find_spikes(
     search.best.hypothesis.update::<SensorNoise>(|_, upper_bound| upper_bound);
 
     let signals: Vec<Signal> = sparse.iter().copied().map(Signal::Input).collect();
-    let mut sources = Vec::new();
-    let mut blurs = Vec::new();
-    for (&input, white) in sparse.iter().zip(smooth(search, problem, &signals)?) {
+    let white = smooth(search, problem, &signals)?;
+    let rows = suspect_rows(&white, problem.rows());
+    let mut part = problem.window(rows.clone())?;
+    let source = |(&input, white): (&usize, &Vec<Disturbance>)| {
         let law = Law::Spikes(Spikes::new(search.space().is_free(input)));
-        sources.push(Source::new(Signal::Input(input), law, &white));
-        blurs.push(median(white.iter().map(|each| each.expected)).recip());
-    }
+        Source::new(Signal::Input(input), law, &white[rows.clone()])
+    };
+    let mut sources: Vec<Source> = sparse.iter().zip(&white).map(source).collect();
     let mut backgrounds = Vec::new();
     for rounds in (0..FIRST_ROUNDS).rev() {
-        Round { normalizes: true, is_last: rounds == 0 }.run(&mut sources, search, problem)?;
+        Round { normalizes: true, is_last: rounds == 0 }.run(&mut sources, search, &mut part)?;
         backgrounds = sparse.iter().map(|&input| background(search, input)).collect::<Result<_, _>>()?;
-        search.refit(problem)?;
+        search.refit(&part)?;
     }
-    let found = |(index, &input): (usize, &usize)| {
+
+    problem.schedule.drive_scales = Table::zeros(problem.rows(), problem.sizes().unknown_inputs);
+    let mut found = Vec::new();
+    for (index, &input) in sparse.iter().enumerate() {
+        let flat = (0..problem.rows()).map(|k| (k, 1.0));
+        problem.schedule.drive_scales.set(input, flat.chain(rows.clone().zip(sources[index].sizes())));
         let Law::Spikes(law) = &sources[index].law else { unreachable!("each has that law") };
         // The drive of a row is the input of the next.
-        let spikes = law.found.iter().map(|&(row, size)| (row + 1, size * backgrounds[index]));
-        Found { input, spikes: spikes.filter(|spike| spike.0 < problem.rows()).collect(), blur: blurs[index] }
-    };
-    Ok(sparse.iter().enumerate().map(found).collect())
+        let spikes = law.found.iter().map(|&(row, size)| (rows.start + row + 1, size * backgrounds[index]));
+        found.push(Found {
+            input,
+            spikes: spikes.filter(|spike| spike.0 < problem.rows()).collect(),
+            blur: median(white[index].iter().map(|each| each.expected)).recip(),
+        });
+    }
+    Ok(found)
+}
+
+/// From the first to the last of the `rows` that stand out under the `white` prior, with a margin. A long ring-down
+/// then costs no reweighting.
+fn suspect_rows(white: &[Vec<Disturbance>], rows: usize) -> Range<usize> {
+    let suspects = white.iter().flat_map(|of_input| {
+        let each = of_input.iter().zip(local_t_squares(of_input)).enumerate();
+        each.filter(|(_, (each, usual))| each.t_square() > SUSPECT * usual).map(|(k, _)| k)
+    });
+    let (first, last) = suspects.fold((rows, 0), |(first, last), k| (first.min(k), last.max(k)));
+    first.min(last).saturating_sub(MARGIN)..rows.min(last + MARGIN)
 }
 
 /// Puts the shape of each hit into the schedule as a known input, in the place of its spikes.

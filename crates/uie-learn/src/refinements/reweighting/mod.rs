@@ -12,7 +12,7 @@ mod volatility;
 use uie_model::{EstimateError, Role, order_statistic};
 
 pub(super) use self::disturbances::{Disturbance, smooth};
-pub(super) use self::spikes::Spikes;
+pub(super) use self::spikes::{Spikes, local_t_squares};
 pub(super) use self::stationarity::{Course, course};
 pub(super) use self::volatility::Volatility;
 use crate::likelihood::Signal;

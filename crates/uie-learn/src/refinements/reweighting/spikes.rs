@@ -18,6 +18,10 @@ const MEDIAN_SQUARE: f64 = 0.455;
 const STEEPEST_FALL: f64 = 0.2;
 /// It stops falling where the log resolves only so many numbers of it, so that no error bar vanishes.
 const LEAST_RESOLVED: f64 = 5.0;
+/// The usual t² is taken for so many rows at once, over three times as many.
+const BLOCK: usize = 50;
+/// The model's error is not taken to make a spike of this share of the largest.
+const BEYOND_MODEL_ERROR: f64 = 0.3;
 /// A spike may belong this many rows from where it was found.
 const REACH: usize = 8;
 
@@ -28,6 +32,19 @@ pub(crate) struct Spikes {
     /// The row and the size of each spike, once they are [spread](Self::spread).
     pub(crate) found: Vec<(usize, f64)>,
     reweightings: usize,
+}
+
+/// It is 1 if the model is right, however many spikes there are.
+fn usual_t_square(disturbances: &[Disturbance]) -> f64 {
+    median(disturbances.iter().map(Disturbance::t_square).filter(|&t| t > 0.0)) / MEDIAN_SQUARE
+}
+
+/// The usual t² around each row.
+pub(crate) fn local_t_squares(disturbances: &[Disturbance]) -> impl Iterator<Item = f64> {
+    (0..disturbances.len()).step_by(BLOCK).flat_map(|first| {
+        let nearby = first.saturating_sub(BLOCK)..disturbances.len().min(first + 2 * BLOCK);
+        [usual_t_square(&disturbances[nearby]); BLOCK]
+    })
 }
 
 impl Spikes {
@@ -45,8 +62,7 @@ impl Spikes {
     pub(crate) fn reweight(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
         let full_penalty = EVIDENCE + 2.0 * (variances.len() as f64).ln();
         let penalty = full_penalty.powf((self.reweightings as f64 / RISE).min(1.0));
-        let usual =
-            median(disturbances.iter().map(Disturbance::t_square).filter(|&t| t > 0.0)) / MEDIAN_SQUARE;
+        let usual = usual_t_square(disturbances);
         let before = self.quiet;
         if self.learns_quiet {
             let is_quiet = |(_, variance): &(&Disturbance, &f64)| **variance <= 2.0 * before;
@@ -54,10 +70,21 @@ impl Spikes {
                 disturbances.iter().zip(&*variances).filter(is_quiet).map(|(each, _)| each.expected).sum();
             self.quiet *= (usual + LEAST_RESOLVED / resolved).clamp(STEEPEST_FALL, 1.0);
         }
-        for (variance, each) in variances.iter_mut().zip(disturbances) {
+        let size = |variance: f64, each: &Disturbance| variance * each.square;
+        let peak = variances
+            .iter()
+            .zip(disturbances)
+            .map(|(&variance, each)| size(variance, each))
+            .fold(0.0, f64::max);
+        for ((variance, each), usual) in
+            variances.iter_mut().zip(disturbances).zip(local_t_squares(disturbances))
+        {
+            // The model's error rings on after a hit, and would pass for further ones. It raises the usual t² there.
+            let misfit =
+                if size(*variance, each) > BEYOND_MODEL_ERROR.powi(2) * peak { 1.0 } else { usual.max(1.0) };
             // A row that has paid the penalty in full is not shrunk, or its remainder would ring on as noise.
-            let has_paid = each.square > full_penalty * (1.0 - each.expected + before / *variance);
-            let divisor = if has_paid { 1.0 } else { penalty * usual.max(1.0) };
+            let has_paid = each.square > full_penalty * misfit * (1.0 - each.expected + before / *variance);
+            let divisor = if has_paid { 1.0 } else { penalty * misfit };
             *variance = (*variance * each.t_square() / divisor).max(self.quiet);
         }
         self.reweightings += 1;
