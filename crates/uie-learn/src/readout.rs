@@ -59,7 +59,7 @@ impl Readout {
     pub(crate) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
             && self.operating_point.is_none()
-            && self.schedule.hold_errors.width() + self.angles.len() + self.error_scale.len() == 0;
+            && self.schedule.input_errors.width() + self.angles.len() + self.error_scale.len() == 0;
         if changes_nothing {
             return inner;
         }
@@ -108,7 +108,7 @@ impl Row {
         self.mean[..n].copy_from_slice(&augmented.mean()[..n]);
         augmented.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
         if let Some(factor) = augmented.factor() {
-            let added = readout.schedule.input_errors.width().max(readout.schedule.hold_errors.width());
+            let added = readout.schedule.input_errors.width();
             self.factor.resize_with(self.mean.len(), sources + added, |_, _| 0.0);
             self.factor.fill(0.0);
             self.factor.get_mut(..n, ..sources).copy_from(factor.subrows(0, n));
@@ -116,8 +116,7 @@ impl Row {
         for (input, &source) in readout.input_rows.iter().enumerate() {
             let at_rest = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
             let scale = readout.error_scale.get(input).copied().unwrap_or(1.0);
-            let added =
-                readout.schedule.input_errors.get(k, input) + readout.schedule.hold_errors.get(k, input);
+            let added = readout.schedule.input_errors.get(k, input);
             self.mean[n + input] = augmented.mean()[source] + readout.mean(k, input) + at_rest;
             augmented
                 .std()

@@ -94,10 +94,8 @@ pub(crate) struct Schedule {
     pub(crate) input_shifts: Table,
     /// The envelope of each unknown input: a factor on the noise that drives its prior. Zero for one that has none.
     pub(crate) drive_scales: Table,
-    /// Added to the variance of each unknown input's estimate, for the error of what the schedule takes as known.
+    /// Added to the variance of each unknown input's estimate, for what the model leaves out: a hit's shape, or the hold.
     pub(crate) input_errors: Table,
-    /// Likewise, for the doubt whether it is held.
-    pub(crate) hold_errors: Table,
 }
 
 impl Schedule {
@@ -130,7 +128,6 @@ impl Schedule {
             input_shifts: self.input_shifts.window(rows),
             drive_scales: self.drive_scales.window(rows),
             input_errors: self.input_errors.window(rows),
-            hold_errors: self.hold_errors.window(rows),
         }
     }
 }

@@ -55,7 +55,9 @@ impl Refinement for HoldRefinement<'_> {
         search.reporter().count_pass()?;
         let estimates = search.solution()?.smooth(problem)?;
         let (rows, sizes) = (problem.rows(), problem.sizes());
-        let mut errors = Table::zeros(rows, sizes.unknown_inputs);
+        let known = &problem.schedule.input_errors;
+        let mut errors =
+            if known.is_empty() { Table::zeros(rows, sizes.unknown_inputs) } else { known.clone() };
         let mut usual_errors = vec![0.0; sizes.unknown_inputs];
         for input in inputs {
             let is_continuous = search.best.hypothesis.priors[input].is_continuous();
@@ -71,8 +73,9 @@ impl Refinement for HoldRefinement<'_> {
                     && change(k) > JUMP * change(k.saturating_sub(1)).min(change(k + 1));
                 (change(k) * if is_jump { SHARE_OF_A_JUMP } else { 0.5 }).powi(2) / 2.0
             };
-            errors.set(input, (0..rows).map(|k| (k, error(k))));
-            usual_errors[input] = (0..rows).map(error).sum::<f64>() / rows as f64;
+            let own: Vec<f64> = (0..rows).map(error).collect();
+            errors.set(input, (0..rows).map(|k| (k, known.get(k, input) + own[k])));
+            usual_errors[input] = own.iter().sum::<f64>() / rows as f64;
             let variances = estimates.iter().filter_map(|row| Some(row.std()?[sizes.states + input].powi(2)));
             let is_notable = usual_errors[input] > median(variances);
             self.widened.extend(is_notable.then_some(input));
@@ -81,7 +84,8 @@ impl Refinement for HoldRefinement<'_> {
         usual_errors.iter_mut().for_each(|error| *error *= 2.0);
         let serves_other_logs =
             self.prepared.options.envelope == Envelope::Constant && !problem.schedule.varies_model();
-        problem.schedule.hold_errors = if serves_other_logs { Table::constant(usual_errors) } else { errors };
+        problem.schedule.input_errors =
+            if serves_other_logs { Table::constant(usual_errors) } else { errors };
         Ok(Next::Settled)
     }
 
