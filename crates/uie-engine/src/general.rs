@@ -84,6 +84,20 @@ impl Augmented {
     ) -> Result<Self, EstimateError> {
         Ok(Self { driver: Driver::new(model, inputs, lag)? })
     }
+
+    /// For a model whose step out of a row is known only after that row's sample, as an extended filter's is.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn reading_each_step_twice(mut self) -> Self {
+        self.driver.gains_mut().plant.reads_twice = true;
+        self
+    }
+
+    /// As [`latest_state`](Estimator::latest_state), with the unknown inputs.
+    #[doc(hidden)]
+    pub fn newest(&self) -> Option<&[f64]> {
+        if let Driver::FixedLag(filter) = &self.driver { filter.newest() } else { None }
+    }
 }
 
 /// The mean and covariance of every state and input given the whole log, under a prior on the input.

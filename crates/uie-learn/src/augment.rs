@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! states           [x; r; s]                            r: u between its samples;  s: the latent forces
-//! known inputs     [u; slopes; 1; means]                1: carries the affine terms
+//! known inputs     [u; slopes; 1; means]                1: the affine terms of a linearization
 //! unknown inputs   [held d; errors; offsets; drives]    errors: of the known inputs;  drives: of the latent forces
 //! ```
 //!
@@ -17,6 +17,7 @@ use uie_model::{
 };
 
 use crate::latent::LatentForces;
+use crate::nonlinear::Placement;
 use crate::problem::Problem;
 use crate::schedule::Schedule;
 
@@ -41,15 +42,25 @@ impl Effects {
         }
     }
 
+    /// Those of the plant with the further inputs, but for its states.
+    pub(crate) fn sizes(&self, problem: &Problem) -> Dimensions {
+        let Dimensions { states: n, inputs: m, unknown_inputs: q, outputs: p, .. } = problem.sizes();
+        let schedule = &problem.schedule;
+        let means = if self.has_known_means() { q } else { 0 };
+        let known = m + schedule.known_slopes.width() + usize::from(schedule.is_affine()) + means;
+        Dimensions::new(n, known, q + schedule.known_deviations.width() + self.unknown_offsets().len(), p)
+    }
+
     /// B, D, G and H with the further inputs.
     fn widen(&self, problem: &Problem, stage: Stage<'_>) -> [(Key, Matrix); 4] {
-        let Dimensions { states: n, unknown_inputs: q, outputs: p, .. } = problem.sizes();
+        let Dimensions { unknown_inputs: q, outputs: p, .. } = problem.sizes();
+        let n = stage.a.nrows();
         let known = vstack(&[stage.b, stage.d]);
         let unknown = vstack(&[stage.g, stage.h]);
         let offsets = Matrix::from_fn(n + p, p, |i, j| f64::from(i == n + j));
         let all_known = hstack(&[
             known.as_ref(),
-            Matrix::zeros(n + p, idle_inputs(&problem.schedule)).as_ref(),
+            Matrix::zeros(n + p, problem.schedule.known_slopes.width()).as_ref(),
             unknown.subcols(0, if self.has_known_means() { q } else { 0 }),
         ]);
         let all_unknown = hstack(&[
@@ -87,15 +98,11 @@ pub(crate) fn augmented_record(
     Record::new(sizes, problem.record.all_outputs().to_vec(), inputs)
 }
 
-/// The known inputs between the user's and the means, which enter by no column of the plant.
-fn idle_inputs(schedule: &Schedule) -> usize {
-    schedule.known_slopes.width() + usize::from(schedule.is_affine())
-}
-
 /// The `plant` with the further inputs, but with no further states.
 pub(crate) fn widened(plant: &Model, problem: &Problem, effects: &Effects) -> Result<Model, EstimateError> {
     let schedule = &problem.schedule;
-    let further = idle_inputs(schedule) + schedule.known_deviations.width() + effects.unknown_offsets().len();
+    let further =
+        schedule.known_slopes.width() + schedule.known_deviations.width() + effects.unknown_offsets().len();
     if further == 0 && !effects.has_known_means() {
         return Ok(plant.clone());
     }
@@ -140,19 +147,20 @@ pub(crate) fn rebuilt(
     Ok(builder.discrete_model()?.into())
 }
 
-/// The discrete `model` with each row's R, affine terms and drives.
+/// The discrete `model` with each row's linearization, R and drives.
 pub(crate) fn scheduled(
     model: DiscreteModel,
     problem: &Problem,
     latent: LatentForces,
+    placement: Option<Placement>,
 ) -> Result<DiscreteModel, EstimateError> {
     if !problem.schedule.varies_model() && latent.drives() == 0 {
         return Ok(model);
     }
-    let schedule = problem.schedule.clone();
+    let schedule = Schedule { trajectory: None, ..problem.schedule.clone() };
     let sizes = problem.sizes();
-    let unit_input = sizes.inputs + schedule.known_slopes.width();
     let edited = model.edited(move |k, matrices: &mut Matrices| {
+        placement.iter().for_each(|placement| placement.write(k, matrices));
         if let Some(r) = schedule.sensor_covariances.as_ref().and_then(|list| list.get(k)) {
             matrices[Key::R].copy_from(r);
         }
@@ -162,9 +170,6 @@ pub(crate) fn scheduled(
         }
         for (output, variance) in schedule.sensor_variances.row(k).enumerate() {
             matrices[Key::R][(output, output)] += variance;
-        }
-        for (key, offsets) in [(Key::B, &schedule.state_offsets), (Key::D, &schedule.output_offsets)] {
-            offsets.row(k).enumerate().for_each(|(i, offset)| matrices[key][(i, unit_input)] = offset);
         }
         for (column, &input) in latent.held.iter().enumerate() {
             let known = input.checked_sub(sizes.unknown_inputs);

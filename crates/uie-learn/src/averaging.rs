@@ -8,7 +8,7 @@ use uie_model::{EstimateError, Estimates, Names};
 use uie_observability::words::cut_short;
 
 use crate::finding::{Finding, Topic};
-use crate::hedged::added_variance;
+use crate::hedged::{Weight, added_variance};
 use crate::search::Polished;
 use crate::solution::Solution;
 
@@ -20,10 +20,26 @@ const ALARMING_SHARE: f64 = 0.15;
 /// This share of the rows at either end is left out, since the sensors say little of those under any prior.
 const MARGIN: f64 = 0.08;
 
+/// Another solution that the error bars allow for.
+#[derive(Debug, Clone)]
+pub(crate) struct Candidate {
+    pub(crate) solution: Solution,
+    pub(crate) weight: Weight,
+}
+
+impl Candidate {
+    fn rival(solution: Solution, weight: f64) -> Self {
+        Self { solution, weight: Weight::Rival(weight) }
+    }
+
+    pub(crate) fn doubt(solution: Solution, weight: f64) -> Self {
+        Self { solution, weight: Weight::Doubt(weight) }
+    }
+}
+
 pub(crate) struct Average {
     pub(crate) best: Solution,
-    /// Each with its weight against the best alone.
-    pub(crate) rivals: Vec<(Solution, f64)>,
+    pub(crate) rivals: Vec<Candidate>,
     pub(crate) findings: Vec<Finding>,
 }
 
@@ -84,7 +100,7 @@ pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average,
                 "the log barely shows the mean of {}; it is taken as zero, and the error bars allow for another",
                 named(&widened)
             )));
-            average.rivals.push((std::mem::replace(&mut average.best, centred), 0.5));
+            average.rivals.push(Candidate::rival(std::mem::replace(&mut average.best, centred), 0.5));
             best = estimates;
         }
     }
@@ -92,7 +108,7 @@ pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average,
         let solution = Solution { hypothesis: average.best.hypothesis.moved(steps)?, ..average.best.clone() };
         let estimates = solution.smooth(first_stretch)?;
         let matters = inputs().any(|input| Contrast(&best, &estimates, 1.0).widens(input));
-        average.rivals.extend(matters.then_some((solution, 1.0)));
+        average.rivals.extend(matters.then_some(Candidate::rival(solution, 1.0)));
     }
 
     let mut widened = Vec::new();
@@ -102,7 +118,7 @@ pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average,
         let estimates = solution.smooth(first_stretch)?;
         let contrast = Contrast(&best, &estimates, *weight);
         let own: Vec<usize> = inputs().filter(|&input| contrast.widens(input)).collect();
-        average.rivals.extend((!own.is_empty()).then_some((solution, *weight)));
+        average.rivals.extend((!own.is_empty()).then_some(Candidate::rival(solution, *weight)));
         // An unseen mean has its own warning, and it is the slow part on which candidates then differ.
         alarming.extend(
             own.iter().filter(|&&input| search.space().sees_mean[input] && contrast.is_alarming(input)),

@@ -5,31 +5,37 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::f64::consts::SQRT_2;
 use std::ops::Range;
-use std::sync::Arc;
 
 use uie_engine::internals::InputModel;
 use uie_model::{
-    Dimensions, DiscreteModel, EstimateError, InputPrior, InputProcess, Matrix, Model, Realization,
+    Dimensions, DiscreteModel, EstimateError, InputPrior, InputProcess, Matrix, Model, Realization, Start,
 };
 
 use crate::augment::{Effects, rebuilt, scheduled, widened};
 use crate::latent::{LatentForce, LatentForces, Motion};
+use crate::nonlinear::{Placement, SharedSteps, Taps};
 use crate::parameters::{Hypothesis, SlowError};
 use crate::problem::Problem;
 use crate::vectors::diagonal_covariance;
 
 const REMEMBERED: usize = 8;
+/// The values of a walk lie this many of its steps apart, for all that its first taps know.
+const UNKNOWN_SPREAD: f64 = 100.0;
 
 pub(crate) struct ModelFamily {
     pub(crate) problem: Problem,
     effects: Effects,
-    latest: RefCell<Widened>,
+    latest: RefCell<Option<Widened>>,
+    /// The rows that an extended filter writes, in the place of those along the trajectory.
+    pub(crate) live_steps: Option<SharedSteps>,
 }
 
 /// One plant with its further inputs.
 struct Widened {
-    plant: Arc<Model>,
+    /// The values of its parameters, and its layout if it is linearized.
+    plant: (Vec<f64>, Option<Taps>),
     model: Model,
     /// Its latest discretizations. Each serves every hypothesis that differs only in R and in the held priors.
     sampled: VecDeque<(Dynamics, DiscreteModel)>,
@@ -44,45 +50,56 @@ pub(crate) struct AugmentedModel {
     pub(crate) inputs: InputModel,
     /// Where each entry of d stands in an estimate of `model`.
     pub(crate) input_rows: Vec<usize>,
+    /// Likewise the input of each prior, which for equations may be some rows ahead.
+    pub(crate) prior_rows: Vec<usize>,
     /// Likewise the drives of each, if it has an envelope.
     pub(crate) drive_rows: Vec<Range<usize>>,
 }
 
-impl Widened {
-    fn new(plant: &Arc<Model>, problem: &Problem, effects: &Effects) -> Result<Self, EstimateError> {
-        Ok(Self {
-            plant: Arc::clone(plant),
-            model: widened(plant, problem, effects)?,
-            sampled: VecDeque::new(),
-        })
-    }
-}
-
 impl ModelFamily {
-    pub(crate) fn new(problem: Problem, effects: Effects) -> Result<Self, EstimateError> {
-        let latest = RefCell::new(Widened::new(&problem.model, &problem, &effects)?);
-        Ok(Self { problem, effects, latest })
+    pub(crate) fn new(problem: Problem, effects: Effects) -> Self {
+        Self { problem, effects, latest: RefCell::default(), live_steps: None }
     }
 
     /// The sizes of a record for its models.
     pub(crate) fn sizes(&self) -> Dimensions {
-        self.latest.borrow().model.dimensions()
+        self.effects.sizes(&self.problem)
+    }
+
+    fn widen(&self, plant: (Vec<f64>, Option<Taps>)) -> Result<Widened, EstimateError> {
+        let problem = &self.problem;
+        let narrow = match &plant.1 {
+            Some(taps) => taps.template(
+                problem.model.nominal_noise(),
+                problem.is_continuous(),
+                problem.sampling.typical_interval(),
+            )?,
+            None => problem.model_at(&plant.0)?,
+        };
+        Ok(Widened { model: widened(&narrow, problem, &self.effects)?, plant, sampled: VecDeque::new() })
     }
 
     pub(crate) fn model(&self, hypothesis: &Hypothesis) -> Result<AugmentedModel, EstimateError> {
         let problem = &self.problem;
-        let plant = hypothesis.plant(&problem.model)?;
-        let latent = self.latent_forces(hypothesis)?.with_slow_errors(plant.slow_errors.clone());
-        let process = diagonal_covariance(&plant.process);
-        let process = process.as_ref().map(Matrix::as_ref);
+        let plant = hypothesis.plant()?;
+        let parameters = hypothesis.parameters(&problem.whole);
+        let trajectory = problem.schedule.trajectory.as_deref();
+        let taps = trajectory.map(|along| along.setting.taps(&hypothesis.priors, self.live_steps.is_some()));
+        let plant_states = taps.as_ref().map_or(problem.sizes().states, Taps::states);
+        let latent =
+            self.latent_forces(hypothesis, plant_states)?.with_slow_errors(plant.slow_errors.clone());
+        let learned = diagonal_covariance(&plant.process);
+        let learned = learned.as_ref().map(Matrix::as_ref);
+        let is_integrated = trajectory.is_some() && problem.is_continuous();
+        let process = learned.filter(|_| !is_integrated);
         let first_listed = || problem.schedule.sensor_covariances.as_ref()?.first().cloned();
         let sensors = diagonal_covariance(&plant.sensors).or_else(first_listed);
 
+        // A template is the same for all values of the parameters.
+        let key = (if taps.is_some() { Vec::new() } else { parameters.clone() }, taps.clone());
         let mut latest = self.latest.borrow_mut();
-        if !Arc::ptr_eq(&latest.plant, &plant.model) {
-            *latest = Widened::new(&plant.model, problem, &self.effects)?;
-        }
-        let Widened { model, sampled, .. } = &mut *latest;
+        let known = latest.take().filter(|latest| latest.plant == key);
+        let Widened { model, sampled, .. } = latest.insert(known.map_or_else(|| self.widen(key), Ok)?);
         let model = match model {
             Model::Discrete(model) if latent.is_empty() => model.clone(),
             model => {
@@ -100,7 +117,7 @@ impl ModelFamily {
                     ),
                     || {
                         let joint = rebuilt(model, problem.rows(), |stage| {
-                            latent.joined_to(stage, process, problem.is_continuous())
+                            latent.joined_to(stage, process, problem.joins_continuously())
                         })?;
                         Ok(joint.sampled(&problem.sampling)?)
                     },
@@ -114,7 +131,11 @@ impl ModelFamily {
             }
         };
         let scale = |input| problem.schedule.drive_scales.get(0, input);
-        let start = latent.start(plant.model.start(), problem.record.all_inputs(), scale);
+        let start = match &taps {
+            Some(taps) => self.start_with_taps(hypothesis, taps)?,
+            None => problem.model.start().clone(),
+        };
+        let start = latent.start(&start, problem.record.all_inputs(), scale);
 
         let states = model.dimensions().states;
         let mut input_rows = vec![0; latent.held.len() + latent.forces.len()];
@@ -125,21 +146,64 @@ impl ModelFamily {
             drive_rows[force.input] = states + force.drives.start..states + force.drives.end;
         }
         input_rows.truncate(problem.sizes().unknown_inputs);
-        Ok(AugmentedModel {
-            inputs: self.unknown_inputs(hypothesis, &latent)?.into(),
-            model: scheduled(model, problem, latent)?.starting_from(start),
-            input_rows,
-            drive_rows,
-        })
+        let prior_rows = input_rows.clone();
+        let mut placement = None;
+        if let Some((trajectory, taps)) = trajectory.zip(taps) {
+            input_rows
+                .iter_mut()
+                .enumerate()
+                .for_each(|(input, row)| *row = taps.own_state(input).unwrap_or(*row));
+            let rows = problem.first_row..problem.first_row + problem.rows();
+            let steps =
+                self.live_steps.clone().map_or_else(|| trajectory.steps(&parameters, &taps, rows), Ok)?;
+            let density = problem.model.nominal_noise().q().or(learned).filter(|_| is_integrated);
+            placement = Some(Placement::new(
+                steps,
+                &taps,
+                problem,
+                &latent,
+                self.effects.has_known_means(),
+                density,
+            )?);
+        }
+        let has_end = placement.is_some() && self.live_steps.is_none();
+        let inputs = self.unknown_inputs(hypothesis, &latent)?.into();
+        let model = scheduled(model, problem, latent, placement)?.starting_from(start);
+        let model = if has_end { model.ending_after(problem.rows()) } else { model };
+        Ok(AugmentedModel { model, inputs, input_rows, prior_rows, drive_rows })
     }
 
-    fn latent_forces(&self, hypothesis: &Hypothesis) -> Result<LatentForces, EstimateError> {
+    /// The taps that come before an input's prior begins lie as far from its first value as any two of its values do.
+    fn start_with_taps(&self, hypothesis: &Hypothesis, taps: &Taps) -> Result<Start, EstimateError> {
+        let problem = &self.problem;
+        let mut start = problem.model.start().clone();
+        let Some(trajectory) = &problem.schedule.trajectory else { return Ok(start) };
+        for input in (0..problem.sizes().unknown_inputs).filter(|&input| taps.lead(input) > 0) {
+            let (process, entry) = match &problem.joint_prior {
+                Some(joint) => (joint.clone(), input),
+                None => (hypothesis.priors[input].realization()?, 0),
+            };
+            let spread = process
+                .start
+                .row(entry)
+                .norm_l2()
+                .max(UNKNOWN_SPREAD * process.diffuse.row(entry).norm_l2() * process.noise.norm_max());
+            let first = trajectory.at(problem.first_row + taps.lead(input))[problem.sizes().states + input];
+            let count = taps.states_of(input).len();
+            start = start.followed_by(
+                &vec![first; count],
+                (Matrix::identity(count, count) * (SQRT_2 * spread)).as_ref(),
+            );
+        }
+        Ok(start)
+    }
+
+    fn latent_forces(&self, hypothesis: &Hypothesis, states: usize) -> Result<LatentForces, EstimateError> {
         let problem = &self.problem;
         let motion = |input: usize| Motion::of(hypothesis.priors.get(input)?, input, problem);
         let held = (0..self.sizes().unknown_inputs).filter(|&input| motion(input).is_none()).collect();
         let ramps = problem.schedule.known_slopes.width();
-        let mut latent =
-            LatentForces::new(problem.sizes().states, ramps, held, problem.sampling.typical_interval());
+        let mut latent = LatentForces::new(states, ramps, held, problem.sampling.typical_interval());
         for (input, prior) in hypothesis.priors.iter().enumerate() {
             if let Some(motion) = motion(input) {
                 latent.add(input, motion, self.realize(prior)?)?;

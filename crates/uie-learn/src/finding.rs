@@ -27,6 +27,8 @@ pub(crate) enum Topic {
     Hold,
     FaintMean,
     SlowError,
+    Parameters,
+    Dropped,
 }
 
 impl Topic {
@@ -52,8 +54,8 @@ impl Finding {
     }
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
-    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`
-    /// or `slow_error`.
+    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`,
+    /// `slow_error`, `parameters` or `dropped`.
     pub fn kind(&self) -> &'static str {
         match self.topic {
             Topic::NoVariation => "no_variation",
@@ -73,6 +75,8 @@ impl Finding {
             Topic::Hold => "hold",
             Topic::FaintMean => "faint_mean",
             Topic::SlowError => "slow_error",
+            Topic::Parameters => "parameters",
+            Topic::Dropped => "dropped",
         }
     }
 

@@ -1,22 +1,23 @@
 //! The result of a fit.
 
 use uie_engine::Lag;
-use uie_model::{DiscreteModel, EstimateError, Estimator, InputProcess, Matrix, Model, Prior, Record};
+use uie_model::{DiscreteModel, EstimateError, Estimator, InputProcess, Key, Matrix, Model, Prior, Record};
 
 use crate::events::{Event, events};
 use crate::finding::{Finding, Outlier};
-use crate::hedged::Hedged;
 use crate::parameters::Plant;
-use crate::problem::Problem;
-use crate::solution::{Plan, Solution};
+use crate::pipeline::Outcome;
+use crate::posterior::doubts;
+use crate::recipe::Recipe;
+use crate::repair::Unwrapper;
 use crate::vectors::diagonal_covariance;
 
 /// What a [`Fitter`](crate::Fitter) found, and the estimators that follow from it.
 #[derive(Debug, Clone)]
 pub struct Fit {
-    pub(crate) plan: Plan,
-    /// What the error bars allow for, each with its weight.
-    candidates: Vec<(Plan, f64)>,
+    recipe: Recipe,
+    /// With the parameters that were learned.
+    model: Model,
     prior: Prior,
     is_learned: Vec<bool>,
     process_variances: Vec<f64>,
@@ -37,17 +38,27 @@ fn unless_empty(values: &[f64]) -> Option<&[f64]> {
 }
 
 impl Fit {
-    /// With nothing said of the log yet.
+    /// With nothing said of the log yet. `angles` are the outputs that come wrapped.
     pub(crate) fn new(
-        model: &Model,
         asked: &Prior,
-        problem: &Problem,
-        solution: &Solution,
+        outcome: &Outcome,
+        angles: Vec<(usize, Unwrapper)>,
     ) -> Result<Self, EstimateError> {
-        let mut plan = solution.plan(problem)?;
-        plan.readout.calibrate(model);
+        let Outcome { problem, solution, candidates, covariance, .. } = outcome;
+        let whole = &problem.whole;
+        let model = match covariance {
+            Some(covariance) => {
+                let values = solution.hypothesis.parameters(whole);
+                whole.changed(|builder| builder.parameter_values(&values, Some(covariance.as_ref())))?
+            }
+            None => whole.clone(),
+        };
+        let mut candidates = candidates.clone();
+        if let Some(covariance) = model.parameter_covariance() {
+            candidates.extend(doubts(whole, solution, covariance)?);
+        }
         let requests = asked.processes(model.dimensions().unknown_inputs);
-        let plant = solution.hypothesis.plant(&problem.model)?;
+        let plant = solution.hypothesis.plant()?;
         let envelope = |input: usize| {
             // That of `impulses` is only the leeway about the shapes of its hits.
             let has_one =
@@ -57,8 +68,8 @@ impl Fit {
         };
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
         Ok(Self {
-            plan,
-            candidates: Vec::new(),
+            recipe: Recipe::new(problem, solution, candidates, angles)?,
+            model,
             prior: if requests.is_some() {
                 Prior::Processes(solution.hypothesis.priors.clone())
             } else {
@@ -78,27 +89,39 @@ impl Fit {
         })
     }
 
-    pub(crate) fn hedge(
-        &mut self,
-        model: &Model,
-        problem: &Problem,
-        candidates: &[(Solution, f64)],
-    ) -> Result<(), EstimateError> {
-        for (solution, weight) in candidates {
-            let mut plan = solution.plan(problem)?;
-            plan.readout.calibrate(model);
-            self.candidates.push((plan, *weight));
-        }
-        Ok(())
-    }
-
     /// A new smoother or filter, whose rows are the model's own `[x, d]` in the log's units.
     ///
-    /// Run it on the [`record`](Self::record), where there is one.
+    /// Run it on the [`record`](Self::record), where there is one. For nonlinear equations it is the iterated smoother, or
+    /// with a lag the extended filter.
     pub fn estimator(&self, lag: impl Into<Lag>) -> Result<Box<dyn Estimator>, EstimateError> {
-        let lag = lag.into();
-        let candidates = self.candidates.iter().map(|(plan, weight)| Ok((plan.estimator(lag)?, *weight)));
-        Ok(Hedged::around(self.plan.estimator(lag)?, candidates.collect::<Result<_, EstimateError>>()?))
+        self.recipe.estimator(lag.into())
+    }
+
+    /// The model, whose [`parameters`](Model::parameters) have their learned values and deviations.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The same with the Q and R that it lacks, as they were learned.
+    #[doc(hidden)]
+    pub fn model_with_noise(&self) -> Result<Model, EstimateError> {
+        let learned = [(Key::Q, &self.plant.process), (Key::R, &self.plant.sensors)];
+        let learned =
+            learned.into_iter().filter_map(|(key, deviations)| Some((key, diagonal_covariance(deviations)?)));
+        Ok(self
+            .model
+            .changed(|builder| learned.fold(builder, |builder, (key, matrix)| builder.matrix(key, matrix)))?)
+    }
+
+    /// The slopes of equations at a few rows of the log. None for a model that is its matrices.
+    #[doc(hidden)]
+    pub fn tangents(&self) -> Vec<Model> {
+        let Recipe::Equations { problem, .. } = &self.recipe else { return Vec::new() };
+        let parameters = self.model.parameter_values();
+        let at = |sixths: usize| {
+            problem.schedule.trajectory.as_ref()?.tangent(&parameters, problem.rows() * sixths / 6).ok()
+        };
+        (1..6).filter_map(at).collect()
     }
 
     /// The repaired log, or `None` if it needed no repair.

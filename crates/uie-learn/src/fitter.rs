@@ -6,9 +6,11 @@ use uie_model::{
     DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting, Spelling,
 };
 
+use crate::finding::Report;
 use crate::fit::Fit;
+use crate::nonlinear::{FINE, iterate};
 use crate::options::{Envelope, Options, Outliers, Purpose};
-use crate::parameters::{Hypothesis, KINDS, WHITE_NOISES};
+use crate::parameters::{Hypothesis, KINDS, STORED_KINDS};
 use crate::pipeline::{Outcome, learn};
 use crate::prepare::Prepared;
 use crate::refinements::{REFINEMENTS, screen_given};
@@ -45,7 +47,8 @@ impl<'a> Fitter<'a> {
     #[doc(hidden)]
     pub fn of_noise(model: &DiscreteModel) -> Result<Self, EstimateError> {
         let mut fitter =
-            Self::new(&model.clone().into(), &Sampling::even(model.dt())?).prior(Prior::default());
+            Self::new(&Model::from(model.clone()).without_physics(), &Sampling::even(model.dt())?)
+                .prior(Prior::default());
         fitter.options.purpose = Purpose::Noise;
         Ok(fitter)
     }
@@ -112,10 +115,29 @@ impl<'a> Fitter<'a> {
         self
     }
 
+    /// Learns only what a model's file can hold.
+    #[doc(hidden)]
+    pub fn for_a_file(mut self) -> Self {
+        self.options.is_for_a_file = true;
+        self
+    }
+
+    /// Starts the parameters at these `values`. Their priors stay about the model's.
+    #[doc(hidden)]
+    pub fn first_parameters(mut self, values: Vec<f64>) -> Self {
+        self.options.first_parameters = Some(values);
+        self
+    }
+
+    fn learns_parameters(&self) -> bool {
+        !self.model.parameters().is_empty() && self.model.parameter_covariance().is_none()
+    }
+
     fn learns(&self) -> bool {
         let noise = self.model.nominal_noise();
         let lacks_noise = noise.q().is_none() || (noise.r().is_none() && self.options.output_std.is_none());
         lacks_noise
+            || self.learns_parameters()
             || self.learns_offsets
             || self.options.envelope == Envelope::Learn
             || !self.options.is_for_estimates()
@@ -151,6 +173,11 @@ impl<'a> Fitter<'a> {
     /// For samples that are yet to come. Fails if it [`needs_record`](Self::needs_record).
     pub fn without_record(self) -> Result<Fit, EstimateError> {
         self.model.nominal_noise().require()?;
+        if self.learns_parameters() {
+            return Err(EstimateError::Option(
+                "there is no whole log to learn the parameters from; fit them first, or give each as a plain number".into(),
+            ));
+        }
         if self.needs_record() {
             return Err(EstimateError::Option(format!(
                 "there is no whole log to learn from; give a prior with every number, such as {} white:STD, and no \
@@ -161,32 +188,60 @@ impl<'a> Fitter<'a> {
         let nothing = Record::zeros(self.model.dimensions(), 0);
         let prepared =
             Prepared::new(&self.model, &self.sampling, &self.prior, &nothing, &self.options, false)?;
-        let mut fit = Fit::new(&self.model, &self.prior, &prepared.problem, &self.given()?)?;
         let angles = self.options.angles.iter().map(|&(output, period)| (output, Unwrapper::new(period)));
-        fit.plan.readout.angles = angles.collect();
-        Ok(fit)
+        Fit::new(
+            &self.prior,
+            &Outcome::given(prepared.problem, self.given()?, Report::default()),
+            angles.collect(),
+        )
     }
 
     /// Fits to `record`, which may have [missing known inputs](Record::with_missing_inputs), in time linear in its rows.
     pub fn fit(self, record: &Record) -> Result<Fit, EstimateError> {
-        let prepared =
-            Prepared::new(&self.model, &self.sampling, &self.prior, record, &self.options, self.learns())?;
-        let Outcome { problem, solution, candidates, report } = if self.learns() {
+        self.fit_together(record, &[])
+    }
+
+    /// The same, with `others` of the same plant. The fit's estimators and repairs are those of `record`.
+    #[doc(hidden)]
+    pub fn fit_together(
+        self,
+        record: &Record,
+        others: &[(&Sampling, &Record)],
+    ) -> Result<Fit, EstimateError> {
+        let prepare = |sampling, record| {
+            Prepared::new(&self.model, sampling, &self.prior, record, &self.options, self.learns())
+        };
+        let mut prepared = prepare(&self.sampling, record)?;
+        prepared.others =
+            others.iter().map(|&(sampling, record)| prepare(sampling, record)).collect::<Result<_, _>>()?;
+        let outcome = if self.learns() {
+            let has_any_kind = self.options.is_for_estimates() && !self.options.is_for_a_file;
             let request = Request {
                 priors: self.priors()?,
-                kinds: if self.options.is_for_estimates() { KINDS } else { WHITE_NOISES },
+                kinds: if has_any_kind { KINDS } else { STORED_KINDS },
                 offsets: self.learns_offsets,
                 first_order: !self.options.is_for_estimates(),
             };
             learn(&prepared, &request, REFINEMENTS, &self.reporter)?
         } else {
-            let solution = self.given()?;
-            let report = screen_given(&prepared, &solution.hypothesis, &self.reporter)?;
-            Outcome { problem: prepared.problem.clone(), solution, candidates: Vec::new(), report }
+            self.examine(&prepared)?
         };
-        let mut fit = Fit::new(&self.model, &self.prior, &problem, &solution)?;
-        fit.hedge(&self.model, &problem, &candidates)?;
-        prepared.conclude(&mut fit, report)?;
+        let mut fit = Fit::new(&self.prior, &outcome, Vec::new())?;
+        prepared.conclude(&mut fit, outcome.report)?;
         Ok(fit)
+    }
+
+    /// Where nothing is learned: finds the trajectory of equations, and the outliers.
+    fn examine(&self, prepared: &Prepared<'_>) -> Result<Outcome, EstimateError> {
+        let solution = self.given()?;
+        let mut problem = prepared.problem.clone();
+        let mut pass = iterate(&mut problem, &solution, FINE, false, &self.reporter)?;
+        let mut report = screen_given(prepared, &problem, &solution.hypothesis, &self.reporter)?;
+        if pass.is_some() && prepared.drops_outliers() && !report.outliers.is_empty() {
+            problem.drop_samples(report.outliers.iter().copied())?;
+            pass = iterate(&mut problem, &solution, FINE, true, &self.reporter)?;
+        }
+        report.findings.extend(pass.map_or(Ok(Vec::new()), |pass| pass.findings(&solution))?);
+        Ok(Outcome::given(problem, solution, report))
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! As in Bayesian model averaging, a candidate adds to a variance its weight times its squared difference from the
 //! best estimate and its excess variance. The candidate that adds most counts, in each row and for each state, input
-//! and fitted output. The estimates stay those of the best model, so that the prior which a fit names gives them again.
+//! and fitted output. The doubts of the plant's parameters come on top of that, and all count.
+//! The estimates stay those of the best model, so that the prior which a fit names gives them again.
 
 use std::ops::ControlFlow;
 
@@ -15,25 +16,55 @@ pub(crate) fn added_variance(best: (f64, f64), candidate: (f64, f64), weight: f6
     (weight * ((candidate.0 - best.0).powi(2) + candidate.1.powi(2) - best.1.powi(2))).max(0.0)
 }
 
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Weight {
+    /// Of another explanation, against the best alone.
+    Rival(f64),
+    /// The factor on the squared difference that a small step of the parameters makes.
+    Doubt(f64),
+}
+
+/// What the candidates so far add to one variance.
+#[derive(Clone, Copy, Default)]
+struct Added {
+    by_rivals: f64,
+    by_doubts: f64,
+}
+
+impl Added {
+    fn weigh(&mut self, best: (f64, f64), candidate: (f64, f64), weight: Weight) {
+        match weight {
+            Weight::Rival(weight) => {
+                self.by_rivals = self.by_rivals.max(added_variance(best, candidate, weight))
+            }
+            Weight::Doubt(weight) => {
+                self.by_doubts += added_variance((best.0, 0.0), (candidate.0, 0.0), weight)
+            }
+        }
+    }
+
+    fn std(self) -> f64 {
+        (self.by_rivals + self.by_doubts).sqrt()
+    }
+}
+
 pub(crate) struct Hedged {
     best: Box<dyn Estimator>,
-    /// Each with its weight against the best alone.
-    candidates: Vec<(Box<dyn Estimator>, f64)>,
+    candidates: Vec<(Box<dyn Estimator>, Weight)>,
     row: Row,
 }
 
 /// One row of the best estimate, widened.
 struct Row {
-    added: Vec<f64>,
+    added: Vec<Added>,
     std: Vec<f64>,
     factor: Matrix,
 }
 
-/// Raises each entry of `added` to what the `candidate` adds.
-fn weigh(added: &mut [f64], best: &Estimate<'_>, candidate: &Estimate<'_>, weight: f64) {
+fn weigh(added: &mut [Added], best: &Estimate<'_>, candidate: &Estimate<'_>, weight: Weight) {
     let Some((own, other)) = best.std().zip(candidate.std()) else { return };
     for (j, added) in added.iter_mut().enumerate() {
-        *added = added.max(added_variance((best.mean()[j], own[j]), (candidate.mean()[j], other[j]), weight));
+        added.weigh((best.mean()[j], own[j]), (candidate.mean()[j], other[j]), weight);
     }
 }
 
@@ -44,11 +75,11 @@ impl Row {
             .iter_mut()
             .zip(std)
             .zip(&self.added)
-            .for_each(|((to, std), added)| *to = std.hypot(added.sqrt()));
+            .for_each(|((to, std), added)| *to = std.hypot(added.std()));
         let widened = best.with_std(&self.std);
         let Some(factor) = widened.factor() else { return widened };
         let width = self.added.len();
-        let added = Matrix::from_fn(width, width, |i, j| if i == j { self.added[i].sqrt() } else { 0.0 });
+        let added = Matrix::from_fn(width, width, |i, j| if i == j { self.added[i].std() } else { 0.0 });
         self.factor = hstack(&[factor, added.as_ref()]);
         widened.with_factor(self.factor.as_ref())
     }
@@ -58,16 +89,16 @@ impl Hedged {
     /// All must have the same lag.
     pub(crate) fn around(
         best: Box<dyn Estimator>,
-        candidates: Vec<(Box<dyn Estimator>, f64)>,
+        candidates: Vec<(Box<dyn Estimator>, Weight)>,
     ) -> Box<dyn Estimator> {
         if candidates.is_empty() {
             return best;
         }
-        let zeros = vec![0.0; best.dimensions().estimated()];
+        let width = best.dimensions().estimated();
         Box::new(Self {
             best,
             candidates,
-            row: Row { added: zeros.clone(), std: zeros, factor: Matrix::new() },
+            row: Row { added: vec![Added::default(); width], std: vec![0.0; width], factor: Matrix::new() },
         })
     }
 
@@ -77,7 +108,7 @@ impl Hedged {
         answer: impl for<'a> Fn(&'a mut dyn Estimator) -> Result<Option<Estimate<'a>>, EstimateError>,
     ) -> Result<Option<Estimate<'_>>, EstimateError> {
         let best = answer(&mut *self.best)?;
-        self.row.added.fill(0.0);
+        self.row.added.fill(Added::default());
         for (estimator, weight) in &mut self.candidates {
             if let (Some(best), Some(candidate)) = (&best, answer(&mut **estimator)?) {
                 weigh(&mut self.row.added, best, &candidate, *weight);
@@ -135,8 +166,8 @@ impl Estimator for Hedged {
             Ok::<_, EstimateError>(own)
         };
         let best = run(&mut *self.best, 0)?;
-        let mut added = vec![0.0; rows * width];
-        let mut added_to_fitted = vec![0.0_f64; rows * p * usize::from(fitted.is_some())];
+        let mut added = vec![Added::default(); rows * width];
+        let mut added_to_fitted = vec![Added::default(); rows * p * usize::from(fitted.is_some())];
         for (index, (estimator, weight)) in self.candidates.iter_mut().enumerate() {
             let candidate = run(&mut **estimator, 1 + index)?;
             for (k, added) in added.chunks_exact_mut(width).enumerate() {
@@ -144,13 +175,13 @@ impl Estimator for Hedged {
             }
             for (k, added) in added_to_fitted.chunks_exact_mut(p).enumerate() {
                 let outputs = |of: &Estimates| {
-                    let means = fitted.as_ref()?.mean(&of.row(k), record.inputs(k));
+                    let means = of.fitted_mean(k, record.inputs(k))?;
                     Some(means.into_iter().zip(of.fitted_std(k)?.to_vec()))
                 };
                 let pairs =
                     outputs(&best).into_iter().flatten().zip(outputs(&candidate).into_iter().flatten());
                 for (added, (own, other)) in added.iter_mut().zip(pairs) {
-                    *added = added.max(added_variance(own, other, *weight));
+                    added.weigh(own, other, *weight);
                 }
             }
         }
@@ -161,8 +192,9 @@ impl Estimator for Hedged {
         }
         for (k, added) in added_to_fitted.chunks_exact(p).enumerate() {
             let each = best.fitted_std(k).unwrap_or_default().iter().zip(added);
-            let widened: Vec<f64> = each.map(|(std, added)| std.hypot(added.sqrt())).collect();
+            let widened: Vec<f64> = each.map(|(std, added)| std.hypot(added.std())).collect();
             estimates.set_fitted_deviations(k..k + 1, &widened);
+            estimates.set_fitted_mean(k, best.own_fitted_mean(k).unwrap_or_default());
         }
         Ok(())
     }

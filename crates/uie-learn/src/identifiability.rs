@@ -56,7 +56,7 @@ pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Fin
         );
         findings.push(Topic::OffsetAssumed.note(text));
     }
-    let slow_errors = hypothesis.plant(&search.problem().model)?.slow_errors;
+    let slow_errors = hypothesis.plant()?.slow_errors;
     if !slow_errors.is_empty() {
         let each = cut_short(slow_errors.iter().map(|error| error.name(names)));
         findings.push(Topic::SlowError.note(format!("the log shows {each}, which the error bars allow for")));

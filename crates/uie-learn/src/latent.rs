@@ -29,7 +29,7 @@ pub(crate) enum Motion {
 impl Motion {
     /// Of an `input` with this `prior`, or `None` if it stays an unknown input of the model.
     pub(crate) fn of(prior: &InputProcess, input: usize, problem: &Problem) -> Option<Self> {
-        match (problem.is_continuous() && prior.is_continuous(), problem.schedule.has_envelope(input)) {
+        match (problem.joins_continuously() && prior.is_continuous(), problem.schedule.has_envelope(input)) {
             (true, false) => Some(Self::Continuous),
             (true, true) => Some(Self::ContinuousDriven),
             (false, true) => Some(Self::HeldDriven),

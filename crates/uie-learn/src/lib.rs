@@ -1,5 +1,5 @@
-//! Repairs of a log as a rig gives it, and maximum-likelihood learning of the priors and of a missing Q or R, from the
-//! outputs alone. Start with [`Fitter`].
+//! Repairs of a log as a rig gives it, and maximum-likelihood learning of the priors, of a missing Q or R and of the
+//! plant's parameters, from the outputs alone. It also smooths and filters nonlinear equations. Start with [`Fitter`].
 //!
 //! ```
 //! use uie_learn::{Fitter, Lag};
@@ -31,15 +31,18 @@ mod identifiability;
 mod latent;
 mod learner;
 mod likelihood;
+mod nonlinear;
 #[doc(hidden)]
 pub mod optimize;
 mod options;
 mod outlier_test;
 mod parameters;
 mod pipeline;
+mod posterior;
 mod prepare;
 mod problem;
 mod readout;
+mod recipe;
 mod refinements;
 mod repair;
 mod schedule;

@@ -85,7 +85,7 @@ impl<'a> Likelihood<'a> {
         known_means: bool,
     ) -> Result<Self, EstimateError> {
         let sizes = problem.sizes();
-        let family = ModelFamily::new(problem, Effects::Regressed { known_means })?;
+        let family = ModelFamily::new(problem, Effects::Regressed { known_means });
         let mean = |input: usize| reference.priors.get(input).map_or(0.0, InputProcess::mean);
         let means: Vec<f64> = (0..sizes.unknown_inputs).filter(|_| known_means).map(mean).collect();
         let log = augmented_record(&family.problem, &means, family.sizes())?;

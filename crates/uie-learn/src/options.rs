@@ -48,6 +48,10 @@ pub(crate) struct Options {
     pub(crate) angles: Vec<(usize, f64)>,
     pub(crate) output_std: Option<Vec<f64>>,
     pub(crate) linear_inputs: bool,
+    /// Whether all that is learned must fit into a model's file.
+    pub(crate) is_for_a_file: bool,
+    /// Where the parameters start, if not at the model's values.
+    pub(crate) first_parameters: Option<Vec<f64>>,
     pub(crate) spelling: Spelling,
 }
 
@@ -87,7 +91,9 @@ impl Options {
                 ));
             }
         }
-        if self.linear_inputs && !matches!(model, Model::Continuous(System::Invariant(_))) {
+        let has_course = matches!(model, Model::Continuous(System::Invariant(_)))
+            || matches!(model, Model::Continuous(_) if model.equations().is_some());
+        if self.linear_inputs && !has_course {
             return invalid(
                 "only a continuous, time-invariant model can take its known inputs as linear between samples"
                     .into(),

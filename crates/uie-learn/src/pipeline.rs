@@ -1,10 +1,11 @@
 //! The path of a prepared log through the learner.
 
-use uie_model::{EstimateError, Reporter};
+use uie_model::{EstimateError, Matrix, Reporter};
 
-use crate::averaging::{Average, average};
+use crate::averaging::{Average, Candidate, average};
 use crate::finding::{Report, Topic};
 use crate::identifiability::findings;
+use crate::posterior::posterior;
 use crate::prepare::Prepared;
 use crate::problem::Problem;
 use crate::refinements::{MakeRefinement, Next, Phase, Refinement};
@@ -19,9 +20,17 @@ pub(crate) struct Outcome {
     /// With its final schedule, and without the samples that are dropped.
     pub(crate) problem: Problem,
     pub(crate) solution: Solution,
-    /// Other solutions that the error bars allow for, each with its weight.
-    pub(crate) candidates: Vec<(Solution, f64)>,
+    pub(crate) candidates: Vec<Candidate>,
+    /// Of the plant's parameters, if they were learned.
+    pub(crate) covariance: Option<Matrix>,
     pub(crate) report: Report,
+}
+
+impl Outcome {
+    /// Where nothing was learned.
+    pub(crate) fn given(problem: Problem, solution: Solution, report: Report) -> Self {
+        Self { problem, solution, candidates: Vec::new(), covariance: None, report }
+    }
 }
 
 pub(crate) fn learn<'a>(
@@ -52,7 +61,7 @@ pub(crate) fn learn<'a>(
         }
 
         let Average { best: solution, rivals: candidates, findings: of_candidates } =
-            if prepared.options.is_for_estimates() {
+            if prepared.options.is_for_estimates() && !prepared.options.is_for_a_file {
                 average(&polished, names)?
             } else {
                 Average { best: polished.search.solution()?, rivals: Vec::new(), findings: Vec::new() }
@@ -60,8 +69,13 @@ pub(crate) fn learn<'a>(
         let mut report = refiner.report();
         report.findings.extend(findings(&polished, names)?);
         report.findings.extend(of_candidates);
+        let mut covariance = None;
+        if let Some(posterior) = posterior(&polished.search)? {
+            report.findings.extend(posterior.findings);
+            covariance = Some(posterior.covariance);
+        }
         report.log_likelihood = Some(polished.log_likelihood(&refiner.problem)?);
-        return Ok(Outcome { problem: refiner.problem, solution, candidates, report });
+        return Ok(Outcome { problem: refiner.problem, solution, candidates, covariance, report });
     }
 }
 
@@ -83,7 +97,11 @@ impl Refiner<'_> {
                     Next::Refit => search.refit(&self.problem)?,
                     Next::Restart(_) if self.starts == MOST_STARTS => break,
                     Next::Restart(problem) => {
+                        // What is known of the plant is no worse for what misled the search.
+                        let trajectory = self.problem.schedule.trajectory.take();
                         self.problem = *problem;
+                        self.problem.schedule.trajectory = trajectory;
+                        self.problem.parameters = search.best.hypothesis.parameters(&self.problem.whole);
                         self.starts += 1;
                         return Ok(true);
                     }

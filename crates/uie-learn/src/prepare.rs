@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
-use uie_model::{ContinuousModel, EstimateError, Matrix, Model, Prior, Record, Sampling, Setting};
+use uie_model::{EstimateError, Matrix, Model, Prior, Record, Sampling, Setting};
 use uie_observability::words::number;
 
 use crate::finding::{Finding, Outlier, Report, Topic};
 use crate::fit::Fit;
+use crate::nonlinear::{self, Trajectory};
 use crate::options::{Options, Outliers, Purpose};
 use crate::problem::{Place, Problem};
 use crate::repair::{Rounding, Unwrapper, fill_gaps, is_plain, sentinels, slopes, wrapped_period};
@@ -21,6 +22,8 @@ pub(crate) struct Prepared<'a> {
     /// Without the sentinels.
     pub(crate) problem: Problem,
     pub(crate) sentinels: Vec<Outlier>,
+    /// Further logs of the same plant.
+    pub(crate) others: Vec<Self>,
     /// The repaired log, in its own units.
     outputs: Cow<'a, [f64]>,
     inputs: Cow<'a, [f64]>,
@@ -67,15 +70,12 @@ impl<'a> Prepared<'a> {
     ) -> Result<Self, EstimateError> {
         options.check(model, record)?;
         let sizes = model.dimensions();
-        let invariant_or_discrete = match model {
-            Model::Continuous(varying @ ContinuousModel::Varying(_)) => varying.sampled(sampling)?.into(),
-            _ => model.clone(),
-        };
         let mut prepared = Self {
             original: record,
             options,
             learns,
-            problem: Problem::new(invariant_or_discrete, sampling, Record::zeros(sizes, 0))?,
+            problem: Problem::new(model, sampling)?,
+            others: Vec::new(),
             sentinels: Vec::new(),
             outputs: record.all_outputs().into(),
             inputs: record.all_inputs().into(),
@@ -94,6 +94,14 @@ impl<'a> Prepared<'a> {
             None if prepared.is_original() => record.clone(),
             _ => prepared.deviations(prepared.outputs.to_vec())?,
         };
+        let problem = &mut prepared.problem;
+        problem.parameters = options.first_parameters.clone().unwrap_or_else(|| model.parameter_values());
+        if let Some(setting) = nonlinear::Setting::of(model, &problem.sampling, options.linear_inputs) {
+            let trajectory = Trajectory::guess(setting.into(), &problem.record, &problem.parameters)?;
+            // The scales of the search come from there.
+            problem.model = trajectory.tangent(&problem.parameters, problem.rows() / 2)?.into();
+            problem.schedule.trajectory = Some(trajectory.into());
+        }
         Ok(prepared)
     }
 
@@ -151,7 +159,7 @@ impl<'a> Prepared<'a> {
         if self.inputs.iter().any(|u| u.is_nan()) {
             self.problem.schedule.known_deviations = fill_gaps(self.inputs.to_mut(), names)?;
         }
-        if self.options.linear_inputs {
+        if self.options.linear_inputs && self.problem.whole.integrated_equations().is_none() {
             self.problem.schedule.known_slopes = slopes(&self.inputs, m, sampling);
         }
         Ok(())

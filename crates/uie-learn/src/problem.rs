@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use uie_model::{Dimensions, EstimateError, Model, Realization, Record, Sampling, Start};
+use uie_model::{Dimensions, EstimateError, Model, Realization, Record, Sampling, Start, System};
 
 use crate::schedule::Schedule;
 use crate::vectors::samples;
@@ -14,8 +14,12 @@ pub(crate) type Place = (usize, usize);
 /// Clones share their numbers.
 #[derive(Debug, Clone)]
 pub(crate) struct Problem {
-    /// Time-invariant, if it is continuous.
+    /// Time-invariant, if it is continuous. Of equations, it has only the slopes at one point.
     pub(crate) model: Arc<Model>,
+    /// The user's model, with its equations and parameters.
+    pub(crate) whole: Model,
+    /// The values from which a search starts those.
+    pub(crate) parameters: Vec<f64>,
     pub(crate) sampling: Sampling,
     /// In deviations from the operating point, with every known input filled in.
     pub(crate) record: Record,
@@ -27,14 +31,40 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub(crate) fn new(model: Model, sampling: &Sampling, record: Record) -> Result<Self, EstimateError> {
+    /// With no rows yet.
+    pub(crate) fn new(whole: &Model, sampling: &Sampling) -> Result<Self, EstimateError> {
+        let model = match whole {
+            _ if whole.integrated_equations().is_some() => whole.at_one_point(),
+            Model::Continuous(varying @ System::Varying(_)) => varying.sampled(sampling)?.into(),
+            _ => whole.without_physics(),
+        };
         let sampling = match &model {
-            Model::Discrete(model) => Sampling::even(model.dt())?,
+            Model::Discrete(model) => Sampling::even(model.dt())?.starting_at(sampling.time(0)),
             Model::Continuous(_) => sampling.clone(),
         };
-        let schedule =
-            Schedule { sensor_covariances: model.sensor_noises().map(Into::into), ..Schedule::default() };
-        Ok(Self { model: Arc::new(model), sampling, record, first_row: 0, joint_prior: None, schedule })
+        Ok(Self {
+            schedule: Schedule {
+                sensor_covariances: model.sensor_noises().map(Into::into),
+                ..Schedule::default()
+            },
+            record: Record::zeros(model.dimensions(), 0),
+            model: Arc::new(model),
+            whole: whole.clone(),
+            parameters: whole.parameter_values(),
+            sampling,
+            first_row: 0,
+            joint_prior: None,
+        })
+    }
+
+    /// Its `model` at other values of the `parameters`, where it has no trajectory.
+    pub(crate) fn model_at(&self, parameters: &[f64]) -> Result<Model, EstimateError> {
+        if parameters == self.whole.parameter_values() {
+            return Ok(Model::clone(&self.model));
+        }
+        let rows = self.first_row..self.first_row + self.rows();
+        let whole = self.whole.with_parameters(parameters)?.without_physics();
+        part_of(&whole, rows.start..rows.end.max(1), self.model.start().clone())
     }
 
     pub(crate) fn sizes(&self) -> Dimensions {
@@ -47,6 +77,11 @@ impl Problem {
 
     pub(crate) fn is_continuous(&self) -> bool {
         matches!(*self.model, Model::Continuous(_))
+    }
+
+    /// Whether the priors' states are joined to the plant before it is sampled.
+    pub(crate) fn joins_continuously(&self) -> bool {
+        self.is_continuous() && !self.schedule.is_affine()
     }
 
     pub(crate) fn lacks_q(&self) -> bool {
@@ -102,10 +137,7 @@ impl Problem {
         }
         let sizes = self.sizes();
         let start = if rows.start == 0 { self.model.start().clone() } else { Start::diffuse(sizes.states) };
-        let model = match &*self.model {
-            Model::Discrete(model) => Model::Discrete(model.excerpt(rows.clone())?.starting_from(start)),
-            Model::Continuous(model) => Model::Continuous(model.starting_from(start)),
-        };
+        let model = part_of(&self.model, rows.clone(), start)?;
         let sampling = match self.sampling.even_interval() {
             Some(_) => self.sampling.clone(),
             None => {
@@ -116,6 +148,8 @@ impl Problem {
         let outputs = cut(self.record.all_outputs(), sizes.outputs);
         Ok(Self {
             model: Arc::new(model),
+            whole: self.whole.clone(),
+            parameters: self.parameters.clone(),
             sampling,
             record: Record::new(sizes, outputs, cut(self.record.all_inputs(), sizes.inputs))?,
             first_row: self.first_row + rows.start,
@@ -152,4 +186,11 @@ impl Problem {
         let first = (0..=rows - length).max_by(by_activity).unwrap_or(0);
         first..first + length
     }
+}
+
+fn part_of(model: &Model, rows: Range<usize>, start: Start) -> Result<Model, EstimateError> {
+    Ok(match model {
+        Model::Discrete(model) => model.excerpt(rows)?.starting_from(start).into(),
+        Model::Continuous(model) => model.starting_from(start).into(),
+    })
 }

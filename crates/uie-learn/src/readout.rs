@@ -22,6 +22,10 @@ pub(crate) struct Readout {
     pub(crate) schedule: Schedule,
     /// Of the priors, where they are known inputs.
     pub(crate) means: Vec<f64>,
+    /// Whether an input's row has its mean already, as a tap does.
+    pub(crate) has_mean: Vec<bool>,
+    /// Whether the fitted outputs must come from the augmented model, since the user's matrices are not the plant's.
+    pub(crate) has_own_outputs: bool,
     /// The angles among the outputs, where the samples come wrapped.
     pub(crate) angles: Vec<(usize, Unwrapper)>,
     operating_point: Option<OperatingPoint>,
@@ -45,6 +49,8 @@ impl Readout {
             input_rows: (sizes.states..sizes.estimated()).collect(),
             schedule: Schedule::default(),
             means: Vec::new(),
+            has_mean: Vec::new(),
+            has_own_outputs: false,
             angles: Vec::new(),
             operating_point: None,
             error_scale: Vec::new(),
@@ -58,6 +64,7 @@ impl Readout {
 
     pub(crate) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
+            && !self.has_own_outputs
             && self.operating_point.is_none()
             && self.schedule.input_errors.width() + self.angles.len() + self.error_scale.len() == 0;
         if changes_nothing {
@@ -90,7 +97,8 @@ impl Readout {
 
     /// The part of an input at row `k` that the augmented model takes as known.
     fn mean(&self, k: usize, input: usize) -> f64 {
-        self.means.get(input).map_or(0.0, |mean| mean + self.schedule.input_shifts.get(k, input))
+        let lacking = self.means.get(input).filter(|_| self.has_mean.get(input) != Some(&true));
+        lacking.map_or(0.0, |mean| mean + self.schedule.input_shifts.get(k, input))
     }
 }
 
@@ -106,6 +114,8 @@ impl Row {
         let (n, k) = (readout.sizes.states, augmented.row());
         let sources = augmented.factor().map_or(0, |factor| factor.ncols());
         self.mean[..n].copy_from_slice(&augmented.mean()[..n]);
+        let levels = readout.operating_point.iter().flat_map(OperatingPoint::states);
+        self.mean.iter_mut().zip(levels).for_each(|(state, level)| *state += level);
         augmented.std().iter().for_each(|std| self.std[..n].copy_from_slice(&std[..n]));
         if let Some(factor) = augmented.factor() {
             let added = readout.schedule.input_errors.width();
@@ -178,7 +188,9 @@ impl Estimator for Wrapped {
     }
 
     fn latest_state(&self) -> Option<&[f64]> {
-        self.inner.latest_state().map(|state| &state[..self.readout.sizes.states])
+        // About a point with states the inner one is a deviation, and the last row's state must serve.
+        let is_raw = self.readout.operating_point.as_ref().is_none_or(|point| point.states().is_empty());
+        self.inner.latest_state().filter(|_| is_raw).map(|state| &state[..self.readout.sizes.states])
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
@@ -203,15 +215,16 @@ impl Estimator for Wrapped {
             (fitted, _) => fitted.cloned(),
         };
         let mut augmented = estimates.for_lifted_model(self.readout.sizes.states, fitted);
-        self.inner.run_observed(
-            &Record::new(self.inner.dimensions(), outputs, inputs)?,
-            &mut augmented,
-            progress,
-        )?;
+        let translated = Record::new(self.inner.dimensions(), outputs, inputs)?;
+        self.inner.run_observed(&translated, &mut augmented, progress)?;
         for row in augmented.iter() {
             estimates.store(&self.row.read(&self.readout, &row))?;
             let k = row.row();
             estimates.set_fitted_deviations(k..k + 1, augmented.fitted_std(k).unwrap_or_default());
+            if self.readout.has_own_outputs && augmented.wants_fitted() {
+                estimates
+                    .set_fitted_mean(k, &augmented.fitted_mean(k, translated.inputs(k)).unwrap_or_default());
+            }
         }
         Ok(())
     }

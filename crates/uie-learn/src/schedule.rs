@@ -1,8 +1,8 @@
 //! All that differs from row to row of a log, beyond what the model and the times say.
 //!
 //! ```text
-//! x⁺ = A x + B u + G d + state offset + w       u = its sample + slope·t + a white error
-//! y  = C x + D u + H d + output offset + v      d = its prior + a shift, with more drive
+//! x⁺ = A x + B u + G d + w       u = its sample + slope·t + a white error
+//! y  = C x + D u + H d + v      d = its prior + a shift, with more drive
 //! ```
 //!
 //! Repairs and refinements write a schedule, and [`augment`](crate::augment) turns it into a model. Neither knows
@@ -12,6 +12,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use uie_model::Matrix;
+
+use crate::nonlinear::Trajectory;
 
 /// Some numbers for each row of a log. The default has none, and reads as zeros.
 #[derive(Debug, Clone, Default)]
@@ -77,9 +79,8 @@ impl Table {
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Schedule {
-    /// The affine terms of each discrete step.
-    pub(crate) state_offsets: Table,
-    pub(crate) output_offsets: Table,
+    /// Where equations are linearized, over the whole log. That gives each row its matrices, and affine terms.
+    pub(crate) trajectory: Option<Arc<Trajectory>>,
     /// Each row's R, in the place of the model's.
     pub(crate) sensor_covariances: Option<Arc<[Matrix]>>,
     /// The envelope of each sensor: a factor on its noise. Zero for one that has none.
@@ -100,7 +101,7 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub(crate) fn is_affine(&self) -> bool {
-        !(self.state_offsets.is_empty() && self.output_offsets.is_empty())
+        self.trajectory.is_some()
     }
 
     /// Whether it gives the rows different matrices.
@@ -118,8 +119,7 @@ impl Schedule {
 
     pub(crate) fn window(&self, rows: &Range<usize>) -> Self {
         Self {
-            state_offsets: self.state_offsets.window(rows),
-            output_offsets: self.output_offsets.window(rows),
+            trajectory: self.trajectory.clone(),
             sensor_covariances: self.sensor_covariances.as_ref().map(|list| list[rows.clone()].into()),
             sensor_scales: self.sensor_scales.window(rows),
             sensor_variances: self.sensor_variances.window(rows),

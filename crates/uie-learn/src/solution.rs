@@ -7,6 +7,7 @@ use crate::augment::Effects;
 use crate::family::{AugmentedModel, ModelFamily};
 use crate::latent::Motion;
 use crate::likelihood::{Effect, Signal};
+use crate::nonlinear::SharedSteps;
 use crate::parameters::Hypothesis;
 use crate::problem::Problem;
 use crate::readout::Readout;
@@ -31,7 +32,7 @@ pub(crate) struct Solution {
 /// All that an estimator is made from.
 #[derive(Debug, Clone)]
 pub(crate) struct Plan {
-    augmented: AugmentedModel,
+    pub(crate) augmented: AugmentedModel,
     pub(crate) readout: Readout,
 }
 
@@ -78,6 +79,14 @@ impl Solution {
 
     /// Its model, and the means that are known inputs of that.
     pub(crate) fn model(&self, problem: &Problem) -> Result<(AugmentedModel, Vec<f64>), EstimateError> {
+        self.model_on(problem, None)
+    }
+
+    fn model_on(
+        &self,
+        problem: &Problem,
+        live_steps: Option<SharedSteps>,
+    ) -> Result<(AugmentedModel, Vec<f64>), EstimateError> {
         let priors = &self.hypothesis.priors;
         // A prior among the plant's states cannot hold its own mean.
         let needs_known_mean = |(input, prior): (usize, &InputProcess)| {
@@ -87,7 +96,8 @@ impl Solution {
             !problem.schedule.input_shifts.is_empty() || priors.iter().enumerate().any(needs_known_mean);
         let offsets =
             self.offsets.iter().map(|&(value, error)| Realization::constant(value, WIDE * error)).collect();
-        let family = ModelFamily::new(problem.clone(), Effects::Estimated { known_means, offsets })?;
+        let mut family = ModelFamily::new(problem.clone(), Effects::Estimated { known_means, offsets });
+        family.live_steps = live_steps;
         let means = priors.iter().filter(|_| known_means).map(InputProcess::mean).collect();
         Ok((family.model(&self.hypothesis)?, means))
     }
@@ -96,6 +106,7 @@ impl Solution {
         let (mut augmented, means) = self.model(problem)?;
         let sizes = augmented.model.dimensions();
         if problem.schedule.varies_model()
+            && !problem.schedule.is_affine()
             && problem.rows() * (sizes.estimated() + sizes.outputs + 8).pow(2) <= TABLE_ENTRIES
         {
             augmented.model = augmented
@@ -103,16 +114,28 @@ impl Solution {
                 .excerpt(0..problem.rows().max(1))?
                 .starting_from(augmented.model.start().clone());
         }
-        let mut readout = Readout::new(problem.sizes());
-        readout.augmented_model = Some(augmented.model.clone());
-        readout.input_rows.clone_from(&augmented.input_rows);
-        readout.means = means;
-        readout.schedule = problem.schedule.clone();
-        Ok(Plan { augmented, readout })
+        Ok(Plan::new(problem, augmented, means))
+    }
+
+    /// That of an extended filter, which writes these `steps`.
+    pub(crate) fn live_plan(&self, problem: &Problem, steps: SharedSteps) -> Result<Plan, EstimateError> {
+        self.model_on(problem, Some(steps)).map(|(augmented, means)| Plan::new(problem, augmented, means))
     }
 }
 
 impl Plan {
+    fn new(problem: &Problem, augmented: AugmentedModel, means: Vec<f64>) -> Self {
+        let mut readout = Readout::new(problem.sizes());
+        readout.augmented_model = Some(augmented.model.clone());
+        readout.input_rows.clone_from(&augmented.input_rows);
+        readout.has_mean =
+            augmented.input_rows.iter().zip(&augmented.prior_rows).map(|(own, other)| own != other).collect();
+        readout.means = means;
+        readout.schedule = problem.schedule.clone();
+        readout.has_own_outputs = problem.whole.has_physics();
+        Self { augmented, readout }
+    }
+
     pub(crate) fn estimator(&self, lag: Lag) -> Result<Box<dyn Estimator>, EstimateError> {
         let inner = Augmented::with_input_model(&self.augmented.model, &self.augmented.inputs, lag)?;
         Ok(self.readout.clone().around(Box::new(inner)))

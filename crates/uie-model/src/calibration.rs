@@ -11,9 +11,12 @@ use crate::{Dimensions, ModelError, Prior};
 #[serde(deny_unknown_fields)]
 pub struct OperatingPoint {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    states: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     inputs: Vec<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     unknown_inputs: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     outputs: Vec<f64>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     ranges: BTreeMap<String, [f64; 2]>,
@@ -22,7 +25,18 @@ pub struct OperatingPoint {
 impl OperatingPoint {
     /// One value for each known input, each unknown input and each output.
     pub fn new(inputs: Vec<f64>, unknown_inputs: Vec<f64>, outputs: Vec<f64>) -> Self {
-        Self { inputs, unknown_inputs, outputs, ranges: BTreeMap::new() }
+        Self { states: Vec::new(), inputs, unknown_inputs, outputs, ranges: BTreeMap::new() }
+    }
+
+    /// Makes the states deviations too, as those of a linearization are.
+    #[must_use]
+    pub fn with_states(self, states: Vec<f64>) -> Self {
+        Self { states, ..self }
+    }
+
+    /// Of x; empty unless it was given.
+    pub fn states(&self) -> &[f64] {
+        &self.states
     }
 
     /// Adds the least and the greatest value that the signal of this name took in the calibration.
@@ -73,6 +87,9 @@ impl Calibration {
     pub(crate) fn check(&self, sizes: Dimensions) -> Result<(), ModelError> {
         let q = sizes.unknown_inputs;
         if let Some(point) = &self.operating_point {
+            if !point.states.is_empty() {
+                check_list("the operating point's states", &point.states, sizes.states)?;
+            }
             check_list("the operating point's inputs", &point.inputs, sizes.inputs)?;
             check_list("the operating point's unknown_inputs", &point.unknown_inputs, q)?;
             check_list("the operating point's outputs", &point.outputs, sizes.outputs)?;

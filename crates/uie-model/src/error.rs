@@ -1,4 +1,5 @@
 use thiserror::Error;
+use uie_equations::{EquationError, Fault};
 use uie_linalg::LinalgError;
 
 /// Why a model or a prior is not valid.
@@ -49,6 +50,12 @@ pub enum ModelError {
         /// The number of steps it has.
         steps: usize,
     },
+    /// Its equations cannot be read.
+    #[error(transparent)]
+    Equation(#[from] EquationError),
+    /// Its equations have no value at some time.
+    #[error(transparent)]
+    Fault(#[from] Fault),
     /// Any other value is out of range.
     #[error("{what} {problem}")]
     Invalid {

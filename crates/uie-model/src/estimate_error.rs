@@ -71,7 +71,13 @@ pub enum EstimateError {
 impl EstimateError {
     /// Whether the input is valid, but the mathematics admits no answer.
     pub fn is_mathematical(&self) -> bool {
-        matches!(self, Self::Condition { .. } | Self::Diverged { .. } | Self::Numerical(_))
+        matches!(
+            self,
+            Self::Condition { .. }
+                | Self::Diverged { .. }
+                | Self::Numerical(_)
+                | Self::Model(ModelError::Fault(_))
+        )
     }
 
     /// Fails unless `found` is `expected`.

@@ -25,6 +25,8 @@ pub struct Estimates {
     omitted: usize,
     fitted: Option<FittedOutputs>,
     fitted_stds: Vec<f64>,
+    /// Only from a method whose plant is not that of `fitted`.
+    fitted_means: Vec<f64>,
 }
 
 const NO_DEVIATIONS: u32 = u32::MAX;
@@ -60,6 +62,13 @@ impl Estimates {
     /// The deviations of the fitted outputs of row `k`, if they were asked for and the method has a covariance.
     pub fn fitted_std(&self, k: usize) -> Option<&[f64]> {
         self.fitted_stds.get(k * self.outputs..(k + 1) * self.outputs)
+    }
+
+    /// The fitted outputs of row `k`, whose known `inputs` these are, if they were asked for.
+    pub fn fitted_mean(&self, k: usize, inputs: &[f64]) -> Option<Vec<f64>> {
+        self.own_fitted_mean(k)
+            .map(Vec::from)
+            .or_else(|| Some(self.fitted_outputs()?.mean(&self.row(k), inputs)))
     }
 
     /// The number of rows.
@@ -105,6 +114,7 @@ impl Estimates {
         self.entries = 0;
         self.stds.clear();
         self.fitted_stds.clear();
+        self.fitted_means.clear();
         self.factors.iter_mut().for_each(Vec::clear);
     }
 
@@ -182,6 +192,28 @@ impl Estimates {
             self.fitted_stds.resize(self.rows() * p, f64::NAN);
             self.fitted_stds[rows.start * p..rows.end * p].chunks_mut(p).for_each(|row| copy(row, std));
         }
+    }
+
+    /// Likewise for the fitted outputs themselves, where equations or learned parameters give those.
+    #[doc(hidden)]
+    pub fn set_fitted_mean(&mut self, k: usize, mean: &[f64]) {
+        let p = self.outputs;
+        if mean.len() == p {
+            self.fitted_means.resize(self.rows() * p, f64::NAN);
+            self.fitted_means[k * p..][..p].copy_from_slice(mean);
+        }
+    }
+
+    /// What was [set](Self::set_fitted_mean).
+    #[doc(hidden)]
+    pub fn own_fitted_mean(&self, k: usize) -> Option<&[f64]> {
+        self.fitted_means.get(k * self.outputs..(k + 1) * self.outputs)
+    }
+
+    /// Whether fitted outputs were asked for, of a model of any sizes.
+    #[doc(hidden)]
+    pub fn wants_fitted(&self) -> bool {
+        self.fitted.is_some()
     }
 
     /// The entries of `[x, d]` whose deviations are kept.

@@ -15,6 +15,14 @@ pub(crate) struct Header {
     pub(crate) calibration: Calibration,
     /// The R of each sample, where a continuous model lists them.
     pub(crate) sensor_noises: Option<std::sync::Arc<[Matrix]>>,
+    pub(crate) physics: Option<std::sync::Arc<crate::physics::Physics>>,
+}
+
+impl Header {
+    /// For a model whose matrices are no longer those of its physics.
+    pub(crate) fn without_physics(self: &std::sync::Arc<Self>) -> std::sync::Arc<Self> {
+        if self.physics.is_some() { Self { physics: None, ..Self::clone(self) }.into() } else { self.clone() }
+    }
 }
 
 /// The accessors of a type that has `fn header(&self) -> &Header`.

@@ -1,10 +1,11 @@
-//! Linear models with unknown inputs, and the interface that every estimator of them shares.
+//! Models with unknown inputs, and the interface that every estimator of them shares.
 //!
 //! ```text
 //! x⁺ (or dx/dt) = A x + B u + G d + w      n states, m known inputs u, q unknown inputs d
 //! y             = C x + D u + H d + v      p outputs;  cov w = Q,  cov v = R,  E[w vᵀ] = S
 //! ```
 //!
+//! A plant may also be given as [`Equations`], which need not be linear.
 //! A model is validated once, by [`ModelBuilder`] or when it is deserialized, and is cheap to clone.
 //!
 //! ```
@@ -37,6 +38,7 @@ mod ltv;
 mod model;
 mod names;
 mod noise;
+mod physics;
 mod prior;
 mod progress;
 mod record;
@@ -64,6 +66,7 @@ pub use ltv::{ContinuousLtv, Cursor, DiscreteLtv, Ltv};
 pub use model::{ContinuousModel, DiscreteModel, Model, System};
 pub use names::Names;
 pub use noise::Noise;
+pub use physics::{Linearization, MAX_PARAMETERS, Parameter};
 pub use prior::{Autoregression, InputPrior, InputProcess, LinearPrior, Prior, PriorKind, exosystem};
 #[doc(hidden)]
 pub use prior::{Realization, Role};
@@ -79,4 +82,14 @@ pub use stage::{Key, Matrices, Stage};
 pub use start::Start;
 #[doc(hidden)]
 pub use statistics::{median, median_in_place, order_statistic};
+pub use uie_equations::{EquationError, Equations, Fault, Term, Variables};
 pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};
+
+/// What the sibling crates need of equations and parameters. It may change in any release.
+#[doc(hidden)]
+pub mod internals {
+    pub use uie_equations::{Dynamics, Flow, Formula, Sensitivities, Text, nearest};
+
+    pub use crate::file::{Entries, NamedCovariance, expressions};
+    pub use crate::physics::{BetweenSamples, EquationForm, Parameters};
+}

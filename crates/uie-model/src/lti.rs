@@ -81,6 +81,10 @@ impl<T: TimeDomain> Lti<T> {
         self.time
     }
 
+    pub(crate) fn without_physics(&self) -> Self {
+        Self { header: self.header.without_physics(), ..self.clone() }
+    }
+
     /// All the matrices.
     pub fn stage(&self) -> Stage<'_> {
         self.frame.stage()

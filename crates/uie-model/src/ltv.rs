@@ -63,6 +63,8 @@ pub struct Ltv<T: TimeDomain> {
     pub(crate) source: Source<T>,
     /// The times at which a continuous table has kinks.
     pub(crate) knots: Arc<[f64]>,
+    /// The number of steps of a discrete closure, if that is known.
+    pub(crate) end: Option<usize>,
 }
 
 /// A time-varying model in discrete time.
@@ -85,7 +87,7 @@ impl<T: TimeDomain> Ltv<T> {
     }
 
     pub(crate) fn new(base: Lti<T>, source: Source<T>) -> Self {
-        Self { base, source, knots: Arc::new([]) }
+        Self { base, source, knots: Arc::new([]), end: None }
     }
 
     fn header(&self) -> &Header {
@@ -116,7 +118,7 @@ impl DiscreteLtv {
         match &self.source {
             Source::Table(table) => Some(table.steps),
             Source::Sampled(sampler) => sampler.steps(),
-            Source::Constant | Source::Closure(_) => None,
+            Source::Constant | Source::Closure(_) => self.end,
         }
     }
 

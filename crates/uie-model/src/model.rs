@@ -71,7 +71,15 @@ impl<T: TimeDomain> System<T> {
     #[doc(hidden)]
     #[must_use]
     pub fn starting_from(&self, start: Start) -> Self {
-        let base = Lti { header: Arc::new(Header { start, ..self.header().clone() }), ..self.base().clone() };
+        self.with_header(Arc::new(Header { start, ..self.header().clone() }))
+    }
+
+    pub(crate) fn without_physics(&self) -> Self {
+        self.with_header(self.base().header.without_physics())
+    }
+
+    fn with_header(&self, header: Arc<Header>) -> Self {
+        let base = Lti { header, ..self.base().clone() };
         match self {
             Self::Invariant(_) => Self::Invariant(base),
             Self::Varying(model) => Self::Varying(Ltv { base, ..model.clone() }),
@@ -132,6 +140,16 @@ impl DiscreteModel {
         Ltv::from_fn(self.base().clone(), read_and_edit).into()
     }
 
+    /// The same closure, for only this many `steps`. Those who scale a model then look at all of them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn ending_after(self, steps: usize) -> Self {
+        match self {
+            Self::Varying(model) => Self::Varying(Ltv { end: Some(steps), ..model }),
+            invariant @ Self::Invariant(_) => invariant,
+        }
+    }
+
     /// The same model with the constant `q` where it has no Q, and `r` where it has no R.
     pub fn with_default_noise(&self, q: Option<View<'_>>, r: Option<View<'_>>) -> Result<Self, ModelError> {
         for (key, matrix) in [(Key::Q, q), (Key::R, r)] {
@@ -162,7 +180,17 @@ pub enum Model {
 }
 
 impl Model {
-    fn header(&self) -> &Header {
+    /// Its matrices alone, without any equations or parameters that they came from.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_physics(&self) -> Self {
+        match self {
+            Self::Discrete(model) => model.without_physics().into(),
+            Self::Continuous(model) => model.without_physics().into(),
+        }
+    }
+
+    pub(crate) fn header(&self) -> &Header {
         match self {
             Self::Discrete(model) => model.header(),
             Self::Continuous(model) => model.header(),

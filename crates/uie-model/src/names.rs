@@ -6,7 +6,7 @@ use crate::{Dimensions, ModelError};
 
 /// The names of a model's signals, which are also the columns of its logs. All are distinct.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Names([Vec<String>; 4]);
+pub struct Names(pub(crate) [Vec<String>; 4]);
 
 pub(crate) const NAME_LISTS: [&str; 4] = ["states", "inputs", "unknown_inputs", "outputs"];
 

@@ -56,6 +56,13 @@ impl Sampling {
         Ok(Self { start, interval, stamps: Some(times.into()) })
     }
 
+    /// Even samples from another `start`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn starting_at(self, start: f64) -> Self {
+        Self { start, ..self }
+    }
+
     /// The interval, if the samples are even.
     pub fn even_interval(&self) -> Option<f64> {
         self.stamps.is_none().then_some(self.interval)

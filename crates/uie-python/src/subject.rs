@@ -51,7 +51,7 @@ impl Subject {
     #[staticmethod]
     fn parse_model(py: Python<'_>, json: String) -> PyResult<(Self, Vec<String>)> {
         worker::run(py, move |_| {
-            let loaded = ModelReader::new().read_value(serde_json::from_str(&json)?)?;
+            let loaded = ModelReader::new().read_keys(&json)?;
             Ok((loaded.model.into(), loaded.remarks.warnings))
         })
     }

@@ -56,6 +56,12 @@ impl FixedLag {
         estimate.with_factor(gains.factor()).with_innovations(self.mean.innovations())
     }
 
+    /// `[x, d]` of the last sample's row, and then other entries.
+    pub(crate) fn newest(&self) -> Option<&[f64]> {
+        (self.gains.steps > 0)
+            .then(|| if self.gains.deviations.hides_any() { &self.latest } else { self.mean.all() })
+    }
+
     /// Filters `rows` on the steady gains.
     fn sweep(
         &mut self,
@@ -112,8 +118,7 @@ impl Estimator for FixedLag {
     }
 
     fn latest_state(&self) -> Option<&[f64]> {
-        let newest = if self.gains.deviations.hides_any() { &self.latest } else { self.mean.all() };
-        (self.gains.steps > 0).then(|| &newest[..self.dimensions().states])
+        Some(&self.newest()?[..self.dimensions().states])
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {

@@ -97,6 +97,8 @@ pub(crate) struct Plant {
     pub(super) sensor_is_new: bool,
     /// `None` for a time-invariant model.
     cursor: Option<Box<Cursor<Discrete>>>,
+    /// Whether a step is read again for z_{k+1}, since y_k may have changed it.
+    pub(crate) reads_twice: bool,
     /// Of A, B, G, C, D and H.
     varies: [bool; 6],
     /// The noise of e and of a.
@@ -173,6 +175,7 @@ impl Plant {
             sensor_id: None,
             sensor_is_new: false,
             cursor: None,
+            reads_twice: false,
             varies: [true; 6],
             own_noise: block_diagonal(&[inputs.noise.as_ref(), fresh_sources.as_ref()]),
             source_row,
@@ -214,6 +217,14 @@ impl Plant {
     /// Makes step `k` the current one. Steps are read in order.
     #[inline]
     pub(super) fn read(&mut self, k: usize) -> Result<(), EstimateError> {
+        if self.reads_twice && k > 0 {
+            self.read_once(k - 1)?;
+        }
+        self.read_once(k)
+    }
+
+    #[inline]
+    fn read_once(&mut self, k: usize) -> Result<(), EstimateError> {
         let Some(mut cursor) = self.cursor.take() else { return Ok(()) };
         // Boxed, so that a step that succeeds copies no error-sized result.
         let failure = match &cursor.at(k) {

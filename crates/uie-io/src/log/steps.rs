@@ -43,7 +43,9 @@ pub(super) fn sample(
         (_, None) => own_steps(table, &times, scale)?,
     };
     let times = if missing.is_empty() { times } else { fill_gaps(table, &times, &missing, reader, request)? };
-    Ok((times, Sampling::even(dt)?))
+    let is_timed = reader.model.as_ref().is_some_and(Model::depends_on_time);
+    let start = if is_timed { times[0] * scale.factor } else { 0.0 };
+    Ok((times, Sampling::even(dt)?.starting_at(start)))
 }
 
 fn without_intervals(table: &mut Table, reader: &LogReader) -> Result<(Vec<f64>, Sampling), IoError> {

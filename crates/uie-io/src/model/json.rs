@@ -10,7 +10,7 @@ use serde_json::ser::{Formatter, Serializer};
 use uie_model::Model;
 
 use super::size::{self, Outline};
-use super::{file, forms};
+use super::{file, forms, parametric};
 use crate::{IoError, Remarks, arrays};
 
 /// Other files that the model names are in `folder`.
@@ -20,12 +20,16 @@ pub(super) fn read(bytes: &[u8], folder: &Path, remarks: &mut Remarks) -> Result
         return Err(IoError::format("the model file is empty"));
     }
     let outline: Result<Outline, _> = serde_json::from_str(&text);
-    let is_form = match &outline {
-        Ok(outline) => forms::recognises(|key| outline.has(key)),
-        Err(_) => forms::recognises(|key| text.contains(&format!("{key:?}"))),
+    let has = |key: &str| {
+        outline.as_ref().map_or_else(|_| text.contains(&format!("{key:?}")), |found| found.has(key))
     };
-    if is_form {
-        return from_value(parse(&text)?, folder, remarks);
+    let is_parametric = parametric::TELLING.into_iter().any(has);
+    if is_parametric || forms::recognises(has) {
+        let mut keys = parse(&text)?;
+        if is_parametric {
+            parametric::keep_order(&mut keys, &text);
+        }
+        return from_value(keys, folder, remarks);
     }
     outline.iter().try_for_each(size::check_outline)?;
     parse(&text)
@@ -42,7 +46,17 @@ pub(super) fn named_files(path: &Path) -> Option<Vec<PathBuf>> {
     Some(forms::named_files(&keys, path.parent()?))
 }
 
-pub(super) fn from_value(mut value: Value, folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
+pub(super) fn from_value(value: Value, folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
+    match value {
+        Value::Object(keys) if parametric::TELLING.iter().any(|&key| keys.contains_key(key)) => {
+            parametric::read(keys, folder, remarks)
+        }
+        value => plain(value, folder, remarks),
+    }
+}
+
+/// A model whose matrices hold no expressions.
+pub(super) fn plain(mut value: Value, folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
     if let Value::Object(keys) = &mut value
         && forms::recognises(|key| keys.contains_key(key))
     {
@@ -83,6 +97,8 @@ pub fn write_model(model: &Model, mut sink: impl Write) -> io::Result<()> {
 struct RowPerLine {
     /// The lists that are open.
     depth: usize,
+    /// The objects that are open. The third from outside stands on one line, as a parameter does.
+    objects: usize,
     /// Whether a comma was just written, and still lacks its space or line end.
     after_comma: bool,
     /// Whether a list was just closed.
@@ -91,7 +107,11 @@ struct RowPerLine {
 
 impl RowPerLine {
     fn new_line<W: ?Sized + Write>(&self, sink: &mut W) -> io::Result<()> {
-        write!(sink, "\n{:1$}", "", 2 * self.depth + 2)
+        write!(sink, "\n{:1$}", "", 2 * (self.depth + self.objects))
+    }
+
+    fn is_inline(&self) -> bool {
+        self.objects > 2 || self.depth > 0
     }
 
     fn space<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
@@ -100,8 +120,16 @@ impl RowPerLine {
 }
 
 impl Formatter for RowPerLine {
+    fn begin_object<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
+        self.space(sink)?;
+        self.objects += 1;
+        sink.write_all(b"{")
+    }
+
     fn begin_object_key<W: ?Sized + Write>(&mut self, sink: &mut W, first: bool) -> io::Result<()> {
-        sink.write_all(if first { b"\n  " } else { b",\n  " })
+        sink.write_all(if first { b"" } else { b"," })?;
+        self.after_comma = !first && self.is_inline();
+        if self.is_inline() { Ok(()) } else { self.new_line(sink) }
     }
 
     fn begin_object_value<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
@@ -109,7 +137,13 @@ impl Formatter for RowPerLine {
     }
 
     fn end_object<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
-        sink.write_all(b"\n}")
+        let is_inline = self.is_inline();
+        self.objects -= 1;
+        self.after_list = false;
+        if !is_inline {
+            self.new_line(sink)?;
+        }
+        sink.write_all(b"}")
     }
 
     fn begin_array<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {
@@ -136,6 +170,16 @@ impl Formatter for RowPerLine {
     fn write_f64<W: ?Sized + Write>(&mut self, sink: &mut W, value: f64) -> io::Result<()> {
         self.space(sink)?;
         sink.write_all(zmij::Buffer::new().format(value).as_bytes())
+    }
+
+    fn write_u64<W: ?Sized + Write>(&mut self, sink: &mut W, value: u64) -> io::Result<()> {
+        self.space(sink)?;
+        write!(sink, "{value}")
+    }
+
+    fn write_i64<W: ?Sized + Write>(&mut self, sink: &mut W, value: i64) -> io::Result<()> {
+        self.space(sink)?;
+        write!(sink, "{value}")
     }
 
     fn begin_string<W: ?Sized + Write>(&mut self, sink: &mut W) -> io::Result<()> {

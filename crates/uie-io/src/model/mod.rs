@@ -4,9 +4,11 @@ mod domain;
 mod file;
 mod forms;
 mod json;
+mod parametric;
 mod scope;
 mod select;
 mod size;
+mod tolerance;
 mod unknown;
 
 use std::io::Read;
@@ -24,7 +26,7 @@ use crate::{IoError, Remarks, arrays};
 
 /// Reads a model from JSON, a MATLAB file or a NumPy npz file. The content tells which it is.
 ///
-/// JSON holds state-space matrices, a structure, its modes, or a transfer function.
+/// JSON holds state-space matrices, equations, a structure, its modes, or a transfer function.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct ModelReader {
@@ -100,10 +102,21 @@ impl ModelReader {
     }
 
     /// Reads the keys of a JSON model file, in any of its forms, from memory.
+    ///
+    /// A `Value` sorts its keys, and with them the states and outputs of equations. To keep their order, [`read`](Self::read)
+    /// the text, or give each as a list of pairs.
     pub fn read_value(&self, keys: serde_json::Value) -> Result<LoadedModel, IoError> {
         let mut remarks = Remarks::default();
         let model = json::from_value(keys, Path::new(""), &mut remarks)?;
         self.with_options(model, remarks)
+    }
+
+    /// As [`read_value`](Self::read_value), from a text that a program wrote, so that no message names a line.
+    #[doc(hidden)]
+    pub fn read_keys(&self, text: &str) -> Result<LoadedModel, IoError> {
+        let mut keys = serde_json::from_str(text).map_err(|error| IoError::Format(error.to_string()))?;
+        parametric::keep_order(&mut keys, text);
+        self.read_value(keys)
     }
 
     fn read_bytes(&self, bytes: &[u8], folder: &Path) -> Result<LoadedModel, IoError> {
@@ -123,7 +136,7 @@ impl ModelReader {
                 let (new, old) = (rounded(dt), rounded(model.dt()));
                 remarks.note(format!("dt is {new} in place of {old}; the matrices stay as they are"));
             }
-            model = Domain::of(&model).build(model.to_builder()?.dt(dt))?;
+            model = model.changed(|builder| builder.dt(dt))?;
         }
         Ok(LoadedModel { model, remarks })
     }

@@ -65,6 +65,12 @@ pub(super) fn split(
     if chosen.is_empty() {
         return Ok(model);
     }
+    if model.has_physics() {
+        return Err(IoError::Format(format!(
+            "{} would lose the model's equations or parameters; make that input an unknown one in the model itself",
+            spelling.of(Setting::Unknown)
+        )));
+    }
     let kept: Vec<usize> = (0..names.inputs().len()).filter(|index| !chosen.contains(index)).collect();
     let is_named = names.inputs().iter().enumerate().any(|(index, name)| *name != format!("u{}", index + 1));
     let rename = |columns: &[usize], letter: char, before: usize| -> Vec<String> {

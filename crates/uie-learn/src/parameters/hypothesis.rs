@@ -30,23 +30,31 @@ pub(crate) struct Hypothesis {
 impl Hypothesis {
     /// With the first value of each parameter of these `kinds`.
     pub(crate) fn new(priors: Vec<InputProcess>, kinds: &[Arc<dyn Kind>]) -> Self {
-        let group = |kind: &Arc<dyn Kind>| Group {
-            kind: Arc::clone(kind),
-            values: kind.declare().into_iter().map(|(_, value)| value).collect(),
-        };
-        Self { priors, groups: kinds.iter().map(group).collect() }
+        kinds.iter().cloned().fold(Self { priors, groups: Vec::new() }, Self::with_kind)
     }
 
-    /// The plant that its values make of `model`.
-    pub(crate) fn plant(&self, model: &Arc<Model>) -> Result<Plant, EstimateError> {
-        let mut plant = Plant {
-            model: Arc::clone(model),
-            process: Vec::new(),
-            sensors: Vec::new(),
-            slow_errors: Vec::new(),
-        };
+    /// With the first values of this `kind`, in the place of any that it has.
+    pub(crate) fn with_kind(mut self, kind: Arc<dyn Kind>) -> Self {
+        let group = Group { values: kind.declare().into_iter().map(|(_, value)| value).collect(), kind };
+        self.groups.retain(|other| other.id() != group.id());
+        self.groups.push(group);
+        self
+    }
+
+    pub(crate) fn plant(&self) -> Result<Plant, EstimateError> {
+        let mut plant = Plant::default();
         self.groups.iter().try_for_each(|group| group.kind.apply(&group.values, &mut plant))?;
         Ok(plant)
+    }
+
+    /// The value of each parameter of `model`.
+    pub(crate) fn parameters(&self, model: &Model) -> Vec<f64> {
+        let own = self.plant().ok().map(|plant| plant.parameters).filter(|values| !values.is_empty());
+        own.unwrap_or_else(|| model.parameter_values())
+    }
+
+    pub(crate) fn prior_residuals(&self) -> Vec<f64> {
+        self.groups.iter().flat_map(|group| group.kind.prior_residuals(&group.values)).collect()
     }
 
     /// Those of every kind, the absent ones too.

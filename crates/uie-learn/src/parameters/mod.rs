@@ -4,6 +4,7 @@
 //! entry in [`KINDS`]. A [`Hypothesis`] gives each a value, and the [`Space`] moves it.
 
 mod hypothesis;
+mod physical;
 mod process_noise;
 mod scales;
 mod sensor_noise;
@@ -14,10 +15,11 @@ use std::any::{Any, TypeId};
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use uie_model::{EstimateError, Model, Names, Role};
+use uie_model::{EstimateError, Names, Role};
 
 use crate::problem::Problem;
 pub(crate) use hypothesis::Hypothesis;
+pub(crate) use physical::Physical;
 pub(crate) use process_noise::ProcessNoise;
 pub(crate) use scales::Scales;
 pub(crate) use sensor_noise::SensorNoise;
@@ -25,9 +27,9 @@ pub(crate) use slow_error::SlowError;
 use slow_error::SlowErrors;
 pub(crate) use space::Space;
 
-pub(crate) const KINDS: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of, SlowErrors::of];
-/// For a method that takes only Q and R.
-pub(crate) const WHITE_NOISES: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of];
+pub(crate) const KINDS: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of, SlowErrors::of, Physical::of];
+/// Those that a model's file can hold, and a method without a prior can use.
+pub(crate) const STORED_KINDS: &[MakeKind] = &[ProcessNoise::of, SensorNoise::of, Physical::of];
 
 /// Gives `None` where the problem has no such parameters to learn.
 pub(crate) type MakeKind = fn(&Problem, &Scales) -> Option<Arc<dyn Kind>>;
@@ -46,12 +48,18 @@ pub(crate) trait Kind: Any + Debug + Send + Sync {
     fn name(&self, index: usize, names: &Names) -> String;
 
     fn apply(&self, values: &[f64], plant: &mut Plant) -> Result<(), EstimateError>;
+
+    /// For each that has a normal prior, how many deviations it is from the mean of that.
+    fn prior_residuals(&self, _values: &[f64]) -> Vec<f64> {
+        Vec::new()
+    }
 }
 
-/// A model, and the noise that stands in for what it lacks.
-#[derive(Debug, Clone)]
+/// The numbers that a model lacks.
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Plant {
-    pub(crate) model: Arc<Model>,
+    /// The values of its own parameters, or none where those of the model hold.
+    pub(crate) parameters: Vec<f64>,
     /// The deviations of w and of v, or none where the model has them.
     pub(crate) process: Vec<f64>,
     pub(crate) sensors: Vec<f64>,

@@ -33,6 +33,9 @@ pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement +
 /// The inputs that no sensor reads directly, and of which the user has not said how they move.
 fn open_inputs(search: &Search<'_>, problem: &Problem) -> Vec<usize> {
     let Model::Continuous(model) = &*problem.model else { return Vec::new() };
+    if problem.whole.equations().is_some_and(|form| form.between_samples.is_some()) {
+        return Vec::new();
+    }
     let requests = search.space().requests.iter().enumerate();
     let open =
         requests.filter(|(_, request)| request.is_auto() || request.is_sparse()).map(|(input, _)| input);

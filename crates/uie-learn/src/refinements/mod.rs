@@ -6,7 +6,9 @@
 mod envelope;
 mod hits;
 mod hold;
+mod other_logs;
 mod outliers;
+mod relinearize;
 mod reweighting;
 
 use uie_model::EstimateError;
@@ -17,9 +19,15 @@ use crate::problem::Problem;
 use crate::search::Search;
 pub(crate) use outliers::screen_given;
 
-/// In the order in which they are asked. Outliers come first, or they would pass for hits.
-pub(crate) const REFINEMENTS: &[MakeRefinement] =
-    &[outliers::refinement, hits::refinement, envelope::refinement, hold::refinement];
+/// In the order in which they are asked. A poor linearization would pass for outliers, and outliers for hits.
+pub(crate) const REFINEMENTS: &[MakeRefinement] = &[
+    relinearize::refinement,
+    outliers::refinement,
+    hits::refinement,
+    envelope::refinement,
+    other_logs::refinement,
+    hold::refinement,
+];
 
 pub(crate) type MakeRefinement = for<'a> fn(&'a Prepared<'a>) -> Box<dyn Refinement + 'a>;
 

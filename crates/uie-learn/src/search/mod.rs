@@ -20,11 +20,12 @@ use std::ops::Range;
 use uie_model::{EstimateError, InputProcess, Reporter};
 
 pub(crate) use self::objective::{Derivatives, Point};
-use self::objective::{Objective, Optimum, ROUGH};
+use self::objective::{FINE, Objective, Optimum, ROUGH};
+use self::polish::LONGER;
 pub(crate) use self::polish::{OPEN, Polished};
 use crate::likelihood::{Likelihood, Signal};
 use crate::optimize::Stopping;
-use crate::parameters::{Hypothesis, MakeKind, Parameter, Space};
+use crate::parameters::{Hypothesis, MakeKind, Parameter, Physical, ProcessNoise, Space};
 use crate::problem::Problem;
 use crate::solution::Solution;
 
@@ -34,6 +35,8 @@ const FEWEST_SAMPLES: f64 = 3000.0;
 const FEWEST_ROWS: (f64, f64) = (500.0, 1000.0);
 const MOST_REGULAR_ROWS: f64 = 10_000.0;
 const MOST_IRREGULAR_ROWS: f64 = 3000.0;
+/// As a multiple of the process noise that shows as much as the sensors' does.
+const FOLLOWING_NOISE: f64 = 10.0;
 
 /// What is to be learned.
 #[derive(Debug, Clone)]
@@ -76,13 +79,21 @@ impl<'a> Search<'a> {
         let stretch = problem.window(problem.stretch(rows))?;
 
         let space = Space::new(&stretch, request.priors.clone(), request.kinds)?;
-        let guess = space.first_guess()?;
+        let mut guess = space.first_guess()?;
+        // A simulation of rough parameters soon loses the record, and its error has many optima. Predictions that
+        // follow the outputs do not, so process noise starts large unless an unknown input does that for it.
+        if sizes.unknown_inputs == 0 && guess.plant_parameters().any(Parameter::is::<Physical>) {
+            guess.update::<ProcessNoise>(|_, _| FOLLOWING_NOISE);
+        }
         let has_open_mean = |&input: &usize| space.is_free(input) || request.priors[input].is_walk();
         let offsets = (0..sizes.outputs).filter(|_| request.offsets).map(Signal::Output);
         let means = (0..request.priors.len()).filter(has_open_mean).map(Signal::Input);
         let effects: Vec<Signal> = offsets.chain(means).collect();
-        let mut objective =
-            Objective { likelihood: Likelihood::new(stretch, &guess, &effects, reporter)?, space };
+        let mut objective = Objective {
+            likelihood: Likelihood::new(stretch, &guess, &effects, reporter)?,
+            others: Vec::new(),
+            space,
+        };
         let best = objective.first_fit(guess)?;
         Ok(Self { objective, request: request.clone(), rows, best })
     }
@@ -90,7 +101,7 @@ impl<'a> Search<'a> {
     pub(crate) fn select(mut self) -> Result<Selection<'a>, EstimateError> {
         let objective = &self.objective;
         let first_order = self.request.first_order;
-        let mut comparison = objective.compare_families(self.best, first_order)?;
+        let mut comparison = objective.compare_families(objective.prune_noises(self.best), first_order)?;
         let noise = objective.add_noises(&comparison.best)?;
         if let Some(noisy) = noise.noisy {
             let without_noise = comparison.best;
@@ -159,6 +170,30 @@ impl<'a> Search<'a> {
     /// Optimises again on `problem`, which has changed.
     pub(crate) fn refit(&mut self, problem: &Problem) -> Result<(), EstimateError> {
         self.optimize_on(problem, problem.stretch(self.rows), ROUGH).map(drop)
+    }
+
+    /// Optimises finely on `problem` and on `others` of the same plant.
+    pub(crate) fn refit_together(
+        &mut self,
+        problem: &Problem,
+        others: &[Problem],
+    ) -> Result<(), EstimateError> {
+        let rows = LONGER * self.rows;
+        let likelihood = |other: &Problem| {
+            Likelihood::new(
+                other.window(other.stretch(rows))?,
+                &self.best.hypothesis,
+                self.effects(),
+                self.reporter(),
+            )
+        };
+        self.objective.others = others.iter().map(likelihood).collect::<Result<_, _>>()?;
+        self.optimize_on(problem, problem.stretch(rows), FINE).map(drop)
+    }
+
+    /// At the best point.
+    pub(crate) fn central_derivatives(&self) -> Result<Derivatives, EstimateError> {
+        self.objective.central_derivatives(&self.best)
     }
 
     fn optimize_on(

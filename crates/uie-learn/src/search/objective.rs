@@ -33,7 +33,7 @@ pub(crate) struct Derivatives {
     /// A column of [∂ℓ; ∂e] for each parameter.
     pub(super) sensitivities: Matrix,
     pub(super) gradient: Vec<f64>,
-    pub(super) information: Matrix,
+    pub(crate) information: Matrix,
 }
 
 impl Derivatives {
@@ -69,12 +69,28 @@ pub(super) fn is_blocked(point: &Point, parameter: Parameter, direction: f64) ->
 
 pub(super) struct Objective<'a> {
     pub(super) likelihood: Likelihood<'a>,
+    /// Those of further logs, each with regression effects of its own.
+    pub(super) others: Vec<Likelihood<'a>>,
     pub(super) space: Space,
 }
 
 impl Objective<'_> {
     pub(super) fn at(&self, hypothesis: Hypothesis) -> Result<Point, EstimateError> {
-        Ok(Point { value: self.likelihood.value(&hypothesis)?, hypothesis })
+        let mut value = self.likelihood.value(&hypothesis)?;
+        for other in &self.others {
+            let other = other.value(&hypothesis)?;
+            value.cost += other.cost;
+            value.count += other.count;
+            value.innovations.extend(other.innovations);
+            value.log_deviations.extend(other.log_deviations);
+        }
+        // A normal prior is one more innovation.
+        for residual in hypothesis.prior_residuals() {
+            value.cost += residual * residual / 2.0;
+            value.innovations.push(residual);
+            value.log_deviations.push(0.0);
+        }
+        Ok(Point { hypothesis, value })
     }
 
     /// `None` where the hypothesis is not valid or the filter fails, which a search takes as no better.
@@ -129,6 +145,23 @@ impl Objective<'_> {
         }
         let information = sensitivities.transpose() * &sensitivities;
         Ok(Derivatives { parameters, sensitivities, gradient, information })
+    }
+
+    /// The same with the information from central differences. The error of forward ones would lend some to a direction
+    /// that has none.
+    pub(super) fn central_derivatives(&self, point: &Point) -> Result<Derivatives, EstimateError> {
+        let mut derivatives = self.derivatives(point, self.space.parameters(&point.hypothesis))?;
+        for (k, &parameter) in derivatives.parameters.iter().enumerate() {
+            let has_room = !is_blocked(point, parameter, 1.0) && !is_blocked(point, parameter, -1.0);
+            let back = has_room.then(|| self.try_at(point.hypothesis.moved([(parameter, -DIFFERENCE)])));
+            let Some(back) = back.flatten() else { continue };
+            let column = derivatives.sensitivities.col_as_slice_mut(k).iter_mut();
+            column
+                .zip(change(&back.value, &point.value))
+                .for_each(|(slope, change)| *slope = slope.midpoint(change / DIFFERENCE));
+        }
+        derivatives.information = derivatives.sensitivities.transpose() * &derivatives.sensitivities;
+        self.likelihood.reporter.check().map(|()| derivatives)
     }
 
     /// Maximum likelihood, over all the free parameters.

@@ -6,11 +6,11 @@ use uie_model::{EstimateError, InputPrior};
 use super::objective::{Derivatives, FINE, Point};
 use super::{Search, Selection};
 use crate::likelihood::Likelihood;
-use crate::parameters::Parameter;
+use crate::parameters::{Parameter, Physical};
 use crate::problem::Problem;
 
 /// The stretch is this many times as long as the first.
-const LONGER: usize = 8;
+pub(super) const LONGER: usize = 8;
 /// A simpler prior is chosen if it costs less log-likelihood than this: Akaike's penalty on one parameter.
 const AKAIKE_PENALTY: f64 = 1.0;
 /// An input's variation is real if leaving it out costs more log-likelihood than this.
@@ -84,7 +84,14 @@ impl<'a> Selection<'a> {
 impl Polished<'_> {
     /// Steps of one standard error either way, along the directions that the log leaves most open.
     pub(crate) fn sigma_points(&self) -> Result<Vec<Vec<(Parameter, f64)>>, EstimateError> {
-        let (variances, directions) = symmetric_eigen(self.derivatives.covariance()?.as_ref())?;
+        // The plant's own parameters have their doubt carried apart.
+        let mut covariance = self.derivatives.covariance()?;
+        for (k, _) in self.derivatives.parameters.iter().enumerate().filter(|(_, each)| each.is::<Physical>())
+        {
+            covariance.row_mut(k).fill(0.0);
+            covariance.col_mut(k).fill(0.0);
+        }
+        let (variances, directions) = symmetric_eigen(covariance.as_ref())?;
         let mut open: Vec<usize> = (0..variances.len()).filter(|&k| variances[k].sqrt() > OPEN).collect();
         open.sort_by(|&i, &j| variances[j].total_cmp(&variances[i]));
         let steps = |k: usize, sign: f64| {
@@ -102,12 +109,20 @@ impl Polished<'_> {
     /// Of the best hypothesis, on all of the `problem` that it was polished on.
     pub(crate) fn log_likelihood(&self, problem: &Problem) -> Result<f64, EstimateError> {
         let Self { search, .. } = self;
-        if search.problem().rows() == problem.rows() {
+        let is_likelihood =
+            search.objective.others.is_empty() && search.best.hypothesis.prior_residuals().is_empty();
+        if search.problem().rows() == problem.rows() && is_likelihood && !problem.schedule.is_affine() {
             return Ok(-search.best.value.cost);
         }
-        let whole =
-            Likelihood::new(problem.clone(), &search.best.hypothesis, search.effects(), search.reporter())?;
-        Ok(-whole.value_without_deviations(&search.best.hypothesis)?.cost)
+        let hypothesis = &search.best.hypothesis;
+        let whole = Likelihood::new(problem.clone(), hypothesis, search.effects(), search.reporter())?;
+        let costs = search
+            .objective
+            .others
+            .iter()
+            .chain([&whole])
+            .map(|each| each.value_without_deviations(hypothesis));
+        costs.map(|value| Ok(-value?.cost)).sum()
     }
 }
 

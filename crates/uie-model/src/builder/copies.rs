@@ -17,7 +17,8 @@ impl ModelBuilder {
         // Default names are left unset, so that a copy may change its sizes.
         let given = |list: usize| {
             let names = &header.names.lists()[list];
-            numbered.as_ref().is_none_or(|default| default.lists()[list] != *names).then(|| names.clone())
+            let is_default = numbered.as_ref().is_some_and(|default| default.lists()[list] == *names);
+            (!is_default || header.physics.is_some()).then(|| names.clone())
         };
         Self {
             dt,
@@ -27,6 +28,7 @@ impl ModelBuilder {
             name: header.name.clone(),
             description: header.description.clone(),
             calibration: header.calibration.clone(),
+            physics: header.physics.as_deref().cloned(),
             ..Self::default()
         }
     }
@@ -58,7 +60,7 @@ impl<T: TimeDomain> Lti<T> {
 impl DiscreteLtv {
     /// The matrices of step `k` as a time-invariant model.
     pub fn frozen(&self, k: usize) -> Result<Lti<Discrete>, ModelError> {
-        self.base.to_builder().stage(self.cursor().at(k)?).discrete()
+        self.base.without_physics().to_builder().stage(self.cursor().at(k)?).discrete()
     }
 
     /// A builder that holds a table of these steps.
@@ -74,7 +76,8 @@ impl DiscreteLtv {
         }
         for (key, list) in Key::ALL.into_iter().zip(lists) {
             if key == Key::A || list.iter().any(|matrix| *matrix != list[0]) {
-                builder = builder.table(key, list);
+                builder.lists[key as usize] = list;
+                builder.varying = true;
             }
         }
         Ok(builder)
@@ -84,15 +87,15 @@ impl DiscreteLtv {
 impl ContinuousLtv {
     /// The matrices at time `t` as a time-invariant model.
     pub fn frozen(&self, t: f64) -> Result<Lti<Continuous>, ModelError> {
-        self.base.to_builder().stage(self.cursor().at(t)?).continuous()
+        self.base.without_physics().to_builder().stage(self.cursor().at(t)?).continuous()
     }
 }
 
 impl DiscreteModel {
     /// The model that starts at `steps.start`, with a table of those steps where it is time-varying.
     pub fn excerpt(&self, steps: Range<usize>) -> Result<Self, ModelError> {
-        match self {
-            Self::Invariant(_) => Ok(self.clone()),
+        match self.without_physics() {
+            Self::Invariant(model) => Ok(model.into()),
             Self::Varying(model) => model.to_builder(steps)?.discrete_model(),
         }
     }

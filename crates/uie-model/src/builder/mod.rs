@@ -9,6 +9,7 @@ use uie_linalg::{IntoMatrix, Matrix};
 use crate::calibration::Calibration;
 use crate::header::Header;
 use crate::ltv::{Source, Table};
+use crate::physics::{PLANT, Physics};
 use crate::sampling::{check_interval, check_stamps};
 use crate::stage::Frame;
 use crate::{
@@ -29,6 +30,7 @@ pub struct ModelBuilder {
     pub(crate) name: Option<String>,
     pub(crate) description: Option<String>,
     pub(crate) calibration: Calibration,
+    pub(crate) physics: Option<Physics>,
 }
 
 impl Model {
@@ -61,14 +63,16 @@ impl ModelBuilder {
     matrix_setters!(a A, b B, g G, c C, d D, h H, q Q, r R, s S);
     name_setters!(states 0 "x", inputs 1 "u", unknown_inputs 2 "d", outputs 3 "y");
 
-    /// Sets a constant matrix by name.
+    /// Sets a constant matrix by name. Setting any but Q, R and S drops the equations and parameters of a copy.
     pub fn matrix(mut self, key: Key, matrix: impl IntoMatrix) -> Self {
+        self = self.without(key);
         self.lists[key as usize] = vec![matrix.into_matrix()];
         self
     }
 
     /// Sets one matrix for each step or time. All tables of a model have one length.
     pub fn table(mut self, key: Key, matrices: impl IntoIterator<Item = impl IntoMatrix>) -> Self {
+        self = self.without(key);
         self.lists[key as usize] = matrices.into_iter().map(IntoMatrix::into_matrix).collect();
         self.varying = true;
         self
@@ -77,6 +81,7 @@ impl ModelBuilder {
     /// Takes a matrix out again.
     pub fn without(mut self, key: Key) -> Self {
         self.lists[key as usize].clear();
+        self.physics.take_if(|_| PLANT.contains(&key));
         self
     }
 
@@ -231,6 +236,7 @@ impl ModelBuilder {
             description: self.description,
             calibration: self.calibration,
             sensor_noises: None,
+            physics: self.physics.filter(|physics| physics.form.is_some()).map(Arc::new),
         };
         let frame = Frame {
             plant: table.plant.each_ref().map(|list| list[0].clone()),

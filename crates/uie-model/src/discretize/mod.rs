@@ -26,7 +26,7 @@ impl ContinuousLti {
     pub fn discretize(&self, dt: f64) -> Result<DiscreteLti, ModelError> {
         check_interval(dt)?;
         let frame = discrete_frame(self.stage(), Expansion::new(self.stage())?.hold(dt)?)?;
-        Ok(Lti { header: Arc::clone(&self.header), frame: Arc::new(frame), time: Discrete { dt } })
+        Ok(Lti { header: self.header.without_physics(), frame: Arc::new(frame), time: Discrete { dt } })
     }
 }
 
@@ -82,7 +82,7 @@ impl ContinuousModel {
         };
         let time = Discrete { dt: sampling.typical_interval() };
         let base =
-            Lti { header: Arc::clone(&self.base().header), frame: Arc::clone(sampler.exact(0)?), time };
+            Lti { header: self.base().header.without_physics(), frame: Arc::clone(sampler.exact(0)?), time };
         Ok(Ltv::new(base, Source::Sampled(Box::new(sampler))).into())
     }
 }
@@ -91,7 +91,12 @@ impl Model {
     /// A discrete model as it is, or a continuous one discretized at `sampling`.
     pub fn sampled(&self, sampling: &Sampling) -> Result<DiscreteModel, ModelError> {
         let model = match self {
-            Self::Discrete(model) => return Ok(model.clone()),
+            Self::Discrete(model) => {
+                let Some(form) = self.equations() else { return Ok(model.without_physics()) };
+                let (start, dt) = (sampling.time(0), model.dt());
+                let time = move |k: usize| start + k as f64 * dt;
+                return Ok(form.over_time(model.base().without_physics(), &self.parameter_values(), time));
+            }
             Self::Continuous(model) => model,
         };
         let sampled = model.sampled(sampling)?;

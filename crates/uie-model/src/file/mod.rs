@@ -1,6 +1,7 @@
 //! The model file format, as serde implementations.
 
 mod array;
+mod physics;
 mod prior;
 
 use std::fmt;
@@ -11,8 +12,11 @@ use uie_linalg::to_rows;
 
 use crate::calibration::Calibration;
 use crate::names::NAME_LISTS;
+use crate::physics::PLANT;
 use crate::{Continuous, Discrete, Key, Lti, Ltv, Model, ModelBuilder, ModelError, System};
 use array::Array;
+use physics::PhysicsFields;
+pub use physics::{Entries, NamedCovariance, expressions};
 
 const VERSION: u32 = 1;
 const OTHER_KEYS: [&str; 10] =
@@ -20,7 +24,7 @@ const OTHER_KEYS: [&str; 10] =
 
 impl Serialize for Model {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let parts = self.to_builder().map_err(ser::Error::custom)?;
+        let parts = self.parts().map_err(ser::Error::custom)?;
         let is_discrete = matches!(self, Self::Discrete(_));
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("version", &VERSION)?;
@@ -29,10 +33,12 @@ impl Serialize for Model {
         }
         map.serialize_entry("time", if is_discrete { "discrete" } else { "continuous" })?;
         parts.dt.iter().try_for_each(|dt| map.serialize_entry("dt", dt))?;
-        for (key, names) in NAME_LISTS.iter().zip(&parts.names) {
+        self.physics().iter().try_for_each(|physics| physics::write(self, physics, &mut map))?;
+        for (key, names) in NAME_LISTS.iter().zip(&parts.names).filter(|_| !self.has_physics()) {
             names.iter().try_for_each(|names| map.serialize_entry(key, names))?;
         }
-        for (key, list) in Key::ALL.into_iter().zip(&parts.lists) {
+        let is_written = |key: &Key| !(self.has_physics() && PLANT.contains(key));
+        for (key, list) in Key::ALL.into_iter().zip(&parts.lists).filter(|(key, _)| is_written(key)) {
             let list: Vec<_> = list.iter().filter(|m| m.ncols() > 0).map(|m| to_rows(m.as_ref())).collect();
             match list.as_slice() {
                 [] => {}
@@ -65,6 +71,7 @@ struct Fields {
     matrices: [Option<Array>; 9],
     x0: Option<Array>,
     p0: Option<Array>,
+    physics: PhysicsFields,
     rest: ModelBuilder,
 }
 
@@ -74,6 +81,7 @@ struct Fields {
 enum NameList {
     One(String),
     Many(Vec<String>),
+    Expressions(Entries<serde_json::Value>),
 }
 
 impl<'de> Visitor<'de> for Fields {
@@ -96,7 +104,8 @@ impl<'de> Visitor<'de> for Fields {
 }
 
 fn check_key(key: &str, seen: &[String]) -> Result<(), String> {
-    let known = || Key::ALL.map(Key::name).into_iter().chain(OTHER_KEYS).chain(NAME_LISTS);
+    let known =
+        || Key::ALL.map(Key::name).into_iter().chain(OTHER_KEYS).chain(NAME_LISTS).chain(physics::KEYS);
     if seen.iter().any(|earlier| earlier == key) {
         return Err(format!("the key {key:?} appears twice; remove one"));
     }
@@ -119,10 +128,16 @@ impl Fields {
         if let Some(matrix) = Key::ALL.into_iter().find(|matrix| matrix.name() == key) {
             self.matrices[matrix as usize] = map.next_value::<Array>()?.unless_empty();
         } else if let Some(list) = NAME_LISTS.iter().position(|&name| name == key) {
-            self.rest.names[list] = Some(match map.next_value()? {
-                NameList::One(name) => vec![name],
-                NameList::Many(names) => names,
-            });
+            match map.next_value()? {
+                NameList::One(name) => self.rest.names[list] = Some(vec![name]),
+                NameList::Many(names) => self.rest.names[list] = Some(names),
+                NameList::Expressions(entries) if key == "outputs" => {
+                    self.physics.outputs = Some(expressions(entries).map_err(de::Error::custom)?);
+                }
+                NameList::Expressions(_) => return Err(de::Error::custom("expected a list of names")),
+            }
+        } else if physics::KEYS.contains(&key) {
+            self.physics.read(key, map)?;
         } else {
             match key {
                 "time" => self.time = Some(map.next_value()?),
@@ -154,7 +169,8 @@ impl Fields {
     fn build(self) -> Result<Model, ModelError> {
         let mut builder = self.rest;
         // The sizes n, m, q and p that the matrices read so far have fixed. They settle scalars and flat vectors.
-        let mut sizes: [Option<usize>; 4] = [None; 4];
+        let [states, outputs] = self.physics.sizes();
+        let mut sizes = [states, None, None, outputs];
         let order =
             [(Key::A, 0, 0), (Key::C, 3, 0), (Key::B, 0, 1), (Key::G, 0, 2), (Key::D, 3, 1), (Key::H, 3, 2)];
         for (key, rows, columns) in order.into_iter().chain([(Key::Q, 0, 0), (Key::R, 3, 3), (Key::S, 0, 3)])
@@ -179,6 +195,9 @@ impl Fields {
             .transpose()?
             .and_then(|mut list| list.pop());
         match self.time.as_deref() {
+            Some(time @ ("discrete" | "continuous")) if self.physics.is_used() => {
+                self.physics.build(builder, time == "continuous")
+            }
             Some("discrete") => builder.discrete_model().map(Into::into),
             Some("continuous") => builder.continuous().map(Into::into),
             Some(other) => Err(ModelError::invalid(

@@ -54,7 +54,7 @@ pub(super) fn check_size(rows: usize, columns: usize) -> Result<(), IoError> {
 }
 
 /// The file and the variable of a `reference`, which is a path, or `PATH:VARIABLE`.
-pub(super) fn locate<'a>(reference: &'a str, folder: &Path) -> (PathBuf, Option<&'a str>) {
+pub(in crate::model) fn locate<'a>(reference: &'a str, folder: &Path) -> (PathBuf, Option<&'a str>) {
     match reference.rsplit_once(':') {
         Some((path, name)) if !folder.join(reference).exists() && !name.contains(['/', '\\']) => {
             (folder.join(path), Some(name))

@@ -16,6 +16,7 @@ use uie_model::{ContinuousLti, Matrix, ModelBuilder};
 use crate::limits::Allowance;
 use crate::text::rounded;
 use crate::{IoError, Remarks};
+pub(super) use matrices::locate;
 use matrices::{check_size, matrix, numbers, rows};
 
 /// The keys that tell each form.
@@ -24,6 +25,9 @@ const MODES: [&str; 2] = ["frequencies_hz", "shapes"];
 const TRANSFER: [&str; 2] = ["num", "den"];
 /// The other keys of a structure.
 const PARTS: [&str; 4] = ["damping", "modes", "forces", "sensors"];
+
+/// The keys whose value may be the path of a file.
+pub(super) const FILED: [&str; 5] = ["M", "K", "frequencies_hz", "shapes", "damping"];
 
 /// The most forces, and the most sensors.
 const MOST_ITEMS: usize = 1000;
@@ -35,7 +39,7 @@ pub(super) fn recognises(has: impl Fn(&str) -> bool) -> bool {
 
 /// The files in `folder` that a form with these `keys` names.
 pub(super) fn named_files(keys: &Value, folder: &Path) -> Vec<PathBuf> {
-    let references = STRUCTURE.iter().chain(&MODES).chain(&["damping"]).filter_map(|&key| keys[key].as_str());
+    let references = FILED.iter().filter_map(|&key| keys[key].as_str());
     references.map(|reference| matrices::locate(reference, folder).0).collect()
 }
 

@@ -58,6 +58,18 @@ fn budget(problem: &Problem) -> usize {
     SUSPECTS + problem.rows() / 10
 }
 
+impl<'a> Screen<'a> {
+    fn of(search: &'a Search<'a>, problem: &Problem, is_inflated: bool) -> Self {
+        Self {
+            hypothesis: &search.best.hypothesis,
+            effects: search.effects(),
+            reporter: search.reporter(),
+            is_inflated,
+            budget: budget(problem),
+        }
+    }
+}
+
 impl Refinement for OutlierRefinement<'_> {
     fn step(
         &mut self,
@@ -116,14 +128,7 @@ impl OutlierRefinement<'_> {
         if !self.prepared.options.seeks_outliers() {
             return Ok(Screening::default());
         }
-        let screen = Screen {
-            hypothesis: &search.best.hypothesis,
-            effects: search.effects(),
-            reporter: search.reporter(),
-            is_inflated,
-            budget: budget(problem),
-        };
-        let mut screening = screen.run(problem)?;
+        let mut screening = Screen::of(search, problem, is_inflated).run(problem)?;
         let disagreeing = not_rare(problem, &screening.outliers);
         if !self.drops_all() {
             screening.outliers.retain(|place| !disagreeing.contains(place));
@@ -183,13 +188,25 @@ impl OutlierRefinement<'_> {
     }
 }
 
+/// Those of another `problem` than the search's own.
+pub(super) fn rare_outliers(
+    search: &Search<'_>,
+    problem: &Problem,
+) -> Result<BTreeSet<Place>, EstimateError> {
+    let mut outliers = Screen::of(search, problem, false).run(problem)?.outliers;
+    let disagreeing = not_rare(problem, &outliers);
+    outliers.retain(|place| !disagreeing.contains(place));
+    Ok(outliers)
+}
+
 /// Finds the outliers where nothing is learned, and with them the log-likelihood.
 pub(crate) fn screen_given(
     prepared: &Prepared<'_>,
+    problem: &Problem,
     hypothesis: &Hypothesis,
     reporter: &Reporter<'_>,
 ) -> Result<Report, EstimateError> {
-    let Prepared { problem, options, .. } = prepared;
+    let options = prepared.options;
     let affordable = (SUSPECTS * 20usize.pow(3) / problem.sizes().estimated().pow(3)).clamp(10, SUSPECTS);
     let budget = if prepared.drops_outliers() { budget(problem) } else { affordable };
     let screen = Screen { hypothesis, effects: &[], reporter, is_inflated: false, budget };

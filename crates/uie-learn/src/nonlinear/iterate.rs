@@ -1,0 +1,201 @@
+//! The iterated smoother, which is Gauss–Newton's method on the most probable states and inputs (Bell, "The Iterated
+//! Kalman Smoother as a Gauss–Newton Method"), with a line search.
+//!
+//! A pass along some points solves their linearized problem. The cost of those points is the least cost of that, plus half
+//! their squared distance from its solution in standard deviations. It needs no process noise, where the points' own cost
+//! would be infinite until they obey the equations. At the fixed point the two are the same.
+
+use std::sync::{Arc, PoisonError};
+
+use uie_engine::Lag;
+use uie_model::words::number;
+use uie_model::{EstimateError, Estimates, Reporter};
+
+use super::extended::extended_filter;
+use super::trajectory::Trajectory;
+use crate::finding::{Finding, Topic, counted};
+use crate::problem::Problem;
+use crate::solution::Solution;
+
+/// The longest step, in standard deviations, that need not be taken: while parameters are learned, and at the end.
+pub(crate) const ROUGH: f64 = 0.3;
+pub(crate) const FINE: f64 = 0.02;
+/// With a longer step left, a row's estimate may be off by more than its error bar allows.
+const UNSETTLED: f64 = 2.0;
+const MOST_ITERATIONS: usize = 50;
+const SHARES: [f64; 5] = [1.0, 0.5, 0.25, 0.1, 0.03];
+/// A state that is known exactly counts as known to this share of its variation, which the integration can hold.
+const LEAST_DEVIATION: f64 = 1e-4;
+
+/// What one pass made of a trajectory.
+pub(crate) struct Pass {
+    trajectory: Arc<Trajectory>,
+    /// Its estimates.
+    points: Vec<f64>,
+    /// The longest step to those in each row.
+    steps: Vec<f64>,
+    pub(crate) cost: f64,
+}
+
+struct Smoothing<'a> {
+    problem: Problem,
+    solution: &'a Solution,
+    reporter: &'a Reporter<'a>,
+    estimates: Estimates,
+}
+
+impl Smoothing<'_> {
+    fn pass(&mut self, trajectory: Arc<Trajectory>) -> Result<Pass, EstimateError> {
+        self.reporter.count_pass()?;
+        self.problem.schedule.trajectory = Some(Arc::clone(&trajectory));
+        self.solution
+            .plan(&self.problem)?
+            .estimator(Lag::All)?
+            .run_into(&self.problem.record, &mut self.estimates)?;
+        let least: Vec<f64> = trajectory.variations().iter().map(|size| LEAST_DEVIATION * size).collect();
+        let mut pass = Pass { points: trajectory.points.clone(), steps: Vec::new(), cost: 0.0, trajectory };
+        for (row, point) in self.estimates.iter().zip(pass.points.chunks_mut(least.len())) {
+            let innovations = row.innovations().unwrap_or_default().iter();
+            pass.cost += innovations.filter(|e| !e.is_nan()).map(|e| e * e / 2.0).sum::<f64>();
+            let mut longest = 0.0_f64;
+            let each = point.iter_mut().zip(row.mean()).zip(row.std().unwrap_or_default()).zip(&least);
+            // An entry that is not estimable keeps its point.
+            for (((old, &new), std), least) in
+                each.filter(|(((old, new), _), _)| !new.is_nan() && **old != **new)
+            {
+                let step = (new - *old).abs() / std.max(*least).max(1e-12 * (new.abs() + old.abs()));
+                pass.cost += step * step / 2.0;
+                longest = longest.max(step);
+                *old = new;
+            }
+            pass.steps.push(longest);
+        }
+        Ok(pass)
+    }
+
+    fn descend(&mut self, start: Arc<Trajectory>, tolerance: f64) -> Result<Pass, EstimateError> {
+        let mut best = self.pass(start)?;
+        for _ in 0..MOST_ITERATIONS {
+            if best.longest_step() < tolerance {
+                break;
+            }
+            let lower = SHARES.into_iter().find_map(|share| {
+                let points = best
+                    .trajectory
+                    .points
+                    .iter()
+                    .zip(&best.points)
+                    .map(|(old, new)| old + share * (new - old));
+                let trial = self.pass(best.trajectory.along(points.collect())).ok();
+                if std::env::var("DBG").is_ok() {
+                    eprintln!(
+                        "  share {share} {:?} from {}",
+                        trial.as_ref().map(|t| (
+                            t.cost,
+                            t.longest_step(),
+                            t.steps.iter().filter(|s| **s > 1.0).count()
+                        )),
+                        best.cost
+                    );
+                }
+                trial.filter(|trial| trial.cost < best.cost || trial.longest_step() < tolerance)
+            });
+            let Some(lower) = lower else { break };
+            best = lower;
+        }
+        self.reporter.check().map(|()| best)
+    }
+
+    /// The estimates of the extended filter, which make the first pass the extended smoother.
+    fn filtered(&mut self, like: &Trajectory) -> Result<Arc<Trajectory>, EstimateError> {
+        self.reporter.count_pass()?;
+        let mut filter = extended_filter(&self.problem, self.solution, Lag::Rows(0), |_| ())?;
+        filter.run_into(&self.problem.record, &mut self.estimates)?;
+        let mut points = like.points.clone();
+        for (row, point) in self.estimates.iter().zip(points.chunks_mut(like.origin.len())) {
+            point
+                .iter_mut()
+                .zip(row.mean())
+                .filter(|(_, new)| !new.is_nan())
+                .for_each(|(old, new)| *old = *new);
+        }
+        Ok(like.along(points))
+    }
+}
+
+/// Moves the trajectory of a whole `problem` until no step is longer than the `tolerance`, or none lowers the cost.
+///
+/// A first guess starts from the extended filter. Any other trajectory does so too if it may be `far_off`, and the
+/// lower optimum is kept. Returns the last pass, or `None` for a problem without a trajectory.
+pub(crate) fn iterate(
+    problem: &mut Problem,
+    solution: &Solution,
+    tolerance: f64,
+    far_off: bool,
+    reporter: &Reporter<'_>,
+) -> Result<Option<Pass>, EstimateError> {
+    let Some(present) = problem.schedule.trajectory.clone().filter(|_| problem.rows() > 0) else {
+        return Ok(None);
+    };
+    let mut smoothing =
+        Smoothing { problem: problem.clone(), solution, reporter, estimates: Estimates::new() };
+    let from_filter = (present.is_guess || far_off)
+        .then(|| smoothing.filtered(&present).and_then(|start| smoothing.descend(start, tolerance)));
+    let best = match from_filter {
+        Some(Ok(pass)) if present.is_guess && pass.longest_step() < UNSETTLED => pass,
+        Some(Ok(pass)) => {
+            smoothing.descend(present, tolerance).ok().filter(|other| other.cost < pass.cost).unwrap_or(pass)
+        }
+        _ => smoothing.descend(present, tolerance)?,
+    };
+    reporter.check()?;
+    problem.schedule.trajectory = Some(Arc::clone(&best.trajectory));
+    Ok(Some(best))
+}
+
+impl Pass {
+    fn longest_step(&self) -> f64 {
+        self.steps.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Where it has not converged, in words.
+    pub(super) fn unsettled(&self) -> Option<String> {
+        let is_unsettled = |k: &usize| self.steps[*k] > UNSETTLED;
+        let rows: Vec<usize> = (0..self.steps.len()).filter(is_unsettled).collect();
+        let worst = rows.iter().copied().max_by(|&a, &b| self.steps[a].total_cmp(&self.steps[b]))?;
+        let time = |k: usize| number(self.trajectory.setting.sampling.time(k), 7);
+        Some(format!(
+            "the iterated smoother did not converge in {} from t = {} to {}; the worst, at t = {}, would still move by {} \
+             standard deviations",
+            counted(rows.len(), "row"),
+            time(rows[0]),
+            time(rows[rows.len() - 1]),
+            time(worst),
+            number(self.steps[worst], 2)
+        ))
+    }
+
+    pub(super) const REMEDY: &'static str =
+        "give x0 and P0, round off any jump in the equations, or fit their parameters";
+
+    /// What its estimates rest on that may be wrong.
+    pub(crate) fn findings(&self, solution: &Solution) -> Result<Vec<Finding>, EstimateError> {
+        let unsettled =
+            self.unsettled().map(|text| Topic::NotConverged.warning(format!("{text}; {}", Self::REMEDY)));
+        let setting = &self.trajectory.setting;
+        let taps = setting.taps(&solution.hypothesis.priors, false);
+        let steps = self.trajectory.steps(
+            &solution.hypothesis.parameters(&setting.model),
+            &taps,
+            0..self.steps.len(),
+        )?;
+        let steps = steps.read().unwrap_or_else(PoisonError::into_inner);
+        let outside = steps.first_fault.iter().map(|fault| {
+            Topic::ModelError.warning(format!(
+                "the equations fail at the estimates of {}, and a nearby point stands in: {fault}",
+                counted(steps.faults, "row")
+            ))
+        });
+        Ok(unsettled.into_iter().chain(outside).collect())
+    }
+}

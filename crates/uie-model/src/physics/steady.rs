@@ -1,0 +1,193 @@
+//! The steady states of equations, and the linear model about one.
+
+use uie_linalg::{Matrix, equilibrate, pinv};
+
+use super::equations::Tangent;
+use super::{EquationForm, PLANT};
+use crate::{Autoregression, InputProcess, Model, ModelError, OperatingPoint, Prior};
+
+const MOST_ITERATIONS: usize = 40;
+const MOST_HALVINGS: i32 = 20;
+/// An equation is at rest once it is under this share of its terms.
+const AT_REST: f64 = 1e-6;
+
+/// The ordinary model that stands for one with equations or parameters.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Linearization {
+    /// For nonlinear equations, it has an [operating point](Model::operating_point) with states.
+    pub model: Model,
+    /// Whether the plant stays at that point. If not, the linear model lacks its drift.
+    pub is_steady: bool,
+}
+
+impl EquationForm {
+    /// `[value, slopes]` of what is zero in a steady state with these `outputs`, of which any may be NaN or left out.
+    fn residuals(&self, parameters: &[f64], point: &[f64], outputs: &[f64], time: f64) -> Option<Matrix> {
+        let signature = self.dynamics.signature();
+        let n = signature.states.len();
+        let Tangent(mut rows) = Tangent::new(&self.dynamics, parameters, point, time).ok()?;
+        for state in (0..n).filter(|_| !signature.is_continuous) {
+            rows[(state, 0)] -= point[state];
+            rows[(state, 1 + state)] -= 1.0;
+        }
+        for row in n..rows.nrows() {
+            match outputs.get(row - n).filter(|y| !y.is_nan()) {
+                Some(y) => rows[(row, 0)] -= y,
+                None => rows.row_mut(row).fill(0.0),
+            }
+        }
+        Some(rows)
+    }
+
+    /// The nearest steady state with these `outputs`, or the best compromise, by damped Gauss–Newton steps on the `free`
+    /// entries of a valid `point`.
+    pub fn steady_point(
+        &self,
+        parameters: &[f64],
+        mut point: Vec<f64>,
+        free: &[usize],
+        outputs: &[f64],
+        time: f64,
+    ) -> Vec<f64> {
+        let improved = |point: &[f64]| {
+            let rows = self.residuals(parameters, point, outputs, time)?;
+            let slopes = Matrix::from_fn(rows.nrows(), free.len(), |i, j| rows[(i, 1 + free[j])]);
+            let scaling = equilibrate(slopes.as_ref()).ok()?;
+            let scaled =
+                |rows: &Matrix| Matrix::from_fn(rows.nrows(), 1, |i, _| scaling.rows()[i] * rows[(i, 0)]);
+            let step = pinv(scaling.apply(slopes.as_ref()).as_ref()).ok()? * scaled(&rows);
+            (0..MOST_HALVINGS).find_map(|halvings| {
+                let mut trial = point.to_vec();
+                for (j, &entry) in free.iter().enumerate() {
+                    trial[entry] -= 0.5_f64.powi(halvings) * scaling.columns()[j] * step[(j, 0)];
+                }
+                let left = scaled(&self.residuals(parameters, &trial, outputs, time)?).norm_l2();
+                (left < (1.0 - AT_REST) * scaled(&rows).norm_l2()).then_some(trial)
+            })
+        };
+        for _ in 0..MOST_ITERATIONS {
+            let Some(better) = improved(&point) else { break };
+            point = better;
+        }
+        point
+    }
+
+    fn is_steady(&self, parameters: &[f64], point: &[f64], guess: &[f64]) -> bool {
+        let Some(rows) = self.residuals(parameters, point, &[], 0.0) else { return false };
+        rows.row_iter().all(|row| {
+            let terms = (0..point.len()).map(|j| row[1 + j].abs() * (point[j].abs() + guess[j].abs()));
+            row[0].abs() <= AT_REST * terms.sum::<f64>()
+        })
+    }
+}
+
+impl Model {
+    /// The ordinary model, with the parameters at their values.
+    ///
+    /// Nonlinear equations are linearized at their `operating_point`. The states and the unknown inputs that it leaves
+    /// out move from `x0` and zero to the nearest steady state.
+    pub fn linearized(&self) -> Result<Linearization, ModelError> {
+        let Some(form) = self.equations().filter(|form| form.is_nonlinear()) else {
+            return Ok(Linearization { model: self.without_physics(), is_steady: true });
+        };
+        let sizes = self.dimensions();
+        let parameters = self.parameter_values();
+        let guess = form.valid_point(&parameters, &form.stated_point(self.start().mean(), sizes)?, 0.0)?;
+        let is_left_out = |list: fn(&OperatingPoint) -> &[f64]| {
+            form.operating_point.as_ref().is_none_or(|point| list(point).is_empty())
+        };
+        let states = (0..sizes.states).filter(|_| is_left_out(OperatingPoint::states));
+        let unknown = (sizes.states + sizes.inputs..guess.len())
+            .filter(|_| is_left_out(OperatingPoint::unknown_inputs));
+        let point =
+            form.steady_point(&parameters, guess.clone(), &Vec::from_iter(states.chain(unknown)), &[], 0.0);
+        let is_steady = form.is_steady(&parameters, &point, &guess) && !form.dynamics.depends_on_time();
+        Ok(Linearization { model: self.about(form, &point)?, is_steady })
+    }
+
+    /// Its matrices at one time, without its physics.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn at_one_point(&self) -> Self {
+        match self {
+            Self::Discrete(model) => model.base().without_physics().into(),
+            Self::Continuous(model) => model.base().without_physics().into(),
+        }
+    }
+
+    /// With its equations' slopes at a `point` of states, known inputs and unknown ones. Panics if it has no equations.
+    #[doc(hidden)]
+    pub fn tangent_at(&self, parameters: &[f64], point: &[f64], time: f64) -> Result<Self, ModelError> {
+        let form = self.equations().expect("only equations have a tangent");
+        let matrices = Tangent::new(&form.dynamics, parameters, point, time)?.matrices(self.dimensions());
+        self.changed(|builder| {
+            PLANT
+                .into_iter()
+                .zip(matrices)
+                .fold(builder, |builder, (key, matrix)| builder.matrix(key, matrix))
+        })
+    }
+
+    /// The same in deviations from that `point`.
+    fn about(&self, form: &EquationForm, point: &[f64]) -> Result<Self, ModelError> {
+        let sizes = self.dimensions();
+        let tangent = Tangent::new(&form.dynamics, &self.parameter_values(), point, 0.0)?;
+        let (states, inputs) = point.split_at(sizes.states);
+        let (known, unknown) = inputs.split_at(sizes.inputs);
+        let outputs = tangent.0.col_as_slice(0)[sizes.states..].into();
+        let at = OperatingPoint::new(known.into(), unknown.into(), outputs).with_states(states.into());
+        let guesses = self.start().covariance().is_none() && self.start().mean().iter().all(|&x| x == 0.0);
+        let x0: Vec<f64> = self
+            .start()
+            .mean()
+            .iter()
+            .zip(states)
+            .map(|(x, at)| if guesses { 0.0 } else { x - at })
+            .collect();
+        let prior = self.prior().map(|prior| prior.less(unknown)).transpose()?;
+        self.tangent_at(&self.parameter_values(), point, 0.0)?.changed(|builder| {
+            prior.into_iter().fold(builder.operating_point(at).x0(x0), |builder, prior| builder.prior(prior))
+        })
+    }
+
+    /// Of the [`parameters`](Self::parameters).
+    #[doc(hidden)]
+    pub fn parameter_values(&self) -> Vec<f64> {
+        self.physics().map(|physics| physics.parameters.values()).unwrap_or_default()
+    }
+}
+
+impl Prior {
+    /// The mean of each of `q` inputs, or zero where it has none.
+    #[doc(hidden)]
+    pub fn means(&self, q: usize) -> Vec<f64> {
+        match (self, self.processes(q)) {
+            (_, Some(each)) => each.iter().map(InputProcess::mean).collect(),
+            (Self::Autoregression(prior), _) => prior.mean().into(),
+            _ => vec![0.0; q],
+        }
+    }
+
+    /// The prior of the inputs' deviations from these `levels`.
+    fn less(&self, levels: &[f64]) -> Result<Self, ModelError> {
+        let shifted = |(prior, level): (InputProcess, &f64)| {
+            if prior.is_complete() {
+                prior.clone().about(prior.mean() - level, prior.mean_std())
+            } else {
+                Ok(prior)
+            }
+        };
+        match (self, self.processes(levels.len())) {
+            (_, Some(each)) => {
+                each.into_iter().zip(levels).map(shifted).collect::<Result<_, _>>().map(Self::Processes)
+            }
+            (Self::Autoregression(prior), _) => {
+                let mean: Vec<f64> =
+                    prior.mean().iter().zip(levels).map(|(mean, level)| mean - level).collect();
+                Autoregression::new(prior.coefficients(), prior.covariance(), mean).map(Into::into)
+            }
+            _ => Ok(self.clone()),
+        }
+    }
+}
