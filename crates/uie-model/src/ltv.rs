@@ -179,6 +179,17 @@ impl<T: TimeDomain> Cursor<T> {
             .edited()
             .try_for_each(|key| key.check(matrices[key].as_ref(), base.dimensions()))
             .map_err(placed)?;
+        if matrices.added_noise.ncols() > 0 {
+            let r = base.noise().r().map(|_| matrices[Key::R].as_ref());
+            if r != noise.r() {
+                *noise = base
+                    .noise()
+                    .changed(base.noise().q(), r, base.noise().s(), T::DISCRETE)
+                    .map_err(placed)?;
+            }
+            noise.set_sum(base.noise(), &mut matrices.added_noise);
+            return Ok(matrices.stage(noise));
+        }
         if !matrices.edited().any(|key| matches!(key, Key::Q | Key::R | Key::S)) {
             return Ok(matrices.stage(base.noise()));
         }

@@ -63,6 +63,45 @@ impl Noise {
         self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
     }
 
+    /// Takes the Q of `base`, which has no S, plus `factor·factorᵀ`. It uses the factor up, and allocates only at first.
+    pub(crate) fn set_sum(&mut self, base: &Self, factor: &mut Matrix) {
+        let (n, p) = self.s.shape();
+        let own = base.factor.get(p.., base.sensor_rank..);
+        let first = factor.ncols();
+        factor.resize_with(n, first + own.ncols(), |i, j| own[(i, j - first)]);
+        // Givens rotations bring it to lower echelon form.
+        let mut rank = 0;
+        for row in 0..n {
+            for other in rank + 1..factor.ncols() {
+                let (a, b) = (factor[(row, rank)], factor[(row, other)]);
+                if b == 0.0 {
+                    continue;
+                }
+                let size = a.hypot(b);
+                for i in row..n {
+                    let (x, y) = (factor[(i, rank)], factor[(i, other)]);
+                    factor[(i, rank)] = a / size * x + b / size * y;
+                    factor[(i, other)] = if i == row { 0.0 } else { a / size * y - b / size * x };
+                }
+            }
+            rank += usize::from(rank < factor.ncols() && factor[(row, rank)] != 0.0);
+        }
+        let q = self.q.get_or_insert_with(|| Matrix::zeros(n, n));
+        self.factor.resize_with(p + n, self.sensor_rank + rank, |_, _| 0.0);
+        (0..n).for_each(|j| q.col_as_slice_mut(j).fill(0.0));
+        for column in 0..rank {
+            let column_of_factor = factor.col_as_slice(column);
+            self.factor.col_as_slice_mut(self.sensor_rank + column)[p..].copy_from_slice(column_of_factor);
+            for (j, weight) in column_of_factor.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+                q.col_as_slice_mut(j)
+                    .iter_mut()
+                    .zip(column_of_factor)
+                    .for_each(|(sum, entry)| *sum += weight * entry);
+            }
+        }
+        self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+    }
+
     /// [`new`](Self::new), which keeps the factor of Q if only R is another.
     pub(crate) fn changed(
         &self,

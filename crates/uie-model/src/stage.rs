@@ -56,9 +56,14 @@ impl Key {
         }
     }
 
+    #[inline]
     pub(crate) fn check(self, matrix: View<'_>, sizes: Dimensions) -> Result<(), ModelError> {
         let (shape, meaning) = self.layout(sizes);
         check_shape(self.name(), matrix, shape, meaning)?;
+        // A plain loop is far faster on the small matrices that a closure gives for each row.
+        if matrix.col_iter().all(|column| column.iter().all(|entry| entry.is_finite())) {
+            return Ok(());
+        }
         check_finite(matrix).map_err(ModelError::in_matrix(self.name()))
     }
 }
@@ -136,19 +141,29 @@ pub struct Matrices {
     values: [Matrix; 9],
     /// Which ones may differ from the base model's. Only those need a check, and a reset for the next call.
     edited: [bool; 9],
+    /// A factor of more process noise, which spares the factoring of an edited Q.
+    pub(crate) added_noise: Matrix,
 }
 
 /// A closure may put a clone from any model in the place of its own matrices, so a clone counts as edited.
 impl Clone for Matrices {
     fn clone(&self) -> Self {
-        Self { values: self.values.clone(), edited: [true; 9] }
+        Self { values: self.values.clone(), edited: [true; 9], added_noise: self.added_noise.clone() }
     }
 }
 
 impl Matrices {
     pub(crate) fn new(sizes: Dimensions) -> Self {
         let values = Key::ALL.map(|key| Matrix::zeros(key.shape(sizes).0, key.shape(sizes).1));
-        Self { values, edited: [true; 9] }
+        Self { values, edited: [true; 9], added_noise: Matrix::new() }
+    }
+
+    /// Zeros for a factor of more process noise, with this many `columns`. Q and S must then stay those of the base model.
+    #[doc(hidden)]
+    #[inline]
+    pub fn added_noise(&mut self, columns: usize) -> &mut Matrix {
+        self.added_noise.resize_with(self.values[Key::A as usize].nrows(), columns, |_, _| 0.0);
+        &mut self.added_noise
     }
 
     /// Takes the values of `stage`.
@@ -158,6 +173,7 @@ impl Matrices {
 
     /// Undoes the edits since the last reset to `base`.
     pub(crate) fn reset(&mut self, base: Stage<'_>) {
+        self.added_noise.truncate(self.added_noise.nrows(), 0);
         for key in self.edited() {
             self.take(key, base);
             // An absent Q or R keeps its edits, which must go on being checked.
@@ -169,7 +185,15 @@ impl Matrices {
     fn take(&mut self, key: Key, stage: Stage<'_>) {
         let matrix = &mut self[key];
         match stage.get(key) {
-            Some(value) if value.shape() == matrix.shape() => matrix.copy_from(value),
+            Some(value) if value.shape() == matrix.shape() => {
+                for (j, column) in value.col_iter().enumerate() {
+                    matrix
+                        .col_as_slice_mut(j)
+                        .iter_mut()
+                        .zip(column.iter())
+                        .for_each(|(to, from)| *to = *from);
+                }
+            }
             Some(value) => *matrix = value.to_owned(),
             None => {}
         }
@@ -188,12 +212,14 @@ impl Matrices {
 impl std::ops::Index<Key> for Matrices {
     type Output = Matrix;
 
+    #[inline]
     fn index(&self, key: Key) -> &Matrix {
         &self.values[key as usize]
     }
 }
 
 impl std::ops::IndexMut<Key> for Matrices {
+    #[inline]
     fn index_mut(&mut self, key: Key) -> &mut Matrix {
         self.edited[key as usize] = true;
         &mut self.values[key as usize]

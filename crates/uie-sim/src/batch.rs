@@ -107,3 +107,10 @@ fn draw_noise<const L: usize>(noise: &mut [[f64; L]], rngs: &mut [ChaCha8Rng; L]
         noise.iter_mut().for_each(|values| values[lane] = normal(rng));
     }
 }
+
+impl Batch<'_, 1> {
+    /// `[x; d; u; ξ]` and `[y; x⁺]` of the last step.
+    pub(crate) fn step_mut(&mut self) -> (&[f64], &mut [f64]) {
+        (self.sources.as_flattened(), self.results.as_flattened_mut())
+    }
+}

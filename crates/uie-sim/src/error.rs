@@ -43,7 +43,7 @@ impl SimError {
     pub fn is_mathematical(&self) -> bool {
         match self {
             Self::Method { source, .. } => source.is_mathematical(),
-            _ => matches!(self, Self::Overflow { .. }),
+            _ => matches!(self, Self::Overflow { .. } | Self::Model(ModelError::Fault(_))),
         }
     }
 

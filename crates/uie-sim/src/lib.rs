@@ -20,6 +20,7 @@
 //! ```
 
 mod batch;
+mod equations;
 mod error;
 mod findings;
 mod lanes;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use uie_model::{Cursor, Dimensions, Discrete, EstimateError, Estimates, Estimator, Record};
 
 use crate::batch::{Batch, load_step};
+use crate::equations::{PlantEquations, Stepper};
 use crate::lanes::Map;
 use crate::{MAX_STORED, SimError, Simulator};
 
@@ -52,13 +53,15 @@ pub struct Run<'a> {
     map: Map,
     /// The maps of all the steps, where a study has made them once for every run.
     table: Option<&'a [Arc<Map>]>,
+    stepper: Option<Stepper>,
     step: usize,
 }
 
 impl<'a> Run<'a> {
     pub(crate) fn new(simulator: &'a Simulator, run: u64, table: Option<&'a [Arc<Map>]>) -> Self {
         let (batch, cursor) = (Batch::new(simulator, run), simulator.plant.cursor());
-        Self { simulator, batch, cursor, map: Map::default(), table, step: 0 }
+        let stepper = simulator.equations.as_ref().map(PlantEquations::start);
+        Self { simulator, batch, cursor, map: Map::default(), table, stepper, step: 0 }
     }
 
     /// The next sample, or `None` after the last.
@@ -76,6 +79,17 @@ impl<'a> Run<'a> {
         }
         self.batch.advance(k, self.table.map_or(&self.map, |table| &table[k]), estimate);
         self.step += 1;
+        if let Some(stepper) = &mut self.stepper {
+            let Simulator { sampling, steps, .. } = self.simulator;
+            let (sources, results) = self.batch.step_mut();
+            stepper.complete(
+                (k, self.step == *steps),
+                sampling,
+                self.simulator.dimensions(),
+                sources,
+                results,
+            )?;
+        }
         let [truth, outputs, inputs] = self.batch.sample().map(<[_]>::as_flattened);
         if !(truth.iter().chain(outputs).chain(inputs)).all(|value| value.is_finite()) {
             return Err(SimError::Overflow { step: k });

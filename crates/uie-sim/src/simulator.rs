@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use uie_model::{Dimensions, DiscreteModel, Model, Names, Sampling};
 
+use crate::equations::PlantEquations;
 use crate::{Signal, SimError};
 
 /// The most steps that one run may have.
@@ -19,7 +20,7 @@ pub(crate) type Law = Arc<dyn Fn(f64, &[f64], &mut [f64]) + Send + Sync>;
 ///
 /// Run i takes its start, its random signals and its noise from stream i of the seed's ChaCha8 generator.
 /// x₀ is normal with the model's `x0` and `P0`, and is `x0` itself without a `P0`. An absent Q or R is zero.
-/// A continuous plant is stepped exactly, with its inputs held between samples.
+/// A continuous plant is stepped exactly, or integrated if it has equations, with its inputs held between samples.
 ///
 /// ```
 /// use uie_sim::{Signal, Simulator, examples};
@@ -33,6 +34,7 @@ pub(crate) type Law = Arc<dyn Fn(f64, &[f64], &mut [f64]) + Send + Sync>;
 #[derive(Clone)]
 pub struct Simulator {
     pub(crate) plant: DiscreteModel,
+    pub(crate) equations: Option<PlantEquations>,
     pub(crate) sampling: Sampling,
     pub(crate) steps: usize,
     pub(crate) seed: u64,
@@ -68,7 +70,9 @@ impl Simulator {
         steps: usize,
     ) -> Result<Self, SimError> {
         SimError::check_count("steps", steps, MAX_STEPS)?;
-        let plant = plant.into().sampled(sampling)?;
+        let plant = plant.into();
+        let (equations, noises) = PlantEquations::of(&plant)?.unzip();
+        let plant = noises.map_or_else(|| plant.sampled(sampling), Ok)?;
         if let Some(most) = plant.steps().filter(|&most| most < steps) {
             return Err(SimError::Setting(format!(
                 "the plant is given for {most} steps, not {steps}; take fewer"
@@ -77,7 +81,17 @@ impl Simulator {
         let Dimensions { inputs, unknown_inputs, .. } = plant.dimensions();
         let (unknown, known) = (vec![Signal::ZERO; unknown_inputs], vec![Signal::ZERO; inputs]);
         let sampling = sampling.clone();
-        Ok(Self { plant, sampling, steps, seed: 0, unknown, known, input_law: None, feedback: None })
+        Ok(Self {
+            plant,
+            equations,
+            sampling,
+            steps,
+            seed: 0,
+            unknown,
+            known,
+            input_law: None,
+            feedback: None,
+        })
     }
 
     /// Another seed.

@@ -65,7 +65,8 @@ impl<'a> Plan<'a> {
             Run::new(simulator, 0, Some(&table)).finish(None)?;
         }
         let prepare = |factory: &'a MethodFactory<'a>| {
-            Prepared::new(factory, simulator, in_lanes && open_loop).map_err(|error| factory.blame(error))
+            Prepared::new(factory, simulator, in_lanes && open_loop && simulator.equations.is_none())
+                .map_err(|error| factory.blame(error))
         };
         Ok(Self {
             simulator,
@@ -101,6 +102,8 @@ impl<'a> Prepared<'a> {
         let usual = match estimator.run_into(&zeros, &mut estimates) {
             Ok(()) => claims(&estimates, &[]),
             Err(EstimateError::Diverged { .. }) => Vec::new(),
+            // Equations need not allow for a log of zeros.
+            Err(error) if error.is_mathematical() && simulator.equations.is_some() => Vec::new(),
             Err(error) => return Err(error),
         };
         let form = if in_lanes && !usual.is_empty() { estimator.linear_form(steps)? } else { None };

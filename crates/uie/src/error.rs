@@ -79,7 +79,7 @@ impl Error {
             Self::Analysis(error) => error.is_mathematical(),
             Self::Simulation(error) => error.is_mathematical(),
             Self::Identification(error) => error.is_mathematical(),
-            Self::Numerical(_) => true,
+            Self::Numerical(_) | Self::Model(ModelError::Fault(_)) => true,
             Self::About { cause, .. } => cause.is_mathematical(),
             Self::Usage(_) | Self::System(_) | Self::File(_) | Self::Model(_) | Self::Stopped => false,
         }

@@ -1,4 +1,4 @@
-//! Unknown-input estimation: from a linear model and a log of sensor readings, the input that nobody measured and
+//! Unknown-input estimation: from a model and a log of sensor readings, the input that nobody measured and
 //! the state, with error bars.
 //!
 //! Each job is one call that takes [`Options`]. The `uie` command and the Python package make the same calls, so
@@ -44,6 +44,7 @@ mod identify;
 mod inputs;
 mod method;
 mod options;
+mod physics;
 mod prepare;
 mod range;
 mod reading;
@@ -74,6 +75,7 @@ pub use method::Method;
 pub use options::{Angle, Interpolation, Monitor, Offset, Options};
 #[doc(hidden)]
 pub use options::{Argument, Flag, Job, Section};
+pub use physics::ParameterFinding;
 pub use reading::read_model;
 pub use reproduce::{Reproductions, reproduce};
 pub use simulate::{SimulatedLog, simulate};

@@ -73,6 +73,10 @@ pub(crate) fn is_like_the_calibration(model: &Model, record: &Record) -> bool {
     if !is_calibrated(model) || record.has_missing_inputs() {
         return false;
     }
+    // Equations are meant to hold beyond their calibration.
+    if model.equations().is_some() {
+        return true;
+    }
     let mut watch = RangeWatch::new(model, model.names().outputs());
     (0..record.rows()).for_each(|k| watch.add(record.outputs(k)));
     watch.0.len() == model.dimensions().outputs && watch.0.iter().all(|signal| signal.outside == 0)

@@ -22,6 +22,8 @@ const CHATTER: f64 = 16.0;
 /// A step that covers this share of what is left takes it all.
 const SLIVER: f64 = 0.999;
 const SHORTEST: f64 = 1e-14;
+/// A slope may be infinite, as that of a root is at zero. So the sensitivities of the stable method call for no shorter step.
+const SHORTEST_FOR_SLOPES: f64 = 1e-4;
 
 /// How far one row has come. Lengths are shares of its interval.
 #[derive(Clone, Copy)]
@@ -41,7 +43,10 @@ impl<const L: usize> Flow<L> {
         let mut faults = [const { None }; L];
         let mut worst = [0; L];
         for (method, budget) in TURNS {
-            courses.iter_mut().for_each(|course| course.tries = 0);
+            for course in &mut courses {
+                course.tries = 0;
+                course.step = course.step.max(SHORTEST_FOR_SLOPES).min(1.0 - course.done);
+            }
             loop {
                 let is_active: [bool; L] = std::array::from_fn(|lane| {
                     courses[lane].done < 1.0 && courses[lane].tries < budget && faults[lane].is_none()
@@ -57,10 +62,14 @@ impl<const L: usize> Flow<L> {
                 for lane in (0..L).filter(|&lane| is_active[lane]) {
                     let course = &mut courses[lane];
                     worst[lane] = trial.worst[lane];
-                    is_taken[lane] =
-                        course.judge(method, trial.error[lane], trial.has_switched[lane], self.tolerance);
+                    let is_stable = method.diagonal > 0.0;
+                    let is_too_short = is_stable && course.step <= SHORTEST_FOR_SLOPES;
+                    let error =
+                        trial.error[lane].max(if is_too_short { 0.0 } else { trial.slope_error[lane] });
+                    is_taken[lane] = course.judge(method, error, trial.has_switched[lane], self.tolerance);
                     if course.done < 1.0 && course.step < SHORTEST {
-                        faults[lane] = Some(self.fault(lane, course.done, worst[lane]));
+                        course.tries = budget;
+                        faults[lane] = is_stable.then(|| self.fault(lane, course.done, worst[lane]));
                     }
                 }
                 self.take(is_taken);

@@ -25,7 +25,9 @@ pub(super) fn scaled<const L: usize>(mut values: [f64; L], factor: f64) -> [f64;
 pub(super) struct Trial<const L: usize> {
     /// Over what is allowed; infinite where it is not a number.
     pub(super) error: [f64; L],
-    /// The state that has that error.
+    /// Likewise of the sensitivities.
+    pub(super) slope_error: [f64; L],
+    /// The state that has the first.
     pub(super) worst: [usize; L],
     /// Whether a switch changed within it.
     pub(super) has_switched: [bool; L],
@@ -91,7 +93,8 @@ impl<const L: usize> Flow<L> {
     pub(super) fn step(&mut self, method: &Tableau, done: [f64; L], step: [f64; L]) -> Trial<L> {
         let mut length = [0.0; L];
         add_scaled(&mut length, &step, &self.interval);
-        let mut outcome = Trial { error: [0.0; L], worst: [0; L], has_switched: [false; L] };
+        let mut outcome =
+            Trial { error: [0.0; L], slope_error: [0.0; L], worst: [0; L], has_switched: [false; L] };
         let mut first_mode = None;
         for (stage, weights) in method.weights.iter().enumerate() {
             self.trial.copy_from_slice(&self.current);
@@ -165,7 +168,9 @@ impl<const L: usize> Flow<L> {
                 for lane in 0..L {
                     let excess = (error[lane] / allowed[lane]).abs();
                     let excess = if excess.is_nan() { f64::INFINITY } else { excess };
-                    if excess > outcome.error[lane] {
+                    if column > 0 {
+                        outcome.slope_error[lane] = outcome.slope_error[lane].max(excess);
+                    } else if excess > outcome.error[lane] {
                         outcome.error[lane] = excess;
                         outcome.worst[lane] = state;
                     }

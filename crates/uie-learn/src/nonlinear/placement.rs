@@ -85,16 +85,14 @@ impl Placement {
         let Some((first, factor)) = &self.noise else { return };
         // The noise acts as its mean over the interval would, which is exact for modes that are slower than that.
         let scale = self.sampling.interval(k).sqrt().recip();
-        let q = &mut matrices[Key::Q];
-        let mut effect = vec![0.0; n];
-        for source in factor.col_iter() {
-            effect.fill(0.0);
-            for (state, &size) in source.iter().enumerate().filter(|(_, size)| **size != 0.0) {
+        let effects = matrices.added_noise(factor.ncols());
+        for source in 0..factor.ncols() {
+            let effect = effects.col_as_slice_mut(source);
+            for (state, &size) in
+                factor.col_as_slice(source).iter().enumerate().filter(|(_, size)| **size != 0.0)
+            {
                 let column = &row[(first + state) * steps.height..][..n];
                 effect.iter_mut().zip(column).for_each(|(sum, entry)| *sum += scale * size * entry);
-            }
-            for (j, other) in effect.iter().enumerate() {
-                q.col_as_slice_mut(j).iter_mut().zip(&effect).for_each(|(entry, own)| *entry += own * other);
             }
         }
     }

@@ -79,13 +79,13 @@ impl Setting {
             .model
             .prior()
             .map_or_else(|| vec![0.0; sizes.unknown_inputs], |prior| prior.means(sizes.unknown_inputs));
-        let mut point =
-            self.form.valid_point(parameters, &[self.model.start().mean(), known, &levels].concat(), time)?;
-        let is_free = |entry: &usize| !(n..n + known.len()).contains(entry) && !outputs.is_empty();
-        let free: Vec<usize> = (0..point.len()).filter(is_free).collect();
-        if !free.is_empty() {
-            point = self.form.steady_point(parameters, point, &free, outputs, time);
-        }
+        let wanted = [self.model.start().mean(), known, &levels].concat();
+        let free: Vec<usize> = (0..n).chain(n + known.len()..wanted.len()).collect();
+        let mut point = if outputs.is_empty() {
+            self.form.valid_point(parameters, &wanted, time)?
+        } else {
+            self.form.fitted_point(parameters, &wanted, &free, outputs, time)?
+        };
         point.drain(n..n + known.len());
         Ok(point)
     }

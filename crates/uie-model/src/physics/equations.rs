@@ -8,7 +8,7 @@ use super::{Form, PLANT};
 use crate::{Dimensions, Key, Lti, Ltv, Model, ModelBuilder, ModelError, OperatingPoint, System, TimeDomain};
 
 /// What stands in for each zero of a first guess, where the equations have no slope there or the sensors see nothing.
-const STAND_INS: [f64; 5] = [0.0, 1.0, 0.25, 100.0, -0.5];
+pub(super) const STAND_INS: [f64; 5] = [0.0, 1.0, 0.25, 100.0, -0.5];
 
 /// What the inputs of continuous equations do between their samples.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -2,14 +2,16 @@
 
 use uie_linalg::{Matrix, equilibrate, pinv};
 
-use super::equations::Tangent;
+use super::equations::{STAND_INS, Tangent};
 use super::{EquationForm, PLANT};
-use crate::{Autoregression, InputProcess, Model, ModelError, OperatingPoint, Prior};
+use crate::{Autoregression, Fault, InputProcess, Model, ModelError, OperatingPoint, Prior};
 
 const MOST_ITERATIONS: usize = 40;
 const MOST_HALVINGS: i32 = 20;
 /// An equation is at rest once it is under this share of its terms.
 const AT_REST: f64 = 1e-6;
+/// With rough parameters, a first guess comes only this near.
+const NEAR_REST: f64 = 0.5;
 
 /// The ordinary model that stands for one with equations or parameters.
 #[derive(Debug, Clone)]
@@ -42,7 +44,7 @@ impl EquationForm {
 
     /// The nearest steady state with these `outputs`, or the best compromise, by damped Gauss–Newton steps on the `free`
     /// entries of a valid `point`.
-    pub fn steady_point(
+    fn steady_point(
         &self,
         parameters: &[f64],
         mut point: Vec<f64>,
@@ -73,13 +75,42 @@ impl EquationForm {
         point
     }
 
-    fn is_steady(&self, parameters: &[f64], point: &[f64], guess: &[f64]) -> bool {
-        let Some(rows) = self.residuals(parameters, point, &[], 0.0) else { return false };
-        rows.row_iter().all(|row| {
-            let terms = (0..point.len()).map(|j| row[1 + j].abs() * (point[j].abs() + guess[j].abs()));
-            row[0].abs() <= AT_REST * terms.sum::<f64>()
-        })
+    /// A steady state with these `outputs`, from `wanted` with each stand-in for its `free` zeros. A zero can be a dead
+    /// end, as that of `sqrt(max(x, 0))` is, so the start is kept that ends nearest to rest and with the most slopes.
+    pub fn fitted_point(
+        &self,
+        parameters: &[f64],
+        wanted: &[f64],
+        free: &[usize],
+        outputs: &[f64],
+        time: f64,
+    ) -> Result<Vec<f64>, Fault> {
+        let first = self.valid_point(parameters, wanted, time)?;
+        let from = |stand_in: f64| {
+            let mut guess = first.clone();
+            free.iter().filter(|&&j| wanted[j] == 0.0 && stand_in != 0.0).for_each(|&j| guess[j] = stand_in);
+            let point = self.steady_point(parameters, guess, free, outputs, time);
+            let rows = self.residuals(parameters, &point, outputs, time)?;
+            let flat = rows
+                .col_iter()
+                .skip(1)
+                .flat_map(|column| column.iter())
+                .filter(|slope| **slope == 0.0)
+                .count();
+            let moving = imbalances(&rows, &point, &point).filter(|&share| share > NEAR_REST).count();
+            Some(((moving, flat), point))
+        };
+        let best = STAND_INS.into_iter().filter_map(from).min_by_key(|(rank, _)| *rank);
+        Ok(best.map_or(first, |(_, point)| point))
     }
+}
+
+/// The value of each of these `rows` as a share of its terms at a `point`, which came from a `guess`.
+fn imbalances(rows: &Matrix, point: &[f64], guess: &[f64]) -> impl Iterator<Item = f64> {
+    rows.row_iter().map(|row| {
+        let terms = (0..point.len()).map(|j| row[1 + j].abs() * (point[j].abs() + guess[j].abs()));
+        row[0].abs() / terms.sum::<f64>().max(f64::MIN_POSITIVE)
+    })
 }
 
 impl Model {
@@ -102,7 +133,9 @@ impl Model {
             .filter(|_| is_left_out(OperatingPoint::unknown_inputs));
         let point =
             form.steady_point(&parameters, guess.clone(), &Vec::from_iter(states.chain(unknown)), &[], 0.0);
-        let is_steady = form.is_steady(&parameters, &point, &guess) && !form.dynamics.depends_on_time();
+        let rows = form.residuals(&parameters, &point, &[], 0.0).filter(|_| !form.dynamics.depends_on_time());
+        let is_steady =
+            rows.is_some_and(|rows| imbalances(&rows, &point, &guess).all(|share| share <= AT_REST));
         Ok(Linearization { model: self.about(form, &point)?, is_steady })
     }
 

@@ -62,7 +62,7 @@ pub struct Assessment {
 /// Says which unknown inputs and states can be recovered, how late, and by which methods.
 pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Assessment> {
     options.check_job(Job::Analyze)?;
-    let Opened { model, title, summary } = model.into().open(options)?;
+    let Opened { model, title, summary } = model.into().open(options)?.linear(options)?;
     options.begin("analysing")?;
     let analysis = Analysis::with_candidates(model.clone(), &options.values.candidates)?;
     let faults = FaultAssessment::new(&model, options)?;

@@ -36,9 +36,18 @@ impl Fitted {
         };
         let mean = |estimate: Estimate<'_>| {
             let inputs = record.inputs(estimate.row());
+            if let Some(own) = estimates.own_fitted_mean(estimate.row()) {
+                return model
+                    .operating_point()
+                    .map_or_else(|| own.into(), |point| shifted(own, point.outputs(), 1.0));
+            }
             let Some(point) = model.operating_point() else { return sensing.mean(&estimate, inputs) };
-            let deviations =
-                [estimate.state(), &shifted(estimate.input(), point.unknown_inputs(), -1.0)].concat();
+            let states = if point.states().is_empty() {
+                estimate.state()
+            } else {
+                &shifted(estimate.state(), point.states(), -1.0)
+            };
+            let deviations = [states, &shifted(estimate.input(), point.unknown_inputs(), -1.0)].concat();
             let estimate = Estimate::new(estimate.row(), estimate.state().len(), &deviations);
             let mut inputs = inputs.to_vec();
             point.subtract(&mut [], &mut inputs);
@@ -48,6 +57,7 @@ impl Fitted {
         let with_std = (0..estimates.rows()).filter(|_| estimates.has_std());
         let stds = with_std.flat_map(|k| estimates.fitted_std(k).unwrap_or(&unknown)).copied().collect();
         let mut means: Vec<f64> = estimates.iter().flat_map(mean).collect();
+        let offsets = offsets.filter(|_| estimates.own_fitted_mean(0).is_none());
         means.iter_mut().zip(offsets.unwrap_or_default().iter().cycle()).for_each(|(y, offset)| *y += offset);
         Some(Self { outputs, means, stds })
     }

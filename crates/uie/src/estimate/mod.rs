@@ -155,7 +155,8 @@ impl Estimation {
                 self.model.sampled(&Sampling::even(self.log.sampling.typical_interval()).ok()?).ok()?;
             uie_observability::accuracy(sampled.as_invariant()?, prior.as_ref()).ok()
         };
-        found().iter().flatten().map(ToString::to_string).collect()
+        let found = if self.model.is_nonlinear() { None } else { found() };
+        found.iter().flatten().map(ToString::to_string).collect()
     }
 
     /// A page for any browser, with the verdict and plots.

@@ -1,9 +1,9 @@
 //! One run of one method, from its options to its findings.
 
 use uie_io::{Log, LogReader};
-use uie_model::{Estimates, Estimator, FittedOutputs, Model, Record, Sampling};
+use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Record, Sampling};
 
-use uie_observability::Recovery;
+use uie_observability::{Recovery, Warning};
 
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
@@ -41,7 +41,14 @@ impl<'a> Run<'a> {
                 let model = design.model().clone();
                 Opened { title: source.title(&model), model, summary: Summary::default() }
             }
-            None => options.check_methods(&[method]).and_then(|()| source.open(options))?,
+            None => {
+                options.check_methods(&[method])?;
+                let opened = source.open(options)?;
+                // Linear equations keep their `t`, which is the log's.
+                let keeps_physics = method.uses(Flag::Prior)
+                    || (opened.model.depends_on_time() && !opened.model.is_nonlinear());
+                if keeps_physics { opened } else { opened.linear(options)? }
+            }
         };
         Ok(Self {
             model,
@@ -98,7 +105,7 @@ impl<'a> Run<'a> {
         let mut summary = Summary::default();
         // The held-out rows have shown what the unstable zeros of an identified model cost a smoother.
         let is_tried = range::is_calibrated(&self.model) && prepared.estimator.lag().is_none();
-        let blind_spots = uie_observability::warnings(self.model.sampled(sampling)?, record)?;
+        let blind_spots = self.blind_spots(&prepared, sampling, record)?;
         let remarks = blind_spots
             .iter()
             .filter(|spot| !(is_tried && spot.recovery() == Recovery::Unstable))
@@ -114,11 +121,37 @@ impl<'a> Run<'a> {
             Some(0) => "the samples up to its own".into(),
             Some(lag) => format!("the samples up to {lag} after its own"),
         };
-        summary.note("method", format!("{}; each row uses {samples}", self.method));
+        let kind = match prepared.estimator.lag() {
+            _ if !self.model.is_nonlinear() => "",
+            None => ", iterated on the equations",
+            Some(_) => ", as the extended filter of the equations",
+        };
+        summary.note("method", format!("{}{kind}; each row uses {samples}", self.method));
         summary.append(prepared.summary);
         prepared.summary = summary;
         self.undetermined = undetermined;
         Ok(prepared)
+    }
+
+    /// Equations may hide something at one point, so they have only the blind spots of the point that has the fewest.
+    fn blind_spots(
+        &self,
+        prepared: &Prepared,
+        sampling: &Sampling,
+        record: Option<&Record>,
+    ) -> Result<Vec<Warning>> {
+        let mut fewest: Option<Vec<Warning>> = None;
+        for tangent in &prepared.tangents {
+            let found = uie_observability::warnings(
+                tangent.sampled(&Sampling::even(sampling.typical_interval())?)?,
+                record,
+            )?;
+            if found.is_empty() {
+                return Ok(found);
+            }
+            fewest = fewest.filter(|known| known.len() <= found.len()).or(Some(found));
+        }
+        fewest.map_or_else(|| Ok(uie_observability::warnings(self.model.sampled(sampling)?, record)?), Ok)
     }
 
     /// Whether the unknown inputs can explain any outputs. A sensor with no sample in the `record` does not count.
@@ -151,6 +184,7 @@ impl<'a> Run<'a> {
                 "other columns are asked for; leave out --fitted and --inputs-only"
             }
             _ if values.offset == Some(Offset::Mean) => "its mean is the offset; give --offset first",
+            _ if self.model.depends_on_time() => "the equations need its times; take t out of them",
             None => "its times set the model's steps; give --dt",
             Some(_) => {
                 let prepared = self.prepare(&sampling, None)?;
@@ -174,8 +208,8 @@ impl<'a> Run<'a> {
             estimates = estimates.without_state_deviations();
         }
         if values.fitted == Some(true) {
-            estimates = estimates
-                .with_fitted(FittedOutputs::new(&self.model.sampled(&log.sampling)?, 0..record.rows())?);
+            estimates =
+                estimates.with_fitted(FittedOutputs::new(&self.sensing(&log.sampling)?, 0..record.rows())?);
         }
         let mut progress = |done, rows| self.options.flow("rows estimated", done, Some(rows));
         let ran = estimator.run_observed(record, &mut estimates, &mut progress);
@@ -204,6 +238,12 @@ impl<'a> Run<'a> {
             options: self.options.clone(),
             inputs: crate::Inputs::default(),
         })
+    }
+
+    /// The model whose outputs are fitted. A method that follows equations needs only its sizes.
+    fn sensing(&self, sampling: &Sampling) -> Result<DiscreteModel> {
+        let follows = self.method.uses(Flag::Prior) && self.model.integrated_equations().is_some();
+        Ok(if follows { self.model.at_one_point().sampled(sampling) } else { self.model.sampled(sampling) }?)
     }
 
     pub(super) fn conclude(&self, tally: &Tally) -> Findings {

@@ -115,11 +115,7 @@ fn advise(mut error: Error, advice: impl FnOnce() -> Result<String>) -> Error {
 
 fn with_unit_noise(model: &Model) -> Result<Model> {
     let Dimensions { states: n, outputs: p, .. } = model.dimensions();
-    let builder = model.to_builder()?.q(Matrix::identity(n, n)).r(Matrix::identity(p, p));
-    Ok(match model {
-        Model::Discrete(_) => builder.discrete_model()?.into(),
-        Model::Continuous(_) => builder.continuous()?.into(),
-    })
+    Ok(model.changed(|builder| builder.q(Matrix::identity(n, n)).r(Matrix::identity(p, p)))?)
 }
 
 /// For a continuous model without `dt`: a tenth of its fastest time constant.

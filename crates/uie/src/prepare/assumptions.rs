@@ -7,7 +7,7 @@ use uie_model::{InputProcess, Model, Names, Prior, Role};
 use uie_observability::words::{cut_short, number};
 
 use crate::summary::stamp;
-use crate::{Summary, WarningKind};
+use crate::{ParameterFinding, Summary, WarningKind};
 
 /// What a filter ran on: as it was given, or as it was learned from the log.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -17,6 +17,9 @@ pub struct Assumptions {
     pub priors: Vec<PriorFinding>,
     /// Where an input is driven much harder than elsewhere, if its envelope was learned.
     pub events: Vec<EventFinding>,
+    /// The plant's parameters, if it has any that are learned or were fitted.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub parameters: Vec<ParameterFinding>,
     /// What was learned of the noise.
     pub noise: LearnedNoise,
     /// Each sensor's offset, if they were learned.
@@ -106,6 +109,7 @@ impl Assumptions {
         };
         let assumptions = Self {
             priors: inputs.iter().zip(processes).enumerate().map(prior).collect(),
+            parameters: ParameterFinding::all_of(fit.model()),
             events: fit.events().into_iter().map(event).collect(),
             noise: LearnedNoise { q: fit.learned_q().map(Vec::from), r: fit.learned_r().map(Vec::from) },
             offsets: fit.offsets().map(Vec::from),
@@ -168,6 +172,7 @@ impl Assumptions {
     }
 
     pub(crate) fn describe(&self, names: &Names, summary: &mut Summary) {
+        ParameterFinding::describe(&self.parameters, summary);
         for PriorFinding { input, prior, learned } in &self.priors {
             let source = if *learned { "by maximum likelihood" } else { "as given" };
             summary.note("prior", format!("{input}: {}, {source}", describe_prior(prior)));

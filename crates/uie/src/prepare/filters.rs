@@ -101,7 +101,8 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let needs_record = request.needs_record()?;
     let fitter = request.fitter()?;
     let fitter = if is_trusted { fitter.outliers(Outliers::Ignore) } else { fitter };
-    let fit = match request.record.filter(|_| needs_record || !is_trusted) {
+    let has_trajectory = request.model.integrated_equations().is_some() && lag == Lag::All;
+    let fit = match request.record.filter(|_| needs_record || !is_trusted || has_trajectory) {
         Some(record) => fitter.fit(record).map_err(Error::from),
         None => fitter.without_record().map_err(as_usage),
     };
@@ -111,7 +112,15 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let mut summary = Summary::default();
     let assumptions = Assumptions::of_fit(&fit, request.model.names(), request.log, &mut summary);
     let (estimator, repaired) = (fit.estimator(lag)?, fit.record().cloned());
-    Ok(Prepared { estimator, factory: Box::new(move || fit.estimator(lag)), repaired, assumptions, summary })
+    let tangents = fit.tangents();
+    Ok(Prepared {
+        estimator,
+        factory: Box::new(move || fit.estimator(lag)),
+        repaired,
+        assumptions,
+        tangents,
+        summary,
+    })
 }
 
 /// An estimator, and what it warns of.

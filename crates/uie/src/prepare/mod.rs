@@ -41,6 +41,8 @@ pub(crate) struct Prepared {
     /// The record to run on, where the log needed repair.
     pub(crate) repaired: Option<Record>,
     pub(crate) assumptions: Assumptions,
+    /// The slopes of equations at a few rows, if the method follows those.
+    pub(crate) tangents: Vec<Model>,
     pub(crate) summary: Summary,
 }
 
@@ -55,7 +57,14 @@ impl Prepared {
         let estimator = in_raw_units(model, estimator);
         let model = model.clone();
         let factory = Box::new(move || Ok(in_raw_units(&model, make()?)));
-        Self { estimator, factory, repaired: None, assumptions: Assumptions::default(), summary }
+        Self {
+            estimator,
+            factory,
+            repaired: None,
+            assumptions: Assumptions::default(),
+            tangents: Vec::new(),
+            summary,
+        }
     }
 }
 

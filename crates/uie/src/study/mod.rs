@@ -17,7 +17,7 @@ use crate::options::{Flag, Job};
 use crate::prepare::{Prepared, Request, has_noise};
 use crate::reading::{Opened, even_sampling};
 use crate::simulate::simulator;
-use crate::{Error, Format, ModelSource, Note, Options, Result, Summary};
+use crate::{Error, Format, ModelSource, Note, Options, Result, Summary, physics};
 
 /// The run that a prior is learned from. No study has so many that it is also scored.
 const TRAINING_RUN: u64 = u64::MAX;
@@ -118,16 +118,19 @@ fn conduct<T>(
     }
     let mut study = Study::new(simulator.clone(), runs)?.label(fingerprint(model, &plant, options));
     for &method in chosen {
+        let mut said = Summary::default();
+        let model =
+            &if method.uses(Flag::Prior) { model.clone() } else { physics::linear(model, &mut said)? };
         let request = Request::new(method, options, model, sampling);
         // A prior is learned from a log of its own, so that it is not scored on what it was fitted to. A model without
         // Q and R would simulate none to learn, and the method then says that it needs them.
         let training =
             (has_noise(model) && request.needs_record()?).then(|| simulator.run(TRAINING_RUN)).transpose()?;
         let request = Request { record: training.as_ref().map(|run| run.record()), ..request };
-        let Prepared { factory, mut summary, .. } =
-            request.prepare().map_err(|error| request.advise(error))?;
-        summary.notes.iter_mut().for_each(|Note { text, .. }| *text = format!("{method}: {text}"));
-        opened.summary.announce(summary, options);
+        let Prepared { factory, summary, .. } = request.prepare().map_err(|error| request.advise(error))?;
+        said.append(summary);
+        said.notes.iter_mut().for_each(|Note { text, .. }| *text = format!("{method}: {text}"));
+        opened.summary.announce(said, options);
         study = study.boxed_method(method.name(), factory);
     }
     study = values.threads.into_iter().fold(study, Study::threads);
