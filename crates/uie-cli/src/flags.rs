@@ -28,7 +28,7 @@ fn argument(job: Job, flag: Flag) -> Arg {
         .value_name(flag.value_name())
         .action(if flag.repeats() { ArgAction::Append } else { ArgAction::Set })
         .allow_negative_numbers(true)
-        .allow_hyphen_values(matches!(flag, Flag::Poles | Flag::Alphabet));
+        .allow_hyphen_values(matches!(flag, Flag::Poles | Flag::Alphabet | Flag::Range));
     match (flag, flag.argument()) {
         (Flag::Method, _) => {
             let methods =

@@ -30,7 +30,8 @@ pub use named::{ConvergenceTest, Gains, Named, NamedFilter};
 pub use uie_detect::{Alarm, Course, Detector, DroppedSample, FaultSize, FaultTest, Faults, SmallestStep};
 pub use uie_engine::{Agreement, Augmented, InnovationTest, Lag, Score, Smoother, Umv};
 pub use uie_learn::{
-    Envelope, Event, Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers, in_raw_units,
+    Constrained, Constraint, Envelope, Event, Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers,
+    in_raw_units,
 };
 #[doc(hidden)]
 pub use uie_model::median;

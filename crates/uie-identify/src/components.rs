@@ -9,7 +9,7 @@ use crate::data::{Data, Layout};
 use crate::regression::{FLOOR, Factor};
 use crate::subspace::Plant;
 
-/// This many outputs are taken as they are.
+/// This many outputs are taken as they are, and so are two for each input.
 const FEW_OUTPUTS: usize = 12;
 const MOST_COMPONENTS: usize = 32;
 /// A sensor that copies another is not free of noise for that.
@@ -29,7 +29,7 @@ pub(crate) struct Components {
 impl Components {
     pub(crate) fn new(data: &Data) -> Result<Self, LinalgError> {
         let Layout { inputs, outputs, .. } = data.layout;
-        if outputs <= FEW_OUTPUTS {
+        if outputs <= FEW_OUTPUTS.max(2 * inputs) {
             let directions = Matrix::identity(outputs, outputs);
             return Ok(Self { data: data.clone(), directions, remainder: Matrix::zeros(outputs, outputs) });
         }
@@ -44,7 +44,7 @@ impl Components {
         let (variances, vectors) = symmetric_eigen(scaled.as_ref())?;
         let noise = variances[outputs / 4].max(FLOOR);
         let strong = variances.iter().filter(|&&variance| variance > ABOVE_THE_NOISE * noise).count();
-        let kept = strong.min(MOST_COMPONENTS).min(data.rows() / 16).max(2);
+        let kept = strong.min(MOST_COMPONENTS.max(2 * inputs)).min(data.rows() / 16).max(inputs + 1);
         let (weak, strong) = vectors.as_ref().split_at_col(outputs - kept);
         // The very weakest only seem so, since the rows are few for so many sensors.
         let factor = Matrix::from_fn(outputs, weak.ncols(), |i, j| {

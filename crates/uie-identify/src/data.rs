@@ -58,8 +58,8 @@ pub(crate) struct Data {
 }
 
 impl Data {
-    /// Missing samples inside a segment are interpolated linearly.
-    pub(crate) fn new(logs: &[&[f64]], layout: Layout, names: &[String]) -> Result<Self> {
+    /// Fails unless the logs are whole rows of numbers.
+    pub(crate) fn check(logs: &[&[f64]], layout: Layout) -> Result<()> {
         let width = layout.width();
         if logs
             .iter()
@@ -69,6 +69,12 @@ impl Data {
                 format!("each row of a log needs {width} numbers, finite or NaN for a missing sample");
             return Err(IdentifyError::Setting(problem));
         }
+        Ok(())
+    }
+
+    /// Missing samples inside a segment are interpolated linearly.
+    pub(crate) fn new(logs: &[&[f64]], layout: Layout, names: &[String]) -> Result<Self> {
+        let width = layout.width();
         let samples = logs.concat();
         let is_missing = samples.iter().map(|value| value.is_nan()).collect();
         let mut data = Self {

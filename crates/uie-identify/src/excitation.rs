@@ -3,10 +3,9 @@
 use uie_linalg::{LinalgError, Matrix};
 use uie_model::Remarks;
 
-use crate::data::{Data, Layout};
+use crate::data::Data;
 use crate::error::{IdentifyError, Result};
-use crate::past::Past;
-use crate::regression::{Factor, Moments};
+use crate::regression::Moments;
 
 /// An input of which the others leave less than these shares of the variance copies them, or nearly so.
 const COPY: f64 = 1e-6;
@@ -69,23 +68,6 @@ fn has_few_frequencies(data: &Data, input: usize) -> Result<bool, LinalgError> {
         }
     }
     Ok(true)
-}
-
-/// Granger's test: whether past outputs predict the unknown inputs beyond what past inputs do, by Schwarz's criterion.
-pub(crate) fn has_feedback(moments: &Moments, past: &Past, layout: Layout) -> Result<bool, LinalgError> {
-    let misfit = |channels: usize| {
-        let terms = past
-            .terms()
-            .enumerate()
-            .filter(|(index, _)| index % past.channels < channels)
-            .map(|(_, term)| term);
-        let fit =
-            moments.regress(&Vec::from_iter(1..1 + layout.unknown), &Vec::from_iter(terms.chain([0])))?;
-        Factor::new(fit.residual.as_ref(), PREDICTABLE * PREDICTABLE).map(|factor| factor.log_determinant())
-    };
-    let rows = moments.rows as f64;
-    let price = (layout.unknown * layout.outputs * past.length) as f64 * rows.ln();
-    Ok(rows * (misfit(layout.inputs)? - misfit(past.channels)?) > price)
 }
 
 /// Whether every unknown input changes all through a long record, so that any large part of it is like the rest.

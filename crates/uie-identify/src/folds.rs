@@ -141,7 +141,7 @@ pub(crate) fn training_moments(data: &Data, folds: &[Fold], past: &Past) -> Vec<
             .zip(&parts)
             .filter(|(span, _)| !unseen.contains(&span.start))
             .for_each(|(_, part)| sum += part);
-        sum
+        past.with_noise(sum)
     };
     folds.iter().map(unseen).chain(std::iter::once(0..0)).map(without).collect()
 }

@@ -9,14 +9,17 @@ use crate::components::Components;
 use crate::data::{Data, Layout};
 use crate::error::{IdentifyError, Result};
 use crate::evaluation::{Candidate, Evaluation};
+use crate::feedback::has_feedback;
+use crate::logs::{BadSample, Logs};
 use crate::parallel::in_parallel;
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
 use crate::realize::{Labels, realize};
-use crate::select::{ORDERS, Selection};
+use crate::select::{self, Feedthrough, Selection};
 use crate::subspace::States;
-use crate::validate::{Recovered, Recovery, recover};
-use crate::{excitation, horizon, impute};
+use crate::validate::{Recovery, assess, recover};
+use crate::values::Values;
+use crate::{dead_time, excitation, horizon};
 
 /// The highest order that can be asked for.
 pub const MAX_ORDER: usize = 200;
@@ -34,6 +37,7 @@ pub struct Identifier<'a> {
     outputs: Vec<String>,
     order: Option<usize>,
     may_feed_through: bool,
+    drops_outliers: bool,
     reporter: Reporter<'a>,
 }
 
@@ -58,6 +62,13 @@ pub struct Identified {
     pub refined: bool,
     /// Whether the outputs act back on the unknown inputs, as through a controller.
     pub closed_loop: bool,
+    /// Whether the record is oversampled, and the fit kept to its useful band.
+    pub oversampled: bool,
+    /// The samples that cannot be right, by log, signal and row. They were taken as missing, unless they were to be kept.
+    #[serde(skip)]
+    pub bad_samples: Vec<BadSample>,
+    /// For each unknown input, any levels or bounds that it kept to. The model assumes neither.
+    pub values: Vec<Values>,
     /// Why the model may not hold on another log.
     #[serde(skip)]
     pub warnings: Vec<String>,
@@ -91,6 +102,7 @@ impl<'a> Identifier<'a> {
             outputs: strings(outputs),
             order: None,
             may_feed_through: true,
+            drops_outliers: true,
             reporter: Reporter::default(),
         }
     }
@@ -113,6 +125,12 @@ impl<'a> Identifier<'a> {
         Self { may_feed_through: false, ..self }
     }
 
+    /// Fits to the [bad samples](Identified::bad_samples) too.
+    #[must_use]
+    pub fn keeping_outliers(self) -> Self {
+        Self { drops_outliers: false, ..self }
+    }
+
     /// Calls `progress` with a few words on each step as it begins. `Break` ends the fit with an error.
     #[must_use]
     pub fn on_progress(self, mut progress: impl FnMut(&str) -> ControlFlow<()> + 'a) -> Self {
@@ -133,8 +151,8 @@ impl<'a> Identifier<'a> {
         [&self.unknown[..], &self.known, &self.outputs].concat()
     }
 
-    /// The data, and what to warn of in them.
-    fn prepare(&self, logs: &[&[f64]]) -> Result<(Data, Remarks)> {
+    /// The layout of a row, if the settings are valid.
+    fn layout(&self) -> Result<Layout> {
         let (unknown, outputs) = (self.unknown.len(), self.outputs.len());
         if unknown == 0 || outputs == 0 {
             return Err(IdentifyError::Setting("name at least one unknown input and one output".into()));
@@ -149,30 +167,32 @@ impl<'a> Identifier<'a> {
         let shell = Model::builder().dt(self.dt).states(["state1"]).a(zeros(1, 1)).g(zeros(1, unknown));
         let shell = shell.b(zeros(1, self.known.len())).c(zeros(outputs, 1));
         shell.unknown_inputs(&self.unknown).inputs(&self.known).outputs(&self.outputs).discrete()?;
+        Ok(Layout { unknown, inputs: unknown + self.known.len(), outputs })
+    }
 
-        let names = self.names();
-        let mut data =
-            Data::new(logs, Layout { unknown, inputs: unknown + self.known.len(), outputs }, &names)?;
-
-        let mut remarks = excitation::check(&data, &names)?;
-        for (signal, name) in names.iter().enumerate() {
-            let missing = data.row_numbers().filter(|&k| data.measured(k, signal).is_nan()).count();
-            if missing as f64 > MANY_MISSING * data.rows() as f64 {
-                let share = 100 * missing / data.rows();
-                remarks.warn(format!(
-                    "{share}% of the samples of {name} are missing and were filled in, which may bias the model; \
-                     give a log at the rate of its slowest column"
-                ));
-            }
+    /// Takes the bad samples and the dead time out of the `logs`, and returns their data.
+    fn repair(&self, logs: &mut Logs<'_>) -> Result<Data> {
+        logs.drop_sentinels();
+        let mut data = logs.drop_spikes(logs.data()?)?;
+        logs.dead_time = dead_time::find(&Components::new(&data)?.data)?;
+        if logs.dead_time > 0 {
+            // Only now is an input seen beside its response.
+            data = logs.drop_spikes(logs.data()?)?;
         }
-        impute::fill(&mut data)?;
-        Ok((data, remarks))
+        logs.dropped.sort_by_key(|sample| (sample.log, sample.signal, sample.row));
+        if self.drops_outliers || logs.dropped.is_empty() {
+            return Ok(data);
+        }
+        logs.restore();
+        logs.data()
     }
 
     /// One subspace fit at this order, from a past of `horizon` rows, with its prior and with nothing chosen or checked.
     pub fn subspace_fit(self, logs: &[&[f64]], order: usize, horizon: usize) -> Result<DiscreteLti> {
         let this = self.order(order);
-        let (whole, _) = this.prepare(logs)?;
+        let names = this.names();
+        let whole = Logs::new(logs, this.layout()?, &names)?.data()?;
+        check(&whole, &names)?;
         let components = Components::new(&whole)?;
         let data = &components.data;
         let shortest = horizon::delay_line(data.layout, order);
@@ -182,7 +202,7 @@ impl<'a> Identifier<'a> {
         let input_past = prior::past(data.layout, data.rows());
         let moments = input_past.whole_moments(data, input_past.length, 1);
         let prior = InputPrior::fit(&moments, &input_past, prior::likeliest_lags(&moments, &input_past)?)?;
-        let labels = Labels { names: &this.names(), dt: this.dt };
+        let labels = Labels { names: &names, dt: this.dt };
         realize(
             &components.expand(&states.plant(order, this.may_feed_through)?),
             Some(&prior),
@@ -193,19 +213,28 @@ impl<'a> Identifier<'a> {
 
     /// The model that recovers the input best on rows that its fit did not see. Time and memory are linear in the rows.
     pub fn fit(self, logs: &[&[f64]]) -> Result<Identified> {
+        self.begin("checking the logs")?;
+        let names = self.names();
+        let mut logs = Logs::new(logs, self.layout()?, &names)?;
+        let data = self.repair(&mut logs)?;
+        let mut remarks = check(&data, &names)?;
+
         self.begin("choosing the horizon")?;
-        let (data, mut remarks) = self.prepare(logs)?;
         let components = Components::new(&data)?;
         let shortest = horizon::delay_line(components.data.layout, self.order.unwrap_or(1));
         horizon::check_rows(&components.data, &shortest)?;
         let past = horizon::choose(&components.data, &shortest)?;
-        let orders = self.order.map_or(ORDERS.to_vec(), |order| vec![order]);
-        let names = self.names();
-        let labels = Labels { names: &names, dt: self.dt };
-        let (may_feed_through, is_order_given) = (self.may_feed_through, self.order.is_some());
+        let in_band = horizon::for_useful_band(&components.data, &shortest)?;
+        let orders = self.order.map_or_else(|| select::orders(data.layout.inputs), |order| vec![order]);
+        let closed_loop = has_feedback(&components.data, &past)?;
+        let feedthrough = match (self.may_feed_through && logs.dead_time == 0, closed_loop) {
+            (false, _) => Feedthrough::Excluded,
+            (true, true) => Feedthrough::Doubtful,
+            (true, false) => Feedthrough::Possible,
+        };
 
         self.begin("fitting the folds")?;
-        let mut selection = Selection::new(&components.data, &past, orders[orders.len() - 1])?;
+        let mut selection = Selection::new(&components.data, past, orders[orders.len() - 1])?;
         let mut announce = |candidate: &Candidate| {
             self.begin(&format!(
                 "{} order {}",
@@ -213,20 +242,23 @@ impl<'a> Identifier<'a> {
                 candidate.order
             ))
         };
-        let chosen = selection.choose(&orders, may_feed_through, &mut announce)?;
+        let chosen = selection.choose(&orders, in_band, feedthrough, &mut announce)?;
 
         self.begin("scaling the error bars")?;
-        let mut best = validate(&selection, &chosen, false, &components, &data, &labels)?;
+        let labels = Labels { names: &names, dt: self.dt };
+        let validated = |is_sparse: bool| {
+            validate(&selection, &chosen, is_sparse, &components, &data, &labels, logs.dead_time)
+        };
+        let mut best = validated(false)?;
         if excitation::is_sparse(&data) {
             self.begin("trying a prior of impulses")?;
             let total = |recovery: &[Recovery]| recovery.iter().map(|input| input.fit).sum::<f64>();
-            let sparse = validate(&selection, &chosen, true, &components, &data, &labels).ok();
-            best = sparse.filter(|(_, recovery)| total(recovery) > total(&best.1)).unwrap_or(best);
+            best =
+                validated(true).ok().filter(|(_, recovery)| total(recovery) > total(&best.1)).unwrap_or(best);
         }
         let (model, recovery) = best;
-        let scales: Vec<f64> = recovery.iter().map(|input| input.error_scale).collect();
         let states = model.dimensions().states;
-        if is_order_given && states < orders[0] {
+        if self.order.is_some() && states < orders[0] {
             remarks.warn(format!("the logs show only {states} states, so the model has no more"));
         }
         remarks.warnings.extend(recovery.iter().filter(|input| input.is_useless).map(|input| {
@@ -237,20 +269,39 @@ impl<'a> Identifier<'a> {
             )
         }));
         Ok(Identified {
-            model: model.to_builder().error_scale(scales).discrete()?,
+            model,
             recovery,
             folds: selection.folds.len(),
             held_out_folds: selection.folds.iter().filter(|fold| fold.is_held_out).count(),
             orders: selection.order_fits().map(|(order, fit)| OrderTrial { order, fit }).collect(),
-            horizon: past.memory(),
+            horizon: selection.past.memory(),
             refined: chosen.candidate.refined,
-            closed_loop: selection.has_feedback,
+            closed_loop,
+            oversampled: selection.past.noise > 0.0,
+            values: (0..data.layout.unknown).map(|input| Values::of(logs.values(input))).collect(),
+            bad_samples: logs.dropped,
             warnings: remarks.warnings,
         })
     }
 }
 
-/// The model of all the rows, and how those of the folds recover the inputs.
+/// Fails where the `data` cannot be identified from, and otherwise returns what to warn of.
+fn check(data: &Data, names: &[String]) -> Result<Remarks> {
+    let mut remarks = excitation::check(data, names)?;
+    for (signal, name) in names.iter().enumerate() {
+        let missing = data.row_numbers().filter(|&k| data.measured(k, signal).is_nan()).count();
+        if missing as f64 > MANY_MISSING * data.rows() as f64 {
+            let share = 100 * missing / data.rows();
+            remarks.warn(format!(
+                "{share}% of the samples of {name} are missing and were filled in, which may bias the model; \
+                 give a log at the rate of its slowest column"
+            ));
+        }
+    }
+    Ok(remarks)
+}
+
+/// The model of all the rows with its error bars, and how those of the folds recover the inputs.
 fn validate(
     selection: &Selection<'_>,
     chosen: &Evaluation,
@@ -258,15 +309,15 @@ fn validate(
     components: &Components,
     data: &Data,
     labels: &Labels<'_>,
+    dead_time: usize,
 ) -> Result<(DiscreteLti, Vec<Recovery>)> {
     let model = |k: usize| {
         let (plant, prior) = selection.fit_of(chosen, k)?;
         realize(&components.expand(&plant), (!is_sparse).then_some(&prior), data, labels)
     };
     let folds = in_parallel(selection.folds.len(), |k| recover(&model(k)?, data, &selection.folds[k]))?;
-    let recovery = labels.names.iter().take(data.layout.unknown).enumerate().map(|(input, name)| {
-        let folds: Vec<&[Recovered]> = folds.iter().map(|fold| &fold[input][..]).collect();
-        Recovery::new(name, &folds, data.means[input]).ok_or(IdentifyError::NoModel)
-    });
-    Ok((model(selection.folds.len())?, recovery.collect::<Result<_>>()?))
+    let (recovery, held_out) = assess(&folds, data, labels.names, dead_time).ok_or(IdentifyError::NoModel)?;
+    let scales: Vec<f64> = recovery.iter().map(|input| input.error_scale).collect();
+    let whole = model(selection.folds.len())?.to_builder();
+    Ok((whole.error_scale(scales).held_out(held_out).dead_time(dead_time).discrete()?, recovery))
 }

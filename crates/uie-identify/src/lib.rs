@@ -21,29 +21,36 @@
 
 mod components;
 mod data;
+mod dead_time;
 mod error;
 mod evaluation;
 mod excitation;
+mod feedback;
 mod folds;
 mod horizon;
 mod identifier;
 mod impute;
+mod logs;
 mod parallel;
 mod past;
 mod prior;
 mod realize;
 mod refine;
 mod regression;
+mod residuals;
 mod response;
-mod screen;
 mod select;
+mod spikes;
 mod subspace;
 mod validate;
+mod values;
 
 pub use error::IdentifyError;
 pub use identifier::{Identified, Identifier, MAX_ORDER, OrderTrial};
+pub use logs::BadSample;
 #[doc(hidden)]
 pub use response::frequency_responses;
 pub use response::{Mode, frequency_response, modes};
 pub use uie_model::{self, DiscreteLti};
 pub use validate::{Recovered, Recovery};
+pub use values::Values;

@@ -23,12 +23,15 @@ pub(crate) struct Past {
     /// The leading signals of a row that are remembered, and all its signals.
     pub(crate) channels: usize,
     pub(crate) width: usize,
+    /// The variance of white noise that the moments add to each of the last `noisy` signals.
+    pub(crate) noise: f64,
+    pub(crate) noisy: usize,
 }
 
 impl Past {
     /// The last `length` samples of the first `channels` signals, out of `width`.
     pub(crate) fn lags(channels: usize, width: usize, length: usize) -> Self {
-        Self { pole: 0.0, length, channels, width }
+        Self { pole: 0.0, length, channels, width, noise: 0.0, noisy: 0 }
     }
 
     /// Where φ stands among the regressors.
@@ -129,6 +132,13 @@ impl Past {
     pub(crate) fn whole_moments(&self, data: &Data, settling: usize, stride: usize) -> Moments {
         let mut moments = Moments::zeros(self.terms().end);
         self.visit(data, ALL_ROWS, settling, stride, |_, block| moments.add_rows(block));
+        self.with_noise(moments)
+    }
+
+    /// The filters are orthonormal, so white noise on a signal adds only to the variance of each of its terms.
+    pub(crate) fn with_noise(&self, mut moments: Moments) -> Moments {
+        let is_noisy = |&entry: &usize| (entry - 1) % self.width + self.noisy >= self.width;
+        moments.add_variance((1..self.terms().end).filter(is_noisy), self.noise);
         moments
     }
 }

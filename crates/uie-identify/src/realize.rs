@@ -1,12 +1,12 @@
 //! From a plant in standard units to a model in the log's own, about an operating point.
 
+use uie_learn::calibrated::START_VARIANCE;
 use uie_linalg::{Matrix, column, eigenvalues, hstack, pinv};
 use uie_model::{Autoregression, DiscreteLti, InputProcess, Model, OperatingPoint, Prior};
 
 use crate::data::Data;
 use crate::error::Result;
 use crate::prior::InputPrior;
-use crate::screen::START_VARIANCE;
 use crate::subspace::Plant;
 
 /// An equilibrium is sought by moving the states, and the inputs only this much as readily. The inputs move where the

@@ -9,6 +9,7 @@
 
 use std::ops::Range;
 
+use uie_learn::calibrated::recur;
 use uie_learn::optimize::{LevenbergMarquardt, Objective, Quadratic, Stopping, minimize};
 use uie_linalg::{LinalgError, Matrix, View, hstack, vstack};
 
@@ -125,11 +126,7 @@ impl PredictionError<'_> {
         for (run, rows) in self.runs.iter().enumerate() {
             let given = vstack(&[Matrix::ones(1, rows.len()).as_ref(), self.data.columns(rows.clone())]);
             let mut states = predictor.step.get(.., n..) * &given;
-            crate::screen::recur(
-                predictor.step.get(.., ..n),
-                predictor.starts.col_as_slice(run),
-                &mut states,
-            );
+            recur(predictor.step.get(.., ..n), predictor.starts.col_as_slice(run), &mut states);
             signals.push(vstack(&[states.as_ref(), given.as_ref()]));
             let errors = predictor.errors(signals[run].as_ref());
             squares += &errors * errors.transpose();

@@ -46,6 +46,12 @@ impl Moments {
         }
     }
 
+    /// As if each of the `entries` had independent noise of this `variance`. Entry 0 must be the rows' weight.
+    pub(crate) fn add_variance(&mut self, entries: impl Iterator<Item = usize>, variance: f64) {
+        let added = variance * self.sum[(0, 0)];
+        entries.for_each(|entry| self.sum[(entry, entry)] += added);
+    }
+
     /// The moments of `map · v`.
     pub(crate) fn mapped(&self, map: View<'_>) -> Self {
         Self { sum: symmetric_part((map * &self.sum * map.transpose()).as_ref()), rows: self.rows }

@@ -5,27 +5,28 @@
 
 use std::collections::BTreeSet;
 
-use uie_linalg::LinalgError;
+use uie_learn::calibrated::{SteadyPlant, SteadySmoother};
+use uie_linalg::{LinalgError, Matrix, vstack};
 
 use crate::data::Data;
 use crate::error::Result;
 use crate::evaluation::{Candidate, Evaluation, TIE, VAST, plainest};
-use crate::excitation::has_feedback;
 use crate::folds::{Fold, folds, pieces, training_moments, training_runs};
 use crate::parallel::in_parallel;
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
 use crate::refine::{cost, refine};
 use crate::regression::Moments;
-use crate::screen::SteadySmoother;
 use crate::subspace::{Allowance, Plant, States};
 
-pub(crate) const ORDERS: [usize; 19] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 30, 36, 44, 52, 64, 80];
+const ORDERS: [usize; 19] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 30, 36, 44, 52, 64, 80];
 /// The sweep ends after this many orders that gain nothing.
 const PATIENCE: usize = 5;
 /// Feedback with no delay looks like a slight feedthrough, so one is kept only if it lowers the error by this
 /// share; or vastly, where the logs show feedback.
 const PRICE_OF_FEEDTHROUGH: f64 = 0.03;
+/// Likewise for a past that keeps to the useful band.
+const PRICE_OF_A_BAND: f64 = 0.05;
 /// The variances of an [`Allowance`] that are tried.
 const WHITE_ALLOWANCES: [f64; 6] = [1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2];
 const DRIFT_ALLOWANCES: [f64; 3] = [1e-4, 1e-2, 1.0];
@@ -36,10 +37,19 @@ const PROMISING: f64 = 0.35;
 /// The multiplications that one iteration of every refinement may take.
 const REFINEMENT_BUDGET: f64 = 2e9;
 
+/// Whether an input may reach an output in the same sample.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Feedthrough {
+    Possible,
+    /// The logs show feedback.
+    Doubtful,
+    Excluded,
+}
+
 pub(crate) struct Selection<'a> {
     data: &'a Data,
     pub(crate) folds: Vec<Fold>,
-    pub(crate) has_feedback: bool,
+    pub(crate) past: Past,
     /// These two have an entry for each fold, and last one for all the rows.
     states: Vec<States>,
     input_moments: Vec<Moments>,
@@ -48,30 +58,44 @@ pub(crate) struct Selection<'a> {
     swept: Vec<Evaluation>,
 }
 
+/// The orders to sweep. Many inputs may each have a few states of their own.
+pub(crate) fn orders(inputs: usize) -> Vec<usize> {
+    let of_inputs =
+        (1..=3).map(|each| each * inputs).filter(|&order| inputs > 4 && order <= crate::MAX_ORDER);
+    let enough = ORDERS.into_iter().filter(|&order| inputs <= 4 || 2 * order >= inputs);
+    enough.chain(of_inputs).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
 /// Told of each candidate before it is tried.
 type Announce<'a> = &'a mut dyn FnMut(&Candidate) -> Result<()>;
 
 impl<'a> Selection<'a> {
-    pub(crate) fn new(data: &'a Data, past: &Past, most_states: usize) -> Result<Self> {
-        let input_past = prior::past(data.layout, data.rows());
-        let folds = folds(data, past.memory().max(input_past.memory()));
-        let moments = training_moments(data, &folds, past);
-        let states =
-            in_parallel(moments.len(), |k| States::new(&moments[k], past, data.layout, most_states))?;
-        let input_moments = training_moments(data, &folds, &input_past);
-        let has_feedback = has_feedback(&moments[folds.len()], past, data.layout)?;
-        Ok(Self { data, folds, has_feedback, states, input_moments, input_past, swept: Vec::new() })
+    pub(crate) fn new(data: &'a Data, past: Past, most_states: usize) -> Result<Self> {
+        let memory = past.memory().max(prior::past(data.layout, data.rows()).memory());
+        Self::on_folds(data, folds(data, memory), past, most_states)
     }
 
-    /// The best candidate of the `orders`, which rise.
+    fn on_folds(data: &'a Data, folds: Vec<Fold>, past: Past, most_states: usize) -> Result<Self> {
+        let input_past = prior::past(data.layout, data.rows());
+        let moments = training_moments(data, &folds, &past);
+        let states =
+            in_parallel(moments.len(), |k| States::new(&moments[k], &past, data.layout, most_states))?;
+        let input_moments = training_moments(data, &folds, &input_past);
+        Ok(Self { data, folds, past, states, input_moments, input_past, swept: Vec::new() })
+    }
+
+    /// The best candidate of the `orders`, which rise. The `rival` past takes the place of this one's if it does
+    /// clearly better.
     pub(crate) fn choose(
         &mut self,
         orders: &[usize],
-        may_feed_through: bool,
+        rival: Option<Past>,
+        feedthrough: Feedthrough,
         announce: Announce<'_>,
     ) -> Result<Evaluation> {
         let whole = self.folds.len();
         let lags = prior::likeliest_lags(&self.input_moments[whole], &self.input_past)?;
+        let may_feed_through = feedthrough != Feedthrough::Excluded;
         let plain = Candidate {
             order: 0,
             feedthrough: may_feed_through,
@@ -79,9 +103,20 @@ impl<'a> Selection<'a> {
             lags,
             allowance: Allowance::default(),
         };
-        let mut best = self.sweep(plain, orders, announce)?;
+        self.sweep(plain, orders, announce)?;
+        if let Some(past) = rival {
+            let mut other = Self::on_folds(self.data, self.folds.clone(), past, orders[orders.len() - 1])?;
+            other.sweep(plain, orders, announce)?;
+            let beats = |theirs: Evaluation| {
+                plainest(&self.swept).map_or(true, |ours| theirs.is_within(-PRICE_OF_A_BAND, &ours))
+            };
+            if plainest(&other.swept).is_ok_and(beats) {
+                *self = other;
+            }
+        }
+        let mut best = plainest(&self.swept)?;
         if may_feed_through {
-            let price = if self.has_feedback { VAST } else { PRICE_OF_FEEDTHROUGH };
+            let price = if feedthrough == Feedthrough::Doubtful { VAST } else { PRICE_OF_FEEDTHROUGH };
             let proper = self.evaluate(Candidate { feedthrough: false, ..best.candidate }, None, announce)?;
             best = proper.filter(|proper| proper.loss() < best.loss() + price).unwrap_or(best);
         }
@@ -110,8 +145,8 @@ impl<'a> Selection<'a> {
         self.challenge(best, WHITE_ALLOWANCES.into(), noisier, announce)
     }
 
-    /// The lowest order that is as good as the higher ones.
-    fn sweep(&mut self, plain: Candidate, orders: &[usize], announce: Announce<'_>) -> Result<Evaluation> {
+    /// Tries the orders in turn, until more states gain nothing.
+    fn sweep(&mut self, plain: Candidate, orders: &[usize], announce: Announce<'_>) -> Result<()> {
         let whole = &self.states[self.folds.len()];
         let misfit = |order: usize| whole.plant(order, plain.feedthrough)?.misfit();
         let least_misfit = misfit(whole.count)?;
@@ -132,7 +167,7 @@ impl<'a> Selection<'a> {
             }
         }
         self.swept = swept;
-        plainest(&self.swept)
+        Ok(())
     }
 
     /// A refined model needs no spare states to make up for the finite past, so lower orders are tried again: the
@@ -202,7 +237,7 @@ impl<'a> Selection<'a> {
             let is_refined = candidate.refined && plants.is_none() && !runs.is_empty();
             let plant = if is_refined { refine(&plant, candidate.feedthrough, data, &runs)? } else { plant };
             let prior = InputPrior::fit(&input_moments[k], input_past, candidate.lags)?;
-            let smoother = SteadySmoother::new(&plant.with_allowance(candidate.allowance), &prior)?;
+            let smoother = smoother(&plant.with_allowance(candidate.allowance), &prior)?;
             // The fit to all the rows is checked on the first fold, since it alone might have a spurious mode.
             Ok((squared_errors(&smoother, data, folds.get(k).unwrap_or(&folds[0]))?, plant))
         };
@@ -249,10 +284,18 @@ impl<'a> Selection<'a> {
     }
 }
 
+fn smoother(plant: &Plant, prior: &InputPrior) -> Result<SteadySmoother, LinalgError> {
+    let plant =
+        SteadyPlant { order: plant.order(), system: plant.system.as_ref(), noise: plant.noise.as_ref() };
+    SteadySmoother::new(plant, prior.companion().as_ref(), prior.covariance.as_ref())
+}
+
 fn squared_errors(smoother: &SteadySmoother, data: &Data, fold: &Fold) -> Result<Vec<f64>, LinalgError> {
     let mut squares = vec![0.0; data.layout.unknown];
     for piece in pieces(data, &fold.screened) {
-        let inputs = smoother.inputs(data, piece.seen.clone())?;
+        let later_signals = data.columns(piece.seen.clone()).get(data.layout.unknown.., ..);
+        let given = vstack(&[Matrix::ones(1, piece.seen.len()).as_ref(), later_signals]);
+        let inputs = smoother.inputs(given.as_ref())?;
         uie_linalg::check_finite(inputs.as_ref())?;
         for (input, sum) in squares.iter_mut().enumerate() {
             let errors =

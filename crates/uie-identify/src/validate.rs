@@ -4,15 +4,14 @@ use std::ops::Range;
 
 use serde::Serialize;
 use uie_engine::{Lag, Score};
+use uie_learn::calibrated::HeldOutRows;
 use uie_learn::{Fitter, Outliers};
-use uie_model::{DiscreteLti, Record, Sampling};
+use uie_model::{DiscreteLti, Estimates, HeldOut, Record, Sampling};
 
 use crate::data::Data;
 use crate::error::Result;
-use crate::folds::{Fold, pieces};
+use crate::folds::{Fold, Piece, pieces};
 
-/// The share of a normal variable within two standard deviations.
-const WITHIN_TWO: f64 = 0.9545;
 /// An error above this share of a constant's shows nothing.
 const USELESS: f64 = 0.9;
 /// A longer fold is validated only on the rows that it was screened on.
@@ -28,7 +27,7 @@ pub struct Recovery {
     pub fit: f64,
     /// The root mean square error.
     pub rmse: f64,
-    /// The factor on the smoother's own error bars that puts 95% of the truth within two of them.
+    /// The factor on the smoother's own error bars that puts 95% of the truth within two of them, if they keep one width.
     pub error_scale: f64,
     /// Each row that was scored, in order.
     #[serde(skip)]
@@ -48,14 +47,14 @@ pub struct Recovered {
     pub truth: f64,
     /// The estimate.
     pub mean: f64,
-    /// Its standard deviation, before the error scale.
+    /// Its standard deviation, which follows the loudness, before the error scale.
     pub std: f64,
 }
 
-/// For each input, its rows in `fold` as `model` recovers them.
-pub(crate) fn recover(model: &DiscreteLti, data: &Data, fold: &Fold) -> Result<Vec<Vec<Recovered>>> {
+/// The smoother's estimates on each piece of `fold`.
+pub(crate) fn recover(model: &DiscreteLti, data: &Data, fold: &Fold) -> Result<Vec<(Piece, Estimates)>> {
     let layout = data.layout;
-    let mut inputs = vec![Vec::new(); layout.unknown];
+    let mut runs = Vec::new();
     for piece in pieces(data, if fold.rows.len() > MOST_ROWS { &fold.screened } else { &fold.rows }) {
         let raw = |signals: Range<usize>, value: &dyn Fn(usize, usize) -> f64| {
             piece
@@ -69,27 +68,56 @@ pub(crate) fn recover(model: &DiscreteLti, data: &Data, fold: &Fold) -> Result<V
         let record = Record::new(model.dimensions(), outputs, known)?;
         let fitter =
             Fitter::new(&model.clone().into(), &Sampling::even(model.dt())?).outliers(Outliers::Ignore);
-        let fit = if fitter.needs_record() { fitter.fit(&record) } else { fitter.without_record() }?;
-        let estimates = fit.estimator(Lag::All)?.run(fit.record().unwrap_or(&record))?;
-        for row in piece.scored {
-            let estimate = estimates.row(row - piece.seen.start);
-            let deviations = estimate.std().unwrap_or_default().iter().skip(estimate.state().len());
-            for (input, (&mean, &std)) in estimate.input().iter().zip(deviations).enumerate() {
-                inputs[input].push(Recovered {
-                    row,
-                    truth: data.raw(input, data.measured(row, input)),
-                    mean,
-                    std,
-                });
+        // Hits are found in each log. A prior's strength is not, as these rows are the standard for it.
+        let fit =
+            if fitter.needs_record() { fitter.follow_log().fit(&record) } else { fitter.without_record() }?;
+        let mut estimates = Estimates::new().without_state_deviations();
+        fit.estimator(Lag::All)?.run_into(fit.record().unwrap_or(&record), &mut estimates)?;
+        runs.push((piece, estimates));
+    }
+    Ok(runs)
+}
+
+/// How each input is recovered in the `folds`, and the error bars that follow. The data's inputs are `dead_time` late.
+pub(crate) fn assess(
+    folds: &[Vec<(Piece, Estimates)>],
+    data: &Data,
+    names: &[String],
+    dead_time: usize,
+) -> Option<(Vec<Recovery>, HeldOut)> {
+    let truth = |row: usize, input: usize| data.raw(input, data.measured(row, input));
+    let mut held_out = HeldOutRows::default();
+    for (Piece { scored, seen }, estimates) in folds.iter().flatten() {
+        held_out.add(estimates, scored.start - seen.start..scored.end - seen.start, |k, input| {
+            truth(seen.start + k, input)
+        });
+    }
+    let scaling = held_out.scaling()?;
+    let mut recovery = Vec::new();
+    for (input, widenings) in scaling.widenings.iter().enumerate() {
+        let mut widenings = widenings.iter();
+        let mut samples = vec![Vec::new(); folds.len()];
+        for (samples, runs) in samples.iter_mut().zip(folds) {
+            for (piece, estimates) in runs {
+                for row in piece.scored.clone() {
+                    let estimate = estimates.row(row - piece.seen.start);
+                    samples.push(Recovered {
+                        row: row.saturating_sub(dead_time),
+                        truth: truth(row, input),
+                        mean: estimate.input()[input],
+                        std: estimate.std()?[estimate.state().len() + input] * widenings.next()?,
+                    });
+                }
             }
         }
+        recovery.push(Recovery::new(&names[input], &samples, data.means[input], scaling.error_scale[input])?);
     }
-    Ok(inputs)
+    Some((recovery, scaling.held_out))
 }
 
 impl Recovery {
     /// `None` if nothing could be scored.
-    pub(crate) fn new(input: &str, folds: &[&[Recovered]], true_mean: f64) -> Option<Self> {
+    fn new(input: &str, folds: &[Vec<Recovered>], true_mean: f64, error_scale: f64) -> Option<Self> {
         let is_useless = |samples: &[Recovered]| {
             let squares = |error: &dyn Fn(&Recovered) -> f64| {
                 samples.iter().map(error).filter(|error| !error.is_nan()).fold(0.0, f64::hypot)
@@ -102,7 +130,6 @@ impl Recovery {
             is_useless(&samples) && 2 * folds.iter().filter(|fold| is_useless(fold)).count() >= folds.len();
         let mut score = Score::new();
         samples.iter().for_each(|sample| score.add(sample.truth, sample.mean, None));
-        let error_scale = error_scale(&samples)?;
         Some(Self {
             input: input.into(),
             fit: score.fit()?,
@@ -112,11 +139,4 @@ impl Recovery {
             is_useless,
         })
     }
-}
-
-fn error_scale(samples: &[Recovered]) -> Option<f64> {
-    let ratios = samples.iter().map(|sample| (sample.mean - sample.truth).abs() / sample.std);
-    let mut ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_finite()).collect();
-    let index = (WITHIN_TWO * ratios.len().checked_sub(1)? as f64).ceil() as usize;
-    Some((uie_model::order_statistic(&mut ratios, index) / 2.0).max(f64::EPSILON))
 }

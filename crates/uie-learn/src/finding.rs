@@ -27,6 +27,7 @@ pub(crate) enum Topic {
     Hold,
     FaintMean,
     SlowError,
+    Strength,
 }
 
 impl Topic {
@@ -52,8 +53,8 @@ impl Finding {
     }
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
-    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`
-    /// or `slow_error`.
+    /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`,
+    /// `slow_error` or `strength`.
     pub fn kind(&self) -> &'static str {
         match self.topic {
             Topic::NoVariation => "no_variation",
@@ -73,6 +74,7 @@ impl Finding {
             Topic::Hold => "hold",
             Topic::FaintMean => "faint_mean",
             Topic::SlowError => "slow_error",
+            Topic::Strength => "strength",
         }
     }
 

@@ -3,9 +3,12 @@
 use std::ops::ControlFlow;
 
 use uie_model::{
-    DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting, Spelling,
+    Band, DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting,
+    Spelling,
 };
 
+use crate::calibrated::adapt_and_screen;
+use crate::finding::Report;
 use crate::fit::Fit;
 use crate::options::{Envelope, Options, Outliers, Purpose};
 use crate::parameters::{Hypothesis, KINDS, WHITE_NOISES};
@@ -23,6 +26,7 @@ pub struct Fitter<'a> {
     sampling: Sampling,
     prior: Prior,
     learns_offsets: bool,
+    follows_log: bool,
     options: Options,
     reporter: Reporter<'a>,
 }
@@ -35,6 +39,7 @@ impl<'a> Fitter<'a> {
             sampling: sampling.clone(),
             prior: model.prior().cloned().unwrap_or_default(),
             learns_offsets: false,
+            follows_log: false,
             options: Options::default(),
             reporter: Reporter::default(),
         }
@@ -76,6 +81,12 @@ impl<'a> Fitter<'a> {
     /// Gives each sensor an unknown constant offset, which is estimated with the rest.
     pub fn learn_offsets(self) -> Self {
         Self { learns_offsets: true, ..self }
+    }
+
+    /// For the smoother, under the prior of a model that was tested on [held-out](Model::held_out) rows. Its error bars
+    /// then follow the log's loudness, and a fit takes from the log only the strength of that prior, or its hits.
+    pub fn follow_log(self) -> Self {
+        Self { follows_log: true, ..self }
     }
 
     /// Takes an output, counted from 0, as an angle that wraps at `period`.
@@ -122,6 +133,22 @@ impl<'a> Fitter<'a> {
             || (!self.prior.is_complete() && self.model.dimensions().unknown_inputs > 0)
     }
 
+    fn bands(&self) -> Option<Vec<Band>> {
+        self.model.held_out().filter(|_| self.follows_log).map(|held_out| held_out.bands.clone())
+    }
+
+    /// The fit, where it follows the log and there is nothing else to learn.
+    fn adapted(&self, prepared: &mut Prepared<'_>) -> Result<Option<(Fit, Report)>, EstimateError> {
+        if !self.follows_log || self.learns_offsets || self.options.envelope == Envelope::Learn {
+            return Ok(None);
+        }
+        // A prior with open numbers is for the learner.
+        let Ok(solution) = self.given() else { return Ok(None) };
+        let adapted = adapt_and_screen(prepared, &self.prior, &solution.hypothesis, &self.reporter)?;
+        let Some((adapted, report)) = adapted else { return Ok(None) };
+        Ok(Some((Fit::new(&self.model, &adapted.prior, &adapted.problem, &solution)?, report)))
+    }
+
     /// Whether the whole log is needed before the first estimate.
     pub fn needs_record(&self) -> bool {
         self.learns()
@@ -164,13 +191,19 @@ impl<'a> Fitter<'a> {
         let mut fit = Fit::new(&self.model, &self.prior, &prepared.problem, &self.given()?)?;
         let angles = self.options.angles.iter().map(|&(output, period)| (output, Unwrapper::new(period)));
         fit.plan.readout.angles = angles.collect();
+        fit.plan.readout.bands = self.bands();
         Ok(fit)
     }
 
     /// Fits to `record`, which may have [missing known inputs](Record::with_missing_inputs), in time linear in its rows.
     pub fn fit(self, record: &Record) -> Result<Fit, EstimateError> {
-        let prepared =
+        let mut prepared =
             Prepared::new(&self.model, &self.sampling, &self.prior, record, &self.options, self.learns())?;
+        if let Some((mut fit, report)) = self.adapted(&mut prepared)? {
+            fit.plan.readout.bands = self.bands();
+            prepared.conclude(&mut fit, report)?;
+            return Ok(fit);
+        }
         let Outcome { problem, solution, candidates, report } = if self.learns() {
             let request = Request {
                 priors: self.priors()?,
@@ -185,6 +218,7 @@ impl<'a> Fitter<'a> {
             Outcome { problem: prepared.problem.clone(), solution, candidates: Vec::new(), report }
         };
         let mut fit = Fit::new(&self.model, &self.prior, &problem, &solution)?;
+        fit.plan.readout.bands = self.bands();
         fit.hedge(&self.model, &problem, &candidates)?;
         prepared.conclude(&mut fit, report)?;
         Ok(fit)

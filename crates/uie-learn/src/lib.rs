@@ -21,6 +21,10 @@
 // The four ideas are `parameters`, a model `family`, a `schedule` and `refinements`. `pipeline` shows a log's path.
 mod augment;
 mod averaging;
+#[doc(hidden)]
+pub mod calibrated;
+mod constraint;
+mod dead_time;
 mod events;
 mod family;
 mod finding;
@@ -42,6 +46,7 @@ mod problem;
 mod readout;
 mod refinements;
 mod repair;
+mod revised;
 mod schedule;
 mod search;
 mod solution;
@@ -49,6 +54,7 @@ mod solution;
 mod tests;
 mod vectors;
 
+pub use constraint::{Constrained, Constraint};
 pub use events::Event;
 pub use finding::{Finding, Outlier};
 pub use fit::Fit;
@@ -58,5 +64,7 @@ pub use options::{Envelope, Outliers};
 #[doc(hidden)]
 pub use outlier_test::OutlierTest;
 pub use readout::in_raw_units;
+#[doc(hidden)]
+pub use repair::sentinels;
 pub use uie_engine::Lag;
 pub use uie_model;

@@ -3,11 +3,13 @@
 use std::ops::ControlFlow;
 
 use uie_model::{
-    Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, FittedOutputs, Matrix, Model,
-    OperatingPoint, Progress, Record,
+    Band, Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, FittedOutputs, Matrix,
+    Model, OperatingPoint, Progress, Record,
 };
 
 use crate::augment::further_inputs;
+use crate::calibrated::following_loudness;
+use crate::dead_time::DeadTime;
 use crate::repair::Unwrapper;
 use crate::schedule::Schedule;
 
@@ -26,11 +28,14 @@ pub(crate) struct Readout {
     pub(crate) angles: Vec<(usize, Unwrapper)>,
     operating_point: Option<OperatingPoint>,
     error_scale: Vec<f64>,
+    /// How a smoother's error bars follow the log's loudness.
+    pub(crate) bands: Option<Vec<Band>>,
+    dead_time: usize,
 }
 
 /// `estimator`, which works in the deviations that `model` describes, for samples and inputs in the log's own units.
 ///
-/// It applies the model's operating point and the scale of its error bars. [`Fit`](crate::Fit) does so by itself.
+/// It applies the model's operating point, dead time and error scale. [`Fit`](crate::Fit) does so by itself.
 pub fn in_raw_units(model: &Model, estimator: Box<dyn Estimator>) -> Box<dyn Estimator> {
     let mut readout = Readout::new(model.dimensions());
     readout.calibrate(model);
@@ -48,15 +53,27 @@ impl Readout {
             angles: Vec::new(),
             operating_point: None,
             error_scale: Vec::new(),
+            bands: None,
+            dead_time: 0,
         }
     }
 
     pub(crate) fn calibrate(&mut self, model: &Model) {
         self.operating_point = model.operating_point().cloned();
         self.error_scale = model.error_scale().unwrap_or_default().to_vec();
+        self.dead_time = model.dead_time();
     }
 
-    pub(crate) fn around(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
+    pub(crate) fn around(mut self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
+        let dead_time = self.dead_time;
+        let estimator = match self.bands.take().filter(|_| inner.lag().is_none()) {
+            Some(bands) => following_loudness(self.translating(inner), bands),
+            None => self.translating(inner),
+        };
+        DeadTime::around(estimator, dead_time)
+    }
+
+    fn translating(self, inner: Box<dyn Estimator>) -> Box<dyn Estimator> {
         let changes_nothing = inner.dimensions() == self.sizes
             && self.operating_point.is_none()
             && self.schedule.input_errors.width() + self.angles.len() + self.error_scale.len() == 0;

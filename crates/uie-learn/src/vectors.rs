@@ -57,3 +57,22 @@ pub(crate) fn diagonal_covariance(deviations: &[f64]) -> Option<Matrix> {
     let n = deviations.len();
     (n > 0).then(|| Matrix::from_fn(n, n, |i, j| if i == j { deviations[i].powi(2) } else { 0.0 }))
 }
+
+/// 1 + 2·Σρ² of some `errors` about zero: the number of them that tell as much of their variance as one independent
+/// error (Bartlett). Long lags are sampled ever more thinly, so it costs O(N log N).
+pub(crate) fn correlation_time(errors: &[f64]) -> f64 {
+    /// The sum ends once the errors have stayed under this correlation over a doubling of the lag.
+    const FADED: f64 = 0.1;
+    let energy = dot(errors, errors);
+    let (mut time, mut lag, mut last_correlated) = (1.0, 1, 4);
+    while lag < errors.len().min(2 * last_correlated) && energy > 0.0 {
+        let step = 1 + lag / 8;
+        let correlation = dot(errors, &errors[lag..]) / energy;
+        time += 2.0 * step as f64 * correlation * correlation;
+        if correlation.abs() > FADED {
+            last_correlated = last_correlated.max(lag);
+        }
+        lag += step;
+    }
+    time
+}

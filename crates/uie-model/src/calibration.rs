@@ -1,10 +1,10 @@
-//! What a calibration adds to a model: its operating point, its input's prior and the scale of its error bars.
+//! What a calibration adds to a model: its operating point, its input's prior, its error bars and its dead time.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Dimensions, ModelError, Prior};
+use crate::{Dimensions, HeldOut, ModelError, Prior};
 
 /// The values of u, d and y, in the log's units, from which a model's signals are deviations.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -67,6 +67,8 @@ pub(crate) struct Calibration {
     pub(crate) operating_point: Option<OperatingPoint>,
     pub(crate) prior: Option<Prior>,
     pub(crate) error_scale: Option<Vec<f64>>,
+    pub(crate) held_out: Option<HeldOut>,
+    pub(crate) dead_time: usize,
 }
 
 impl Calibration {
@@ -83,6 +85,7 @@ impl Calibration {
                 return Err(ModelError::invalid("error_scale", "must be positive"));
             }
         }
+        self.held_out.iter().try_for_each(|held_out| held_out.check(q))?;
         self.prior.as_ref().map_or(Ok(()), |prior| prior.check(q))
     }
 }

@@ -59,6 +59,16 @@ macro_rules! header_accessors {
         pub fn error_scale(&self) -> Option<&[f64]> {
             self.header().calibration.error_scale.as_deref()
         }
+
+        /// What rows that its fit did not see showed, if the model was tested on any.
+        pub fn held_out(&self) -> Option<&$crate::HeldOut> {
+            self.header().calibration.held_out.as_ref()
+        }
+
+        /// The samples that pass before an unknown input reaches the matrices.
+        pub fn dead_time(&self) -> usize {
+            self.header().calibration.dead_time
+        }
     };
 }
 pub(crate) use header_accessors;

@@ -19,6 +19,7 @@
 
 mod builder;
 mod calibration;
+mod dead_time;
 mod dimensions;
 mod discretize;
 mod error;
@@ -31,6 +32,7 @@ mod file;
 mod fitted;
 pub mod forms;
 mod header;
+mod held_out;
 mod linear_form;
 mod lti;
 mod ltv;
@@ -58,6 +60,7 @@ pub use estimate_error::EstimateError;
 pub use estimates::Estimates;
 pub use estimator::{Estimator, Progress};
 pub use fitted::FittedOutputs;
+pub use held_out::{Band, HeldOut};
 pub use linear_form::{LinearForm, Readout};
 pub use lti::{Continuous, ContinuousLti, Discrete, DiscreteLti, Lti, TimeDomain};
 pub use ltv::{ContinuousLtv, Cursor, DiscreteLtv, Ltv};

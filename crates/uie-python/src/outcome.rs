@@ -134,6 +134,7 @@ impl Outcome {
                 if has_std {
                     names.extend(["x_std", "d_std"]);
                 }
+                names.extend(result.levels().map(|_| "d_levels"));
                 names.extend(is_fitted.then_some("y_fit"));
                 names.extend((is_fitted && has_std).then_some("y_fit_std"));
                 listed(&names)
@@ -179,6 +180,10 @@ fn estimated<'py>(py: Python<'py>, result: &Estimation, name: &str) -> Option<Py
         "x_std" => deviations(states),
         "d_std" => deviations(inputs),
         "innovations" => table(py, (rows, sizes.outputs), |k| estimates.row(k).innovations()),
+        "d_levels" => {
+            let levels = result.levels()?;
+            table(py, (rows, levels.columns().len()), |k| Some(levels.probabilities(k)))
+        }
         "y_fit" => table(py, (rows, sizes.outputs), |k| Some(result.fitted()?.mean(k))),
         "y_fit_std" => table(py, (rows, sizes.outputs), |k| result.fitted()?.std(k)),
         _ => return None,

@@ -63,15 +63,15 @@ pub use designing::design;
 pub use detect::{Alarm, Detection, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
-    Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding,
-    PriorFinding, QuantityFinding, Tests, estimate, estimate_stream, estimator,
+    Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, Levels,
+    OutlierFinding, PriorFinding, QuantityFinding, Tests, estimate, estimate_stream, estimator,
 };
 pub use export::{Export, export};
 pub use identify::{Identification, identify};
 #[doc(hidden)]
 pub use inputs::Inputs;
 pub use method::Method;
-pub use options::{Angle, Interpolation, Monitor, Offset, Options};
+pub use options::{Angle, Bounds, Interpolation, Monitor, Offset, Options};
 #[doc(hidden)]
 pub use options::{Argument, Flag, Job, Section};
 pub use reading::read_model;

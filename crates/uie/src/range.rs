@@ -7,6 +7,8 @@ use uie_observability::words::{cut_short, number};
 const MARGIN: f64 = 0.5;
 /// Fewer such samples may be outliers.
 const FEWEST: usize = 3;
+/// A loud stretch has at least this many samples of about its size.
+const LOUD_SAMPLES: usize = 10;
 
 /// Watches the outputs, the known inputs or the unknown inputs.
 pub(crate) struct RangeWatch(Vec<Watched>);
@@ -33,6 +35,14 @@ impl RangeWatch {
             })
         };
         Self(names.iter().enumerate().filter_map(watched).collect())
+    }
+
+    /// How many times the calibration's power the furthest sample stands for; 1 if none is outside its range.
+    pub(crate) fn loudness(&self) -> f64 {
+        let reach = |&Watched { range: [low, high], furthest, .. }: &Watched| {
+            (2.0 * furthest - low - high) / (high - low)
+        };
+        self.0.iter().map(|signal| reach(signal).powi(2)).fold(1.0, f64::max)
     }
 
     #[inline]
@@ -68,12 +78,27 @@ pub(crate) fn is_calibrated(model: &Model) -> bool {
     model.error_scale().is_some()
 }
 
-/// Whether the model is calibrated, and no sample of the `record` is far outside its range.
+/// Whether the `record` is merely louder than the calibration in this `signal`: its furthest sample is not far beyond
+/// the next ones, as a spike would be, and does not repeat, as a code would.
+fn is_only_louder(signal: &Watched, record: &Record) -> bool {
+    let middle = signal.range[0].midpoint(signal.range[1]);
+    let samples = (0..record.rows()).map(|k| record.outputs(k)[signal.index]).filter(|value| !value.is_nan());
+    let mut distances: Vec<f64> = samples.map(|value| (value - middle).abs()).collect();
+    distances.sort_unstable_by(|a, b| b.total_cmp(a));
+    let next = distances.get(LOUD_SAMPLES.max(distances.len() / 500));
+    next.is_some_and(|next| distances[1] < distances[0] && distances[0] < (1.0 + 2.0 * MARGIN) * next)
+}
+
+/// Whether the model is calibrated, and no sample of the `record` is far outside its range. Where the error bars follow
+/// loudness, the log may be louder as a whole.
 pub(crate) fn is_like_the_calibration(model: &Model, record: &Record) -> bool {
     if !is_calibrated(model) || record.has_missing_inputs() {
         return false;
     }
     let mut watch = RangeWatch::new(model, model.names().outputs());
     (0..record.rows()).for_each(|k| watch.add(record.outputs(k)));
-    watch.0.len() == model.dimensions().outputs && watch.0.iter().all(|signal| signal.outside == 0)
+    let is_like = |signal: &Watched| {
+        signal.outside == 0 || (model.held_out().is_some() && is_only_louder(signal, record))
+    };
+    watch.0.len() == model.dimensions().outputs && watch.0.iter().all(is_like)
 }

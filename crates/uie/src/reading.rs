@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use uie_io::{LoadedModel, Log, LogReader, ModelReader};
-use uie_model::{Model, Sampling};
+use uie_model::{Model, Sampling, System};
 use uie_observability::words::number;
 
 use crate::options::Job;
@@ -23,11 +23,22 @@ pub(crate) struct Opened {
 /// Reads a model as every job does, and says which variables were used and what was assumed.
 pub fn read_model(model: impl Into<ModelSource>, options: &Options) -> Result<(Model, Summary)> {
     options.check_job(Job::Convert)?;
-    model.into().open(options).map(|opened| (opened.model, opened.summary))
+    model.into().open_as_stored(options).map(|opened| (opened.model, opened.summary))
 }
 
 impl ModelSource {
+    /// With any dead time as states, for the jobs that work on the matrices alone.
     pub(crate) fn open(&self, options: &Options) -> Result<Opened> {
+        let mut opened = self.open_as_stored(options)?;
+        if let Model::Discrete(System::Invariant(model)) = &opened.model
+            && model.dead_time() > 0
+        {
+            opened.model = model.with_dead_time_as_states().map_err(|error| self.blame(error.into()))?.into();
+        }
+        Ok(opened)
+    }
+
+    pub(crate) fn open_as_stored(&self, options: &Options) -> Result<Opened> {
         let LoadedModel { model, remarks, .. } = self.load(options).map_err(|error| self.blame(error))?;
         let mut said = Summary::default();
         said.remarks("model", &remarks);

@@ -9,7 +9,7 @@ mod sentinels;
 pub(crate) use angles::{Unwrapper, wrapped_period};
 pub(crate) use gaps::{fill_gaps, slopes};
 pub(crate) use rounding::{Rounding, resolution};
-pub(crate) use sentinels::sentinels;
+pub use sentinels::sentinels;
 
 /// Whether one column of a table that is `width` wide can have no sentinel, wrap or coarse rounding.
 pub(crate) fn is_plain(values: &[f64], width: usize, column: usize) -> bool {

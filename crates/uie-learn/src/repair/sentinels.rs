@@ -39,7 +39,7 @@ pub(super) fn may_hold(outline: &Outline) -> bool {
 }
 
 /// The rows of the sentinels among these samples. With `codes_only`, just those of negative nines.
-pub(crate) fn sentinels(samples: &[(usize, f64)], codes_only: bool) -> Vec<usize> {
+pub fn sentinels(samples: &[(usize, f64)], codes_only: bool) -> Vec<usize> {
     let mut rows = Vec::new();
     let mut rest = Cow::Borrowed(samples);
     for _ in 0..MOST_CODES {

@@ -123,6 +123,12 @@ impl ModelBuilder {
         self
     }
 
+    /// Sets what held-out rows showed, so that the smoother's error bars follow a log's loudness.
+    pub fn held_out(mut self, held_out: crate::HeldOut) -> Self {
+        self.calibration.held_out = Some(held_out);
+        self
+    }
+
     /// A time-invariant model in discrete time.
     pub fn discrete(self) -> Result<DiscreteLti, ModelError> {
         self.invariant(|dt| Discrete { dt: dt.unwrap_or(1.0) })
@@ -196,6 +202,7 @@ impl ModelBuilder {
         self.dt.map(check_interval).transpose()?;
         let sizes = self.dimensions()?;
         self.calibration.check(sizes)?;
+        self.check_dead_time(T::DISCRETE)?;
         let steps = self.lists.iter().map(Vec::len).max().unwrap_or(1);
         let placed = |length: usize, k: usize| {
             move |error: ModelError| if length > 1 { error.at(format!("step {k}")) } else { error }

@@ -15,8 +15,20 @@ use crate::{Continuous, Discrete, Key, Lti, Ltv, Model, ModelBuilder, ModelError
 use array::Array;
 
 const VERSION: u32 = 1;
-const OTHER_KEYS: [&str; 10] =
-    ["time", "dt", "x0", "P0", "version", "name", "description", "operating_point", "prior", "error_scale"];
+const OTHER_KEYS: [&str; 12] = [
+    "time",
+    "dt",
+    "x0",
+    "P0",
+    "version",
+    "name",
+    "description",
+    "operating_point",
+    "prior",
+    "error_scale",
+    "held_out",
+    "dead_time",
+];
 
 impl Serialize for Model {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -44,10 +56,14 @@ impl Serialize for Model {
         }
         parts.x0.iter().try_for_each(|x0| map.serialize_entry("x0", x0))?;
         parts.p0.iter().try_for_each(|p0| map.serialize_entry("P0", &to_rows(p0.as_ref())))?;
-        let Calibration { operating_point, prior, error_scale } = &parts.calibration;
+        let Calibration { operating_point, prior, error_scale, held_out, dead_time } = &parts.calibration;
         operating_point.iter().try_for_each(|point| map.serialize_entry("operating_point", point))?;
         prior.iter().try_for_each(|prior| map.serialize_entry("prior", prior))?;
         error_scale.iter().try_for_each(|scale| map.serialize_entry("error_scale", scale))?;
+        held_out.iter().try_for_each(|held_out| map.serialize_entry("held_out", held_out))?;
+        if *dead_time > 0 {
+            map.serialize_entry("dead_time", dead_time)?;
+        }
         map.end()
     }
 }
@@ -133,6 +149,8 @@ impl Fields {
                 "description" => self.rest.description = map.next_value()?,
                 "operating_point" => self.rest.calibration.operating_point = map.next_value()?,
                 "prior" => self.rest.calibration.prior = map.next_value()?,
+                "held_out" => self.rest.calibration.held_out = map.next_value()?,
+                "dead_time" => self.rest.calibration.dead_time = map.next_value()?,
                 "error_scale" => {
                     let scale =
                         map.next_value::<Array>()?.vector("error_scale").map_err(de::Error::custom)?;

@@ -11,6 +11,8 @@ Columns: TypeAlias = str | int | Sequence[str | int]
 SignalColumns: TypeAlias = Columns | Mapping[str, str | int]
 """In the model's order, or by the model's names."""
 Signals: TypeAlias = str | ArrayLike | Sequence[str | ArrayLike]
+Range: TypeAlias = str | Sequence[float | None]
+"""The low and the high end, of which None is open."""
 
 
 class _Interval(TypedDict, total=False):
@@ -56,6 +58,7 @@ class EstimateKeywords(DesignKeywords, _Log, total=False):
     outliers: Literal["drop", "keep"] | None
     wrap: str | Sequence[str] | None
     known_inputs: Literal["held", "linear"] | None
+    range: Range | Sequence[Range] | None
     fitted: bool
     inputs_only: bool
 
@@ -83,6 +86,7 @@ class IdentifyKeywords(_Interval, _Log, total=False):
     inputs: Columns | None
     order: int | None
     no_feedthrough: bool
+    outliers: Literal["drop", "keep"] | None
 
 
 class _Signals(TypedDict, total=False):
@@ -97,5 +101,6 @@ class SimulateKeywords(ModelKeywords, _Signals, total=False):
 
 class MontecarloKeywords(DesignKeywords, _Signals, total=False):
     plant: Any
+    range: Range | Sequence[Range] | None
     threads: int | None
     divergence_limit: float | None

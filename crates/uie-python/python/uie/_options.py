@@ -128,6 +128,8 @@ def _uses(name: str, flag: Flag, value: Any) -> Iterable[object]:
     _refuse_mapping(name, value)
     if flag.takes is Takes.SIGNAL:
         return _signals(name, value)
+    if name == "range":
+        return _ranges(value)
     if flag.takes is Takes.JSON and is_list(value):
         try:
             return [Json(to_json(list(value)))]
@@ -151,6 +153,16 @@ def _signals(name: str, value: Any) -> Iterable[object]:
     if isinstance(value, numbers.Real):
         return [f"constant:{float(value)!r}"]
     return columns_of(value, name)
+
+
+def _ranges(value: Any) -> list[str]:
+    """A pair of ends, of which None is open, or a list of pairs."""
+    if not is_list(value):
+        return [_text("range", value)]
+    items = list(value)
+    if any(is_list(item) or isinstance(item, str) for item in items):
+        return [text for item in items for text in _ranges(item)]
+    return [",".join("" if end is None else _text("range", end) for end in items)]
 
 
 def _text(name: str, value: Any) -> str:

@@ -127,6 +127,9 @@ class Estimation(Table):
         places = _places(t=["t"]) | means
         places |= {f"{name}_std": (f"{block}_std", k) for name, (block, k) in means.items()}
         arrays = self._outcome.arrays()
+        if "d_levels" in arrays:
+            numbers = range(1, self.probabilities.shape[2] + 1)
+            places |= _places(d_levels=[f"{name}_p{k}" for name in self.model.unknown_inputs for k in numbers])
         for k, name in enumerate(self.model.outputs if "y_fit" in arrays else []):
             places |= {f"{name}_fit": ("y_fit", k), f"{name}_fit_std": ("y_fit_std", k)}
         return {name: place for name, place in places.items() if place[0] in arrays}
@@ -143,6 +146,13 @@ class Estimation(Table):
     def d_std(self) -> Array:
         """The standard deviations of `d`; NaN for an observer, which has none."""
         return self._or_nan("d_std", len(self.model.unknown_inputs))
+
+    @property
+    def probabilities(self) -> Array:
+        """The probability of each level of `alphabet`, as rows × inputs × levels, with the levels rising."""
+        if "d_levels" not in self._outcome.arrays():
+            raise AttributeError("there are no levels; estimate with the smoother and alphabet=[…]")
+        return self._array("d_levels").reshape(len(self), len(self.model.unknown_inputs), -1)
 
     @property
     def y_fit(self) -> Array:

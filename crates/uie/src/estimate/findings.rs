@@ -9,6 +9,7 @@ use uie_observability::words::{cut_short, number};
 
 use super::Assumptions;
 use super::tally::Tally;
+use super::verdict::judge;
 use crate::options::Flag;
 use crate::{Method, Summary, WarningKind, range};
 
@@ -46,7 +47,7 @@ pub struct Findings {
     #[serde(skip)]
     out_of_range: Option<String>,
     #[serde(skip)]
-    is_calibrated: bool,
+    shows_misfit: bool,
     /// Whether earlier warnings name all that is empty in every row.
     #[serde(skip)]
     has_explained_gaps: bool,
@@ -64,7 +65,7 @@ pub struct Tests {
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Innovations {
-    /// The verdict.
+    /// The verdict. Where the model was tested on held-out rows, it compares them with those.
     #[serde(serialize_with = "by_name")]
     pub agreement: Agreement,
     /// Their number.
@@ -134,6 +135,7 @@ impl QuantityFinding {
 }
 
 impl Findings {
+    #[expect(clippy::too_many_arguments, reason = "it gathers all that a run has")]
     pub(super) fn new(
         method: Method,
         lag: Option<usize>,
@@ -142,6 +144,7 @@ impl Findings {
         tally: &Tally,
         model: &Model,
         undetermined: &[String],
+        follows_loudness: bool,
     ) -> Self {
         let names = model.names();
         let each = names.estimated().zip(&tally.scores).zip(&tally.empty_rows);
@@ -158,7 +161,15 @@ impl Findings {
             .iter()
             .all(|quantity| quantity.empty_rows < tally.rows || undetermined.contains(&quantity.name));
         let inputs = states.split_off(names.states().len());
-        let tests = Tests { innovations: Innovations::of(&tally.innovations) };
+        let mut innovations = Innovations::of(&tally.innovations);
+        let shows_misfit = match (&mut innovations, model.held_out()) {
+            (Some(test), Some(held_out)) => {
+                let [outputs, ..] = &tally.ranges;
+                judge(test, held_out, follows_loudness.then(|| outputs.loudness()))
+            }
+            (test, _) => test.as_ref().is_some_and(|test| test.show_misfit(range::is_calibrated(model))),
+        };
+        let tests = Tests { innovations };
         let mut findings = Self {
             method,
             lag,
@@ -169,7 +180,7 @@ impl Findings {
             states,
             summary,
             out_of_range: range::warning(&tally.ranges),
-            is_calibrated: range::is_calibrated(model),
+            shows_misfit,
             has_explained_gaps,
         };
         findings.summary.append(findings.conclusions());
@@ -204,7 +215,7 @@ impl Findings {
             summary.warn(WarningKind::Observability, text);
         }
         summary.warn_of_each(WarningKind::Mismatch, &self.out_of_range);
-        if innovations.is_some_and(|test| test.show_misfit(self.is_calibrated)) {
+        if self.shows_misfit {
             let noise = if self.method.uses(Flag::Prior) { "Q, R and the prior" } else { "Q and R" };
             let remedy = format!("check the columns, their units and offsets (--offset), {noise}");
             summary.warn(WarningKind::Mismatch, format!("the log does not fit the model; {remedy}"));

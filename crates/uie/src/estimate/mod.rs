@@ -2,6 +2,7 @@
 
 mod findings;
 mod fitted;
+mod levels;
 mod outputs;
 mod page;
 
@@ -9,6 +10,7 @@ mod run;
 mod stream;
 mod tally;
 mod traces;
+mod verdict;
 
 use std::fmt;
 use std::io::Write;
@@ -27,6 +29,7 @@ use crate::{Error, Inputs, LogSource, ModelSource, Options, Result, Section, Sum
 pub(crate) use findings::percent;
 pub use findings::{Findings, Innovations, QuantityFinding, Tests};
 pub use fitted::Fitted;
+pub use levels::Levels;
 pub(crate) use page::FAIR_FIT;
 use run::Run;
 pub use stream::estimate_stream;
@@ -42,6 +45,7 @@ pub struct Estimation {
     log: Log,
     estimates: Estimates,
     fitted: Option<Fitted>,
+    levels: Option<Levels>,
 
     findings: Findings,
     options: Options,
@@ -100,12 +104,18 @@ impl Estimation {
         self.fitted.as_ref()
     }
 
+    /// With [`Options::alphabet`] and the smoother, the probability of each level.
+    pub fn levels(&self) -> Option<&Levels> {
+        self.levels.as_ref()
+    }
+
     /// The priors, the tests, the scores and the warnings.
     pub fn findings(&self) -> &Findings {
         &self.findings
     }
 
-    /// Writes `t`, the states, the unknown inputs and a standard deviation for each, and then any fitted outputs.
+    /// Writes `t`, the states, the unknown inputs and a standard deviation for each, and then any probabilities of levels
+    /// and any fitted outputs.
     pub fn write(&self, output: impl Write, format: Format) -> Result<()> {
         let (names, rows) = (self.model.names(), self.estimates.rows());
         let first = if self.options.values.inputs_only == Some(true) { names.states().len() } else { 0 };
@@ -114,6 +124,7 @@ impl Estimation {
         let mut header: Vec<String> = ["t"].into_iter().chain(written()).map(String::from).collect();
         header.extend(written().filter(|_| has_std).map(|name| format!("{name}_std")));
         let estimated = header.len();
+        header.extend(self.levels.iter().flat_map(|levels| levels.columns().iter().cloned()));
         for name in names.outputs().iter().filter(|_| self.fitted.is_some()) {
             header.push(format!("{name}_fit"));
             header.extend(has_std.then(|| format!("{name}_fit_std")));
@@ -127,6 +138,7 @@ impl Estimation {
             row.extend_from_slice(&estimate.mean()[first..]);
             row.extend_from_slice(estimate.std().map_or(&[], |std| &std[first..]));
             row.resize(estimated, f64::NAN);
+            row.extend(self.levels.iter().flat_map(|levels| levels.probabilities(k)));
             let Some(fitted) = &self.fitted else { return };
             for (output, &mean) in fitted.mean(k).iter().enumerate() {
                 row.push(mean);

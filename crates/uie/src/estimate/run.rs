@@ -5,6 +5,7 @@ use uie_model::{Estimates, Estimator, FittedOutputs, Model, Record, Sampling};
 
 use uie_observability::Recovery;
 
+use super::levels::constrain;
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job, Section};
@@ -27,6 +28,8 @@ pub(super) struct Run<'a> {
     assumptions: Assumptions,
     /// The states and inputs of which a warning has said that the data do not determine them.
     undetermined: Vec<String>,
+    /// Whether the error bars follow the log's loudness.
+    follows_loudness: bool,
 }
 
 impl<'a> Run<'a> {
@@ -41,7 +44,7 @@ impl<'a> Run<'a> {
                 let model = design.model().clone();
                 Opened { title: source.title(&model), model, summary: Summary::default() }
             }
-            None => options.check_methods(&[method]).and_then(|()| source.open(options))?,
+            None => options.check_methods(&[method]).and_then(|()| source.open_as_stored(options))?,
         };
         Ok(Self {
             model,
@@ -53,6 +56,7 @@ impl<'a> Run<'a> {
             lag: None,
             assumptions: Assumptions::default(),
             undetermined: Vec::new(),
+            follows_loudness: false,
         })
     }
 
@@ -117,6 +121,7 @@ impl<'a> Run<'a> {
         summary.note("method", format!("{}; each row uses {samples}", self.method));
         summary.append(prepared.summary);
         prepared.summary = summary;
+        self.follows_loudness = request.follows_log() && prepared.estimator.lag().is_none();
         self.undetermined = undetermined;
         Ok(prepared)
     }
@@ -181,6 +186,9 @@ impl<'a> Run<'a> {
         let ran = estimator.run_observed(record, &mut estimates, &mut progress);
         drop(estimator);
         ran.map_err(|error| self.request(&log.sampling, Some(&log)).advise(error.into()))?;
+        let constraint = self.request(&log.sampling, Some(&log)).constraint()?;
+        let levels =
+            constrain(constraint.as_ref(), &self.model, &mut estimates, &mut self.summary, self.options)?;
 
         let mut tally = Tally::new(&self.model);
         let truth: Vec<_> =
@@ -200,6 +208,7 @@ impl<'a> Run<'a> {
             log,
             estimates,
             fitted,
+            levels,
             findings,
             options: self.options.clone(),
             inputs: crate::Inputs::default(),
@@ -215,6 +224,7 @@ impl<'a> Run<'a> {
             tally,
             &self.model,
             &self.undetermined,
+            self.follows_loudness,
         )
     }
 }

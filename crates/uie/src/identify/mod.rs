@@ -1,5 +1,6 @@
 //! A model from logs in which the unknown input was measured.
 
+mod advice;
 mod page;
 
 use std::fmt;
@@ -16,7 +17,7 @@ use crate::estimate::percent;
 use crate::files::save;
 use crate::options::Job;
 use crate::reading::{configure, describe};
-use crate::{Error, LogSource, Options, Result, Summary, WarningKind};
+use crate::{Error, LogSource, Options, OutlierFinding, Outliers, Result, Summary, WarningKind};
 
 /// What [`identify`] found. It displays as its summary, and serializes as `--summary` writes it.
 #[derive(Debug, Clone, Serialize)]
@@ -27,6 +28,8 @@ pub struct Identification {
     pub found: Identified,
     /// Its modes, slowest first.
     pub modes: Vec<Mode>,
+    /// The codes for no reading and the spikes, in inputs and in outputs. Each row counts within its own log.
+    pub outliers: Vec<OutlierFinding>,
     /// All of this in words, and the warnings.
     #[serde(flatten)]
     pub summary: Summary,
@@ -78,13 +81,24 @@ pub fn identify(
     if values.no_feedthrough == Some(true) {
         identifier = identifier.without_feedthrough();
     }
+    let is_kept = values.outliers.is_some_and(|outliers| outliers != Outliers::Drop);
+    if is_kept {
+        identifier = identifier.keeping_outliers();
+    }
     let samples: Vec<&[f64]> = read.iter().map(|log| log.record.all_outputs()).collect();
     let found = identifier.reporter(options.reporter()).fit(&samples).map_err(|error| match error {
         IdentifyError::Cancelled => Error::Stopped,
         other => Error::Identification(other),
     })?;
     let modes = modes(&found.model)?;
-    let mut identification = Identification { found, modes, summary, title: cut_short(titles) };
+    let outliers = advice::outliers(&found.bad_samples, &read, !is_kept);
+    let mut repairs = Summary::default();
+    repairs.warn_of_each(
+        WarningKind::Outliers,
+        advice::describe_outliers(&found.bad_samples, &read, &titles, is_kept),
+    );
+    summary.announce(repairs, options);
+    let mut identification = Identification { found, modes, outliers, summary, title: cut_short(titles) };
     identification.summary.append(identification.conclusions());
     Ok(identification)
 }
@@ -111,6 +125,16 @@ impl Identification {
             "model",
             format!("{states} states, {feedthrough} feedthrough; from a past of {horizon} rows{refined}"),
         );
+        if model.dead_time() > 0 {
+            let time = number(model.dead_time() as f64 * model.dt(), 4);
+            summary.note(
+                "model",
+                format!("the input acts after a dead time of {} rows ({time})", model.dead_time()),
+            );
+        }
+        if self.found.oversampled {
+            summary.note("model", "the record is oversampled, so the fit keeps to its useful band");
+        }
         if self.found.closed_loop {
             summary
                 .note("model", "the outputs act back on the input in these logs, which the fit allows for");
@@ -138,6 +162,9 @@ impl Identification {
                 "these figures are optimistic: a stretch with nearly all the excitation could not be left out of the \
                  fit. A second log would test it",
             );
+        }
+        if let Some(hint) = advice::hint(model.names().unknown_inputs(), &self.found.values) {
+            summary.note("hint", hint);
         }
         summary.warn_of_each(WarningKind::Learning, &self.found.warnings);
         summary

@@ -64,3 +64,30 @@ impl FromStr for Angle {
         Ok(with_period.unwrap_or_else(|| Self::new(text, TAU)))
     }
 }
+
+/// The least and the greatest value of an unknown input. It parses from `LOW,HIGH`, of which either may be empty.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Bounds(pub(crate) [f64; 2]);
+
+impl From<(f64, f64)> for Bounds {
+    /// Either may be infinite.
+    fn from(ends: (f64, f64)) -> Self {
+        Self(ends.into())
+    }
+}
+
+impl FromStr for Bounds {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let end = |text: &str, open: f64| {
+            if text.trim().is_empty() { Some(open) } else { text.trim().parse().ok() }
+        };
+        let ends = |(low, high)| Some(Self([end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?]));
+        text.split_once(',').and_then(ends).ok_or_else(|| {
+            Error::usage(format_args!(
+                "{text:?} is no range; give LOW,HIGH, such as 0,100, or 0, for no upper bound"
+            ))
+        })
+    }
+}

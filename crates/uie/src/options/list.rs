@@ -9,7 +9,7 @@ use uie_observers::InputModel;
 use super::declare::options;
 use super::help::Argument::{self, Choice, Column, Columns, Json, Name, Names, Signal, Switch, Text};
 use super::help::{Section, one_of};
-use super::{Angle, Interpolation, Offset, parse};
+use super::{Angle, Bounds, Interpolation, Offset, parse};
 use crate::{Method, ModelSource, SignalSource};
 
 options! {
@@ -53,9 +53,13 @@ options! {
         /// Subtract each output's first sample or its mean, or estimate its offset with the rest
         Offset, "offset" one_of!("first" | "mean" | "learn"), offset: one Offset =
             parse::choice([("first", Offset::First), ("mean", Offset::Mean), ("learn", Offset::Learn)]);
+    }
+    Sensors for [Estimate, Identify] {
         /// Outliers are named either way. By default they are dropped where anything is learned
         Outliers, "outliers" one_of!("drop" | "keep"), outliers: one Outliers =
             parse::choice([("drop", Outliers::Drop), ("keep", Outliers::Keep)]);
+    }
+    Sensors for [Estimate] {
         /// An output that is an angle, as NAME or NAME:PERIOD; the period is 2π by default
         Wrap, "wrap" Text("NAME"), wrap: many Angle = parse::single;
         /// What the known inputs of a continuous model do between samples; held by default
@@ -133,7 +137,7 @@ options! {
         Poles, "poles" Text("LIST"), poles: one Vec<c64> = parse::poles;
         /// Every movable pole gets a real part of at most -RATE, or a modulus of at most exp(-RATE·dt)
         Decay, "decay" Text("RATE"), decay: one f64 = parse::value;
-        /// The only values that the unknown input takes, such as -1,1
+        /// The only values that the unknown input takes, such as -1,1. The smoother adds the probability of each
         Alphabet, "alphabet" Text("LIST"), alphabet: list f64 = parse::values;
         /// polynomial and batch fit N + 1 samples, and hsieh takes its derivatives from that many
         Window, "window" Text("N"), window: one usize = parse::value;
@@ -159,5 +163,9 @@ options! {
         ConstantInputs, "constant-inputs" Names("NAMES"), constant_inputs: list String = parse::names;
         /// The seed of lungu's random search; 0 by default
         SearchSeed, "search-seed" Text("S"), search_seed: one u64 = parse::value;
+    }
+    Method for [Estimate, Montecarlo] {
+        /// Bounds on the unknown input, such as 0,100; either may be empty. Give it once, or once for each
+        Range, "range" Text("LOW,HIGH"), range: many Bounds = parse::single;
     }
 }

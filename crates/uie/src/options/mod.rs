@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-pub use choices::{Angle, Interpolation, Offset};
+pub use choices::{Angle, Bounds, Interpolation, Offset};
 pub use help::{Argument, Section};
 pub use list::Flag;
 use list::Values;

@@ -8,9 +8,10 @@ impl Method {
     pub(crate) fn uses(self, flag: Flag) -> bool {
         use Flag::*;
         let own: &[Flag] = match self {
-            Self::Smoother | Self::Augmented => {
-                &[Lag, Prior, Envelope, Outliers, Wrap, OutputStd, KnownInputs]
+            Self::Smoother => {
+                &[Lag, Prior, Envelope, Outliers, Wrap, OutputStd, KnownInputs, Alphabet, Range]
             }
+            Self::Augmented => &[Lag, Prior, Envelope, Outliers, Wrap, OutputStd, KnownInputs],
             Self::Umv => &[Lag],
             Self::Kalman | Self::Kitanidis | Self::GillijnsDeMoor | Self::Palanthandalam => &[],
             Self::Fang | Self::FangExact => &[Alphabet],

@@ -1,7 +1,7 @@
 //! The stochastic filters and smoothers.
 
 use uie_filters::{Envelope, Fitter, Lag, NamedFilter, Outliers, Umv};
-use uie_model::{DiscreteModel, EstimateError, Estimator, Prior};
+use uie_model::{DiscreteModel, EstimateError, Estimator, InputProcess, Prior};
 
 use super::assumptions::Assumptions;
 use super::{Prepared, Request, has_noise};
@@ -41,12 +41,34 @@ impl Request<'_> {
         let q = self.model.dimensions().unknown_inputs;
         match &self.options.values.prior[..] {
             [] => Ok(self.model.prior().cloned().unwrap_or_default()),
+            _ if self.asks_for_own_hits() => Ok(self.model.prior().cloned().unwrap_or_default()),
             given if given.len() == 1 || given.len() == q => Ok(Prior::Processes(given.into())),
             given => Err(Error::usage(format_args!(
                 "--prior is given {} times, but the model has {q} unknown inputs; give it once, or once for each",
                 given.len()
             ))),
         }
+    }
+
+    /// Whether `--prior impulses` names what a tested model already holds, with its background.
+    fn asks_for_own_hits(&self) -> bool {
+        let own = self
+            .model
+            .prior()
+            .filter(|_| self.model.held_out().is_some())
+            .and_then(|prior| prior.processes(1));
+        own.is_some_and(|own| own.iter().all(InputProcess::is_sparse))
+            && matches!(&self.options.values.prior[..], [given] if *given == InputProcess::impulses())
+    }
+
+    /// Whether the model was tested on held-out rows under the prior that is asked for.
+    pub(crate) fn follows_log(&self) -> bool {
+        let values = &self.options.values;
+        self.model.held_out().is_some()
+            && self.model.prior().is_some()
+            && self.method.uses(Flag::Prior)
+            && (values.prior.is_empty() || self.asks_for_own_hits())
+            && values.envelope != Some(Envelope::Learn)
     }
 
     pub(super) fn fitter(&self) -> Result<Fitter<'_>> {
@@ -101,7 +123,10 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let needs_record = request.needs_record()?;
     let fitter = request.fitter()?;
     let fitter = if is_trusted { fitter.outliers(Outliers::Ignore) } else { fitter };
-    let fit = match request.record.filter(|_| needs_record || !is_trusted) {
+    let follows_log = lag == Lag::All && request.follows_log();
+    let fitter = if follows_log { fitter.follow_log() } else { fitter };
+    let constraint = request.constraint()?.filter(|_| request.log.is_none());
+    let fit = match request.record.filter(|_| needs_record || !is_trusted || follows_log) {
         Some(record) => fitter.fit(record).map_err(Error::from),
         None => fitter.without_record().map_err(as_usage),
     };
@@ -110,8 +135,11 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let fit = fit?;
     let mut summary = Summary::default();
     let assumptions = Assumptions::of_fit(&fit, request.model.names(), request.log, &mut summary);
-    let (estimator, repaired) = (fit.estimator(lag)?, fit.record().cloned());
-    Ok(Prepared { estimator, factory: Box::new(move || fit.estimator(lag)), repaired, assumptions, summary })
+    let repaired = fit.record().cloned();
+    // On a log the run applies the constraint itself, to keep the probabilities.
+    let make =
+        move || constraint.iter().try_fold(fit.estimator(lag)?, |smoother, values| values.around(smoother));
+    Ok(Prepared { estimator: make()?, factory: Box::new(make), repaired, assumptions, summary })
 }
 
 /// An estimator, and what it warns of.

@@ -2,6 +2,7 @@
 
 mod advice;
 pub(crate) mod assumptions;
+mod constraint;
 mod filters;
 pub(crate) mod observers;
 
