@@ -13,7 +13,7 @@ use std::ffi::OsString;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
 
-/// Recover the inputs that nobody measured, and the state, from a linear model and a log
+/// Recover the inputs that nobody measured, and the state, from a model and a log
 #[derive(Parser)]
 #[command(
     name = "uie",

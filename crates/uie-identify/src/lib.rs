@@ -2,6 +2,7 @@
 //!
 //! An [`Identifier`] gives the plant, its noise, its operating point and a prior for the input. It chooses among
 //! models by how well they recover the input on rows that their fit did not see, and scales the error bars there.
+//! A [`ModelFitter`] does the same for a model that the user has written, with parameters to learn.
 //!
 //! ```
 //! use uie_identify::Identifier;
@@ -21,29 +22,38 @@
 
 mod components;
 mod data;
+mod dead_time;
 mod error;
 mod evaluation;
 mod excitation;
+mod feedback;
 mod folds;
 mod horizon;
 mod identifier;
 mod impute;
+mod logs;
 mod parallel;
 mod past;
+mod physical;
 mod prior;
 mod realize;
 mod refine;
 mod regression;
+mod residuals;
 mod response;
-mod screen;
 mod select;
+mod spikes;
 mod subspace;
 mod validate;
+mod values;
 
 pub use error::IdentifyError;
 pub use identifier::{Identified, Identifier, MAX_ORDER, OrderTrial};
+pub use logs::BadSample;
+pub use physical::{FittedModel, ModelFitter, PlantLog};
 #[doc(hidden)]
 pub use response::frequency_responses;
 pub use response::{Mode, frequency_response, modes};
 pub use uie_model::{self, DiscreteLti};
 pub use validate::{Recovered, Recovery};
+pub use values::Values;

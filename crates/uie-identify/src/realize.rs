@@ -1,12 +1,12 @@
 //! From a plant in standard units to a model in the log's own, about an operating point.
 
+use uie_learn::calibrated::START_VARIANCE;
 use uie_linalg::{Matrix, column, eigenvalues, hstack, pinv};
 use uie_model::{Autoregression, DiscreteLti, InputProcess, Model, OperatingPoint, Prior};
 
 use crate::data::Data;
 use crate::error::Result;
 use crate::prior::InputPrior;
-use crate::screen::START_VARIANCE;
 use crate::subspace::Plant;
 
 /// An equilibrium is sought by moving the states, and the inputs only this much as readily. The inputs move where the
@@ -92,7 +92,7 @@ pub(crate) fn realize(
 }
 
 /// Hits on the background that was recorded. One learned from a new log would swell to absorb the model's error.
-fn impulses(data: &Data) -> Result<Prior> {
+pub(crate) fn impulses(data: &Data) -> Result<Prior> {
     let process = |input: usize| {
         let quiet = (data.median_deviation(input) / MEDIAN_DEVIATION).max(LEAST_QUIET);
         InputProcess::impulses().with_parameter(0, quiet * data.deviations[input])
@@ -100,7 +100,7 @@ fn impulses(data: &Data) -> Result<Prior> {
     Ok(Prior::Processes((0..data.layout.unknown).map(process).collect::<Result<_, _>>()?))
 }
 
-fn autoregression(prior: &InputPrior, data: &Data, resting: &[f64]) -> Result<Autoregression> {
+pub(crate) fn autoregression(prior: &InputPrior, data: &Data, resting: &[f64]) -> Result<Autoregression> {
     let (q, unit) = (resting.len(), &data.deviations);
     let lag =
         |lag: usize| Matrix::from_fn(q, q, |i, j| unit[i] * prior.coefficients[(i, lag * q + j)] / unit[j]);

@@ -29,6 +29,7 @@ pub(crate) enum Topic {
     SlowError,
     Parameters,
     Dropped,
+    Strength,
 }
 
 impl Topic {
@@ -55,7 +56,7 @@ impl Finding {
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
     /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`,
-    /// `slow_error`, `parameters` or `dropped`.
+    /// `slow_error`, `parameters`, `dropped` or `strength`.
     pub fn kind(&self) -> &'static str {
         match self.topic {
             Topic::NoVariation => "no_variation",
@@ -77,6 +78,7 @@ impl Finding {
             Topic::SlowError => "slow_error",
             Topic::Parameters => "parameters",
             Topic::Dropped => "dropped",
+            Topic::Strength => "strength",
         }
     }
 

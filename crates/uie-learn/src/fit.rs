@@ -8,8 +8,7 @@ use crate::finding::{Finding, Outlier};
 use crate::parameters::Plant;
 use crate::pipeline::Outcome;
 use crate::posterior::doubts;
-use crate::recipe::Recipe;
-use crate::repair::Unwrapper;
+use crate::recipe::{Presentation, Recipe};
 use crate::vectors::diagonal_covariance;
 
 /// What a [`Fitter`](crate::Fitter) found, and the estimators that follow from it.
@@ -38,11 +37,11 @@ fn unless_empty(values: &[f64]) -> Option<&[f64]> {
 }
 
 impl Fit {
-    /// With nothing said of the log yet. `angles` are the outputs that come wrapped.
+    /// With nothing said of the log yet.
     pub(crate) fn new(
         asked: &Prior,
         outcome: &Outcome,
-        angles: Vec<(usize, Unwrapper)>,
+        presentation: Presentation,
     ) -> Result<Self, EstimateError> {
         let Outcome { problem, solution, candidates, covariance, .. } = outcome;
         let whole = &problem.whole;
@@ -68,7 +67,7 @@ impl Fit {
         };
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
         Ok(Self {
-            recipe: Recipe::new(problem, solution, candidates, angles)?,
+            recipe: Recipe::new(problem, solution, candidates, presentation)?,
             model,
             prior: if requests.is_some() {
                 Prior::Processes(solution.hypothesis.priors.clone())

@@ -3,9 +3,11 @@
 use std::ops::ControlFlow;
 
 use uie_model::{
-    DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting, Spelling,
+    Band, DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting,
+    Spelling,
 };
 
+use crate::calibrated::adapt_and_screen;
 use crate::finding::Report;
 use crate::fit::Fit;
 use crate::nonlinear::{FINE, iterate};
@@ -13,6 +15,7 @@ use crate::options::{Envelope, Options, Outliers, Purpose};
 use crate::parameters::{Hypothesis, KINDS, STORED_KINDS};
 use crate::pipeline::{Outcome, learn};
 use crate::prepare::Prepared;
+use crate::recipe::Presentation;
 use crate::refinements::{REFINEMENTS, screen_given};
 use crate::repair::Unwrapper;
 use crate::search::Request;
@@ -25,6 +28,7 @@ pub struct Fitter<'a> {
     sampling: Sampling,
     prior: Prior,
     learns_offsets: bool,
+    follows_log: bool,
     options: Options,
     reporter: Reporter<'a>,
 }
@@ -37,6 +41,7 @@ impl<'a> Fitter<'a> {
             sampling: sampling.clone(),
             prior: model.prior().cloned().unwrap_or_default(),
             learns_offsets: false,
+            follows_log: false,
             options: Options::default(),
             reporter: Reporter::default(),
         }
@@ -81,6 +86,12 @@ impl<'a> Fitter<'a> {
         Self { learns_offsets: true, ..self }
     }
 
+    /// For the smoother, under the prior of a model that was tested on [held-out](Model::held_out) rows. Its error bars
+    /// then follow the log's loudness, and a fit takes from the log only the strength of that prior, or its hits.
+    pub fn follow_log(self) -> Self {
+        Self { follows_log: true, ..self }
+    }
+
     /// Takes an output, counted from 0, as an angle that wraps at `period`.
     pub fn wrap(mut self, output: usize, period: f64) -> Self {
         self.options.angles.push((output, period));
@@ -122,6 +133,12 @@ impl<'a> Fitter<'a> {
         self
     }
 
+    #[doc(hidden)]
+    pub fn without_angles(mut self) -> Self {
+        self.options.angles.clear();
+        self
+    }
+
     /// Starts the parameters at these `values`. Their priors stay about the model's.
     #[doc(hidden)]
     pub fn first_parameters(mut self, values: Vec<f64>) -> Self {
@@ -142,6 +159,26 @@ impl<'a> Fitter<'a> {
             || self.options.envelope == Envelope::Learn
             || !self.options.is_for_estimates()
             || (!self.prior.is_complete() && self.model.dimensions().unknown_inputs > 0)
+    }
+
+    fn bands(&self) -> Option<Vec<Band>> {
+        self.model.held_out().filter(|_| self.follows_log).map(|held_out| held_out.bands.clone())
+    }
+
+    /// The prior and the outcome, where it follows the log and there is nothing else to learn.
+    fn adapted(&self, prepared: &mut Prepared<'_>) -> Result<Option<(Prior, Outcome)>, EstimateError> {
+        if !self.follows_log
+            || self.learns_offsets
+            || self.learns_parameters()
+            || self.options.envelope == Envelope::Learn
+        {
+            return Ok(None);
+        }
+        // A prior with open numbers is for the learner.
+        let Ok(solution) = self.given() else { return Ok(None) };
+        let adapted = adapt_and_screen(prepared, &self.prior, &solution.hypothesis, &self.reporter)?;
+        let Some((adapted, report)) = adapted else { return Ok(None) };
+        Ok(Some((adapted.prior, Outcome::given(adapted.problem, solution, report))))
     }
 
     /// Whether the whole log is needed before the first estimate.
@@ -189,11 +226,8 @@ impl<'a> Fitter<'a> {
         let prepared =
             Prepared::new(&self.model, &self.sampling, &self.prior, &nothing, &self.options, false)?;
         let angles = self.options.angles.iter().map(|&(output, period)| (output, Unwrapper::new(period)));
-        Fit::new(
-            &self.prior,
-            &Outcome::given(prepared.problem, self.given()?, Report::default()),
-            angles.collect(),
-        )
+        let outcome = Outcome::given(prepared.problem, self.given()?, Report::default());
+        Fit::new(&self.prior, &outcome, Presentation { angles: angles.collect(), bands: self.bands() })
     }
 
     /// Fits to `record`, which may have [missing known inputs](Record::with_missing_inputs), in time linear in its rows.
@@ -214,7 +248,11 @@ impl<'a> Fitter<'a> {
         let mut prepared = prepare(&self.sampling, record)?;
         prepared.others =
             others.iter().map(|&(sampling, record)| prepare(sampling, record)).collect::<Result<_, _>>()?;
-        let outcome = if self.learns() {
+        let mut prior = self.prior.clone();
+        let outcome = if let Some((adapted, outcome)) = self.adapted(&mut prepared)? {
+            prior = adapted;
+            outcome
+        } else if self.learns() {
             let has_any_kind = self.options.is_for_estimates() && !self.options.is_for_a_file;
             let request = Request {
                 priors: self.priors()?,
@@ -226,7 +264,7 @@ impl<'a> Fitter<'a> {
         } else {
             self.examine(&prepared)?
         };
-        let mut fit = Fit::new(&self.prior, &outcome, Vec::new())?;
+        let mut fit = Fit::new(&prior, &outcome, Presentation { angles: Vec::new(), bands: self.bands() })?;
         prepared.conclude(&mut fit, outcome.report)?;
         Ok(fit)
     }

@@ -1,14 +1,24 @@
 //! What the estimators of a fit are made from.
 
 use uie_engine::Lag;
-use uie_model::{EstimateError, Estimator};
+use uie_model::{Band, EstimateError, Estimator};
 
 use crate::averaging::Candidate;
+use crate::calibrated::following_loudness;
 use crate::hedged::{Hedged, Weight};
 use crate::nonlinear::{IteratedSmoother, extended_filter};
 use crate::problem::Problem;
 use crate::repair::Unwrapper;
 use crate::solution::{Plan, Solution};
+
+/// What the user's samples and error bars need besides the model.
+#[derive(Debug, Clone)]
+pub(crate) struct Presentation {
+    /// The outputs that come wrapped.
+    pub(crate) angles: Vec<(usize, Unwrapper)>,
+    /// How a smoother's error bars follow the log's loudness.
+    pub(crate) bands: Option<Vec<Band>>,
+}
 
 /// The best solution, and what the error bars allow for.
 #[derive(Debug, Clone)]
@@ -19,7 +29,7 @@ pub(crate) enum Recipe {
         problem: Box<Problem>,
         best: Solution,
         candidates: Vec<Candidate>,
-        angles: Vec<(usize, Unwrapper)>,
+        presentation: Presentation,
     },
 }
 
@@ -28,24 +38,26 @@ impl Recipe {
         problem: &Problem,
         best: &Solution,
         candidates: Vec<Candidate>,
-        angles: Vec<(usize, Unwrapper)>,
+        presentation: Presentation,
     ) -> Result<Self, EstimateError> {
         if problem.schedule.is_affine() {
             return Ok(Self::Equations {
                 problem: problem.clone().into(),
                 best: best.clone(),
                 candidates,
-                angles,
+                presentation,
             });
         }
         let plan = |solution: &Solution| {
             let mut plan = solution.plan(problem)?;
             plan.readout.calibrate(&problem.whole);
-            plan.readout.angles.clone_from(&angles);
+            plan.readout.angles.clone_from(&presentation.angles);
             Ok::<_, EstimateError>(plan)
         };
         let candidates = candidates.iter().map(|each| Ok((plan(&each.solution)?, each.weight)));
-        Ok(Self::Matrices(plan(best)?.into(), candidates.collect::<Result<_, EstimateError>>()?))
+        let mut best = plan(best)?;
+        best.readout.bands.clone_from(&presentation.bands);
+        Ok(Self::Matrices(best.into(), candidates.collect::<Result<_, EstimateError>>()?))
     }
 
     pub(crate) fn estimator(&self, lag: Lag) -> Result<Box<dyn Estimator>, EstimateError> {
@@ -54,8 +66,8 @@ impl Recipe {
                 best.estimator(lag)?,
                 candidates.iter().map(|(plan, weight)| Ok((plan.estimator(lag)?, *weight))).collect(),
             ),
-            Self::Equations { problem, best, candidates, angles } if lag == Lag::All => {
-                if !angles.is_empty() {
+            Self::Equations { problem, best, candidates, presentation } if lag == Lag::All => {
+                if !presentation.angles.is_empty() {
                     return Err(EstimateError::Option(
                         "to smooth equations with an angle that wraps, fit to the log".into(),
                     ));
@@ -64,13 +76,13 @@ impl Recipe {
                 let follower =
                     |each: &Candidate| Ok((Box::new(best.follower(&each.solution)) as _, each.weight));
                 let candidates = candidates.iter().map(follower).collect();
-                (Box::new(best) as _, candidates)
+                (presentation.bands.iter().cloned().fold(Box::new(best) as _, following_loudness), candidates)
             }
-            Self::Equations { problem, best, candidates, angles } => {
+            Self::Equations { problem, best, candidates, presentation } => {
                 let filter = |solution| {
                     extended_filter(problem, solution, lag, |readout| {
                         readout.calibrate(&problem.whole);
-                        readout.angles.clone_from(angles);
+                        readout.angles.clone_from(&presentation.angles);
                     })
                 };
                 (

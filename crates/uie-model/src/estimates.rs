@@ -5,7 +5,7 @@ use std::ops::Range;
 use uie_linalg::kernels::copy;
 use uie_linalg::{Matrix, View};
 
-use crate::{Dimensions, Estimate, EstimateError, FittedOutputs};
+use crate::{Dimensions, Estimate, EstimateError, FittedOutputs, Model};
 
 /// The estimates of every row of a log. Rows with the same covariance share one copy of it.
 #[derive(Debug, Clone, Default)]
@@ -202,6 +202,23 @@ impl Estimates {
             self.fitted_means.resize(self.rows() * p, f64::NAN);
             self.fitted_means[k * p..][..p].copy_from_slice(mean);
         }
+    }
+
+    /// As [`fitted_mean`](Self::fitted_mean), where the estimates and the `inputs` are in the raw units of a `model`.
+    #[doc(hidden)]
+    pub fn raw_fitted_mean(&self, model: &Model, k: usize, inputs: &[f64]) -> Option<Vec<f64>> {
+        let Some(point) = model.operating_point() else { return self.fitted_mean(k, inputs) };
+        let mut deviations = self.row(k).mean().to_vec();
+        let (states, unknown) = deviations.split_at_mut(self.states);
+        let levels =
+            states.iter_mut().zip(point.states()).chain(unknown.iter_mut().zip(point.unknown_inputs()));
+        levels.for_each(|(value, level)| *value -= level);
+        let mut inputs = inputs.to_vec();
+        point.subtract(&mut [], &mut inputs);
+        let of_matrices =
+            || Some(self.fitted_outputs()?.mean(&Estimate::new(k, self.states, &deviations), &inputs));
+        let outputs = self.own_fitted_mean(k).map(Vec::from).or_else(of_matrices)?;
+        Some(outputs.iter().zip(point.outputs()).map(|(output, level)| output + level).collect())
     }
 
     /// What was [set](Self::set_fitted_mean).

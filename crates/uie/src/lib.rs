@@ -9,6 +9,7 @@
 //! | Estimate from a whole log | [`estimate`] | [`Estimation`] |
 //! | Estimate as samples arrive | [`estimator`], [`estimate_stream`] | an [`Estimator`], CSV |
 //! | Make a model from a calibration log | [`identify`] | [`Identification`] |
+//! | Fit a written model to logs | [`fit`] | [`Fitting`] |
 //! | Say what can be recovered | [`analyze`] | [`Assessment`] |
 //! | Detect faults, and say which | [`detect`], [`detect_stream`] | [`Detection`] |
 //! | Design a filter or an observer | [`design`] | [`Design`] |
@@ -40,6 +41,7 @@ mod error;
 mod estimate;
 mod export;
 mod files;
+mod fit;
 mod identify;
 mod inputs;
 mod method;
@@ -64,15 +66,16 @@ pub use designing::design;
 pub use detect::{Alarm, Detection, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
-    Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, OutlierFinding,
-    PriorFinding, QuantityFinding, Tests, estimate, estimate_stream, estimator,
+    Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, Levels,
+    OutlierFinding, PriorFinding, QuantityFinding, Tests, estimate, estimate_stream, estimator,
 };
 pub use export::{Export, export};
+pub use fit::{Fitting, OutputFit, fit};
 pub use identify::{Identification, identify};
 #[doc(hidden)]
 pub use inputs::Inputs;
 pub use method::Method;
-pub use options::{Angle, Interpolation, Monitor, Offset, Options};
+pub use options::{Angle, Bounds, Interpolation, Monitor, Offset, Options};
 #[doc(hidden)]
 pub use options::{Argument, Flag, Job, Section};
 pub use physics::ParameterFinding;

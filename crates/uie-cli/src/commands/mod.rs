@@ -10,6 +10,7 @@ mod design;
 mod detect;
 mod estimate;
 mod export;
+mod fit;
 mod identify;
 mod merge;
 mod montecarlo;
@@ -44,6 +45,7 @@ impl ReportArgs {
 pub(crate) enum Command {
     Demo(demo::Args),
     Identify(identify::Args),
+    Fit(fit::Args),
     Analyze(analyze::Args),
     Estimate(estimate::Args),
     Detect(detect::Args),
@@ -62,6 +64,7 @@ impl Command {
         match self {
             Self::Demo(args) => demo::run(&args, options),
             Self::Identify(args) => identify::run(&args, options),
+            Self::Fit(args) => fit::run(&args, options),
             Self::Analyze(args) => analyze::run(&args, options),
             Self::Estimate(args) => estimate::run(&args, options),
             Self::Detect(args) => detect::run(&args, options),

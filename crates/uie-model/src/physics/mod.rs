@@ -110,6 +110,20 @@ impl ModelBuilder {
         self
     }
 
+    /// Takes out what held-out rows have said of the error bars.
+    #[doc(hidden)]
+    pub fn unscaled(mut self) -> Self {
+        self.calibration.error_scale = None;
+        self.calibration.held_out = None;
+        self
+    }
+
+    /// Makes `x0` only a guess.
+    #[doc(hidden)]
+    pub fn without_p0(self) -> Self {
+        Self { p0: None, ..self }
+    }
+
     /// A model of any kind, whose plant follows its physics if it has any.
     #[doc(hidden)]
     pub fn build(mut self, is_continuous: bool) -> Result<Model, ModelError> {

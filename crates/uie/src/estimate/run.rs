@@ -5,6 +5,7 @@ use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Recor
 
 use uie_observability::{Recovery, Warning};
 
+use super::levels::constrain;
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job, Section};
@@ -27,6 +28,8 @@ pub(super) struct Run<'a> {
     assumptions: Assumptions,
     /// The states and inputs of which a warning has said that the data do not determine them.
     undetermined: Vec<String>,
+    /// Whether the error bars follow the log's loudness.
+    follows_loudness: bool,
 }
 
 impl<'a> Run<'a> {
@@ -43,7 +46,7 @@ impl<'a> Run<'a> {
             }
             None => {
                 options.check_methods(&[method])?;
-                let opened = source.open(options)?;
+                let opened = source.open_as_stored(options)?;
                 // Linear equations keep their `t`, which is the log's.
                 let keeps_physics = method.uses(Flag::Prior)
                     || (opened.model.depends_on_time() && !opened.model.is_nonlinear());
@@ -60,6 +63,7 @@ impl<'a> Run<'a> {
             lag: None,
             assumptions: Assumptions::default(),
             undetermined: Vec::new(),
+            follows_loudness: false,
         })
     }
 
@@ -129,6 +133,7 @@ impl<'a> Run<'a> {
         summary.note("method", format!("{}{kind}; each row uses {samples}", self.method));
         summary.append(prepared.summary);
         prepared.summary = summary;
+        self.follows_loudness = request.follows_log() && prepared.estimator.lag().is_none();
         self.undetermined = undetermined;
         Ok(prepared)
     }
@@ -215,6 +220,9 @@ impl<'a> Run<'a> {
         let ran = estimator.run_observed(record, &mut estimates, &mut progress);
         drop(estimator);
         ran.map_err(|error| self.request(&log.sampling, Some(&log)).advise(error.into()))?;
+        let constraint = self.request(&log.sampling, Some(&log)).constraint()?;
+        let levels =
+            constrain(constraint.as_ref(), &self.model, &mut estimates, &mut self.summary, self.options)?;
 
         let mut tally = Tally::new(&self.model);
         let truth: Vec<_> =
@@ -234,6 +242,7 @@ impl<'a> Run<'a> {
             log,
             estimates,
             fitted,
+            levels,
             findings,
             options: self.options.clone(),
             inputs: crate::Inputs::default(),
@@ -255,6 +264,7 @@ impl<'a> Run<'a> {
             tally,
             &self.model,
             &self.undetermined,
+            self.follows_loudness,
         )
     }
 }

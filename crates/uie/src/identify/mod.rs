@@ -1,5 +1,6 @@
 //! A model from logs in which the unknown input was measured.
 
+mod advice;
 mod page;
 
 use std::fmt;
@@ -12,11 +13,12 @@ use uie_io::{Log, LogReader, write_model};
 use uie_model::{Model, Prior};
 use uie_observability::words::{cut_short, number};
 
+pub(crate) use self::page::recovery_charts;
 use crate::estimate::percent;
 use crate::files::save;
 use crate::options::Job;
 use crate::reading::{configure, describe};
-use crate::{Error, LogSource, Options, Result, Summary, WarningKind};
+use crate::{Error, LogSource, Options, OutlierFinding, Outliers, Result, Summary, WarningKind};
 
 /// What [`identify`] found. It displays as its summary, and serializes as `--summary` writes it.
 #[derive(Debug, Clone, Serialize)]
@@ -27,6 +29,8 @@ pub struct Identification {
     pub found: Identified,
     /// Its modes, slowest first.
     pub modes: Vec<Mode>,
+    /// The codes for no reading and the spikes, in inputs and in outputs. Each row counts within its own log.
+    pub outliers: Vec<OutlierFinding>,
     /// All of this in words, and the warnings.
     #[serde(flatten)]
     pub summary: Summary,
@@ -78,13 +82,24 @@ pub fn identify(
     if values.no_feedthrough == Some(true) {
         identifier = identifier.without_feedthrough();
     }
+    let is_kept = values.outliers.is_some_and(|outliers| outliers != Outliers::Drop);
+    if is_kept {
+        identifier = identifier.keeping_outliers();
+    }
     let samples: Vec<&[f64]> = read.iter().map(|log| log.record.all_outputs()).collect();
     let found = identifier.reporter(options.reporter()).fit(&samples).map_err(|error| match error {
         IdentifyError::Cancelled => Error::Stopped,
         other => Error::Identification(other),
     })?;
     let modes = modes(&found.model)?;
-    let mut identification = Identification { found, modes, summary, title: cut_short(titles) };
+    let outliers = advice::outliers(&found.bad_samples, &read, !is_kept);
+    let mut repairs = Summary::default();
+    repairs.warn_of_each(
+        WarningKind::Outliers,
+        advice::describe_outliers(&found.bad_samples, &read, &titles, is_kept),
+    );
+    summary.announce(repairs, options);
+    let mut identification = Identification { found, modes, outliers, summary, title: cut_short(titles) };
     identification.summary.append(identification.conclusions());
     Ok(identification)
 }
@@ -111,6 +126,16 @@ impl Identification {
             "model",
             format!("{states} states, {feedthrough} feedthrough; from a past of {horizon} rows{refined}"),
         );
+        if model.dead_time() > 0 {
+            let time = number(model.dead_time() as f64 * model.dt(), 4);
+            summary.note(
+                "model",
+                format!("the input acts after a dead time of {} rows ({time})", model.dead_time()),
+            );
+        }
+        if self.found.oversampled {
+            summary.note("model", "the record is oversampled, so the fit keeps to its useful band");
+        }
         if self.found.closed_loop {
             summary
                 .note("model", "the outputs act back on the input in these logs, which the fit allows for");
@@ -125,12 +150,7 @@ impl Identification {
         summary.note("prior", format!("{prior}, from the recorded input"));
         let label = if held_out_folds == folds { "held out" } else { "recovery" };
         for input in recovery {
-            let (fit, rmse, scale) =
-                (percent(input.fit), number(input.rmse, 3), number(input.error_scale, 2));
-            summary.note(
-                label,
-                format!("{}: fit {fit}, rms error {rmse}; its error bars are scaled by {scale}", input.input),
-            );
+            summary.note(label, describe_recovery(input));
         }
         if held_out_folds < folds {
             summary.note(
@@ -138,6 +158,9 @@ impl Identification {
                 "these figures are optimistic: a stretch with nearly all the excitation could not be left out of the \
                  fit. A second log would test it",
             );
+        }
+        if let Some(hint) = advice::hint(model.names().unknown_inputs(), &self.found.values) {
+            summary.note("hint", hint);
         }
         summary.warn_of_each(WarningKind::Learning, &self.found.warnings);
         summary
@@ -148,4 +171,9 @@ impl fmt::Display for Identification {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.summary.fmt(f)
     }
+}
+
+pub(crate) fn describe_recovery(input: &uie_identify::Recovery) -> String {
+    let (fit, rmse, scale) = (percent(input.fit), number(input.rmse, 3), number(input.error_scale, 2));
+    format!("{}: fit {fit}, rms error {rmse}; its error bars are scaled by {scale}", input.input)
 }

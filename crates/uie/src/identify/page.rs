@@ -38,7 +38,9 @@ impl Identification {
             if is_tested { "Held-out recovery" } else { "Recovery" },
             found.recovery.len(),
         ));
-        page.charts(found.recovery.iter().take(PLOTTED).flat_map(|input| self.recovery_charts(input)));
+        page.charts(
+            found.recovery.iter().take(PLOTTED).flat_map(|input| recovery_charts(input, found.model.dt())),
+        );
 
         page.heading("Orders tried");
         page.paragraph(
@@ -67,34 +69,6 @@ impl Identification {
         page.html()
     }
 
-    /// The whole record, and where it is long the rows about the input's peak.
-    fn recovery_charts(&self, input: &Recovery) -> Vec<Chart> {
-        let chart = |title: String, samples: &[Recovered]| {
-            let time = |sample: &Recovered| sample.row as f64 * self.found.model.dt();
-            let line = |value: fn(&Recovered) -> f64| {
-                Trace::of(Size::Wide, samples.iter().map(|sample| (time(sample), value(sample))))
-            };
-            let mut band = Trace::new(Size::Wide);
-            for sample in samples {
-                let reach = 2.0 * input.error_scale * sample.std;
-                band.push_range(time(sample), sample.mean - reach, sample.mean + reach);
-            }
-            Chart::new(title, Size::Wide, "t")
-                .band("±2 std", Ink::Series(0), band)
-                .line("recorded", Ink::Series(1), line(|sample| sample.truth))
-                .line("recovered", Ink::Series(0), line(|sample| sample.mean))
-        };
-        let samples = &input.samples;
-        let mut charts = vec![chart(input.input.clone(), samples)];
-        if samples.len() >= 3 * CLOSE_UP {
-            let peak =
-                (0..samples.len()).max_by(|&a, &b| samples[a].mean.abs().total_cmp(&samples[b].mean.abs()));
-            let start = peak.unwrap_or(0).saturating_sub(CLOSE_UP / 2).min(samples.len() - CLOSE_UP);
-            charts.push(chart(format!("{}, close up", input.input), &samples[start..][..CLOSE_UP]));
-        }
-        charts
-    }
-
     fn response_charts(&self) -> Vec<Chart> {
         let model = &self.found.model;
         let nyquist = 0.5 / model.dt();
@@ -119,4 +93,32 @@ impl Identification {
         };
         model.names().unknown_inputs().iter().take(PLOTTED).enumerate().map(chart).collect()
     }
+}
+
+/// The whole record, and where it is long the rows about the input's peak.
+pub(crate) fn recovery_charts(input: &Recovery, dt: f64) -> Vec<Chart> {
+    let chart = |title: String, samples: &[Recovered]| {
+        let time = |sample: &Recovered| sample.row as f64 * dt;
+        let line = |value: fn(&Recovered) -> f64| {
+            Trace::of(Size::Wide, samples.iter().map(|sample| (time(sample), value(sample))))
+        };
+        let mut band = Trace::new(Size::Wide);
+        for sample in samples {
+            let reach = 2.0 * input.error_scale * sample.std;
+            band.push_range(time(sample), sample.mean - reach, sample.mean + reach);
+        }
+        Chart::new(title, Size::Wide, "t")
+            .band("±2 std", Ink::Series(0), band)
+            .line("recorded", Ink::Series(1), line(|sample| sample.truth))
+            .line("recovered", Ink::Series(0), line(|sample| sample.mean))
+    };
+    let samples = &input.samples;
+    let mut charts = vec![chart(input.input.clone(), samples)];
+    if samples.len() >= 3 * CLOSE_UP {
+        let peak =
+            (0..samples.len()).max_by(|&a, &b| samples[a].mean.abs().total_cmp(&samples[b].mean.abs()));
+        let start = peak.unwrap_or(0).saturating_sub(CLOSE_UP / 2).min(samples.len() - CLOSE_UP);
+        charts.push(chart(format!("{}, close up", input.input), &samples[start..][..CLOSE_UP]));
+    }
+    charts
 }

@@ -9,11 +9,11 @@ use uie_observers::InputModel;
 use super::declare::options;
 use super::help::Argument::{self, Choice, Column, Columns, Json, Name, Names, Signal, Switch, Text};
 use super::help::{Section, one_of};
-use super::{Angle, Interpolation, Offset, parse};
+use super::{Angle, Bounds, Interpolation, Offset, parse};
 use crate::{Method, ModelSource, SignalSource};
 
 options! {
-    Model for [Analyze, Convert, Design, Detect, Estimate, Montecarlo, Simulate] {
+    Model for [Analyze, Convert, Design, Detect, Estimate, Fit, Montecarlo, Simulate] {
         /// The columns of B and D that are unknown inputs: numbers from 1, names, `all` or `none`
         Unknown, "unknown" Names("LIST"), unknown: one Unknown = parse::value;
         /// The time domain of a MAT or npz model, in place of what its Ts says
@@ -24,11 +24,11 @@ options! {
         /// The noise covariances of a MAT or npz model: Q,R (the default), Q,R,S, others as in Q=Qn,R=Rn, or `none`
         Noise, "noise" Text("LIST"), noise: one Vec<(Key, String)> = parse::noise;
     }
-    Model for [Analyze, Convert, Design, Detect, Estimate, Identify, Montecarlo, Simulate] {
+    Model for [Analyze, Convert, Design, Detect, Estimate, Fit, Identify, Montecarlo, Simulate] {
         /// The time between samples, in place of the file's
         Dt, "dt" Text("DT"), dt: one f64 = parse::value;
     }
-    Log for [Detect, Estimate] {
+    Log for [Detect, Estimate, Fit] {
         /// The columns that hold the model's outputs, in its order: names, or numbers from 1
         Outputs, "outputs" Columns, outputs: list String = parse::names;
     }
@@ -36,7 +36,7 @@ options! {
         /// The columns that hold each sample's own standard deviation, in the order of the outputs
         OutputStd, "output-std" Columns, output_std: list String = parse::names;
     }
-    Log for [Detect, Estimate, Identify] {
+    Log for [Detect, Estimate, Fit, Identify] {
         /// The columns that hold the known inputs, in the model's order
         Inputs, "inputs" Columns, inputs: list String = parse::names;
         /// The column that holds the time, or `none` to take the rows as consecutive samples
@@ -53,11 +53,19 @@ options! {
         /// Subtract each output's first sample or its mean, or estimate its offset with the rest
         Offset, "offset" one_of!("first" | "mean" | "learn"), offset: one Offset =
             parse::choice([("first", Offset::First), ("mean", Offset::Mean), ("learn", Offset::Learn)]);
+    }
+    Sensors for [Estimate, Identify] {
+    }
+    Sensors for [Estimate, Fit] {
         /// Outliers are named either way. By default they are dropped where anything is learned
         Outliers, "outliers" one_of!("drop" | "keep"), outliers: one Outliers =
             parse::choice([("drop", Outliers::Drop), ("keep", Outliers::Keep)]);
+    }
+    Sensors for [Estimate] {
         /// An output that is an angle, as NAME or NAME:PERIOD; the period is 2π by default
         Wrap, "wrap" Text("NAME"), wrap: many Angle = parse::single;
+    }
+    Sensors for [Estimate] {
         /// What the known inputs of a continuous model do between samples; held by default
         KnownInputs, "known-inputs" one_of!("held" | "linear"), known_inputs: one Interpolation =
             parse::choice([("held", Interpolation::Held), ("linear", Interpolation::Linear)]);
@@ -117,7 +125,7 @@ options! {
         /// Row k uses the samples up to k + L, or all of them
         Lag, "lag" Text("L|all"), lag: any Lag = parse::lag;
     }
-    Method for [Analyze, Design, Estimate, Montecarlo] {
+    Method for [Analyze, Design, Estimate, Fit, Montecarlo] {
         /// auto (the default), white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, band:ORDER,TIME,STD,SLOW,
         /// sine:HZ,… or impulses. A family without its numbers has them learned. Give it once, or once for each
         /// unknown input
@@ -133,7 +141,7 @@ options! {
         Poles, "poles" Text("LIST"), poles: one Vec<c64> = parse::poles;
         /// Every movable pole gets a real part of at most -RATE, or a modulus of at most exp(-RATE·dt)
         Decay, "decay" Text("RATE"), decay: one f64 = parse::value;
-        /// The only values that the unknown input takes, such as -1,1
+        /// The only values that the unknown input takes, such as -1,1. The smoother adds the probability of each
         Alphabet, "alphabet" Text("LIST"), alphabet: list f64 = parse::values;
         /// polynomial and batch fit N + 1 samples, and hsieh takes its derivatives from that many
         Window, "window" Text("N"), window: one usize = parse::value;
@@ -159,5 +167,9 @@ options! {
         ConstantInputs, "constant-inputs" Names("NAMES"), constant_inputs: list String = parse::names;
         /// The seed of lungu's random search; 0 by default
         SearchSeed, "search-seed" Text("S"), search_seed: one u64 = parse::value;
+    }
+    Method for [Estimate, Montecarlo] {
+        /// Bounds on the unknown input, such as 0,100; either may be empty. Give it once, or once for each
+        Range, "range" Text("LOW,HIGH"), range: many Bounds = parse::single;
     }
 }

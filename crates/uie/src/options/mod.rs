@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-pub use choices::{Angle, Interpolation, Offset};
+pub use choices::{Angle, Bounds, Interpolation, Offset};
 pub use help::{Argument, Section};
 pub use list::Flag;
 use list::Values;
@@ -59,6 +59,7 @@ pub enum Job {
     Identify,
     Montecarlo,
     Simulate,
+    Fit,
 }
 
 impl Job {
@@ -69,6 +70,7 @@ impl Job {
         Self::Design,
         Self::Detect,
         Self::Estimate,
+        Self::Fit,
         Self::Identify,
         Self::Montecarlo,
         Self::Simulate,

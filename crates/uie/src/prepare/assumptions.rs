@@ -214,18 +214,21 @@ fn outliers(fit: &Fit, names: &Names, log: Option<&Log>) -> Vec<OutlierFinding> 
     fit.outliers().iter().map(outlier).collect()
 }
 
+/// Where a sample stands in the `log`'s file, or else in the result.
+pub(crate) fn place_in(log: Option<&Log>, names: &Names, row: usize, output: usize) -> String {
+    let in_file = log.and_then(|log| log.place(row, output)).map(|place| place.to_string());
+    in_file.unwrap_or_else(|| format!("row {} of {}", row + 1, names.outputs()[output]))
+}
+
 /// Says what the `fit` found in the log, and names each sample by its place there. The `remedy` is for outliers.
 fn describe_log(fit: &Fit, names: &Names, log: Option<&Log>, remedy: &str, summary: &mut Summary) {
-    let place = |row: usize, output: usize| {
-        let in_file = log.and_then(|log| log.place(row, output)).map(|place| place.to_string());
-        in_file.unwrap_or_else(|| format!("row {} of {}", row + 1, names.outputs()[output]))
-    };
+    let place = |row: usize, output: usize| place_in(log, names, row, output);
     summary.add("log", WarningKind::Learning, fit.findings().iter().map(|each| each.remark().located(place)));
     summary.warn_of_each(WarningKind::Outliers, describe_outliers(fit, place, remedy));
 }
 
 /// The prior as `--prior` takes it, and what its numbers stand for.
-fn describe_prior(prior: &InputProcess) -> String {
+pub(crate) fn describe_prior(prior: &InputProcess) -> String {
     let (labels, values): (Vec<&str>, Vec<f64>) = prior.numbers().into_iter().unzip();
     if values.is_empty() {
         return prior.to_string();
