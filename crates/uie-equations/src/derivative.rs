@@ -35,7 +35,8 @@ fn rule<'a>(
         Operation::Add => return da + db,
         Operation::Subtract => return da - db,
         Operation::Multiply | Operation::Chain => return chain(da, b) + chain(db, a),
-        Operation::Divide => return (da - result * db) / b,
+        // The slope of a sigmoid is zero where its exponential overflows.
+        Operation::Divide => return chain(1.0 / b, da) - chain(db / b, result),
         Operation::Power => return chain(b * a.pow(b - 1.0), da) + chain(chain(a.ln(), result), db),
         Operation::Atan2 => return (b * da - a * db) / (a * a + b * b),
         Operation::Select => return a.select(db, dc),

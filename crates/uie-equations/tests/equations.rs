@@ -58,6 +58,7 @@ fn every_derivative_agrees_with_differences() {
         assert!((value(&expression, 0.7)[1] - difference).abs() < 1e-8, "{expression}");
     }
     assert_eq!(value("sqrt(max(x, 0))", -1.0), [0.0, 0.0]);
+    assert_eq!(value("1 / (1 + exp(-x))", -1000.0), [0.0, 0.0]);
     assert_eq!(value("if(x > 0, sqrt(x), x)", -1.0), [-1.0, 1.0]);
 }
 

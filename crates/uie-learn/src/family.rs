@@ -15,7 +15,7 @@ use uie_model::{
 
 use crate::augment::{Effects, rebuilt, scheduled, widened};
 use crate::latent::{LatentForce, LatentForces, Motion};
-use crate::nonlinear::{Placement, SharedSteps, Taps};
+use crate::nonlinear::{FilterSteps, Placement, Taps};
 use crate::parameters::{Hypothesis, SlowError};
 use crate::problem::Problem;
 use crate::vectors::diagonal_covariance;
@@ -28,8 +28,6 @@ pub(crate) struct ModelFamily {
     pub(crate) problem: Problem,
     effects: Effects,
     latest: RefCell<Option<Widened>>,
-    /// The rows that an extended filter writes, in the place of those along the trajectory.
-    pub(crate) live_steps: Option<SharedSteps>,
 }
 
 /// One plant with its further inputs.
@@ -58,7 +56,7 @@ pub(crate) struct AugmentedModel {
 
 impl ModelFamily {
     pub(crate) fn new(problem: Problem, effects: Effects) -> Self {
-        Self { problem, effects, latest: RefCell::default(), live_steps: None }
+        Self { problem, effects, latest: RefCell::default() }
     }
 
     /// The sizes of a record for its models.
@@ -79,12 +77,18 @@ impl ModelFamily {
         Ok(Widened { model: widened(&narrow, problem, &self.effects)?, plant, sampled: VecDeque::new() })
     }
 
-    pub(crate) fn model(&self, hypothesis: &Hypothesis) -> Result<AugmentedModel, EstimateError> {
+    /// Equations are linearized along the problem's trajectory, unless a filter has `written` their rows.
+    pub(crate) fn model(
+        &self,
+        hypothesis: &Hypothesis,
+        written: Option<FilterSteps>,
+    ) -> Result<AugmentedModel, EstimateError> {
+        let is_stream = written.as_ref().is_some_and(|written| written.is_stream);
         let problem = &self.problem;
         let plant = hypothesis.plant()?;
         let parameters = hypothesis.parameters(&problem.whole);
         let trajectory = problem.schedule.trajectory.as_deref();
-        let taps = trajectory.map(|along| along.setting.taps(&hypothesis.priors, self.live_steps.is_some()));
+        let taps = trajectory.map(|along| along.setting.taps(&hypothesis.priors, is_stream));
         let plant_states = taps.as_ref().map_or(problem.sizes().states, Taps::states);
         let latent =
             self.latent_forces(hypothesis, plant_states)?.with_slow_errors(plant.slow_errors.clone());
@@ -154,8 +158,8 @@ impl ModelFamily {
                 .enumerate()
                 .for_each(|(input, row)| *row = taps.own_state(input).unwrap_or(*row));
             let rows = problem.first_row..problem.first_row + problem.rows();
-            let steps =
-                self.live_steps.clone().map_or_else(|| trajectory.steps(&parameters, &taps, rows), Ok)?;
+            let steps = written
+                .map_or_else(|| trajectory.steps(&parameters, &taps, rows), |written| Ok(written.steps))?;
             let density = problem.model.nominal_noise().q().or(learned).filter(|_| is_integrated);
             placement = Some(Placement::new(
                 steps,
@@ -166,7 +170,7 @@ impl ModelFamily {
                 density,
             )?);
         }
-        let has_end = placement.is_some() && self.live_steps.is_none();
+        let has_end = placement.is_some() && !is_stream;
         let inputs = self.unknown_inputs(hypothesis, &latent)?.into();
         let model = scheduled(model, problem, latent, placement)?.starting_from(start);
         let model = if has_end { model.ending_after(problem.rows()) } else { model };

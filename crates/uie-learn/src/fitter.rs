@@ -139,6 +139,13 @@ impl<'a> Fitter<'a> {
         self
     }
 
+    /// Learns from one stretch of a long log, and gives the likelihood of the whole.
+    #[doc(hidden)]
+    pub fn rough(mut self) -> Self {
+        self.options.is_rough = true;
+        self
+    }
+
     /// Starts the parameters at these `values`. Their priors stay about the model's.
     #[doc(hidden)]
     pub fn first_parameters(mut self, values: Vec<f64>) -> Self {
@@ -258,6 +265,7 @@ impl<'a> Fitter<'a> {
                 priors: self.priors()?,
                 kinds: if has_any_kind { KINDS } else { STORED_KINDS },
                 offsets: self.learns_offsets,
+                is_rough: self.options.is_rough,
                 first_order: !self.options.is_for_estimates(),
             };
             learn(&prepared, &request, REFINEMENTS, &self.reporter)?

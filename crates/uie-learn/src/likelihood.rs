@@ -12,9 +12,11 @@ use uie_model::{EstimateError, InputProcess, Matrix, Record, Reporter};
 
 use crate::augment::{Effects, augmented_record};
 use crate::family::ModelFamily;
-use crate::parameters::Hypothesis;
+use crate::nonlinear::{FilterSteps, filter_log};
+use crate::parameters::{Hypothesis, Parameter, Physical};
 use crate::problem::Problem;
-use crate::vectors::{dot, project_out};
+use crate::solution::Solution;
+use crate::vectors::{dot, extremes, project_out};
 
 /// Where a constant can be added.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,6 +51,8 @@ pub(crate) struct Likelihood<'a> {
     pub(crate) reporter: &'a Reporter<'a>,
     family: ModelFamily,
     whitener: Whitener,
+    /// Whether each hypothesis linearizes the equations at the estimates of its own extended filter.
+    refilters: bool,
     /// The log, and then a unit of each effect.
     records: Vec<Record>,
 }
@@ -89,11 +93,53 @@ impl<'a> Likelihood<'a> {
         let mean = |input: usize| reference.priors.get(input).map_or(0.0, InputProcess::mean);
         let means: Vec<f64> = (0..sizes.unknown_inputs).filter(|_| known_means).map(mean).collect();
         let log = augmented_record(&family.problem, &means, family.sizes())?;
-        let augmented = family.model(reference)?;
+        let augmented = family.model(reference, None)?;
         let whitener = Whitener::new(&augmented.model, &augmented.inputs, sizes.states, &log)?;
-        let mut likelihood = Self { family, effects: Vec::new(), reporter, whitener, records: vec![log] };
+        let mut likelihood =
+            Self { family, effects: Vec::new(), reporter, whitener, refilters: false, records: vec![log] };
         likelihood.set_effects(effects)?;
         Ok(likelihood)
+    }
+
+    /// The one that a search of `hypothesis` maximises.
+    ///
+    /// Parameters move the states, and could make use of any error of a trajectory that stayed behind. So where equations
+    /// have parameters to learn, this is the extended filter's likelihood, as in Ljung's prediction-error method.
+    pub(crate) fn for_search(
+        problem: Problem,
+        hypothesis: &Hypothesis,
+        effects: &[Signal],
+        reporter: &'a Reporter<'a>,
+    ) -> Result<Self, EstimateError> {
+        let refilters = Self::refilters(&problem, hypothesis);
+        Ok(Self { refilters, ..Self::new(problem, hypothesis, effects, reporter)? })
+    }
+
+    pub(crate) fn refilters(problem: &Problem, hypothesis: &Hypothesis) -> bool {
+        problem.whole.is_nonlinear() && hypothesis.plant_parameters().any(Parameter::is::<Physical>)
+    }
+
+    /// The filter estimates the effects with the rest, from wide priors.
+    fn filter(&self, hypothesis: &Hypothesis) -> Result<FilterSteps, EstimateError> {
+        let problem = self.problem();
+        let effect = |&signal: &Signal| {
+            let (value, error) = match signal {
+                Signal::Input(input) => {
+                    let mean =
+                        problem.schedule.trajectory.as_ref().map_or(0.0, |along| along.mean_input(input));
+                    (mean, hypothesis.priors[input].realization()?.start_std())
+                }
+                Signal::Output(output) => {
+                    let (low, high) = extremes(problem.samples(output).into_iter().map(|(_, y)| y));
+                    (0.0, (high - low).max(f64::MIN_POSITIVE.sqrt()))
+                }
+            };
+            Ok(Effect { signal, value, error, own_error: error })
+        };
+        let effects: Vec<Effect> = self.effects.iter().map(effect).collect::<Result<_, EstimateError>>()?;
+        let has_offsets = self.effects.iter().any(|signal| matches!(signal, Signal::Output(_)));
+        let offsets = if has_offsets { problem.sizes().outputs } else { 0 };
+        Ok(filter_log(problem, &Solution::new(hypothesis.clone(), &effects, offsets)?)?.0)
     }
 
     pub(crate) fn problem(&self) -> &Problem {
@@ -130,7 +176,8 @@ impl<'a> Likelihood<'a> {
         keeps_deviations: bool,
     ) -> Result<(Whitened, Matrix), EstimateError> {
         self.reporter.count_pass()?;
-        let augmented = self.family.model(hypothesis)?;
+        let written = self.refilters.then(|| self.filter(hypothesis)).transpose()?;
+        let augmented = self.family.model(hypothesis, written)?;
         let mut whitened =
             self.whitener.whiten(&augmented.model, &augmented.inputs, &self.records, keeps_deviations)?;
         let columns = &mut whitened.innovations;

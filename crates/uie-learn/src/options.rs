@@ -50,6 +50,7 @@ pub(crate) struct Options {
     pub(crate) linear_inputs: bool,
     /// Whether all that is learned must fit into a model's file.
     pub(crate) is_for_a_file: bool,
+    pub(crate) is_rough: bool,
     /// Where the parameters start, if not at the model's values.
     pub(crate) first_parameters: Option<Vec<f64>>,
     pub(crate) spelling: Spelling,

@@ -12,15 +12,15 @@ use crate::search::{Derivatives, Search};
 use crate::solution::Solution;
 
 /// A parameter is open if its deviation is over this many units, or this share of its prior's.
-const OPEN: f64 = 1.0;
+const OPEN: f64 = 0.7;
 const OPEN_SHARE: f64 = 0.5;
 /// It is confounded if its variance is this many times what it would be with all the others known.
 const INFLATED: f64 = 25.0;
-/// A trajectory that stays fixed lends a little information to a direction that has none. So a parameter whose variance
-/// is this many times as large counts as open from this many units.
-const MUCH_INFLATED: (f64, f64) = (1e3, 0.2);
 /// Those that are correlated with it more strongly stand in for it.
 const PARTNER: f64 = 0.7;
+/// The log is cut into this many blocks, whose errors count as independent. Chance passes that ratio once in 10,000 times.
+const BLOCKS: usize = 16;
+const CHANCE_INFLATION: f64 = 3.0;
 /// The estimates are differentiated over a step of at most this many units.
 const DIFFERENCE: f64 = 0.01;
 
@@ -39,9 +39,11 @@ pub(crate) fn posterior(search: &Search<'_>) -> Result<Option<Posterior>, Estima
     let of_positions = derivatives.covariance()?;
     let all = &derivatives.parameters;
     let own: Vec<usize> = (0..all.len()).filter(|&k| all[k].is::<Physical>()).collect();
+    let inflation = inflation(&derivatives.block_gradients(&search.best, BLOCKS), &of_positions, &own);
     let slope = |k: usize| all[k].declaration.transform.unit * hypothesis.position(all[k]).cosh();
     let covariance = Matrix::from_fn(own.len(), own.len(), |i, j| {
-        slope(own[i])
+        inflation
+            * slope(own[i])
             * slope(own[j])
             * of_positions[(own[i], own[j])].midpoint(of_positions[(own[j], own[i])])
     });
@@ -65,6 +67,15 @@ pub(crate) fn posterior(search: &Search<'_>) -> Result<Option<Posterior>, Estima
     Ok(Some(Posterior { covariance, findings }))
 }
 
+/// How many times the variance of the `own` parameters is larger than if the model were right: the ratio of Huber's
+/// sandwich, from the `gradients` of blocks of the log, to the `covariance`. It is 1 unless that is beyond chance.
+fn inflation(gradients: &Matrix, covariance: &Matrix, own: &[usize]) -> f64 {
+    let moves = gradients * covariance;
+    let ratio = |&k: &usize| moves.col(k).squared_norm_l2() / covariance[(k, k)];
+    let largest = own.iter().map(ratio).fold(0.0, f64::max);
+    if largest > CHANCE_INFLATION { largest } else { 1.0 }
+}
+
 fn open_parameters(
     model: &Model,
     hypothesis: &Hypothesis,
@@ -84,7 +95,7 @@ fn open_parameters(
         let inflation = covariance[(k, k)] * derivatives.information[(k, k)];
         let is_open = match parameter.std() {
             Some(prior) => std(k) * Physical::unit(parameter) > OPEN_SHARE * prior,
-            None => std(k) > OPEN || (inflation > MUCH_INFLATED.0 && std(k) > MUCH_INFLATED.1),
+            None => std(k) > OPEN,
         };
         let lacks_prior = parameter.std().is_none();
         if !is_open || inflation < INFLATED {

@@ -11,7 +11,7 @@ use crate::fit::Fit;
 use crate::nonlinear::{self, Trajectory};
 use crate::options::{Options, Outliers, Purpose};
 use crate::problem::{Place, Problem};
-use crate::repair::{Rounding, Unwrapper, fill_gaps, is_plain, sentinels, slopes, wrapped_period};
+use crate::repair::{Rounding, Unwrapper, clipped, fill_gaps, is_plain, sentinels, slopes, wrapped_period};
 use crate::schedule::Table;
 use crate::vectors::samples;
 
@@ -128,6 +128,13 @@ impl<'a> Prepared<'a> {
             if self.options.is_for_estimates() {
                 self.unwrap(output, &mut samples, sampling);
                 self.treat_rounding(output, &samples, &mut rounding);
+            }
+        }
+        for output in (0..p).filter(|_| self.learns && self.problem.whole.is_nonlinear()) {
+            let (rows, variance) = clipped(&samples(&self.outputs, p, output));
+            for row in rows {
+                rounding.resize(self.outputs.len(), 0.0);
+                rounding[row * p + output] += variance;
             }
         }
         if !rounding.is_empty() {

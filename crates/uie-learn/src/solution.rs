@@ -7,7 +7,7 @@ use crate::augment::Effects;
 use crate::family::{AugmentedModel, ModelFamily};
 use crate::latent::Motion;
 use crate::likelihood::{Effect, Signal};
-use crate::nonlinear::SharedSteps;
+use crate::nonlinear::FilterSteps;
 use crate::parameters::Hypothesis;
 use crate::problem::Problem;
 use crate::readout::Readout;
@@ -85,7 +85,7 @@ impl Solution {
     fn model_on(
         &self,
         problem: &Problem,
-        live_steps: Option<SharedSteps>,
+        written: Option<FilterSteps>,
     ) -> Result<(AugmentedModel, Vec<f64>), EstimateError> {
         let priors = &self.hypothesis.priors;
         // A prior among the plant's states cannot hold its own mean.
@@ -96,10 +96,9 @@ impl Solution {
             !problem.schedule.input_shifts.is_empty() || priors.iter().enumerate().any(needs_known_mean);
         let offsets =
             self.offsets.iter().map(|&(value, error)| Realization::constant(value, WIDE * error)).collect();
-        let mut family = ModelFamily::new(problem.clone(), Effects::Estimated { known_means, offsets });
-        family.live_steps = live_steps;
+        let family = ModelFamily::new(problem.clone(), Effects::Estimated { known_means, offsets });
         let means = priors.iter().filter(|_| known_means).map(InputProcess::mean).collect();
-        Ok((family.model(&self.hypothesis)?, means))
+        Ok((family.model(&self.hypothesis, written)?, means))
     }
 
     pub(crate) fn plan(&self, problem: &Problem) -> Result<Plan, EstimateError> {
@@ -118,7 +117,11 @@ impl Solution {
     }
 
     /// That of an extended filter, which writes these `steps`.
-    pub(crate) fn live_plan(&self, problem: &Problem, steps: SharedSteps) -> Result<Plan, EstimateError> {
+    pub(crate) fn plan_of_filter(
+        &self,
+        problem: &Problem,
+        steps: FilterSteps,
+    ) -> Result<Plan, EstimateError> {
         self.model_on(problem, Some(steps)).map(|(augmented, means)| Plan::new(problem, augmented, means))
     }
 }

@@ -7,14 +7,16 @@ use std::ops::Range;
 use uie_engine::Lag;
 use uie_learn::Outliers;
 use uie_learn::calibrated::HeldOutRows;
-use uie_model::{Estimates, Model, Prior};
+use uie_model::{Estimates, Model, ModelBuilder, Prior};
 
+use super::plant::PlantFit;
 use super::recorded::without_sentinels;
 use super::{Attempt, ModelFitter, PlantLog};
 use crate::error::{IdentifyError, Result};
 use crate::{Recovered, Recovery};
 
 const FOLDS: usize = 3;
+const SHORTEST_PIECE: usize = 10;
 /// One row in this many, at either end of a log, is not scored, since the sensors say little of those.
 const EDGE: usize = 100;
 
@@ -23,30 +25,46 @@ fn fold(index: usize, log: &PlantLog) -> Range<usize> {
     index * rows / FOLDS..(index + 1) * rows / FOLDS
 }
 
+/// The rows of a `log` that are scored.
+pub(super) fn inner_rows(log: &PlantLog) -> Range<usize> {
+    log.rows() / EDGE..log.rows() - log.rows() / EDGE
+}
+
 impl ModelFitter<'_> {
-    /// For each fold, the parameters of the `known` model without it. `plant` is its fit to all the rows.
+    /// For each fold, the parameters that the `chosen` kind of fit finds without it. The `logs` have all inputs as known.
     pub(super) fn fold_parameters(
         &self,
-        known: &Model,
-        plant: &Model,
+        chosen: &PlantFit,
         logs: &[PlantLog],
         attempt: &Attempt,
     ) -> Result<Vec<Vec<f64>>> {
-        if known.parameters().is_empty() {
+        if chosen.plant.parameters().is_empty() {
             return Ok(vec![Vec::new(); FOLDS]);
         }
-        let noise = plant.nominal_noise().require()?;
-        let model = known.changed(|builder| builder.q(noise.0).r(noise.1).without_p0())?;
-        let attempt = Attempt { first_parameters: Some(plant.parameter_values()), ..attempt.clone() };
+        let model = chosen.criterion.changed(ModelBuilder::without_p0)?;
+        let attempt = Attempt {
+            first_parameters: Some(chosen.plant.parameter_values()),
+            is_rough: true,
+            ..attempt.clone()
+        };
         let without = |index: usize| {
-            let rest = |log: &PlantLog| [0..fold(index, log).start, fold(index, log).end..log.record.rows()];
-            let pieces = logs.iter().flat_map(|log| {
-                rest(log).into_iter().filter(|rows| rows.len() > 1).map(move |rows| (log, rows))
-            });
-            let mut pieces: Vec<PlantLog> = pieces
-                .map(|(log, rows)| log.with_inputs_known(rows, model.dimensions()))
-                .collect::<Result<_>>()?;
-            pieces.sort_by_key(|piece| std::cmp::Reverse(piece.record.rows()));
+            let mut pieces = Vec::new();
+            for log in logs {
+                for rows in [0..fold(index, log).start, fold(index, log).end..log.rows()] {
+                    pieces.extend(
+                        (rows.len() >= SHORTEST_PIECE)
+                            .then(|| log.part(rows, model.dimensions()))
+                            .transpose()?,
+                    );
+                }
+            }
+            if pieces.is_empty() {
+                return Err(IdentifyError::TooFewRows {
+                    rows: logs[0].rows(),
+                    needed: FOLDS * SHORTEST_PIECE,
+                });
+            }
+            pieces.sort_by_key(|piece| std::cmp::Reverse(piece.rows()));
             let stage = format!("fold {} of {FOLDS}", index + 1);
             Ok(self.attempt(&stage, &model, &pieces, &attempt)?.model().parameter_values())
         };
@@ -92,8 +110,8 @@ impl ModelFitter<'_> {
                 let fit = fitter.fit(&log.record)?;
                 let mut estimates = Estimates::new().without_state_deviations();
                 fit.estimator(Lag::All)?.run_into(fit.record().unwrap_or(&log.record), &mut estimates)?;
-                let scored =
-                    fold(index, log).start.max(rows / EDGE)..fold(index, log).end.min(rows - rows / EDGE);
+                let scored = fold(index, log).start.max(inner_rows(log).start)
+                    ..fold(index, log).end.min(inner_rows(log).end);
                 held_out.add(&estimates, scored.clone(), |k, input| truth[k * q + input]);
                 for (input, runs) in samples.iter_mut().enumerate() {
                     let recovered = |k: usize| Recovered {

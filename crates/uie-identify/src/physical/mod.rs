@@ -4,65 +4,29 @@
 //! from their own samples, and the error bars are scaled on [held-out rows](held_out). Other logs teach all of it through
 //! their outputs.
 
+mod allowance;
 mod held_out;
+mod log;
+mod plant;
 mod recorded;
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 
 use uie_engine::Lag;
 use uie_learn::{Finding, Fit, Fitter, Outlier, Outliers};
-use uie_model::internals::BetweenSamples;
 use uie_model::{
-    Dimensions, EstimateError, Estimates, FittedOutputs, Key, Matrix, Model, ModelBuilder, Prior, Record,
-    Reporter, Sampling, Spelling,
+    EstimateError, Estimates, FittedOutputs, Matrix, Model, ModelBuilder, Prior, Record, Reporter, Spelling,
 };
 
+use self::allowance::CLEAR_GAIN;
+pub use self::log::PlantLog;
+use self::plant::PlantFit;
 use crate::Recovery;
 use crate::error::{IdentifyError, Result};
 
-/// A course between samples that has more taps must gain this much log-likelihood.
-const ODDS_AGAINST_TAPS: f64 = 3.0;
-/// What a calibration's held-out rows cannot answer for. Its other findings are about errors that the scaled bands hold.
-const LASTING_FINDINGS: [&str; 7] =
-    ["parameters", "not_converged", "input_gap", "rounded", "wrapped", "jump", "dropped"];
-
-/// One log of the plant.
-#[derive(Debug, Clone)]
-pub struct PlantLog {
-    sampling: Sampling,
-    record: Record,
-    /// The unknown inputs, row after row, if it is a calibration.
-    recorded: Option<Vec<f64>>,
-}
-
-impl PlantLog {
-    /// Its outputs and known inputs.
-    pub fn new(sampling: Sampling, record: Record) -> Self {
-        Self { sampling, record, recorded: None }
-    }
-
-    /// Makes it a calibration, with the unknown `inputs` row after row. NaN is a missing sample.
-    #[must_use]
-    pub fn with_recorded(self, inputs: Vec<f64>) -> Self {
-        Self { recorded: Some(inputs), ..self }
-    }
-
-    /// These rows as a log of a model of these `sizes`, whose known inputs end with the recorded ones.
-    fn with_inputs_known(&self, rows: Range<usize>, sizes: Dimensions) -> Result<Self> {
-        let recorded = self.recorded.as_deref().unwrap_or_default();
-        let q = recorded.len() / self.record.rows();
-        let inputs = rows.clone().flat_map(|k| self.record.inputs(k).iter().chain(&recorded[k * q..][..q]));
-        let outputs = rows.clone().flat_map(|k| self.record.outputs(k));
-        let sampling = match self.sampling.even_interval() {
-            Some(_) => self.sampling.clone().starting_at(self.sampling.time(rows.start)),
-            None => Sampling::at(&rows.map(|k| self.sampling.time(k)).collect::<Vec<_>>())?,
-        };
-        Ok(Self::new(
-            sampling,
-            Record::with_missing_inputs(sizes, outputs.copied().collect(), inputs.copied().collect())?,
-        ))
-    }
-}
+/// The findings that a calibration passes on. Its others are about errors that the scaled bands hold.
+const ABOUT_THE_SEARCH: [&str; 2] = ["parameters", "not_converged"];
+const ABOUT_THE_LOG: [&str; 4] = ["input_gap", "rounded", "wrapped", "dropped"];
 
 /// What a [`ModelFitter`] found.
 #[derive(Debug, Clone)]
@@ -102,10 +66,8 @@ struct Attempt {
     first_parameters: Option<Vec<f64>>,
     has_linear_inputs: bool,
     seeks_outliers: bool,
-}
-
-fn without_covariances(builder: ModelBuilder) -> ModelBuilder {
-    builder.without(Key::Q).without(Key::R).without(Key::S)
+    /// Whether a short stretch of the log will do.
+    is_rough: bool,
 }
 
 impl<'a> ModelFitter<'a> {
@@ -162,6 +124,7 @@ impl<'a> ModelFitter<'a> {
         }
         fitter = attempt.first_parameters.iter().cloned().fold(fitter, Fitter::first_parameters);
         fitter = if attempt.has_linear_inputs { fitter.linear_inputs() } else { fitter };
+        fitter = if attempt.is_rough { fitter.rough() } else { fitter };
         let others: Vec<_> = logs[1..].iter().map(|log| (&log.sampling, &log.record)).collect();
         Ok(fitter.fit_together(&logs[0].record, &others)?)
     }
@@ -208,108 +171,83 @@ impl<'a> ModelFitter<'a> {
         })
     }
 
-    /// The `known` plant with the course between samples that fits best, and an attempt that starts where that ended.
-    fn explore(&self, known: &Model, logs: &[PlantLog], may_be_linear: bool) -> Result<(Model, Attempt)> {
-        let is_continuous = matches!(known, Model::Continuous(_));
-        let with = |course| known.changed(|builder| builder.between_samples(Some(course)));
-        // The first lies between the others, and the rest go from few taps to many.
-        let candidates = match known.equations() {
-            Some(form) if is_continuous && form.between_samples.is_none() => vec![
-                (with(BetweenSamples::Linear)?, false, 1),
-                (with(BetweenSamples::Held)?, false, 0),
-                (with(BetweenSamples::Smooth)?, false, 2),
-            ],
-            None if is_continuous && may_be_linear => {
-                vec![(known.clone(), true, 1), (known.clone(), false, 0)]
-            }
-            _ => vec![(known.clone(), false, 0)],
-        };
-        let mut best: Option<(f64, Model, Attempt)> = None;
-        for (model, has_linear_inputs, taps) in candidates {
-            let first_parameters = best.as_ref().and_then(|(_, _, attempt)| attempt.first_parameters.clone());
-            let mut attempt = Attempt { first_parameters, has_linear_inputs, seeks_outliers: false };
-            // The noise that the user gives is that of the right parameters.
-            let fit = match self.attempt("exploring", &model.changed(without_covariances)?, logs, &attempt) {
-                Err(_) if best.is_some() => continue,
-                fit => fit?,
-            };
-            attempt.first_parameters = Some(fit.model().parameter_values());
-            let evidence =
-                fit.log_likelihood().unwrap_or(f64::NEG_INFINITY) - ODDS_AGAINST_TAPS * f64::from(taps);
-            best = best.filter(|(most, ..)| *most >= evidence).or(Some((evidence, model, attempt)));
-        }
-        Ok(best.map(|(_, model, attempt)| (model, attempt)).expect("there is a candidate"))
-    }
-
     fn calibrate(&self, model: &Model, logs: &[PlantLog]) -> Result<FittedModel> {
         let sizes = model.dimensions();
         let known = model.with_inputs_known()?;
-        let whole = |log: &PlantLog| log.with_inputs_known(0..log.record.rows(), known.dimensions());
-        let known_logs: Vec<PlantLog> = logs.iter().map(whole).collect::<Result<_>>()?;
+        let mut known_logs: Vec<PlantLog> =
+            logs.iter().map(|log| log.with_inputs_known(known.dimensions())).collect::<Result<_>>()?;
         // A file of matrices cannot say that its known inputs are linear between their samples.
         let (known, attempt) = self.explore(&known, &known_logs, sizes.inputs == 0)?;
-        let fit = self.attempt(
-            "fitting",
-            &known,
-            &known_logs,
-            &Attempt { seeks_outliers: true, ..attempt.clone() },
+        let likeliest = self.likeliest(&known, &mut known_logs, &attempt)?;
+        let outliers = likeliest.fit.outliers().to_vec();
+        let mut findings = likeliest.fit.findings().to_vec();
+        let mut logs = logs.to_vec();
+        logs[0].record = Record::with_missing_inputs(
+            sizes,
+            known_logs[0].record.all_outputs().into(),
+            logs[0].record.all_inputs().into(),
         )?;
-        let plant = fit.model_with_noise()?;
 
-        let noise = plant.nominal_noise();
-        let course = plant.equations().and_then(|form| form.between_samples);
-        let mut model = model.changed(|builder| {
-            let builder = builder.parameter_values(&plant.parameter_values(), plant.parameter_covariance());
-            let builder = if model.nominal_noise().q().is_none() {
-                noise.q().into_iter().fold(builder, ModelBuilder::q)
-            } else {
-                builder
-            };
-            let builder = if model.nominal_noise().r().is_none() {
-                noise.r().into_iter().fold(builder, ModelBuilder::r)
-            } else {
-                builder
-            };
-            builder.between_samples(course)
-        })?;
-        let mut repaired = logs.to_vec();
-        if let Some(record) = fit.record() {
-            repaired[0].record = Record::with_missing_inputs(
-                sizes,
-                record.all_outputs().into(),
-                logs[0].record.all_inputs().into(),
-            )?;
-        }
+        let with_plant = |PlantFit { plant, .. }: &PlantFit| {
+            let (q, r) = plant.nominal_noise().require()?;
+            model.changed(|builder| {
+                let builder =
+                    builder.parameter_values(&plant.parameter_values(), plant.parameter_covariance());
+                builder.q(q).r(r).between_samples(plant.equations().and_then(|form| form.between_samples))
+            })
+        };
+        let mut fitted = with_plant(&likeliest)?;
+        let mut chosen = likeliest;
         let mut recovery = Vec::new();
         if sizes.unknown_inputs > 0 {
-            let priors = self.recorded_priors(&model, logs, attempt.has_linear_inputs)?;
-            let folds = self.fold_parameters(&known, &plant, &repaired, &attempt)?;
-            (model, recovery) = self.scaled(&model, &priors, &folds, &repaired)?;
+            let priors = self.recorded_priors(model, &logs, attempt.has_linear_inputs)?;
+            let tuned = |model: Model| {
+                self.with_allowance(&model.changed(|builder| builder.prior(&priors[0]))?, &logs[0])
+            };
+            let error;
+            (fitted, error) = tuned(fitted)?;
+            // It is only a second opinion, so its failure is none of the fit's.
+            if let Ok(Some(other)) = self.best_simulation(&known, &known_logs, &attempt, &chosen)
+                && let Ok((better, left)) = tuned(with_plant(&other)?)
+                && left < (1.0 - CLEAR_GAIN) * error
+            {
+                findings.retain(|finding| !ABOUT_THE_SEARCH.contains(&finding.kind()));
+                findings.extend(
+                    other
+                        .fit
+                        .findings()
+                        .iter()
+                        .filter(|finding| ABOUT_THE_SEARCH.contains(&finding.kind()))
+                        .cloned(),
+                );
+                fitted = better;
+                chosen = other;
+            }
+            let folds = self.fold_parameters(&chosen, &known_logs, &attempt)?;
+            (fitted, recovery) = self.scaled(&fitted, &priors, &folds, &logs)?;
+            findings.retain(|finding| {
+                ABOUT_THE_SEARCH.contains(&finding.kind()) || ABOUT_THE_LOG.contains(&finding.kind())
+            });
         }
-        let mut findings = fit.findings().to_vec();
-        findings.retain(|finding| sizes.unknown_inputs == 0 || LASTING_FINDINGS.contains(&finding.kind()));
-        let main =
-            PlantLog::new(logs[0].sampling.clone(), fit.record().unwrap_or(&known_logs[0].record).clone());
+        let log_likelihood = chosen.fit.log_likelihood();
         Ok(FittedModel {
-            model,
+            model: fitted,
             recovery,
             main_log: 0,
-            outputs: self.simulation(&plant, &main, attempt.has_linear_inputs).ok(),
-            outliers: fit.outliers().into(),
+            outputs: chosen.simulated,
+            outliers,
             findings,
-            log_likelihood: fit.log_likelihood(),
+            log_likelihood,
         })
     }
+}
 
-    /// With no process noise, all that a smoother can choose is the start.
-    fn simulation(&self, plant: &Model, log: &PlantLog, has_linear_inputs: bool) -> Result<Vec<f64>> {
-        let n = plant.dimensions().states;
-        let exact = plant.changed(|builder| builder.q(Matrix::zeros(n, n)).without(Key::S))?;
-        let fitter = self.fitter("simulating", &exact, log).outliers(Outliers::Ignore);
-        let fit = if has_linear_inputs { fitter.linear_inputs() } else { fitter }.fit(&log.record)?;
-        let is_converged = fit.findings().iter().all(|finding| finding.kind() != "not_converged");
-        if is_converged { Ok(outputs(&fit, log)?) } else { Err(IdentifyError::NoModel) }
-    }
+/// The `model` without the doubt of its parameters, which costs a run of the smoother for each.
+fn as_exact(model: &Model) -> Result<Model> {
+    let count = model.parameters().len();
+    Ok(model.changed(|builder| {
+        builder.parameter_values(&model.parameter_values(), Some(Matrix::zeros(count, count).as_ref()))
+    })?)
 }
 
 /// As the smoother of a `fit` to this `log` has them.

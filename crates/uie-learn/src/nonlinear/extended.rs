@@ -11,18 +11,28 @@ use uie_model::{
 };
 
 use super::linearize::{Linearizer, Part, SharedSteps, Steps};
-use super::trajectory::Setting;
+use super::trajectory::{Setting, Trajectory};
+use crate::augment::augmented_record;
 use crate::problem::Problem;
 use crate::readout::Readout;
-use crate::solution::Solution;
+use crate::solution::{Plan, Solution};
+
+/// The rows that a filter writes, in the place of those along the trajectory.
+#[derive(Debug, Clone)]
+pub(crate) struct FilterSteps {
+    pub(crate) steps: SharedSteps,
+    /// Whether the samples are still to come, so that only the last two rows are kept.
+    pub(crate) is_stream: bool,
+}
 
 /// Its rows are those of the augmented model.
 struct Extended {
     filter: Augmented,
-    setting: Arc<Setting>,
+    trajectory: Arc<Trajectory>,
+    first_row: usize,
     parameters: Vec<f64>,
     linearizer: Linearizer<1>,
-    steps: SharedSteps,
+    written: FilterSteps,
     /// For each estimated entry of a point, its place in a row of `filter` and what that lacks of it.
     sources: Vec<(usize, f64)>,
     /// Where the outputs of the newest row were linearized, and room for the next point.
@@ -31,103 +41,157 @@ struct Extended {
     pushed: usize,
 }
 
-/// For a whole `problem` that has a trajectory. `finish` may change how its rows are read.
+/// For any samples of the plant of a `problem` that has a trajectory. `finish` may change how its rows are read.
 pub(crate) fn extended_filter(
     problem: &Problem,
     solution: &Solution,
     lag: Lag,
     finish: impl FnOnce(&mut Readout),
 ) -> Result<Box<dyn Estimator>, EstimateError> {
-    let trajectory = problem.schedule.trajectory.as_ref().expect("the problem has equations");
-    let setting = Arc::clone(&trajectory.setting);
-    let parameters = solution.hypothesis.parameters(&setting.model);
-    let taps = setting.taps(&solution.hypothesis.priors, true);
-    let mut linearizer = Linearizer::new(&setting.form.dynamics, &parameters, &taps, setting.has_noise());
-    linearizer.flow.sizes = trajectory.variations()[..taps.sizes.states].into();
+    let (extended, mut readout) = Extended::new(problem, solution, lag, true)?;
+    finish(&mut readout);
+    Ok(readout.around(Box::new(extended)))
+}
 
-    // The engine takes its scales from the rows that it first sees.
-    let mut steps = Steps::zeros(&taps, setting.has_noise(), 0..2);
-    let mut point = vec![0.0; taps.width];
-    for k in 0..2 {
-        trajectory.gather(&taps, trajectory.rows() / 2, &mut point);
-        linearizer.load(0, trajectory.rows() / 2, &point, &setting.sampling);
-        let has_failed = [Part::Outputs, Part::Transition]
-            .map(|part| linearizer.write(part, k..k + 1, &mut steps)[0].is_some());
-        if has_failed.contains(&true) {
-            steps = Steps::zeros(&taps, setting.has_noise(), 0..2);
-        }
+/// Filters the log of a `problem` that has a trajectory. Gives the linearization of each row, and its `[x; d]`.
+pub(crate) fn filter_log(
+    problem: &Problem,
+    solution: &Solution,
+) -> Result<(FilterSteps, Vec<f64>), EstimateError> {
+    let (mut extended, readout) = Extended::new(problem, solution, Lag::Rows(0), false)?;
+    let record = augmented_record(problem, &readout.means, extended.dimensions())?;
+    let taps = extended.linearizer.taps.clone();
+    let own_taps = taps.unknown.iter().map(|input| input.entries.start + input.earlier);
+    let entries: Vec<usize> = (0..taps.sizes.states).chain(own_taps).collect();
+    let mut points = Vec::with_capacity(problem.rows() * entries.len());
+    for k in 0..problem.rows() {
+        extended.push(record.outputs(k), record.inputs(k))?;
+        extended.take_newest();
+        points.extend(entries.iter().map(|&entry| extended.point[entry]));
     }
-    let steps = Arc::new(RwLock::new(steps));
-
-    let mut plan = solution.live_plan(problem, Arc::clone(&steps))?;
-    let mut sources: Vec<(usize, f64)> = (0..taps.sizes.states).map(|state| (state, 0.0)).collect();
-    for (input, &row) in plan.augmented.prior_rows.iter().enumerate() {
-        sources.extend(taps.states_of(input).map(|state| (state, 0.0)));
-        sources.push((row, plan.readout.means.get(input).copied().unwrap_or(0.0)));
-    }
-    let filter = Augmented::with_input_model(&plan.augmented.model, &plan.augmented.inputs, lag)?
-        .reading_each_step_twice();
-    plan.readout.augmented_model = None;
-    finish(&mut plan.readout);
-    let extended = Extended {
-        filter,
-        setting,
-        parameters,
-        linearizer,
-        steps,
-        sources,
-        predicted: point.clone(),
-        point,
-        pushed: 0,
-    };
-    Ok(plan.readout.around(Box::new(extended)))
+    Ok((extended.written, points))
 }
 
 impl Extended {
+    fn new(
+        problem: &Problem,
+        solution: &Solution,
+        lag: Lag,
+        is_stream: bool,
+    ) -> Result<(Self, Readout), EstimateError> {
+        let trajectory = problem.schedule.trajectory.clone().expect("the problem has equations");
+        let setting = &trajectory.setting;
+        let parameters = solution.hypothesis.parameters(&setting.model);
+        let taps = setting.taps(&solution.hypothesis.priors, is_stream);
+        let mut linearizer = Linearizer::new(&setting.form.dynamics, &parameters, &taps, setting.has_noise());
+        linearizer.flow.sizes = trajectory.variations()[..taps.sizes.states].into();
+
+        // The engine takes its scales from the row that it first sees.
+        let first_row = problem.first_row;
+        let rows = if is_stream { 0..2 } else { first_row..first_row + problem.rows() };
+        let mut steps = Steps::zeros(&taps, setting.has_noise(), rows.clone());
+        let mut point = vec![0.0; taps.width];
+        trajectory.gather(&taps, first_row, &mut point);
+        let origin = taps.constant(&trajectory.origin);
+        let parts = [Part::Outputs, Part::Transition];
+        if linearizer
+            .write_near(&parts, (first_row, &setting.sampling), &mut point, &origin, &mut steps)
+            .is_err()
+        {
+            steps = Steps::zeros(&taps, setting.has_noise(), rows);
+        }
+        let written = FilterSteps { steps: Arc::new(RwLock::new(steps)), is_stream };
+
+        let Plan { augmented, mut readout } = solution.plan_of_filter(problem, written.clone())?;
+        readout.augmented_model = None;
+        let mut sources: Vec<(usize, f64)> = (0..taps.sizes.states).map(|state| (state, 0.0)).collect();
+        for (input, &row) in augmented.prior_rows.iter().enumerate() {
+            sources.extend(taps.states_of(input).map(|state| (state, 0.0)));
+            sources.push((row, readout.means.get(input).copied().unwrap_or(0.0)));
+        }
+        let filter =
+            Augmented::with_input_model(&augmented.model, &augmented.inputs, lag)?.reading_each_step_twice();
+        let predicted = point.clone();
+        Ok((
+            Self {
+                filter,
+                trajectory,
+                first_row,
+                parameters,
+                linearizer,
+                written,
+                sources,
+                predicted,
+                point,
+                pushed: 0,
+            },
+            readout,
+        ))
+    }
+
+    /// Puts the newest estimate into `point`. What is not yet estimable stays as it was predicted.
+    fn take_newest(&mut self) {
+        self.point.copy_from_slice(&self.predicted);
+        let Some(newest) = self.filter.newest() else { return };
+        for (entry, &(row, mean)) in
+            self.point.iter_mut().zip(&self.sources).filter(|(_, source)| !newest[source.0].is_nan())
+        {
+            *entry = newest[row] + mean;
+        }
+    }
+
+    /// `[x; d]` before the first sample, which has these `outputs` and `known` inputs.
+    fn first_guess(&self, outputs: &[f64], known: &[f64]) -> Result<Vec<f64>, ModelError> {
+        if !(self.written.is_stream || self.trajectory.is_guess) {
+            return Ok(self.trajectory.at(self.first_row).into());
+        }
+        let setting = &self.trajectory.setting;
+        let start = setting.model.start();
+        let has_x0 =
+            self.first_row == 0 && (start.covariance().is_some() || start.mean().iter().any(|&x| x != 0.0));
+        setting.guess(
+            &self.parameters,
+            if has_x0 { &[] } else { outputs },
+            known,
+            setting.sampling.time(self.first_row),
+        )
+    }
+
     /// Writes the step into the next row and the outputs of that, whose sample this is.
     fn linearize(&mut self, outputs: &[f64], known: &[f64]) -> Result<(), ModelError> {
-        let Self { linearizer, setting, point, predicted, .. } = self;
-        let k = self.pushed;
-        let n = linearizer.taps.sizes.states;
-        let mut steps = self.steps.write().unwrap_or_else(PoisonError::into_inner);
-        if let Some(newest) = self.filter.newest() {
-            point.copy_from_slice(predicted);
-            for (entry, &(row, mean)) in
-                point.iter_mut().zip(&self.sources).filter(|(_, source)| !newest[source.0].is_nan())
-            {
-                *entry = newest[row] + mean;
-            }
-            for (taps, &value) in linearizer.taps.known.iter().zip(known) {
+        if self.pushed == 0 {
+            self.predicted = self.linearizer.taps.constant(&self.first_guess(outputs, known)?);
+        }
+        self.take_newest();
+        let Self { linearizer, trajectory, point, predicted, written, .. } = self;
+        let k = self.first_row + self.pushed;
+        let sampling = &trajectory.setting.sampling;
+        let mut steps = written.steps.write().unwrap_or_else(PoisonError::into_inner);
+        if self.pushed > 0 {
+            for (taps, &value) in linearizer.taps.known.iter().zip(known).filter(|_| written.is_stream) {
                 point[taps.entries.start + 1..taps.entries.end].fill(value);
             }
-            linearizer.write_near(
-                &[Part::Transition],
-                (k - 1, &setting.sampling),
-                point,
-                predicted,
-                &mut steps,
-            )?;
+            linearizer.write_near(&[Part::Transition], (k - 1, sampling), point, predicted, &mut steps)?;
             predicted.copy_from_slice(point);
-            (0..n).for_each(|state| predicted[state] = linearizer.flow.state(state)[0][0]);
+            (0..linearizer.taps.sizes.states)
+                .for_each(|state| predicted[state] = linearizer.flow.state(state)[0][0]);
             for taps in &linearizer.taps.unknown {
                 predicted.copy_within(taps.entries.start + 1..taps.entries.end, taps.entries.start);
             }
+        }
+        if written.is_stream {
+            linearizer
+                .taps
+                .known
+                .iter()
+                .zip(known)
+                .for_each(|(taps, &value)| predicted[taps.entries.clone()].fill(value));
+            // A stream may go on after any number of blow-ups.
+            steps.blow_ups = 0;
         } else {
-            let start = setting.model.start();
-            let has_x0 = start.covariance().is_some() || start.mean().iter().any(|&x| x != 0.0);
-            let guess = setting.guess(
-                &self.parameters,
-                if has_x0 { &[] } else { outputs },
-                known,
-                setting.sampling.time(0),
-            )?;
-            *point = linearizer.taps.constant(&guess);
-            predicted.copy_from_slice(point);
+            trajectory.gather_known(&linearizer.taps, k, predicted);
         }
-        for (taps, &value) in linearizer.taps.known.iter().zip(known) {
-            predicted[taps.entries.clone()].fill(value);
-        }
-        Ok(linearizer.write_near(&[Part::Outputs], (k, &setting.sampling), predicted, point, &mut steps)?)
+        Ok(linearizer.write_near(&[Part::Outputs], (k, sampling), predicted, point, &mut steps)?)
     }
 
     /// Stores a `row` of the filter with its fitted outputs, at the `known` inputs of that row.
@@ -224,7 +288,7 @@ impl Estimator for Extended {
                     let known = &record.inputs(row.row())[..m];
                     Self::store_fitted(
                         &mut self.linearizer,
-                        (&self.setting, &self.sources),
+                        (&self.trajectory.setting, &self.sources),
                         &row,
                         known,
                         estimates,

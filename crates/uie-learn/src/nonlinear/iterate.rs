@@ -11,7 +11,7 @@ use uie_engine::Lag;
 use uie_model::words::number;
 use uie_model::{EstimateError, Estimates, Reporter};
 
-use super::extended::extended_filter;
+use super::extended::filter_log;
 use super::trajectory::Trajectory;
 use crate::finding::{Finding, Topic, counted};
 use crate::problem::Problem;
@@ -109,17 +109,7 @@ impl Smoothing<'_> {
     /// The estimates of the extended filter, which make the first pass the extended smoother.
     fn filtered(&mut self, like: &Trajectory) -> Result<Arc<Trajectory>, EstimateError> {
         self.reporter.count_pass()?;
-        let mut filter = extended_filter(&self.problem, self.solution, Lag::Rows(0), |_| ())?;
-        filter.run_into(&self.problem.record, &mut self.estimates)?;
-        let mut points = like.points.clone();
-        for (row, point) in self.estimates.iter().zip(points.chunks_mut(like.origin.len())) {
-            point
-                .iter_mut()
-                .zip(row.mean())
-                .filter(|(_, new)| !new.is_nan())
-                .for_each(|(old, new)| *old = *new);
-        }
-        Ok(like.along(points))
+        Ok(like.along(filter_log(&self.problem, self.solution)?.1))
     }
 }
 

@@ -10,6 +10,8 @@ use super::taps::Taps;
 
 /// A point at which the equations fail goes back toward a sound one. These shares of its distance are tried.
 const RETREATS: [f64; 5] = [0.9, 0.5, 0.25, 0.05, 0.0];
+/// A row that blows up costs thousands of steps, so it retreats all the way, and only this many rows may.
+const MOST_BLOW_UPS: usize = 10;
 
 /// A filter writes its rows while the engine's model holds them.
 pub(crate) type SharedSteps = Arc<RwLock<Steps>>;
@@ -25,6 +27,7 @@ pub(crate) struct Steps {
     /// The rows whose points the equations do not allow, and the first such fault.
     pub(super) faults: usize,
     pub(super) first_fault: Option<Fault>,
+    pub(super) blow_ups: usize,
 }
 
 impl Steps {
@@ -32,10 +35,18 @@ impl Steps {
         let sizes = taps.sizes;
         let height = sizes.states + sizes.outputs;
         let stride = height * (taps.estimated + sizes.inputs + 1 + usize::from(has_noise) * sizes.states);
-        Self { values: vec![0.0; rows.len() * stride], rows, height, stride, faults: 0, first_fault: None }
+        Self {
+            values: vec![0.0; rows.len() * stride],
+            rows,
+            height,
+            stride,
+            faults: 0,
+            first_fault: None,
+            blow_ups: 0,
+        }
     }
 
-    /// A filter has only two rows, which take turns.
+    /// A stream has only two rows, which take turns.
     #[inline]
     fn first_of(&self, k: usize) -> usize {
         (if k < self.rows.end { k - self.rows.start } else { k % 2 }) * self.stride
@@ -139,7 +150,11 @@ impl Linearizer<1> {
         };
         let Some(fault) = attempt(point, steps) else { return Ok(()) };
         let wanted = point[..estimated].to_vec();
-        for share in RETREATS {
+        steps.blow_ups += usize::from(fault.is_blow_up());
+        for share in RETREATS.into_iter().filter(|&share| share == 0.0 || !fault.is_blow_up()) {
+            if steps.blow_ups > MOST_BLOW_UPS {
+                break;
+            }
             (0..estimated).for_each(|j| point[j] = sound[j] + share * (wanted[j] - sound[j]));
             if attempt(point, steps).is_none() {
                 steps.faults += 1;

@@ -15,9 +15,8 @@ mod smoother;
 mod taps;
 mod trajectory;
 
-pub(crate) use extended::extended_filter;
+pub(crate) use extended::{FilterSteps, extended_filter, filter_log};
 pub(crate) use iterate::{FINE, ROUGH, iterate};
-pub(crate) use linearize::SharedSteps;
 pub(crate) use placement::Placement;
 pub(crate) use smoother::IteratedSmoother;
 pub(crate) use taps::Taps;

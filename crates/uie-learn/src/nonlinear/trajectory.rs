@@ -8,15 +8,13 @@ use uie_model::internals::{BetweenSamples, EquationForm};
 use uie_model::{EstimateError, InputProcess, Model, ModelError, Record, Sampling};
 
 use super::linearize::{Linearizer, Part, SharedSteps, Steps};
-use super::taps::Taps;
+use super::taps::{InputTaps, Taps};
 use crate::vectors::samples;
 
 /// The rows that are linearized at once.
 const LANES: usize = 8;
 /// The present linearization, one of another parameter, and one of another prior.
 const REMEMBERED: usize = 3;
-/// A row that blows up costs thousands of steps, so a linearization with more of those is given up.
-const MOST_BLOW_UPS: usize = 20;
 
 /// What all the trajectories of a log share.
 #[derive(Debug, Clone)]
@@ -49,8 +47,8 @@ impl Setting {
     }
 
     /// Unless the model says otherwise, an input with a continuous prior is linear between its samples. A filter that
-    /// `is_live` has no later samples of the known inputs.
-    pub(crate) fn taps(&self, priors: &[InputProcess], is_live: bool) -> Taps {
+    /// `is_stream` has no later samples of the known inputs.
+    pub(crate) fn taps(&self, priors: &[InputProcess], is_stream: bool) -> Taps {
         let sizes = self.model.dimensions();
         let of_input = |input: usize| match (self.form.between_samples, priors.get(input)) {
             (_, Some(prior)) if prior.is_sparse() => BetweenSamples::Held,
@@ -59,7 +57,7 @@ impl Setting {
             (None, _) => BetweenSamples::Held,
         };
         let known = match self.known_inputs {
-            BetweenSamples::Smooth if is_live => BetweenSamples::Linear,
+            BetweenSamples::Smooth if is_stream => BetweenSamples::Linear,
             course => course,
         };
         Taps::new(sizes, (0..sizes.unknown_inputs).map(of_input), known)
@@ -175,24 +173,35 @@ impl Trajectory {
         self.setting.model.tangent_at(parameters, &point, time)
     }
 
+    /// The rows of the taps of one `input` in row `k`, each with its entry of a point.
+    fn rows_of(&self, input: &InputTaps, k: usize) -> impl Iterator<Item = (usize, usize)> {
+        let last = self.rows().saturating_sub(1);
+        (k..).map(move |row| row.saturating_sub(input.earlier).min(last)).zip(input.entries.clone())
+    }
+
+    /// The `point` of row `k`.
     #[inline]
     pub(super) fn gather(&self, taps: &Taps, k: usize, point: &mut [f64]) {
-        let sizes = taps.sizes;
-        let n = sizes.states;
-        let near =
-            |tap: usize, earlier: usize| (k + tap).saturating_sub(earlier).min(self.rows().saturating_sub(1));
+        let n = taps.sizes.states;
         point[..n].copy_from_slice(&self.at(k)[..n]);
-        for (input, taps) in taps.unknown.iter().enumerate() {
-            for (tap, entry) in taps.entries.clone().enumerate() {
-                point[entry] = self.at(near(tap, taps.earlier))[n + input];
-            }
+        for (input, own) in taps.unknown.iter().enumerate() {
+            self.rows_of(own, k).for_each(|(row, entry)| point[entry] = self.at(row)[n + input]);
         }
-        for (input, taps) in taps.known.iter().enumerate() {
-            for (tap, entry) in taps.entries.clone().enumerate() {
-                let at = near(tap, taps.earlier) * sizes.inputs + input;
-                point[entry] = self.record.all_inputs().get(at).copied().unwrap_or(0.0);
-            }
+        self.gather_known(taps, k, point);
+    }
+
+    #[inline]
+    pub(super) fn gather_known(&self, taps: &Taps, k: usize, point: &mut [f64]) {
+        for (input, own) in taps.known.iter().enumerate() {
+            let sample = |row: usize| self.record.all_inputs().get(row * taps.sizes.inputs + input);
+            self.rows_of(own, k).for_each(|(row, entry)| point[entry] = sample(row).copied().unwrap_or(0.0));
         }
+    }
+
+    /// The mean of an unknown `input` over the log.
+    pub(crate) fn mean_input(&self, input: usize) -> f64 {
+        let entry = self.setting.model.dimensions().states + input;
+        self.points.iter().skip(entry).step_by(self.origin.len()).sum::<f64>() / self.rows().max(1) as f64
     }
 
     /// The matrices of at least these `rows`.
@@ -230,7 +239,6 @@ impl Trajectory {
         let mut point = vec![0.0; taps.width];
         let mut sound = taps.constant(&self.origin);
         let mut last_fault = None;
-        let mut blow_ups = 0;
         for first in rows.clone().step_by(LANES) {
             let batch = first..rows.end.min(first + LANES);
             for lane in 0..LANES {
@@ -241,10 +249,8 @@ impl Trajectory {
             let of_outputs = lanes.write(Part::Outputs, batch.clone(), &mut steps);
             let of_states = lanes.write(Part::Transition, batch.clone(), &mut steps);
             for (lane, k) in batch.enumerate() {
-                let Some(fault) = of_outputs[lane].as_ref().or(of_states[lane].as_ref()) else { continue };
-                blow_ups += usize::from(fault.is_blow_up());
-                if blow_ups > MOST_BLOW_UPS {
-                    return Err(steps.first_fault.unwrap_or_else(|| fault.clone()).into());
+                if of_outputs[lane].is_none() && of_states[lane].is_none() {
+                    continue;
                 }
                 if k > rows.start && last_fault != Some(k - 1) {
                     self.gather(taps, k - 1, &mut sound);

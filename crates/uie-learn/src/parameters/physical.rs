@@ -9,6 +9,9 @@ use crate::problem::Problem;
 
 /// A step of 1 in a position is at most this share of the starting value, or of the room between the bounds.
 const SHARE: f64 = 0.25;
+/// The deviation of the position of a parameter that has no prior: a hundred times its start is two of those away. That
+/// keeps a search from sliding along a direction that the log does not show.
+const VAGUE: f64 = 3.0;
 
 /// Its values are the changes from the model's. Their positions are linear nearby, and logarithmic far off.
 #[derive(Debug)]
@@ -67,10 +70,10 @@ impl Kind for Physical {
     }
 
     fn prior_residuals(&self, values: &[f64]) -> Vec<f64> {
-        self.parameters
-            .iter()
-            .zip(values)
-            .filter_map(|(parameter, change)| Some(change / parameter.std()?))
-            .collect()
+        let residual = |(parameter, change): (&uie_model::Parameter, &f64)| match parameter.std() {
+            Some(std) => change / std,
+            None => (change / Self::unit(parameter)).asinh() / VAGUE,
+        };
+        self.parameters.iter().zip(values).map(residual).collect()
     }
 }

@@ -1,9 +1,10 @@
-//! The trajectory of a model with equations. It and the parameters take turns, until the likelihood stays the same.
+//! The trajectory of a model with equations. It and the priors and noise take turns, until the likelihood stays the same.
 
 use uie_model::EstimateError;
 
 use super::{Next, Phase, Refinement};
 use crate::finding::{Finding, Report};
+use crate::likelihood::Likelihood;
 use crate::nonlinear::{FINE, ROUGH, iterate};
 use crate::prepare::Prepared;
 use crate::problem::Problem;
@@ -51,6 +52,11 @@ impl Refinement for Relinearization {
             let pass = iterate(problem, &solution, FINE, false, search.reporter())?;
             self.findings = pass.map_or(Ok(Vec::new()), |pass| pass.findings(&solution))?;
             return Ok(Next::Settled);
+        }
+        // Such a search does without the trajectory, which only the other refinements need.
+        if Likelihood::refilters(problem, &search.best.hypothesis) {
+            iterate(problem, &solution, ROUGH, true, search.reporter())?;
+            return search.follow(problem).map(|()| Next::Settled);
         }
         let gain = (std::mem::replace(&mut self.cost, search.best.value.cost) - self.cost).abs();
         if steps == 0 || (gain > NEGLIGIBLE_GAIN && steps < MOST_TURNS) {

@@ -1,12 +1,14 @@
 //! Logs as rigs give them. These repairs need no model.
 
 mod angles;
+mod clipping;
 mod gaps;
 mod outline;
 mod rounding;
 mod sentinels;
 
 pub(crate) use angles::{Unwrapper, wrapped_period};
+pub(crate) use clipping::clipped;
 pub(crate) use gaps::{fill_gaps, slopes};
 pub(crate) use rounding::{Rounding, resolution};
 pub use sentinels::sentinels;

@@ -21,7 +21,6 @@ use uie_model::{EstimateError, InputProcess, Reporter};
 
 pub(crate) use self::objective::{Derivatives, Point};
 use self::objective::{FINE, Objective, Optimum, ROUGH};
-use self::polish::LONGER;
 pub(crate) use self::polish::{OPEN, Polished};
 use crate::likelihood::{Likelihood, Signal};
 use crate::optimize::Stopping;
@@ -36,7 +35,7 @@ const FEWEST_ROWS: (f64, f64) = (500.0, 1000.0);
 const MOST_REGULAR_ROWS: f64 = 10_000.0;
 const MOST_IRREGULAR_ROWS: f64 = 3000.0;
 /// As a multiple of the process noise that shows as much as the sensors' does.
-const FOLLOWING_NOISE: f64 = 10.0;
+const FOLLOWING_NOISE: f64 = 1.0;
 
 /// What is to be learned.
 #[derive(Debug, Clone)]
@@ -44,6 +43,8 @@ pub(crate) struct Request {
     pub(crate) priors: Vec<InputProcess>,
     pub(crate) kinds: &'static [MakeKind],
     pub(crate) offsets: bool,
+    /// Whether the polish too sees only the first stretch.
+    pub(crate) is_rough: bool,
     /// Whether `auto` means AR(1), white noise or a walk alone.
     pub(crate) first_order: bool,
 }
@@ -90,7 +91,7 @@ impl<'a> Search<'a> {
         let means = (0..request.priors.len()).filter(has_open_mean).map(Signal::Input);
         let effects: Vec<Signal> = offsets.chain(means).collect();
         let mut objective = Objective {
-            likelihood: Likelihood::new(stretch, &guess, &effects, reporter)?,
+            likelihood: Likelihood::for_search(stretch, &guess, &effects, reporter)?,
             others: Vec::new(),
             space,
         };
@@ -172,15 +173,24 @@ impl<'a> Search<'a> {
         self.optimize_on(problem, problem.stretch(self.rows), ROUGH).map(drop)
     }
 
+    /// Takes the trajectory of `problem`, and keeps its own rows of that.
+    pub(crate) fn follow(&mut self, problem: &Problem) -> Result<(), EstimateError> {
+        let mut own = self.problem().clone();
+        own.schedule.trajectory.clone_from(&problem.schedule.trajectory);
+        self.objective.likelihood =
+            Likelihood::for_search(own, &self.best.hypothesis, self.effects(), self.reporter())?;
+        self.move_to(self.best.hypothesis.clone())
+    }
+
     /// Optimises finely on `problem` and on `others` of the same plant.
     pub(crate) fn refit_together(
         &mut self,
         problem: &Problem,
         others: &[Problem],
     ) -> Result<(), EstimateError> {
-        let rows = LONGER * self.rows;
+        let rows = self.polished_rows();
         let likelihood = |other: &Problem| {
-            Likelihood::new(
+            Likelihood::for_search(
                 other.window(other.stretch(rows))?,
                 &self.best.hypothesis,
                 self.effects(),
@@ -193,7 +203,8 @@ impl<'a> Search<'a> {
 
     /// At the best point.
     pub(crate) fn central_derivatives(&self) -> Result<Derivatives, EstimateError> {
-        self.objective.central_derivatives(&self.best)
+        let parameters = self.space().parameters(&self.best.hypothesis);
+        self.objective.differences(&self.best, parameters, !self.request.is_rough)
     }
 
     fn optimize_on(
@@ -208,7 +219,7 @@ impl<'a> Search<'a> {
         let scales = &mut self.objective.space.scales;
         scales.steps = scales.steps.max(stretch.rows() as f64);
         self.objective.likelihood =
-            Likelihood::new(stretch, &self.best.hypothesis, self.effects(), self.reporter())?;
+            Likelihood::for_search(stretch, &self.best.hypothesis, self.effects(), self.reporter())?;
         let optimum = self.objective.optimize(self.objective.at(self.best.hypothesis.clone())?, stopping)?;
         self.best = optimum.point.clone();
         Ok(optimum)

@@ -9,9 +9,12 @@ use uie_model::EstimateError;
 use crate::likelihood::{Likelihood, Value};
 use crate::optimize::{self, Quadratic, Stopping, Termination, TrustRegion, minimize};
 use crate::parameters::{Hypothesis, Parameter, Space};
+use crate::vectors::{dot, largest};
 
 /// The step of the differences. It is long, so that the rounding of a pass does not show.
 const DIFFERENCE: f64 = 0.004;
+/// No smooth log-deviation changes faster than this with a position.
+const STEEPEST: f64 = 10.0;
 /// Added to the information, as a very wide prior, so that every parameter has a finite variance.
 const RIDGE: f64 = 1e-2;
 
@@ -37,6 +40,18 @@ pub(crate) struct Derivatives {
 }
 
 impl Derivatives {
+    /// The gradient that each of so many `blocks` of samples gives at `point`, as a row. The priors are left out.
+    pub(crate) fn block_gradients(&self, point: &Point, blocks: usize) -> Matrix {
+        let innovations = &point.value.innovations;
+        let total = point.value.log_deviations.len();
+        let samples = total - point.hypothesis.prior_residuals().len();
+        Matrix::from_fn(blocks, self.parameters.len(), |block, k| {
+            let column = self.sensitivities.col_as_slice(k);
+            let of_sample = |i: usize| column[i] + innovations[i] * column[total + i];
+            (block * samples / blocks..(block + 1) * samples / blocks).map(of_sample).sum()
+        })
+    }
+
     /// Of the parameters' positions.
     pub(crate) fn covariance(&self) -> Result<Matrix, EstimateError> {
         let (strengths, directions) = symmetric_eigen(self.information.as_ref())?;
@@ -127,7 +142,18 @@ impl Objective<'_> {
         point: &Point,
         parameters: Vec<Parameter>,
     ) -> Result<Derivatives, EstimateError> {
-        let mut sensitivities = Matrix::zeros(2 * point.value.log_deviations.len(), parameters.len());
+        self.differences(point, parameters, false)
+    }
+
+    /// The error of forward differences lends some information to a direction that has none, and `central` ones do not.
+    pub(super) fn differences(
+        &self,
+        point: &Point,
+        parameters: Vec<Parameter>,
+        central: bool,
+    ) -> Result<Derivatives, EstimateError> {
+        let samples = point.value.log_deviations.len();
+        let mut sensitivities = Matrix::zeros(2 * samples, parameters.len());
         let mut gradient = vec![0.0; parameters.len()];
         for (k, &parameter) in parameters.iter().enumerate() {
             let step = if is_blocked(point, parameter, 1.0) { -DIFFERENCE } else { DIFFERENCE };
@@ -135,33 +161,35 @@ impl Objective<'_> {
                 self.likelihood.reporter.check()?;
                 continue;
             };
-            let column = sensitivities.col_as_slice_mut(k).iter_mut();
+            let column = sensitivities.col_as_slice_mut(k);
             column
+                .iter_mut()
                 .zip(change(&point.value, &nudged.value))
                 .for_each(|(slope, change)| *slope = change / step);
             // The curvature's part of the difference is known, and is taken out.
-            gradient[k] = (nudged.value.cost - point.value.cost) / step
-                - sensitivities.col(k).squared_norm_l2() * step / 2.0;
+            gradient[k] = (nudged.value.cost - point.value.cost) / step - dot(column, column) * step / 2.0;
+
+            let has_jumped =
+                self.likelihood.problem().schedule.is_affine() && largest(&column[..samples]) > STEEPEST;
+            let goes_back = (central || has_jumped) && !is_blocked(point, parameter, -step);
+            let back = goes_back.then(|| self.try_at(point.hypothesis.moved([(parameter, -step)])));
+            let Some(back) = back.flatten() else { continue };
+            let has_jumped = has_jumped
+                || largest(change(&back.value, &point.value).take(samples).collect::<Vec<_>>().iter())
+                    > STEEPEST * DIFFERENCE;
+            for (slope, change) in column.iter_mut().zip(change(&back.value, &point.value)) {
+                let other = change / step;
+                // A row that crosses a kink of the equations jumps on one side, and the other has its slope.
+                let lesser = if other.abs() < slope.abs() { other } else { *slope };
+                *slope = if has_jumped { lesser } else { slope.midpoint(other) };
+            }
+            if has_jumped {
+                gradient[k] =
+                    column[..samples].iter().sum::<f64>() + dot(&column[samples..], &point.value.innovations);
+            }
         }
         let information = sensitivities.transpose() * &sensitivities;
         Ok(Derivatives { parameters, sensitivities, gradient, information })
-    }
-
-    /// The same with the information from central differences. The error of forward ones would lend some to a direction
-    /// that has none.
-    pub(super) fn central_derivatives(&self, point: &Point) -> Result<Derivatives, EstimateError> {
-        let mut derivatives = self.derivatives(point, self.space.parameters(&point.hypothesis))?;
-        for (k, &parameter) in derivatives.parameters.iter().enumerate() {
-            let has_room = !is_blocked(point, parameter, 1.0) && !is_blocked(point, parameter, -1.0);
-            let back = has_room.then(|| self.try_at(point.hypothesis.moved([(parameter, -DIFFERENCE)])));
-            let Some(back) = back.flatten() else { continue };
-            let column = derivatives.sensitivities.col_as_slice_mut(k).iter_mut();
-            column
-                .zip(change(&back.value, &point.value))
-                .for_each(|(slope, change)| *slope = slope.midpoint(change / DIFFERENCE));
-        }
-        derivatives.information = derivatives.sensitivities.transpose() * &derivatives.sensitivities;
-        self.likelihood.reporter.check().map(|()| derivatives)
     }
 
     /// Maximum likelihood, over all the free parameters.

@@ -10,7 +10,7 @@ use crate::parameters::{Parameter, Physical};
 use crate::problem::Problem;
 
 /// The stretch is this many times as long as the first.
-pub(super) const LONGER: usize = 8;
+const LONGER: usize = 8;
 /// A simpler prior is chosen if it costs less log-likelihood than this: Akaike's penalty on one parameter.
 const AKAIKE_PENALTY: f64 = 1.0;
 /// An input's variation is real if leaving it out costs more log-likelihood than this.
@@ -44,7 +44,7 @@ impl<'a> Selection<'a> {
     pub(crate) fn polish(self, problem: &Problem) -> Result<Polished<'a>, EstimateError> {
         let Self { mut search, candidates, confounded } = self;
         let first_stretch = search.problem().clone();
-        let stretch = problem.stretch(LONGER * search.rows);
+        let stretch = problem.stretch(search.polished_rows());
         let mut optimum = search.optimize_on(problem, stretch, FINE)?;
         let Derivatives { parameters, information, .. } = &optimum.derivatives;
         let is_well_known = |k: usize| information[(k, k)] > AMPLE;
@@ -115,7 +115,7 @@ impl Polished<'_> {
             return Ok(-search.best.value.cost);
         }
         let hypothesis = &search.best.hypothesis;
-        let whole = Likelihood::new(problem.clone(), hypothesis, search.effects(), search.reporter())?;
+        let whole = Likelihood::for_search(problem.clone(), hypothesis, search.effects(), search.reporter())?;
         let costs = search
             .objective
             .others
@@ -127,6 +127,10 @@ impl Polished<'_> {
 }
 
 impl Search<'_> {
+    pub(super) fn polished_rows(&self) -> usize {
+        if self.request.is_rough { self.rows } else { LONGER * self.rows }
+    }
+
     /// Whether the outputs would be far less likely if these sizes were next to nothing.
     fn varies(&self, sizes: impl Iterator<Item = Parameter>) -> bool {
         let still = self.objective.try_at(self.best.hypothesis.moved(sizes.map(|size| (size, TO_NOTHING))));

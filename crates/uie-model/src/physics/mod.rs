@@ -103,7 +103,10 @@ impl ModelBuilder {
         let Some(physics) = &mut self.physics else { return self };
         for (k, (parameter, &value)) in physics.parameters.learned.iter_mut().zip(values).enumerate() {
             parameter.value = value;
-            parameter.std = covariance.map(|covariance| covariance[(k, k)].sqrt()).or(parameter.std);
+            parameter.std = covariance
+                .map(|covariance| covariance[(k, k)].sqrt())
+                .filter(|&std| std > 0.0)
+                .or(parameter.std);
         }
         physics.covariance =
             covariance.filter(|_| !values.is_empty()).map(|covariance| covariance.to_owned());

@@ -18,7 +18,7 @@ impl Fitting {
 
         if !self.parameters.is_empty() {
             page.heading("Parameters");
-            page.paragraph("Each deviation holds if the model is right. What it misses of the plant can move a value further.");
+            page.paragraph("What the model misses of the plant can move a value further than its deviation.");
             let row = |(found, start): (&crate::ParameterFinding, &uie_model::Parameter)| {
                 [found.name.clone(), number(start.value(), 4), found.value_in_words(), number(found.std, 2)]
                     .map(Into::into)

@@ -28,6 +28,8 @@ const MOST_REPEATS: usize = 4;
 /// Where outliers are only named, this many suspects are examined, or fewer past 20 states;
 /// otherwise, also one for every tenth row.
 const SUSPECTS: usize = 200;
+/// A lone spike has no more samples than this, within as many rows.
+const LONE: usize = 2;
 /// The most jumps of sensors that get a warning each.
 const MOST_JUMPS: usize = 3;
 
@@ -129,6 +131,15 @@ impl OutlierRefinement<'_> {
             return Ok(Screening::default());
         }
         let mut screening = Screen::of(search, problem, is_inflated).run(problem)?;
+        // A calibration is there to measure the model's error, so only a lone spike is taken for the sensor's.
+        if self.prepared.options.is_for_a_file && problem.sizes().unknown_inputs == 0 && !self.drops_all() {
+            let all = screening.outliers.clone();
+            let is_crowded = |&(row, output): &Place| {
+                (row.saturating_sub(LONE)..=row + LONE).filter(|&near| all.contains(&(near, output))).count()
+                    > LONE
+            };
+            screening.outliers.retain(|place| !is_crowded(place));
+        }
         let disagreeing = not_rare(problem, &screening.outliers);
         if !self.drops_all() {
             screening.outliers.retain(|place| !disagreeing.contains(place));
