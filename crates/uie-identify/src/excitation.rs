@@ -15,7 +15,7 @@ const LAGS: usize = 6;
 const PREDICTABLE: f64 = 2e-3;
 const RICH: f64 = 500.0;
 /// An input is sparse if this share of its rows holds that share of its energy.
-const SPARSE: (f64, f64) = (0.01, 0.95);
+const SPARSE: (f64, f64) = (0.05, 0.95);
 
 /// Fails where an input copies other signals, and otherwise returns what to warn of.
 pub(crate) fn check(data: &Data, names: &[String]) -> Result<Remarks> {

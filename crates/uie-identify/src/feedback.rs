@@ -18,8 +18,8 @@ const LAGS: usize = 4;
 const EVIDENCE: f64 = 14.0;
 /// A weaker correlation may come from noise on the recorded input, and biases nothing.
 const LEAST_CORRELATION: f64 = 0.1;
-/// An input that is predicted to this share of its variance leaves nothing to predict.
-const PREDICTED: f64 = 4e-6;
+/// Below this share of an input's variance, the outputs may predict only the noise of its gauge.
+const PREDICTED: f64 = 1e-3;
 const MOST_ROWS: usize = 50_000;
 
 /// `past` is the one that predicts the outputs.

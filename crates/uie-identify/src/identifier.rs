@@ -19,7 +19,7 @@ use crate::select::{self, Feedthrough, Selection};
 use crate::subspace::States;
 use crate::validate::{Recovery, assess, recover};
 use crate::values::Values;
-use crate::{dead_time, excitation, horizon};
+use crate::{dead_time, excitation, horizon, offset};
 
 /// The highest order that can be asked for.
 pub const MAX_ORDER: usize = 200;
@@ -310,7 +310,16 @@ fn validate(
         realize(&components.expand(&plant), (!is_sparse).then_some(&prior), data, labels)
     };
     let folds = in_parallel(selection.folds.len(), |k| recover(&model(k)?, data, &selection.folds[k]))?;
-    let (recovery, held_out) = assess(&folds, data, labels.names, dead_time).ok_or(IdentifyError::NoModel)?;
+    let (recovery, mut held_out) =
+        assess(&folds, data, labels.names, dead_time).ok_or(IdentifyError::NoModel)?;
+    held_out.optimistic = selection.folds.iter().any(|fold| !fold.is_held_out);
+    if !is_sparse {
+        let (plant, prior) = selection.fit_of(chosen, selection.folds.len())?;
+        let offsets = offset::deviations(&plant, &prior, data.rows())?;
+        for (band, (offset, unit)) in held_out.bands.iter_mut().zip(offsets.iter().zip(&data.deviations)) {
+            band.offset = offset * unit;
+        }
+    }
     let scales: Vec<f64> = recovery.iter().map(|input| input.error_scale).collect();
     let whole = model(selection.folds.len())?.to_builder();
     Ok((whole.error_scale(scales).held_out(held_out).dead_time(dead_time).discrete()?, recovery))

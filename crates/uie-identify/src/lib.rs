@@ -32,6 +32,7 @@ mod horizon;
 mod identifier;
 mod impute;
 mod logs;
+mod offset;
 mod parallel;
 mod past;
 mod physical;

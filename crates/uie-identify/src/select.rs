@@ -12,6 +12,7 @@ use crate::data::Data;
 use crate::error::Result;
 use crate::evaluation::{Candidate, Evaluation, TIE, VAST, plainest};
 use crate::folds::{Fold, folds, pieces, training_moments, training_runs};
+use crate::offset;
 use crate::parallel::in_parallel;
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
@@ -22,6 +23,8 @@ use crate::subspace::{Allowance, Plant, States};
 const ORDERS: [usize; 19] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 30, 36, 44, 52, 64, 80];
 /// The sweep ends after this many orders that gain nothing.
 const PATIENCE: usize = 5;
+/// This many of the orders must explain the outputs, since the first that does may still be wrong in some fold.
+const EXPLAINING: usize = 3;
 /// Feedback with no delay looks like a slight feedthrough, so one is kept only if it lowers the error by this
 /// share; or vastly, where the logs show feedback.
 const PRICE_OF_FEEDTHROUGH: f64 = 0.03;
@@ -31,6 +34,8 @@ const PRICE_OF_A_BAND: f64 = 0.05;
 const WHITE_ALLOWANCES: [f64; 6] = [1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2];
 const DRIFT_ALLOWANCES: [f64; 3] = [1e-4, 1e-2, 1.0];
 
+/// An offset sways the folds from this share of their squared error.
+const OFFSET_SHARE: f64 = 0.1;
 /// An order is refined if its error is at most e to this power times the best.
 const PROMISING: f64 = 0.35;
 
@@ -121,9 +126,10 @@ impl<'a> Selection<'a> {
             best = proper.filter(|proper| proper.loss() < best.loss() + price).unwrap_or(best);
         }
         best = self.refine(best, announce)?;
+        let judges_priors = !self.is_swayed_by_offsets(&best)?;
         let other_lags = [0, 1, 2, 4, self.input_past.length]
             .into_iter()
-            .filter(|&other| other != lags && other <= self.input_past.length);
+            .filter(|&other| judges_priors && other != lags && other <= self.input_past.length);
         best = self.challenge(
             best,
             other_lags.collect(),
@@ -152,6 +158,7 @@ impl<'a> Selection<'a> {
         let least_misfit = misfit(whole.count)?;
         let mut swept = Vec::new();
         let (mut least, mut idle) = (f64::INFINITY, 0);
+        let mut explaining = 0;
         for &order in orders.iter().filter(|&&order| order <= whole.count || order == orders[0]) {
             idle += 1;
             if let Some(evaluation) = self.evaluate(Candidate { order, ..plain }, None, announce)? {
@@ -162,7 +169,8 @@ impl<'a> Selection<'a> {
                 swept.push(evaluation);
             }
             // No order may recover anything until the last of many modes is in, so the outputs must be explained too.
-            if idle >= PATIENCE && misfit(order)? < least_misfit + TIE {
+            explaining += usize::from(misfit(order)? < least_misfit + TIE);
+            if idle >= PATIENCE && explaining >= EXPLAINING {
                 break;
             }
         }
@@ -193,6 +201,17 @@ impl<'a> Selection<'a> {
         }
         rivals.push(unrefined);
         plainest(&rivals)
+    }
+
+    /// Whether much of the error is one offset in each fold. So few errors would favour another prior only by luck.
+    fn is_swayed_by_offsets(&self, evaluation: &Evaluation) -> Result<bool> {
+        let (plant, prior) = self.fit_of(evaluation, self.folds.len())?;
+        let offsets = offset::deviations(&plant, &prior, self.data.rows())?;
+        let rows = self.folds.iter().map(|fold| fold.screened.len()).sum::<usize>() as f64;
+        Ok(offsets
+            .iter()
+            .enumerate()
+            .any(|(input, offset)| rows * offset * offset > OFFSET_SHARE * evaluation.total(input)))
     }
 
     /// Akaike's estimate of the misfit to the outputs that a candidate would have on other rows.

@@ -15,6 +15,9 @@ pub struct HeldOut {
     pub autocorrelation: f64,
     /// One for each unknown input.
     pub bands: Vec<Band>,
+    /// Whether the fit saw some of the rows after all, as it must with a single hit or step.
+    #[serde(default)]
+    pub optimistic: bool,
 }
 
 /// The factor on the variance of one input's estimate d̂, beyond the error scale:
@@ -23,7 +26,7 @@ pub struct HeldOut {
 /// max(floor, misfit·⟨innovation²⟩ + power·⟨(d̂ − rest)²⟩)
 /// ```
 ///
-/// where ⟨⟩ is the mean over the nearby rows.
+/// where ⟨⟩ is the mean over the nearby rows. The square of `offset` is then added to the variance.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -36,17 +39,21 @@ pub struct Band {
     pub power: f64,
     /// The input's usual value, in the log's units.
     pub rest: f64,
+    /// The deviation of an error that all rows share: that of the prior's mean, where the sensors cannot correct it.
+    #[serde(default)]
+    pub offset: f64,
 }
 
 impl Band {
-    /// From its four numbers.
+    /// With no offset.
     pub fn new(floor: f64, misfit: f64, power: f64, rest: f64) -> Self {
-        Self { floor, misfit, power, rest }
+        Self { floor, misfit, power, rest, offset: 0.0 }
     }
 
     fn is_valid(&self) -> bool {
-        let is_finite =
-            [self.floor, self.misfit, self.power, self.rest].iter().all(|value| value.is_finite());
+        let is_finite = [self.floor, self.misfit, self.power, self.rest, self.offset]
+            .iter()
+            .all(|value| value.is_finite());
         is_finite && self.floor > 0.0 && self.misfit >= 0.0 && self.power >= 0.0
     }
 }
@@ -54,7 +61,7 @@ impl Band {
 impl HeldOut {
     /// From what the innovations showed, and a band for each unknown input.
     pub fn new(mean_square: f64, autocorrelation: f64, bands: Vec<Band>) -> Self {
-        Self { mean_square, autocorrelation, bands }
+        Self { mean_square, autocorrelation, bands, optimistic: false }
     }
 
     pub(crate) fn check(&self, unknown_inputs: usize) -> Result<(), ModelError> {

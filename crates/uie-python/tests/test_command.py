@@ -98,6 +98,21 @@ def test_identify(model: uie.Model, command: Command) -> None:
     assert len(found.plot().axes) == len(found.to_pandas()) == 1
 
 
+def test_levels_and_bounds(model: uie.Model, command: Command) -> None:
+    log = uie.simulate(model, 400, input=np.repeat([0.0, 2.0, 0.0, 2.0], 100))
+    log.save("valve.csv")
+    result = uie.estimate(model, log, prior="walk:0.2", alphabet=[0, 2])
+    printed = command("estimate model.json valve.csv --prior walk:0.2 --alphabet 0,2")
+    assert result.columns == printed.stdout.splitlines()[0].split(",")
+    np.testing.assert_allclose(result.probabilities @ [0, 2], result.d, atol=1e-12)
+    np.testing.assert_array_equal(result["wind_p2"], result.probabilities[:, 0, 1])
+    plain = uie.estimate(model, log, prior="walk:0.2")
+    ranges: list[Any] = [(0, None), [(0, None)], "0,"]
+    for bounds in ranges:
+        clipped = uie.estimate(model, log, prior="walk:0.2", range=bounds)
+        np.testing.assert_array_equal(clipped.d, plain.d.clip(0))
+
+
 @pytest.mark.parametrize(
     ("flag", "value", "kind", "status"),
     [

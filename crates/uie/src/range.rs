@@ -1,6 +1,6 @@
 //! Whether a log stays where an identified model was seen to hold.
 
-use uie_model::{Model, Record};
+use uie_model::{InputProcess, Model, Record, median};
 use uie_observability::words::{cut_short, number};
 
 /// A sample is far outside once it passes the calibration's range by this share of its width.
@@ -37,12 +37,12 @@ impl RangeWatch {
         Self(names.iter().enumerate().filter_map(watched).collect())
     }
 
-    /// How many times the calibration's power the furthest sample stands for; 1 if none is outside its range.
-    pub(crate) fn loudness(&self) -> f64 {
+    /// How many times the calibration's power the furthest sample stands for; 1 if none is outside its range, and `None` if no range is known.
+    pub(crate) fn loudness(&self) -> Option<f64> {
         let reach = |&Watched { range: [low, high], furthest, .. }: &Watched| {
             (2.0 * furthest - low - high) / (high - low)
         };
-        self.0.iter().map(|signal| reach(signal).powi(2)).fold(1.0, f64::max)
+        self.0.iter().map(|signal| reach(signal).powi(2).max(1.0)).reduce(f64::max)
     }
 
     #[inline]
@@ -78,19 +78,20 @@ pub(crate) fn is_calibrated(model: &Model) -> bool {
     model.error_scale().is_some()
 }
 
-/// Whether the `record` is merely louder than the calibration in this `signal`: its furthest sample is not far beyond
-/// the next ones, as a spike would be, and does not repeat, as a code would.
-fn is_only_louder(signal: &Watched, record: &Record) -> bool {
-    let middle = signal.range[0].midpoint(signal.range[1]);
-    let samples = (0..record.rows()).map(|k| record.outputs(k)[signal.index]).filter(|value| !value.is_nan());
-    let mut distances: Vec<f64> = samples.map(|value| (value - middle).abs()).collect();
+/// Whether an `output` has no sample far beyond the next ones, as a spike would be, and its furthest does not repeat, as
+/// a code would.
+fn has_no_wild_sample(record: &Record, output: usize) -> bool {
+    let samples = || (0..record.rows()).map(|k| record.outputs(k)[output]).filter(|value| !value.is_nan());
+    let middle = median(samples());
+    let mut distances: Vec<f64> = samples().map(|value| (value - middle).abs()).collect();
     distances.sort_unstable_by(|a, b| b.total_cmp(a));
     let next = distances.get(LOUD_SAMPLES.max(distances.len() / 500));
     next.is_some_and(|next| distances[1] < distances[0] && distances[0] < (1.0 + 2.0 * MARGIN) * next)
 }
 
 /// Whether the model is calibrated, and no sample of the `record` is far outside its range. Where the error bars follow
-/// loudness, the log may be louder as a whole.
+/// loudness, the log may be louder as a whole. An output without a range wanders and may hide a spike, unless it is the
+/// ring-down of hits.
 pub(crate) fn is_like_the_calibration(model: &Model, record: &Record) -> bool {
     if !is_calibrated(model) || record.has_missing_inputs() {
         return false;
@@ -101,8 +102,17 @@ pub(crate) fn is_like_the_calibration(model: &Model, record: &Record) -> bool {
     }
     let mut watch = RangeWatch::new(model, model.names().outputs());
     (0..record.rows()).for_each(|k| watch.add(record.outputs(k)));
-    let is_like = |signal: &Watched| {
-        signal.outside == 0 || (model.held_out().is_some() && is_only_louder(signal, record))
-    };
-    watch.0.len() == model.dimensions().outputs && watch.0.iter().all(is_like)
+    (0..model.dimensions().outputs).all(|output| {
+        let may_be_louder = || model.held_out().is_some() && has_no_wild_sample(record, output);
+        match watch.0.iter().find(|signal| signal.index == output) {
+            Some(signal) => signal.outside == 0 || may_be_louder(),
+            None => expects_hits(model) && may_be_louder(),
+        }
+    })
+}
+
+/// Whether the model was tested on held-out rows under a prior of impulses.
+pub(crate) fn expects_hits(model: &Model) -> bool {
+    let own = model.prior().filter(|_| model.held_out().is_some()).and_then(|prior| prior.processes(1));
+    own.is_some_and(|own| own.iter().all(InputProcess::is_sparse))
 }

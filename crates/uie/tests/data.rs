@@ -2,25 +2,100 @@
 
 use std::path::Path;
 
-use uie::Options;
-use uie::filters::Score;
+use uie::filters::{Score, median};
+use uie::{Estimation, Options};
 
-/// Each record, and the least mean fit over its inputs.
-const FLOORS: [(&str, f64); 6] = [
-    ("mirror", 86.0),
-    ("heaters", 52.0),
-    ("subframe", 89.0),
-    ("bridge", 42.0),
-    ("occupancy", 48.0),
-    ("hammer", 88.0),
+/// Each record, the least mean fit over its inputs, and the greatest interval score of its band.
+const LIMITS: [(&str, f64, f64); 8] = [
+    ("mirror", 88.9, 0.561),
+    ("heaters", 58.0, 2.48),
+    ("subframe", 94.5, 0.225),
+    ("bridge", 42.8, 2.13),
+    ("occupancy", 51.2, 3.46),
+    ("hammer", 93.2, 0.209),
+    ("plate", 90.0, 3.17),
+    ("shake", 58.0, 3.34),
 ];
+const LEAST_COVER: f64 = 85.0;
+
+/// A flag that suits a record, and the least mean fit with it.
+fn flag(name: &str) -> Option<(&'static str, &'static str, f64)> {
+    match name {
+        "heaters" => Some(("range", "0,100", 63.0)),
+        "occupancy" => Some(("alphabet", "0,1", 60.0)),
+        _ => None,
+    }
+}
+
+/// Of one input, or the mean over all.
+#[derive(Default)]
+struct Figures {
+    fit: f64,
+    cover: f64,
+    /// In the tenth of the rows where the true input has most power over a hundredth of the log.
+    loud_cover: f64,
+    /// Gneiting and Raftery's, of the band of two deviations, in units of the input's deviation.
+    interval_score: f64,
+    /// How many times as wide the band is as one that would just hold 95% of the truth; the greatest of any input.
+    width: f64,
+}
+
+fn input_figures(truth: &[f64], means: &[f64], deviations: &[f64]) -> Figures {
+    let rows = truth.len();
+    let rest = median(truth.iter().copied());
+    let power = |k: usize| {
+        let nearby = &truth[k.saturating_sub(rows / 200)..rows.min(k + rows / 200 + 1)];
+        nearby.iter().map(|value| (value - rest).powi(2)).sum::<f64>()
+    };
+    let mut by_loudness: Vec<(f64, usize)> = (0..rows).map(|k| (power(k), k)).collect();
+    by_loudness.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let score = |rows: &[(f64, usize)]| {
+        let mut score = Score::new();
+        rows.iter().for_each(|&(_, k)| score.add(truth[k], means[k], Some(deviations[k])));
+        score
+    };
+    let (all, loud) = (score(&by_loudness), score(&by_loudness[..rows / 10]));
+    let miss = |k: usize| (means[k] - truth[k]).abs();
+    let interval = |k: usize| 4.0 * deviations[k] + 2.0 / 0.0455 * (miss(k) - 2.0 * deviations[k]).max(0.0);
+    let mean = truth.iter().sum::<f64>() / rows as f64;
+    let deviation = (truth.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / rows as f64).sqrt();
+    let mut ratios: Vec<f64> = (0..rows).map(|k| miss(k) / deviations[k]).collect();
+    ratios.sort_by(f64::total_cmp);
+    Figures {
+        fit: all.fit().unwrap(),
+        cover: 100.0 * all.coverage().unwrap(),
+        loud_cover: 100.0 * loud.coverage().unwrap(),
+        interval_score: (0..rows).map(interval).sum::<f64>() / rows as f64 / deviation,
+        width: 2.0 / ratios[rows * 95 / 100],
+    }
+}
+
+fn figures(name: &str, result: &Estimation) -> Figures {
+    let (rows, sizes) = (result.estimates().rows(), result.model().dimensions());
+    // A hit may be in the first rows.
+    let scored = if ["hammer", "plate"].contains(&name) { 0 } else { rows / 50 }..rows - rows / 50;
+    let (mut mean, share) = (Figures::default(), 1.0 / sizes.unknown_inputs as f64);
+    for index in sizes.states..sizes.estimated() {
+        let estimates = scored.clone().map(|k| result.estimates().row(k));
+        let (means, deviations): (Vec<f64>, Vec<f64>) =
+            estimates.map(|row| (row.mean()[index], row.std().unwrap()[index])).unzip();
+        let truth = &result.log().truth[index].as_ref().unwrap()[scored.clone()];
+        let own = input_figures(truth, &means, &deviations);
+        mean.fit += share * own.fit;
+        mean.cover += share * own.cover;
+        mean.loud_cover += share * own.loud_cover;
+        mean.interval_score += share * own.interval_score;
+        mean.width = mean.width.max(own.width);
+    }
+    mean
+}
 
 #[test]
 #[ignore = "needs the public data"]
 fn identified_models_recover_the_inputs_of_other_records() {
     let data = std::env::var("UIE_DATA").expect("run cargo xtask check-data");
     let mut failures = Vec::new();
-    for (name, floor) in FLOORS {
+    for (name, least_fit, worst_score) in LIMITS {
         let [calibration, test] =
             ["calibration", "test"].map(|log| Path::new(&data).join(format!("calibrated/{name}/{log}.csv")));
         let text = std::fs::read_to_string(&calibration).unwrap();
@@ -28,31 +103,29 @@ fn identified_models_recover_the_inputs_of_other_records() {
             text.lines().next().unwrap().split(',').skip(1).partition(|column| column.starts_with('d'));
         let model = uie::identify([&calibration], &unknown, &outputs, &Options::new()).unwrap().model();
         let result = uie::estimate(&model, &test, &Options::new()).unwrap();
-        let (rows, states) = (result.estimates().rows(), model.dimensions().states);
-        // The hammer's hit is in its first rows.
-        let scored = if name == "hammer" { 0 } else { rows / 50 }..rows - rows / 50;
-        let mut total = 0.0;
-        for index in states..states + unknown.len() {
-            let truth = result.log().truth[index].as_ref().unwrap();
-            let mut score = Score::new();
-            let mut misses = Vec::new();
-            for row in scored.clone().map(|k| result.estimates().row(k)) {
-                let (mean, std) = (row.mean()[index], row.std().unwrap()[index]);
-                score.add(truth[row.row()], mean, Some(std));
-                misses.push((mean - truth[row.row()]).abs() / std);
-            }
-            misses.sort_by(f64::total_cmp);
-            // How many times as wide the band is as one that would just hold 95% of the truth.
-            let width = 2.0 / misses[misses.len() * 95 / 100];
-            let (fit, coverage) = (score.fit().unwrap(), score.coverage().unwrap());
-            println!(
-                "{name}, {states} states: fit {fit:.1}, coverage {:.1}%, width {width:.2}",
-                100.0 * coverage
-            );
-            total += fit;
-            failures.extend((coverage < 0.85 || width > 2.0).then(|| format!("the error bars of {name}")));
+        let Figures { fit, cover, loud_cover, interval_score, width } = figures(name, &result);
+        println!(
+            "{name}, {} states: fit {fit:.1}, cover {cover:.1}%, in the loudest tenth {loud_cover:.1}%, \
+             interval score {interval_score:.3}, width {width:.2}",
+            model.dimensions().states
+        );
+        let mut require =
+            |holds: bool, what: &str| failures.extend((!holds).then(|| format!("{what} of {name}")));
+        // The one hit of the plate leaves no rows to hold out, and its gauge's zero moves.
+        let widest = if name == "plate" { 4.0 } else { 2.0 };
+        require(fit >= least_fit, "the fit");
+        require(cover.min(loud_cover) >= LEAST_COVER, "the cover");
+        require(interval_score <= worst_score && width <= widest, "the band");
+        require(
+            !["too narrow", "does not fit"].iter().any(|words| result.to_string().contains(words)),
+            "the verdict",
+        );
+        if let Some((flag, text, least_fit)) = flag(name) {
+            let result = uie::estimate(&model, &test, &Options::new().set(flag, text).unwrap()).unwrap();
+            let fit = figures(name, &result).fit;
+            println!("{name}, with --{flag} {text}: fit {fit:.1}");
+            require(fit >= least_fit, "the fit with a flag");
         }
-        failures.extend((total / (unknown.len() as f64) < floor).then(|| format!("the fit of {name}")));
     }
     assert_eq!(failures, [""; 0]);
 }

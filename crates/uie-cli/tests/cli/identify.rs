@@ -62,3 +62,26 @@ fn a_bad_calibration_is_named_and_leaves_the_old_model() {
     folder.run(IDENTIFY).expect(2, &["19 usable rows"]);
     assert_eq!(folder.read("model.json"), "precious");
 }
+
+#[test]
+fn a_code_for_no_reading_is_named_by_line_and_column() {
+    let mut lines: Vec<String> = log(0.37, 5.0).lines().map(String::from).collect();
+    lines[100] = format!("{},-9999", lines[100].rsplit_once(',').unwrap().0);
+    let folder = Folder::new().with("run.csv", lines.join("\n"));
+    folder.run(IDENTIFY).expect(0, &["1 outlier is dropped: -9999 at line 101, column 4"]);
+    let model: Value = serde_json::from_str(&folder.read("model.json")).unwrap();
+    assert!((model["A"][0][0].as_f64().unwrap() - 0.8).abs() < 1e-3);
+}
+
+#[test]
+fn bounds_and_levels_shape_the_result() {
+    let folder = Folder::new().with("run.csv", log(0.37, 5.0));
+    folder.run(IDENTIFY).expect(0, &[]);
+    let clipped = column(
+        &folder.run("estimate model.json run.csv --range -1,42").expect(0, &["allows"]).stdout,
+        "Heat",
+    );
+    assert_eq!(clipped.into_iter().reduce(f64::max), Some(42.0));
+    let run = folder.run("estimate model.json run.csv --alphabet 35,45").expect(0, &["_p2 of 45"]);
+    assert!(run.stdout.lines().next().unwrap().ends_with("Heat_std,Heat_p1,Heat_p2"), "{}", run.stdout);
+}

@@ -130,7 +130,8 @@ fn a_drive_with_an_integrator_is_unbiased_in_a_loop_without_delay() {
     // The loop feeds back about as much sensor noise as the dither brings, which would bias an open-loop method.
     let (mut reference, mut dither) = (coloured(3, 0.98), noise(4));
     let record = log(&plant, 12_000, 0.05, 5, |_, y| vec![2.0 * (reference() - y[0]) + 0.1 * dither()]);
-    let model = identify(0.05, &record).model;
+    let Identified { model, closed_loop, .. } = identify(0.05, &record);
+    assert!(closed_loop);
     assert!(miss(&model, c64::new(1.0, 0.0)) < 1e-3 && miss(&model, c64::new((-0.1f64).exp(), 0.0)) < 2e-3);
     assert!(response_error(&model, &plant, &[0.05, 0.3, 1.0]) < 0.02 && model.h()[(0, 0)] == 0.0);
 }

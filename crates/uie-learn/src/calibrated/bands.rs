@@ -53,7 +53,7 @@ pub(crate) fn following_loudness(smoother: Box<dyn Estimator>, bands: Vec<Band>)
             let mut marginals = Marginals::of(estimates, input);
             let powers = local_powers(&marginals.means, band.rest);
             for (std, (&misfit, power)) in marginals.deviations.iter_mut().zip(misfits.iter().zip(powers)) {
-                *std *= widening(band, misfit, power);
+                *std = band.offset.hypot(*std * widening(band, misfit, power));
             }
             marginals
         };

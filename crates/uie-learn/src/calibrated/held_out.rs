@@ -18,10 +18,10 @@ const WITHIN_TWO: f64 = 0.9545;
 const POWER_SHARES: [f64; 4] = [0.0, 0.25, 0.5, 0.75];
 /// The shares of the rows that may lie on the floor. So no band is narrower than one that was tested.
 const FLOOR_SHARES: [f64; 6] = [0.99, 0.9, 0.7, 0.5, 0.3, 0.1];
-/// In units of the held-out mean square.
+/// In units of the held-out mean square, or of the model's own if that is larger.
 const PLAIN_MISFIT: f64 = 2.0;
-/// A shape displaces a plainer one if its score is better by this share.
-const CLEAR_GAIN: f64 = 0.03;
+/// A shape displaces the flattest one if its score is better by this share.
+const CLEAR_GAIN: f64 = 0.1;
 /// Fewer independent errors cannot support a band that is anywhere narrower than the smoother's own.
 const FEWEST_TO_NARROW: f64 = 30.0;
 /// The normal quantile of the bound up to which a scale below 1 is raised.
@@ -148,7 +148,8 @@ fn best_band(samples: &[Sample], rest: f64) -> Option<(f64, Band)> {
             let floor =
                 quantile(samples.iter().map(|row| misfit * row.misfit + power * row.power), on_floor)?;
             // The flattest shape widens only for a misfit that a log like the calibration would not have.
-            let floor = if on_floor == FLOOR_SHARES[0] { floor.max(PLAIN_MISFIT) } else { floor };
+            let floor =
+                if on_floor == FLOOR_SHARES[0] { floor.max(PLAIN_MISFIT * misfit.max(1.0)) } else { floor };
             let shape = Band::new(floor.max(f64::EPSILON), misfit, power, rest);
             let width = |row: &Sample| row.std * widening(&shape, row.misfit, row.power);
             let needed = |least_power: f64| {
@@ -159,7 +160,8 @@ fn best_band(samples: &[Sample], rest: f64) -> Option<(f64, Band)> {
             let factor = needed(0.0)?.max(needed(loud)?).max(f64::EPSILON) * scale / flat;
             let factor = if is_shaped { factor } else { least_of_few(factor * flat / scale, scale, &shape) };
             let score = samples.iter().map(|row| interval_score(row.error, factor * width(row))).sum::<f64>();
-            if score < (1.0 - CLEAR_GAIN) * best.0 {
+            let score = if best.0.is_finite() { score } else { (1.0 - CLEAR_GAIN) * score };
+            if score < best.0 {
                 let gain = (factor / scale).powi(2);
                 best = (score, Band::new(gain * shape.floor, gain * misfit, gain * power, rest));
             }

@@ -7,11 +7,12 @@
 
 use std::ops::Range;
 
-use uie_linalg::{Cholesky, Matrix};
+use uie_linalg::Matrix;
 use uie_model::{InputProcess, Prior, median};
 
 use super::Adapted;
 use super::steady::{Standardized, SteadySmoother, recur};
+use super::window::{Shape, Window};
 use crate::finding::{Topic, counted};
 use crate::outlier_test::OutlierTest;
 use crate::problem::Problem;
@@ -22,7 +23,9 @@ use crate::vectors::{dot, largest};
 const REACH: usize = 4096;
 /// The rows on either side of a peak: the narrowest window that holds the hit is taken.
 const HALF_WIDTHS: [usize; 3] = [32, 64, 128];
-const REWEIGHTINGS: usize = 10;
+const REWEIGHTINGS: usize = 9;
+/// The lengths over which a hit may be smooth, as shares of its peak's width. The likeliest is taken.
+const SMOOTHNESS: [f64; 4] = [0.0, 0.25, 0.5, 0.75];
 /// A row is no part of a hit below this share of its peak's square.
 const PRUNED: f64 = 1e-3;
 /// The model's error rings on after a hit. It is not taken to reach this share of the strongest hit's score, nor this
@@ -169,31 +172,19 @@ impl Pursuit {
         let mut shared = information.get_mut(..early.ncols(), ..early.ncols());
         shared -= early.transpose() * early;
         let scores = &self.scores[input][rows.clone()];
+        let window = Window { information, scores };
         let mut deviations = vec![largest(scores) / self.earlier[input][(input, 0)]; width];
-        let mut hit = Hit { input, rows, sizes: vec![0.0; width], variances: vec![0.0; width] };
-        for remaining in (0..REWEIGHTINGS).rev() {
-            let free: Vec<usize> = (0..width).filter(|&k| deviations[k] > 0.0).collect();
-            let count = free.len();
-            let scaled = Matrix::from_fn(count, count, |i, j| {
-                deviations[free[i]] * information[(free[i], free[j])] * deviations[free[j]]
-            });
-            // The start's share is a difference, whose rounding must not leave the matrix indefinite.
-            let prior = 1.0 + 1e-9 * scaled.norm_max();
-            let posterior = Cholesky::new((scaled + Matrix::identity(count, count) * prior).as_ref())?;
-            let shape =
-                posterior.solve(Matrix::from_fn(count, 1, |i, _| deviations[free[i]] * scores[free[i]]));
-            hit.sizes.fill(0.0);
-            free.iter().zip(shape.col_as_slice(0)).for_each(|(&k, size)| hit.sizes[k] = deviations[k] * size);
-            if remaining > 0 {
-                deviations = envelope(&hit.sizes);
-            } else {
-                let factor = posterior.solve_lower(Matrix::identity(count, count));
-                for (&k, column) in free.iter().zip(factor.col_iter()) {
-                    hit.variances[k] = deviations[k].powi(2) * column.squared_norm_l2();
-                }
-            }
+        let mut peak_width = 1.0;
+        for _ in 0..REWEIGHTINGS {
+            let sizes = window.shape(&deviations, 0.0)?.sizes;
+            let peak = largest(&sizes);
+            let above_half = sizes.iter().filter(|size| size.abs() > peak / 2.0).count();
+            deviations = envelope(&sizes, above_half / 2);
+            peak_width = above_half as f64;
         }
-        Some(hit)
+        let shapes = SMOOTHNESS.into_iter().filter_map(|share| window.shape(&deviations, share * peak_width));
+        let Shape { sizes, variances, .. } = shapes.max_by(|a, b| a.evidence.total_cmp(&b.evidence))?;
+        Some(Hit { input, rows, sizes, variances })
     }
 
     /// Takes `share` of the `hit` out of the scores.
@@ -228,10 +219,8 @@ fn around(middle: usize, half_width: usize, rows: usize) -> Range<usize> {
     middle.saturating_sub(half_width)..rows.min(middle + half_width + 1)
 }
 
-/// The root of the local mean square of a hit's `sizes`, over about the width of its peak; zero where that is faint.
-fn envelope(sizes: &[f64]) -> Vec<f64> {
-    let peak = largest(sizes);
-    let half_width = sizes.iter().filter(|size| size.abs() > peak / 2.0).count() / 2;
+/// The root of the local mean square of a hit's `sizes`; zero where that is faint.
+fn envelope(sizes: &[f64], half_width: usize) -> Vec<f64> {
     let squares: Vec<f64> = sizes.iter().map(|size| size * size).collect();
     let means = super::bands::local_means(&squares, half_width);
     let faint = PRUNED * largest(&means);

@@ -8,6 +8,7 @@ mod held_out;
 mod hits;
 mod steady;
 mod strength;
+mod window;
 
 use uie_model::{EstimateError, Prior, Reporter};
 

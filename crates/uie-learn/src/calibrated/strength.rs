@@ -18,8 +18,9 @@ const MOST_DECADES: i32 = 6;
 /// Every model is somewhat wrong, so a factor must gain this much log-likelihood for each row and input, and that in all.
 const PLAIN_GAIN_A_ROW: f64 = 0.1;
 const PLAIN_GAIN: f64 = 20.0;
-/// Innovations are larger than on held-out rows from this ratio of their mean squares.
-const LOUDER: f64 = 1.25;
+/// Innovations are unlike those of the held-out rows from this ratio of their mean squares.
+const UNLIKE: f64 = 1.25;
+const NEARLY_WHITE: f64 = 0.5;
 /// The first rows also hold what the steady state misses of the start.
 const SETTLING: usize = 20;
 
@@ -40,9 +41,9 @@ pub(super) fn adapt(problem: &Problem, recorded: &Autoregression) -> Option<Adap
 }
 
 /// The likeliest factor also explains some of the model's error as input. So half of it is taken, in its logarithm, and
-/// of a vast one all but a decade.
+/// of a vast one all but a decade. It falls by a decade at most, since an input that is smoothed away is lost.
 fn shrunk(decades: f64) -> f64 {
-    10f64.powf(decades - (decades / 2.0).clamp(-1.0, 1.0))
+    10f64.powf((decades / 2.0).max(decades - 1.0).max(-1.0))
 }
 
 /// `None` unless it is plainly likelier than the recorded prior.
@@ -69,8 +70,12 @@ fn likeliest_decades(problem: &Problem, recorded: &Autoregression) -> Option<f64
     let (as_recorded, mean_square) = trial(0)?;
     let [weaker, stronger] = [cost(-1)?, cost(1)?];
     let direction = if stronger < weaker { 1 } else { -1 };
-    // A stronger input must also surprise the model more than the held-out rows did.
-    if direction > 0 && mean_square < LOUDER * problem.model.held_out()?.mean_square {
+    // The log must also differ from the held-out rows. If their innovations were far from white, the prior has the
+    // wrong shape, and the likelihood would take the input for noise.
+    let held_out = problem.model.held_out()?;
+    let ratio = mean_square / held_out.mean_square;
+    let may_be_weaker = ratio.max(ratio.recip()) > UNLIKE && held_out.autocorrelation < NEARLY_WHITE;
+    if !(if direction > 0 { ratio > UNLIKE } else { may_be_weaker }) {
         return None;
     }
     let mut costs = [stronger.max(weaker), as_recorded, stronger.min(weaker)];

@@ -164,8 +164,9 @@ impl Findings {
         let mut innovations = Innovations::of(&tally.innovations);
         let shows_misfit = match (&mut innovations, model.held_out()) {
             (Some(test), Some(held_out)) => {
-                let [outputs, ..] = &tally.ranges;
-                judge(test, held_out, follows_loudness.then(|| outputs.loudness()))
+                let [outputs, _, unknown_inputs] = &tally.ranges;
+                let loudness = outputs.loudness().or(unknown_inputs.loudness()).unwrap_or(1.0);
+                judge(test, held_out, follows_loudness.then_some(loudness))
             }
             (test, _) => test.as_ref().is_some_and(|test| test.show_misfit(range::is_calibrated(model))),
         };

@@ -9,7 +9,7 @@ use uie_observability::words::number;
 use super::Innovations;
 
 /// Two sound logs of one rig differ by up to this factor, in the innovations' variance and in what a better model
-/// would remove of it.
+/// would remove of it. Against rows that the fit saw, they differ by its square.
 const ALIKE: f64 = 4.0;
 
 /// Rewrites the verdict of `test`, and returns whether the log does not fit the model. `loudness` is its power against
@@ -22,21 +22,20 @@ pub(super) fn judge(test: &mut Innovations, held_out: &HeldOut, loudness: Option
     let excess = test.mean_square / held_out.mean_square.max(1.0);
     let autocorrelation = test.autocorrelation.unwrap_or(0.0);
     let unpredictable = |correlation: f64| 1.0 - correlation.powi(2);
-    let (agreement, finding) = if excess > ALIKE {
+    let (alike, rows) =
+        if held_out.optimistic { (ALIKE * ALIKE, "own rows") } else { (ALIKE, "held-out rows") };
+    let (agreement, finding) = if excess > alike {
         let bars = if loudness.is_some() { "are widened to match" } else { "may be too narrow" };
         (
             Agreement::TooLarge,
-            format!("are larger than on the calibration's held-out rows, so the error bars {bars}"),
+            format!("are larger than on the calibration's {rows}, so the error bars {bars}"),
         )
-    } else if ALIKE * unpredictable(autocorrelation) < unpredictable(held_out.autocorrelation) {
-        (Agreement::Correlated, "are more correlated than on the calibration's held-out rows".into())
+    } else if alike * unpredictable(autocorrelation) < unpredictable(held_out.autocorrelation) {
+        (Agreement::Correlated, format!("are more correlated than on the calibration's {rows}"))
     } else if ALIKE * test.mean_square < held_out.mean_square.min(1.0) {
-        (
-            Agreement::TooSmall,
-            "are smaller than on the calibration's held-out rows, as in a quieter log".into(),
-        )
+        (Agreement::TooSmall, format!("are smaller than on the calibration's {rows}, as in a quieter log"))
     } else {
-        (Agreement::Agree, "agree with the calibration's held-out rows".into())
+        (Agreement::Agree, format!("agree with the calibration's {rows}"))
     };
     test.agreement = agreement;
     test.words = format!(
@@ -47,7 +46,7 @@ pub(super) fn judge(test: &mut Innovations, held_out: &HeldOut, loudness: Option
     );
     // A log that is only louder has innovations to match.
     match agreement {
-        Agreement::TooLarge => excess > ALIKE * loudness.unwrap_or(1.0),
+        Agreement::TooLarge => excess > alike * loudness.unwrap_or(1.0),
         other => other == Agreement::Correlated && ALIKE * excess > 1.0,
     }
 }

@@ -7,7 +7,7 @@ use super::assumptions::Assumptions;
 use super::{Prepared, Request, has_noise};
 use crate::method::Filter;
 use crate::options::Flag;
-use crate::range::is_like_the_calibration;
+use crate::range::{expects_hits, is_like_the_calibration};
 use crate::{Error, FLAGS, Interpolation, Offset, Result, Summary, WarningKind};
 
 pub(super) fn prepare(filter: Filter, request: &Request<'_>) -> Result<Prepared> {
@@ -52,12 +52,7 @@ impl Request<'_> {
 
     /// Whether `--prior impulses` names what a tested model already holds, with its background.
     fn asks_for_own_hits(&self) -> bool {
-        let own = self
-            .model
-            .prior()
-            .filter(|_| self.model.held_out().is_some())
-            .and_then(|prior| prior.processes(1));
-        own.is_some_and(|own| own.iter().all(InputProcess::is_sparse))
+        expects_hits(self.model)
             && matches!(&self.options.values.prior[..], [given] if *given == InputProcess::impulses())
     }
 
