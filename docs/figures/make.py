@@ -152,6 +152,7 @@ PICTURES: dict[str, list[Callable[[Figure, Path], None]]] = {
     "events.md": [events],
     "messy-logs.md": [messy_logs],
     "identification.md": [identification],
+    "levels.md": [],
     "faults.md": [faults],
 }
 

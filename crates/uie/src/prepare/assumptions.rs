@@ -74,7 +74,7 @@ pub struct LearnedNoise {
 pub struct OutlierFinding {
     /// Its row of the result, from 0.
     pub row: usize,
-    /// The name of its output.
+    /// The name of its output, or in a calibration of its input.
     pub output: String,
     /// Its line in the file, from 1.
     pub line: Option<usize>,

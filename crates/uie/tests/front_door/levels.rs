@@ -54,7 +54,7 @@ fn the_second_example_of_fang_comes_out_at_its_levels() {
     let model = uie::model::examples::fang();
     let signs = crate::rig::noise(3, 300).iter().map(|value| 10.0 * value.signum()).collect::<Vec<_>>();
     let log =
-        uie::simulate(&model, 300, &Options::new().input(Signal::Samples(signs.clone().into()))).unwrap();
+        uie::simulate(&model, 300, &Options::new().input(Signal::Recorded(signs.clone().into()))).unwrap();
     let result =
         uie::estimate(&model, log.to_log().unwrap(), &Options::new().alphabet([-10.0, 10.0])).unwrap();
     assert!((0..299).all(|k| (result.estimates().row(k).input()[0] - signs[k]).abs() < 1e-3), "{result}");
