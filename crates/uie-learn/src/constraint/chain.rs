@@ -10,6 +10,9 @@ use crate::vectors::correlation_time;
 const ROUNDS: usize = 12;
 const FIRST_SWITCHING: f64 = 0.1;
 const FIRST_TEMPERING: f64 = 0.5;
+/// The evidence is divided by this power of the errors' correlation time. At 1, a decoding that misses a stretch would
+/// lengthen that time, and so miss ever more.
+const TEMPERING_POWER: f64 = 2.0 / 3.0;
 
 /// The input's mean and deviation in each row, and the probability of each level, row after row.
 pub(super) fn decode(plain: &Marginals, levels: &[f64]) -> (Marginals, Vec<f64>) {
@@ -25,8 +28,7 @@ pub(super) fn decode(plain: &Marginals, levels: &[f64]) -> (Marginals, Vec<f64>)
         switching = (switches + 0.5) / (rows as f64 + 1.0);
         let errors = plain.means.iter().zip(probabilities.chunks(levels.len()));
         let errors = errors.map(|(mean, row)| mean - moments(row, levels).0).filter(|error| !error.is_nan());
-        // In full the time would count twice, since the smoother has already spread each sample over its neighbours.
-        tempering = correlation_time(&errors.collect::<Vec<_>>()).sqrt().recip();
+        tempering = correlation_time(&errors.collect::<Vec<_>>()).powf(-TEMPERING_POWER);
     }
     for (row, _) in probabilities.chunks_mut(levels.len()).zip(&plain.means).filter(|(_, mean)| mean.is_nan())
     {

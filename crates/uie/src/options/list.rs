@@ -54,9 +54,7 @@ options! {
         Offset, "offset" one_of!("first" | "mean" | "learn"), offset: one Offset =
             parse::choice([("first", Offset::First), ("mean", Offset::Mean), ("learn", Offset::Learn)]);
     }
-    Sensors for [Estimate, Identify] {
-    }
-    Sensors for [Estimate, Fit] {
+    Sensors for [Estimate, Fit, Identify] {
         /// Outliers are named either way. By default they are dropped where anything is learned
         Outliers, "outliers" one_of!("drop" | "keep"), outliers: one Outliers =
             parse::choice([("drop", Outliers::Drop), ("keep", Outliers::Keep)]);

@@ -56,11 +56,13 @@ impl Request<'_> {
             && matches!(&self.options.values.prior[..], [given] if *given == InputProcess::impulses())
     }
 
-    /// Whether the model was tested on held-out rows under the prior that is asked for.
+    /// Whether the model was tested on held-out rows under the prior that is asked for. Levels are decoded from bars of
+    /// one width, since bars that grow with the estimate would favour the level at rest.
     pub(crate) fn follows_log(&self) -> bool {
         let values = &self.options.values;
         self.model.held_out().is_some()
             && self.model.prior().is_some()
+            && values.alphabet.is_empty()
             && self.method.uses(Flag::Prior)
             && (values.prior.is_empty() || self.asks_for_own_hits())
             && values.envelope != Some(Envelope::Learn)

@@ -2,7 +2,7 @@
 
 use uie::{Columns, Estimation, InputPrior, Lag, Method, Model, Options, Signal, WarningKind};
 
-use crate::rig::{coloured, lag, log, noisy};
+use crate::rig::{lag, log, noise, noisy};
 
 const ROWS: usize = 3000;
 
@@ -13,7 +13,11 @@ fn tank() -> Model {
 
 /// A valve that is shut or open, and its log.
 fn valve() -> (Vec<f64>, Columns) {
-    let input: Vec<f64> = coloured(1, ROWS, 0.998).iter().map(|&value| f64::from(value > 0.0)).collect();
+    let switch = |is_open: &mut bool, chance: f64| {
+        *is_open ^= chance > 2.3;
+        Some(f64::from(*is_open))
+    };
+    let input: Vec<f64> = noise(1, ROWS).into_iter().scan(false, switch).collect();
     let log = log(&input, &noisy(&lag(&input), 0.1, 2));
     (input, log)
 }
@@ -52,7 +56,7 @@ fn levels_sharpen_the_estimate_and_their_probabilities_are_honest() {
 #[test]
 fn the_second_example_of_fang_comes_out_at_its_levels() {
     let model = uie::model::examples::fang();
-    let signs = crate::rig::noise(3, 300).iter().map(|value| 10.0 * value.signum()).collect::<Vec<_>>();
+    let signs = noise(3, 300).iter().map(|value| 10.0 * value.signum()).collect::<Vec<_>>();
     let log =
         uie::simulate(&model, 300, &Options::new().input(Signal::Recorded(signs.clone().into()))).unwrap();
     let result =
