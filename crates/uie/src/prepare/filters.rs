@@ -7,7 +7,7 @@ use super::assumptions::Assumptions;
 use super::{Prepared, Request, has_noise};
 use crate::method::Filter;
 use crate::options::Flag;
-use crate::range::is_like_the_calibration;
+use crate::range::{expects_hits, is_like_the_calibration};
 use crate::{Error, FLAGS, Interpolation, Offset, Result, Summary, WarningKind};
 
 pub(super) fn prepare(filter: Filter, request: &Request<'_>) -> Result<Prepared> {
@@ -52,20 +52,17 @@ impl Request<'_> {
 
     /// Whether `--prior impulses` names what a tested model already holds, with its background.
     fn asks_for_own_hits(&self) -> bool {
-        let own = self
-            .model
-            .prior()
-            .filter(|_| self.model.held_out().is_some())
-            .and_then(|prior| prior.processes(1));
-        own.is_some_and(|own| own.iter().all(InputProcess::is_sparse))
+        expects_hits(self.model)
             && matches!(&self.options.values.prior[..], [given] if *given == InputProcess::impulses())
     }
 
-    /// Whether the model was tested on held-out rows under the prior that is asked for.
+    /// Whether the model was tested on held-out rows under the prior that is asked for. Levels are decoded from bars of
+    /// one width, since bars that grow with the estimate would favour the level at rest.
     pub(crate) fn follows_log(&self) -> bool {
         let values = &self.options.values;
         self.model.held_out().is_some()
             && self.model.prior().is_some()
+            && values.alphabet.is_empty()
             && self.method.uses(Flag::Prior)
             && (values.prior.is_empty() || self.asks_for_own_hits())
             && values.envelope != Some(Envelope::Learn)
