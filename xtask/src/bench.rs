@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::shell::{cargo, python, run, target};
+use crate::shell::{cargo, command, python, root, run, target};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -28,7 +28,7 @@ pub(crate) fn bench(options: &Options) -> Result<()> {
     if options
         .suite
         .as_ref()
-        .is_none_or(|suite| ["command", "events", "structures"].contains(&suite.as_str()))
+        .is_none_or(|suite| ["command", "events", "modes", "structures"].contains(&suite.as_str()))
     {
         run(&mut cargo("build --release --package uie-cli"))?;
         suites
@@ -37,6 +37,11 @@ pub(crate) fn bench(options: &Options) -> Result<()> {
     if options.suite.as_ref().is_none_or(|suite| suite == "python") {
         run(&mut cargo("build --release --package uie-python"))?;
         suites.env("PYTHONPATH", crate::python::assemble("release")?);
+    }
+    if options.data.exists() && options.suite.as_ref().is_none_or(|suite| suite == "responses") {
+        // This peer brings Qt and VTK with it, so the other chores do without it.
+        let list = root().join("benches/peers/requirements-responses.txt");
+        run(command(&python, "-m pip install --quiet --requirement").arg(list))?;
     }
     suites.args(options.suite.iter().flat_map(|suite| ["--bench", suite])).arg("--").args(&options.filter);
     run(suites.env("UIE_PYTHON", python).env("UIE_BENCH_TABLE", &table))?;

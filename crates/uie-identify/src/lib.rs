@@ -28,6 +28,7 @@ mod evaluation;
 mod excitation;
 mod feedback;
 mod folds;
+mod from_response;
 mod horizon;
 mod identifier;
 mod impute;
@@ -48,6 +49,9 @@ mod validate;
 mod values;
 
 pub use error::IdentifyError;
+pub use from_response::{MAX_RESPONSE_SIGNALS, ResponseFit, ResponseIdentifier, ResponseRecovery};
+#[doc(hidden)]
+pub use from_response::{ResponseAllowance, start_covariance};
 pub use identifier::{Identified, Identifier, MAX_ORDER, OrderTrial};
 pub use logs::BadSample;
 pub use physical::{FittedModel, ModelFitter, PlantLog};

@@ -27,6 +27,7 @@ mod log;
 mod model;
 mod output;
 mod poles;
+mod response;
 
 mod text;
 mod writer;
@@ -35,6 +36,7 @@ pub use error::IoError;
 pub use log::{Columns, DecimalMark, Log, LogReader, LogStream, Offset, Place, Row};
 pub use model::{Domain, LoadedModel, ModelReader, Unknown, write_model};
 pub use output::OutputFile;
+pub use response::{LoadedResponse, read_response};
 
 pub use text::split_names;
 pub use uie_codegen as export;

@@ -14,7 +14,7 @@ use crate::vectors::diagonal_covariance;
 /// What a [`Fitter`](crate::Fitter) found, and the estimators that follow from it.
 #[derive(Debug, Clone)]
 pub struct Fit {
-    recipe: Recipe,
+    pub(crate) recipe: Recipe,
     /// With the parameters that were learned.
     model: Model,
     prior: Prior,

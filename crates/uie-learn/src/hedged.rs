@@ -155,9 +155,10 @@ impl Estimator for Hedged {
         progress: &mut Progress<'_>,
     ) -> Result<(), EstimateError> {
         let sizes = self.dimensions();
-        let (rows, width, p) = (record.rows(), sizes.estimated(), sizes.outputs);
+        let (rows, width) = (record.rows(), sizes.estimated());
         let runs = 1 + self.candidates.len();
         let fitted = estimates.fitted_outputs().cloned();
+        let p = fitted.as_ref().map_or(sizes.outputs, |fitted| fitted.count());
         let mut run = |estimator: &mut dyn Estimator, index: usize| {
             let mut own = estimates.for_lifted_model(sizes.states, fitted.clone());
             estimator.run_observed(record, &mut own, &mut |done, rows| {

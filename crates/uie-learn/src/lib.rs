@@ -25,6 +25,7 @@ mod averaging;
 pub mod calibrated;
 mod constraint;
 mod dead_time;
+mod draws;
 mod events;
 mod family;
 mod finding;
@@ -58,6 +59,8 @@ mod tests;
 mod vectors;
 
 pub use constraint::{Constrained, Constraint};
+#[doc(hidden)]
+pub use draws::ErrorDraws;
 pub use events::Event;
 pub use finding::{Finding, Outlier};
 pub use fit::Fit;

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use uie_model::{
     Band, Dimensions, DiscreteModel, Estimate, EstimateError, Estimates, Estimator, FittedOutputs, Matrix,
-    Model, OperatingPoint, Progress, Record,
+    Model, OperatingPoint, Progress, Record, VirtualOutput,
 };
 
 use crate::augment::further_inputs;
@@ -28,6 +28,8 @@ pub(crate) struct Readout {
     pub(crate) has_mean: Vec<bool>,
     /// Whether the fitted outputs must come from the augmented model, since the user's matrices are not the plant's.
     pub(crate) has_own_outputs: bool,
+    /// Those of the user's model, at the parameters of this plant.
+    pub(crate) virtual_outputs: Vec<VirtualOutput>,
     /// The angles among the outputs, where the samples come wrapped.
     pub(crate) angles: Vec<(usize, Unwrapper)>,
     operating_point: Option<OperatingPoint>,
@@ -56,6 +58,7 @@ impl Readout {
             means: Vec::new(),
             has_mean: Vec::new(),
             has_own_outputs: false,
+            virtual_outputs: Vec::new(),
             angles: Vec::new(),
             operating_point: None,
             error_scale: Vec::new(),
@@ -90,6 +93,22 @@ impl Readout {
         let width = self.sizes.estimated();
         let row = Row { mean: vec![0.0; width], std: vec![0.0; width], factor: Matrix::new() };
         Box::new(Wrapped { inner, readout: self, row, outputs: Vec::new(), inputs: Vec::new(), pushed: 0 })
+    }
+
+    /// The virtual sensors, if the user's `fitted` outputs ask for them.
+    fn wanted_virtual(&self, fitted: &FittedOutputs) -> &[VirtualOutput] {
+        if fitted.has_virtual() { &self.virtual_outputs } else { &[] }
+    }
+
+    /// The user's `fitted` outputs, for so many `rows` of the augmented `model`.
+    pub(crate) fn augmented_outputs(
+        &self,
+        fitted: &FittedOutputs,
+        model: &DiscreteModel,
+        rows: usize,
+    ) -> Result<FittedOutputs, EstimateError> {
+        Ok(FittedOutputs::new(model, 0..rows)?
+            .with_inner_virtual(self.wanted_virtual(fitted), &self.input_rows))
     }
 
     /// Appends the augmented model's sample `k` to the two lists.
@@ -228,7 +247,7 @@ impl Estimator for Wrapped {
         }
         estimates.prepare(self.dimensions(), record.rows());
         let fitted = match (estimates.fitted_outputs(), &self.readout.augmented_model) {
-            (Some(_), Some(model)) => Some(FittedOutputs::new(model, 0..record.rows())?),
+            (Some(own), Some(model)) => Some(self.readout.augmented_outputs(own, model, record.rows())?),
             (fitted, _) => fitted.cloned(),
         };
         let mut augmented = estimates.for_lifted_model(self.readout.sizes.states, fitted);
@@ -239,8 +258,12 @@ impl Estimator for Wrapped {
             let k = row.row();
             estimates.set_fitted_deviations(k..k + 1, augmented.fitted_std(k).unwrap_or_default());
             if self.readout.has_own_outputs && augmented.wants_fitted() {
-                estimates
-                    .set_fitted_mean(k, &augmented.fitted_mean(k, translated.inputs(k)).unwrap_or_default());
+                let mut means = augmented.fitted_mean(k, translated.inputs(k)).unwrap_or_default();
+                means.truncate(self.readout.sizes.outputs);
+                let sensors =
+                    estimates.fitted_outputs().map_or(&[][..], |own| self.readout.wanted_virtual(own));
+                means.extend(sensors.iter().map(|sensor| sensor.value(&estimates.row(k), record.inputs(k))));
+                estimates.set_fitted_mean(k, &means);
             }
         }
         Ok(())

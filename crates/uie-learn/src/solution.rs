@@ -114,7 +114,12 @@ impl Solution {
                 .excerpt(0..problem.rows().max(1))?
                 .starting_from(augmented.model.start().clone());
         }
-        Ok(Plan::new(problem, augmented, means))
+        let mut plan = Plan::new(problem, augmented, means);
+        if !problem.whole.virtual_outputs().is_empty() {
+            let plant = problem.model_at(&self.hypothesis.parameters(&problem.whole))?;
+            plan.readout.virtual_outputs = plant.virtual_outputs().into();
+        }
+        Ok(plan)
     }
 
     /// That of an extended filter, which writes these `steps`.

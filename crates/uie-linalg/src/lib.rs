@@ -1,4 +1,4 @@
-//! Dense linear algebra for unknown-input estimation: [`faer`] behind guards, and one rank policy.
+//! Linear algebra for unknown-input estimation: [`faer`] behind guards, and one rank policy.
 //!
 //! Each routine takes empty and zero matrices, scales its input where that matters, and reports
 //! failure as a [`LinalgError`].
@@ -34,6 +34,7 @@ mod schur;
 mod semidefinite;
 mod shifted;
 mod solve;
+mod sparse;
 mod svd;
 
 pub use cholesky::Cholesky;
@@ -62,6 +63,9 @@ pub use semidefinite::{compress_factor, semidefinite_factor};
 #[doc(hidden)]
 pub use shifted::{ShiftedHessenberg, ShiftedSolution};
 pub use solve::{least_squares, solve};
+pub use sparse::SparseMatrix;
+#[doc(hidden)]
+pub use sparse::{Pencil, PencilEntry, SparseCholesky, dominant_eigenpairs};
 pub use svd::{Svd, singular_values};
 
 /// The owned matrix type of every `uie` crate.

@@ -15,6 +15,12 @@ impl ModelBuilder {
     pub(crate) fn check_dead_time(&self, is_discrete: bool) -> Result<(), ModelError> {
         let is_invariant = self.lists.iter().all(|list| list.len() <= 1);
         let feeds_through = self.lists[Key::H as usize].iter().any(|h| h.norm_max() > 0.0);
+        if self.calibration.dead_time > 0 && (self.response.is_some() || !self.virtual_outputs.is_empty()) {
+            return Err(ModelError::invalid(
+                "dead_time",
+                "does not go with \"virtual_outputs\" or \"response\"; remove one",
+            ));
+        }
         if self.calibration.dead_time == 0 || (is_discrete && is_invariant && !feeds_through) {
             return Ok(());
         }

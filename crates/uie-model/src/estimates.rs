@@ -61,7 +61,13 @@ impl Estimates {
 
     /// The deviations of the fitted outputs of row `k`, if they were asked for and the method has a covariance.
     pub fn fitted_std(&self, k: usize) -> Option<&[f64]> {
-        self.fitted_stds.get(k * self.outputs..(k + 1) * self.outputs)
+        let p = self.fitted_count();
+        self.fitted_stds.get(k * p..(k + 1) * p)
+    }
+
+    #[inline]
+    fn fitted_count(&self) -> usize {
+        self.fitted_outputs().map_or(self.outputs, FittedOutputs::count)
     }
 
     /// The fitted outputs of row `k`, whose known `inputs` these are, if they were asked for.
@@ -187,7 +193,7 @@ impl Estimates {
     #[doc(hidden)]
     #[inline]
     pub fn set_fitted_deviations(&mut self, rows: Range<usize>, std: &[f64]) {
-        let p = self.outputs;
+        let p = self.fitted_count();
         if std.len() == p && p > 0 {
             self.fitted_stds.resize(self.rows() * p, f64::NAN);
             self.fitted_stds[rows.start * p..rows.end * p].chunks_mut(p).for_each(|row| copy(row, std));
@@ -197,7 +203,7 @@ impl Estimates {
     /// Likewise for the fitted outputs themselves, where equations or learned parameters give those.
     #[doc(hidden)]
     pub fn set_fitted_mean(&mut self, k: usize, mean: &[f64]) {
-        let p = self.outputs;
+        let p = self.fitted_count();
         if mean.len() == p {
             self.fitted_means.resize(self.rows() * p, f64::NAN);
             self.fitted_means[k * p..][..p].copy_from_slice(mean);
@@ -218,13 +224,21 @@ impl Estimates {
         let of_matrices =
             || Some(self.fitted_outputs()?.mean(&Estimate::new(k, self.states, &deviations), &inputs));
         let outputs = self.own_fitted_mean(k).map(Vec::from).or_else(of_matrices)?;
-        Some(outputs.iter().zip(point.outputs()).map(|(output, level)| output + level).collect())
+        // A virtual sensor is a deviation from the operating point.
+        Some(
+            outputs
+                .iter()
+                .zip(point.outputs().iter().chain(std::iter::repeat(&0.0)))
+                .map(|(output, level)| output + level)
+                .collect(),
+        )
     }
 
     /// What was [set](Self::set_fitted_mean).
     #[doc(hidden)]
     pub fn own_fitted_mean(&self, k: usize) -> Option<&[f64]> {
-        self.fitted_means.get(k * self.outputs..(k + 1) * self.outputs)
+        let p = self.fitted_count();
+        self.fitted_means.get(k * p..(k + 1) * p)
     }
 
     /// Whether fitted outputs were asked for, of a model of any sizes.

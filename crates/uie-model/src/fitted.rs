@@ -1,8 +1,8 @@
 //! The outputs that an estimate implies.
 
-use uie_linalg::{Matrix, View, hstack};
+use uie_linalg::{Matrix, View, hstack, vstack};
 
-use crate::{DiscreteModel, Estimate, Key, ModelError};
+use crate::{DiscreteModel, Estimate, Key, ModelError, VirtualOutput};
 
 /// C x + D u + H d for each row of a log, and its deviation. Both are NaN for an output that involves an entry
 /// which is not estimable.
@@ -12,6 +12,8 @@ pub struct FittedOutputs {
     matrices: Vec<Matrix>,
     first: usize,
     estimated: usize,
+    /// The rows past these are virtual sensors.
+    outputs: usize,
 }
 
 impl FittedOutputs {
@@ -22,7 +24,49 @@ impl FittedOutputs {
         let mut cursor = model.cursor();
         let matrices = rows.clone().map(|k| cursor.at(k).map(|stage| hstack(&[stage.c, stage.h, stage.d])));
         let estimated = model.dimensions().estimated();
-        Ok(Self { matrices: matrices.collect::<Result<_, _>>()?, first: rows.start, estimated })
+        let outputs = model.dimensions().outputs;
+        Ok(Self { matrices: matrices.collect::<Result<_, _>>()?, first: rows.start, estimated, outputs })
+    }
+
+    /// The same, followed by these virtual `sensors` of its model.
+    #[must_use]
+    pub fn with_virtual(self, sensors: &[VirtualOutput]) -> Self {
+        let entry = |i: usize, j: usize| match (sensors[i].c().get(j), j.checked_sub(self.estimated)) {
+            (Some(&weight), _) => weight,
+            (_, Some(input)) => sensors[i].d(input),
+            _ => sensors[i].h(j - sensors[i].c().len()),
+        };
+        let rows = Matrix::from_fn(sensors.len(), self.matrices[0].ncols(), entry);
+        self.followed_by(rows)
+    }
+
+    /// The same, followed by the virtual `sensors` of a model whose states lead this one's, and whose unknown inputs
+    /// stand at these `input_rows` of this one's estimate. That gives their deviations, but not their means.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_inner_virtual(self, sensors: &[VirtualOutput], input_rows: &[usize]) -> Self {
+        let mut rows = Matrix::zeros(sensors.len(), self.matrices[0].ncols());
+        for (i, sensor) in sensors.iter().enumerate() {
+            sensor.c().iter().enumerate().for_each(|(state, &weight)| rows[(i, state)] = weight);
+            input_rows.iter().enumerate().for_each(|(input, &place)| rows[(i, place)] = sensor.h(input));
+        }
+        self.followed_by(rows)
+    }
+
+    /// Whether it has virtual sensors.
+    #[doc(hidden)]
+    pub fn has_virtual(&self) -> bool {
+        self.count() > self.outputs
+    }
+
+    fn followed_by(mut self, rows: Matrix) -> Self {
+        self.matrices.iter_mut().for_each(|matrix| *matrix = vstack(&[matrix.as_ref(), rows.as_ref()]));
+        self
+    }
+
+    /// The number of outputs, virtual ones included.
+    pub fn count(&self) -> usize {
+        self.matrices[0].nrows()
     }
 
     /// Whether it differs from row to row.
@@ -31,7 +75,7 @@ impl FittedOutputs {
     }
 
     pub(crate) fn fits(&self, outputs: usize, estimated: usize) -> bool {
-        self.observation(0).shape() == (outputs, estimated)
+        (self.outputs, self.estimated) == (outputs, estimated)
     }
 
     /// A row outside those it was made for gets the nearest of them.

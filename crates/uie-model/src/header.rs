@@ -1,9 +1,12 @@
 //! The parts of a model that never vary with time: sizes, names and the start.
 
+use std::sync::Arc;
+
 use uie_linalg::Matrix;
 
 use crate::calibration::Calibration;
-use crate::{Dimensions, Names, Start};
+use crate::forms::Geometry;
+use crate::{Dimensions, Names, ResponseValidity, Start, VirtualOutput};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Header {
@@ -14,13 +17,16 @@ pub(crate) struct Header {
     pub(crate) description: Option<String>,
     pub(crate) calibration: Calibration,
     /// The R of each sample, where a continuous model lists them.
-    pub(crate) sensor_noises: Option<std::sync::Arc<[Matrix]>>,
-    pub(crate) physics: Option<std::sync::Arc<crate::physics::Physics>>,
+    pub(crate) sensor_noises: Option<Arc<[Matrix]>>,
+    pub(crate) virtual_outputs: Vec<VirtualOutput>,
+    pub(crate) geometry: Option<Arc<Geometry>>,
+    pub(crate) response: Option<ResponseValidity>,
+    pub(crate) physics: Option<Arc<crate::physics::Physics>>,
 }
 
 impl Header {
     /// For a model whose matrices are no longer those of its physics.
-    pub(crate) fn without_physics(self: &std::sync::Arc<Self>) -> std::sync::Arc<Self> {
+    pub(crate) fn without_physics(self: &Arc<Self>) -> Arc<Self> {
         if self.physics.is_some() { Self { physics: None, ..Self::clone(self) }.into() } else { self.clone() }
     }
 }
@@ -36,6 +42,22 @@ macro_rules! header_accessors {
         /// The names of the signals.
         pub fn names(&self) -> &$crate::Names {
             &self.header().names
+        }
+
+        /// The virtual sensors, which an estimate predicts and no log has to hold.
+        pub fn virtual_outputs(&self) -> &[$crate::VirtualOutput] {
+            &self.header().virtual_outputs
+        }
+
+        /// Where and how well it holds, if it was fitted to a measured frequency response.
+        pub fn response(&self) -> Option<&$crate::ResponseValidity> {
+            self.header().response.as_ref()
+        }
+
+        /// The places of the structure that the model was built from, if it was.
+        #[doc(hidden)]
+        pub fn geometry(&self) -> Option<&std::sync::Arc<$crate::forms::Geometry>> {
+            self.header().geometry.as_ref()
         }
 
         /// What is known of x₀.

@@ -37,6 +37,7 @@ mod held_out;
 mod linear_form;
 mod lti;
 mod ltv;
+mod measured_response;
 mod model;
 mod names;
 mod noise;
@@ -50,6 +51,7 @@ mod spelling;
 mod stage;
 mod start;
 mod statistics;
+mod virtual_output;
 #[doc(hidden)]
 pub mod words;
 
@@ -66,6 +68,7 @@ pub use held_out::{Band, HeldOut};
 pub use linear_form::{LinearForm, Readout};
 pub use lti::{Continuous, ContinuousLti, Discrete, DiscreteLti, Lti, TimeDomain};
 pub use ltv::{ContinuousLtv, Cursor, DiscreteLtv, Ltv};
+pub use measured_response::{MAX_RESPONSE_ENTRIES, MeasuredResponse, ResponseValidity};
 pub use model::{ContinuousModel, DiscreteModel, Model, System};
 pub use names::Names;
 pub use noise::Noise;
@@ -87,6 +90,7 @@ pub use start::Start;
 pub use statistics::{median, median_in_place, order_statistic};
 pub use uie_equations::{EquationError, Equations, Fault, Term, Variables};
 pub use uie_linalg::{IntoMatrix, LinalgError, Matrix, View, c64, faer, mat};
+pub use virtual_output::VirtualOutput;
 
 /// What the sibling crates need of equations and parameters. It may change in any release.
 #[doc(hidden)]

@@ -178,10 +178,11 @@ fn a_bad_structure_is_named() {
     let unit = [[1.0, 0.0], [0.0, 1.0]];
     let of = |mass: [[f64; 2]; 2], stiffness: [[f64; 2]; 2]| instrumented(Structure::new(mass, stiffness));
     for (structure, words) in [
-        (of([[1.0, 0.0], [0.0, 0.0]], unit), "degree of freedom 2 has no mass"),
+        (of([[1.0, 1.0], [1.0, 1.0]], unit), "M is singular"),
+        (of([[1.0, 1.0], [1.0, 1.0]], unit).modes(2), "at most 1"),
         (of([[1.0, 2.0], [2.0, 1.0]], unit), "M is not positive definite"),
         (of(unit, [[1.0, 2.0], [2.0, 1.0]]), "K is not positive semidefinite"),
-        (of(unit, [[2.0, -1.0], [0.0, 1.0]]), "not symmetric"),
+        (of([[2.0, -1.0], [0.5, 1.0]], unit), "not symmetric"),
         (instrumented(Structure::new(unit, [[1.0]])), "K is 1×1"),
         (pair().force("g", Location::Dof(3)), "from 1 to 2"),
         (pair().force("g", Location::Dof(0)), "from 1 to 2"),

@@ -8,8 +8,8 @@ use std::f64::consts::{PI, TAU};
 use std::fmt;
 
 use serde::Serialize;
-use uie_linalg::{FrequencyResponse, Matrix, PivotedQr, RankPolicy, c64, eigenvalues, hstack};
-use uie_model::{DiscreteLti, Prior, Realization};
+use uie_linalg::{FrequencyResponse, Matrix, PivotedQr, RankPolicy, c64, eigenvalues, hstack, vstack};
+use uie_model::{DiscreteLti, Prior, Realization, VirtualOutput};
 
 use crate::units::in_units;
 use crate::{AnalysisError, words};
@@ -45,19 +45,33 @@ pub struct InputAccuracy {
     pub error_in_bands: f64,
 }
 
-/// The spectral densities of each input and of its error at one frequency.
-struct Point {
-    radians: f64,
+/// The spectral densities of each target and of its error at one frequency.
+pub(crate) struct Point {
+    pub(crate) radians: f64,
     input: Vec<f64>,
     error: Vec<f64>,
 }
 
-struct Spectra {
-    /// From the unknown inputs and the sources of the noise to the outputs.
+/// A model with its prior. The targets are its unknown inputs and then its virtual sensors.
+pub(crate) struct Spectra {
+    /// From the unknown inputs and the sources of the noise to the outputs, and to the virtual sensors.
     plant: FrequencyResponse,
+    virtual_sensors: Option<FrequencyResponse>,
     /// From the prior's sources to the unknown inputs.
     prior: Option<FrequencyResponse>,
     inputs: usize,
+    targets: usize,
+    poles: Vec<c64>,
+    most_frequencies: usize,
+}
+
+/// Signals at one frequency, as rows over the white sources of the prior and of the noise, in real form.
+pub(crate) struct Sources {
+    /// The unknown inputs, over the prior's sources.
+    inputs: Matrix,
+    /// An orthonormal basis of what the outputs show.
+    span: Matrix,
+    pub(crate) targets: Matrix,
 }
 
 /// The expected error of each unknown input, and the bands in which it is measured. The model needs Q and R, and a
@@ -74,27 +88,24 @@ struct Spectra {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn accuracy(model: &DiscreteLti, prior: Option<&Prior>) -> Result<Vec<InputAccuracy>, AnalysisError> {
-    model.noise().require()?;
-    let (n, q) = model.g().shape();
-    let (sensor_noise, process_noise) = model.noise().factor().split_at_row(model.c().nrows());
-    let b = hstack(&[model.g(), process_noise]);
-    let direct = hstack(&[model.h(), sensor_noise]);
-    let plant = FrequencyResponse::new(model.a(), b.as_ref(), model.c(), direct.as_ref())?;
-    let mut poles = eigenvalues(model.a())?;
-    let process = prior.map(|prior| realization(prior, model)).transpose()?;
-    process.iter().try_for_each(|process| eigenvalues(process.a.as_ref()).map(|own| poles.extend(own)))?;
-    let prior = process.map(|Realization { a, noise, .. }| {
-        let leading = Matrix::identity(q, a.nrows());
-        let direct = Matrix::zeros(q, noise.ncols());
-        FrequencyResponse::new(a.as_ref(), noise.as_ref(), leading.as_ref(), direct.as_ref())
-    });
-    let spectra = Spectra { plant, prior: prior.transpose()?, inputs: q };
-    let most = (1_000_000_000 / (model.c().nrows() * n * n)).clamp(8 * SEEDS, MOST_FREQUENCIES);
-    let points = if q == 0 { Vec::new() } else { spectra.grid(&poles, most)? };
-    let names = model.names().unknown_inputs().iter().enumerate();
-    Ok(names
-        .map(|(input, name)| summarize(name, input, &points, spectra.prior.is_some(), model.dt()))
-        .collect())
+    let mut all = accuracy_with_virtual(model, prior)?;
+    all.truncate(model.dimensions().unknown_inputs);
+    Ok(all)
+}
+
+/// [`accuracy`], followed by the same figures for each of the model's virtual sensors.
+pub fn accuracy_with_virtual(
+    model: &DiscreteLti,
+    prior: Option<&Prior>,
+) -> Result<Vec<InputAccuracy>, AnalysisError> {
+    let spectra = Spectra::new(model, prior)?;
+    if spectra.inputs == 0 {
+        return Ok(Vec::new());
+    }
+    let points = spectra.grid()?;
+    let inputs = model.names().unknown_inputs().iter().map(String::as_str);
+    let names = inputs.chain(model.virtual_outputs().iter().map(VirtualOutput::name)).enumerate();
+    Ok(names.map(|(target, name)| summarize(name, target, &points, prior.is_some(), model.dt())).collect())
 }
 
 /// A discrete model of the prior, whose state starts with d.
@@ -113,15 +124,86 @@ fn realization(prior: &Prior, model: &DiscreteLti) -> Result<Realization, Analys
 }
 
 /// A complex matrix, with each entry `a + ib` as the real block `[a −b; b a]`.
-fn as_real(rows: &[Vec<c64>]) -> Matrix {
+pub(crate) fn as_real(rows: &[Vec<c64>]) -> Matrix {
     Matrix::from_fn(2 * rows.len(), 2 * rows.first().map_or(0, Vec::len), |i, j| {
         let entry = rows[i / 2][j / 2];
         [[entry.re, -entry.im], [entry.im, entry.re]][i % 2][j % 2]
     })
 }
 
+/// The share of all frequencies that is nearest to each of the rising `angles`.
+pub(crate) fn shares(angles: &[f64]) -> impl Iterator<Item = f64> {
+    (0..angles.len()).map(|k| (edge(angles, k + 1) - edge(angles, k)) / PI)
+}
+
+/// Where the frequencies that are nearest to angle `k` begin.
+fn edge(angles: &[f64], k: usize) -> f64 {
+    match k {
+        0 => 0.0,
+        _ if k == angles.len() => PI,
+        _ => angles[k - 1].midpoint(angles[k]),
+    }
+}
+
+impl Sources {
+    /// The signals that have this `response` to the unknown inputs and to the sources of the noise.
+    pub(crate) fn drive(&self, response: &Matrix) -> Matrix {
+        let (transfer, noise) = response.split_at_col(self.inputs.nrows());
+        hstack(&[(transfer * &self.inputs).as_ref(), noise])
+    }
+
+    /// The part of the `signals` that the outputs do not explain.
+    pub(crate) fn unseen(&self, signals: &Matrix) -> Matrix {
+        signals - signals * &self.span * self.span.transpose()
+    }
+}
+
 impl Spectra {
-    fn at(&self, radians: f64) -> Result<Point, AnalysisError> {
+    pub(crate) fn new(model: &DiscreteLti, prior: Option<&Prior>) -> Result<Self, AnalysisError> {
+        model.noise().require()?;
+        let (n, q) = model.g().shape();
+        let (sensor_noise, process_noise) = model.noise().factor().split_at_row(model.c().nrows());
+        let b = hstack(&[model.g(), process_noise]);
+        let direct = hstack(&[model.h(), sensor_noise]);
+        let mut poles = eigenvalues(model.a())?;
+        let process = prior.map(|prior| realization(prior, model)).transpose()?;
+        process
+            .iter()
+            .try_for_each(|process| eigenvalues(process.a.as_ref()).map(|own| poles.extend(own)))?;
+        let prior = process.map(|Realization { a, noise, .. }| {
+            let leading = Matrix::identity(q, a.nrows());
+            let direct = Matrix::zeros(q, noise.ncols());
+            FrequencyResponse::new(a.as_ref(), noise.as_ref(), leading.as_ref(), direct.as_ref())
+        });
+        let sensors = model.virtual_outputs();
+        let rows = Matrix::from_fn(sensors.len(), n + q, |i, j| {
+            if j < n { sensors[i].c()[j] } else { sensors[i].h(j - n) }
+        });
+        Ok(Self {
+            plant: FrequencyResponse::new(model.a(), b.as_ref(), model.c(), direct.as_ref())?,
+            virtual_sensors: (!sensors.is_empty()).then(|| Self::response(model, &rows)).transpose()?,
+            prior: prior.transpose()?,
+            inputs: q,
+            targets: q + sensors.len(),
+            poles,
+            most_frequencies: (1_000_000_000 / ((model.c().nrows() + sensors.len()) * n * n))
+                .clamp(8 * SEEDS, MOST_FREQUENCIES),
+        })
+    }
+
+    /// From the unknown inputs and the sources of the noise to these `rows` of weights on `[x, d]`.
+    pub(crate) fn response(model: &DiscreteLti, rows: &Matrix) -> Result<FrequencyResponse, AnalysisError> {
+        let noise = model.noise().factor().split_at_row(model.c().nrows()).1;
+        let (c, h) = rows.split_at_col(model.a().nrows());
+        let direct = hstack(&[h, Matrix::zeros(rows.nrows(), noise.ncols()).as_ref()]);
+        Ok(FrequencyResponse::new(model.a(), hstack(&[model.g(), noise]).as_ref(), c, direct.as_ref())?)
+    }
+
+    pub(crate) fn targets(&self) -> usize {
+        self.targets
+    }
+
+    pub(crate) fn sources(&self, radians: f64) -> Result<Sources, AnalysisError> {
         let z = c64::from_polar(1.0, radians);
         let plant = as_real(&self.plant.at(z));
         // Each output is measured against its own noise, so that units decide no rank.
@@ -140,23 +222,35 @@ impl Spectra {
         let diagonal: Vec<f64> = qr.r().diagonal().column_vector().iter().map(|entry| entry.abs()).collect();
         let span = qr.q(0..RankPolicy::default().decide(&diagonal, 1.0).rank());
         let input = hstack(&[sources.as_ref(), Matrix::zeros(sources.nrows(), noise.ncols()).as_ref()]);
-        let error = &input - &input * &span * span.transpose();
-        let [input, error] =
-            [input, error].map(|m| (0..self.inputs).map(|k| m.row(2 * k).squared_norm_l2()).collect());
-        Ok(Point { radians, input, error })
+        let mut found = Sources { inputs: sources, span, targets: input };
+        if let Some(sensors) = &self.virtual_sensors {
+            found.targets = vstack(&[found.targets.as_ref(), found.drive(&as_real(&sensors.at(z))).as_ref()]);
+        }
+        Ok(found)
     }
 
-    /// About `most` frequencies at most, in rising order.
-    fn grid(&self, poles: &[c64], most: usize) -> Result<Vec<Point>, AnalysisError> {
+    fn at(&self, radians: f64) -> Result<Point, AnalysisError> {
+        let sources = self.sources(radians)?;
+        let densities =
+            |signals: &Matrix| (0..self.targets).map(|k| signals.row(2 * k).squared_norm_l2()).collect();
+        Ok(Point {
+            radians,
+            input: densities(&sources.targets),
+            error: densities(&sources.unseen(&sources.targets)),
+        })
+    }
+
+    /// In rising order.
+    pub(crate) fn grid(&self) -> Result<Vec<Point>, AnalysisError> {
         let shares = || (0..=SEEDS).map(|k| k as f64 / SEEDS as f64);
         let even =
             shares().map(|share| LOWEST * (PI / LOWEST).powf(share)).chain(shares().map(|share| PI * share));
         // A pole on the circle itself has no finite response.
-        let at_poles = poles.iter().filter(|pole| pole.im > 0.0).map(|pole| pole.arg() * (1.0 + FINEST));
+        let at_poles = self.poles.iter().filter(|pole| pole.im > 0.0).map(|pole| pole.arg() * (1.0 + FINEST));
         let mut fresh: Vec<f64> =
             even.chain(at_poles).map(|radians| radians.clamp(LOWEST, PI * (1.0 - FINEST))).collect();
         let mut points: Vec<Point> = Vec::new();
-        while !fresh.is_empty() && points.len() < most {
+        while !fresh.is_empty() && points.len() < self.most_frequencies {
             fresh.drain(..).try_for_each(|radians| self.at(radians).map(|point| points.push(point)))?;
             points.sort_by(|a, b| a.radians.total_cmp(&b.radians));
             for [low, high] in points.array_windows() {
@@ -177,19 +271,16 @@ fn summarize(name: &str, input: usize, points: &[Point], has_prior: bool, dt: f6
         true => point.error[input] < 0.5 * point.input[input],
         false => point.error[input] <= QUIET * QUIET * least && !is_hidden(point),
     };
-    // Each point stands for the frequencies nearest to it.
-    let edge = |k: usize| match k {
-        0 => 0.0,
-        _ if k == points.len() => PI,
-        _ => points[k - 1].radians.midpoint(points[k].radians),
-    };
+    let angles: Vec<f64> = points.iter().map(|point| point.radians).collect();
     let root_mean = |density: &dyn Fn(&Point) -> f64| {
-        ((0..points.len()).map(|k| density(&points[k]) * (edge(k + 1) - edge(k))).sum::<f64>() / PI).sqrt()
+        points.iter().zip(shares(&angles)).map(|(point, share)| density(point) * share).sum::<f64>().sqrt()
     };
     let mut bands = Vec::new();
     let mut first = 0;
     for run in points.chunk_by(|a, b| is_measured(a) == is_measured(b)) {
-        bands.extend(is_measured(&run[0]).then(|| [first, first + run.len()].map(|k| edge(k) / TAU / dt)));
+        bands.extend(
+            is_measured(&run[0]).then(|| [first, first + run.len()].map(|k| edge(&angles, k) / TAU / dt)),
+        );
         first += run.len();
     }
     // At a zero on the circle the error's density has no bound, and the refinement runs out around it.

@@ -4,11 +4,11 @@
 
 use std::ptr;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use uie_linalg::{LinalgError, Matrix, View, c64, vstack};
 use uie_model::Names;
 
-use crate::AnalysisError;
+use crate::Sensor;
 use crate::nulling::{NullingModes, NullingTrajectory};
 use crate::quadruple::Quadruple;
 use crate::reduction::Reduction;
@@ -18,55 +18,6 @@ use crate::zero::{Stability, Zero};
 const LEAST_TRIALS: usize = 8;
 /// A smaller model gets as many trials as keep the sum of their (n + q)³ below this.
 const TRIAL_BUDGET: usize = 20_000_000;
-
-/// A sensor that could be added, which would read `C·x + H·d`.
-///
-/// In JSON it is `{"name": "strain", "C": [1, -1], "H": [0]}`, where `H` defaults to zero.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Sensor {
-    name: String,
-    #[serde(rename = "C")]
-    c: Vec<f64>,
-    #[serde(rename = "H", default)]
-    h: Vec<f64>,
-}
-
-impl Sensor {
-    /// A sensor with this row of C, and no feedthrough.
-    pub fn new(name: impl Into<String>, c: impl Into<Vec<f64>>) -> Self {
-        Self { name: name.into(), c: c.into(), h: Vec::new() }
-    }
-
-    /// Gives it this row of H.
-    #[must_use]
-    pub fn with_feedthrough(self, h: impl Into<Vec<f64>>) -> Self {
-        Self { h: h.into(), ..self }
-    }
-
-    /// Its name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// Its weight on entry `k` of `[x, d]`.
-    pub(crate) fn weight(&self, k: usize) -> f64 {
-        self.c.iter().chain(&self.h).nth(k).copied().unwrap_or(0.0)
-    }
-
-    pub(crate) fn check(&self, n: usize, q: usize) -> Result<(), AnalysisError> {
-        let problem = if self.c.len() != n {
-            format!("has {} entries in C, but the model has {n} states", self.c.len())
-        } else if !self.h.is_empty() && self.h.len() != q {
-            format!("has {} entries in H, but the model has {q} unknown inputs", self.h.len())
-        } else if !self.c.iter().chain(&self.h).all(|entry| entry.is_finite()) {
-            "has an entry that is not finite".into()
-        } else {
-            return Ok(());
-        };
-        Err(AnalysisError::Argument(format!("the candidate sensor {:?} {problem}", self.name)))
-    }
-}
 
 /// Sensors that together make every state and unknown input recoverable. Each repair was checked by analysing
 /// the model with them.
@@ -122,8 +73,8 @@ struct Candidate<'a> {
 
 impl<'a> Candidate<'a> {
     fn of(sensor: &'a Sensor) -> Self {
-        let row = sensor.c.iter().chain(&sensor.h).copied().enumerate();
-        Self { name: &sensor.name, weights: row.filter(|&(_, weight)| weight != 0.0).collect() }
+        let row = sensor.row().enumerate();
+        Self { name: sensor.name(), weights: row.filter(|&(_, weight)| weight != 0.0).collect() }
     }
 }
 

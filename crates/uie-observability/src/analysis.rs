@@ -3,7 +3,8 @@
 use serde::Serialize;
 use uie_model::{Dimensions, DiscreteModel, Lti, Model, Names, System, TimeDomain};
 
-use crate::advice::{Advice, Sensor, SensorSearch};
+use crate::Sensor;
+use crate::advice::{Advice, SensorSearch};
 use crate::nulling::{NullingModes, NullingTrajectory, Recovery};
 use crate::quadruple::Quadruple;
 use crate::structure::{Structure, Verdict};

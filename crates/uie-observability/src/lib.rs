@@ -33,10 +33,12 @@ mod faults;
 mod modal;
 mod nulling;
 mod perturbation;
+mod placement;
 mod quadruple;
 mod reduction;
 mod reflect;
 mod report;
+mod sensor;
 mod staircase;
 #[cfg(feature = "proptest")]
 pub mod strategies;
@@ -50,14 +52,16 @@ mod window;
 
 mod zero;
 
-pub use accuracy::{InputAccuracy, accuracy};
-pub use advice::{Advice, Repair, Sensor};
+pub use accuracy::{InputAccuracy, accuracy, accuracy_with_virtual};
+pub use advice::{Advice, Repair};
 pub use analysis::{Analysis, Quantity};
 pub use error::AnalysisError;
 #[doc(hidden)]
 pub use faults::FaultRanks;
 pub use faults::{FaultAnalysis, FaultPair, FaultVerdict, Faults, Signature, Visibility};
 pub use nulling::{NullingTrajectory, NullingTrajectory as HiddenMotion, Recovery, zero_directions};
+pub use placement::{Addition, MAX_CANDIDATES, Placement, placement};
+pub use sensor::Sensor;
 pub use structure::{Structure, Verdict, invariant_zeros};
 pub use uie_linalg::Rank;
 pub use uie_model::{self, DiscreteModel, LinalgError, Lti, Matrix, Model, Record, View, c64};

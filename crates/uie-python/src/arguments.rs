@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use pyo3::types::PyString;
-use uie::{Argument, Columns, Error, Flag, LogSource, ModelSource, Options, Signal};
+use uie::model::{MeasuredResponse, c64};
+use uie::{Argument, Columns, Error, Flag, LogSource, ModelSource, Options, ResponseSource, Signal};
 
 use crate::array::Vector;
 use crate::subject::Subject;
@@ -60,6 +61,35 @@ impl From<LogArgument> for LogSource {
         match log {
             LogArgument::Table(list, levels) => columns(list).index(columns(levels)).into(),
             LogArgument::Path(path) => path.into(),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum ResponseArgument {
+    /// The frequencies, the names of the outputs and of the inputs, the real and the imaginary parts of the gains, and
+    /// any uncertainties.
+    Arrays(Vector<f64>, Vec<String>, Vec<String>, Vector<f64>, Vector<f64>, Option<Vector<f64>>),
+    Path(PathBuf),
+}
+
+impl ResponseArgument {
+    pub(crate) fn path(&self) -> Option<&PathBuf> {
+        if let Self::Path(path) = self { Some(path) } else { None }
+    }
+
+    pub(crate) fn into_source(self) -> uie::Result<ResponseSource> {
+        match self {
+            Self::Path(path) => Ok(path.into()),
+            Self::Arrays(frequencies, outputs, inputs, real, imaginary, deviations) => {
+                let gains: Vec<c64> =
+                    real.0.into_iter().zip(imaginary.0).map(|(re, im)| c64::new(re, im)).collect();
+                let response = MeasuredResponse::new(frequencies.0, outputs, inputs, gains)?;
+                Ok(deviations
+                    .into_iter()
+                    .try_fold(response, |response, std| response.with_deviations(std.0))?
+                    .into())
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use uie::io::{OutputFile, TableWriter};
 use uie::{Design, Error, Format, Inputs, LogSource, ModelSource, Options};
 
-use crate::arguments::{Keywords, LogArgument, ModelArgument};
+use crate::arguments::{Keywords, LogArgument, ModelArgument, ResponseArgument};
 use crate::array::Vector;
 use crate::error::{Warnings, exception, warnings};
 use crate::outcome::{Outcome, Product};
@@ -30,16 +30,17 @@ fn run(
     })
 }
 
-/// A model as every job reads it, and the reader's warnings.
+/// A model as every job reads it, and the reader's notes and warnings.
 #[pyfunction]
 pub(crate) fn load(
     py: Python<'_>,
     model: ModelArgument,
     keywords: Keywords,
-) -> PyResult<(Subject, Warnings)> {
+) -> PyResult<(Subject, Vec<String>, Warnings)> {
     worker::run(py, |options| {
         let (model, summary) = uie::read_model(model, &keywords.added_to(options)?)?;
-        Ok((model.into(), warnings(&summary)))
+        let notes = summary.notes.iter().map(|note| note.text.clone()).collect();
+        Ok((model.into(), notes, warnings(&summary)))
     })
 }
 
@@ -116,6 +117,31 @@ pub(crate) fn identify(
     worker::run(py, move |options| {
         let found = uie::identify(logs, &split(unknown), &split(outputs), &keywords.added_to(options)?)?;
         Ok(Outcome::new(Product::Identification(found), &inputs))
+    })
+}
+
+/// `uie identify --response`.
+#[pyfunction]
+pub(crate) fn identify_response(
+    py: Python<'_>,
+    response: ResponseArgument,
+    unknown: Vec<String>,
+    outputs: Vec<String>,
+    keywords: Keywords,
+) -> PyResult<Outcome> {
+    worker::run(py, move |options| {
+        let [unknown, outputs] = [unknown, outputs].map(|lists| uie::io::split_names(&lists.join(",")));
+        let [unknown, outputs] = [&unknown, &outputs].map(|names| {
+            names.iter().map(String::as_str).filter(|name| !name.is_empty()).collect::<Vec<_>>()
+        });
+        let inputs = Inputs::default().files(response.path());
+        let found = uie::identify_response(
+            response.into_source()?,
+            &unknown,
+            &outputs,
+            &keywords.added_to(options)?,
+        )?;
+        Ok(Outcome::new(Product::Response(found), &inputs))
     })
 }
 

@@ -18,8 +18,9 @@ mod _native {
     use crate::{
         arguments::flags,
         jobs::{
-            analyze, check_output, command, design, detect, estimate, identify, load, merge, montecarlo,
-            montecarlo_shard, open_design, parse_design, simulate, write_table, write_text,
+            analyze, check_output, command, design, detect, estimate, identify, identify_response, load,
+            merge, montecarlo, montecarlo_shard, open_design, parse_design, simulate, write_table,
+            write_text,
         },
         outcome::Outcome,
         stream::Stream,

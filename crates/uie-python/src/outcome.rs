@@ -8,14 +8,17 @@ use pyo3::prelude::*;
 use serde::Serialize;
 use uie::sim::Simulation;
 use uie::{
-    Assessment, Comparison, Design, Detection, Estimation, Format, Identification, Inputs, SimulatedLog,
-    Summary,
+    Assessment, Comparison, Design, Detection, Draws, Estimation, Format, Identification, Inputs,
+    ResponseIdentification, SimulatedLog, Summary,
 };
 
 use crate::array::{Table, matrix, reshaped, table};
 use crate::error::warnings;
 use crate::subject::Subject;
 use crate::worker;
+
+/// What the name of an array of draws starts with.
+const DRAWS: &str = "draws:";
 
 #[allow(clippy::large_enum_variant, reason = "it lives behind an Arc")]
 pub(crate) enum Product {
@@ -25,6 +28,7 @@ pub(crate) enum Product {
     Detection(Detection),
     Estimation(Estimation),
     Identification(Identification),
+    Response(ResponseIdentification),
     Simulation(SimulatedLog, Simulation),
 }
 
@@ -62,6 +66,7 @@ impl Product {
             Self::Detection(found) => &found.summary,
             Self::Estimation(result) => &result.findings().summary,
             Self::Identification(found) => &found.summary,
+            Self::Response(found) => &found.summary,
             Self::Simulation(log, _) => log.summary(),
         }
     }
@@ -90,6 +95,9 @@ impl Product {
             (Self::Identification(found), "text") => found.to_string(),
             (Self::Identification(found), "json") => json(found)?,
             (Self::Identification(found), "report") => found.report(),
+            (Self::Response(found), "text") => found.to_string(),
+            (Self::Response(found), "json") => json(found)?,
+            (Self::Response(found), "report") => found.report(),
             (Self::Simulation(log, _), "text") => log.summary().to_string(),
             (Self::Simulation(log, _), "json") => json(log.summary())?,
             _ => return Ok(None),
@@ -117,13 +125,14 @@ impl Outcome {
             Product::Design(design) => Some(design.clone().into()),
             Product::Estimation(result) => Some(result.model().clone().into()),
             Product::Identification(found) => Some(found.model().into()),
+            Product::Response(found) => Some(found.model().into()),
             Product::Simulation(log, _) => Some(log.model().clone().into()),
         }
     }
 
     /// The names of its arrays.
     fn arrays(&self) -> Vec<String> {
-        let listed = |names: &[&str]| names.iter().copied().map(String::from).collect();
+        let listed = |names: &[&str]| names.iter().copied().map(String::from).collect::<Vec<_>>();
         match &*self.product {
             Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => Vec::new(),
             Product::Design(design) => design.matrices().into_iter().map(|(name, _)| name).collect(),
@@ -137,11 +146,17 @@ impl Outcome {
                 names.extend(result.levels().map(|_| "d_levels"));
                 names.extend(is_fitted.then_some("y_fit"));
                 names.extend((is_fitted && has_std).then_some("y_fit_std"));
-                listed(&names)
+                let has_virtual = result.virtual_sensors().is_some();
+                names.extend(has_virtual.then_some("virtual"));
+                names.extend((has_virtual && has_std).then_some("virtual_std"));
+                let drawn =
+                    result.draws().into_iter().flat_map(Draws::names).map(|name| format!("{DRAWS}{name}"));
+                listed(&names).into_iter().chain(drawn).collect()
             }
             Product::Identification(found) => {
                 found.found.recovery.iter().map(|recovery| recovery.input.clone()).collect()
             }
+            Product::Response(_) => Vec::new(),
             Product::Simulation(..) => listed(&["t", "y", "u", "x", "d"]),
         }
     }
@@ -155,6 +170,7 @@ impl Outcome {
             }
             Product::Estimation(result) => estimated(py, result, name),
             Product::Identification(found) => recovered(py, found, name),
+            Product::Response(_) => None,
             Product::Simulation(log, run) => simulated(py, log, run, name),
         }
         .transpose()
@@ -165,6 +181,7 @@ fn estimated<'py>(py: Python<'py>, result: &Estimation, name: &str) -> Option<Py
     let estimates = result.estimates();
     let sizes = result.model().dimensions();
     let rows = estimates.rows();
+    let virtual_count = result.model().virtual_outputs().len();
     let states = 0..sizes.states;
     let inputs = sizes.states..sizes.estimated();
     let means = |entries: Range<usize>| {
@@ -186,7 +203,12 @@ fn estimated<'py>(py: Python<'py>, result: &Estimation, name: &str) -> Option<Py
         }
         "y_fit" => table(py, (rows, sizes.outputs), |k| Some(result.fitted()?.mean(k))),
         "y_fit_std" => table(py, (rows, sizes.outputs), |k| result.fitted()?.std(k)),
-        _ => return None,
+        "virtual" => table(py, (rows, virtual_count), |k| Some(result.virtual_sensors()?.mean(k))),
+        "virtual_std" => table(py, (rows, virtual_count), |k| result.virtual_sensors()?.std(k)),
+        _ => {
+            let draws: Vec<&[f64]> = result.draws()?.of(name.strip_prefix(DRAWS)?)?.collect();
+            table(py, (draws.len(), rows), |draw| Some(draws[draw]))
+        }
     })
 }
 

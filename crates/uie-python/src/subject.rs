@@ -47,12 +47,12 @@ impl Subject {
 
 #[pymethods]
 impl Subject {
-    /// The model that has these keys of a model file, and the reader's warnings.
+    /// The model that has these keys of a model file, and the reader's notes and warnings.
     #[staticmethod]
-    fn parse_model(py: Python<'_>, json: String) -> PyResult<(Self, Vec<String>)> {
+    fn parse_model(py: Python<'_>, json: String) -> PyResult<(Self, Vec<String>, Vec<String>)> {
         worker::run(py, move |_| {
             let loaded = ModelReader::new().read_keys(&json)?;
-            Ok((loaded.model.into(), loaded.remarks.warnings))
+            Ok((loaded.model.into(), loaded.remarks.notes, loaded.remarks.warnings))
         })
     }
 

@@ -15,7 +15,7 @@ pub fn design(model: impl Into<ModelSource>, options: &Options) -> Result<Design
     options.check_job(Job::Design)?;
     let method = options.one_method()?.ok_or_else(|| Error::usage("give the --method to design"))?;
     options.check_methods(&[method])?;
-    let model = model.into().open(options)?.linear(options)?.model;
+    let model = model.into().open_as_matrices(options)?.linear(options)?.model;
     options.begin(&format!("designing {method}"))?;
     Design::new(method, &model, options).map_err(|error| {
         let designs = |other| Design::new(other, &model, &options.defaults()).is_ok();

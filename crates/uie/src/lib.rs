@@ -9,6 +9,7 @@
 //! | Estimate from a whole log | [`estimate`] | [`Estimation`] |
 //! | Estimate as samples arrive | [`estimator`], [`estimate_stream`] | an [`Estimator`], CSV |
 //! | Make a model from a calibration log | [`identify`] | [`Identification`] |
+//! | Make one from a frequency response | [`identify_response`] | [`ResponseIdentification`] |
 //! | Fit a written model to logs | [`fit`] | [`Fitting`] |
 //! | Say what can be recovered | [`analyze`] | [`Assessment`] |
 //! | Detect faults, and say which | [`detect`], [`detect_stream`] | [`Detection`] |
@@ -57,6 +58,7 @@ mod source;
 mod spelling;
 mod study;
 mod summary;
+mod validity;
 
 #[doc(hidden)]
 pub use analyze::MethodTrial as Trial;
@@ -66,12 +68,12 @@ pub use designing::design;
 pub use detect::{Alarm, Detection, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
-    Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, Levels,
+    Assumptions, Draws, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, Levels,
     OutlierFinding, PriorFinding, QuantityFinding, Tests, estimate, estimate_stream, estimator,
 };
 pub use export::{Export, export};
 pub use fit::{Fitting, OutputFit, fit};
-pub use identify::{Identification, identify};
+pub use identify::{Identification, ResponseIdentification, ResponseSource, identify, identify_response};
 #[doc(hidden)]
 pub use inputs::Inputs;
 pub use method::Method;

@@ -72,10 +72,10 @@ pub(crate) fn warning<'a>(watches: impl IntoIterator<Item = &'a RangeWatch>) -> 
     })
 }
 
-/// Whether the model's error bars were scaled on a calibration record. Its noise then only stands in for its error,
+/// Whether the model's error bars were scaled on a calibration record, or allow for a measured response's error. Its noise then only stands in for its error,
 /// which no test of the innovations takes for normal.
 pub(crate) fn is_calibrated(model: &Model) -> bool {
-    model.error_scale().is_some()
+    model.error_scale().is_some() || model.response().is_some()
 }
 
 /// Whether the `record` is merely louder than the calibration in this `signal`: its furthest sample is not far beyond

@@ -10,7 +10,8 @@ use uie_observability::words::number;
 
 use crate::options::Job;
 use crate::source::{LogOrigin, ModelOrigin};
-use crate::{Design, Error, FLAGS, LogSource, ModelSource, Offset, Options, Result, Summary};
+use crate::validity::unheeded_validity;
+use crate::{Design, Error, FLAGS, LogSource, ModelSource, Offset, Options, Result, Summary, WarningKind};
 
 /// A model that has been read.
 pub(crate) struct Opened {
@@ -45,6 +46,15 @@ impl ModelSource {
         let mut summary = Summary::default();
         summary.announce(said, options);
         Ok(Opened { title: self.title(&model), model, summary })
+    }
+
+    /// For a job that takes a model of a measured response as any other.
+    pub(crate) fn open_as_matrices(&self, options: &Options) -> Result<Opened> {
+        let mut opened = self.open(options)?;
+        let mut said = Summary::default();
+        said.warn_of_each(WarningKind::Method, unheeded_validity(&opened.model));
+        opened.summary.announce(said, options);
+        Ok(opened)
     }
 
     fn load(&self, options: &Options) -> Result<LoadedModel> {

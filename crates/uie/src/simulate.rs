@@ -76,7 +76,7 @@ pub struct SimulatedLog {
 /// The start is drawn from x0 and P0, and the noise from Q, R and S; whichever the model lacks is zero.
 pub fn simulate(model: impl Into<ModelSource>, steps: usize, options: &Options) -> Result<SimulatedLog> {
     options.check_job(Job::Simulate)?;
-    let opened = model.into().open(options)?;
+    let opened = model.into().open_as_matrices(options)?;
     let simulator = simulator(&opened.model, steps, options)?;
     Ok(SimulatedLog { model: opened.model, simulator, options: options.clone(), summary: opened.summary })
 }

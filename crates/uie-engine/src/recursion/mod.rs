@@ -34,6 +34,7 @@ mod mean;
 mod meter;
 mod plant;
 mod residuals;
+mod simulation;
 mod steady_link;
 mod update;
 mod weights;
@@ -51,6 +52,7 @@ use mean::Mean;
 use meter::Meter;
 pub(crate) use plant::Plant;
 pub use residuals::{ResidualFilter, Response};
+pub use simulation::CentredRun;
 pub use weights::Weights;
 
 /// Steady rows are swept this many at a time, with a report of progress in between.

@@ -134,6 +134,20 @@ impl Array {
         Ok(Self { steps, rows, columns, storage: Storage::Dense { bytes: bytes.into(), encoding, strides } })
     }
 
+    /// The two parts of complex `numbers`, each of which is its real and then its imaginary part.
+    pub(super) fn interleaved(
+        sizes: [usize; 3],
+        order: Order,
+        numbers: Raw<'_>,
+    ) -> Result<[Self; 2], IoError> {
+        let Raw { bytes, encoding } = numbers.expect(product(&[2, product(&sizes)]))?;
+        let [real, imaginary] = [0, 1].map(|part| {
+            let own: Vec<u8> = bytes.chunks(encoding.size).skip(part).step_by(2).flatten().copied().collect();
+            Self::dense(sizes, order, encoding.of(&own))
+        });
+        Ok([real?, imaginary?])
+    }
+
     /// From the column, row and value of each entry.
     pub(super) fn sparse(
         rows: usize,
@@ -183,6 +197,12 @@ impl Array {
                 .binary_search_by_key(&(column, row), |&(column, row, _)| (column, row))
                 .map_or(0.0, |found| entries[found].2),
         }
+    }
+
+    /// The row, the column and the value of each entry, if it is sparse.
+    pub(crate) fn sparse_entries(&self) -> Option<impl Iterator<Item = (usize, usize, f64)> + Clone> {
+        let Storage::Sparse(entries) = &self.storage else { return None };
+        Some(entries.iter().map(|&(column, row, value)| (row, column, value)))
     }
 
     /// The exact value of a 64-bit integer in a vector.

@@ -215,7 +215,11 @@ impl Parser<'_> {
                 class => Value::Object(class),
             },
             _ if !(self.wanted)(&name) => NOT_READ,
-            _ if flags & COMPLEX_FLAG != 0 => Value::Other("complex"),
+            DOUBLE..=UINT64 if flags & COMPLEX_FLAG != 0 => {
+                let mut part = || Array::dense([steps, rows, columns], Order::Matlab, parts.numbers()?);
+                Value::Complex(part()?, part()?)
+            }
+            _ if flags & COMPLEX_FLAG != 0 => Value::Other("complex and sparse"),
             CELL if count > MOST_NAMES => TOO_MANY_NAMES,
             CELL => self.cells(parts, &name, count, depth)?,
             CHAR => self.characters(parts, rows, count)?,

@@ -66,13 +66,17 @@ pub(super) fn read(mut bytes: &[u8], budget: &mut Budget) -> Result<Vec<Variable
         let parts = 1 + usize::from(header.is_complex);
         let numbers = encoding.of(take(product(&[parts, rows, columns, encoding.size()]))?);
         let value = match header.class {
-            _ if header.is_complex => Value::Other("complex"),
+            _ if header.is_complex => {
+                let (real, imaginary) = numbers.bytes.split_at(numbers.bytes.len() / 2);
+                let part = |bytes| Array::dense([1, rows, columns], Order::Matlab, encoding.of(bytes));
+                Value::Complex(part(real)?, part(imaginary)?)
+            }
             _ if numbers.len() == 0 => Value::Numbers(Array::EMPTY),
             TEXT => Value::texts(rows, numbers.len(), budget, |row| {
                 numbers.text((row..numbers.len()).step_by(rows))
             }),
             SPARSE if columns == 3 => Value::Numbers(sparse(numbers, rows)?),
-            SPARSE => Value::Other("complex"),
+            SPARSE => Value::Other("complex and sparse"),
             _ => Value::Numbers(Array::dense([1, rows, columns], Order::Matlab, numbers)?),
         };
         variables.push(Variable { name, value });

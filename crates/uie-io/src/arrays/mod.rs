@@ -26,6 +26,8 @@ pub(crate) struct Variable {
 
 pub(crate) enum Value {
     Numbers(Array),
+    /// The real and the imaginary parts.
+    Complex(Array, Array),
     /// NumPy's date-times or durations: whole numbers of this many seconds.
     Ticks(Array, f64),
     Texts(Vec<String>),
@@ -37,7 +39,7 @@ pub(crate) enum Value {
     Object(String),
     /// More than is left of the limit on uncompressed content.
     TooLarge,
-    /// Something that no model or log is made of, such as "complex".
+    /// Something that no model or log is made of, such as "an array of structs".
     Other(&'static str),
 }
 
@@ -103,6 +105,7 @@ impl Value {
     pub(crate) fn kind(&self) -> &'static str {
         match self {
             Self::Numbers(_) => "an array",
+            Self::Complex(..) => "complex",
             Self::Ticks(..) => "a list of times",
             Self::Texts(_) => "text",
             Self::Struct(_) => "a struct",

@@ -112,7 +112,10 @@ fn plain(
         "i" => encoding(Kind::Signed, size),
         "u" | "b" => encoding(Kind::Unsigned, size),
         "M" | "m" if tick.is_some() && size == 8 => encoding(Kind::Signed, size),
-        "c" => return Ok(Value::Other("complex")),
+        "c" if let Some(encoding) = encoding(Kind::Float, size / 2) => {
+            let [real, imaginary] = Array::interleaved(sizes, order, encoding.of(data))?;
+            return Ok(Value::Complex(real, imaginary));
+        }
         "U" if let Some(encoding) = encoding(Kind::Unsigned, 4) => {
             let (count, width) = (product(&sizes), size / 4);
             let codes = encoding.of(data).expect(product(&[count, width]))?;

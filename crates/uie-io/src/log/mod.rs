@@ -21,6 +21,7 @@ use std::path::Path;
 use uie_model::{Model, Sampling, Setting, Spelling};
 
 pub use columns::Columns;
+pub(crate) use files::uff;
 pub use stream::{LogStream, Row};
 pub use text::DecimalMark;
 pub use whole::{Log, Place};

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use uie_model::{Dimensions, Record, Sampling};
+use uie_model::{Dimensions, EstimateError, Record, Sampling};
 
 use super::origin::{Noun, Origin};
 use super::request::{Request, Role, Signal};
@@ -70,6 +70,26 @@ impl Log {
     /// The outputs' columns as the file names them, without a unit in brackets; `column3` for one with no name.
     pub fn columns(&self) -> &[String] {
         &self.details.columns
+    }
+
+    /// The same with each output so many rows `later`, or earlier, for a model of these `sizes` with no known input.
+    /// Rows are added at the end where the outputs need them.
+    #[doc(hidden)]
+    pub fn with_later_outputs(&self, later: i64, sizes: Dimensions) -> Result<Self, EstimateError> {
+        let (own, p) = (self.times.len(), sizes.outputs);
+        let rows = own + later.max(0) as usize;
+        let source = |row: usize| row.checked_add_signed(-later as isize).filter(|&source| source < own);
+        let shift = |values: &[f64]| -> Vec<f64> {
+            (0..rows * p).map(|k| source(k / p).map_or(f64::NAN, |row| values[row * p + k % p])).collect()
+        };
+        let mut log = self.clone();
+        log.record = Record::new(sizes, shift(self.record.all_outputs()), Vec::new())?;
+        log.times.resize(rows, self.times[own - 1]);
+        log.truth.iter_mut().flatten().for_each(|column| column.resize(rows, f64::NAN));
+        log.details.output_std = self.output_std().map(shift);
+        log.details.origin.lines =
+            (0..rows).map(|row| source(row).map_or(0, |row| self.details.origin.line(row))).collect();
+        Ok(log)
     }
 
     /// Where the sample of `output` in `row` of the record came from. `None` for a row that fills a gap, or an output without a column.

@@ -57,13 +57,16 @@ pub(super) fn from_value(value: Value, folder: &Path, remarks: &mut Remarks) -> 
 
 /// A model whose matrices hold no expressions.
 pub(super) fn plain(mut value: Value, folder: &Path, remarks: &mut Remarks) -> Result<Model, IoError> {
+    let mut geometry = None;
     if let Value::Object(keys) = &mut value
         && forms::recognises(|key| keys.contains_key(key))
     {
-        forms::expand(keys, folder, remarks)?;
+        geometry = forms::expand(keys, folder, remarks)?;
     }
     Outline::deserialize(&value).iter().try_for_each(size::check_outline)?;
-    Model::deserialize(value).map_err(|error| IoError::Format(error.to_string()))
+    let model = Model::deserialize(value).map_err(|error| IoError::Format(error.to_string()))?;
+    let Some(geometry) = geometry else { return Ok(model) };
+    Ok(model.to_builder()?.geometry(geometry).continuous()?.into())
 }
 
 fn parse<T: DeserializeOwned>(text: &str) -> Result<T, IoError> {

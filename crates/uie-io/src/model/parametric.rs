@@ -18,7 +18,7 @@ pub(super) const ORDERED: [&str; 4] = ["parameters", "define", "equations", "out
 /// A file with one of these is read here.
 pub(super) const TELLING: [&str; 3] = ["parameters", "tolerance", "equations"];
 /// The keys that hold the plant's numbers, and those of a form's forces, sensors and damping that do.
-const OF_PLANT: [&str; 15] = [
+const OF_PLANT: [&str; 17] = [
     "A",
     "B",
     "C",
@@ -34,6 +34,8 @@ const OF_PLANT: [&str; 15] = [
     "den",
     "weights",
     "rayleigh",
+    "modal_masses",
+    "participation",
 ];
 /// The other keys that hold numbers. Only fixed parameters may stand in those.
 const OF_NOISE: [&str; 6] = ["Q", "R", "S", "x0", "P0", "dt"];
@@ -210,6 +212,7 @@ pub(super) fn read(mut keys: Keys, folder: &Path, remarks: &mut Remarks) -> Resu
     let is_of_plant = |key: &str| {
         OF_PLANT.contains(&key)
             || NAMES.contains(&key)
+            || (key == "virtual_outputs" && first.get("sensors").is_none())
             || (written.get(key).is_none() && !OF_NOISE.contains(&key))
     };
     let mut kept: Keys = template.keys.as_object().cloned().unwrap_or_default();

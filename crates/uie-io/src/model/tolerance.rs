@@ -36,6 +36,7 @@ pub(super) struct Tolerance {
 pub(super) struct ModeFactors {
     /// For each flexible mode, from the lowest: the places of its f and its g among the parameters.
     places: Vec<[Option<usize>; 2]>,
+    /// Of each output, and then of each virtual sensor.
     is_acceleration: Vec<bool>,
 }
 
@@ -108,9 +109,15 @@ impl Tolerance {
         let places = (rigid..squares.len())
             .map(|mode| [place(mode, "frequency", self.frequencies), place(mode, "damping", self.damping)]);
         let sensors = sensors.as_array().map_or(std::slice::from_ref(sensors), Vec::as_slice);
+        let (unread, read): (Vec<&Value>, Vec<&Value>) =
+            sensors.iter().partition(|sensor| sensor["virtual"] == true);
         Ok(ModeFactors {
             places: places.collect(),
-            is_acceleration: sensors.iter().map(|sensor| sensor["kind"] == "acceleration").collect(),
+            is_acceleration: read
+                .iter()
+                .chain(&unread)
+                .map(|sensor| sensor["kind"] == "acceleration")
+                .collect(),
         })
     }
 }
@@ -142,6 +149,9 @@ impl ModeFactors {
         };
         let a = changed(plant.a(), &|row| row >= n);
         let c = changed(plant.c(), &|row| self.is_acceleration[row]);
-        Ok(plant.to_builder().a(a).c(c).continuous()?.into())
+        let sensors = plant.virtual_outputs();
+        let rows = Matrix::from_fn(sensors.len(), 2 * n, |i, j| sensors[i].c()[j]);
+        let rows = changed(rows.as_ref(), &|row| self.is_acceleration[c.nrows() + row]);
+        Ok(plant.to_builder().a(a).c(c).virtual_rows(rows.as_ref()).continuous()?.into())
     }
 }

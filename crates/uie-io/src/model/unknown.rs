@@ -90,6 +90,7 @@ pub(super) fn split(
     let mut builder =
         model.to_builder()?.inputs(known).unknown_inputs([names.unknown_inputs(), &moved].concat());
     let sizes = model.dimensions();
+    builder = builder.regroup_inputs(&kept, &chosen, sizes.unknown_inputs);
     for (rows, keys) in [(sizes.states, [Key::B, Key::G]), (sizes.outputs, [Key::D, Key::H])] {
         let regroup = |stage: Stage<'_>| {
             let (known, unknown) = if keys[0] == Key::B { (stage.b, stage.g) } else { (stage.d, stage.h) };

@@ -85,7 +85,7 @@ fn modes_and_transfer_functions() {
 
 #[test]
 fn a_bad_form_names_its_key() {
-    let huge = b"%%MatrixMarket matrix coordinate real general\n90000 90000 0\n";
+    let huge = b"%%MatrixMarket matrix coordinate real general\n9000000 9000000 0\n";
     let both = b"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 1 1\n1 2 1\n";
     let files =
         [("huge.mtx", &huge[..]), ("both.mtx", both), ("cut.mtx", &SYMMETRIC[..SYMMETRIC.len() - 10])];

@@ -2,11 +2,13 @@
 
 mod damaged;
 mod dialects;
+mod finite_elements;
 mod formats;
 mod forms;
 mod labels;
 mod models;
 mod records;
+mod responses;
 mod rigs;
 mod saved;
 mod times;

@@ -22,6 +22,9 @@ impl ModelBuilder {
         };
         Self {
             dt,
+            response: header.response.clone(),
+            virtual_outputs: header.virtual_outputs.clone(),
+            geometry: header.geometry.clone(),
             x0: header.start.mean().iter().any(|&x| x != 0.0).then(|| header.start.mean().to_vec()),
             p0: header.start.covariance().map(|p0| p0.to_owned()),
             names: std::array::from_fn(given),

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use uie_linalg::{IntoMatrix, Matrix};
 
 use crate::calibration::Calibration;
+use crate::forms::Geometry;
 use crate::header::Header;
 use crate::ltv::{Source, Table};
 use crate::physics::{PLANT, Physics};
@@ -14,7 +15,8 @@ use crate::sampling::{check_interval, check_stamps};
 use crate::stage::Frame;
 use crate::{
     Continuous, ContinuousLti, ContinuousLtv, Dimensions, Discrete, DiscreteLti, DiscreteLtv, DiscreteModel,
-    Key, Lti, Ltv, MAX_DIMENSION, Model, ModelError, Names, Noise, OperatingPoint, Prior, Start, TimeDomain,
+    Key, Lti, Ltv, MAX_DIMENSION, Model, ModelError, Names, Noise, OperatingPoint, Prior, ResponseValidity,
+    Start, TimeDomain, VirtualOutput,
 };
 
 /// Collects a model's parts. A and C are required; B, D, G, H and S default to zero.
@@ -23,6 +25,9 @@ use crate::{
 pub struct ModelBuilder {
     pub(crate) lists: [Vec<Matrix>; 9],
     pub(crate) varying: bool,
+    pub(crate) virtual_outputs: Vec<VirtualOutput>,
+    pub(crate) geometry: Option<Arc<Geometry>>,
+    pub(crate) response: Option<ResponseValidity>,
     pub(crate) dt: Option<f64>,
     pub(crate) x0: Option<Vec<f64>>,
     pub(crate) p0: Option<Matrix>,
@@ -82,6 +87,48 @@ impl ModelBuilder {
     pub fn without(mut self, key: Key) -> Self {
         self.lists[key as usize].clear();
         self.physics.take_if(|_| PLANT.contains(&key));
+        self
+    }
+
+    /// Says where and how well a discrete model of a measured frequency response holds.
+    pub fn response(self, validity: ResponseValidity) -> Self {
+        Self { response: Some(validity), ..self }
+    }
+
+    /// Adds a virtual sensor.
+    pub fn virtual_output(mut self, output: VirtualOutput) -> Self {
+        self.virtual_outputs.push(output);
+        self
+    }
+
+    /// Gives the virtual sensors these `rows` of C.
+    #[doc(hidden)]
+    pub fn virtual_rows(mut self, rows: uie_linalg::View<'_>) -> Self {
+        self.virtual_outputs
+            .iter_mut()
+            .zip(rows.row_iter())
+            .for_each(|(sensor, row)| sensor.c = row.iter().copied().collect());
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn geometry(self, geometry: Arc<Geometry>) -> Self {
+        Self { geometry: Some(geometry), ..self }
+    }
+
+    /// Makes the virtual sensors and the geometry follow a move of the known inputs: those that are `kept` stay known,
+    /// and those that are `moved` follow the `unknown` ones.
+    #[doc(hidden)]
+    pub fn regroup_inputs(mut self, kept: &[usize], moved: &[usize], unknown: usize) -> Self {
+        for output in &mut self.virtual_outputs {
+            let d: Vec<f64> = kept.iter().map(|&input| output.d(input)).collect();
+            let h =
+                (0..unknown).map(|input| output.h(input)).chain(moved.iter().map(|&input| output.d(input)));
+            *output = output.clone().with_feedthrough(d, h.collect::<Vec<_>>());
+        }
+        let known = kept.len() + moved.len();
+        let order = [kept, &Vec::from_iter(known..known + unknown), moved].concat();
+        self.geometry = self.geometry.and_then(|geometry| geometry.with_inputs(&order)).map(Arc::new);
         self
     }
 
@@ -235,9 +282,17 @@ impl ModelBuilder {
         });
         let table =
             Table { plant: Arc::new([a, b, g, c, d, h]), noise: noise.collect::<Result<_, _>>()?, steps };
+        if let Some(response) = &self.response {
+            response.check(sizes, T::DISCRETE && !self.varying)?;
+        }
+        let names = Names::new(&self.names, sizes)?;
+        VirtualOutput::check_all(&self.virtual_outputs, sizes, &names)?;
         let header = Header {
             dimensions: sizes,
-            names: Names::new(&self.names, sizes)?,
+            names,
+            virtual_outputs: self.virtual_outputs,
+            geometry: self.geometry,
+            response: self.response,
             start: Start::new(sizes.states, self.x0.as_deref(), self.p0.as_ref().map(Matrix::as_ref))?,
             name: self.name,
             description: self.description,

@@ -19,7 +19,9 @@ use physics::PhysicsFields;
 pub use physics::{Entries, NamedCovariance, expressions};
 
 const VERSION: u32 = 1;
-const OTHER_KEYS: [&str; 12] = [
+const RESPONSE: &str = "response";
+const VIRTUAL: &str = "virtual_outputs";
+const OTHER_KEYS: [&str; 14] = [
     "time",
     "dt",
     "x0",
@@ -32,6 +34,8 @@ const OTHER_KEYS: [&str; 12] = [
     "error_scale",
     "held_out",
     "dead_time",
+    RESPONSE,
+    VIRTUAL,
 ];
 
 impl Serialize for Model {
@@ -60,6 +64,10 @@ impl Serialize for Model {
                 table => map.serialize_entry(key.name(), table)?,
             }
         }
+        if !(parts.virtual_outputs.is_empty() || self.has_physics()) {
+            map.serialize_entry(VIRTUAL, &parts.virtual_outputs)?;
+        }
+        parts.response.iter().try_for_each(|validity| map.serialize_entry(RESPONSE, validity))?;
         parts.x0.iter().try_for_each(|x0| map.serialize_entry("x0", x0))?;
         parts.p0.iter().try_for_each(|p0| map.serialize_entry("P0", &to_rows(p0.as_ref())))?;
         let Calibration { operating_point, prior, error_scale, held_out, dead_time } = &parts.calibration;
@@ -157,6 +165,8 @@ impl Fields {
         } else {
             match key {
                 "time" => self.time = Some(map.next_value()?),
+                RESPONSE => self.rest.response = map.next_value()?,
+                VIRTUAL => self.rest.virtual_outputs = map.next_value()?,
                 "dt" => self.rest.dt = Some(map.next_value()?),
                 "x0" => self.x0 = map.next_value::<Array>()?.unless_empty(),
                 "P0" => self.p0 = map.next_value::<Array>()?.unless_empty(),

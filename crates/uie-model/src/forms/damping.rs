@@ -1,10 +1,10 @@
 //! The ways to state a structure's damping.
 
-use uie_linalg::{Matrix, check_finite};
+use uie_linalg::{Matrix, SparseMatrix};
 
 use super::modes::Modes;
+use super::symmetry::check;
 use crate::ModelError;
-use crate::stage::check_shape;
 
 /// Viscous damping.
 #[derive(Debug, Clone)]
@@ -23,36 +23,37 @@ pub enum Damping {
     },
     /// The matrix C. It may couple the modes.
     Matrix(Matrix),
+    /// The matrix C of a large structure, or one triangle of it.
+    Sparse(SparseMatrix),
 }
 
 impl Damping {
-    pub(super) fn check(&self, degrees: usize, modes: usize) -> Result<(), ModelError> {
+    pub(super) fn check(&self, degrees: usize) -> Result<(), ModelError> {
         let numbers = match self {
             Self::Ratio(ratio) => &[*ratio][..],
             Self::Rayleigh { a, b } => &[*a, *b],
-            Self::Ratios(ratios) if ratios.len() < modes => {
-                let problem = format!(
-                    "lists {} ratios for {modes} modes; give one for each, or one number",
-                    ratios.len()
-                );
-                return Err(ModelError::invalid("damping", problem));
-            }
             Self::Ratios(ratios) => ratios,
-            Self::Matrix(c) => {
-                check_shape(
-                    "damping",
-                    c.as_ref(),
-                    (degrees, degrees),
-                    "a row and a column for each degree of freedom",
-                )?;
-                return check_finite(c.as_ref()).map_err(ModelError::in_matrix("damping"));
-            }
+            Self::Matrix(c) => return check("damping", &SparseMatrix::from_dense(c.as_ref()), degrees),
+            Self::Sparse(c) => return check("damping", c, degrees),
         };
         match numbers.iter().find(|number| !(0.0..f64::INFINITY).contains(*number)) {
             Some(bad) => {
                 Err(ModelError::invalid("damping", format!("has {bad}, but must be finite and not negative")))
             }
             None => Ok(()),
+        }
+    }
+
+    pub(super) fn check_count(&self, modes: usize) -> Result<(), ModelError> {
+        match self {
+            Self::Ratios(ratios) if ratios.len() < modes => {
+                let problem = format!(
+                    "lists {} ratios for {modes} modes; give one for each, or one number",
+                    ratios.len()
+                );
+                Err(ModelError::invalid("damping", problem))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -63,6 +64,7 @@ impl Damping {
             Self::Ratios(ratios) => modes.diagonal(|mode, square| 2.0 * ratios[mode] * square.sqrt()),
             Self::Rayleigh { a, b } => modes.diagonal(|_, square| a + b * square),
             Self::Matrix(c) => modes.shapes.transpose() * (c * &modes.shapes),
+            Self::Sparse(c) => modes.shapes.transpose() * c.times(modes.shapes.as_ref()),
         }
     }
 }

@@ -1,11 +1,6 @@
 //! Placing forces and sensors on a structure.
 
-use uie_linalg::Matrix;
-
-use crate::{MAX_DIMENSION, ModelError};
-
-/// The most numbers in the weights of all forces and sensors.
-const MAX_WEIGHTS: usize = 16_000_000;
+use crate::ModelError;
 
 /// Where a force acts or a sensor measures. Degrees of freedom count from 1, as in a model file.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,45 +14,43 @@ pub enum Location {
     Combination(Vec<(usize, f64)>),
 }
 
-/// A column of weights on the degrees of freedom for each of `list`.
-pub(super) fn weights(
-    what: &'static str,
-    list: &[(String, Location)],
-    degrees: usize,
-) -> Result<Matrix, ModelError> {
-    if list.len() > MAX_DIMENSION.min(MAX_WEIGHTS / degrees.max(1)) {
-        return Err(ModelError::invalid(
-            what,
-            "has more entries than the limit for this structure; leave some out",
-        ));
-    }
-    let mut matrix = Matrix::zeros(degrees, list.len());
-    for (column, (name, location)) in list.iter().enumerate() {
+/// Degrees of freedom from 0, each once and with a weight that is not zero.
+pub(super) type Weights = Vec<(usize, f64)>;
+
+impl Location {
+    /// `what` is the list that it stands in, under this `name`.
+    pub(super) fn weights(
+        &self,
+        what: &'static str,
+        name: &str,
+        degrees: usize,
+    ) -> Result<Weights, ModelError> {
         let refuse = |problem: String| Err(ModelError::invalid(what, format!("has {name:?} {problem}")));
-        let pairs = match location {
-            Location::Dof(dof) => vec![(*dof, 1.0)],
-            Location::Combination(pairs) => pairs.clone(),
-            Location::Weights(weights) if weights.len() == degrees => {
+        let mut pairs = match self {
+            Self::Dof(dof) => vec![(*dof, 1.0)],
+            Self::Combination(pairs) => pairs.clone(),
+            Self::Weights(weights) if weights.len() == degrees => {
                 (1..).zip(weights.iter().copied()).collect()
             }
-            Location::Weights(weights) => {
+            Self::Weights(weights) => {
                 return refuse(format!(
                     "with {} weights; give one for each of the {degrees} degrees of freedom",
                     weights.len()
                 ));
             }
         };
-        for (dof, weight) in pairs {
-            if !(1..=degrees).contains(&dof) {
-                return refuse(format!(
-                    "at degree of freedom {dof}, which is out of range; give one from 1 to {degrees}"
-                ));
-            }
-            matrix[(dof - 1, column)] += weight;
+        if let Some((dof, _)) = pairs.iter().find(|(dof, _)| !(1..=degrees).contains(dof)) {
+            return refuse(format!(
+                "at degree of freedom {dof}, which is out of range; give one from 1 to {degrees}"
+            ));
         }
-        if !matrix.col(column).is_all_finite() || matrix.col(column).norm_max() == 0.0 {
+        pairs.sort_by_key(|&(dof, _)| dof);
+        let sum = |same: &[(usize, f64)]| (same[0].0 - 1, same.iter().map(|&(_, weight)| weight).sum());
+        let weights: Weights =
+            pairs.chunk_by(|a, b| a.0 == b.0).map(sum).filter(|&(_, weight)| weight != 0.0).collect();
+        if weights.is_empty() || !weights.iter().all(|(_, weight)| weight.is_finite()) {
             return refuse("with weights that are all zero or not finite; correct them".into());
         }
+        Ok(weights)
     }
-    Ok(matrix)
 }

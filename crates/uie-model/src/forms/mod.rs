@@ -18,14 +18,26 @@
 //! ```
 
 mod damping;
+mod finite_elements;
+mod geometry;
+mod load;
 mod location;
+mod modal_data;
 mod modes;
 mod second_order;
 mod structure;
+mod supports;
+mod symmetry;
 mod transfer;
 
 pub use damping::Damping;
+pub use finite_elements::{MAX_DEGREES_OF_FREEDOM, MAX_SHAPE_ENTRIES};
+#[doc(hidden)]
+pub use geometry::Geometry;
+pub use geometry::Motion;
+pub use load::BaseMotion;
 pub use location::Location;
-pub use second_order::Motion;
-pub use structure::{MAX_DEGREES_OF_FREEDOM, MAX_MODES, Structure};
+pub use modes::{MAX_FACTOR_ENTRIES, MAX_MODES};
+pub use structure::Structure;
 pub use transfer::TransferFunction;
+pub use uie_linalg::SparseMatrix;

@@ -1,55 +1,40 @@
-//! From `q̈ + C q̇ + K q = F·f` to a state-space model with `x = [q, q̇]`.
+//! A structure in the coordinates of its model, `η̈ + C η̇ + K η = F·f`, with `x = [η, η̇]`.
 
 use uie_linalg::{Matrix, hstack, vstack};
 
-use crate::{Model, ModelBuilder};
-
-/// What a sensor measures.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Motion {
-    /// A displacement, or what is proportional to displacements, as a strain is.
-    Displacement,
-    /// A velocity.
-    Velocity,
-    /// An acceleration.
-    Acceleration,
-}
+use super::supports::Supports;
 
 /// A structure with unit mass, in physical or modal coordinates.
 pub(super) struct SecondOrder {
     pub(super) stiffness: Matrix,
     pub(super) damping: Matrix,
-    /// A column for each force.
+    /// A column for each input.
     pub(super) forces: Matrix,
-    /// A row for each sensor.
-    pub(super) sensors: Matrix,
-    /// The displacement at each sensor that each force causes through the modes that are left out.
-    pub(super) residual_flexibility: Matrix,
+    pub(super) supports: Supports,
+    /// The displacement of each free degree of freedom: for each coordinate, and statically for each input, through
+    /// what the coordinates leave out.
+    pub(super) shapes: Matrix,
+    pub(super) residual: Matrix,
+    /// The degree of freedom that each coordinate is, from 0. Empty for modes.
+    pub(super) dofs: Vec<usize>,
 }
 
 impl SecondOrder {
-    /// The first `known` forces are known inputs.
-    pub(super) fn builder(&self, motions: &[Motion], known: usize) -> ModelBuilder {
+    /// A and `[B G]`.
+    pub(super) fn state_space(&self) -> (Matrix, Matrix) {
         let n = self.stiffness.nrows();
         let acceleration =
             Matrix::zeros(n, 2 * n) - hstack(&[self.stiffness.as_ref(), self.damping.as_ref()]);
         let velocity = Matrix::from_fn(n, 2 * n, |i, j| f64::from(j == n + i));
         let inputs = vstack(&[Matrix::zeros(n, self.forces.ncols()).as_ref(), self.forces.as_ref()]);
-        let (by_state, by_force) = (&self.sensors * &acceleration, &self.sensors * &self.forces);
-        let c = Matrix::from_fn(motions.len(), 2 * n, |i, j| match motions[i] {
-            Motion::Displacement if j < n => self.sensors[(i, j)],
-            Motion::Velocity if j >= n => self.sensors[(i, j - n)],
-            Motion::Displacement | Motion::Velocity => 0.0,
-            Motion::Acceleration => by_state[(i, j)],
-        });
-        let feedthrough = Matrix::from_fn(motions.len(), self.forces.ncols(), |i, j| match motions[i] {
-            Motion::Displacement => self.residual_flexibility[(i, j)],
-            Motion::Velocity => 0.0,
-            Motion::Acceleration => by_force[(i, j)],
-        });
-        let (b, g) = inputs.split_at_col(known);
-        let (d, h) = feedthrough.split_at_col(known);
-        Model::builder().a(vstack(&[velocity.as_ref(), acceleration.as_ref()])).b(b).g(g).c(c).d(d).h(h)
+        (vstack(&[velocity.as_ref(), acceleration.as_ref()]), inputs)
+    }
+
+    /// Where degrees of freedom have no state, the names that the other states would have beside theirs.
+    pub(super) fn state_names(&self) -> Option<Vec<String>> {
+        let degrees = self.supports.degrees();
+        let names =
+            [1, degrees + 1].map(|first| self.dofs.iter().map(move |dof| format!("x{}", first + dof)));
+        (1..degrees).contains(&self.dofs.len()).then(|| names.into_iter().flatten().collect())
     }
 }

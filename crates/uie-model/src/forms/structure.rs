@@ -1,67 +1,92 @@
-//! A linear structure, `M q̈ + C q̇ + K q = F·f`, with its forces and sensors.
+//! A linear structure, `M q̈ + C q̇ + K q = F·f − M·ι·a`, with its forces f, its base's acceleration a, and its sensors.
 
-use std::f64::consts::TAU;
+use std::sync::Arc;
 
-use uie_linalg::{Cholesky, IntoMatrix, LinalgError, Matrix, check_finite, symmetric_part};
+use uie_linalg::{IntoMatrix, Matrix, SparseMatrix};
 
-use super::location::weights;
-use super::modes::{Modes, Spectrum};
-use super::second_order::SecondOrder;
-use super::{Damping, Location, Motion};
-use crate::stage::check_shape;
-use crate::{ModelBuilder, ModelError};
-
-/// The most degrees of freedom of M and K.
-pub const MAX_DEGREES_OF_FREEDOM: usize = 4000;
-/// The most modes, or degrees of freedom that are not reduced, in a structure's model.
-pub const MAX_MODES: usize = 1000;
-/// How far, relative to its diagonal, a printed matrix may be from symmetric.
-const ASYMMETRY: f64 = 1e-6;
+use super::finite_elements::Matrices;
+use super::geometry::Reading;
+use super::load::{Load, Loads};
+use super::modal_data::ModalData;
+use super::{BaseMotion, Damping, Geometry, Location, Motion};
+use crate::{MAX_DIMENSION, Model, ModelBuilder, ModelError, Remarks};
 
 #[derive(Debug, Clone)]
 enum Body {
-    Matrices { mass: Matrix, stiffness: Matrix },
-    Modes { frequencies_hz: Vec<f64>, shapes: Matrix },
+    Matrices(Matrices),
+    Modes(ModalData),
+}
+
+#[derive(Debug, Clone)]
+struct PlacedSensor {
+    name: String,
+    location: Location,
+    motion: Motion,
 }
 
 /// A structure from its mass and stiffness matrices, or from its modes. It may be free to move as a rigid body.
 ///
-/// The state is the displacements and then the velocities: of the degrees of freedom, or of the modes if the
-/// structure is given by them or reduced to them.
+/// The state is the displacements and then the velocities: of the degrees of freedom that are free and have mass, or
+/// of the modes if the structure is given by them or reduced to them.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Structure {
     body: Body,
     damping: Damping,
     kept: Option<usize>,
-    known: Vec<(String, Location)>,
-    unknown: Vec<(String, Location)>,
-    sensors: Vec<(String, Location)>,
-    motions: Vec<Motion>,
+    modal_masses: Option<Vec<f64>>,
+    is_unsymmetric: bool,
+    known: Vec<Load>,
+    unknown: Vec<Load>,
+    sensors: Vec<PlacedSensor>,
+    virtual_sensors: Vec<PlacedSensor>,
 }
 
 impl Structure {
-    /// An undamped structure. The mass is positive definite, and the stiffness positive semidefinite.
+    /// An undamped structure. The mass and the symmetric part of the stiffness are positive semidefinite.
+    ///
+    /// A matrix may hold one triangle only. Rows that are empty or have a penalty spring are supports.
     pub fn new(mass: impl IntoMatrix, stiffness: impl IntoMatrix) -> Self {
-        Self::of(Body::Matrices { mass: mass.into_matrix(), stiffness: stiffness.into_matrix() })
+        let sparse = |dense: Matrix| SparseMatrix::from_dense(dense.as_ref());
+        Self::sparse(sparse(mass.into_matrix()), sparse(stiffness.into_matrix()))
     }
 
-    /// An undamped structure whose `shapes` have a row for each degree of freedom and a mass-normalised column
-    /// for each mode. A frequency of 0 is a rigid-body mode.
+    /// As [`new`](Self::new), for a large one.
+    pub fn sparse(mass: SparseMatrix, stiffness: SparseMatrix) -> Self {
+        Self::of(Body::Matrices(Matrices { mass, stiffness }))
+    }
+
+    /// An undamped structure whose `shapes` have a row for each degree of freedom and a column for each mode. They are
+    /// mass-normalised, unless they get [`modal_masses`](Self::modal_masses). A frequency of 0 is a rigid-body mode.
     pub fn from_modes(frequencies_hz: impl Into<Vec<f64>>, shapes: impl IntoMatrix) -> Self {
-        Self::of(Body::Modes { frequencies_hz: frequencies_hz.into(), shapes: shapes.into_matrix() })
+        let shapes = shapes.into_matrix();
+        Self::of(Body::Modes(ModalData { frequencies_hz: frequencies_hz.into(), shapes, imaginary: None }))
+    }
+
+    /// As [`from_modes`](Self::from_modes), for complex shapes that are nearly real once each is turned by one angle.
+    pub fn from_complex_modes(
+        frequencies_hz: impl Into<Vec<f64>>,
+        real: impl IntoMatrix,
+        imaginary: impl IntoMatrix,
+    ) -> Self {
+        Self::of(Body::Modes(ModalData {
+            frequencies_hz: frequencies_hz.into(),
+            shapes: real.into_matrix(),
+            imaginary: Some(imaginary.into_matrix()),
+        }))
     }
 
     fn of(body: Body) -> Self {
-        let damping = Damping::Ratio(0.0);
         Self {
             body,
-            damping,
+            damping: Damping::Ratio(0.0),
             kept: None,
+            modal_masses: None,
+            is_unsymmetric: false,
             known: Vec::new(),
             unknown: Vec::new(),
             sensors: Vec::new(),
-            motions: Vec::new(),
+            virtual_sensors: Vec::new(),
         }
     }
 
@@ -75,192 +100,119 @@ impl Structure {
         Self { kept: Some(count), ..self }
     }
 
+    /// Sets `φᵀ·M·φ` of each of the given shapes.
+    pub fn modal_masses(self, masses: impl Into<Vec<f64>>) -> Self {
+        Self { modal_masses: Some(masses.into()), ..self }
+    }
+
+    /// Says that a triangular K or C is the whole matrix, and not half of a symmetric one.
+    pub fn unsymmetric(self) -> Self {
+        Self { is_unsymmetric: true, ..self }
+    }
+
     /// Adds an unknown force.
     pub fn force(mut self, name: impl Into<String>, location: Location) -> Self {
-        self.unknown.push((name.into(), location));
+        self.unknown.push(Load::Force(name.into(), location));
         self
     }
 
     /// Adds a force that the log records.
     pub fn known_force(mut self, name: impl Into<String>, location: Location) -> Self {
-        self.known.push((name.into(), location));
+        self.known.push(Load::Force(name.into(), location));
+        self
+    }
+
+    /// Adds an acceleration of the supports.
+    pub fn base_motion(mut self, motion: BaseMotion) -> Self {
+        if motion.is_known { &mut self.known } else { &mut self.unknown }.push(Load::Base(motion));
         self
     }
 
     /// Adds an output.
     pub fn sensor(mut self, name: impl Into<String>, location: Location, motion: Motion) -> Self {
-        self.sensors.push((name.into(), location));
-        self.motions.push(motion);
+        self.sensors.push(PlacedSensor { name: name.into(), location, motion });
+        self
+    }
+
+    /// Adds a quantity that is predicted and never read. R has no row for it.
+    pub fn virtual_sensor(mut self, name: impl Into<String>, location: Location, motion: Motion) -> Self {
+        self.virtual_sensors.push(PlacedSensor { name: name.into(), location, motion });
         self
     }
 
     /// The matrices and names of the model, which is [`continuous`](ModelBuilder::continuous).
     pub fn builder(&self) -> Result<ModelBuilder, ModelError> {
-        let (degrees, available) = match &self.body {
-            Body::Matrices { mass, .. } => (mass.nrows(), mass.nrows()),
-            Body::Modes { frequencies_hz, shapes } => (shapes.nrows(), frequencies_hz.len()),
-        };
-        let count = self.count(available)?;
-        self.damping.check(degrees, count)?;
-        if self.sensors.is_empty() {
-            return Err(ModelError::invalid("sensors", "is empty; a structure needs at least one"));
-        }
-        let forces = weights("forces", &[&self.known[..], &self.unknown].concat(), degrees)?;
-        let sensors = weights("sensors", &self.sensors, degrees)?.transpose().to_owned();
+        self.builder_with_remarks(&mut Remarks::default())
+    }
+
+    /// As [`builder`](Self::builder), and adds what it assumed to the `remarks`.
+    pub fn builder_with_remarks(&self, remarks: &mut Remarks) -> Result<ModelBuilder, ModelError> {
+        let degrees = self.check()?;
+        let loads = Loads::new(self.known.iter().chain(&self.unknown).collect(), degrees)?;
         let equation = match &self.body {
-            Body::Matrices { mass, stiffness } => self.of_matrices(mass, stiffness, forces, sensors)?,
-            Body::Modes { frequencies_hz, shapes } => {
-                self.of_modes(frequencies_hz, shapes, &forces, &sensors)?
+            Body::Matrices(matrices) => matrices
+                .assemble(&self.damping, &loads, self.is_unsymmetric, remarks)?
+                .equation(self.kept, remarks)?,
+            Body::Modes(data) => {
+                data.equation(self.modal_masses.as_deref(), self.kept, &self.damping, &loads, remarks)?
             }
         };
-        let names =
-            |list: &[(String, Location)]| list.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>();
-        let builder = equation.builder(&self.motions, self.known.len());
+        let (a, inputs) = equation.state_space();
+        let mut builder = equation.state_names().into_iter().fold(Model::builder(), ModelBuilder::states);
+        let motions = self.sensors.iter().map(|sensor| sensor.motion).collect();
+        let geometry = Geometry::new(equation, loads.influences, motions);
+        let read = |PlacedSensor { name, location, motion }: &PlacedSensor| {
+            geometry.reading("sensors", name, location, *motion, (a.as_ref(), inputs.as_ref()))
+        };
+        let known = self.known.len();
+        for sensor in &self.virtual_sensors {
+            builder = builder.virtual_output(read(sensor)?.into_output(&sensor.name, known));
+        }
+        let readings: Vec<Reading> = self.sensors.iter().map(read).collect::<Result<_, _>>()?;
+        let c = Matrix::from_fn(readings.len(), a.ncols(), |i, j| readings[i].state[j]);
+        let feedthrough = Matrix::from_fn(readings.len(), inputs.ncols(), |i, j| readings[i].inputs[j]);
+        let (b, g) = inputs.split_at_col(known);
+        let (d, h) = feedthrough.split_at_col(known);
         Ok(builder
-            .inputs(names(&self.known))
-            .unknown_inputs(names(&self.unknown))
-            .outputs(names(&self.sensors)))
+            .a(&a)
+            .b(b)
+            .g(g)
+            .c(c)
+            .d(d)
+            .h(h)
+            .inputs(self.known.iter().map(Load::name))
+            .unknown_inputs(self.unknown.iter().map(Load::name))
+            .outputs(self.sensors.iter().map(|sensor| &sensor.name))
+            .geometry(Arc::new(geometry)))
     }
 
-    /// How many of the `available` modes the model has.
-    fn count(&self, available: usize) -> Result<usize, ModelError> {
-        let most = available.min(MAX_MODES);
-        let problem = match self.kept {
-            _ if available == 0 => {
-                return Err(ModelError::invalid("the structure", "is empty; give it a mode"));
+    /// Finds what can be refused before any long work, and gives the number of degrees of freedom.
+    fn check(&self) -> Result<usize, ModelError> {
+        let degrees = match &self.body {
+            Body::Matrices(_) if self.modal_masses.is_some() => {
+                return Err(ModelError::invalid(
+                    "modal_masses",
+                    "is for given shapes, not for M and K; remove it",
+                ));
             }
-            None if available > most => {
-                format!("is needed past the limit of {most}; keep the lowest, as in \"modes\": 20")
-            }
-            Some(count) if !(1..=most).contains(&count) => {
-                format!("is {count}, but must be from 1 to {most}")
-            }
-            kept => return Ok(kept.unwrap_or(available)),
+            Body::Matrices(matrices) => matrices.degrees()?,
+            Body::Modes(data) => data.shapes.nrows(),
         };
-        Err(ModelError::invalid("modes", problem))
-    }
-
-    fn of_matrices(
-        &self,
-        mass: &Matrix,
-        stiffness: &Matrix,
-        forces: Matrix,
-        sensors: Matrix,
-    ) -> Result<SecondOrder, ModelError> {
-        let n = mass.nrows();
-        if n > MAX_DEGREES_OF_FREEDOM {
-            let problem = format!(
-                "has {n} rows, past the limit of {MAX_DEGREES_OF_FREEDOM}; give the structure's modes instead"
-            );
-            return Err(ModelError::invalid("M", problem));
-        }
-        let (mass, stiffness) = (symmetric("M", mass, n)?, symmetric("K", stiffness, n)?);
-        let mass_factor = Cholesky::new(mass.as_ref()).ok_or_else(|| massless(&mass))?;
-        let spectrum = Spectrum::new(mass.as_ref(), stiffness.as_ref())?;
-        let Some(count) = self.kept else {
-            let modes = spectrum.lowest(n)?;
-            let damping = match &self.damping {
-                Damping::Matrix(c) => c.clone(),
-                Damping::Rayleigh { a, b } => &mass * *a + &stiffness * *b,
-                ratios => {
-                    let momenta = &mass * &modes.shapes;
-                    &momenta * ratios.modal(&modes) * momenta.transpose()
-                }
-            };
-            return Ok(SecondOrder {
-                residual_flexibility: Matrix::zeros(sensors.nrows(), forces.ncols()),
-                stiffness: mass_factor.solve(stiffness.clone()),
-                damping: mass_factor.solve(damping),
-                forces: mass_factor.solve(forces),
-                sensors,
-            });
+        self.damping.check(degrees)?;
+        let problem = match self.sensors.len() {
+            0 if self.virtual_sensors.is_empty() => "is empty; a structure needs at least one",
+            0 => "has only virtual ones; a structure needs at least one that is read",
+            real if real + self.virtual_sensors.len() > MAX_DIMENSION => {
+                "has more entries than the limit; leave some out"
+            }
+            _ => {
+                let mut all = self.sensors.iter().chain(&self.virtual_sensors);
+                all.try_for_each(|sensor| {
+                    sensor.location.weights("sensors", &sensor.name, degrees).map(drop)
+                })?;
+                return Ok(degrees);
+            }
         };
-        drop(mass_factor);
-        let mut modes = spectrum.lowest(n.min(count + 1))?;
-        if modes.squares.get(count) == Some(&0.0) {
-            return Err(rigid_mode_left_out(count));
-        }
-        modes.squares.truncate(count);
-        modes.shapes.truncate(n, count);
-        let residual = spectrum.residual_flexibility(count, sensors.as_ref(), forces.as_ref());
-        Ok(self.modal(&modes, &forces, &sensors, residual))
-    }
-
-    fn of_modes(
-        &self,
-        frequencies_hz: &[f64],
-        shapes: &Matrix,
-        forces: &Matrix,
-        sensors: &Matrix,
-    ) -> Result<SecondOrder, ModelError> {
-        let (degrees, available) = (shapes.nrows(), frequencies_hz.len());
-        check_shape("shapes", shapes.as_ref(), (degrees, available), "degrees of freedom × frequencies")?;
-        check_finite(shapes.as_ref()).map_err(ModelError::in_matrix("shapes"))?;
-        if let Some(bad) = frequencies_hz.iter().find(|frequency| !(0.0..f64::INFINITY).contains(*frequency))
-        {
-            let problem = format!("has {bad}, but must be finite and not negative; a rigid-body mode has 0");
-            return Err(ModelError::invalid("frequencies_hz", problem));
-        }
-        let count = self.kept.unwrap_or(available);
-        if count < available && !frequencies_hz.is_sorted() {
-            return Err(ModelError::invalid(
-                "frequencies_hz",
-                "must rise if \"modes\" keeps the lowest; sort the modes",
-            ));
-        }
-        if frequencies_hz.get(count) == Some(&0.0) {
-            return Err(rigid_mode_left_out(count));
-        }
-        let squares: Vec<f64> = frequencies_hz.iter().map(|frequency| (TAU * frequency).powi(2)).collect();
-        let (lowest, higher) = shapes.split_at_col(count);
-        let compliant = Matrix::from_fn(degrees, higher.ncols(), |i, j| higher[(i, j)] / squares[count + j]);
-        let residual = (sensors * compliant) * (higher.transpose() * forces);
-        let modes = Modes { squares: squares[..count].into(), shapes: lowest.to_owned() };
-        Ok(self.modal(&modes, forces, sensors, residual))
-    }
-
-    fn modal(
-        &self,
-        modes: &Modes,
-        forces: &Matrix,
-        sensors: &Matrix,
-        residual_flexibility: Matrix,
-    ) -> SecondOrder {
-        SecondOrder {
-            stiffness: modes.diagonal(|_, square| square),
-            damping: self.damping.modal(modes),
-            forces: modes.shapes.transpose() * forces,
-            sensors: sensors * &modes.shapes,
-            residual_flexibility,
-        }
-    }
-}
-
-fn rigid_mode_left_out(count: usize) -> ModelError {
-    let problem = format!(
-        "is {count}, which leaves out a rigid-body mode; those count too, so keep more, or add a support"
-    );
-    ModelError::invalid("modes", problem)
-}
-
-fn massless(mass: &Matrix) -> ModelError {
-    let remedy = match (0..mass.nrows()).find(|&i| mass[(i, i)] <= 0.0) {
-        Some(i) => {
-            format!("degree of freedom {} has no mass, so give it a small one or condense it out", i + 1)
-        }
-        None => "check its signs, and give its entries to full precision".into(),
-    };
-    ModelError::invalid("M", format!("is not positive definite; {remedy}"))
-}
-
-/// The symmetric part of a matrix of order `n` that is symmetric but for rounding.
-fn symmetric(name: &'static str, a: &Matrix, n: usize) -> Result<Matrix, ModelError> {
-    check_shape(name, a.as_ref(), (n, n), "a row and a column for each degree of freedom")?;
-    check_finite(a.as_ref()).map_err(ModelError::in_matrix(name))?;
-    let roots: Vec<f64> = (0..n).map(|i| a[(i, i)].abs().sqrt()).collect();
-    let mut upper = (0..n).flat_map(|column| (0..column).map(move |row| (row, column)));
-    match upper.find(|&(i, j)| (a[(i, j)] - a[(j, i)]).abs() > ASYMMETRY * roots[i] * roots[j]) {
-        Some((row, column)) => Err(ModelError::in_matrix(name)(LinalgError::Asymmetric { row, column })),
-        None => Ok(symmetric_part(a.as_ref())),
+        Err(ModelError::invalid("sensors", problem))
     }
 }

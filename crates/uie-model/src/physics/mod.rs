@@ -130,12 +130,18 @@ impl ModelBuilder {
         let physics = self.physics.clone().unwrap_or_default();
         physics.check()?;
         match &physics.form {
+            Some(Form::Equations(_)) if !self.virtual_outputs.is_empty() || self.response.is_some() => {
+                let problem = "take no \"virtual_outputs\" and no \"response\"; list a virtual sensor among the \"outputs\"";
+                return Err(ModelError::invalid("the equations", problem));
+            }
             Some(Form::Equations(form)) => return form.build(self, &physics.parameters.values()),
             Some(Form::Matrices { build, .. }) => {
                 let mut plant = build(&physics.parameters.values())?.to_builder()?;
                 if self.lists[Key::G as usize].is_empty() {
                     plant.move_inputs_to_known();
                 }
+                self.virtual_outputs = std::mem::take(&mut plant.virtual_outputs);
+                self.geometry = plant.geometry.take();
                 for key in PLANT {
                     self.lists[key as usize] = std::mem::take(&mut plant.lists[key as usize]);
                 }
@@ -151,6 +157,12 @@ impl ModelBuilder {
             keys.iter().find_map(|&key| self.lists[key as usize].first()).map_or(0, Matrix::ncols)
         };
         let widths = [width([Key::B, Key::D]), width([Key::G, Key::H])];
+        for sensor in &mut self.virtual_outputs {
+            let d = (0..widths[0])
+                .map(|input| sensor.d(input))
+                .chain((0..widths[1]).map(|input| sensor.h(input)));
+            *sensor = sensor.clone().with_feedthrough(d.collect::<Vec<_>>(), []);
+        }
         for (known, unknown, like) in [(Key::B, Key::G, Key::A), (Key::D, Key::H, Key::C)] {
             let height = self.lists[like as usize][0].nrows();
             let lists = [known, unknown].map(|key| std::mem::take(&mut self.lists[key as usize]));

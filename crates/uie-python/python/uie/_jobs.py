@@ -24,6 +24,7 @@ from ._keywords import (
 from ._logs import Log, in_model_order
 from ._model import as_read, source
 from ._options import choices, count, encode, is_list, is_whole
+from ._responses import response_source
 from ._results import Analysis, Comparison, Design, Detection, Identification, Result, Shard, join
 from ._tables import Estimation, Simulation
 
@@ -98,16 +99,29 @@ def design(model: Any, **keywords: Unpack[DesignKeywords]) -> Design:
 
 
 def identify(
-    *logs: Any, unknown: Columns, outputs: Columns, **keywords: Unpack[IdentifyKeywords]
+    *logs: Any,
+    unknown: Columns = (),
+    outputs: Columns = (),
+    response: Any = None,
+    **keywords: Unpack[IdentifyKeywords],
 ) -> Identification:
-    """Make a model from calibration logs, in which the unknown input was measured.
+    """Make a model from calibration logs, in which the unknown input was measured, or from a frequency response.
 
     Args:
         logs: Paths, frames, mappings or arrays of rows × columns, all with the same columns; or a list of them.
         unknown: The columns of the inputs that later logs will lack, by name or by number from 0.
         outputs: The columns of the sensors.
+        response: In place of logs: a path, python-control's `FRD`, or `(f, H)` with `f` in Hz and `H` as frequencies ×
+            outputs × inputs. A third array is the uncertainty of `H`, and a mapping with the keys `f`, `H` and `H_std`
+            may name the `outputs` and `inputs` too. It needs `dt`, and all its signals are taken by default.
         keywords: The flags of `uie identify`, such as `inputs`, `order` and `dt`.
     """
+    if response is not None:
+        if logs:
+            raise ArgumentError("give logs or a response, but not both")
+        signals = choices("unknown", unknown), choices("outputs", outputs)
+        found = _native.identify_response(response_source(response), *signals, encode("identify", keywords))
+        return _finish(Identification, found)
     if len(logs) == 1 and isinstance(logs[0], list | tuple):
         is_rows = any(isinstance(item, list | tuple) or getattr(item, "ndim", 2) < 2 for item in logs[0])
         logs = logs if is_rows else tuple(logs[0])

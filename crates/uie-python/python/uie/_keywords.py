@@ -61,6 +61,8 @@ class EstimateKeywords(DesignKeywords, _Log, total=False):
     range: Range | Sequence[Range] | None
     fitted: bool
     inputs_only: bool
+    draws: int | None
+    seed: int | None
 
 
 class _Faults(TypedDict, total=False):
@@ -79,6 +81,7 @@ class AnalyzeKeywords(ModelKeywords, _Faults, total=False):
     within: float | None
     prior: str | Sequence[str] | None
     candidates: Path | Sequence[Mapping[str, Any]] | None
+    best: int | None
     all_methods: bool
 
 

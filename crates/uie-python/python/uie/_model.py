@@ -41,9 +41,12 @@ class Model(Saved):
     """
 
     _subject: _native.Subject
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it, such as which degrees of freedom are supports."""
 
     def __init__(self, **keys: Any) -> None:
-        self._subject, remarks = _parsed(_with_diagonals(keys))
+        self._subject, notes, remarks = _parsed(_with_diagonals(keys))
+        self.notes = tuple(notes)
         warn(("reading", remark) for remark in remarks)
 
     @classmethod
@@ -54,9 +57,11 @@ class Model(Saved):
 
     @classmethod
     def _read(cls, source: _native.Subject | Path, keywords: Mapping[str, Any]) -> Self:
-        subject, remarks = _native.load(source, encode("convert", keywords))
+        subject, notes, remarks = _native.load(source, encode("convert", keywords))
         warn(remarks)
-        return cls._of(subject)
+        model = cls._of(subject)
+        model.notes = tuple(notes)
+        return model
 
     @classmethod
     def load(cls, path: Path, **keywords: Unpack[ModelKeywords]) -> Self:
@@ -123,6 +128,11 @@ class Model(Saved):
         """The names of y."""
         return self._subject.names()[3]
 
+    @property
+    def virtual_outputs(self) -> list[str]:
+        """The names of the virtual sensors."""
+        return [sensor["name"] for sensor in self._keys.get("virtual_outputs", [])]
+
     def __getattr__(self, key: str) -> Array:
         """A copy of a matrix, such as `model.A`. Q, R, x0 and P0 are there only if they were given."""
         if key in (*_AXES, "Q", "R", "x0", "P0") and key in self._keys:
@@ -141,7 +151,7 @@ class Model(Saved):
         return self._subject.json()
 
     def __setstate__(self, text: str) -> None:
-        self._subject, _ = _native.Subject.parse_model(text)
+        self._subject, *_ = _native.Subject.parse_model(text)
 
     def __repr__(self) -> str:
         kinds = zip(("states", "inputs", "unknown inputs", "outputs"), self._subject.names(), strict=True)
@@ -154,11 +164,22 @@ def brief(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= 6 else f"{names[0]} … {names[-1]} ({len(names)})"
 
 
-def _parsed(keys: Mapping[str, Any]) -> tuple[_native.Subject, list[str]]:
+def _stored(key: str, value: Any) -> Any:
+    """A structure's sparse matrix or complex shapes, as a model file has them."""
+    if key in ("M", "K", "damping") and hasattr(value, "tocoo") and value.ndim == 2:
+        entries = value.tocoo()
+        places = {"rows": entries.row + 1, "columns": entries.col + 1}
+        return {"size": entries.shape, **places, "values": entries.data}
+    if key == "shapes" and np.iscomplexobj(value):
+        return {"re": np.real(value), "im": np.imag(value)}
+    return value
+
+
+def _parsed(keys: Mapping[str, Any]) -> tuple[_native.Subject, list[str], list[str]]:
     entries = []
     for key, value in keys.items():
         try:
-            entries += [] if value is None else [f"{json.dumps(key)}: {to_json(value)}"]
+            entries += [] if value is None else [f"{json.dumps(key)}: {to_json(_stored(key, value))}"]
         except (TypeError, RecursionError) as problem:
             raise ModelError(f"in {key}: {problem}") from None
         except ValueError:

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _native, _plot
 from ._arrays import Array, Path
-from ._errors import warn
+from ._errors import UsageError, warn
 from ._files import Saved
 from ._model import Model
 
@@ -206,6 +206,8 @@ class Identification(WithModel):
 
     def plot(self) -> Any:
         """Plot each recorded input and its held-out recovery, and return the Matplotlib figure."""
+        if not self._outcome.arrays():
+            raise UsageError("a response has no recorded input to plot; its report() shows the fit")
         figure, axes = _plot.stack(self._outcome.arrays())
         for axis, array in zip(axes, self._arrays().values(), strict=True):
             t, recorded, mean, std = array.T

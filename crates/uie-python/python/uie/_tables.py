@@ -13,6 +13,8 @@ from ._results import WithModel
 Place: TypeAlias = tuple[str, int]
 """An array's name, and a column of it."""
 
+_DRAWS = "draws:"
+
 
 def _places(**blocks: list[str]) -> dict[str, Place]:
     return {name: (block, k) for block, names in blocks.items() for k, name in enumerate(names)}
@@ -132,7 +134,24 @@ class Estimation(Table):
             places |= _places(d_levels=[f"{name}_p{k}" for name in self.model.unknown_inputs for k in numbers])
         for k, name in enumerate(self.model.outputs if "y_fit" in arrays else []):
             places |= {f"{name}_fit": ("y_fit", k), f"{name}_fit_std": ("y_fit_std", k)}
+        for k, name in enumerate(self.model.virtual_outputs if "virtual" in arrays else []):
+            places |= {f"{name}_fit": ("virtual", k), f"{name}_fit_std": ("virtual_std", k)}
+        for block in (block for block in arrays if block.startswith(_DRAWS)):
+            count = self._array(block).shape[1]
+            places |= {f"{block.removeprefix(_DRAWS)}_draw{k + 1}": (block, k) for k in range(count)}
         return {name: place for name, place in places.items() if place[0] in arrays}
+
+    def _array(self, name: str) -> Array:
+        """The library gives a draw as a row, and here it is a column."""
+        if name.startswith(_DRAWS) and name not in self._copies:
+            self._copies[name] = super()._array(name).T
+        return super()._array(name)
+
+    def draws(self, name: str) -> Array:
+        """The draws of a state, an input or a sensor from the posterior, as draws × rows. It needs `draws=N`."""
+        if _DRAWS + name not in self._outcome.arrays():
+            raise KeyError(f"there are no draws of {name!r}; estimate with draws=N, and name one of the columns")
+        return self._array(_DRAWS + name).T
 
     def _or_nan(self, name: str, width: int) -> Array:
         return self._array(name) if name in self._outcome.arrays() else np.full((len(self), width), np.nan)

@@ -1,8 +1,8 @@
 //! How well each input is recovered, and how much noise each method lets through.
 
-use uie_model::{Model, Prior};
+use uie_model::{DiscreteLti, Model, Prior};
 use uie_observability::words::{cut_short, number};
-use uie_observability::{InputAccuracy, accuracy};
+use uie_observability::{InputAccuracy, accuracy_with_virtual};
 use uie_sim::Simulator;
 
 use super::MethodTrial;
@@ -18,21 +18,36 @@ const GROWTH: f64 = 1e6;
 const MOST_FOR_NOISE: usize = 60;
 const MOST_LINES: usize = 12;
 
-/// Empty unless the model is time-invariant, and has its noise and a sample interval.
-pub(super) fn of_inputs(model: &Model, options: &Options) -> Result<Vec<InputAccuracy>> {
-    let sampled =
-        even_sampling(model).ok().filter(|_| has_noise(model)).map(|sampling| model.sampled(&sampling));
-    let sampled = sampled.transpose()?;
-    let given = (!options.values.prior.is_empty()).then(|| Prior::Processes(options.values.prior.clone()));
-    match sampled.as_ref().and_then(|sampled| sampled.as_invariant()) {
-        Some(sampled) => {
-            options.begin("finding the expected errors")?;
-            Ok(accuracy(sampled, given.as_ref().or(model.prior().filter(|prior| prior.is_complete())))?)
+/// What the expected errors are found for.
+pub(super) struct Setting {
+    pub(super) sampled: DiscreteLti,
+    pub(super) prior: Option<Prior>,
+}
+
+impl Setting {
+    /// `None` unless the model is time-invariant, and has its noise and a sample interval.
+    pub(super) fn new(model: &Model, options: &Options) -> Result<Option<Self>> {
+        let sampled =
+            even_sampling(model).ok().filter(|_| has_noise(model)).map(|sampling| model.sampled(&sampling));
+        let sampled = sampled.transpose()?;
+        let given =
+            (!options.values.prior.is_empty()).then(|| Prior::Processes(options.values.prior.clone()));
+        match sampled.as_ref().and_then(|sampled| sampled.as_invariant()) {
+            Some(sampled) => {
+                let own = model.prior().filter(|prior| prior.is_complete());
+                Ok(Some(Self { sampled: sampled.clone(), prior: given.or_else(|| own.cloned()) }))
+            }
+            None if given.is_some() => Err(Error::usage(
+                "--prior has no effect unless the model is time-invariant and has Q, R and a sample interval",
+            )),
+            None => Ok(None),
         }
-        None if given.is_some() => Err(Error::usage(
-            "--prior has no effect unless the model is time-invariant and has Q, R and a sample interval",
-        )),
-        None => Ok(Vec::new()),
+    }
+
+    /// Of the unknown inputs, and then of the virtual sensors.
+    pub(super) fn accuracy(&self, options: &Options) -> Result<Vec<InputAccuracy>> {
+        options.begin("finding the expected errors")?;
+        Ok(accuracy_with_virtual(&self.sampled, self.prior.as_ref())?)
     }
 }
 
@@ -66,10 +81,26 @@ pub(super) fn swamping(noise: &[Option<f64>], inputs: &[InputAccuracy]) -> Optio
     swamped.reduce(|all, next| format!("{all}, {next}")).map(|list| format!("its noise would swamp {list}"))
 }
 
+fn of_virtual_sensor(InputAccuracy { name, size, error, .. }: &InputAccuracy) -> String {
+    let figure = match (size, error) {
+        (Some(size), Some(error)) => {
+            format!("an expected error of {} in a signal of {}", number(*error, 3), number(*size, 3))
+        }
+        (_, Some(error)) => format!("an unbiased estimate has an error of at least {}", number(*error, 3)),
+        (_, None) => "no unbiased estimate has a bounded error".into(),
+    };
+    format!("{name}, a virtual sensor: {figure}")
+}
+
 /// Each a title and its lines.
-pub(super) fn sections(inputs: &[InputAccuracy], trials: &[MethodTrial]) -> [(&'static str, Vec<String>); 2] {
+pub(super) fn sections(
+    inputs: &[InputAccuracy],
+    sensors: &[InputAccuracy],
+    trials: &[MethodTrial],
+) -> [(&'static str, Vec<String>); 2] {
     let mut errors: Vec<String> = inputs.iter().take(MOST_LINES).map(InputAccuracy::to_string).collect();
     errors.extend((inputs.len() > MOST_LINES).then(|| "--json lists the other inputs".into()));
+    errors.extend(sensors.iter().take(MOST_LINES).map(of_virtual_sensor));
     let is_sizeless = inputs.iter().any(|input| input.size.is_none());
     errors.extend(is_sizeless.then(|| {
         "give each input's size, as in --prior white:STD, to see which methods would swamp it".into()

@@ -3,8 +3,8 @@
 use serde::Serialize;
 use uie_filters::{FaultTest, SmallestStep};
 use uie_model::Model;
-use uie_observability::FaultAnalysis;
 use uie_observability::words::number;
+use uie_observability::{FaultAnalysis, Sensor};
 
 use crate::detect::{fault_test, faults, rows_in};
 use crate::options::Flag;
@@ -43,7 +43,7 @@ pub struct SmallestSteps {
 
 impl FaultAssessment {
     /// `None` without `--faults`.
-    pub(super) fn new(model: &Model, options: &Options) -> Result<Option<Self>> {
+    pub(super) fn new(model: &Model, candidates: &[Sensor], options: &Options) -> Result<Option<Self>> {
         let values = &options.values;
         let of_steps =
             options.given().find(|flag| [Flag::Within, Flag::Duration, Flag::FalseAlarms].contains(flag));
@@ -53,7 +53,7 @@ impl FaultAssessment {
             });
         }
         options.begin("analysing the faults")?;
-        let analysis = FaultAnalysis::new(model, &faults(model, options)?, &values.candidates)?;
+        let analysis = FaultAnalysis::new(model, &faults(model, options)?, candidates)?;
         if of_steps.is_none() && !(has_noise(model) && model.sample_interval().is_some()) {
             return Ok(Some(Self { analysis, smallest_steps: None }));
         }

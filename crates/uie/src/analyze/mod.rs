@@ -3,12 +3,13 @@
 mod accuracy;
 mod faults;
 mod page;
+mod placement;
 
 use std::fmt;
 
 use serde::Serialize;
 use uie_model::{EstimateError, Model};
-use uie_observability::{Analysis, InputAccuracy};
+use uie_observability::{Analysis, InputAccuracy, Placement, Sensor};
 
 use crate::options::{Flag, Job};
 use crate::prepare::{MethodTrials, has_noise};
@@ -46,6 +47,10 @@ pub struct Assessment {
     pub faults: Option<FaultAssessment>,
     /// How well each unknown input is recovered, where the model's noise is known.
     pub accuracy: Vec<InputAccuracy>,
+    /// Likewise each virtual sensor.
+    pub virtual_accuracy: Vec<InputAccuracy>,
+    /// With [`Options::candidates`], which of them lower those errors most.
+    pub placement: Option<Placement>,
     /// Each method that was tried.
     pub methods: Vec<MethodTrial>,
     /// Methods that were not tried, since the model is large.
@@ -62,11 +67,20 @@ pub struct Assessment {
 /// Says which unknown inputs and states can be recovered, how late, and by which methods.
 pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Assessment> {
     options.check_job(Job::Analyze)?;
-    let Opened { model, title, summary } = model.into().open(options)?.linear(options)?;
+    let Opened { model, title, mut summary } = model.into().open(options)?.linear(options)?;
     options.begin("analysing")?;
-    let analysis = Analysis::with_candidates(model.clone(), &options.values.candidates)?;
-    let faults = FaultAssessment::new(&model, options)?;
-    let accuracy = accuracy::of_inputs(&model, options)?;
+    let candidates = Sensor::located(&options.values.candidates, &model)?;
+    let setting = accuracy::Setting::new(&model, options)?;
+    let placement = placement::rank(&model, setting.as_ref(), &candidates, options)?;
+    if placement.is_none() && !candidates.is_empty() {
+        let mut said = Summary::default();
+        said.note("candidates", format!("they are ranked by expected error only where {}", placement::NEEDS));
+        summary.announce(said, options);
+    }
+    let analysis = Analysis::with_candidates(model.clone(), &candidates)?;
+    let faults = FaultAssessment::new(&model, &candidates, options)?;
+    let mut accuracy = setting.map_or(Ok(Vec::new()), |setting| setting.accuracy(options))?;
+    let virtual_accuracy = accuracy.split_off(model.dimensions().unknown_inputs.min(accuracy.len()));
     let trials = MethodTrials::new(&model, None, options)?;
     let is_tried = |&&method: &&Method| options.values.all_methods == Some(true) || trials.is_quick(method);
     let (tried, untried_methods): (Vec<Method>, Vec<Method>) = Method::ALL.iter().partition(is_tried);
@@ -99,7 +113,18 @@ pub fn analyze(model: impl Into<ModelSource>, options: &Options) -> Result<Asses
         }
     };
     let methods = tried.into_iter().map(trial).collect::<Result<_>>()?;
-    Ok(Assessment { analysis, faults, accuracy, methods, untried_methods, summary, model, title })
+    Ok(Assessment {
+        analysis,
+        faults,
+        accuracy,
+        virtual_accuracy,
+        placement,
+        methods,
+        untried_methods,
+        summary,
+        model,
+        title,
+    })
 }
 
 impl Assessment {
@@ -110,8 +135,9 @@ impl Assessment {
     /// What follows the methods: each a title and its lines.
     fn sections(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> {
         let faults = self.faults.iter().flat_map(FaultAssessment::sections);
-        accuracy::sections(&self.accuracy, &self.methods)
+        accuracy::sections(&self.accuracy, &self.virtual_accuracy, &self.methods)
             .into_iter()
+            .chain(self.placement.iter().flat_map(placement::sections))
             .chain(faults)
             .filter(|(_, lines)| !lines.is_empty())
     }

@@ -118,7 +118,7 @@ struct Setup<'a> {
 impl<'a> Setup<'a> {
     fn open(source: &ModelSource, options: &'a Options) -> Result<Self> {
         options.check_job(Job::Detect)?;
-        let opened = source.open(options)?.linear(options)?;
+        let opened = source.open_as_matrices(options)?.linear(options)?;
         faults(&opened.model, options)?;
         let healthy = match (&options.values.healthy[..], has_noise(&opened.model)) {
             ([], _) => None,

@@ -1,11 +1,12 @@
 //! Estimating the unknown inputs and the state: from a whole log, or row by row.
 
+mod draws;
 mod findings;
 mod fitted;
 mod levels;
 mod outputs;
 mod page;
-
+mod response;
 mod run;
 mod stream;
 mod tally;
@@ -17,7 +18,7 @@ use std::io::Write;
 use std::path::Path;
 
 use uie_io::{Format, Log, TableWriter};
-use uie_model::{Estimates, Estimator, Model, Prior, Sampling};
+use uie_model::{Estimates, Estimator, Model, Prior, Sampling, VirtualOutput};
 
 use crate::files::save;
 use crate::options::Flag;
@@ -25,7 +26,9 @@ pub use crate::prepare::assumptions::{
     Assumptions, EventFinding, LearnedNoise, OutlierFinding, PriorFinding,
 };
 use crate::reading::even_sampling;
-use crate::{Error, Inputs, LogSource, ModelSource, Options, Result, Section, Summary};
+use crate::validity::unheeded_validity;
+use crate::{Error, Inputs, LogSource, ModelSource, Options, Result, Section, Summary, WarningKind};
+pub use draws::Draws;
 pub(crate) use findings::percent;
 pub use findings::{Findings, Innovations, QuantityFinding, Tests};
 pub use fitted::Fitted;
@@ -46,7 +49,8 @@ pub struct Estimation {
     estimates: Estimates,
     fitted: Option<Fitted>,
     levels: Option<Levels>,
-
+    virtual_sensors: Option<Fitted>,
+    draws: Option<Draws>,
     findings: Findings,
     options: Options,
     inputs: Inputs,
@@ -79,7 +83,8 @@ pub fn estimator(model: impl Into<ModelSource>, options: &Options) -> Result<(Bo
             "{flag} has no effect on samples that are pushed; leave it out"
         )));
     }
-    let prepared = run.prepare(&even_sampling(&run.model)?, None)?;
+    let mut prepared = run.prepare(&even_sampling(&run.model)?, None)?;
+    prepared.summary.warn_of_each(WarningKind::Method, unheeded_validity(&run.model));
     Ok((run.announce(prepared), run.summary))
 }
 
@@ -109,13 +114,23 @@ impl Estimation {
         self.levels.as_ref()
     }
 
+    /// The estimates of the model's virtual sensors, if it has any.
+    pub fn virtual_sensors(&self) -> Option<&Fitted> {
+        self.virtual_sensors.as_ref()
+    }
+
+    /// With [`Options::draws`], the draws from the posterior.
+    pub fn draws(&self) -> Option<&Draws> {
+        self.draws.as_ref()
+    }
+
     /// The priors, the tests, the scores and the warnings.
     pub fn findings(&self) -> &Findings {
         &self.findings
     }
 
-    /// Writes `t`, the states, the unknown inputs and a standard deviation for each, and then any probabilities of levels
-    /// and any fitted outputs.
+    /// Writes `t`, the states, the unknown inputs and a standard deviation for each, and then any probabilities of levels,
+    /// fitted outputs, virtual sensors and draws.
     pub fn write(&self, output: impl Write, format: Format) -> Result<()> {
         let (names, rows) = (self.model.names(), self.estimates.rows());
         let first = if self.options.values.inputs_only == Some(true) { names.states().len() } else { 0 };
@@ -125,10 +140,12 @@ impl Estimation {
         header.extend(written().filter(|_| has_std).map(|name| format!("{name}_std")));
         let estimated = header.len();
         header.extend(self.levels.iter().flat_map(|levels| levels.columns().iter().cloned()));
-        for name in names.outputs().iter().filter(|_| self.fitted.is_some()) {
+        let outputs = names.outputs().iter().filter(|_| self.fitted.is_some()).map(String::as_str);
+        for name in outputs.chain(self.model.virtual_outputs().iter().map(VirtualOutput::name)) {
             header.push(format!("{name}_fit"));
             header.extend(has_std.then(|| format!("{name}_fit_std")));
         }
+        header.extend(self.draws.iter().flat_map(Draws::header));
         let mut table = TableWriter::in_format(output, header, format);
         table.rows(rows, |k, row| {
             // A table cannot be stopped midway.
@@ -139,11 +156,13 @@ impl Estimation {
             row.extend_from_slice(estimate.std().map_or(&[], |std| &std[first..]));
             row.resize(estimated, f64::NAN);
             row.extend(self.levels.iter().flat_map(|levels| levels.probabilities(k)));
-            let Some(fitted) = &self.fitted else { return };
-            for (output, &mean) in fitted.mean(k).iter().enumerate() {
-                row.push(mean);
-                row.extend(fitted.std(k).map(|std| std[output]));
+            for fitted in self.fitted.iter().chain(&self.virtual_sensors) {
+                for (output, &mean) in fitted.mean(k).iter().enumerate() {
+                    row.push(mean);
+                    row.extend(fitted.std(k).map(|std| std[output]));
+                }
             }
+            row.extend(self.draws.iter().flat_map(|draws| draws.row(k)));
         })?;
         Ok(table.finish().map(drop)?)
     }

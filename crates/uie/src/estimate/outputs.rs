@@ -1,6 +1,6 @@
-//! The report's charts of the outputs: those with outliers, and with `--fitted` all.
+//! The report's charts of the outputs: those with outliers, with `--fitted` all, and the virtual sensors.
 
-use super::Estimation;
+use super::{Estimation, Fitted};
 use crate::report::{Chart, Ink, PLOTTED, Size, Trace};
 
 impl Estimation {
@@ -10,7 +10,32 @@ impl Estimation {
         let shown = names.filter(|(_, name)| {
             self.fitted.is_some() || outliers.iter().any(|outlier| outlier.output == **name)
         });
-        shown.take(PLOTTED).map(|(output, name)| self.output_chart(output, name)).collect()
+        let virtual_charts =
+            self.model.virtual_outputs().iter().enumerate().take(PLOTTED).map(|(index, sensor)| {
+                let (band, line) = self.traces(self.virtual_sensors.as_ref(), index);
+                Chart::new(&format!("{}, virtual", sensor.name()), Size::Wide, "t")
+                    .band("±2 std", Ink::Series(0), band)
+                    .line("estimate", Ink::Series(0), line)
+            });
+        shown
+            .take(PLOTTED)
+            .map(|(output, name)| self.output_chart(output, name))
+            .chain(virtual_charts)
+            .collect()
+    }
+
+    /// The band and the line of one of the `sensors`.
+    fn traces(&self, sensors: Option<&Fitted>, index: usize) -> (Trace, Trace) {
+        let mut band = Trace::new(Size::Wide);
+        let mut line = Trace::new(Size::Wide);
+        for (k, &time) in self.log.times.iter().enumerate() {
+            let Some(fitted) = sensors else { break };
+            let mean = fitted.mean(k)[index];
+            let reach = fitted.std(k).map_or(f64::NAN, |std| 2.0 * std[index]);
+            line.push(time, mean);
+            band.push_range(time, mean - reach, mean + reach);
+        }
+        (band, line)
     }
 
     fn output_chart(&self, output: usize, name: &str) -> Chart {
@@ -25,15 +50,7 @@ impl Estimation {
         let marks = outliers()
             .take(500)
             .map(|outlier| (times[outlier.row], outlier.value.max(low - reach).min(high + reach)));
-        let mut band = Trace::new(Size::Wide);
-        let mut line = Trace::new(Size::Wide);
-        for (k, &time) in times.iter().enumerate() {
-            let Some(fitted) = &self.fitted else { break };
-            let mean = fitted.mean(k)[output];
-            let reach = fitted.std(k).map_or(f64::NAN, |std| 2.0 * std[output]);
-            line.push(time, mean);
-            band.push_range(time, mean - reach, mean + reach);
-        }
+        let (band, line) = self.traces(self.fitted.as_ref(), output);
         Chart::new(name, Size::Wide, "t")
             .band("±2 std", Ink::Series(0), band)
             .line(

@@ -5,7 +5,9 @@ use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Recor
 
 use uie_observability::{Recovery, Warning};
 
+use super::draws::{Draws, Posterior};
 use super::levels::constrain;
+use super::response::AlignedLog;
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job, Section};
@@ -38,6 +40,7 @@ impl<'a> Run<'a> {
         let design = source.design()?;
         let method =
             design.as_ref().map(Design::method).or(options.one_method()?).unwrap_or(Method::Smoother);
+        Draws::check_options(method, options)?;
         let Opened { model, title, summary } = match &design {
             Some(design) => {
                 check_finished(design, options).map_err(|error| source.blame(error))?;
@@ -188,6 +191,8 @@ impl<'a> Run<'a> {
             _ if self.options.of_section(Section::Result).is_some() => {
                 "other columns are asked for; leave out --fitted and --inputs-only"
             }
+            _ if self.model.response().is_some() => "the model has a band; remove its key \"response\"",
+            _ if !self.model.virtual_outputs().is_empty() => "the model has virtual sensors; take them out",
             _ if values.offset == Some(Offset::Mean) => "its mean is the offset; give --offset first",
             _ if self.model.depends_on_time() => "the equations need its times; take t out of them",
             None => "its times set the model's steps; give --dt",
@@ -203,23 +208,36 @@ impl<'a> Run<'a> {
     /// Estimates every row of `log`.
     pub(super) fn whole(mut self, log: Log, log_title: &str) -> Result<Estimation> {
         self.summary.announce(describe(&log), self.options);
-        let mut prepared = self.prepare(&log.sampling, Some(&log))?;
+        Draws::check_size(&self.model, log.record.rows(), self.options)?;
+        let aligned = AlignedLog::new(&self.model, &log)?;
+        let given = self.model.clone();
+        if let Some(aligned) = &aligned {
+            self.summary.announce(aligned.summary.clone(), self.options);
+            self.model = aligned.model.clone();
+        }
+        let seen = aligned.as_ref().map_or(&log, |aligned| &aligned.log);
+        let mut prepared = self.prepare(&seen.sampling, Some(seen))?;
         let repaired = prepared.repaired.take();
-        let record = repaired.as_ref().unwrap_or(&log.record);
+        let fit = prepared.fit.take();
+        let record = repaired.as_ref().unwrap_or(&seen.record);
         let mut estimator = self.announce(prepared);
         let values = &self.options.values;
         let mut estimates = Estimates::new();
         if values.inputs_only == Some(true) {
             estimates = estimates.without_state_deviations();
         }
-        if values.fitted == Some(true) {
-            estimates =
-                estimates.with_fitted(FittedOutputs::new(&self.sensing(&log.sampling)?, 0..record.rows())?);
+        let is_fitted = values.fitted == Some(true);
+        if is_fitted || !self.model.virtual_outputs().is_empty() {
+            let outputs = FittedOutputs::new(&self.sensing(&log.sampling)?, 0..record.rows())?;
+            estimates = estimates.with_fitted(outputs.with_virtual(self.model.virtual_outputs()));
         }
         let mut progress = |done, rows| self.options.flow("rows estimated", done, Some(rows));
         let ran = estimator.run_observed(record, &mut estimates, &mut progress);
         drop(estimator);
-        ran.map_err(|error| self.request(&log.sampling, Some(&log)).advise(error.into()))?;
+        ran.map_err(|error| self.request(&log.sampling, Some(seen)).advise(error.into()))?;
+        if let Some(aligned) = &aligned {
+            estimates = aligned.finish(&self.model, &estimates, log.record.rows())?;
+        }
         let constraint = self.request(&log.sampling, Some(&log)).constraint()?;
         let levels =
             constrain(constraint.as_ref(), &self.model, &mut estimates, &mut self.summary, self.options)?;
@@ -232,17 +250,28 @@ impl<'a> Run<'a> {
             tally.add(&estimate, truth.iter().map(|&(index, column)| (index, column[estimate.row()])));
         }
         let findings = self.conclude(&tally);
-        let fitted =
+        let sensors =
             Fitted::new(&self.model, &log.record, &estimates, findings.assumptions.offsets.as_deref());
+        let draw = |(fit, count)| {
+            let posterior = Posterior { fit, record, estimates: &estimates, sensors: sensors.as_ref() };
+            Draws::new(&posterior, &self.model, count, self.options)
+        };
+        let draws = fit.as_ref().zip(values.draws).map(draw).transpose()?;
+        let p = self.model.dimensions().outputs;
+        let part = |range| sensors.as_ref()?.part(range);
+        let fitted = part(0..p).filter(|_| is_fitted);
+        let virtual_sensors = part(p..p + self.model.virtual_outputs().len());
 
         let title = format!("{} · {log_title}", self.title);
         Ok(Estimation {
-            model: self.model,
+            model: given,
             title,
             log,
             estimates,
             fitted,
             levels,
+            virtual_sensors,
+            draws,
             findings,
             options: self.options.clone(),
             inputs: crate::Inputs::default(),

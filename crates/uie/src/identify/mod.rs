@@ -1,7 +1,9 @@
 //! A model from logs in which the unknown input was measured.
 
 mod advice;
+mod from_response;
 mod page;
+mod response_page;
 
 use std::fmt;
 
@@ -19,6 +21,7 @@ use crate::files::save;
 use crate::options::Job;
 use crate::reading::{configure, describe};
 use crate::{Error, LogSource, Options, OutlierFinding, Outliers, Result, Summary, WarningKind};
+pub use from_response::{ResponseIdentification, ResponseSource, identify_response};
 
 /// What [`identify`] found. It displays as its summary, and serializes as `--summary` writes it.
 #[derive(Debug, Clone, Serialize)]

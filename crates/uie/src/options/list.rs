@@ -76,10 +76,15 @@ options! {
         Fitted, "fitted" Switch, fitted: one bool = parse::value;
         /// Leave out the states, which is faster on a large model. In memory they have means but no deviations
         InputsOnly, "inputs-only" Switch, inputs_only: one bool = parse::value;
+        /// Add NAME_draw1 and so on: this many draws of each quantity from the posterior, for a peak or a fatigue sum
+        Draws, "draws" Text("N"), draws: one usize = parse::value;
     }
     Analysis for [Analyze] {
-        /// Sensors that could be added, in place of single states: `[{"name": "strain", "C": [1, -1], "H": [0]}, …]`
+        /// Sensors that could be added, in place of single states: `[{"name": "strain", "C": [1, -1], "H": [0]}, …]`, or on a
+        /// structure `[{"dof": [3, 5], "kind": "acceleration", "std": 0.01}, …]`. They are ranked by the expected errors
         Candidates, "candidates" Json("SENSORS.json"), candidates: list Sensor = parse::sensors;
+        /// How many of the candidates to pick; 3 by default
+        Best, "best" Text("N"), best: one usize = parse::value;
         /// Try every method even on a large model, which can take minutes
         AllMethods, "all-methods" Switch, all_methods: one bool = parse::value;
     }
@@ -104,7 +109,9 @@ options! {
         Input, "input" Signal, input: many SignalSource = parse::single;
         /// The known input, in the same way; zero by default
         Known, "known" Signal, known: many SignalSource = parse::single;
-        /// Another seed than 0 gives other noise
+    }
+    Simulation for [Estimate, Montecarlo, Simulate] {
+        /// Another seed than 0 gives other random numbers
         Seed, "seed" Text("S"), seed: one u64 = parse::value;
     }
     Simulation for [Simulate] {

@@ -70,6 +70,9 @@ pub(super) fn noise(text: &str) -> Result<Vec<(Key, String)>> {
 pub(super) fn sensors(path: &str) -> Result<Vec<Sensor>> {
     let problem = match read_json::<Vec<Sensor>>(Path::new(path)) {
         Ok(sensors) if sensors.is_empty() => format!("{path} lists no sensor"),
+        Ok(sensors) if sensors.iter().any(Sensor::is_blank) => {
+            format!("a sensor in {path} has no \"C\" and no \"dof\"")
+        }
         Err(error) if matches!(error.root(), Error::File(_)) => error.to_string(),
         other => return other,
     };

@@ -136,12 +136,21 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let fit = fit?;
     let mut summary = Summary::default();
     let assumptions = Assumptions::of_fit(&fit, request.model.names(), request.log, &mut summary);
+    let for_draws = request.options.values.draws.map(|_| fit.clone());
     let tangents = fit.tangents();
     let repaired = fit.record().cloned();
     // On a log the run applies the constraint itself, to keep the probabilities.
     let make =
         move || constraint.iter().try_fold(fit.estimator(lag)?, |smoother, values| values.around(smoother));
-    Ok(Prepared { estimator: make()?, factory: Box::new(make), repaired, assumptions, tangents, summary })
+    Ok(Prepared {
+        estimator: make()?,
+        factory: Box::new(make),
+        repaired,
+        fit: for_draws,
+        assumptions,
+        tangents,
+        summary,
+    })
 }
 
 /// An estimator, and what it warns of.

@@ -6,7 +6,7 @@ mod constraint;
 mod filters;
 pub(crate) mod observers;
 
-use uie_filters::in_raw_units;
+use uie_filters::{Fit, in_raw_units};
 use uie_io::Log;
 use uie_model::{EstimateError, Estimator, Model, Record, Sampling};
 
@@ -41,6 +41,8 @@ pub(crate) struct Prepared {
     pub(crate) factory: Factory,
     /// The record to run on, where the log needed repair.
     pub(crate) repaired: Option<Record>,
+    /// What a method with a prior runs on, where draws are to be made from it.
+    pub(crate) fit: Option<Fit>,
     pub(crate) assumptions: Assumptions,
     /// The slopes of equations at a few rows, if the method follows those.
     pub(crate) tangents: Vec<Model>,
@@ -62,6 +64,7 @@ impl Prepared {
             estimator,
             factory,
             repaired: None,
+            fit: None,
             assumptions: Assumptions::default(),
             tangents: Vec::new(),
             summary,

@@ -103,7 +103,7 @@ fn conduct<T>(
     if let Some(k) = (0..chosen.len()).find(|&k| chosen[..k].contains(&chosen[k])) {
         return Err(Error::usage(format_args!("--method lists {} twice", chosen[k])));
     }
-    let mut opened = source.open(options)?;
+    let mut opened = source.open_as_matrices(options)?;
     let model = &opened.model;
     let plant = values
         .plant

@@ -59,6 +59,17 @@ fn half_precision(datatype: &Datatype) -> Option<Encoding> {
     Encoding::new(Kind::Float, 2, big_endian).filter(|_| layout.mantissa_size == 10)
 }
 
+/// The encoding of each part, if the dataset holds complex numbers as MATLAB, Octave or h5py write them.
+fn complex_part(dataset: &Dataset) -> Option<Encoding> {
+    let Datatype::Compound { size, members } = dataset.datatype().ok()? else { return None };
+    let [real, imaginary] = &members[..] else { return None };
+    let Datatype::FloatingPoint { size: half, byte_order, .. } = &real.datatype else { return None };
+    let is_complex = matches!((&*real.name, &*imaginary.name), ("real", "imag") | ("r", "i"))
+        && (size, imaginary.byte_offset) == (2 * half, u64::from(*half));
+    let big_endian = *byte_order == hdf5_pure::DatatypeByteOrder::BigEndian;
+    Encoding::new(Kind::Float, *half as usize, big_endian).filter(|_| is_complex)
+}
+
 struct Parser<'a> {
     wanted: Wanted<'a>,
     budget: &'a mut Budget,
@@ -148,6 +159,14 @@ impl Parser<'_> {
             _ if matches!(dataset.dtype(), Ok(DType::String | DType::VariableLengthString)) => {
                 self.strings(dataset, count)?
             }
+            _ if let Some(encoding) = complex_part(dataset) => match self.reserve(dataset)? {
+                true => {
+                    let bytes = dataset.read_raw().map_err(IoError::damaged)?;
+                    let [real, imaginary] = Array::interleaved(sizes, order, encoding.of(&bytes))?;
+                    Value::Complex(real, imaginary)
+                }
+                false => Value::TooLarge,
+            },
             class => match self.numbers(dataset)? {
                 Ok(bytes) if class == "char" => {
                     let (codes, rows) = (Encoding::DOUBLE.of(&bytes).expect(count)?, sizes[1]);

@@ -4,7 +4,7 @@ mod fortran;
 mod iddata;
 mod labels;
 mod peer;
-mod uff;
+pub(crate) mod uff;
 mod variables;
 mod workbook;
 

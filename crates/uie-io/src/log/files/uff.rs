@@ -1,4 +1,4 @@
-//! Universal File Format, data set 58: one function of time at one degree of freedom, as text or binary (58b).
+//! Universal File Format, data set 58: one function of time or frequency at one degree of freedom, as text or binary (58b).
 //!
 //! A file is a list of data sets, each between two lines of `    -1`, with its number on the first line. Set 58
 //! then has eleven lines in fixed columns, and the values. Sets 156 and 164 give units; others are passed over.
@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use memchr::memchr;
-use uie_model::Remark;
+use uie_model::{Remark, Remarks, c64};
 
 use super::fortran;
 use crate::IoError;
@@ -15,13 +15,15 @@ use crate::arrays::{Encoding, Kind};
 use crate::limits::{Budget, product};
 use crate::log::columns::{Axis, Column, Columns, Spacing, Values};
 use crate::log::time::units::Unit;
+use crate::response::Curve;
 use crate::text::{decode, rounded, shorten};
 
 const DELIMITER: &[u8] = b"    -1";
 const DIRECTIONS: [&str; 7] = ["", "X", "Y", "Z", "RX", "RY", "RZ"];
-/// The format's codes for a function of any kind and a time response, and for IEEE numbers.
+/// The format's codes for a function of any kind, a time response and a frequency response, and for IEEE numbers.
 const GENERAL: i64 = 0;
 const TIME_RESPONSE: i64 = 1;
+const FREQUENCY_RESPONSE: i64 = 4;
 const IEEE: i64 = 2;
 /// Its codes for the quantity along an axis.
 const UNKNOWN: i64 = 0;
@@ -32,15 +34,20 @@ const RPM: i64 = 19;
 const ORDER: i64 = 20;
 const SPECTRUM: &str = "a spectrum or another function that is not of time";
 
-pub(super) fn recognises(head: &[u8]) -> bool {
+pub(crate) fn recognises(head: &[u8]) -> bool {
     let mut lines = Lines(head);
     let is_set = |line: &[u8]| line.len() >= 6 && whole(line, 0..6).is_ok_and(|number| number > 0);
     lines.next_filled().is_some_and(is_delimiter) && lines.next().is_some_and(is_set)
 }
 
-pub(super) fn read(bytes: &[u8], budget: &mut Budget) -> Result<Columns, IoError> {
+/// Calls `visit` with each function, and with what the last set of units before it says.
+fn each_function(
+    bytes: &[u8],
+    budget: &mut Budget,
+    mut visit: impl FnMut(Function<'_>, Option<&Remark>) -> Result<(), IoError>,
+) -> Result<(), IoError> {
     let mut lines = Lines(bytes);
-    let (mut list, mut own_units, mut system) = (Vec::new(), Vec::new(), None);
+    let mut system = None;
     while let Some(line) = lines.next_filled() {
         if !is_delimiter(line) {
             return Err(IoError::damaged("a data set does not start with -1"));
@@ -49,16 +56,68 @@ pub(super) fn read(bytes: &[u8], budget: &mut Budget) -> Result<Columns, IoError
         match whole(title, 0..6)? {
             58 => {
                 budget.count_variables(1)?;
-                let (mut column, unit) = function(title, &mut lines)?;
-                // A function's own unit goes before the file's.
-                column.remarks.extend(system.clone().filter(|_| unit.is_empty()));
-                list.push(column);
-                own_units.push(unit);
+                visit(Function::read(title, &mut lines)?, system.as_ref())?;
             }
             156 | 164 => system = units(&mut lines)?,
             _ => while !is_delimiter(lines.expect()?) {},
         }
     }
+    Ok(())
+}
+
+/// The frequencies and the curves of the frequency response functions, which are named by node and direction.
+pub(crate) fn responses(
+    bytes: &[u8],
+    budget: &mut Budget,
+    remarks: &mut Remarks,
+) -> Result<(Vec<f64>, Vec<Curve>), IoError> {
+    let mut frequencies = Vec::new();
+    let mut curves = Vec::new();
+    each_function(bytes, budget, |Function { header, layout, numbers, start, step }, system| {
+        let identity = header[5];
+        if whole(identity, 0..5)? != FREQUENCY_RESPONSE {
+            return Ok(());
+        }
+        let (output, input) = (place(identity, 41)?, place(identity, 66)?);
+        let points = || numbers.chunks(layout.per_point());
+        let frequency =
+            |(k, point): (usize, &[f64])| if layout.is_even { start + k as f64 * step } else { point[0] };
+        let own: Vec<f64> = points().enumerate().map(frequency).collect();
+        if !layout.is_complex || (!curves.is_empty() && own != frequencies) {
+            return Err(IoError::format(format!(
+                "the response {output}/{input} is not complex, or has other frequencies than the first; export all alike"
+            )));
+        }
+        remarks.extend(system.filter(|_| curves.is_empty()).cloned());
+        frequencies = own;
+        let gains = points().map(|point| c64::new(point[point.len() - 2], point[point.len() - 1])).collect();
+        curves.push(Curve { output, input, gains, deviations: None });
+        Ok(())
+    })?;
+    if curves.is_empty() {
+        return Err(IoError::format(
+            "this universal file has no data set 58 of function type 4; export the frequency responses",
+        ));
+    }
+    // At a driving point, the force and the sensor have one place.
+    let outputs: Vec<String> = curves.iter().map(|curve| curve.output.clone()).collect();
+    curves
+        .iter_mut()
+        .filter(|curve| outputs.contains(&curve.input))
+        .for_each(|curve| curve.input.push_str("_in"));
+    Ok((frequencies, curves))
+}
+
+pub(super) fn read(bytes: &[u8], budget: &mut Budget) -> Result<Columns, IoError> {
+    let (mut list, mut own_units) = (Vec::new(), Vec::new());
+    each_function(bytes, budget, |function, system| {
+        let (mut column, unit) = column(function)?;
+        // A function's own unit goes before the file's.
+        column.remarks.extend(system.filter(|_| unit.is_empty()).cloned());
+        list.push(column);
+        own_units.push(unit);
+        Ok(())
+    })?;
     if list.is_empty() {
         return Err(IoError::format("this universal file has no data set 58; export the time records"));
     }
@@ -172,22 +231,52 @@ impl Layout {
     }
 }
 
-/// A function, and the unit of its values if it states one.
-fn function(title: &[u8], lines: &mut Lines<'_>) -> Result<(Column, String), IoError> {
-    let header = (0..11).map(|_| lines.expect()).collect::<Result<Vec<_>, _>>()?;
-    let (identity, form, abscissa, ordinate) = (header[5], header[6], header[7], header[8]);
-    let mut sizes = Vec::new();
-    push_numbers(form, &[10, 10, 10, 13, 13, 13], &mut sizes)?;
-    let [kind @ (2.0 | 4.0 | 5.0 | 6.0), count @ (0.0..), spacing @ (0.0 | 1.0), start, step, ..] = sizes[..]
-    else {
-        return Err(IoError::damaged("a function's type and size are not valid"));
-    };
-    let is_double = kind == 4.0 || kind == 6.0;
-    let layout = Layout { count: count as usize, is_even: spacing == 1.0, is_double, is_complex: kind > 4.0 };
-    let numbers = match title.get(6) {
-        Some(b'b' | b'B') => binary_values(title, &layout, lines)?,
-        _ => text_values(&layout, lines)?,
-    };
+/// One data set 58.
+struct Function<'a> {
+    header: Vec<&'a [u8]>,
+    layout: Layout,
+    numbers: Vec<f64>,
+    /// Of an even abscissa.
+    start: f64,
+    step: f64,
+}
+
+impl<'a> Function<'a> {
+    fn read(title: &[u8], lines: &mut Lines<'a>) -> Result<Self, IoError> {
+        let header = (0..11).map(|_| lines.expect()).collect::<Result<Vec<_>, _>>()?;
+        let form = header[6];
+        let mut sizes = Vec::new();
+        push_numbers(form, &[10, 10, 10, 13, 13, 13], &mut sizes)?;
+        let [kind @ (2.0 | 4.0 | 5.0 | 6.0), count @ (0.0..), spacing @ (0.0 | 1.0), start, step, ..] =
+            sizes[..]
+        else {
+            return Err(IoError::damaged("a function's type and size are not valid"));
+        };
+        let is_double = kind == 4.0 || kind == 6.0;
+        let layout =
+            Layout { count: count as usize, is_even: spacing == 1.0, is_double, is_complex: kind > 4.0 };
+        let numbers = match title.get(6) {
+            Some(b'b' | b'B') => binary_values(title, &layout, lines)?,
+            _ => text_values(&layout, lines)?,
+        };
+        Ok(Self { header, layout, numbers, start, step })
+    }
+}
+
+/// The node and the direction that stand from the column `first` of a function's `identity`, as in `12+Z`.
+fn place(identity: &[u8], first: usize) -> Result<String, IoError> {
+    let node = whole(identity, first..first + 10)?;
+    let direction = whole(identity, first + 10..first + 14)?;
+    let letters = DIRECTIONS.get(direction.unsigned_abs() as usize).unwrap_or(&"");
+    let sign = ["-", "", "+"][(direction.signum() + 1) as usize];
+    Ok(if direction == 0 { format!("node{node}") } else { format!("{node}{sign}{letters}") })
+}
+
+/// A function as a log's column, and the unit of its values if it states one.
+fn column(
+    Function { header, layout, numbers, start, step }: Function<'_>,
+) -> Result<(Column, String), IoError> {
+    let (identity, abscissa, ordinate) = (header[5], header[7], header[8]);
     let every_other = |first| numbers.iter().copied().skip(first).step_by(2);
     let spacing =
         if layout.is_even { Spacing::Even { start, step } } else { Spacing::At(every_other(0).collect()) };
@@ -203,12 +292,7 @@ fn function(title: &[u8], lines: &mut Lines<'_>) -> Result<(Column, String), IoE
     // A step of zero states no times.
     let axis =
         (!layout.is_even || step > 0.0).then_some(Axis { unit: time_unit.clone().ok().flatten(), spacing });
-    let direction = whole(identity, 51..55)?;
-    let letters = DIRECTIONS.get(direction.unsigned_abs() as usize).unwrap_or(&"");
-    let sign = ["-", "", "+"][(direction.signum() + 1) as usize];
-    let place = format!("{}{sign}{letters}", whole(identity, 41..51)?);
-    let place = if direction == 0 { format!("node{place}") } else { place };
-    let aliases = [place, field(identity, 31..41), field(ordinate, 26..46)];
+    let aliases = [place(identity, 41)?, field(identity, 31..41), field(ordinate, 26..46)];
     let aliases = aliases.into_iter().filter(|alias| !alias.is_empty()).collect();
     let mut column = Column { aliases, axis, ..Column::new(field(header[0], 0..80), values) };
     if time_unit == Ok(None) {

@@ -2,35 +2,39 @@
 //!
 //! The form's own keys become the matrices and names of an ordinary model file, whose parser takes the rest.
 
+mod abaqus;
 mod market;
 mod matrices;
+mod numbering;
+mod places;
+mod scipy;
 
 use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use serde::Deserialize;
 use serde_json::{Map, Value};
-use uie_model::forms::{Damping, Location, Motion, Structure, TransferFunction};
+use uie_model::forms::{Damping, Geometry, Structure, TransferFunction};
 use uie_model::{ContinuousLti, Matrix, ModelBuilder};
 
-use crate::limits::Allowance;
 use crate::text::rounded;
 use crate::{IoError, Remarks};
+use market::check_size;
 pub(super) use matrices::locate;
-use matrices::{check_size, matrix, numbers, rows};
+use matrices::{Stored, numbers, rows, whole};
+use numbering::Numbering;
+use places::Places;
 
 /// The keys that tell each form.
 const STRUCTURE: [&str; 2] = ["M", "K"];
 const MODES: [&str; 2] = ["frequencies_hz", "shapes"];
 const TRANSFER: [&str; 2] = ["num", "den"];
 /// The other keys of a structure.
-const PARTS: [&str; 4] = ["damping", "modes", "forces", "sensors"];
+const PARTS: [&str; 7] =
+    ["damping", "modes", "forces", "base_motions", "sensors", "modal_masses", "symmetric"];
 
 /// The keys whose value may be the path of a file.
-pub(super) const FILED: [&str; 5] = ["M", "K", "frequencies_hz", "shapes", "damping"];
-
-/// The most forces, and the most sensors.
-const MOST_ITEMS: usize = 1000;
+pub(super) const FILED: [&str; 6] = ["M", "K", "frequencies_hz", "shapes", "damping", "modal_masses"];
 
 /// Whether a file with these keys is in one of the forms.
 pub(super) fn recognises(has: impl Fn(&str) -> bool) -> bool {
@@ -43,37 +47,18 @@ pub(super) fn named_files(keys: &Value, folder: &Path) -> Vec<PathBuf> {
     references.map(|reference| matrices::locate(reference, folder).0).collect()
 }
 
-/// A force or a sensor.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "an object such as {\"name\": \"top\", \"dof\": 2}")]
-struct Item {
-    name: Option<String>,
-    dof: Option<Value>,
-    weights: Option<Value>,
-    kind: Option<Kind>,
-    known: Option<bool>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Kind {
-    Displacement,
-    Velocity,
-    Acceleration,
-}
-
 struct Form<'a> {
     keys: &'a mut Map<String, Value>,
     folder: &'a Path,
     remarks: &'a mut Remarks,
 }
 
-/// Replaces the form's own keys. Other files that they name are in `folder`.
+/// Replaces the form's own keys, and gives a structure's geometry. Other files that the keys name are in `folder`.
 pub(super) fn expand(
     keys: &mut Map<String, Value>,
     folder: &Path,
     remarks: &mut Remarks,
-) -> Result<(), IoError> {
+) -> Result<Option<Arc<Geometry>>, IoError> {
     let has_any = |names: [&str; 2]| names.iter().any(|name| keys.contains_key(*name));
     let kinds = [STRUCTURE, MODES, TRANSFER].map(has_any);
     let mut form = Form { keys, folder, remarks };
@@ -97,7 +82,7 @@ pub(super) fn expand(
             keys.entry(key).or_insert(value);
         }
     }
-    Ok(())
+    Ok(plant.geometry().cloned())
 }
 
 fn expected(key: &str, what: &str) -> IoError {
@@ -109,16 +94,12 @@ impl Form<'_> {
         self.keys.remove(key).ok_or_else(|| IoError::format(format!("the key {key:?} is missing; add it")))
     }
 
-    fn matrix(&mut self, key: &str) -> Result<Matrix, IoError> {
-        matrix(key, &self.required(key)?, self.folder, self.remarks)
+    fn stored(&mut self, key: &str) -> Result<Stored, IoError> {
+        Stored::read(key, &self.required(key)?, self.folder, self.remarks)
     }
 
-    /// M or K, for which a vector is the diagonal.
-    fn square(&mut self, key: &str) -> Result<Matrix, IoError> {
-        let matrix = self.matrix(key)?;
-        let Some(diagonal) = vector(&matrix) else { return Ok(matrix) };
-        let n = diagonal.len();
-        check_size(n, n).map(|()| Matrix::from_fn(n, n, |i, j| if i == j { diagonal[i] } else { 0.0 }))
+    fn list(&mut self, key: &str) -> Result<Vec<f64>, IoError> {
+        vector(&self.stored(key)?.into_real(key)?).ok_or_else(|| expected(key, "a list of numbers"))
     }
 
     fn transfer_function(&mut self) -> Result<ModelBuilder, IoError> {
@@ -132,57 +113,54 @@ impl Form<'_> {
         Ok(numerators.fold(TransferFunction::new(first, den), TransferFunction::output).builder()?)
     }
 
+    fn matrices(&mut self) -> Result<(Structure, Numbering), IoError> {
+        let (mass, stiffness) = (self.stored("M")?, self.stored("K")?);
+        let numbering = Numbering::of([&mass, &stiffness], self.remarks)?;
+        let structure = Structure::sparse(numbering.square("M", mass)?, numbering.square("K", stiffness)?);
+        match self.keys.remove("symmetric") {
+            None | Some(Value::Bool(true)) => Ok((structure, numbering)),
+            Some(Value::Bool(false)) => Ok((structure.unsymmetric(), numbering)),
+            Some(_) => Err(expected("symmetric", "true or false")),
+        }
+    }
+
+    fn modes(&mut self) -> Result<Structure, IoError> {
+        let frequencies = self.list("frequencies_hz")?;
+        // A flat list is one mode, or one degree of freedom.
+        let upright = |shapes: Matrix| match shapes.shape() {
+            (rows @ 2.., 1) if rows == frequencies.len() => shapes.transpose().to_owned(),
+            _ => shapes,
+        };
+        Ok(match self.stored("shapes")? {
+            Stored::Complex(real, imaginary) => {
+                Structure::from_complex_modes(&frequencies[..], upright(real), upright(imaginary))
+            }
+            real => Structure::from_modes(&frequencies[..], upright(real.into_real("shapes")?)),
+        })
+    }
+
     fn structure(&mut self, has_matrices: bool) -> Result<ContinuousLti, IoError> {
         self.check_spelling()?;
-        let mut structure = if has_matrices {
-            Structure::new(self.square("M")?, self.square("K")?)
-        } else {
-            let frequencies = vector(&self.matrix("frequencies_hz")?);
-            let frequencies = frequencies.ok_or_else(|| expected("frequencies_hz", "a list of numbers"))?;
-            let shapes = self.matrix("shapes")?;
-            // A flat list is one mode, or one degree of freedom.
-            let is_turned =
-                shapes.ncols() == 1 && frequencies.len() > 1 && shapes.nrows() == frequencies.len();
-            Structure::from_modes(frequencies, if is_turned { shapes.transpose().to_owned() } else { shapes })
-        };
-        structure = structure.damping(self.damping()?);
+        let (mut structure, numbering) =
+            if has_matrices { self.matrices()? } else { (self.modes()?, Numbering::default()) };
+        if self.keys.contains_key("modal_masses") {
+            structure = structure.modal_masses(self.list("modal_masses")?);
+        }
+        structure = structure.damping(self.damping(&numbering)?);
         let count = self.keys.remove("modes");
         if let Some(count) = &count {
             structure = structure.modes(whole(count).ok_or_else(|| expected("modes", "how many to keep"))?);
         }
-        let (mut known, mut unknown) = (0, 0);
-        for item in self.items("forces")? {
-            let location = item.location("forces")?;
-            structure = match item {
-                Item { kind: Some(_), .. } => {
-                    return Err(expected("forces", "no \"kind\", which is for sensors"));
-                }
-                Item { known: Some(true), name, .. } => {
-                    structure.known_force(named(name, 'u', &mut known), location)
-                }
-                Item { name, .. } => structure.force(named(name, 'd', &mut unknown), location),
-            };
+        let mut places = Places::new(&numbering);
+        let base_motions = self.keys.remove("base_motions");
+        if base_motions.is_none() || self.keys.contains_key("forces") {
+            structure = places.forces(structure, self.required("forces")?)?;
         }
-        let mut sensors = 0;
-        for item in self.items("sensors")? {
-            let location = item.location("sensors")?;
-            let motion = match item.kind {
-                _ if item.known.is_some() => {
-                    return Err(expected("sensors", "no \"known\", which is for forces"));
-                }
-                Some(Kind::Displacement) => Motion::Displacement,
-                Some(Kind::Velocity) => Motion::Velocity,
-                Some(Kind::Acceleration) => Motion::Acceleration,
-                None => {
-                    return Err(expected(
-                        "sensors",
-                        "each a \"kind\": displacement, velocity or acceleration",
-                    ));
-                }
-            };
-            structure = structure.sensor(named(item.name, 'y', &mut sensors), location, motion);
+        if let Some(list) = base_motions {
+            structure = places.base_motions(structure, list, self.remarks)?;
         }
-        let plant = structure.builder()?.continuous()?;
+        structure = places.sensors(structure, self.required("sensors")?)?;
+        let plant = structure.builder_with_remarks(self.remarks)?.continuous()?;
         if count.is_some() {
             self.remarks.note(describe_modes(&plant));
         }
@@ -201,14 +179,14 @@ impl Form<'_> {
         })
     }
 
-    fn damping(&mut self) -> Result<Damping, IoError> {
+    fn damping(&mut self, numbering: &Numbering) -> Result<Damping, IoError> {
         match self.keys.get("damping") {
             None => {
                 self.remarks
                     .warn("the structure has no damping; give \"damping\": 0.02 for 2%, or 0 if it has none");
                 return Ok(Damping::Ratio(0.0));
             }
-            Some(Value::Object(_)) => {
+            Some(Value::Object(keys)) if !keys.contains_key("values") => {
                 let value = self.required("damping")?;
                 let only =
                     value.as_object().filter(|keys| keys.len() == 1).and_then(|keys| keys.get("rayleigh"));
@@ -222,7 +200,11 @@ impl Form<'_> {
         // With one degree of freedom, only the brackets tell a matrix from a ratio.
         let is_nested =
             self.keys.get("damping").is_some_and(|value| value.is_string() || rows(value).is_some());
-        let matrix = self.matrix("damping")?;
+        let matrix = match self.stored("damping")? {
+            Stored::Sparse(list) if list.shape().0.min(list.shape().1) == 1 => list.to_dense(),
+            full @ (Stored::Dense(_) | Stored::Complex(..)) => full.into_real("damping")?,
+            sparse => return Ok(Damping::Sparse(numbering.square("damping", sparse)?)),
+        };
         let Some(ratios) = vector(&matrix).filter(|ratios| !is_nested || ratios.len() > 1) else {
             return Ok(Damping::Matrix(matrix));
         };
@@ -234,52 +216,6 @@ impl Form<'_> {
         }
         Ok(if let [ratio] = ratios[..] { Damping::Ratio(ratio) } else { Damping::Ratios(ratios) })
     }
-
-    fn items(&mut self, key: &str) -> Result<Vec<Item>, IoError> {
-        // MATLAB writes a list of one as its entry.
-        let list = match self.required(key)? {
-            Value::Array(list) => list,
-            one => vec![one],
-        };
-        Allowance::new(MOST_ITEMS, "entries", "leave some out")
-            .take(list.len(), &format!("the list of {key}"))?;
-        let item = |(k, value)| {
-            Item::deserialize(value)
-                .map_err(|error| IoError::format(format!("in {key}, number {}: {error}", k + 1)))
-        };
-        list.into_iter().enumerate().map(item).collect()
-    }
-}
-
-impl Item {
-    fn location(&self, key: &str) -> Result<Location, IoError> {
-        let weights = self.weights.as_ref().map(numbers);
-        let location = match (&self.dof, weights) {
-            (Some(dof), None) => whole(dof).map(Location::Dof),
-            (None, Some(weights)) => weights.map(Location::Weights),
-            (Some(dofs), Some(Some(weights))) => {
-                let dofs = dofs.as_array().map_or(std::slice::from_ref(dofs), Vec::as_slice);
-                let pairs = dofs.iter().map(whole).zip(&weights).map(|(dof, &weight)| Some((dof?, weight)));
-                pairs
-                    .collect::<Option<_>>()
-                    .filter(|_| dofs.len() == weights.len())
-                    .map(Location::Combination)
-            }
-            _ => None,
-        };
-        let ways = "each a \"dof\" that counts from 1, or \"weights\" on all degrees of freedom, or equal lists of both";
-        location.ok_or_else(|| expected(key, ways))
-    }
-}
-
-/// `name`, or the default one of the next signal of its kind.
-fn named(name: Option<String>, letter: char, count: &mut usize) -> String {
-    *count += 1;
-    name.unwrap_or_else(|| format!("{letter}{count}"))
-}
-
-fn whole(value: &Value) -> Option<usize> {
-    value.as_f64().filter(|number| *number >= 0.0 && number.fract() == 0.0).map(|number| number as usize)
 }
 
 fn vector(matrix: &Matrix) -> Option<Vec<f64>> {

@@ -1,0 +1,51 @@
+"""ForceFinder's transient inverse, with a response that is estimated from a calibration by Welch's method.
+
+The response is also saved as the problem's "file", for uie to read. The "method" is "standard" or "l-curve".
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from serve import Problem, Work, serve
+
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+RATE = 1024
+FORCES = 2
+
+
+def prepare(problem: Problem) -> Work:
+    import sdynpy
+    from forcefinder import TransientSourcePathReceiver
+
+    calibration, test = (np.loadtxt(path, delimiter=",", skiprows=1) for path in problem["logs"])
+    sensors = np.array(problem["sensors"])
+    forces = calibration[:, 1 : 1 + FORCES]
+
+    def spectra(signals: Any) -> Any:
+        return signal.csd(forces[:, None, :], signals[:, :, None], RATE, nperseg=problem["segment"], axis=0)
+
+    f, own = spectra(forces)
+    gains = spectra(calibration[:, FORCES + sensors])[1] @ np.linalg.inv(own)
+    np.savez(problem["file"], f=f, H=gains, outputs=[f"y{k}" for k in sensors])
+    outputs, inputs = sdynpy.coordinate_array(sensors, 1), sdynpy.coordinate_array(101 + np.arange(FORCES), 1)
+    kinds = sdynpy.data.FunctionTypes
+    pairs = sdynpy.coordinate.outer_product(outputs, inputs)
+    response = sdynpy.data_array(kinds.FREQUENCY_RESPONSE_FUNCTION, f, np.moveaxis(gains, 0, -1), pairs)
+    times = np.arange(len(test)) / RATE
+    log = sdynpy.data_array(kinds.TIME_RESPONSE, times, test[:, FORCES + sensors].T, outputs[:, None])
+
+    def work() -> Any:
+        model = TransientSourcePathReceiver(response, log)
+        if problem["method"] == "standard":
+            model.manual_inverse()
+        else:
+            model.auto_tikhonov_by_l_curve()
+        return model.force.ordinate
+
+    return work
+
+
+serve(prepare, lambda forces: forces.tolist())
