@@ -25,10 +25,10 @@ fn main() {
     let Some(data) = std::env::var_os("UIE_DATA") else { return };
     let logs =
         ["calibration.csv", "test.csv"].map(|name| Path::new(&data).join("calibrated/subframe").join(name));
-    let file = Path::new(env!("CARGO_TARGET_TMPDIR")).join("subframe_response.npz");
+    let [file, log] = ["subframe_response.npz", "subframe_log.npz"]
+        .map(|name| Path::new(env!("CARGO_TARGET_TMPDIR")).join(name));
     let start_peer = |method: &str| {
-        let problem =
-            json!({"logs": logs, "sensors": [1, 8, 15, 22], "segment": 1024, "file": file, "method": method});
+        let problem = json!({"logs": logs, "sensors": [1, 8, 15, 22], "segment": 1024, "file": file, "log": log, "method": method});
         PythonPeer::start("forcefinder_inverse.py", &problem)
     };
     let peers = [
@@ -40,7 +40,7 @@ fn main() {
     }
     let start = Instant::now();
     let model = uie::identify_response(&file, &[], &[], &Options::new().dt(1.0 / 1024.0)).unwrap().model();
-    let result = uie::estimate(&model, &logs[1], &Options::new().inputs_only(true)).unwrap();
+    let result = uie::estimate(&model, &log, &Options::new().inputs_only(true)).unwrap();
     let ours = start.elapsed().as_secs_f64();
     let truth: Vec<Vec<f64>> = result.log().truth.iter().flatten().cloned().collect();
     assert_eq!(truth.len(), FORCES);

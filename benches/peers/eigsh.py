@@ -24,7 +24,9 @@ def element(dimensions: int) -> tuple[Any, Any, Any]:
         slopes = shapes[:, None] * (2 * corners - 1) / factors
         dilation = np.einsum("ai,bj->aibj", slopes, slopes)
         shear = dilation.transpose(0, 3, 2, 1).reshape(size, size)
-        stiffness += 1.5 * dilation.reshape(size, size) + shear + np.kron(slopes @ slopes.T, np.eye(dimensions))
+        stiffness += (
+            1.5 * dilation.reshape(size, size) + shear + np.kron(slopes @ slopes.T, np.eye(dimensions))
+        )
         mass += np.kron(np.outer(shapes, shapes), np.eye(dimensions))
     return corners, stiffness / len(corners), mass / len(corners)
 
@@ -35,7 +37,9 @@ def block(nodes: list[int]) -> list[Any]:
     corners, *matrices = element(dimensions)
     origins = np.indices(np.subtract(nodes, 1).tolist()).reshape(dimensions, -1, 1)
     numbers = np.ravel_multi_index(tuple(origins + corners.T[:, None, :]), nodes)
-    dofs = (dimensions * numbers[:, :, None] + np.arange(dimensions)).reshape(len(numbers), -1).astype(np.int32)
+    dofs = (
+        (dimensions * numbers[:, :, None] + np.arange(dimensions)).reshape(len(numbers), -1).astype(np.int32)
+    )
     places = np.repeat(dofs, corners.size, axis=1).ravel(), np.tile(dofs, corners.size).ravel()
     fixed = dimensions * int(np.prod(nodes[1:]))
     whole = [sparse.csc_array((np.tile(own.ravel(), len(dofs)), places))[fixed:, fixed:] for own in matrices]

@@ -1,6 +1,7 @@
 """ForceFinder's transient inverse, with a response that is estimated from a calibration by Welch's method.
 
-The response is also saved as the problem's "file", for uie to read. The "method" is "standard" or "l-curve".
+The response and the test record, without its means, are saved as the problem's "file" and "log" for uie to read.
+The "method" is "standard" or "l-curve".
 """
 
 import os
@@ -21,6 +22,13 @@ def prepare(problem: Problem) -> Work:
     from forcefinder import TransientSourcePathReceiver
 
     calibration, test = (np.loadtxt(path, delimiter=",", skiprows=1) for path in problem["logs"])
+    test -= test.mean(axis=0)
+    np.savez(
+        problem["log"],
+        d1=test[:, 1],
+        d2=test[:, 2],
+        **{f"y{k}": test[:, FORCES + k] for k in problem["sensors"]},
+    )
     sensors = np.array(problem["sensors"])
     forces = calibration[:, 1 : 1 + FORCES]
 

@@ -51,7 +51,7 @@ mod values;
 pub use error::IdentifyError;
 pub use from_response::{MAX_RESPONSE_SIGNALS, ResponseFit, ResponseIdentifier, ResponseRecovery};
 #[doc(hidden)]
-pub use from_response::{ResponseAllowance, start_covariance};
+pub use from_response::{ResponseAllowance, at_loudness_of};
 pub use identifier::{Identified, Identifier, MAX_ORDER, OrderTrial};
 pub use logs::BadSample;
 pub use physical::{FittedModel, ModelFitter, PlantLog};

@@ -49,7 +49,9 @@ def test_virtual_sensors_and_draws_are_the_commands(command: Command) -> None:
     log = uie.simulate(FRAME, 200, input="sine:1,2")
     log.save("log.csv")
     result = uie.estimate(FRAME, log.y, prior="ar1:0.9,0.5", draws=3, seed=4, inputs_only=True)
-    printed = command("estimate frame.json log.csv --prior ar1:0.9,0.5 --draws 3 --seed 4 --inputs-only").stdout
+    printed = command(
+        "estimate frame.json log.csv --prior ar1:0.9,0.5 --draws 3 --seed 4 --inputs-only"
+    ).stdout
     table = np.genfromtxt(printed.splitlines(), delimiter=",", names=True)
     assert result.draws("drift").shape == (3, 200)
     np.testing.assert_array_equal(result.draws("ground")[2], table["ground_draw3"])

@@ -1,5 +1,8 @@
 //! The whole way from a calibration record to an estimate, on measured records. Run by `cargo xtask check-data`.
 
+#[path = "data/structures.rs"]
+mod structures;
+
 use std::path::Path;
 
 use uie::Options;

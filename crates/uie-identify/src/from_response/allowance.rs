@@ -34,6 +34,7 @@ pub struct ResponseAllowance {
     /// What was taken out of each output. Empty if that was nothing.
     removed: Vec<Spectrum>,
     removed_share: f64,
+    drops_means: bool,
 }
 
 impl ResponseAllowance {
@@ -41,10 +42,26 @@ impl ResponseAllowance {
     pub fn new(model: &DiscreteLti, outputs: &mut [f64]) -> Option<Self> {
         let validity = model.response()?.clone();
         let band = validity.band.map(|hertz| TAU * hertz * model.dt());
-        let mut this = Self { model: model.clone(), validity, band, removed: Vec::new(), removed_share: 0.0 };
         let p = model.dimensions().outputs;
+        // Over less than a period of the band's edge, a mean may be part of a signal in the band.
+        let drops_means = band[0] * (outputs.len() / p) as f64 >= TAU;
+        let mut this = Self {
+            model: model.clone(),
+            validity,
+            band,
+            removed: Vec::new(),
+            removed_share: 0.0,
+            drops_means,
+        };
         for output in (0..p).filter(|_| band[0] > 0.0 || TRANSITION * band[1] < PI) {
-            let signal: Vec<f64> = outputs.iter().skip(output).step_by(p).copied().collect();
+            let mut signal: Vec<f64> = outputs.iter().skip(output).step_by(p).copied().collect();
+            if this.drops_means {
+                let mean = tapered_mean(&signal);
+                signal
+                    .iter_mut()
+                    .chain(outputs.iter_mut().skip(output).step_by(p))
+                    .for_each(|value| *value -= mean);
+            }
             let spectrum = Spectrum::new(&signal);
             let excess = this.excess(&spectrum);
             let removed: Vec<f64> = spectrum.filtered(|k| excess[k]).iter().map(|value| value.re).collect();
@@ -61,6 +78,11 @@ impl ResponseAllowance {
             this.removed.push(Spectrum::new(&removed));
         }
         Some(this)
+    }
+
+    /// Whether the outputs' means lie below the band, and were taken out as the sensors' offsets.
+    pub fn drops_means(&self) -> bool {
+        self.drops_means
     }
 
     /// The greatest share of an output's power that was taken out.
@@ -186,4 +208,12 @@ impl ResponseAllowance {
         }
         Ok(factors)
     }
+}
+
+/// The mean under a Hann window, into which little of the band leaks.
+fn tapered_mean(signal: &[f64]) -> f64 {
+    let weight = |k: usize| (PI * (k as f64 + 0.5) / signal.len() as f64).sin().powi(2);
+    let samples = || signal.iter().enumerate().filter(|(_, value)| value.is_finite());
+    let total: f64 = samples().map(|(k, _)| weight(k)).sum();
+    samples().map(|(k, value)| weight(k) * value / total).sum()
 }

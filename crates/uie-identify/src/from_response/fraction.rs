@@ -2,6 +2,7 @@
 
 use uie_linalg::{LinalgError, Matrix, c64};
 
+use super::plant::Plant;
 use super::poles::{NormalEquations, Poles, fractions, stacked, transition, width};
 use super::samples::Sample;
 
@@ -142,7 +143,7 @@ pub(super) struct ModalModel {
     modes: Vec<DrivenPole>,
     inputs: usize,
     /// `[C H]`.
-    pub(super) readout: Matrix,
+    readout: Matrix,
 }
 
 impl ModalModel {
@@ -188,11 +189,12 @@ impl ModalModel {
             .collect()
     }
 
-    pub(super) fn a(&self) -> Matrix {
-        transition(self.modes.iter().map(|mode| mode.pole))
+    pub(super) fn plant(&self) -> Plant {
+        let a = transition(self.modes.iter().map(|mode| mode.pole));
+        Plant { a, g: self.g(), readout: self.readout.clone(), noise: None }
     }
 
-    pub(super) fn g(&self) -> Matrix {
+    fn g(&self) -> Matrix {
         let parts = self.modes.iter().flat_map(|mode| (0..width(mode.pole)).map(move |part| (mode, part)));
         let parts: Vec<(&DrivenPole, usize)> = parts.collect();
         Matrix::from_fn(parts.len(), self.inputs, |i, j| {

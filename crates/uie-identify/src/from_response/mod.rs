@@ -2,13 +2,17 @@
 
 mod allowance;
 mod delay;
+mod folds;
 mod fraction;
 mod inverse;
+mod loudness;
+mod matrix_fraction;
+mod plant;
 mod poles;
 mod samples;
 mod selection;
 mod spectrum;
-mod start;
+mod training;
 
 use std::f64::consts::TAU;
 
@@ -20,11 +24,10 @@ use uie_model::{DiscreteLti, MeasuredResponse, Model, Remarks, Reporter, Respons
 use crate::error::{IdentifyError, Result};
 use crate::identifier::{MAX_ORDER, OrderTrial};
 pub use allowance::ResponseAllowance;
-use fraction::ModalModel;
-use inverse::Inverse;
-use samples::{FLAT, Sample, Samples};
-use selection::Search;
-pub use start::start_covariance;
+use folds::Score;
+pub use loudness::at_loudness_of;
+use samples::{FLAT, Samples};
+use selection::Chosen;
 
 /// The most outputs, and the most inputs, of a response that is fitted.
 pub const MAX_RESPONSE_SIGNALS: [usize; 2] = [64, 16];
@@ -57,7 +60,7 @@ pub struct ResponseIdentifier<'a> {
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct ResponseFit {
-    /// The plant, with its [`ResponseValidity`]. It has no noise and no prior, which are learned from each log.
+    /// The plant, with its [`ResponseValidity`]. Its R and its prior are learned from each log.
     #[serde(skip)]
     pub model: DiscreteLti,
     /// The number of poles, which all the gains share.
@@ -112,25 +115,21 @@ impl<'a> ResponseIdentifier<'a> {
         let begin = |order| {
             self.reporter.begin(&format!("trying {order} poles")).map_err(|_| IdentifyError::Cancelled)
         };
-        let search = Search::over_leads(&samples, self.order, &begin)?;
-        let training = search.refit(&samples)?;
-        let modal = training.fit.realize(&training.samples)?;
-        let validity = self.validity(&samples, &modal, search.lead)?;
-        let fit_of = |error: &f64| 100.0 * (1.0 - error.sqrt());
-        let recovery: Vec<ResponseRecovery> = response
-            .inputs()
-            .iter()
-            .zip(&search.best().errors)
-            .map(|(input, error)| ResponseRecovery { input: input.clone(), fit: fit_of(error) })
-            .collect();
-        let trial = |candidate: &selection::Candidate| OrderTrial {
-            order: candidate.poles.order(),
-            fit: candidate.errors.iter().map(fit_of).sum::<f64>() / candidate.errors.len() as f64,
+        let Chosen { search, plant, errors } = Chosen::new(&samples, self.order, &begin)?;
+        let best = search.best();
+        let recovered = |(input, fit): (&String, f64)| ResponseRecovery { input: input.clone(), fit };
+        let recovery: Vec<ResponseRecovery> =
+            response.inputs().iter().zip(best.fits()).map(recovered).collect();
+        let trial = |score: &Score| OrderTrial {
+            order: score.order,
+            fit: score.fits().sum::<f64>() / score.fits().len() as f64,
         };
+        let builder =
+            plant.builder(&samples).dt(self.dt).unknown_inputs(response.inputs()).outputs(response.outputs());
         Ok(ResponseFit {
-            model: self.model(response, &samples, &modal, validity)?,
-            poles: training.fit.poles.order(),
-            orders: search.candidates.iter().map(trial).collect(),
+            model: builder.response(self.validity(&samples, &errors, best.lead)).discrete()?,
+            poles: best.order,
+            orders: search.scores.iter().map(trial).collect(),
             remarks: self.remarks(response, &samples, &recovery),
             recovery,
         })
@@ -156,26 +155,24 @@ impl<'a> ResponseIdentifier<'a> {
         angle / TAU / self.dt
     }
 
-    fn validity(&self, samples: &Samples, modal: &ModalModel, lead: i64) -> Result<ResponseValidity> {
+    /// From the `squares` of the errors at each measured sample.
+    fn validity(&self, samples: &Samples, squares: &[Vec<f64>], lead: i64) -> ResponseValidity {
         let units = &samples.input_units;
         let q = units.len();
         let mut before = 0.0;
-        let mut place = |sample: &Sample| {
+        let mut placed = Vec::new();
+        for (sample, squares) in samples.measured.iter().zip(squares) {
             before += sample.share;
-            (before * ERROR_BANDS as f64) as usize
-        };
-        let placed: Vec<(usize, Sample)> =
-            samples.measured.iter().map(|sample| (place(sample), sample.delayed(lead))).collect();
+            placed.push(((before * ERROR_BANDS as f64) as usize, sample.angle, squares));
+        }
         let mut frequencies = Vec::new();
         let mut errors = Vec::new();
         for group in placed.chunk_by(|a, b| a.0 == b.0) {
             let mut sums = vec![0.0; q * q];
-            for (_, sample) in group {
-                let gains = modal.at(sample.angle);
-                let squares = Inverse::new(&gains, sample)?.model_errors(&gains, sample);
-                sums.iter_mut().zip(squares).for_each(|(sum, square)| *sum += square / group.len() as f64);
+            for (_, _, squares) in group {
+                sums.iter_mut().zip(*squares).for_each(|(sum, square)| *sum += square / group.len() as f64);
             }
-            frequencies.push(self.hertz(group[0].1.angle.midpoint(group[group.len() - 1].1.angle)));
+            frequencies.push(self.hertz(group[0].1.midpoint(group[group.len() - 1].1)));
             errors.push(
                 sums.iter()
                     .enumerate()
@@ -190,32 +187,7 @@ impl<'a> ResponseIdentifier<'a> {
             errors.insert(0, errors[0].iter().enumerate().map(widened).collect());
             frequencies.insert(0, 0.0);
         }
-        Ok(ResponseValidity::new(band, lead, frequencies, errors))
-    }
-
-    fn model(
-        &self,
-        response: &MeasuredResponse,
-        samples: &Samples,
-        modal: &ModalModel,
-        validity: ResponseValidity,
-    ) -> Result<DiscreteLti> {
-        let Samples { output_units, input_units, .. } = samples;
-        let g = modal.g();
-        let (n, q) = g.shape();
-        let p = output_units.len();
-        // The states are in the units of the first input.
-        let unit = input_units[0];
-        let builder = Model::builder()
-            .dt(self.dt)
-            .states((1..=n).map(|k| format!("state{k}")))
-            .unknown_inputs(response.inputs())
-            .outputs(response.outputs())
-            .a(modal.a())
-            .g(Matrix::from_fn(n, q, |i, j| unit * g[(i, j)] / input_units[j]))
-            .c(Matrix::from_fn(p, n, |i, j| output_units[i] * modal.readout[(i, j)] / unit))
-            .h(Matrix::from_fn(p, q, |i, j| output_units[i] * modal.readout[(i, n + j)] / input_units[j]));
-        Ok(builder.response(validity).discrete()?)
+        ResponseValidity::new(band, lead, frequencies, errors)
     }
 
     fn remarks(

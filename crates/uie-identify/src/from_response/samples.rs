@@ -17,6 +17,11 @@ const BEST_ACCURACY: f64 = 0.01;
 const STATED_SCATTER: f64 = 0.25;
 /// The scatter at a frequency is judged from this many neighbours on each side.
 const NEIGHBOURS: usize = 6;
+/// A window's leakage blurs a sharp peak. For Hann's, the error is a sixth of the second difference, whose square is this
+/// share of the roughness.
+const LEAKAGE: f64 = 1.0 / 6.0;
+/// A gain at 0 Hz is not used where the scatter there is over this share of it.
+const STATIC_SCATTER: f64 = 0.1;
 /// A response that stays within this share of one real gain over its lowest octave is taken to keep it down to 0.
 pub(super) const FLAT: f64 = 0.05;
 /// Outside the band, this many anchors on each side hold a fit's gain within about this many times the largest in it.
@@ -95,10 +100,18 @@ impl Samples {
         let (output_units, input_units) = normalise(&mut measured, response)?;
         share_out(&mut measured);
         let delay = bulk_delay(&measured);
-        judge_noise(&mut measured, delay);
+        let is_rough = judge_noise(&mut measured, delay) > STATIC_SCATTER;
+        if is_rough && measured[0].angle == 0.0 {
+            measured.remove(0);
+        }
         let is_flat_below = is_flat(&measured);
         let anchors = anchors(&measured, is_flat_below);
         Ok(Self { measured, anchors, output_units, input_units, delay, is_flat_below })
+    }
+
+    /// The measured ones, for outputs that come `lead` samples later.
+    pub(super) fn delayed(&self, lead: i64) -> Vec<Sample> {
+        self.measured.iter().map(|sample| sample.delayed(lead)).collect()
     }
 
     /// The lowest and the highest angle.
@@ -162,8 +175,9 @@ fn share_out(samples: &mut [Sample]) {
     }
 }
 
-/// From how far each sample lies off the line between its neighbours.
-fn judge_noise(samples: &mut [Sample], delay: i64) {
+/// From how far each sample lies off the line between its neighbours. Gives the scatter at the first over its size.
+fn judge_noise(samples: &mut [Sample], delay: i64) -> f64 {
+    let mut first = [0.0; 2];
     let (count, p) = (samples.len(), samples[0].noise.len());
     let q = samples[0].gains.len() / p;
     let aligned: Vec<Sample> = samples.iter().map(|sample| sample.delayed(-delay)).collect();
@@ -184,10 +198,19 @@ fn judge_noise(samples: &mut [Sample], delay: i64) {
             let power =
                 sample.power(output).max(0.1 * median(aligned[near].iter().map(|other| other.power(output))));
             let stated = sample.stated[entries.clone()].iter().map(|std| std * std).sum::<f64>() / q as f64;
-            let variance = scatter + BEST_ACCURACY.powi(2) * power + STATED_SCATTER.powi(2) * stated;
+            let blur = LEAKAGE
+                * roughness[k.saturating_sub(2)..(k + 1).min(count - 2)]
+                    .iter()
+                    .fold(0.0, |most: f64, own| most.max(*own));
+            if k == 0 {
+                first[0] += scatter;
+                first[1] += sample.power(output);
+            }
+            let variance = scatter + blur + BEST_ACCURACY.powi(2) * power + STATED_SCATTER.powi(2) * stated;
             sample.noise[output] = variance.sqrt().max(1e-6);
         }
     }
+    (first[0] / first[1]).sqrt()
 }
 
 /// The real gains that the lowest octave has on average, and that octave.

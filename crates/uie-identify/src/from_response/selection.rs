@@ -1,220 +1,183 @@
-//! The order and the lead whose model recovers the input best at frequencies that its fit did not see.
+//! The form, the order and the lead whose model recovers the input best at frequencies that its fit did not see.
 
 use super::delay::leads;
-use super::fraction::{PartialFractions, misfit, surprise};
+use super::folds::{Fold, Score};
 use super::inverse::Inverse;
-use super::poles::{Poles, Targets};
+use super::matrix_fraction::{Correlations, MatrixFraction};
+use super::plant::Plant;
+use super::poles::Poles;
 use super::samples::{Sample, Samples};
+use super::training::Training;
 use crate::error::{IdentifyError, Result};
 
-/// The numbers of poles that are tried.
+/// The numbers of poles that are tried, and of a matrix fraction's lags.
 const ORDERS: [usize; 20] = [1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 76, 88, 100];
-/// One frequency in this many is held out. In a response of few, each of them is in turn.
-const FOLDS: usize = 4;
-const FEW_SAMPLES: usize = 200;
-/// The steps of vector fitting at each order, and on all the frequencies at the end.
-const STEPS: usize = 4;
+/// The most states of a matrix fraction, and the fewest equations for each of its unknowns.
+const MOST_STATES: usize = 140;
+const EQUATIONS_EACH: usize = 3;
+/// The steps of vector fitting on all the frequencies.
 const FINAL_STEPS: usize = 8;
-/// A loss this small is as good as none. Each pole must then lower the loss by this share, since it slows every
-/// estimate, and a lead counts as this many poles.
-const NEGLIGIBLE_LOSS: f64 = 0.1;
-const PRICE_OF_A_POLE: f64 = 0.01;
-const PRICE_OF_A_LEAD: usize = 4;
 /// A search ends after this many orders that are no better, but not below this order while the fit is poor.
 const PATIENCE: usize = 4;
 const HIGH_ORDER: usize = 48;
 /// Every lead is tried up to this order.
 const LOW_ORDER: usize = 16;
-/// A new pair of poles starts with this damping ratio.
-const FIRST_DAMPING: f64 = 0.02;
 
-/// The poles of one order and lead, and how they do on the frequencies that were held out.
-#[derive(Debug, Clone)]
-pub(super) struct Candidate {
-    pub(super) poles: Poles,
-    /// The mean of `ln(1 + error/least)`, where `least` is the square error that the sample's own noise allows.
-    loss: f64,
-    /// The mean square error of each input, where all are white and of unit size.
-    pub(super) errors: Vec<f64>,
-}
+/// Told of each order as its fit begins.
+pub(super) type Progress<'a> = &'a dyn Fn(usize) -> Result<()>;
 
-/// The orders that were tried at one lead.
+/// The orders that were tried for one form and lead.
 pub(super) struct Search {
-    pub(super) lead: i64,
-    pub(super) candidates: Vec<Candidate>,
-    chosen: usize,
+    pub(super) scores: Vec<Score>,
+    best: usize,
 }
 
-impl Candidate {
-    /// What is compared.
-    fn cost(&self, lead: i64) -> f64 {
-        let poles = self.poles.order() + if lead == 0 { 0 } else { PRICE_OF_A_LEAD };
-        (self.loss + NEGLIGIBLE_LOSS) * (1.0 + PRICE_OF_A_POLE * poles as f64)
-    }
-}
-
-/// Samples to fit, and the best fit so far.
-pub(super) struct Training {
-    pub(super) samples: Vec<Sample>,
-    /// The leading ones, which are no anchors.
-    measured: usize,
-    targets: Targets,
-    pub(super) fit: PartialFractions,
-}
-
-impl Training {
-    fn new(measured: Vec<Sample>, anchors: &[Sample], lead: i64, poles: Poles) -> Result<Self> {
-        let count = measured.len();
-        let samples: Vec<Sample> =
-            measured.iter().chain(anchors).map(|sample| sample.delayed(lead)).collect();
-        let fit = PartialFractions::fit(poles, &samples)?;
-        Ok(Self { targets: Targets::new(&samples)?, samples, measured: count, fit })
-    }
-
-    /// The best of the `poles` and so many `steps` from them, since vector fitting need not descend.
-    fn improve(&mut self, mut poles: Poles, steps: usize) -> Result<()> {
-        let mut least = f64::INFINITY;
-        for step in 0..=steps {
-            let fit = PartialFractions::fit(poles.clone(), &self.samples)?;
-            let own = misfit(&self.samples, |angle| fit.at(angle));
-            if own < least {
-                least = own;
-                self.fit = fit;
-            }
-            match (step < steps).then(|| poles.relocated(&self.targets)) {
-                Some(Ok(next)) => poles = next,
-                // A step that fails leaves the best poles so far.
-                _ => break,
-            }
-        }
-        Ok(())
-    }
-
-    /// Adds poles where the misfit is greatest, so that no mode is passed over.
-    fn grow(&mut self, order: usize) -> Result<()> {
-        let samples = &self.samples[..self.measured];
-        let each: Vec<f64> = samples
-            .iter()
-            .map(|sample| sample.share * surprise(sample, &self.fit.at(sample.angle)))
-            .collect();
-        let around = |k: usize, reach: usize| k.saturating_sub(reach)..(k + reach + 1).min(samples.len());
-        let mut misfits: Vec<f64> = (0..samples.len()).map(|k| each[around(k, 2)].iter().sum()).collect();
-        let mut poles = self.fit.poles.clone();
-        while poles.order() < order {
-            let worst = (0..samples.len()).max_by(|&a, &b| misfits[a].total_cmp(&misfits[b])).unwrap_or(0);
-            let near = around(worst, 1);
-            let spacing = samples[near.end - 1].angle - samples[near.start].angle;
-            let angle = samples[worst].angle;
-            poles.add(angle, (FIRST_DAMPING * angle).max(0.5 * spacing), poles.order() + 2 <= order);
-            misfits[around(worst, 1 + samples.len() / 50)].iter_mut().for_each(|misfit| *misfit *= 0.01);
-        }
-        self.improve(poles, STEPS)
-    }
-}
-
-struct Fold {
-    training: Training,
-    /// Each with the least square error of a recovery at its frequency.
-    held_out: Vec<(Sample, f64)>,
-}
-
-impl Fold {
-    fn new(samples: &Samples, fold: usize, lead: i64) -> Result<Self> {
-        // The ends are always fitted, so that no fold is judged outside its band.
-        let is_held = |k: usize| k % FOLDS == (fold + 2) % FOLDS && k > 0 && k + 1 < samples.measured.len();
-        let part = |held: bool| samples.measured.iter().enumerate().filter(move |&(k, _)| is_held(k) == held);
-        let with_least = |(_, sample): (usize, &Sample)| {
-            Ok((sample.delayed(lead), Inverse::new(&sample.gains, sample)?.variance))
-        };
-        let fitted = part(false).map(|(_, sample)| sample.clone()).collect();
-        Ok(Self {
-            training: Training::new(fitted, &samples.anchors, lead, Poles::default())?,
-            held_out: part(true).map(with_least).collect::<Result<_>>()?,
-        })
-    }
-}
-
-fn judge(folds: &[Fold], inputs: usize) -> Result<Candidate> {
-    let mut candidate =
-        Candidate { poles: folds[0].training.fit.poles.clone(), loss: 0.0, errors: vec![0.0; inputs] };
-    let total: f64 = folds.iter().flat_map(|fold| &fold.held_out).map(|(sample, _)| sample.share).sum();
-    for Fold { training, held_out } in folds {
-        for (sample, least) in held_out {
-            let errors = Inverse::new(&training.fit.at(sample.angle), sample)?.errors(sample);
-            let share = sample.share / total;
-            candidate.loss += share * (errors.iter().sum::<f64>() / inputs as f64 / least).ln_1p();
-            for (sum, row) in candidate.errors.iter_mut().zip(errors.chunks(inputs)) {
-                *sum += share * row.iter().sum::<f64>();
-            }
-        }
-    }
-    Ok(candidate)
+/// The model of all the frequencies.
+pub(super) struct Chosen {
+    pub(super) search: Search,
+    pub(super) plant: Plant,
+    /// For each measured sample, its [`Inverse::model_errors`].
+    pub(super) errors: Vec<Vec<f64>>,
 }
 
 impl Search {
-    /// Tries the rising `orders`, of which the last is taken if it `is_given`.
-    fn new(
-        samples: &Samples,
-        lead: i64,
-        orders: &[usize],
-        is_given: bool,
-        begin: &dyn Fn(usize) -> Result<()>,
-    ) -> Result<Self> {
-        let folds = if samples.measured.len() <= FEW_SAMPLES { FOLDS } else { 1 };
-        let mut folds = (0..folds).map(|fold| Fold::new(samples, fold, lead)).collect::<Result<Vec<_>>>()?;
-        let mut search = Self { lead, candidates: Vec::new(), chosen: 0 };
-        for (index, &order) in orders.iter().enumerate() {
-            begin(order)?;
-            folds.iter_mut().try_for_each(|fold| fold.training.grow(order))?;
-            search.candidates.push(judge(&folds, samples.input_units.len())?);
-            if is_given || search.candidates[index].cost(lead) < search.cost() {
-                search.chosen = index;
-            }
-            // A structure's fit is poor until it has most of the modes.
-            let is_poor = search.best().loss > 1.0 && order < HIGH_ORDER;
-            if index >= search.chosen + PATIENCE && !is_poor {
-                break;
+    pub(super) fn best(&self) -> &Score {
+        &self.scores[self.best]
+    }
+
+    /// Whether the `score` is now the best, as it always is if it is `preferred`.
+    fn add(&mut self, score: Score, is_preferred: bool) -> bool {
+        let is_best = is_preferred || self.scores.is_empty() || score.cost() < self.best().cost();
+        self.best = if is_best { self.scores.len() } else { self.best };
+        self.scores.push(score);
+        is_best
+    }
+}
+
+/// Tries the rising `orders`, of which the last is taken if it `is_given`.
+fn partial_fractions(
+    samples: &Samples,
+    lead: i64,
+    orders: &[usize],
+    is_given: bool,
+    begin: Progress<'_>,
+) -> Result<(Search, Poles)> {
+    let folds = Fold::all(samples, lead)?;
+    let mut fits = folds
+        .iter()
+        .map(|fold| Training::new(&fold.fitted, &samples.anchors, lead))
+        .collect::<Result<Vec<_>>>()?;
+    let mut search = Search { scores: Vec::new(), best: 0 };
+    let mut poles = Poles::default();
+    for (index, &order) in orders.iter().enumerate() {
+        begin(order)?;
+        fits.iter_mut().try_for_each(|training| training.grow(order))?;
+        let score = Score::new(order, lead, &folds, |fold, sample| {
+            Inverse::new(&fits[fold].fit.at(sample.angle), sample)
+        })?;
+        if search.add(score, is_given) {
+            poles = fits[0].fit.poles.clone();
+        }
+        // A structure's fit is poor until it has most of the modes.
+        let is_poor = search.best().loss > 1.0 && order < HIGH_ORDER;
+        if index >= search.best + PATIENCE && !is_poor {
+            break;
+        }
+    }
+    Ok((search, poles))
+}
+
+/// The best over the leads, and over the orders unless one is `given`.
+fn best_partial_fractions(
+    samples: &Samples,
+    given: Option<usize>,
+    begin: Progress<'_>,
+) -> Result<(Search, Poles)> {
+    let limit = given.unwrap_or(samples.measured.len() / 2 + 1);
+    let orders: Vec<usize> = ORDERS.into_iter().filter(|&order| order < limit).chain(given).collect();
+    let mut best = partial_fractions(samples, 0, &orders, given.is_some(), begin)?;
+    for lead in leads(&samples.measured, samples.delay).filter(|&lead| lead != 0) {
+        // The right lead spares poles, so a good fit bounds the other searches.
+        let score = best.0.best();
+        let most = if given.is_none() && score.loss <= 1.0 {
+            LOW_ORDER.max(3 * score.order / 2)
+        } else {
+            usize::MAX
+        };
+        let count = orders.partition_point(|&order| order <= most);
+        let other = partial_fractions(samples, lead, &orders[..count], given.is_some(), begin)?;
+        if other.0.best().cost() < score.cost() {
+            best = other;
+        }
+    }
+    Ok(best)
+}
+
+/// With the best stable fit to all the frequencies. `None` if there is none.
+fn matrix_fractions(
+    samples: &Samples,
+    lead: i64,
+    begin: Progress<'_>,
+) -> Result<Option<(Search, MatrixFraction)>> {
+    let (p, q) = (samples.output_units.len(), samples.input_units.len());
+    let folds = Fold::all(samples, lead)?;
+    let most = (MOST_STATES / p - 1).min(2 * q * folds[0].fitted.len() / (EQUATIONS_EACH * (p + q)));
+    let correlations: Vec<Correlations> =
+        folds.iter().map(|fold| Correlations::new(&fold.fitted, most)).collect();
+    let whole = Correlations::new(&samples.delayed(lead), most);
+    let mut search = Search { scores: Vec::new(), best: 0 };
+    let mut best = None;
+    for lags in ORDERS.into_iter().take_while(|&lags| lags <= most) {
+        begin(p * lags)?;
+        let fits = correlations.iter().chain([&whole]).map(|own| MatrixFraction::fit(own, lags));
+        let Some(mut fits) = fits.collect::<Result<Option<Vec<_>>, _>>()? else { continue };
+        let score = Score::new(p * lags, lead, &folds, |fold, sample| fits[fold].inverse(sample.angle))?;
+        if search.add(score, false) {
+            best = fits.pop();
+        }
+    }
+    Ok(best.map(|fraction| (search, fraction)))
+}
+
+impl Chosen {
+    /// Of the number of poles that is `given`, if any is.
+    pub(super) fn new(samples: &Samples, given: Option<usize>, begin: Progress<'_>) -> Result<Self> {
+        let (mut search, poles) = best_partial_fractions(samples, given, begin)?;
+        let mut fraction = None;
+        // Its model of the error is of use only to spare sensors.
+        let has_spare_sensor = samples.output_units.len() > samples.input_units.len();
+        let mut leads = vec![0, search.best().lead];
+        leads.dedup();
+        for lead in leads.into_iter().filter(|_| has_spare_sensor && given.is_none()) {
+            if let Some((other, found)) = matrix_fractions(samples, lead, begin)?
+                && other.best().cost() < search.best().cost()
+            {
+                search = other;
+                fraction = Some(found);
             }
         }
-        Ok(search)
-    }
-
-    /// The best over the leads, and over the orders unless one is `given`.
-    pub(super) fn over_leads(
-        samples: &Samples,
-        given: Option<usize>,
-        begin: &dyn Fn(usize) -> Result<()>,
-    ) -> Result<Self> {
-        let limit = given.unwrap_or(samples.measured.len() / 2 + 1);
-        let orders: Vec<usize> = ORDERS.into_iter().filter(|&order| order < limit).chain(given).collect();
-        let mut best = Self::new(samples, 0, &orders, given.is_some(), begin)?;
-        for lead in leads(&samples.measured, samples.delay).filter(|&lead| lead != 0) {
-            // The right lead spares poles, so a good fit bounds the other searches.
-            let is_bounded = given.is_none() && best.best().loss <= 1.0;
-            let most = if is_bounded { LOW_ORDER.max(3 * best.best().poles.order() / 2) } else { usize::MAX };
-            let count = orders.partition_point(|&order| order <= most);
-            let other = Self::new(samples, lead, &orders[..count], given.is_some(), begin)?;
-            if other.cost() < best.cost() {
-                best = other;
-            }
+        if !search.best().cost().is_finite() {
+            return Err(IdentifyError::NoModel);
         }
-        if best.cost().is_finite() { Ok(best) } else { Err(IdentifyError::NoModel) }
-    }
-
-    fn cost(&self) -> f64 {
-        self.best().cost(self.lead)
-    }
-
-    pub(super) fn best(&self) -> &Candidate {
-        &self.candidates[self.chosen]
-    }
-
-    /// The best candidate, fitted to every frequency.
-    pub(super) fn refit(&self, samples: &Samples) -> Result<Training> {
-        let poles = &self.best().poles;
-        let mut training =
-            Training::new(samples.measured.clone(), &samples.anchors, self.lead, poles.clone())?;
-        training.improve(poles.clone(), FINAL_STEPS)?;
-        Ok(training)
+        let lead = search.best().lead;
+        let measured = samples.delayed(lead);
+        let errors = |inverse: &dyn Fn(&Sample) -> Result<Inverse, uie_linalg::LinalgError>| {
+            measured.iter().map(|sample| Ok(inverse(sample)?.model_errors(sample))).collect::<Result<_>>()
+        };
+        if let Some(fraction) = fraction {
+            return Ok(Self {
+                search,
+                plant: fraction.plant(),
+                errors: errors(&|sample| fraction.inverse(sample.angle))?,
+            });
+        }
+        let mut training = Training::new(&measured, &samples.anchors, lead)?;
+        training.improve(poles, FINAL_STEPS)?;
+        let modal = training.fit.realize(&training.samples)?;
+        Ok(Self {
+            search,
+            plant: modal.plant(),
+            errors: errors(&|sample| Inverse::new(&modal.at(sample.angle), sample))?,
+        })
     }
 }

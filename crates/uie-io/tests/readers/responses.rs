@@ -64,6 +64,6 @@ fn a_bad_response_is_named() {
     ] {
         assert_refused(read(content), words);
     }
-    assert_refused(read(sample("logs/text.uff")), &["function type 4"]);
+    assert_refused(read(sample("logs/untitled.uff")), &["function type 4"]);
     assert_refused(read(sample("plain.npz")), &["no f among"]);
 }

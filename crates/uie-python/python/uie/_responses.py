@@ -50,7 +50,9 @@ def response_source(response: Any) -> object:
     names = []
     for key, letter, count in zip(("outputs", "inputs"), "yd", (*gains.shape[1:], 1, 1), strict=False):
         given = keys.get(key)
-        names.append([f"{letter}{k + 1}" for k in range(count)] if given is None else list(map(str, np.ravel(given))))
+        names.append(
+            [f"{letter}{k + 1}" for k in range(count)] if given is None else list(map(str, np.ravel(given)))
+        )
         if len(names[-1]) != count:
             raise DataError(f"H has {count} {key}, but {len(names[-1])} are named; give a name for each")
     return frequencies, *names, gains.real.flatten(), gains.imag.flatten(), deviations

@@ -131,7 +131,9 @@ class Estimation(Table):
         arrays = self._outcome.arrays()
         if "d_levels" in arrays:
             numbers = range(1, self.probabilities.shape[2] + 1)
-            places |= _places(d_levels=[f"{name}_p{k}" for name in self.model.unknown_inputs for k in numbers])
+            places |= _places(
+                d_levels=[f"{name}_p{k}" for name in self.model.unknown_inputs for k in numbers]
+            )
         for k, name in enumerate(self.model.outputs if "y_fit" in arrays else []):
             places |= {f"{name}_fit": ("y_fit", k), f"{name}_fit_std": ("y_fit_std", k)}
         for k, name in enumerate(self.model.virtual_outputs if "virtual" in arrays else []):
@@ -150,7 +152,9 @@ class Estimation(Table):
     def draws(self, name: str) -> Array:
         """The draws of a state, an input or a sensor from the posterior, as draws × rows. It needs `draws=N`."""
         if _DRAWS + name not in self._outcome.arrays():
-            raise KeyError(f"there are no draws of {name!r}; estimate with draws=N, and name one of the columns")
+            raise KeyError(
+                f"there are no draws of {name!r}; estimate with draws=N, and name one of the columns"
+            )
         return self._array(_DRAWS + name).T
 
     def _or_nan(self, name: str, width: int) -> Array:

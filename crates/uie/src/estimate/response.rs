@@ -1,12 +1,12 @@
 //! An estimate with a model from a measured response: its lead, its band and its errors.
 
-use uie_identify::{ResponseAllowance, start_covariance};
+use uie_identify::{ResponseAllowance, at_loudness_of};
 use uie_io::Log;
 use uie_model::{Estimate, Estimates, Model, Record};
 use uie_observability::words::number;
 
 use crate::validity::describe_validity;
-use crate::{Result, Summary};
+use crate::{Error, Result, Summary};
 
 /// A smaller share of an output's power is not worth a word.
 const NOTABLE_SHARE: f64 = 1e-3;
@@ -14,7 +14,7 @@ const NOTABLE_SHARE: f64 = 1e-3;
 /// The log as such a model describes it.
 pub(super) struct AlignedLog {
     pub(super) log: Log,
-    /// With a start that suits the log, unless it has its own.
+    /// With a start and a noise that suit the log.
     pub(super) model: Model,
     pub(super) summary: Summary,
     allowance: ResponseAllowance,
@@ -28,13 +28,13 @@ impl AlignedLog {
         let mut log = log.with_later_outputs(validity.lead, model.dimensions())?;
         let mut outputs = log.record.all_outputs().to_vec();
         let Some(allowance) = ResponseAllowance::new(model, &mut outputs) else { return Ok(None) };
-        // Only a stable plant has a stationary start.
-        let start =
-            start_covariance(model, &outputs).ok().flatten().filter(|_| model.start().covariance().is_none());
-        let started = start.and_then(|start| model.to_builder().p0(start).discrete().ok());
+        let scaled = at_loudness_of(model, &outputs).map_err(Error::Identification)?;
         log.record =
             Record::with_missing_inputs(model.dimensions(), outputs, log.record.all_inputs().to_vec())?;
         let mut summary = describe_validity(model);
+        if allowance.drops_means() {
+            summary.note("band", "the outputs' means are taken as offsets, so any constant part of the input is in neither the estimate nor its error bars");
+        }
         if allowance.removed_share() > NOTABLE_SHARE {
             let share = number(100.0 * allowance.removed_share(), 2);
             summary.note(
@@ -44,7 +44,7 @@ impl AlignedLog {
                 ),
             );
         }
-        Ok(Some(Self { log, model: started.unwrap_or_else(|| model.clone()).into(), summary, allowance }))
+        Ok(Some(Self { log, model: scaled.into(), summary, allowance }))
     }
 
     /// The first `rows` of the `estimates` from this log, with wider error bars.

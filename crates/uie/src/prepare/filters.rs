@@ -123,6 +123,9 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let needs_record = request.needs_record()?;
     let fitter = request.fitter()?;
     let fitter = if is_trusted { fitter.outliers(Outliers::Ignore) } else { fitter };
+    // A measured response's error looks like outliers wherever the input is sharp.
+    let is_inexact = request.model.response().is_some() && request.options.values.outliers.is_none();
+    let fitter = if is_inexact { fitter.outliers(Outliers::Ignore) } else { fitter };
     let has_trajectory = request.model.integrated_equations().is_some() && lag == Lag::All;
     let follows_log = lag == Lag::All && request.follows_log();
     let fitter = if follows_log { fitter.follow_log() } else { fitter };

@@ -75,7 +75,7 @@ fn the_draws_follow_a_learned_envelope() {
     let frame = model(
         json!({"M": [1, 1], "K": [[800, -400], [-400, 400]], "damping": 0.05, "forces": {"name": "f", "dof": 2},
         "sensors": [{"dof": 2, "kind": "displacement"}, {"name": "z", "dof": 1, "kind": "acceleration", "virtual": true}],
-        "dt": 0.01, "Q": 0, "R": 1e-8}),
+        "dt": 0.01, "Q": 0, "R": 1e-13}),
     );
     let burst: Vec<f64> = (0..600)
         .map(|k| f64::from(k))
