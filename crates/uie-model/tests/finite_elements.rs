@@ -72,7 +72,8 @@ fn no_copy_of_a_repeated_mode_is_missed() {
 fn a_square_membrane_has_its_pairs_of_modes() {
     let side = 70;
     let n = side * side;
-    let neighbours = |i: usize| [(i + side < n).then_some(i + side), ((i + 1) % side > 0).then_some(i + 1)];
+    let neighbours =
+        |i: usize| [(i + side < n).then_some(i + side), (!(i + 1).is_multiple_of(side)).then_some(i + 1)];
     let links = (0..n).flat_map(|i| neighbours(i).into_iter().flatten().map(move |j| (j, i, -1.0)));
     let lower: Vec<_> = links.chain((0..n).map(|i| (i, i, 4.0))).collect();
     let mass: Vec<_> = (0..n).map(|i| (i, i, 1.0)).collect();

@@ -8,9 +8,10 @@ use super::samples::{Sample, Samples};
 /// One frequency in this many is held out. In a response of few, each of them is in turn.
 const FOLDS: usize = 4;
 const FEW_SAMPLES: usize = 200;
-/// A loss this small is as good as none. Each pole must then lower the loss by this share, since it slows every
+/// A loss, or an error, this small is as good as none. Each pole must then lower the loss by this share, since it slows every
 /// estimate, and a lead counts as this many poles.
 const NEGLIGIBLE_LOSS: f64 = 0.1;
+const NEGLIGIBLE_ERROR: f64 = 0.02;
 const PRICE_OF_A_POLE: f64 = 0.01;
 const PRICE_OF_A_LEAD: usize = 4;
 
@@ -77,10 +78,19 @@ impl Score {
         Ok(score)
     }
 
-    /// What is compared.
+    /// What is compared among partial fractions. A few bad frequencies do not sway it.
     pub(super) fn cost(&self) -> f64 {
+        (self.loss + NEGLIGIBLE_LOSS) * self.price()
+    }
+
+    /// What is compared with a matrix fraction, whose gain lies in just those frequencies.
+    pub(super) fn square_cost(&self) -> f64 {
+        (self.errors.iter().sum::<f64>() / self.errors.len() as f64 + NEGLIGIBLE_ERROR.powi(2)) * self.price()
+    }
+
+    fn price(&self) -> f64 {
         let poles = self.order + if self.lead == 0 { 0 } else { PRICE_OF_A_LEAD };
-        (self.loss + NEGLIGIBLE_LOSS) * (1.0 + PRICE_OF_A_POLE * poles as f64)
+        1.0 + PRICE_OF_A_POLE * poles as f64
     }
 
     /// Of each input, in percent.

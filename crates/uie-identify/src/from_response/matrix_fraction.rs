@@ -11,8 +11,8 @@ use super::plant::Plant;
 use super::poles::{NormalEquations, stacked};
 use super::samples::Sample;
 
-/// White noise of this power is added to each signal, which keeps the fit tame where nothing was measured.
-const FLOOR: f64 = 1e-5;
+/// White noise keeps the fit tame where nothing was measured. Each signal gets the first of these powers that makes it stable.
+const FLOORS: [f64; 4] = [1e-5, 1e-4, 1e-3, 1e-2];
 
 /// `E[s_k·s_{k−lag}ᵀ]` of `s = [y; d]`, for each lag from 0.
 pub(super) struct Correlations {
@@ -44,8 +44,7 @@ impl Correlations {
             })
         };
         let now = signals(0);
-        let mut lags: Vec<Matrix> = (0..=most).map(|lag| now.transpose() * signals(lag)).collect();
-        lags[0] += Matrix::identity(p + q, p + q) * FLOOR;
+        let lags: Vec<Matrix> = (0..=most).map(|lag| now.transpose() * signals(lag)).collect();
         Self { lags, outputs: p }
     }
 
@@ -70,14 +69,22 @@ pub(super) struct MatrixFraction {
 impl MatrixFraction {
     /// With so many `lags`. `None` if it is not stable.
     pub(super) fn fit(correlations: &Correlations, lags: usize) -> Result<Option<Self>, LinalgError> {
+        FLOORS.into_iter().find_map(|floor| Self::over(correlations, lags, floor).transpose()).transpose()
+    }
+
+    fn over(correlations: &Correlations, lags: usize, floor: f64) -> Result<Option<Self>, LinalgError> {
         let (p, width) = (correlations.outputs, correlations.lags[0].nrows());
         let regressor = |k: usize| ((k + p) / width, (k + p) % width);
         let count = (lags + 1) * width - p;
         let gram = Matrix::from_fn(count, count, |i, j| correlations.between(regressor(i), regressor(j)));
         let cross = Matrix::from_fn(count, p, |i, output| correlations.between(regressor(i), (0, output)));
-        let weights = NormalEquations::new(gram)?.solve(cross.as_ref());
-        let noise =
-            symmetric_part((correlations.lags[0].get(..p, ..p) - weights.transpose() * &cross).as_ref());
+        let weights =
+            NormalEquations::new(gram + Matrix::identity(count, count) * floor)?.solve(cross.as_ref());
+        let noise = symmetric_part(
+            (correlations.lags[0].get(..p, ..p) + Matrix::identity(p, p) * floor
+                - weights.transpose() * &cross)
+                .as_ref(),
+        );
         let Some(factor) = Cholesky::new(noise.as_ref()) else { return Ok(None) };
         let term = |lag: usize| {
             Matrix::from_fn(p, width, |i, j| {

@@ -45,9 +45,9 @@ impl Search {
         &self.scores[self.best]
     }
 
-    /// Whether the `score` is now the best, as it always is if it is `preferred`.
-    fn add(&mut self, score: Score, is_preferred: bool) -> bool {
-        let is_best = is_preferred || self.scores.is_empty() || score.cost() < self.best().cost();
+    /// Whether the `score` is now the best by its `cost`, as it always is if it `is_preferred`.
+    fn add(&mut self, score: Score, cost: fn(&Score) -> f64, is_preferred: bool) -> bool {
+        let is_best = is_preferred || self.scores.is_empty() || cost(&score) < cost(self.best());
         self.best = if is_best { self.scores.len() } else { self.best };
         self.scores.push(score);
         is_best
@@ -75,7 +75,7 @@ fn partial_fractions(
         let score = Score::new(order, lead, &folds, |fold, sample| {
             Inverse::new(&fits[fold].fit.at(sample.angle), sample)
         })?;
-        if search.add(score, is_given) {
+        if search.add(score, Score::cost, is_given) {
             poles = fits[0].fit.poles.clone();
         }
         // A structure's fit is poor until it has most of the modes.
@@ -132,7 +132,7 @@ fn matrix_fractions(
         let fits = correlations.iter().chain([&whole]).map(|own| MatrixFraction::fit(own, lags));
         let Some(mut fits) = fits.collect::<Result<Option<Vec<_>>, _>>()? else { continue };
         let score = Score::new(p * lags, lead, &folds, |fold, sample| fits[fold].inverse(sample.angle))?;
-        if search.add(score, false) {
+        if search.add(score, Score::square_cost, false) {
             best = fits.pop();
         }
     }
@@ -150,7 +150,7 @@ impl Chosen {
         leads.dedup();
         for lead in leads.into_iter().filter(|_| has_spare_sensor && given.is_none()) {
             if let Some((other, found)) = matrix_fractions(samples, lead, begin)?
-                && other.best().cost() < search.best().cost()
+                && other.best().square_cost() < search.best().square_cost()
             {
                 search = other;
                 fraction = Some(found);

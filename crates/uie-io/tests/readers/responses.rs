@@ -64,6 +64,8 @@ fn a_bad_response_is_named() {
     ] {
         assert_refused(read(content), words);
     }
-    assert_refused(read(sample("logs/untitled.uff")), &["function type 4"]);
+    let coherences =
+        String::from_utf8(sample("responses/matrix.uff")).unwrap().replace("\n    4 ", "\n    6 ");
+    assert_refused(read(coherences), &["function type 4"]);
     assert_refused(read(sample("plain.npz")), &["no f among"]);
 }

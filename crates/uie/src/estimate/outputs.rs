@@ -13,7 +13,7 @@ impl Estimation {
         let virtual_charts =
             self.model.virtual_outputs().iter().enumerate().take(PLOTTED).map(|(index, sensor)| {
                 let (band, line) = self.traces(self.virtual_sensors.as_ref(), index);
-                Chart::new(&format!("{}, virtual", sensor.name()), Size::Wide, "t")
+                Chart::new(format!("{}, virtual", sensor.name()), Size::Wide, "t")
                     .band("±2 std", Ink::Series(0), band)
                     .line("estimate", Ink::Series(0), line)
             });

@@ -78,7 +78,7 @@ fn the_draws_follow_a_learned_envelope() {
         "dt": 0.01, "Q": 0, "R": 1e-13}),
     );
     let burst: Vec<f64> = (0..600)
-        .map(|k| f64::from(k))
+        .map(f64::from)
         .map(|k| (-((k - 300.0) / 40.0).powi(2)).exp() * (0.002 * k * k).sin())
         .collect();
     let log = uie::simulate(&frame, 600, &Options::new().input(Signal::Recorded(burst.into())))
