@@ -120,6 +120,9 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let needs_record = request.needs_record()?;
     let fitter = request.fitter()?;
     let fitter = if is_trusted { fitter.outliers(Outliers::Ignore) } else { fitter };
+    // A measured response's error looks like outliers wherever the input is sharp.
+    let is_inexact = request.model.response().is_some() && request.options.values.outliers.is_none();
+    let fitter = if is_inexact { fitter.outliers(Outliers::Ignore) } else { fitter };
     let has_trajectory = request.model.integrated_equations().is_some() && lag == Lag::All;
     let follows_log = lag == Lag::All && request.follows_log();
     let fitter = if follows_log { fitter.follow_log() } else { fitter };
@@ -133,12 +136,21 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let fit = fit?;
     let mut summary = Summary::default();
     let assumptions = Assumptions::of_fit(&fit, request.model.names(), request.log, &mut summary);
+    let for_draws = request.options.values.draws.map(|_| fit.clone());
     let tangents = fit.tangents();
     let repaired = fit.record().cloned();
     // On a log the run applies the constraint itself, to keep the probabilities.
     let make =
         move || constraint.iter().try_fold(fit.estimator(lag)?, |smoother, values| values.around(smoother));
-    Ok(Prepared { estimator: make()?, factory: Box::new(make), repaired, assumptions, tangents, summary })
+    Ok(Prepared {
+        estimator: make()?,
+        factory: Box::new(make),
+        repaired,
+        fit: for_draws,
+        assumptions,
+        tangents,
+        summary,
+    })
 }
 
 /// An estimator, and what it warns of.
