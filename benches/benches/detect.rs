@@ -2,6 +2,7 @@
 
 use std::hint::black_box;
 
+use uie::{Options, Outliers};
 use uie_benches::{Suite, Target};
 use uie_filters::{Alarm, Detector, FaultTest, Faults, Named, NamedFilter, Umv};
 use uie_model::{DiscreteModel, Estimator, Key, Ltv, Matrix, Model, Record, Sampling};
@@ -132,11 +133,63 @@ fn check_promises(suite: &Suite) {
     }
 }
 
+/// A log of 1000 rows from 22 sensors, each of which may be at fault, with every diagnosis that it calls for.
+fn time_many_faults(suite: &mut Suite) {
+    const SENSORS: usize = 22;
+    let model = rooms(SENSORS, 1);
+    let faults = Faults::new(model.names(), model.names().outputs()).expect("they are outputs");
+    let test = FaultTest::new(&model.clone().into(), &Sampling::even(DT).expect("it is positive"), faults);
+    let test = test.expect("the model is discrete").rows(ROWS);
+    // The first two rooms take the disturbances.
+    let cases: [(&str, &dyn Fn(usize, usize) -> f64); 4] = [
+        ("a small offset", &|k, sensor| 0.15 * f64::from(k >= 300 && sensor == 10)),
+        ("two offsets at once", &|k, sensor| f64::from(k >= 300 && [8, 15].contains(&sensor))),
+        ("five offsets in turn", &|k, sensor| f64::from(sensor % 4 == 1 && sensor > 1 && k >= 40 * sensor)),
+        ("a change that no fault fits", &|k, sensor| f64::from(k >= 300) * ((k * sensor) as f64).sin()),
+    ];
+    let healthy = log(&model, ROWS, 0, 1.0, &[]);
+    for (case, offset) in cases {
+        let outputs =
+            healthy.all_outputs().iter().enumerate().map(|(at, y)| y + offset(at / SENSORS, at % SENSORS));
+        let log = Record::new(model.dimensions(), outputs.collect(), vec![]).expect("the sizes fit");
+        let Some(seconds) = suite.time(&format!("detect/22 sensors, {case}"), || {
+            let mut detector = test.detector().expect("the faults are visible");
+            let news =
+                (0..ROWS).map(|k| detector.push(log.outputs(k), &[]).expect("the log is finite").len());
+            assert!(news.sum::<usize>() > 0);
+        }) else {
+            continue;
+        };
+        let time = format!("{:.0} ms", 1e3 * seconds);
+        let what = format!("Fault detection, 22 sensors as faults, 1000 rows, {case}");
+        suite.row([&what, &time, "", "", &time, "< 1 s"], Some(seconds < 1.0));
+    }
+}
+
+/// A step of a stream that leaves out outliers and sentinels, beside one that keeps them, on a sound log.
+fn time_gate(suite: &mut Suite, n: usize) {
+    let model = rooms(n, 1);
+    let log = log(&model, TIMED_ROWS, 0, 1.0, &[]);
+    let mut streams = [Outliers::Drop, Outliers::Keep].map(|outliers| {
+        let options =
+            Options::new().lag(0).outliers(outliers).set("prior", "white:1").expect("it is a prior");
+        uie::estimator(Model::from(model.clone()), &options).expect("the model has its noise").0
+    });
+    let [gated, plain] = suite.time_in_turns(&format!("detect/gate, {n} states"), |turn| {
+        streams[turn].reset();
+        (0..TIMED_ROWS).for_each(|k| drop(black_box(streams[turn].push(log.outputs(k), &[]))));
+    });
+    let what = format!("A gated step, {n} states and sensors");
+    suite.compare(&what, gated, "A plain step", plain, TIMED_ROWS, Target::Within(1.3));
+}
+
 fn main() {
     let mut suite = Suite::default();
     for (n, faults, is_varying) in [(4, 1, false), (4, 3, false), (20, 8, false), (4, 1, true), (20, 8, true)]
     {
         time_rows(&mut suite, n, faults, is_varying);
     }
+    time_many_faults(&mut suite);
+    [4, 20].into_iter().for_each(|n| time_gate(&mut suite, n));
     check_promises(&suite);
 }

@@ -1,11 +1,12 @@
 //! What exported code says of itself. Text from a user's file appears only here, and only as a comment.
 
+use uie_model::gate::LONGEST_RUN;
 use uie_model::words::number;
 use uie_model::{Model, Remarks, Setting, Spelling};
 
-use crate::Step;
 use crate::rounding::Rounding;
 use crate::source::Listing;
+use crate::{Safeguards, Step};
 
 /// Above this relative error, f32 gets a warning.
 const COARSE: f64 = 1e-3;
@@ -18,6 +19,9 @@ pub(crate) struct Banner<'a> {
     pub(crate) model: &'a Model,
     pub(crate) step: &'a Step,
     pub(crate) listing: &'a Listing<'a>,
+    pub(crate) safeguards: &'a Safeguards,
+    /// The samples that get no answer.
+    pub(crate) wait: usize,
     /// The modulus of the slowest pole.
     pub(crate) radius: f64,
     pub(crate) rounding: Option<Rounding>,
@@ -46,7 +50,7 @@ impl Banner<'_> {
         lines.extend(self.model.description().map(harmless));
         lines.push(String::new());
         lines.extend(self.signals());
-        let topics = [self.cost(), self.start(), Self::bad_samples()];
+        let topics = [self.cost(), self.start(), self.bad_samples()];
         lines.extend(topics.into_iter().flat_map(|topic| [String::new(), topic]));
         if let Some(rounding) = &self.rounding {
             lines.push(String::new());
@@ -58,6 +62,7 @@ impl Banner<'_> {
     pub(crate) fn remarks(&self, spelling: Spelling) -> Remarks {
         let mut remarks = Remarks::default();
         remarks.note(format!("x and d are those of {}", self.age()));
+        remarks.note(format!("the first {} samples get no estimate, while the start dies away", self.wait));
         remarks.note(self.cost());
         let Some(Rounding { relative, .. }) = self.rounding else { return remarks };
         remarks.note(format!(
@@ -126,18 +131,34 @@ impl Banner<'_> {
         } else {
             format!("falls tenfold in every {} samples", (-1.0 / self.radius.log10()).ceil())
         };
+        let source = match self.safeguards.opening_samples() {
+            0 => "the gains are the steady ones from the first sample on".into(),
+            1 => "the memory comes from the first complete sample".into(),
+            count => {
+                format!("the memory comes from the first {count} samples, beginning with a complete one")
+            }
+        };
         format!(
-            "The start: the gains are the steady ones from the first sample on, and the first guess is the model's \
-             x0, or zero. Its error {decay}. There is no estimate for the first {} samples.",
-            self.step.warm_up()
+            "The start: {source}. Its error {decay}. Until it has died away there is no estimate: for the first {} \
+             samples.",
+            self.wait
         )
     }
 
-    fn bad_samples() -> String {
-        "A NaN or infinite entry of y or u is replaced by its last finite value, and the step says so. The error \
-         that this causes dies away as the start's does. If an estimate overflows, the step gives none and starts \
-         again. Both checks need a compiler that keeps NaN, so do not use -ffast-math."
-            .into()
+    fn bad_samples(&self) -> String {
+        let rule = match self.safeguards.gate {
+            None => "A NaN or infinite entry of y or u is replaced by its last finite value".into(),
+            Some(_) => format!(
+                "An entry of y that is not finite, is a logger's code such as -9999, or lies far from its prediction \
+                 is left out. After {LONGEST_RUN} far ones in a row the sensor is believed, so a real step is followed. \
+                 An entry of u that is not finite is replaced by its last finite value"
+            ),
+        };
+        format!(
+            "{rule}, and the step says so. The error that this causes dies away as the start's does. If an estimate \
+             overflows, the step gives none and starts again. Both checks need a compiler that keeps NaN, so C does \
+             not compile with -ffast-math."
+        )
     }
 
     fn errors(&self, rounding: &Rounding) -> Vec<String> {
@@ -148,6 +169,9 @@ impl Banner<'_> {
         for (input, level) in point.iter().flat_map(|point| point.unknown_inputs()).enumerate() {
             errors[(sizes.states + input, self.step.stride())] += f64::from(f32::EPSILON) * level.abs();
         }
+        for (state, level) in point.iter().flat_map(|point| point.states()).enumerate() {
+            errors[(state, self.step.stride())] += f64::from(f32::EPSILON) * level.abs();
+        }
         let numbered = |letter: &'static str, count: usize| (0..count).map(move |k| format!("{letter}[{k}]"));
         let signals = numbered("y", sizes.outputs).chain(numbered("u", sizes.inputs));
         let factors: Vec<String> =
@@ -155,7 +179,7 @@ impl Banner<'_> {
         let mut lines = vec![format!(
             "In f32{}, expect errors of up to about these, where |y[0]| is the largest size of y[0]{}. They were \
              measured on a test signal beside the design in f64, with a margin{}.",
-            if rounding.is_balanced { ", with the memory in balanced coordinates" } else { "" },
+            if rounding.balanced.is_some() { ", with the memory in balanced coordinates" } else { "" },
             point.map_or("", |_| ", or of its distance from the operating point if that is more"),
             self.step.switching.as_ref().map_or("", |_| ", and hold inside the boundary layer"),
         )];

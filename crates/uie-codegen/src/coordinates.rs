@@ -6,6 +6,7 @@
 use uie_linalg::{LinalgError, Matrix, Svd, View, column, compress_factor, hstack};
 
 use crate::Step;
+use crate::safeguards::Basis;
 
 /// Enough for any pole that f32 can hold.
 const DOUBLINGS: usize = 32;
@@ -25,7 +26,11 @@ fn gramian_factor(a: View<'_>, b: View<'_>) -> Matrix {
 
 /// The same step, balanced for samples of the sizes `of_samples` (the constant is last) and for estimates that are
 /// multiplied by `of_estimates`.
-pub(crate) fn balanced(step: &Step, of_samples: &[f64], of_estimates: &[f64]) -> Result<Step, LinalgError> {
+pub(crate) fn balanced(
+    step: &Step,
+    of_samples: &[f64],
+    of_estimates: &[f64],
+) -> Result<(Step, Basis), LinalgError> {
     let order = step.order();
     let memory = step.memory();
     let gain = &step.gain;
@@ -52,9 +57,9 @@ pub(crate) fn balanced(step: &Step, of_samples: &[f64], of_estimates: &[f64]) ->
     let to_balanced = (observable * scaled(hankel.u())).transpose().to_owned();
     let from_balanced = reachable * scaled(hankel.v());
 
-    let of_memory = gain.get(.., memory.clone()) * from_balanced;
+    let of_memory = gain.get(.., memory.clone()) * &from_balanced;
     let gain = hstack(&[gain.get(.., ..memory.start), of_memory.as_ref(), gain.get(.., memory.end..)]);
     let gain = uie_linalg::vstack(&[(&to_balanced * gain.get(..order, ..)).as_ref(), gain.get(order.., ..)]);
-    let start = (to_balanced * column(&step.start)).col(0).iter().copied().collect();
-    Ok(Step { gain, start, ..step.clone() })
+    let start = (&to_balanced * column(&step.start)).col(0).iter().copied().collect();
+    Ok((Step { gain, start, ..step.clone() }, Basis { to_new: to_balanced, from_new: from_balanced }))
 }

@@ -1,6 +1,7 @@
 //! A design as source code for firmware: C99 or `no_std` Rust.
 //!
-//! Every design comes as one `Step`. For f32, `rounding` chooses its coordinates and measures its error. `banner`
+//! Every design comes as one `Step`, with `safeguards` for its start and its samples.
+//! For f32, `rounding` chooses its coordinates and measures its error. `banner`
 //! says what it does, and `source` fills the language's template. `uie::export` makes the step of a filter or an observer.
 //!
 //! ```
@@ -29,6 +30,7 @@ mod banner;
 mod coordinates;
 mod error;
 mod rounding;
+mod safeguards;
 mod source;
 mod step;
 
@@ -39,6 +41,8 @@ use uie_model::{Model, Setting, Spelling};
 pub use error::ExportError;
 #[doc(hidden)]
 pub use error::NAME_RULE;
+#[doc(hidden)]
+pub use safeguards::{Gate, Opening, Safeguards};
 #[doc(hidden)]
 pub use step::{Step, Switching};
 pub use uie_model::{self, Remarks};
@@ -79,6 +83,7 @@ pub struct Target {
     language: Language,
     name: String,
     float: Float,
+    is_gated: bool,
     spelling: Spelling,
 }
 
@@ -95,7 +100,13 @@ pub struct Code {
 impl Target {
     /// Code in f64, under the name `estimator`.
     pub fn new(language: Language) -> Self {
-        Self { language, name: "estimator".into(), float: Float::F64, spelling: Spelling::default() }
+        Self {
+            language,
+            name: "estimator".into(),
+            float: Float::F64,
+            is_gated: false,
+            spelling: Spelling::default(),
+        }
     }
 
     /// Sets the name of the files, which in C also starts each identifier.
@@ -108,6 +119,16 @@ impl Target {
         Self { float, ..self }
     }
 
+    /// Leaves out outliers and sentinels as they come, as a stream does. The design must be a filter with a prior.
+    pub fn drop_outliers(self) -> Self {
+        Self { is_gated: true, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn is_gated(&self) -> bool {
+        self.is_gated
+    }
+
     #[doc(hidden)]
     pub fn spelling(self, spelling: Spelling) -> Self {
         Self { spelling, ..self }
@@ -116,15 +137,41 @@ impl Target {
     /// Writes `step`, which is that of a design of this `method` for this `model`.
     #[doc(hidden)]
     pub fn write(&self, method: &str, model: &Model, step: Step) -> Result<Code, ExportError> {
+        self.write_guarded(method, model, step, Safeguards::default())
+    }
+
+    /// The same, with the start and the gate that `safeguards` gives.
+    #[doc(hidden)]
+    pub fn write_guarded(
+        &self,
+        method: &str,
+        model: &Model,
+        step: Step,
+        safeguards: Safeguards,
+    ) -> Result<Code, ExportError> {
         self.check_name()?;
         let radius = check_step(&step, self.spelling)?;
+        let mut safeguards = safeguards.completed(&step);
         let (step, rounding) = match self.float {
             Float::F64 => (step, None),
             Float::F32 => Rounding::least(&step, radius, self.spelling)
                 .map(|(step, rounding)| (step, Some(rounding)))?,
         };
-        let listing = source::Listing::new(self, model, &step);
-        let banner = banner::Banner { method, model, step: &step, listing: &listing, radius, rounding };
+        if let Some(basis) = rounding.as_ref().and_then(|rounding| rounding.balanced.as_ref()) {
+            safeguards = safeguards.in_basis(basis);
+        }
+        let wait = safeguards.wait(&step, radius);
+        let listing = source::Listing::new(self, model, &step, &safeguards, wait);
+        let banner = banner::Banner {
+            method,
+            model,
+            step: &step,
+            listing: &listing,
+            safeguards: &safeguards,
+            wait,
+            radius,
+            rounding,
+        };
         Ok(Code { files: listing.files(&banner.paragraphs()), remarks: banner.remarks(self.spelling) })
     }
 

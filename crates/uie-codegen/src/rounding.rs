@@ -7,6 +7,7 @@ use uie_linalg::{Matrix, spectral_radius, to_rows};
 use uie_model::{Setting, Spelling};
 
 use crate::coordinates::balanced;
+use crate::safeguards::Basis;
 use crate::{ExportError, Step};
 
 /// Where a step takes less than this share off an error, rounding the memory can take that back.
@@ -25,7 +26,8 @@ pub(crate) struct Rounding {
     pub(crate) errors: Matrix,
     /// The largest of them beside the estimates themselves.
     pub(crate) relative: f64,
-    pub(crate) is_balanced: bool,
+    /// The balanced coordinates, if the memory is in those.
+    pub(crate) balanced: Option<Basis>,
 }
 
 fn single(value: f64) -> f64 {
@@ -50,21 +52,21 @@ impl Rounding {
         }
         let trial = RoundingTrial::new(step, radius);
         let (of_estimates, of_samples) = weights(&trial.peaks(|exact, _| exact, step));
-        let mut candidates = vec![(step.clone(), false)];
+        let mut candidates = vec![(step.clone(), None)];
         if step.order() > 0 && step.switching.is_none() {
-            candidates.extend(balanced(step, &of_samples, &of_estimates).map(|step| (step, true)));
+            candidates
+                .extend(balanced(step, &of_samples, &of_estimates).map(|(step, basis)| (step, Some(basis))));
         }
-        let measured =
-            candidates.into_iter().filter(|(step, _)| is_stable(step)).map(|(step, is_balanced)| {
-                let errors =
-                    trial.peaks(|exact, rounded| exact - rounded, &step) * (MARGIN * trial.shortfall);
-                let weighted = |i: usize, j: usize| errors[(i, j)] * of_estimates[i] * of_samples[j];
-                let relative = Matrix::from_fn(errors.nrows(), errors.ncols(), weighted).norm_max();
-                (step, Self { errors, relative, is_balanced })
-            });
+        let measured = candidates.into_iter().filter(|(step, _)| is_stable(step)).map(|(step, balanced)| {
+            let errors = trial.peaks(|exact, rounded| exact - rounded, &step) * (MARGIN * trial.shortfall);
+            let weighted = |i: usize, j: usize| errors[(i, j)] * of_estimates[i] * of_samples[j];
+            let relative = Matrix::from_fn(errors.nrows(), errors.ncols(), weighted).norm_max();
+            (step, Self { errors, relative, balanced })
+        });
         let usable =
             measured.filter(|(_, rounding)| rounding.errors.is_all_finite() && rounding.relative < 1.0);
-        let cost = |found: &Self| found.relative * if found.is_balanced { WORTH_BALANCING } else { 1.0 };
+        let cost =
+            |found: &Self| found.relative * if found.balanced.is_some() { WORTH_BALANCING } else { 1.0 };
         usable
             .min_by(|(_, a), (_, b)| cost(a).total_cmp(&cost(b)))
             .ok_or_else(|| unfit("rounding to f32 makes it unstable, overflow, or lose every digit".into()))

@@ -4,11 +4,13 @@
 //! one that starts with `!flag ` only if it is not. So the code has no empty array and no branch that cannot run.
 
 use uie_linalg::{Matrix, View, column, vstack};
-use uie_model::Model;
+use uie_model::{Model, gate};
 
-use crate::{Float, Language, Step, Target};
+use crate::{Float, Gate, Language, Safeguards, Step, Target};
 
 const LINE_WIDTH: usize = 108;
+/// The gate counts a sample as at most this many deviations from its prediction, so that no square overflows.
+const LARGEST_MISS: f64 = 1e9;
 
 /// A step, laid out as the templates run it.
 pub(crate) struct Listing<'a> {
@@ -25,7 +27,13 @@ pub(crate) struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    pub(crate) fn new(target: &'a Target, model: &Model, step: &Step) -> Self {
+    pub(crate) fn new(
+        target: &'a Target,
+        model: &Model,
+        step: &Step,
+        safeguards: &Safeguards,
+        wait: usize,
+    ) -> Self {
         let bytes = if target.float == Float::F32 { 4 } else { 8 };
         let mut listing = Self {
             target,
@@ -37,8 +45,10 @@ impl<'a> Listing<'a> {
             bytes,
         };
         let shared = step.shared_rows();
-        listing.add_sizes(step, shared);
+        listing.add_sizes(step, shared, [safeguards.opening_samples(), wait]);
         listing.add_gains(step, shared);
+        listing.add_start(step, safeguards);
+        safeguards.gate.iter().for_each(|gate| listing.add_gate(gate));
         listing.add_levels(model, step);
         listing
     }
@@ -51,7 +61,7 @@ impl<'a> Listing<'a> {
         self.values.push((key, value.to_string()));
     }
 
-    fn add_sizes(&mut self, step: &Step, shared: usize) {
+    fn add_sizes(&mut self, step: &Step, shared: usize, [opening, wait]: [usize; 2]) {
         let Target { language, name, float, .. } = self.target;
         let sizes = step.sizes;
         self.value("name", name);
@@ -65,7 +75,8 @@ impl<'a> Listing<'a> {
         self.value("real", real);
         let counts = [
             ("LAG", step.lag),
-            ("WARM_UP", step.warm_up()),
+            ("OPENING", opening),
+            ("WARM_UP", wait),
             ("STATES", sizes.states),
             ("INPUTS", sizes.inputs),
             ("UNKNOWN_INPUTS", sizes.unknown_inputs),
@@ -83,6 +94,7 @@ impl<'a> Listing<'a> {
             self.value(key, count);
             self.flag(key, count > 0);
         }
+        self.flag("double", *float == Float::F64);
         self.flag("late", step.is_input_late);
         self.flag("increments", *float == Float::F32 && step.order() > 0);
         let late = if step.is_input_late { sizes.states } else { 0 };
@@ -100,7 +112,6 @@ impl<'a> Listing<'a> {
         self.products = gain.nrows() * columns;
         self.matrix("gain", gain.get(.., ..columns));
         self.vector_unless_zero("bias", gain.col_as_slice(columns));
-        self.vector_unless_zero("start", &step.start);
         if !step.taps.is_empty() {
             let taps = vstack(&step.taps.iter().map(Matrix::as_ref).collect::<Vec<_>>());
             self.products += taps.nrows() * taps.ncols();
@@ -119,8 +130,39 @@ impl<'a> Listing<'a> {
         }
     }
 
+    fn add_start(&mut self, step: &Step, safeguards: &Safeguards) {
+        let Some(opening) = &safeguards.opening else { return self.vector_unless_zero("start", &step.start) };
+        self.vector_unless_zero("start", &opening.constant);
+        self.matrix(
+            "opening",
+            vstack(&opening.gains.iter().map(Matrix::as_ref).collect::<Vec<_>>()).as_ref(),
+        );
+    }
+
+    fn add_gate(&mut self, Gate { prediction, deviations, precision }: &Gate) {
+        let p = deviations.len();
+        self.flag("gate", true);
+        self.products += p * (prediction.ncols() + p + 3);
+        self.variables += 3 * p + 1;
+        self.matrix("prediction", prediction.as_ref());
+        self.matrix("precision", precision.as_ref());
+        self.vector_unless_zero("deviations", deviations);
+        self.vector_unless_zero("sentinels", &gate::SENTINELS);
+        self.value("SENTINELS", gate::SENTINELS.len());
+        self.value("LONGEST_RUN", gate::LONGEST_RUN);
+        let numbers = [
+            ("base", gate::BASE),
+            ("per_sample", gate::PER_SAMPLE),
+            ("level_weight", gate::ADAPTATION),
+            ("sentinel_steps", gate::SENTINEL_STEPS),
+            ("largest_miss", LARGEST_MISS),
+        ];
+        numbers.into_iter().for_each(|(key, value)| self.value(key, self.number(value)));
+    }
+
     fn add_levels(&mut self, model: &Model, step: &Step) {
         if let Some(point) = model.operating_point() {
+            self.vector_unless_zero("x_level", point.states());
             self.vector_unless_zero("y_level", point.outputs());
             self.vector_unless_zero("u_level", point.inputs());
             self.vector_unless_zero("d_level", point.unknown_inputs());

@@ -14,9 +14,11 @@ pub struct Alarm {
     pub onset: usize,
     /// The faults that fit, likeliest first. Those that look alike are all listed.
     pub candidates: Vec<usize>,
+    /// Where no fault fits, or none was named: the outputs that carry the change, the strongest first.
+    pub signals: Vec<usize>,
     /// The course of the likeliest.
     pub course: Course,
-    /// Its size, unless the course is [`Several`](Course::Several) or [`Unexplained`](Course::Unexplained).
+    /// Its size, if a single fault fits.
     pub size: Option<FaultSize>,
     /// The last row that the onset, the candidates and the size rest on.
     pub assessed: usize,
@@ -43,6 +45,8 @@ pub enum Course {
     Several,
     /// No one or two of the faults fit.
     Unexplained,
+    /// No fault was named, so any change counts.
+    Change,
 }
 
 /// The size of a fault, in its own unit: that of a drift at the row assessed, and that of a varying fault where it

@@ -5,9 +5,11 @@
 //!
 //! | Stage | Module | When |
 //! |---|---|---|
-//! | Likelihood-ratio tests over windows of many lengths | `scan`, `thresholds` | each row |
-//! | Which fault, when it began and how large it is | `diagnosis`, `profiles`, `outlier` | a few times after a test fails |
+//! | Likelihood-ratio tests over windows of many lengths | `scan`, `thresholds`, `baseline` | each row |
+//! | Which fault, when it began and how large it is | `diagnosis`, `profiles`, `signals`, `outlier` | a few times after a test fails |
 //! | Whether it has ended | `recovery` | each row while it lasts |
+//!
+//! [`Tangents`] makes such a linear model of nonlinear equations, row by row.
 //!
 //! A healthy row costs one step of the filter and O(p + f) more.
 //!
@@ -30,6 +32,7 @@
 //! ```
 
 mod alarm;
+mod baseline;
 mod detector;
 mod diagnosis;
 mod evidence;
@@ -41,17 +44,22 @@ mod profiles;
 mod recovery;
 mod scan;
 mod sensitivity;
+mod signals;
+mod tangents;
 mod thresholds;
 
 pub use uie_model;
-use uie_model::{DiscreteModel, EstimateError, Model, Sampling, Setting, Spelling};
+use uie_model::{Baseline, DiscreteModel, EstimateError, Model, Sampling, Setting, Spelling};
 use uie_observability::FaultRanks;
 pub use uie_observability::Faults;
 
 pub use alarm::{Alarm, Course, DroppedSample, FaultSize};
+#[doc(hidden)]
+pub use baseline::baseline_of;
 pub use detector::Detector;
 use monitored::Monitored;
 pub use sensitivity::SmallestStep;
+pub use tangents::Tangents;
 use thresholds::Thresholds;
 
 /// The settings of a sequential test for faults, from which a [`Detector`] is made.
@@ -64,8 +72,8 @@ pub struct FaultTest {
     ranks: Option<FaultRanks>,
     false_alarms: f64,
     rows: Option<usize>,
-    /// The rows that the noise was learned from, if it was.
-    healthy_rows: Option<usize>,
+    /// What healthy rows showed, unless the model is taken as exact.
+    baseline: Option<Baseline>,
     spelling: Spelling,
 }
 
@@ -74,6 +82,7 @@ impl FaultTest {
     pub const FALSE_ALARMS: f64 = 0.01;
 
     /// For a log with this `sampling`, which a discrete model ignores. The `faults` must be this model's.
+    /// With [`Faults::none`] it watches for any change.
     pub fn new(model: &Model, sampling: &Sampling, faults: Faults) -> Result<Self, EstimateError> {
         Ok(Self {
             model: model.sampled(sampling)?,
@@ -81,7 +90,7 @@ impl FaultTest {
             faults,
             false_alarms: Self::FALSE_ALARMS,
             rows: None,
-            healthy_rows: None,
+            baseline: model.baseline().cloned(),
             spelling: Spelling::default(),
         })
     }
@@ -106,6 +115,11 @@ impl FaultTest {
         &self.model
     }
 
+    /// The number of healthy rows that the thresholds come from, unless the model is taken as exact.
+    pub fn healthy_rows(&self) -> Option<usize> {
+        self.baseline.as_ref().map(Baseline::rows)
+    }
+
     /// Fails with [`EstimateError::Condition`] if the disturbances hide a fault.
     pub fn check_visible(&self) -> Result<(), EstimateError> {
         let sizes = self.model.dimensions();
@@ -114,7 +128,7 @@ impl FaultTest {
         let model = self
             .model
             .with_default_noise(Some(unit(sizes.states).as_ref()), Some(unit(sizes.outputs).as_ref()))?;
-        Monitored::new(&model, &self.faults, self.ranks.clone())?.check_visible(
+        Monitored::new(&model, &self.faults, self.ranks.clone(), None)?.check_visible(
             &self.faults,
             model.names(),
             self.spelling.of(Setting::FaultAdvice),
@@ -130,7 +144,7 @@ impl FaultTest {
     }
 
     fn monitored(&self) -> Result<Monitored, EstimateError> {
-        Monitored::new(&self.model, &self.faults, self.ranks.clone())
+        Monitored::new(&self.model, &self.faults, self.ranks.clone(), self.baseline.clone())
     }
 
     fn thresholds(&self) -> Result<Thresholds, EstimateError> {
@@ -141,6 +155,6 @@ impl FaultTest {
             );
             return Err(EstimateError::Option(problem));
         }
-        Ok(Thresholds::new(self.false_alarms, self.rows, self.healthy_rows))
+        Ok(Thresholds::new(self.false_alarms, self.rows, self.baseline.clone()))
     }
 }

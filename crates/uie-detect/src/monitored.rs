@@ -2,13 +2,22 @@
 //!
 //! Each fault is an unknown input with a noiseless pseudo-measurement. That reads 0 while the fault is taken as
 //! absent, and is missing while the fault is left free, so one filter serves every hypothesis.
+//!
+//! A fault is absent when it is zero in the log's own units. Where the operating point has another value for it, the
+//! difference acts through one more known input, which is always 1.
 
-use std::sync::Mutex;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use uie_engine::internals::{ResidualFilter, Weights};
-use uie_linalg::{Matrix, View, block_diagonal, vstack};
-use uie_model::{DiscreteModel, EstimateError, Key, Ltv, Matrices, Model, Names, OperatingPoint, Stage};
+use uie_linalg::{Matrix, View, block_diagonal, column, hstack, vstack};
+use uie_model::{
+    Baseline, DiscreteModel, EstimateError, Key, Ltv, Matrices, Model, Names, OperatingPoint, Stage,
+};
 use uie_observability::{FaultRanks, Faults, Structure, Visibility, words};
+
+use super::baseline::Allowance;
+use super::scan::{Change, ChiSquare};
 
 /// Of a time-varying model without an end, this many steps are examined.
 const HORIZON: usize = 2000;
@@ -19,7 +28,11 @@ pub(super) struct Monitored {
     pub(super) filter: ResidualFilter,
     pub(super) outputs: usize,
     pub(super) inputs: usize,
-    pub(super) operating_point: Option<OperatingPoint>,
+    operating_point: Option<OperatingPoint>,
+    /// Whether the known inputs end with a constant.
+    has_constant: bool,
+    has_disturbances: bool,
+    baseline: Option<Baseline>,
     /// The gain of each fault's pseudo-measurement, which keeps the fault's unit out of the rank decisions.
     gains: Vec<f64>,
     /// The rows after a sample within which the residuals show that it was an outlier.
@@ -27,6 +40,8 @@ pub(super) struct Monitored {
     pub(super) steps: Option<usize>,
     states: usize,
     ranks: Option<FaultRanks>,
+    /// Of a fault and then those that are free, as far as it was asked for.
+    visibilities: Arc<Mutex<HashMap<Vec<usize>, Visibility>>>,
 }
 
 impl Monitored {
@@ -34,6 +49,7 @@ impl Monitored {
         model: &DiscreteModel,
         faults: &Faults,
         ranks: Option<FaultRanks>,
+        baseline: Option<Baseline>,
     ) -> Result<Self, EstimateError> {
         model.nominal_noise().require()?;
         let sizes = model.dimensions();
@@ -42,7 +58,7 @@ impl Monitored {
         let gains =
             Weights::of_plant(&unmeasured)?.states.split_off(unmeasured.dimensions().states + disturbances);
         let filter = ResidualFilter::new(&rearranged(model, faults, gains.len(), gains.clone())?)?;
-        let stage = model.cursor().at(0).map(|stage| blocks(stage, faults, 0, &[]))?;
+        let stage = model.cursor().at(0).map(|stage| blocks(stage, faults, 0, &[], &[]))?;
         let first = stage.into_iter().fold(Model::builder(), |builder, (key, m)| builder.matrix(key, m));
         let structure = Structure::new(&first.discrete()?)?;
         let delay = (0..sizes.states).take_while(|&lag| structure.rank_at_lag(lag) < structure.normal_rank());
@@ -51,6 +67,10 @@ impl Monitored {
             outputs: sizes.outputs,
             inputs: sizes.inputs,
             operating_point: model.operating_point().cloned(),
+            has_constant: !levels(model, faults).is_empty(),
+            has_disturbances: disturbances > 0,
+            baseline,
+            visibilities: Arc::default(),
             gains,
             look_ahead: delay.count().max(1) + 2,
             steps: model.steps(),
@@ -63,9 +83,40 @@ impl Monitored {
         self.gains.len()
     }
 
+    /// The rows within which a sample shows in the residuals: its own, unless a disturbance could have caused it.
+    pub(super) fn own_rows(&self) -> usize {
+        if self.has_disturbances { self.look_ahead } else { 1 }
+    }
+
     /// The length of a sample.
     pub(super) fn width(&self) -> usize {
-        self.outputs + self.faults() + self.inputs
+        self.outputs + self.faults() + self.inputs + usize::from(self.has_constant)
+    }
+
+    /// Fills in a `sample` from a row of the log, but for its pseudo-measurements.
+    #[inline]
+    pub(super) fn load(&self, sample: &mut [f64], outputs: &[f64], inputs: &[f64]) {
+        let (y, rest) = sample.split_at_mut(self.outputs);
+        let (u, constant) = rest[self.faults()..].split_at_mut(self.inputs);
+        y.copy_from_slice(outputs);
+        u.copy_from_slice(inputs);
+        if let Some(point) = &self.operating_point {
+            point.subtract(y, u);
+            constant.fill(1.0);
+        }
+    }
+
+    /// How many times as large as an exact model's a statistic of that many healthy `rows` is.
+    pub(super) fn scale(&self, rows: usize, change: Change) -> f64 {
+        self.baseline.as_ref().map_or(1.0, |baseline| Allowance::new(baseline, rows, change).dispersion.scale)
+    }
+
+    /// The `statistics` of the mean and the power of that many `rows`, as an exact model would have them.
+    pub(super) fn scaled(&self, statistics: [ChiSquare; 2], rows: usize) -> [ChiSquare; 2] {
+        [Change::Mean, Change::Power].map(|change| {
+            let ChiSquare { value, freedom } = statistics[change as usize];
+            ChiSquare { value: value / self.scale(rows, change), freedom }
+        })
     }
 
     /// Where a fault's pseudo-measurement stands in a sample.
@@ -80,7 +131,15 @@ impl Monitored {
 
     /// Of `fault`, while the `free` faults are ignored.
     pub(super) fn visibility(&self, fault: usize, free: &[usize]) -> Result<Visibility, EstimateError> {
-        self.visibility_within(fault, free, self.steps.map_or(HORIZON, |steps| steps.min(HORIZON)))
+        let mut known = self.visibilities.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = [&[fault], free].concat();
+        if let Some(&visibility) = known.get(&key) {
+            return Ok(visibility);
+        }
+        let found =
+            self.visibility_within(fault, free, self.steps.map_or(HORIZON, |steps| steps.min(HORIZON)))?;
+        known.insert(key, found);
+        Ok(found)
     }
 
     /// In a time-varying model a fault is visible if leaving it free costs more residuals than a delay explains.
@@ -141,20 +200,37 @@ impl Monitored {
     }
 }
 
+/// The faults' values at the operating point, unless all are zero.
+pub(super) fn levels(model: &DiscreteModel, faults: &Faults) -> Vec<f64> {
+    let levels = faults.pick(model.operating_point().map_or(&[], OperatingPoint::unknown_inputs));
+    if levels.iter().all(|&level| level == 0.0) { Vec::new() } else { levels }
+}
+
 /// The matrices of a step with the disturbances and the first `kept` faults as its unknown inputs, and with a
-/// pseudo-measurement for each of the `gains`.
-fn blocks(stage: Stage<'_>, faults: &Faults, kept: usize, gains: &[f64]) -> Vec<(Key, Matrix)> {
+/// pseudo-measurement for each of the `gains`. Any `levels` of the faults add a known input.
+fn blocks(
+    stage: Stage<'_>,
+    faults: &Faults,
+    kept: usize,
+    gains: &[f64],
+    levels: &[f64],
+) -> Vec<(Key, Matrix)> {
     let first = faults.disturbances().len();
-    let [g, h] = faults.input_matrices(stage).map(|m| m.get(.., ..first + kept).to_owned());
+    let [g, h] = faults.input_matrices(stage);
+    let [b, d] = [(stage.b, &g), (stage.d, &h)].map(|(known, unknown)| match levels {
+        [] => known.to_owned(),
+        _ => hstack(&[known, (-(unknown.get(.., first..) * column(levels))).as_ref()]),
+    });
+    let [g, h] = [g, h].map(|m| m.get(.., ..first + kept).to_owned());
     let added = gains.len();
     let padded = |m: View<'_>, rows, columns| block_diagonal(&[m, Matrix::zeros(rows, columns).as_ref()]);
     let readings = Matrix::from_fn(added, h.ncols(), |i, j| if j == first + i { gains[i] } else { 0.0 });
     let mut blocks = vec![
         (Key::A, stage.a.to_owned()),
-        (Key::B, stage.b.to_owned()),
+        (Key::B, b),
         (Key::G, g),
         (Key::C, padded(stage.c, added, 0)),
-        (Key::D, padded(stage.d, added, 0)),
+        (Key::D, padded(d.as_ref(), added, 0)),
         (Key::H, vstack(&[h.as_ref(), readings.as_ref()])),
         (Key::S, padded(stage.noise.s(), 0, added)),
     ];
@@ -171,7 +247,8 @@ pub(super) fn rearranged(
     gains: Vec<f64>,
 ) -> Result<DiscreteModel, EstimateError> {
     let mut cursor = model.cursor();
-    let first = blocks(cursor.at(0)?, faults, kept, &gains);
+    let levels = levels(model, faults);
+    let first = blocks(cursor.at(0)?, faults, kept, &gains, &levels);
     let mut builder = Model::builder().dt(model.dt()).x0(model.start().mean());
     builder = model.start().covariance().into_iter().fold(builder, |builder, p0| builder.p0(p0));
     builder = first.iter().fold(builder, |builder, (key, matrix)| builder.matrix(*key, matrix));
@@ -181,7 +258,7 @@ pub(super) fn rearranged(
     if let Some(steps) = model.table_steps() {
         let mut tables = vec![Vec::new(); first.len()];
         for k in 0..steps {
-            let each = tables.iter_mut().zip(blocks(cursor.at(k)?, faults, kept, &gains));
+            let each = tables.iter_mut().zip(blocks(cursor.at(k)?, faults, kept, &gains, &levels));
             each.filter(|(_, (key, _))| model.varies(*key)).for_each(|(table, (_, m))| table.push(m));
         }
         let varying = first.iter().zip(tables).filter(|(_, table)| !table.is_empty());
@@ -190,8 +267,10 @@ pub(super) fn rearranged(
     }
     let (faults, cursor) = (faults.clone(), Mutex::new(cursor));
     let edit = move |k: usize, matrices: &mut Matrices| {
-        let read =
-            cursor.lock().ok().and_then(|mut cursor| Some(blocks(cursor.at(k).ok()?, &faults, kept, &gains)));
+        let read = cursor
+            .lock()
+            .ok()
+            .and_then(|mut cursor| Some(blocks(cursor.at(k).ok()?, &faults, kept, &gains, &levels)));
         match read {
             Some(blocks) => blocks.into_iter().for_each(|(key, matrix)| matrices[key] = matrix),
             // A closure cannot fail, so it gives a step that the reader refuses.

@@ -1,4 +1,5 @@
-//! Learning absent noise from a healthy stretch, by maximum likelihood, with nothing assumed of the disturbances.
+//! Learning from a healthy stretch: the thresholds, and absent noise by maximum likelihood, with nothing assumed of the
+//! disturbances.
 
 use std::ops::Range;
 
@@ -7,38 +8,86 @@ use uie_learn::Fitter;
 use uie_model::{DiscreteModel, EstimateError, Estimator, InputPrior, InputProcess, Matrix, Prior, Record};
 
 use super::FaultTest;
-use super::monitored::rearranged;
+use super::baseline::baseline_of;
+use super::monitored::{levels, rearranged};
 
 /// A disturbance's prior is white, and this many times as wide as its estimate, so that it says nothing.
 const WIDE: f64 = 100.0;
 /// Fewer rows would leave the thresholds too high to be of use.
 const LEAST_ROWS: usize = 50;
 
+/// How many rows of that many `outputs` the samples in these `rows` would fill.
+fn whole_rows(record: &Record, rows: Range<usize>, outputs: usize) -> usize {
+    rows.flat_map(|k| record.outputs(k)).filter(|y| !y.is_nan()).count() / outputs
+}
+
+fn too_few(rows: usize) -> EstimateError {
+    EstimateError::Option(format!(
+        "the healthy stretch has {rows} rows of samples, but learning from it takes {LEAST_ROWS}; give a longer one, or \
+         give the model Q and R and take it as exact"
+    ))
+}
+
 impl FaultTest {
-    /// Learns a diagonal Q and R, where the model has none, from the `healthy` rows of a log. The thresholds allow for
-    /// the error of what is learned. Sentinels and outliers among those rows are left out.
+    /// Takes the thresholds from the `healthy` rows of a log, so that the model's own error raises no alarm. Where the
+    /// model has no Q or R, a diagonal one is learned there too. Sentinels and outliers among those rows are left out.
     pub fn learn_noise(self, record: &Record, healthy: Range<usize>) -> Result<Self, EstimateError> {
         let sizes = self.model.dimensions();
         record.check(sizes)?;
         let healthy = healthy.start..healthy.end.min(record.rows());
-        let samples = healthy.clone().flat_map(|k| record.outputs(k)).filter(|y| !y.is_nan()).count();
-        let whole_rows = samples / sizes.outputs;
-        if whole_rows < LEAST_ROWS {
-            return Err(EstimateError::Option(format!(
-                "the healthy stretch has {whole_rows} rows of samples, but learning the noise takes {LEAST_ROWS}; give \
-                 a longer one, or give the model Q and R"
-            )));
+        Self::check_healthy_rows(record, healthy.clone(), sizes.outputs)?;
+        let learns = self.model.nominal_noise().require().is_err();
+        let fitted =
+            |rows: Range<usize>| if learns { self.with_noise_of(record, rows) } else { Ok(self.clone()) };
+        let whole = fitted(healthy.clone())?;
+        let middle = healthy.start.midpoint(healthy.end);
+        let halves = [healthy.start..middle, middle..healthy.end];
+        let residuals = if learns
+            && halves.iter().all(|half| whole_rows(record, half.clone(), sizes.outputs) >= 2 * LEAST_ROWS)
+        {
+            // Each half is judged under the noise of the other.
+            let [of_first, of_second] =
+                halves.map(|half| fitted(half)?.healthy_residuals(record, healthy.clone()));
+            let split = middle - healthy.start;
+            [&of_second?[..split], &of_first?[split..]].concat()
+        } else {
+            whole.healthy_residuals(record, healthy)?
+        };
+        let baseline = baseline_of(&residuals.concat(), residuals[0].len()).ok_or_else(|| too_few(0))?;
+        Ok(Self { baseline: Some(baseline), ..whole })
+    }
+
+    /// Fails unless the `healthy` rows of a log with that many `outputs` are enough to learn from.
+    pub(super) fn check_healthy_rows(
+        record: &Record,
+        healthy: Range<usize>,
+        outputs: usize,
+    ) -> Result<(), EstimateError> {
+        match whole_rows(record, healthy, outputs) {
+            rows if rows < LEAST_ROWS => Err(too_few(rows)),
+            _ => Ok(()),
         }
-        let mut model = rearranged(&self.model.excerpt(healthy.clone())?, &self.faults, 0, Vec::new())?;
-        if healthy.start > 0 {
-            model = model.with_start(model.start().mean(), None)?;
+    }
+
+    /// The model of these `rows` of a log.
+    pub(super) fn stretch(&self, rows: Range<usize>) -> Result<DiscreteModel, EstimateError> {
+        let model = self.model.excerpt(rows.clone())?;
+        Ok(if rows.start > 0 { model.with_start(model.start().mean(), None)? } else { model })
+    }
+
+    /// With the Q and R that these `rows` show.
+    fn with_noise_of(&self, record: &Record, rows: Range<usize>) -> Result<Self, EstimateError> {
+        let model = rearranged(&self.stretch(rows.clone())?, &self.faults, 0, Vec::new())?;
+        let has_constant = !levels(&self.model, &self.faults).is_empty();
+        let mut outputs = Vec::new();
+        let mut inputs = Vec::new();
+        for k in rows {
+            let (mut y, mut u) = (record.outputs(k).to_vec(), record.inputs(k).to_vec());
+            self.model.operating_point().inspect(|point| point.subtract(&mut y, &mut u));
+            outputs.extend(y);
+            inputs.extend(u.into_iter().chain(has_constant.then_some(1.0)));
         }
-        let mut outputs =
-            record.all_outputs()[healthy.start * sizes.outputs..healthy.end * sizes.outputs].to_vec();
-        let mut inputs =
-            record.all_inputs()[healthy.start * sizes.inputs..healthy.end * sizes.inputs].to_vec();
-        self.model.operating_point().inspect(|point| point.subtract(&mut outputs, &mut inputs));
-        let stretch = Record::new(sizes, outputs, inputs)?;
+        let stretch = Record::new(model.dimensions(), outputs, inputs)?;
         let mut priors = vec![InputProcess::auto(); model.dimensions().unknown_inputs];
         for (prior, size) in priors.iter_mut().zip(disturbance_sizes(&model, &stretch)?) {
             // One that the outputs do not fix keeps a prior that is learned.
@@ -47,8 +96,7 @@ impl FaultTest {
             }
         }
         let fit = Fitter::of_noise(&model)?.prior(Prior::Processes(priors)).fit(&stretch)?;
-        let model = fit.with_learned_noise(&self.model)?;
-        Ok(Self { model, healthy_rows: Some(whole_rows), ..self })
+        Ok(Self { model: fit.with_learned_noise(&self.model)?, ..self.clone() })
     }
 }
 

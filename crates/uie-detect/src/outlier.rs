@@ -1,13 +1,23 @@
-//! Which single sample, or row, explains the largest residual. Each that is tried takes a short pass of the filter.
+//! Which single sample, or row, explains the largest residual.
+//!
+//! Leaving a sample out explains as much as a regression on its signature, which ranks them all in one pass. The best
+//! few are then left out in earnest.
+
+use std::collections::BTreeSet;
 
 use uie_model::EstimateError;
 
 use super::alarm::DroppedSample;
 use super::evidence::{Evidence, Gap, price};
+use super::signals::Regression;
 
 /// A sample stands alone unless leaving out its neighbour too explains this share as much, and this sum of squares.
 const NEIGHBOURS_SHARE: f64 = 0.1;
 const NEIGHBOURS_LEAST: f64 = 16.0;
+
+/// The samples that are left out in earnest, and the rows over which each signature is followed to choose them.
+const TRIED: usize = 3;
+const SIGNATURE_ROWS: usize = 32;
 
 pub(super) struct Outlier {
     pub(super) sample: DroppedSample,
@@ -31,26 +41,40 @@ impl Evidence<'_> {
         let mut best = None;
         let mut least = whole.value;
         let p = self.monitored.outputs;
-        for row in first..=peak {
-            for output in (0..p).map(Some).chain([None]) {
-                let gap = Gap { rows: row..row + 1, slots: output.map_or(0..p, |output| output..output + 1) };
-                let left = tail.power(std::slice::from_ref(&gap))?;
-                let explained = whole.value - left.value;
-                let samples = whole.freedom.saturating_sub(left.freedom);
-                let price = price(explained, samples);
-                if left.value + price < least {
-                    least = left.value + price;
-                    best = Some(Outlier {
-                        sample: DroppedSample { row, output },
-                        gap,
-                        explained,
-                        samples,
-                        price,
-                    });
-                }
+        let singles = tail.likeliest_samples(peak)?;
+        let rows: BTreeSet<usize> = singles.iter().take(1).map(|&(row, _)| row).chain([peak]).collect();
+        let singles = singles.into_iter().map(|(row, output)| (row, Some(output)));
+        for (row, output) in singles.chain(rows.into_iter().map(|row| (row, None))) {
+            let gap = Gap { rows: row..row + 1, slots: output.map_or(0..p, |output| output..output + 1) };
+            let left = tail.power(std::slice::from_ref(&gap))?;
+            let explained = whole.value - left.value;
+            let samples = whole.freedom.saturating_sub(left.freedom);
+            let price = price(explained, samples);
+            if left.value + price < least {
+                least = left.value + price;
+                best =
+                    Some(Outlier { sample: DroppedSample { row, output }, gap, explained, samples, price });
             }
         }
         best.map_or(Ok(None), |best| Ok(self.stands_alone(&best)?.then_some(best)))
+    }
+
+    /// The row and the output of the samples, up to the row `last`, that explain most.
+    fn likeliest_samples(&self, last: usize) -> Result<Vec<(usize, usize)>, EstimateError> {
+        let near = Self { rows: self.rows.start..self.rows.end.min(last + SIGNATURE_ROWS), ..self.clone() };
+        let mut samples: Vec<((usize, usize), Regression)> = Vec::new();
+        near.replay(&[], |row, filter| {
+            samples.iter_mut().try_for_each(|(_, regression)| regression.add(filter, 0.0))?;
+            let is_present = |&output: &usize| row <= last && !self.history.row(row)[output].is_nan();
+            for output in (0..self.monitored.outputs).filter(is_present) {
+                let mut regression = Regression::new(filter, output);
+                regression.add(filter, 1.0)?;
+                samples.push(((row, output), regression));
+            }
+            Ok(())
+        })?;
+        samples.sort_by(|(_, a), (_, b)| b.deviations().abs().total_cmp(&a.deviations().abs()));
+        Ok(samples.into_iter().take(TRIED).map(|(place, _)| place).collect())
     }
 
     /// The row of the largest residual.

@@ -8,7 +8,7 @@ use uie_engine::internals::{ResidualFilter, Response};
 use uie_model::EstimateError;
 
 use super::monitored::Monitored;
-use super::scan::{ScanWindow, Totals};
+use super::scan::{Change, ScanWindow, Totals};
 
 /// A trial fails once its residuals are rarer than this many deviations.
 const ORDINARY: f64 = 2.5;
@@ -82,11 +82,12 @@ impl Episode {
         if !rows.is_multiple_of(self.patience) {
             return Ok(None);
         }
-        let [mean, power] = trial.totals.since(&nothing());
+        let [mean, power] = monitored.scaled(trial.totals.since(&nothing()), rows);
         let is_ordinary = mean.is_within(ORDINARY) && power.is_within(ORDINARY);
         let is_conclusive = match self.lasting_size {
             Some(_) => {
-                trial.expected >= CONCLUSIVE || (trial.expected > 0.0 && rows >= 4 * ScanWindow::LONGEST)
+                trial.expected >= CONCLUSIVE * monitored.scale(self.patience, Change::Mean)
+                    || (trial.expected > 0.0 && rows >= 4 * ScanWindow::LONGEST)
             }
             None => 2 * power.freedom >= self.patience,
         };

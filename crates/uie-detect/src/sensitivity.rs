@@ -159,7 +159,7 @@ fn smallest_named(
         gaps: vec![],
     };
     let mut nearest = f64::INFINITY;
-    for (other, profile) in evidence.profiles(LEAD, 2 * LEAD)? {
+    for (other, profile) in evidence.profiles(&evidence.open_faults(LEAD), LEAD, 2 * LEAD)? {
         if other != fault && monitored.visibility(fault, &[other])? != Visibility::Hidden {
             nearest = nearest.min(profile.left);
         }

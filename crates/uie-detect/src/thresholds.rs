@@ -9,6 +9,9 @@ use std::collections::HashMap;
 use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 use statrs::function::erf::erf;
 
+use uie_model::{Baseline, Dispersion};
+
+use super::baseline::Allowance;
 use super::scan::{Change, ChiSquare, ScanWindow};
 
 /// The share of a window's chance that its test of the mean gets.
@@ -29,7 +32,7 @@ struct Threshold {
 pub(super) struct Thresholds {
     false_alarms: f64,
     rows: Option<usize>,
-    healthy_rows: Option<usize>,
+    baseline: Option<Baseline>,
     epoch: u32,
     /// For each window, the last that was used for the mean and for the power.
     recent: [[Threshold; 2]; ScanWindow::COUNT],
@@ -37,15 +40,8 @@ pub(super) struct Thresholds {
 }
 
 impl Thresholds {
-    pub(super) fn new(false_alarms: f64, rows: Option<usize>, healthy_rows: Option<usize>) -> Self {
-        Self {
-            false_alarms,
-            rows,
-            healthy_rows,
-            epoch: 0,
-            recent: Default::default(),
-            quantiles: HashMap::new(),
-        }
+    pub(super) fn new(false_alarms: f64, rows: Option<usize>, baseline: Option<Baseline>) -> Self {
+        Self { false_alarms, rows, baseline, epoch: 0, recent: Default::default(), quantiles: HashMap::new() }
     }
 
     /// Makes them those of this row.
@@ -75,12 +71,18 @@ impl Thresholds {
         let dropped = (freedom.ilog2() + 1).saturating_sub(FREEDOM_BITS);
         let rounded = freedom >> dropped << dropped;
         let chance = self.chance(window, change);
-        // A long window's mean tests the lowest frequencies, of which the healthy rows showed less.
-        let doubt =
-            if change == Change::Mean { (ScanWindow::number(window).rows() as f64).sqrt() } else { 1.0 };
-        let known_from = self.healthy_rows.map(|rows| rows as f64 / doubt);
+        let rows = ScanWindow::number(window).rows();
         let quantile = self.quantiles.entry((self.epoch, window, change, rounded));
-        let quantile = *quantile.or_insert_with(|| upper_quantile(chance, rounded as f64, known_from));
+        let quantile = *quantile.or_insert_with(|| match &self.baseline {
+            None => upper_quantile(chance, rounded as f64, None),
+            Some(baseline) => {
+                allowed_quantile(chance, rounded as f64, Allowance::new(baseline, rows, change))
+            }
+        });
+        if self.baseline.is_some() {
+            // The model's error does not average out over more samples.
+            return ((quantile / rounded as f64 - 1.0) * freedom as f64).max(1.0);
+        }
         // In deviations the threshold falls as the freedom rises, so this errs on the safe side.
         ((quantile - rounded as f64) * (freedom as f64 / rounded as f64).sqrt()).max(1.0)
     }
@@ -111,6 +113,14 @@ impl Thresholds {
         let overlap = 1.0 - this.stride as f64 / this.rows() as f64;
         if overlap > 0.0 { chance / (alone(overlap) * alone(overlap.sqrt())) } else { chance }
     }
+}
+
+/// The same for the statistic of a model with errors. The healthy rows themselves stay below it.
+fn allowed_quantile(chance: f64, freedom: f64, Allowance { dispersion, windows }: Allowance) -> f64 {
+    let Dispersion { scale, spread, largest } = dispersion;
+    let effective = (freedom / spread).max(1.0);
+    let fitted = scale * spread.min(freedom) * upper_quantile(chance, effective, Some(effective * windows));
+    fitted.max(largest * freedom)
 }
 
 /// The value that a chi-square exceeds with this `chance`, by bisection on its logarithm. If its variance is only

@@ -176,6 +176,14 @@ macro_rules! on_the_general_recursion {
                 driven!(&self.driver, each => each.latest_state())
             }
 
+            fn gate_outliers(&mut self) -> bool {
+                driven!(&mut self.driver, each => each.gate_outliers())
+            }
+
+            fn dropped_outputs(&self) -> Vec<usize> {
+                driven!(&self.driver, each => each.dropped_outputs())
+            }
+
             fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
                 driven!(&mut self.driver, each => each.run_into(record, estimates))
             }

@@ -34,7 +34,7 @@ pub use uie_model;
 pub mod internals {
     pub use crate::conditions::{Alternative, alternative, check_zeros, first_step};
     pub use crate::recursion::{
-        Convergence, GrowthMonitor, InputModel, LARGEST_LINEAR_GAIN, ResidualFilter, Response, Weights,
-        Whitened, Whitener,
+        Convergence, CovarianceRecursion, GrowthMonitor, InputModel, LARGEST_LINEAR_GAIN, ResidualFilter,
+        Response, SteadyState, Weights, Whitened, Whitener,
     };
 }

@@ -27,12 +27,16 @@ mod named;
 
 pub use design::*;
 pub use named::{ConvergenceTest, Gains, Named, NamedFilter};
-pub use uie_detect::{Alarm, Course, Detector, DroppedSample, FaultSize, FaultTest, Faults, SmallestStep};
+pub use uie_detect::{
+    Alarm, Course, Detector, DroppedSample, FaultSize, FaultTest, Faults, SmallestStep, Tangents,
+};
 pub use uie_engine::{Agreement, Augmented, InnovationTest, Lag, Score, Smoother, Umv};
 pub use uie_learn::{
     Constrained, Constraint, Envelope, Event, Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers,
     in_raw_units,
 };
+#[doc(hidden)]
+pub use uie_learn::{Repeats, Screened};
 #[doc(hidden)]
 pub use uie_model::median;
 pub use uie_model::{

@@ -5,11 +5,13 @@ use std::ops::ControlFlow;
 use serde::Serialize;
 use uie_model::{DiscreteLti, Model, Remarks, Reporter};
 
+use crate::baseline::with_baseline;
 use crate::components::Components;
 use crate::data::{Data, Layout};
 use crate::error::{IdentifyError, Result};
 use crate::evaluation::{Candidate, Evaluation};
 use crate::feedback::has_feedback;
+use crate::healthy::HealthyFit;
 use crate::logs::{BadSample, Logs};
 use crate::parallel::in_parallel;
 use crate::past::Past;
@@ -89,7 +91,8 @@ fn strings(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
 }
 
 impl<'a> Identifier<'a> {
-    /// For rows `dt` apart, and signals of these names.
+    /// For rows `dt` apart, and signals of these names. With no unknown input, the logs are a healthy record, and the
+    /// model is one for a detector.
     pub fn new(
         dt: f64,
         unknown_inputs: impl IntoIterator<Item = impl Into<String>>,
@@ -213,6 +216,18 @@ impl<'a> Identifier<'a> {
 
     /// The model that recovers the input best on rows that its fit did not see. Time and memory are linear in the rows.
     pub fn fit(self, logs: &[&[f64]]) -> Result<Identified> {
+        if self.unknown.is_empty() {
+            let healthy = HealthyFit {
+                dt: self.dt,
+                known: &self.known,
+                outputs: &self.outputs,
+                order: self.order,
+                may_feed_through: self.may_feed_through,
+                keeps_outliers: !self.drops_outliers,
+                reporter: &self.reporter,
+            };
+            return healthy.fit(logs);
+        }
         self.begin("checking the logs")?;
         let names = self.names();
         let mut logs = Logs::new(logs, self.layout()?, &names)?;
@@ -312,6 +327,6 @@ fn validate(
     let folds = in_parallel(selection.folds.len(), |k| recover(&model(k)?, data, &selection.folds[k]))?;
     let (recovery, held_out) = assess(&folds, data, labels.names, dead_time).ok_or(IdentifyError::NoModel)?;
     let scales: Vec<f64> = recovery.iter().map(|input| input.error_scale).collect();
-    let whole = model(selection.folds.len())?.to_builder();
+    let whole = with_baseline(model(selection.folds.len())?, data, &selection.folds, model)?.to_builder();
     Ok((whole.error_scale(scales).held_out(held_out).dead_time(dead_time).discrete()?, recovery))
 }

@@ -20,6 +20,7 @@
 //! # Ok::<(), uie_identify::IdentifyError>(())
 //! ```
 
+mod baseline;
 mod components;
 mod data;
 mod dead_time;
@@ -28,6 +29,7 @@ mod evaluation;
 mod excitation;
 mod feedback;
 mod folds;
+mod healthy;
 mod horizon;
 mod identifier;
 mod impute;

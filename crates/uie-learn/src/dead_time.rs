@@ -87,6 +87,14 @@ impl Estimator for DeadTime {
         self.inner.lag().map(|lag| lag.saturating_add(self.samples))
     }
 
+    fn gate_outliers(&mut self) -> bool {
+        self.inner.gate_outliers()
+    }
+
+    fn dropped_outputs(&self) -> Vec<usize> {
+        self.inner.dropped_outputs()
+    }
+
     fn reset(&mut self) {
         self.inner.reset();
         self.waiting.clear();

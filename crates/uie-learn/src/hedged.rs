@@ -144,6 +144,15 @@ impl Estimator for Hedged {
         self.best.latest_state()
     }
 
+    fn gate_outliers(&mut self) -> bool {
+        self.best.gate_outliers()
+            && self.candidates.iter_mut().all(|(estimator, _)| estimator.gate_outliers())
+    }
+
+    fn dropped_outputs(&self) -> Vec<usize> {
+        self.best.dropped_outputs()
+    }
+
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
         self.run_observed(record, estimates, &mut |_, _| ControlFlow::Continue(()))
     }

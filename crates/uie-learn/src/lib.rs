@@ -68,6 +68,6 @@ pub use options::{Envelope, Outliers};
 pub use outlier_test::OutlierTest;
 pub use readout::in_raw_units;
 #[doc(hidden)]
-pub use repair::sentinels;
+pub use repair::{Repeats, Screened, sentinels};
 pub use uie_engine::Lag;
 pub use uie_model;

@@ -210,6 +210,14 @@ impl Estimator for Wrapped {
         self.inner.latest_state().filter(|_| is_raw).map(|state| &state[..self.readout.sizes.states])
     }
 
+    fn gate_outliers(&mut self) -> bool {
+        self.inner.gate_outliers()
+    }
+
+    fn dropped_outputs(&self) -> Vec<usize> {
+        self.inner.dropped_outputs()
+    }
+
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
         self.run_observed(record, estimates, &mut |_, _| ControlFlow::Continue(()))
     }

@@ -78,6 +78,7 @@ impl OperatingPoint {
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Calibration {
+    pub(crate) baseline: Option<crate::Baseline>,
     pub(crate) operating_point: Option<OperatingPoint>,
     pub(crate) prior: Option<Prior>,
     pub(crate) error_scale: Option<Vec<f64>>,
@@ -96,6 +97,7 @@ impl Calibration {
             check_list("the operating point's unknown_inputs", &point.unknown_inputs, q)?;
             check_list("the operating point's outputs", &point.outputs, sizes.outputs)?;
         }
+        self.baseline.iter().try_for_each(crate::Baseline::check)?;
         if let Some(scale) = &self.error_scale {
             check_list("error_scale", scale, q)?;
             if scale.iter().any(|&factor| factor <= 0.0) {

@@ -41,6 +41,17 @@ pub trait Estimator: Send {
         None
     }
 
+    /// From now on, takes a sample as missing if its innovation is far too large. After three in a row the sensor is
+    /// believed, so a real step is followed. Returns whether the method can do that.
+    fn gate_outliers(&mut self) -> bool {
+        false
+    }
+
+    /// The outputs, counted from 0, that were left out of the last sample as outliers or sentinels.
+    fn dropped_outputs(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// Resets, and estimates every row of a log into `estimates`, whose memory is reused.
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
         estimates.fill_by_pushing(self, record, &mut |_, _| ControlFlow::Continue(()))

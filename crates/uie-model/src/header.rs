@@ -58,6 +58,11 @@ macro_rules! header_accessors {
             self.header().calibration.operating_point.as_ref()
         }
 
+        /// What held-out healthy rows showed of the model's residuals, if it was tried on any.
+        pub fn baseline(&self) -> Option<&$crate::Baseline> {
+            self.header().calibration.baseline.as_ref()
+        }
+
         /// The prior to use unless another is asked for, if the model has one.
         pub fn prior(&self) -> Option<&$crate::Prior> {
             self.header().calibration.prior.as_ref()

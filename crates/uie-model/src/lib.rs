@@ -18,6 +18,7 @@
 //! # Ok::<(), uie_model::ModelError>(())
 //! ```
 
+mod baseline;
 mod builder;
 mod calibration;
 mod dead_time;
@@ -32,6 +33,8 @@ pub mod examples;
 mod file;
 mod fitted;
 pub mod forms;
+#[doc(hidden)]
+pub mod gate;
 mod header;
 mod held_out;
 mod linear_form;
@@ -53,6 +56,9 @@ mod statistics;
 #[doc(hidden)]
 pub mod words;
 
+pub use baseline::Baseline;
+#[doc(hidden)]
+pub use baseline::{Dispersion, WindowBaseline};
 pub use builder::ModelBuilder;
 pub use calibration::OperatingPoint;
 pub use dimensions::{Dimensions, MAX_DIMENSION};

@@ -84,6 +84,7 @@ impl Product {
             (Self::Detection(found), "text") => found.to_string(),
             (Self::Detection(found), "json") => json(found)?,
             (Self::Detection(found), "report") => found.report(),
+            (Self::Detection(found), "residuals") => json(&found.residuals().map(uie::Residuals::names))?,
             (Self::Estimation(result), "text") => result.to_string(),
             (Self::Estimation(result), "json") => json(result.findings())?,
             (Self::Estimation(result), "report") => result.report(),
@@ -99,7 +100,7 @@ impl Product {
 
 #[pymethods]
 impl Outcome {
-    /// `text`, `json`, `report` or `over_time`, if it has that.
+    /// `text`, `json`, `report`, `over_time` or the names of the `residuals`, if it has that.
     fn document(&self, py: Python<'_>, name: String) -> PyResult<Option<String>> {
         let product = Arc::clone(&self.product);
         worker::run(py, move |_| product.document(&name))
@@ -125,7 +126,8 @@ impl Outcome {
     fn arrays(&self) -> Vec<String> {
         let listed = |names: &[&str]| names.iter().copied().map(String::from).collect();
         match &*self.product {
-            Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => Vec::new(),
+            Product::Analysis(_) | Product::Comparison(_) => Vec::new(),
+            Product::Detection(_) => listed(&["t", "level", "residuals"]),
             Product::Design(design) => design.matrices().into_iter().map(|(name, _)| name).collect(),
             Product::Estimation(result) => {
                 let has_std = result.estimates().has_std();
@@ -149,7 +151,8 @@ impl Outcome {
     /// A copy of one of its arrays, if it has that.
     fn array<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Table<'py>>> {
         match &*self.product {
-            Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => None,
+            Product::Analysis(_) | Product::Comparison(_) => None,
+            Product::Detection(found) => found.residuals().and_then(|residuals| watched(py, residuals, name)),
             Product::Design(design) => {
                 design.matrices().iter().find(|(own, _)| own == name).map(|(_, found)| matrix(py, found))
             }
@@ -159,6 +162,16 @@ impl Outcome {
         }
         .transpose()
     }
+}
+
+fn watched<'py>(py: Python<'py>, residuals: &uie::Residuals, name: &str) -> Option<PyResult<Table<'py>>> {
+    let values = match name {
+        "t" => residuals.times(),
+        "level" => residuals.levels(),
+        "residuals" => residuals.values(),
+        _ => return None,
+    };
+    Some(reshaped(py, residuals.times().len(), values))
 }
 
 fn estimated<'py>(py: Python<'py>, result: &Estimation, name: &str) -> Option<PyResult<Table<'py>>> {

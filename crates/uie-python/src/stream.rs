@@ -82,6 +82,11 @@ impl Stream {
         Ok(rows.into_iter().map(|row| row.into_python(py)).collect())
     }
 
+    /// The outputs that were left out of the last sample.
+    fn dropped(&self) -> Vec<usize> {
+        lock(&self.estimator).dropped_outputs()
+    }
+
     /// Forgets every sample.
     fn reset(&self) {
         lock(&self.estimator).reset();

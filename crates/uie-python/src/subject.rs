@@ -80,6 +80,7 @@ impl Subject {
         lang: &str,
         name: String,
         float: &str,
+        outliers: &str,
     ) -> PyResult<Exported> {
         let invalid = |message: &str| exception(Error::Usage(message.into()));
         let language = match lang {
@@ -92,9 +93,15 @@ impl Subject {
             "f32" => Float::F32,
             _ => return Err(invalid("float must be f64 or f32")),
         };
+        let target = Target::new(language).name(name).float(float);
+        let target = match outliers {
+            "keep" => target,
+            "drop" => target.drop_outliers(),
+            _ => return Err(invalid("outliers must be drop or keep")),
+        };
         let design = self.design.clone().ok_or_else(|| invalid("only a design can be exported"))?;
         worker::run(py, move |_| {
-            let code = uie::export(&design, &Target::new(language).name(name).float(float))?;
+            let code = uie::export(&design, &target)?;
             Ok((code.save(folder)?, warnings(&code.summary)))
         })
     }

@@ -2,7 +2,7 @@
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use uie_model::{Dimensions, Stage};
+use uie_model::{Dimensions, OperatingPoint, Stage};
 
 use crate::Simulator;
 use crate::lanes::{Buffer, Map, add};
@@ -33,6 +33,8 @@ pub(crate) struct Batch<'a, const L: usize> {
     signals: Buffer<L>,
     /// `[x; d; u; ξ]` of the last step.
     sources: Buffer<L>,
+    /// The same, less any operating point.
+    deviations: Buffer<L>,
     /// `[y; x⁺]` of the last step.
     results: Buffer<L>,
     scratch: Vec<f64>,
@@ -56,7 +58,8 @@ impl<'a, const L: usize> Batch<'a, L> {
             (0..n).for_each(|i| add(&mut results[p + i], &sizes.map(|size| size * direction[i])));
         }
         let (signals, sources) = (Buffer::zeros(q + m), Buffer::zeros(2 * n + q + m + p));
-        Self { simulator, sizes, rngs, signals, sources, results, scratch: Vec::new() }
+        let deviations = Buffer::zeros(sources.len());
+        Self { simulator, sizes, rngs, signals, sources, deviations, results, scratch: Vec::new() }
     }
 
     /// Takes step `k` through its `map`. Feedback acts on `estimate`, or else on the true state; an empty
@@ -79,7 +82,22 @@ impl<'a, const L: usize> Batch<'a, L> {
         if let Some(law) = feedback.as_ref().filter(|_| estimate.is_none_or(|state| !state.is_empty())) {
             self.enforce(law, clock.time, estimate, n + q..n + q + m);
         }
-        map.apply(0, &self.sources, &mut self.results);
+        match self.simulator.plant.operating_point() {
+            None => map.apply(0, &self.sources, &mut self.results),
+            Some(point) => self.apply_about(point, map),
+        }
+    }
+
+    /// The `map` is of deviations from the `point`, while the inputs and the outputs are in the log's own units.
+    #[inline(never)]
+    fn apply_about(&mut self, point: &OperatingPoint, map: &Map) {
+        self.deviations.copy_from_slice(&self.sources);
+        let levels = point.unknown_inputs().iter().chain(point.inputs());
+        for (input, level) in self.deviations[self.sizes.states..].iter_mut().zip(levels) {
+            add(input, &[-level; L]);
+        }
+        map.apply(0, &self.deviations, &mut self.results);
+        self.results.iter_mut().zip(point.outputs()).for_each(|(output, &level)| add(output, &[level; L]));
     }
 
     /// Lets `law` change the `inputs` among the sources, run by run.

@@ -21,6 +21,7 @@ pub(crate) type Law = Arc<dyn Fn(f64, &[f64], &mut [f64]) + Send + Sync>;
 /// Run i takes its start, its random signals and its noise from stream i of the seed's ChaCha8 generator.
 /// x₀ is normal with the model's `x0` and `P0`, and is `x0` itself without a `P0`. An absent Q or R is zero.
 /// A continuous plant is stepped exactly, or integrated if it has equations, with its inputs held between samples.
+/// About an operating point, its inputs and outputs are in the log's own units, as an estimator takes them.
 ///
 /// ```
 /// use uie_sim::{Signal, Simulator, examples};

@@ -63,7 +63,7 @@ pub use analyze::MethodTrial as Trial;
 pub use analyze::{Assessment, FaultAssessment, MethodTrial, SmallestSteps, analyze};
 pub use design::Design;
 pub use designing::design;
-pub use detect::{Alarm, Detection, detect, detect_stream};
+pub use detect::{Alarm, Detection, Residuals, detect, detect_stream};
 pub use error::{Error, Result};
 pub use estimate::{
     Assumptions, Estimation, EventFinding, Findings, Fitted, Innovations, LearnedNoise, Levels,

@@ -57,6 +57,9 @@ pub(crate) fn simulator(plant: &Model, steps: usize, options: &Options) -> Resul
     let simulator = signals(&values.input, names.unknown_inputs())
         .and_then(|signals| Ok(simulator.seed(values.seed.unwrap_or(0)).unknown_inputs(signals)?))
         .map_err(|error| error.about(Flag::Input))?;
+    if let Some(point) = plant.operating_point().filter(|_| values.known.is_empty()) {
+        return Ok(simulator.known_inputs(point.inputs().iter().copied().map(Signal::Constant))?);
+    }
     signals(&values.known, names.inputs())
         .and_then(|signals| Ok(simulator.known_inputs(signals)?))
         .map_err(|error| error.about(Flag::Known))
@@ -73,7 +76,8 @@ pub struct SimulatedLog {
 
 /// Simulates `steps` samples under [`Options::input`].
 ///
-/// The start is drawn from x0 and P0, and the noise from Q, R and S; whichever the model lacks is zero.
+/// The start is drawn from x0 and P0, and the noise from Q, R and S; whichever the model lacks is zero. The
+/// signals and the log are in raw units, about any operating point.
 pub fn simulate(model: impl Into<ModelSource>, steps: usize, options: &Options) -> Result<SimulatedLog> {
     options.check_job(Job::Simulate)?;
     let opened = model.into().open(options)?;

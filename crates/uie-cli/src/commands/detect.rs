@@ -13,9 +13,10 @@ use crate::{progress, terminal};
 ///
 /// Each alarm has its time, the fault's onset, the faults that fit and the size with its standard deviation. From
 /// standard input an alarm is printed as soon as it is raised, and again when it is final and when it is cleared.
-/// The exit status is 0 with or without alarms.
+/// Without --faults any change raises an alarm, which names the signals that carry it. The exit status is 0 with or without alarms.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
+  uie detect healthy-model.json log.csv
   uie detect model.json log.csv --faults valve,leak,level --report faults.html
   uie detect model.json log.csv --faults valve,level --false-alarms 0.001 --json
   uie detect model.json log.csv --faults valve --healthy 600

@@ -21,6 +21,12 @@ enum Precision {
     F32,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Outliers {
+    Drop,
+    Keep,
+}
+
 /// Write a saved design as C or Rust for firmware
 ///
 /// The code needs no heap, no library and no global state. Its banner names the signals, and states the cost of a
@@ -29,7 +35,7 @@ enum Precision {
 #[command(after_help = "Examples:
   uie design model.json --method augmented --prior walk:0.1 --lag 10 -o design.json
   uie export design.json --lang c --name wind -o firmware
-  uie export design.json --lang rust --name wind --float f32 -o src")]
+  uie export design.json --lang rust --name wind --float f32 --outliers drop -o src")]
 pub(crate) struct Args {
     /// A time-invariant design with a finite lag, from `uie design -o`
     #[arg(value_name = "DESIGN.json")]
@@ -43,6 +49,9 @@ pub(crate) struct Args {
     /// The precision
     #[arg(long, default_value = "f64")]
     float: Precision,
+    /// Whether the code leaves out outliers and sentinels as they come, as `uie estimate` does on a stream
+    #[arg(long, default_value = "keep")]
+    outliers: Outliers,
     /// The folder for the files, which is made if need be
     #[arg(short, long, value_name = "FOLDER")]
     output: PathBuf,
@@ -58,6 +67,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         Precision::F32 => Float::F32,
     };
     let target = args.name.iter().fold(Target::new(language).float(float), Target::name);
+    let target = if args.outliers == Outliers::Drop { target.drop_outliers() } else { target };
     let code = uie::export(&Design::open(&args.design)?, &target)?;
     let paths = code.save(&args.output)?;
     console::summarize(&code.summary);

@@ -17,13 +17,15 @@ use crate::output::{Output, check_distinct};
 #[command(after_help = "Examples:
   uie identify calibration.csv --unknown force --outputs a1,a2 -o model.json --report identified.html
   uie identify hit1.uff hit2.uff --unknown 1 --outputs 2 -o model.json
+  uie identify healthy.csv --inputs pump --outputs level,flow -o model.json
   uie identify steps.xlsx --unknown heat --inputs fan --outputs T1,T2 --order 4 -o model.json")]
 pub(crate) struct Args {
     /// The logs, in their own units and at one sample interval
     #[arg(value_name = "LOG", required = true)]
     logs: Vec<PathBuf>,
-    /// The columns of the inputs that later logs will lack
-    #[arg(long, value_name = "COLUMNS", required = true)]
+    /// The columns of the inputs that later logs will lack. Without any, the logs are a healthy record, and the model
+    /// is one for `uie detect`
+    #[arg(long, value_name = "COLUMNS")]
     unknown: Vec<String>,
     /// The columns of the sensors
     #[arg(long, value_name = "COLUMNS", required = true)]

@@ -12,7 +12,7 @@ use crate::diagnosis::Diagnosis;
 use crate::evidence::Evidence;
 use crate::outlier::Outlier;
 use crate::recovery::Episode;
-use crate::scan::ScanWindow;
+use crate::scan::{Change, ScanWindow};
 
 /// The onset is sought over this many times the window that failed, within these bounds.
 const LOOK_BACK: usize = 8;
@@ -83,7 +83,7 @@ impl Detector {
             let is_spoiled = match diagnosis.course {
                 Course::Several => suspects.len() == 1 && diagnosis.suspects.contains(&suspects[0]),
                 Course::Unexplained => alarm.assessed >= alarm.onset + LEAST_AGE / 2,
-                Course::Step | Course::Drift | Course::Pulse | Course::Varying => false,
+                Course::Step | Course::Drift | Course::Pulse | Course::Varying | Course::Change => false,
             };
             if is_spoiled {
                 return self.close(alarm.clone(), suspects.clone(), &inquiry);
@@ -93,7 +93,7 @@ impl Detector {
             }
         }
         let is_ambiguous = self.add_look_alikes(&mut diagnosis, inquiry.trigger)?;
-        let Diagnosis { suspects, candidates, course, onset, size, .. } = diagnosis;
+        let Diagnosis { suspects, candidates, signals, course, onset, size, .. } = diagnosis;
         let earlier = inquiry.alarm.as_ref().map(|(alarm, _)| (alarm.number, alarm.raised));
         let (number, raised) = earlier.unwrap_or((self.raised, self.history.rows - 1));
         let assessed = end - 1;
@@ -102,6 +102,7 @@ impl Detector {
             raised,
             onset,
             candidates,
+            signals,
             course,
             size,
             assessed,
@@ -143,11 +144,17 @@ impl Detector {
         // Beside a fault, it must stand out from the largest that noise leaves in so many rows.
         let threshold =
             OutlierTest::among(evidence.rows.len() * monitored.outputs).threshold(outlier.samples);
+        let threshold = threshold * monitored.scale(1, Change::Power);
+        let stands_out = outlier.explained > threshold;
         let cleaned = Evidence { gaps: vec![outlier.gap.clone()], ..evidence };
         let alone = cleaned.power(&[])?.value;
-        let is_outlier = (inquiry.alarm.is_none() && alone + outlier.price <= diagnosis.cost)
-            || (outlier.explained > threshold
-                && alone.min(cleaned.diagnose(onset, trigger)?.cost) + threshold < diagnosis.cost);
+        let is_outlier = if monitored.faults() == 0 {
+            stands_out
+        } else {
+            (inquiry.alarm.is_none() && alone + outlier.price <= diagnosis.cost)
+                || (stands_out
+                    && alone.min(cleaned.diagnose(onset, trigger)?.cost) + threshold < diagnosis.cost)
+        };
         Ok(if is_outlier { InquiryFinding::Outlier(outlier) } else { InquiryFinding::Fault(diagnosis) })
     }
 

@@ -94,14 +94,9 @@ impl Detector {
         if let Some(steps) = self.monitored.steps.filter(|&steps| step >= steps) {
             return Err(ModelError::PastEnd { step, steps }.into());
         }
-        let (y, rest) = self.history.push().split_at_mut(outputs.len());
-        let (readings, u) = rest.split_at_mut(self.readings.len());
-        y.copy_from_slice(outputs);
-        readings.copy_from_slice(&self.readings);
-        u.copy_from_slice(inputs);
-        if let Some(point) = &self.monitored.operating_point {
-            point.subtract(y, u);
-        }
+        let sample = self.history.push();
+        sample[outputs.len()..][..self.readings.len()].copy_from_slice(&self.readings);
+        self.monitored.load(sample, outputs, inputs);
         self.catch_up(false)
     }
 

@@ -83,7 +83,7 @@ impl Link {
 /// F and N of s given the later samples, and those of z that follow from them.
 #[derive(Debug, Clone)]
 pub(super) struct BackwardFactors {
-    factors: Factors,
+    pub(super) factors: Factors,
     rows: Vec<usize>,
     convergence: Convergence,
     is_steady: bool,

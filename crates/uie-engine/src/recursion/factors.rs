@@ -154,6 +154,13 @@ impl Factors {
         self.projections.rows.clear();
     }
 
+    /// Makes this the F that the next step starts from.
+    pub(super) fn replace_proper(&mut self, factor: uie_linalg::View<'_>) {
+        self.columns.end = self.columns.start + factor.ncols();
+        self.proper.block_mut(self.columns.clone()).clear();
+        uie_linalg::kernels::load(self.proper.block_mut(self.columns.clone()), 0, factor);
+    }
+
     #[inline]
     pub(super) fn f(&self) -> Block<'_> {
         self.proper.block(self.columns.clone())

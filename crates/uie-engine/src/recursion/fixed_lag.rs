@@ -5,6 +5,7 @@ use std::ops::{ControlFlow, Range};
 use uie_linalg::kernels::Sink;
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Progress, Record};
 
+use super::gate::Gate;
 use super::linear_form::linear_form;
 use super::window::LagWindow;
 use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
@@ -18,6 +19,7 @@ pub(crate) struct FixedLag {
     window: Option<Box<LagWindow>>,
     /// The newest state, where it has entries to blank.
     latest: Vec<f64>,
+    gate: Option<Box<Gate>>,
 }
 
 impl FixedLag {
@@ -26,14 +28,20 @@ impl FixedLag {
         let layout = plant.layout;
         let gains = Gains::new(plant);
         let window = (lag > 0).then(|| LagWindow::new(&gains, lag).map(Box::new)).transpose()?;
-        Ok(Self { gains, mean: Mean::new(layout, 0), window, latest: vec![0.0; layout.sizes.estimated()] })
+        let latest = vec![0.0; layout.sizes.estimated()];
+        Ok(Self { gains, mean: Mean::new(layout, 0), window, latest, gate: None })
     }
 
     /// Takes a valid sample. Returns whether the gains are new.
     #[inline(always)]
     fn take(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<bool, EstimateError> {
-        let is_new = self.gains.advance(outputs)?;
-        self.mean.step(self.gains.last_step(), outputs, inputs)?;
+        let is_new = if let Some(gate) = &mut self.gate {
+            gate.take(&mut self.gains, &mut self.mean, outputs, inputs)?
+        } else {
+            let is_new = self.gains.advance(outputs)?;
+            self.mean.step(self.gains.last_step(), outputs, inputs)?;
+            is_new
+        };
         self.blank_latest();
         Ok(is_new)
     }
@@ -100,6 +108,7 @@ impl Estimator for FixedLag {
         self.gains.reset();
         self.mean.reset();
         self.window.iter_mut().for_each(|window| window.reset());
+        self.gate.iter_mut().for_each(|gate| **gate = Gate::new(&self.gains, &self.mean));
     }
 
     #[inline]
@@ -119,6 +128,15 @@ impl Estimator for FixedLag {
 
     fn latest_state(&self) -> Option<&[f64]> {
         Some(&self.newest()?[..self.dimensions().states])
+    }
+
+    fn gate_outliers(&mut self) -> bool {
+        self.gate = Some(Box::new(Gate::new(&self.gains, &self.mean)));
+        true
+    }
+
+    fn dropped_outputs(&self) -> Vec<usize> {
+        self.gate.as_ref().map_or(Vec::new(), |gate| gate.dropped.clone())
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
@@ -144,7 +162,7 @@ impl Estimator for FixedLag {
         while self.gains.steps < rows {
             let k = self.gains.steps;
             meter.forward(k)?;
-            if end <= k {
+            if end <= k && self.gate.is_none() {
                 end = k + self.gains.steady_rows(&record.all_outputs()[k * p..rows.min(k + most) * p]);
             }
             if end > k && self.window.as_ref().is_none_or(|window| window.is_worth_sweeping(end - k)) {
@@ -173,6 +191,9 @@ impl Estimator for FixedLag {
     }
 
     fn linear_form(&mut self, rows: usize) -> Result<Option<LinearForm>, EstimateError> {
+        if self.gate.is_some() {
+            return Ok(None);
+        }
         linear_form(self.gains.clone(), rows, self.lag())
     }
 }

@@ -46,7 +46,7 @@ pub(super) fn linear_form(
     Ok(Some(LinearForm::new(vec![0.0; size + sizes.inputs], forward, readout)))
 }
 
-fn forward_matrix(gains: &Gains) -> Matrix {
+pub(super) fn forward_matrix(gains: &Gains) -> Matrix {
     let Layout { sizes, size, link_row, output_row, .. } = gains.plant.layout;
     let (m, p) = (sizes.inputs, sizes.outputs);
     let part = |rows: std::ops::Range<usize>| {
@@ -72,7 +72,7 @@ fn forward_matrix(gains: &Gains) -> Matrix {
 }
 
 /// `[s_{k−1}; z_k]` from `[s_k; filtered; offset]`.
-fn backward_matrix(link: &Link, size: usize, width: usize) -> Matrix {
+pub(super) fn backward_matrix(link: &Link, size: usize, width: usize) -> Matrix {
     let mut matrix = Matrix::zeros(size + width, 2 * size + width);
     matrix.get_mut(..size, ..link.sources()).copy_from(link.transition().view(0..size));
     matrix.get_mut(size.., ..link.sources()).copy_from(link.readout().view(0..width));

@@ -87,6 +87,17 @@ impl Mean {
         self.carry(inputs, gains, is_finite)
     }
 
+    /// Undoes the last step, which started from this `state` after these `inputs`. A step on the steady map has left
+    /// its state in the scratch.
+    pub(super) fn take_back(&mut self, state: Option<&[f64]>, inputs: &[f64]) {
+        let size = self.layout.size;
+        let state = state.unwrap_or(&self.scratch.column(0)[..size]);
+        let column = self.columns.column_mut(0);
+        column.fill(0.0);
+        column[..size].copy_from_slice(state);
+        self.carried[self.layout.constants..].copy_from_slice(inputs);
+    }
+
     /// A step on the steady gains. Returns whether z is finite.
     #[inline]
     fn map(&mut self, gains: StepGains<'_>, outputs: &[f64], inputs: &[f64]) -> bool {

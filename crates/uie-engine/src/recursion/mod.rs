@@ -25,6 +25,7 @@ mod factors;
 mod fixed_interval;
 mod fixed_lag;
 mod gains;
+mod gate;
 mod growth;
 mod hidden;
 mod input_model;
@@ -34,6 +35,7 @@ mod mean;
 mod meter;
 mod plant;
 mod residuals;
+mod riccati;
 mod steady_link;
 mod update;
 mod weights;
@@ -51,6 +53,7 @@ use mean::Mean;
 use meter::Meter;
 pub(crate) use plant::Plant;
 pub use residuals::{ResidualFilter, Response};
+pub use riccati::{CovarianceRecursion, SteadyState};
 pub use weights::Weights;
 
 /// Steady rows are swept this many at a time, with a report of progress in between.

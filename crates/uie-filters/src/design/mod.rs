@@ -1,20 +1,19 @@
 //! A filter's steady state, as a file.
 
 mod check;
+mod steady;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use uie_engine::internals::Weights;
+use uie_engine::internals::InputModel;
 use uie_engine::{Augmented, Lag, Umv};
 use uie_linalg::{Matrix, View, eigenvalues};
-use uie_model::{DiscreteLti, EstimateError, Estimates, Estimator, InputPrior, Prior, Readout, Record, c64};
+use uie_model::{DiscreteLti, EstimateError, Estimator, InputPrior, Prior, c64};
 
 use crate::named::{ConvergenceTest, Named, NamedFilter};
 
 const VERSION: u32 = 1;
-/// The general recursion is run on logs of doubling length, from the first of these to the second.
-const LOG_ROWS: (usize, usize) = (64, 1 << 17);
 
 /// Rows of numbers, with `None` (null in JSON) for what is not estimable.
 type Cells = Vec<Vec<Option<f64>>>;
@@ -78,20 +77,6 @@ fn poles(transition: View<'_>) -> Result<Vec<[f64; 2]>, EstimateError> {
     Ok(poles.iter().map(|pole| [pole.re, pole.im]).collect())
 }
 
-/// The steady state is that of a start that has been forgotten, which a completely unknown one may never be.
-fn mildly_started(model: &DiscreteLti) -> Result<DiscreteLti, EstimateError> {
-    let sizes = model.dimensions();
-    let weights = Weights::of_plant(&model.into())?.states;
-    let p0 =
-        Matrix::from_fn(sizes.states, sizes.states, |i, j| if i == j { weights[i].powi(-2) } else { 0.0 });
-    Ok(model.to_builder().p0(p0).discrete()?)
-}
-
-/// A fixed lag L has the smoother's gains, and its covariance L rows before the end of a log. That is L times as fast.
-fn whole_or_causal(lag: Lag) -> Lag {
-    if lag == Lag::Rows(0) { lag } else { Lag::All }
-}
-
 impl Design {
     /// The steady state of a paper's filter. For `fang` that is the fixed point of the paper's (24).
     pub fn named(model: &DiscreteLti, named: Named) -> Result<Self, EstimateError> {
@@ -142,13 +127,7 @@ impl Design {
     pub fn umv(model: &DiscreteLti, lag: Option<Lag>) -> Result<Self, EstimateError> {
         let lag = lag.map_or_else(|| Umv::new(model), |lag| Umv::with_lag(model, lag))?.lag();
         let lag = lag.map_or(Lag::All, Lag::Rows);
-        Self::general(
-            "umv",
-            model,
-            lag,
-            &mut Umv::unchecked(mildly_started(model)?, whole_or_causal(lag))?,
-            None,
-        )
+        Self::general("umv", model, lag, &InputModel::unknown(model.dimensions().unknown_inputs), None)
     }
 
     /// The steady state of [`Augmented`]; with [`Lag::All`], that of the smoother far from both ends of the log.
@@ -159,30 +138,18 @@ impl Design {
     /// The same for any prior that leaves nothing to be learned.
     pub fn with_prior(model: &DiscreteLti, prior: &Prior, lag: Lag) -> Result<Self, EstimateError> {
         let method = if lag == Lag::All { "smoother" } else { "augmented" };
-        let mut filter = Augmented::with_lag(mildly_started(model)?, prior, whole_or_causal(lag))?;
-        Self::general(method, model, lag, &mut filter, Some(prior.clone()))
+        Self::general(method, model, lag, &InputModel::new(prior, &model.into())?, Some(prior.clone()))
     }
 
     fn general(
         method: &'static str,
         model: &DiscreteLti,
         lag: Lag,
-        filter: &mut dyn Estimator,
+        inputs: &InputModel,
         priors: Option<Prior>,
     ) -> Result<Self, EstimateError> {
-        let sizes = model.dimensions();
         let lag = if let Lag::Rows(rows) = lag { Some(rows) } else { None };
-        let mut rows = LOG_ROWS.0.max(lag.unwrap_or(0).saturating_mul(4));
-        let mut estimates = Estimates::with_covariances();
-        let mut is_steady = false;
-        while !is_steady && rows <= LOG_ROWS.1 {
-            rows *= 2;
-            filter.run_into(&Record::zeros(sizes, rows), &mut estimates)?;
-            let bits = |k: usize| estimates.row(k).std().into_iter().flatten().map(|std| std.to_bits());
-            is_steady = bits(rows / 2).eq(bits(rows / 2 + 1)) && bits(rows / 2).eq(bits(rows / 3));
-        }
-        let form = if is_steady { filter.linear_form(rows)? } else { None };
-        let Some(form) = form else {
+        let Some(steady) = steady::find(model, inputs, lag)? else {
             let condition =
                 "it has no steady state: its covariance keeps moving, its gains are huge, or part of the state stays hidden"
                     .into();
@@ -192,15 +159,8 @@ impl Design {
                 remedy: "run it on the model, with gains that vary".into(),
             });
         };
-        let (forward, memory) = (&form.forward[rows / 2], form.start.len());
-        let mut gains = BTreeMap::from([("forward".into(), cells(Matrix::as_ref(forward)))]);
-        if let Readout::Backward { backward, .. } = &form.readout {
-            gains.insert("backward".into(), cells(Matrix::as_ref(&backward[rows / 2])));
-        }
-        let covariance = estimates
-            .row(lag.map_or(rows / 2, |lag| rows - 1 - lag))
-            .covariance()
-            .map(|covariance| ("estimate".into(), cells(covariance.as_ref())));
+        let mut gains = BTreeMap::from([("forward".into(), cells(steady.forward.as_ref()))]);
+        gains.extend(steady.backward.map(|backward| ("backward".into(), cells(backward.as_ref()))));
         Ok(Self {
             version: VERSION,
             method: method.into(),
@@ -208,8 +168,8 @@ impl Design {
             lag,
             priors,
             gains,
-            covariances: covariance.into_iter().collect(),
-            poles: poles(forward.get(..memory, ..memory))?,
+            covariances: BTreeMap::from([("estimate".into(), cells(steady.covariance.as_ref()))]),
+            poles: poles(steady.forward.get(..steady.memory, ..steady.memory))?,
             theorem_5_holds: None,
         })
     }
@@ -246,6 +206,23 @@ impl Design {
             Some(part) => invalid(format!("the design's {part} is not that of its model; design it again")),
             None => Ok(filter),
         }
+    }
+
+    /// The steady variances of `[x; d]` in the newest row, which no later sample has improved.
+    #[doc(hidden)]
+    pub fn filtered_variances(&self) -> Result<Vec<f64>, EstimateError> {
+        let inputs = match (DesignedFilter::from_name(&self.method), &self.priors) {
+            (Some(DesignedFilter::Umv), _) => {
+                Some(InputModel::unknown(self.model.dimensions().unknown_inputs))
+            }
+            (_, Some(prior)) => Some(InputModel::new(prior, &(&self.model).into())?),
+            _ => None,
+        };
+        let covariance = match inputs.filter(|_| self.lag != Some(0)) {
+            Some(inputs) => steady::find(&self.model, &inputs, Some(0))?.map(|steady| steady.covariance),
+            None => self.covariances().remove("estimate"),
+        };
+        Ok(covariance.iter().flat_map(|matrix| matrix.diagonal().column_vector().iter().copied()).collect())
     }
 
     /// What the filter of this design warns of.

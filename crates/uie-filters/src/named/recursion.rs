@@ -1,7 +1,7 @@
 //! The gains and covariances of a paper's filter, step by step. None of it depends on the measured values.
 
 use uie_engine::internals::{Alternative, alternative, check_zeros, first_step};
-use uie_engine::internals::{Convergence, GrowthMonitor, Weights};
+use uie_engine::internals::{Convergence, CovarianceRecursion, GrowthMonitor, Weights};
 use uie_linalg::{Matrix, View, hstack, rank, vstack};
 use uie_model::{Cursor, Dimensions, Discrete, DiscreteLti, DiscreteModel, EstimateError, Key, Remarks};
 use uie_observability::Structure;
@@ -12,6 +12,8 @@ use super::{Gains, Named};
 
 /// The papers start from "a large P₀". This is its deviation, in units of the noise.
 const VAGUE: f64 = 1e6;
+/// A recursion that has not settled after this many steps has its Riccati equation solved.
+const STEPS_BEFORE_SOLVING: usize = 4096;
 const MOST_STEPS_TO_CONVERGE: usize = 50_000;
 
 #[derive(Debug, Clone)]
@@ -145,7 +147,11 @@ impl Recursion {
         recursion.reset();
         let complete = vec![0.0; recursion.sizes.outputs];
         let drift = recursion.drift.clone();
-        for _ in 0..if drift.is_some() { 0 } else { MOST_STEPS_TO_CONVERGE } {
+        for step in 0..if drift.is_some() { 0 } else { MOST_STEPS_TO_CONVERGE } {
+            // The covariance that `fang` reports obeys no Riccati equation.
+            if step == STEPS_BEFORE_SOLVING && named != Named::Fang {
+                recursion.solve()?;
+            }
             if !recursion.advance(&complete)? {
                 return Ok(recursion);
             }
@@ -250,5 +256,26 @@ impl Recursion {
         }
         self.now.steps += 1;
         Ok(is_new)
+    }
+}
+
+impl CovarianceRecursion for Recursion {
+    fn factor(&self) -> Matrix {
+        self.now.factor.subrows(0, self.sizes.states).to_owned()
+    }
+
+    fn set_factor(&mut self, factor: View<'_>) {
+        let below = Matrix::zeros(self.now.factor.nrows() - factor.nrows(), factor.ncols());
+        self.now.factor = vstack(&[factor, below.as_ref()]);
+        self.now.start_effect = None;
+    }
+
+    fn step(&mut self) -> Result<Matrix, EstimateError> {
+        self.now.is_steady = false;
+        self.now.convergence.restart();
+        self.advance(&vec![0.0; self.sizes.outputs])?;
+        let stage = self.cursor.at(0)?;
+        let outcome = self.now.outcome.as_ref().expect("a step has been taken");
+        Ok(stage.a - outcome.gains.prediction() * stage.c)
     }
 }

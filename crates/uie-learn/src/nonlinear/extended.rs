@@ -193,6 +193,14 @@ impl Estimator for Extended {
         self.filter.latest_state()
     }
 
+    fn gate_outliers(&mut self) -> bool {
+        self.filter.gate_outliers()
+    }
+
+    fn dropped_outputs(&self) -> Vec<usize> {
+        self.filter.dropped_outputs()
+    }
+
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {
         self.run_observed(record, estimates, &mut |_, _| ControlFlow::Continue(()))
     }

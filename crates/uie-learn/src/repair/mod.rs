@@ -2,12 +2,16 @@
 
 mod angles;
 mod gaps;
+mod live;
 mod outline;
+mod repeats;
 mod rounding;
 mod sentinels;
 
 pub(crate) use angles::{Unwrapper, wrapped_period};
 pub(crate) use gaps::{fill_gaps, slopes};
+pub use live::Screened;
+pub use repeats::Repeats;
 pub(crate) use rounding::{Rounding, resolution};
 pub use sentinels::sentinels;
 

@@ -2,26 +2,11 @@
 
 use std::borrow::Cow;
 
+use uie_model::gate::SENTINELS;
+
 use super::outline::Outline;
 use crate::vectors::extremes;
 
-/// Rows of nines, and the ends of the integer types.
-const CODES: [f64; 14] = [
-    999.0,
-    999.9,
-    999.99,
-    9999.0,
-    9999.9,
-    9999.99,
-    99999.0,
-    999999.0,
-    32767.0,
-    32768.0,
-    65535.0,
-    2147483647.0,
-    2147483648.0,
-    4294967295.0,
-];
 /// How far outside all other samples a value must lie, in units of their range: a code, any value that comes up
 /// repeatedly, and any value at all.
 const FAR: [f64; 3] = [1.0, 30.0, 1e9];
@@ -30,7 +15,7 @@ const FEWEST_CHANGES: usize = 8;
 const MOST_CODES: usize = 4;
 
 fn is_code(value: f64) -> bool {
-    CODES.contains(&value.abs())
+    SENTINELS.contains(&value.abs())
 }
 
 /// A sentinel is at one end of the range. Unless that is a code, the step to it crosses nearly all the range.

@@ -116,6 +116,12 @@ impl ModelBuilder {
         self
     }
 
+    /// Sets what healthy rows showed of the residuals, from which a detector takes its thresholds.
+    pub fn baseline(mut self, baseline: crate::Baseline) -> Self {
+        self.calibration.baseline = Some(baseline);
+        self
+    }
+
     /// Sets the prior to use unless another is asked for.
     pub fn prior(mut self, prior: impl Into<Prior>) -> Self {
         self.calibration.prior = Some(prior.into());

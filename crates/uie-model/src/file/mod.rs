@@ -19,7 +19,7 @@ use physics::PhysicsFields;
 pub use physics::{Entries, NamedCovariance, expressions};
 
 const VERSION: u32 = 1;
-const OTHER_KEYS: [&str; 12] = [
+const OTHER_KEYS: [&str; 13] = [
     "time",
     "dt",
     "x0",
@@ -32,6 +32,7 @@ const OTHER_KEYS: [&str; 12] = [
     "error_scale",
     "held_out",
     "dead_time",
+    "baseline",
 ];
 
 impl Serialize for Model {
@@ -62,7 +63,8 @@ impl Serialize for Model {
         }
         parts.x0.iter().try_for_each(|x0| map.serialize_entry("x0", x0))?;
         parts.p0.iter().try_for_each(|p0| map.serialize_entry("P0", &to_rows(p0.as_ref())))?;
-        let Calibration { operating_point, prior, error_scale, held_out, dead_time } = &parts.calibration;
+        let Calibration { operating_point, prior, error_scale, held_out, dead_time, baseline } =
+            &parts.calibration;
         operating_point.iter().try_for_each(|point| map.serialize_entry("operating_point", point))?;
         prior.iter().try_for_each(|prior| map.serialize_entry("prior", prior))?;
         error_scale.iter().try_for_each(|scale| map.serialize_entry("error_scale", scale))?;
@@ -70,6 +72,7 @@ impl Serialize for Model {
         if *dead_time > 0 {
             map.serialize_entry("dead_time", dead_time)?;
         }
+        baseline.iter().try_for_each(|baseline| map.serialize_entry("baseline", baseline))?;
         map.end()
     }
 }
@@ -162,6 +165,7 @@ impl Fields {
                 "P0" => self.p0 = map.next_value::<Array>()?.unless_empty(),
                 "name" => self.rest.name = map.next_value()?,
                 "description" => self.rest.description = map.next_value()?,
+                "baseline" => self.rest.calibration.baseline = map.next_value()?,
                 "operating_point" => self.rest.calibration.operating_point = map.next_value()?,
                 "prior" => self.rest.calibration.prior = map.next_value()?,
                 "held_out" => self.rest.calibration.held_out = map.next_value()?,

@@ -9,7 +9,7 @@ mod report;
 mod signatures;
 
 use serde::Serialize;
-use uie_linalg::{LinalgError, Matrix, View, vstack};
+use uie_linalg::{LinalgError, Matrix, View, hstack, vstack};
 use uie_model::{Model, Names, Stage, System};
 
 use crate::quadruple::Quadruple;
@@ -18,31 +18,32 @@ use crate::{AnalysisError, Stability, Zero, words};
 pub use analysis::{FaultAnalysis, FaultPair, FaultVerdict};
 pub use signatures::Signature;
 
-/// The faults of a model. Each is an unknown input, or an offset of one sensor. The other unknown inputs are
-/// disturbances, of which nothing is assumed.
+/// The faults of a model. Each is an unknown input, an offset of one sensor, or what an actuator adds to its known
+/// input. The other unknown inputs are disturbances, of which nothing is assumed.
 #[derive(Debug, Clone)]
 pub struct Faults {
     names: Vec<String>,
-    /// The disturbances and then the faults, as columns of `[G 0; H I]`.
+    /// The disturbances and then the faults, as columns of `[G 0 B; H I D]`.
     columns: Vec<usize>,
 }
 
 impl Faults {
-    /// The faults of these `names`, each that of an unknown input or of an output of the `model`.
+    /// The faults of these `names`, each that of an unknown input, an output or a known input of the `model`.
     pub fn new(
         model: &Names,
         names: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Self, AnalysisError> {
-        let known: Vec<&String> = model.unknown_inputs().iter().chain(model.outputs()).collect();
+        let known: Vec<&String> =
+            model.unknown_inputs().iter().chain(model.outputs()).chain(model.inputs()).collect();
         let refuse = |problem: String| {
-            let remedy = "name each fault once, by an unknown input, or by an output for its sensor";
+            let remedy = "name each fault once: an unknown input, an output for its sensor, or a known input for its actuator";
             AnalysisError::Argument(format!("{problem}; {remedy}: {}", words::cut_short(&known)))
         };
         let mut faults = Vec::new();
         for name in names {
             let name = name.as_ref().trim();
             match known.iter().position(|known| *known == name) {
-                None => return Err(refuse(format!("{name:?} is no unknown input and no output"))),
+                None => return Err(refuse(format!("{name:?} is no input and no output"))),
                 Some(column) if faults.contains(&column) => {
                     return Err(refuse(format!("{name:?} is given twice")));
                 }
@@ -59,6 +60,18 @@ impl Faults {
         })
     }
 
+    /// No fault in particular, so that any change is watched for. Every unknown input is a disturbance.
+    pub fn none(model: &Names) -> Self {
+        Self { names: Vec::new(), columns: (0..model.unknown_inputs().len()).collect() }
+    }
+
+    /// For each fault, its entry of `values`, which has one for each unknown input; 0 for any other kind of fault.
+    #[doc(hidden)]
+    pub fn pick(&self, values: &[f64]) -> Vec<f64> {
+        let of_faults = &self.columns[self.disturbances().len()..];
+        of_faults.iter().map(|&column| values.get(column).copied().unwrap_or(0.0)).collect()
+    }
+
     /// Their names, in the order in which they were given.
     pub fn names(&self) -> &[String] {
         &self.names
@@ -72,16 +85,17 @@ impl Faults {
     /// G and H, with a column for each disturbance and then for each fault.
     #[doc(hidden)]
     pub fn input_matrices(&self, stage: Stage<'_>) -> [Matrix; 2] {
-        [self.arrange(stage.g, 0.0), self.arrange(stage.h, 1.0)]
+        let (n, p) = (stage.a.nrows(), stage.c.nrows());
+        let of_states = hstack(&[stage.g, Matrix::zeros(n, p).as_ref(), stage.b]);
+        let of_outputs = hstack(&[stage.h, Matrix::identity(p, p).as_ref(), stage.d]);
+        [self.arrange(of_states.as_ref()), self.arrange(of_outputs.as_ref())]
     }
 
-    /// The columns of `[matrix, on_sensors·I]`.
-    fn arrange(&self, matrix: View<'_>, on_sensors: f64) -> Matrix {
-        Matrix::from_fn(matrix.nrows(), self.columns.len(), |i, j| {
-            match self.columns[j].checked_sub(matrix.ncols()) {
-                None => matrix[(i, self.columns[j])],
-                Some(sensor) => on_sensors * f64::from(i == sensor),
-            }
+    /// Their columns of `[matrix, 0]`.
+    fn arrange(&self, matrix: View<'_>) -> Matrix {
+        Matrix::from_fn(matrix.nrows(), self.columns.len(), |i, j| match self.columns[j] {
+            column if column < matrix.ncols() => matrix[(i, column)],
+            _ => 0.0,
         })
     }
 }
@@ -168,7 +182,7 @@ impl FaultRanks {
     fn with_sensor(&self, faults: &Faults, weights: View<'_>) -> Self {
         let (of_states, of_inputs) = weights.split_at_col(self.a.nrows());
         let c = vstack(&[self.c.as_ref(), of_states]);
-        Self { c, h: vstack(&[self.h.as_ref(), faults.arrange(of_inputs, 0.0).as_ref()]), ..self.clone() }
+        Self { c, h: vstack(&[self.h.as_ref(), faults.arrange(of_inputs).as_ref()]), ..self.clone() }
     }
 
     /// As many reductions as take a second or two.

@@ -13,6 +13,7 @@ Each function does what the `uie` command of the same name does, and its keyword
 (500, 1)
 """
 
+from ._detection import Detection
 from ._errors import (
     AccessError,
     ArgumentError,
@@ -28,7 +29,7 @@ from ._errors import (
 from ._jobs import analyze, design, detect, estimate, identify, merge, montecarlo, montecarlo_shard, simulate
 from ._model import Model
 from ._native import VERSION
-from ._results import Analysis, Comparison, Design, Detection, Identification, Result, Shard
+from ._results import Analysis, Comparison, Design, Identification, Result, Shard
 from ._stream import Estimate, Estimator
 from ._tables import Estimation, Simulation
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, Unpack, cast
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._detection import Detection
 from ._errors import ArgumentError, UsageError, warn
 from ._keywords import (
     AnalyzeKeywords,
@@ -24,7 +25,7 @@ from ._keywords import (
 from ._logs import Log, in_model_order
 from ._model import as_read, source
 from ._options import choices, count, encode, is_list, is_whole
-from ._results import Analysis, Comparison, Design, Detection, Identification, Result, Shard, join
+from ._results import Analysis, Comparison, Design, Identification, Result, Shard, join
 from ._tables import Estimation, Simulation
 
 R = TypeVar("R", bound=Result)
@@ -71,14 +72,17 @@ def estimate(
 def detect(
     model: Any, y: Any, u: Any = None, t: ArrayLike | None = None, **keywords: Unpack[DetectKeywords]
 ) -> Detection:
-    """Look for the `faults` in a log, whatever the other unknown inputs do.
+    """Look for the `faults` in a log, whatever the other unknown inputs do; or without any, for any change.
 
     The model and the log are as for `estimate`. The keywords are the flags of `uie detect`: `faults` names unknown
-    inputs, or outputs for a fault of that sensor, and `false_alarms` is the chance of any alarm in a healthy log.
+    inputs, outputs for their sensors, or known inputs for their actuators, and `false_alarms` is the chance of any
+    alarm in a healthy log.
     """
     origin = source(model, keywords)
     log = _log("detect", origin, y, u, t, keywords)
-    return _finish(Detection, _native.detect(origin, log.source, encode("detect", log.keywords)))
+    result = _finish(Detection, _native.detect(origin, log.source, encode("detect", log.keywords)))
+    result._stamps = log.stamps
+    return result
 
 
 def analyze(model: Any, **keywords: Unpack[AnalyzeKeywords]) -> Analysis:
@@ -98,13 +102,14 @@ def design(model: Any, **keywords: Unpack[DesignKeywords]) -> Design:
 
 
 def identify(
-    *logs: Any, unknown: Columns, outputs: Columns, **keywords: Unpack[IdentifyKeywords]
+    *logs: Any, unknown: Columns = (), outputs: Columns, **keywords: Unpack[IdentifyKeywords]
 ) -> Identification:
     """Make a model from calibration logs, in which the unknown input was measured.
 
     Args:
         logs: Paths, frames, mappings or arrays of rows × columns, all with the same columns; or a list of them.
-        unknown: The columns of the inputs that later logs will lack, by name or by number from 0.
+        unknown: The columns of the inputs that later logs will lack, by name or by number from 0. Without any,
+            the logs are a healthy record, and the model is one for `detect`.
         outputs: The columns of the sensors.
         keywords: The flags of `uie identify`, such as `inputs`, `order` and `dt`.
     """

@@ -49,13 +49,16 @@ class DesignKeywords(ModelKeywords, total=False):
     search_seed: int | None
 
 
-class EstimateKeywords(DesignKeywords, _Log, total=False):
+class EstimatorKeywords(DesignKeywords, total=False):
+    outliers: Literal["drop", "keep"] | None
+
+
+class EstimateKeywords(EstimatorKeywords, _Log, total=False):
     inputs: SignalColumns | None
     outputs: SignalColumns | None
     output_std: SignalColumns | ArrayLike | None
     envelope: Literal["learn", "constant"] | None
     offset: Literal["first", "mean", "learn"] | None
-    outliers: Literal["drop", "keep"] | None
     wrap: str | Sequence[str] | None
     known_inputs: Literal["held", "linear"] | None
     range: Range | Sequence[Range] | None

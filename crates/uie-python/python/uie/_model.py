@@ -81,6 +81,20 @@ class Model(Saved):
         """A copy with other values for some keys. None removes a key."""
         return type(self)(**self._keys | keys)
 
+    def to_control(self) -> Any:
+        """A `StateSpace` of python-control, whose inputs are the known ones and then the unknown ones.
+
+        It has no noise, and its signals are deviations from any operating point. A dot in a name becomes `_`.
+        """
+        import control
+
+        if not {"A", "C"} <= self._keys.keys() or "parameters" in self._keys or any(getattr(self, key).ndim > 2 for key in "ABGCDH"):
+            raise ModelError("python-control takes only a time-invariant model of plain matrices; make one of those")
+        names = {"states": self.states, "inputs": self.inputs + self.unknown_inputs, "outputs": self.outputs}
+        labels = {kind: [name.replace(".", "_") for name in own] for kind, own in names.items() if own}
+        b, d = np.hstack([self.B, self.G]), np.hstack([self.D, self.H])
+        return control.ss(self.A, b, self.C, d, self.dt if self.time == "discrete" else 0, **labels)
+
     def to_dict(self) -> dict[str, Any]:
         """The keys of its file, as plain lists and numbers."""
         return dict(json.loads(self._subject.json()))

@@ -15,7 +15,7 @@ from ._errors import warn
 from ._files import Saved
 from ._model import Model
 
-_DOCUMENTS = ("text", "json", "report", "over_time")
+_DOCUMENTS = ("text", "json", "report", "over_time", "residuals")
 
 
 class _Stored:
@@ -29,7 +29,7 @@ class _Stored:
         self._model = None if subject is None else Model._of(subject)
 
     def document(self, name: str) -> str | None:
-        return self._documents[name]
+        return self._documents.get(name)
 
     def warnings(self) -> list[tuple[str, str]]:
         return self._warnings
@@ -150,9 +150,10 @@ class Design(WithModel):
         lang: Literal["c", "rust"],
         name: str = "estimator",
         float: Literal["f64", "f32"] = "f64",
+        outliers: Literal["drop", "keep"] = "keep",
     ) -> list[pathlib.Path]:
         """Write it as C99 or `no_std` Rust for firmware, as `uie export` does, and return the files' paths."""
-        paths, warnings = self._subject.export(folder, lang, name, float)
+        paths, warnings = self._subject.export(folder, lang, name, float, outliers)
         warn(warnings)
         return paths
 
@@ -172,23 +173,6 @@ class Design(WithModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         Result.__init__(self, _native.parse_design(state["json"]))
         self._inputs = state.get("inputs", ())
-
-
-class Detection(Result):
-    """The faults that were found in a log."""
-
-    @property
-    def alarms(self) -> list[dict[str, Any]]:
-        """Each alarm: when it was `raised`, the fault's `onset` and `size`, and its `candidates`, likeliest first."""
-        return list(self.data["alarms"])
-
-    def to_pandas(self) -> Any:
-        """A frame with a row for each alarm."""
-        import pandas
-
-        return pandas.DataFrame(
-            self.alarms, columns=None if self.alarms else ["raised", "onset", "candidates"]
-        )
 
 
 class Identification(WithModel):

@@ -18,7 +18,7 @@ def _places(**blocks: list[str]) -> dict[str, Place]:
     return {name: (block, k) for block, names in blocks.items() for k, name in enumerate(names)}
 
 
-def _labels(stamps: Any, t: Array) -> Any:
+def row_labels(stamps: Any, t: Array) -> Any:
     """The date-time or duration of each row, which is `t` seconds after the first of the log's `stamps`.
 
     None if something else than the `stamps` was the time.
@@ -100,7 +100,7 @@ class Table(WithModel):
         import pandas
 
         frame = pandas.DataFrame(dict(self.items())).set_index("t")
-        if self._stamps is not None and (labels := _labels(pandas.Index(self._stamps), self.t)) is not None:
+        if self._stamps is not None and (labels := row_labels(pandas.Index(self._stamps), self.t)) is not None:
             frame.index = labels
         return frame
 

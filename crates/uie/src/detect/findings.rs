@@ -6,6 +6,7 @@ use serde::Serialize;
 use uie_filters::Course;
 use uie_observability::words::number;
 
+use super::Residuals;
 use super::traces::AlarmTraces;
 use crate::summary::stamp;
 use crate::{LearnedNoise, Summary};
@@ -20,8 +21,11 @@ pub struct Alarm {
     pub raised: f64,
     /// When the fault is estimated to have begun.
     pub onset: f64,
-    /// The faults that fit, likeliest first. Those that look alike are all listed.
+    /// The faults that fit, likeliest first. Those that look alike are all listed. Where no fault was named, these
+    /// are the signals.
     pub candidates: Vec<String>,
+    /// Where no fault fits, or none was named: the outputs that carry the change, the strongest first.
+    pub signals: Vec<String>,
     /// The course of the first.
     pub course: Course,
     /// Its size in its own unit: of a drift at the time assessed, and of a varying fault where it was strongest.
@@ -47,6 +51,10 @@ pub struct Detection {
     pub faults: Vec<String>,
     /// The chance of any alarm in a healthy log.
     pub false_alarms: f64,
+    /// The healthy rows that the thresholds come from, unless the model is taken as exact.
+    pub healthy_rows: Option<usize>,
+    /// The least chance of a false alarm that so many rows show by themselves, with 95% confidence.
+    pub supported_false_alarms: Option<f64>,
     /// The rows of the log.
     pub rows: usize,
     /// The number of outliers that were left out.
@@ -60,13 +68,16 @@ pub struct Detection {
     pub(super) title: String,
     #[serde(skip)]
     pub(super) traces: AlarmTraces,
+    #[serde(skip)]
+    pub(super) residuals: Option<Residuals>,
 }
 
 impl Alarm {
     /// Which fault it is, in words.
     pub(super) fn culprit(&self) -> String {
         match (&self.candidates[..], self.course) {
-            ([], _) => "none of the faults fits".into(),
+            (all, Course::Change) => format!("a change in {}", all.join(", ")),
+            ([], _) => format!("none of the faults fits a change in {}", self.signals.join(", ")),
             ([first, second], Course::Several) => format!("{first} and {second} together"),
             (all, Course::Several) => format!("two of {} together", all.join(", ")),
             (all, _) => all.join(" or "),
@@ -100,6 +111,11 @@ impl fmt::Display for Alarm {
 }
 
 impl Detection {
+    /// Those of every row, unless the log was watched as a stream.
+    pub fn residuals(&self) -> Option<&Residuals> {
+        self.residuals.as_ref()
+    }
+
     /// The outcome in one sentence.
     pub fn verdict(&self) -> String {
         match self.alarms.len() {

@@ -2,24 +2,29 @@
 
 mod findings;
 mod page;
+mod promise;
+mod residuals;
+mod setup;
 mod traces;
 mod watch;
 
 use std::io::{self, Read};
 
-use uie_filters::{FaultTest, Faults};
-use uie_io::{IoError, Log};
+use uie_filters::{FaultTest, Faults, Repeats};
+use uie_io::IoError;
 use uie_model::{Model, Record, Sampling};
 use uie_observability::words::number;
 
-use crate::options::{Flag, Job};
-use crate::prepare::has_noise;
-use crate::reading::{Opened, describe, log_reader};
+use crate::options::Flag;
+use crate::reading::log_reader;
 use crate::{Error, FLAGS, LogSource, ModelSource, Options, Result, Summary};
 pub use findings::{Alarm, Detection};
-use watch::Watch;
+pub(crate) use promise::supported_rate;
+pub use residuals::Residuals;
+use setup::{FirstRows, Setup};
 
-/// Looks for the [`Options::faults`] in a log, whatever the other unknown inputs do.
+/// Looks for the [`Options::faults`] in a log, whatever the other unknown inputs do. Without any, it looks for any
+/// change, and names the signals that carry it.
 pub fn detect(
     model: impl Into<ModelSource>,
     log: impl Into<LogSource>,
@@ -46,33 +51,44 @@ pub fn detect_stream(
     let mut setup = Setup::open(&model.into(), options)?;
     let model = setup.opened.model.clone();
     let reader = log_reader(&model, options);
-    let Some(dt) = model.sample_interval() else {
+    let Some(dt) = model.sample_interval().filter(|_| !model.depends_on_time()) else {
+        let remedy = if model.depends_on_time() { "take t out of the equations" } else { "give --dt" };
         let mut part = Summary::default();
         part.note(
             "log",
-            "is read to its end first, since its times set the model's steps; give --dt to answer row by row",
+            format!("is read to its end first, since its times set the model's steps; {remedy} to answer row by row"),
         );
         setup.opened.summary.announce(part, options);
         return setup.whole(&reader.read(input).map_err(located)?, name, &mut on_alarm);
     };
-    let test = fault_test(&model, &Sampling::even(dt)?, None, options)?;
-    test.check_visible()?;
+    let sampling = Sampling::even(dt)?;
+    setup.check(&sampling)?;
     let mut log = reader.stream(input).map_err(located)?;
-    // The rows up to the end of the healthy stretch wait until the noise is learned from them.
+    let mut repeats = setup.seeks_repeats().then(|| Repeats::new(model.dimensions().outputs).wary());
+    let mut screened = |outputs: &[f64]| {
+        let mut outputs = outputs.to_vec();
+        repeats.iter_mut().for_each(|repeats| repeats.blank(&mut outputs));
+        outputs
+    };
+    // The rows up to the end of the healthy stretch wait until they have been learned from.
     let [mut times, mut outputs, mut inputs] = [const { Vec::new() }; 3];
-    while setup.healthy.is_some_and(|[_, end]| times.last().is_none_or(|&time| time < end)) {
+    while setup.needs_more_than(&times) {
         let Some(row) = log.next_row().map_err(located)? else { break };
         times.push(row.time);
-        outputs.extend(row.outputs);
+        outputs.extend(screened(row.outputs));
         inputs.extend(row.inputs);
     }
     let start = Record::new(model.dimensions(), outputs, inputs)?;
-    let mut watch = setup.watch(test, &start, &times, name, &mut on_alarm)?;
+    let rows = FirstRows { record: &start, times: &times, sampling: &sampling, is_whole_log: false };
+    let mut watch = setup.watch(&rows, name, &mut on_alarm)?;
     while let Some(row) = log.next_row().map_err(located)? {
-        watch.push(row.time, row.outputs, row.inputs)?;
+        watch.push_live(row.time, screened(row.outputs), row.inputs.into())?;
     }
     let mut part = Summary::default();
     part.remarks("log", &log.finish().map_err(located)?);
+    if let Some(note) = repeats.and_then(|repeats| repeats.describe(model.names())) {
+        part.note("log", note);
+    }
     watch.finish(part)
 }
 
@@ -83,9 +99,12 @@ pub(crate) fn fault_test(
     rows: Option<usize>,
     options: &Options,
 ) -> Result<FaultTest> {
+    configured(FaultTest::new(model, sampling, faults(model, options)?)?, rows, options)
+}
+
+fn configured(test: FaultTest, rows: Option<usize>, options: &Options) -> Result<FaultTest> {
     let values = &options.values;
-    let faults = faults(model, options)?;
-    let test = FaultTest::new(model, sampling, faults)?.spelling(FLAGS);
+    let test = test.spelling(FLAGS);
     let duration =
         values.duration.map(|time| rows_in(time, test.model().dt(), Flag::Duration)).transpose()?;
     let test = duration.or(rows).into_iter().fold(test, FaultTest::rows);
@@ -93,6 +112,9 @@ pub(crate) fn fault_test(
 }
 
 pub(crate) fn faults(model: &Model, options: &Options) -> Result<Faults> {
+    if options.values.faults.is_empty() {
+        return Ok(Faults::none(model.names()));
+    }
     Faults::new(model.names(), &options.values.faults).map_err(|error| Error::from(error).about(Flag::Faults))
 }
 
@@ -106,70 +128,4 @@ pub(crate) fn rows_in(time: f64, dt: f64, flag: Flag) -> Result<usize> {
         "{flag} is {time}, but must be from one sample of {} to 1e15",
         number(dt, 6)
     )))
-}
-
-struct Setup<'a> {
-    opened: Opened,
-    /// The first and the last time of the healthy stretch, if the noise is to be learned.
-    healthy: Option<[f64; 2]>,
-    options: &'a Options,
-}
-
-impl<'a> Setup<'a> {
-    fn open(source: &ModelSource, options: &'a Options) -> Result<Self> {
-        options.check_job(Job::Detect)?;
-        let opened = source.open(options)?.linear(options)?;
-        faults(&opened.model, options)?;
-        let healthy = match (&options.values.healthy[..], has_noise(&opened.model)) {
-            ([], _) => None,
-            (_, true) => {
-                return Err(Error::usage(
-                    "--healthy has no effect, since the model has Q and R; leave it out",
-                ));
-            }
-            (&[end], false) => Some([f64::NEG_INFINITY, end]),
-            (&[start, end], false) if start < end => Some([start, end]),
-            (_, false) => {
-                return Err(Error::usage("--healthy takes the time at which the stretch ends, or FROM,TO"));
-            }
-        };
-        Ok(Self { opened, healthy, options })
-    }
-
-    fn whole(
-        mut self,
-        log: &Log,
-        name: &str,
-        on_alarm: &'a mut dyn FnMut(&Alarm) -> io::Result<()>,
-    ) -> Result<Detection> {
-        self.opened.summary.announce(describe(log), self.options);
-        let test = fault_test(&self.opened.model, &log.sampling, Some(log.record.rows()), self.options)?;
-        self.watch(test, &log.record, &log.times, name, on_alarm)?.finish(Summary::default())
-    }
-
-    /// Learns any absent noise from the rows of `record`, and watches them.
-    fn watch(
-        self,
-        mut test: FaultTest,
-        record: &Record,
-        times: &[f64],
-        name: &str,
-        on_alarm: &'a mut dyn FnMut(&Alarm) -> io::Result<()>,
-    ) -> Result<Watch<'a>> {
-        if !has_noise(&self.opened.model) {
-            test.check_visible()?;
-            let absent = "the model lacks Q or R; give them, or give --healthy TIME to learn them from the log up to then";
-            let [start, end] = self.healthy.ok_or_else(|| Error::usage(absent))?;
-            self.options.begin("learning the noise")?;
-            let rows =
-                times.partition_point(|&time| time < start)..times.partition_point(|&time| time <= end);
-            test = test.learn_noise(record, rows).map_err(|error| Error::from(error).about(Flag::Healthy))?;
-        }
-        let mut watch = Watch::new(self.opened, &test, self.healthy, name, on_alarm, self.options)?;
-        for (k, &time) in times.iter().enumerate() {
-            self.options.row_progress("rows", k, times.len())?;
-            watch.push(time, record.outputs(k), record.inputs(k))?;
-        }
-        Ok(watch)
-    }
 }

@@ -3,6 +3,7 @@
 mod findings;
 mod fitted;
 mod levels;
+mod live;
 mod outputs;
 mod page;
 
@@ -71,7 +72,8 @@ pub fn estimate(
 
 /// The estimator that [`estimate`] would run, for samples that are pushed one at a time, at the model's `dt`.
 ///
-/// There is no log to learn from, so a filter needs Q and R, and its prior if it has one.
+/// There is no log to learn from, so a filter needs Q and R, and its prior if it has one. A filter with a prior
+/// leaves out sentinels as they come, and outliers too with [`Outliers::Drop`](crate::Outliers::Drop).
 pub fn estimator(model: impl Into<ModelSource>, options: &Options) -> Result<(Box<dyn Estimator>, Summary)> {
     let mut run = Run::open(&model.into(), options)?;
     if let Some(flag) = options.of_reading().or(options.of_section(Section::Result)) {
@@ -79,8 +81,14 @@ pub fn estimator(model: impl Into<ModelSource>, options: &Options) -> Result<(Bo
             "{flag} has no effect on samples that are pushed; leave it out"
         )));
     }
-    let prepared = run.prepare(&even_sampling(&run.model)?, None)?;
-    Ok((run.announce(prepared), run.summary))
+    let mut prepared = run.prepare(&even_sampling(&run.model)?, None)?;
+    if !run.gate(&mut *prepared.estimator) {
+        return Err(live::no_gate());
+    }
+    let estimator = run.announce(prepared);
+    // One that waits for the whole log is faster without a screen, and its caller can repair that log.
+    let estimator = if estimator.lag().is_some() { Box::new(run.screened(estimator)) } else { estimator };
+    Ok((estimator, run.summary))
 }
 
 impl Estimation {

@@ -20,12 +20,12 @@ pub(super) struct Run<'a> {
     pub(super) model: Model,
     pub(super) title: String,
     pub(super) summary: Summary,
-    method: Method,
-    design: Option<Design>,
-    options: &'a Options,
+    pub(super) method: Method,
+    pub(super) design: Option<Design>,
+    pub(super) options: &'a Options,
     /// Known once the method is announced.
     lag: Option<usize>,
-    assumptions: Assumptions,
+    pub(super) assumptions: Assumptions,
     /// The states and inputs of which a warning has said that the data do not determine them.
     undetermined: Vec<String>,
     /// Whether the error bars follow the log's loudness.
@@ -192,8 +192,9 @@ impl<'a> Run<'a> {
             _ if self.model.depends_on_time() => "the equations need its times; take t out of them",
             None => "its times set the model's steps; give --dt",
             Some(_) => {
-                let prepared = self.prepare(&sampling, None)?;
-                return Ok(prepared.estimator.lag().map(|_| self.announce(prepared)));
+                let mut prepared = self.prepare(&sampling, None)?;
+                let is_live = prepared.estimator.lag().is_some() && self.gate(&mut *prepared.estimator);
+                return Ok(is_live.then(|| self.announce(prepared)));
             }
         };
         self.note("log", format!("is read to its end first, since {reason} to answer row by row"));
@@ -201,12 +202,14 @@ impl<'a> Run<'a> {
     }
 
     /// Estimates every row of `log`.
-    pub(super) fn whole(mut self, log: Log, log_title: &str) -> Result<Estimation> {
+    pub(super) fn whole(mut self, mut log: Log, log_title: &str) -> Result<Estimation> {
         self.summary.announce(describe(&log), self.options);
+        self.blank_repeats(&mut log)?;
         let mut prepared = self.prepare(&log.sampling, Some(&log))?;
         let repaired = prepared.repaired.take();
-        let record = repaired.as_ref().unwrap_or(&log.record);
         let mut estimator = self.announce(prepared);
+        let repaired = self.gated_record(&log)?.or(repaired);
+        let record = repaired.as_ref().unwrap_or(&log.record);
         let values = &self.options.values;
         let mut estimates = Estimates::new();
         if values.inputs_only == Some(true) {
@@ -278,7 +281,8 @@ fn check_finished(design: &Design, options: &Options) -> Result<()> {
         ));
     }
     let other_method = options.one_method()?.filter(|&method| method != own).map(|_| Flag::Method);
-    match options.given().find(|flag| flag.is_of_methods()).or(other_method) {
+    let is_open = |flag: Flag| flag == Flag::Outliers && own.uses(flag);
+    match options.given().find(|&flag| flag.is_of_methods() && !is_open(flag)).or(other_method) {
         Some(flag) => Err(Error::usage(format_args!(
             "this is a finished {own} design, so leave out {flag}, or design it again"
         ))),

@@ -7,6 +7,7 @@ use std::io::{self, Read, Write};
 use uie_io::{Format, IoError, LogReader, Remarks, ResultWriter};
 use uie_model::{Estimate, Estimator, Names};
 
+use super::live::Dropped;
 use super::page::page;
 use super::tally::Tally;
 use super::{Findings, Run, Traces};
@@ -35,12 +36,17 @@ pub fn estimate_stream(
         report.map_or(Ok(()), |report| report.write_all(result.report().as_bytes()))?;
         return Ok(result.findings);
     };
+    let mut estimator = run.screened(estimator);
+    let mut dropped = Dropped::default();
     let sizes = run.model.dimensions();
     let mut tally = Tally::new(&run.model);
     let mut traces = report.as_ref().map(|_| Traces::new(sizes, None));
     let answers =
         RefCell::new(Answers { names: run.model.names(), format, unused: Some(output), writer: None });
-    let answered = answer(estimator, &reader, name, input, &answers, &mut tally, &mut traces);
+    let answered = {
+        let records = Records { tally: &mut tally, traces: &mut traces, dropped: &mut dropped };
+        answer(&mut estimator, &reader, name, input, &answers, records)
+    };
     // The rows before a bad one get their answers, however the input was cut into reads.
     let finished = answers.into_inner().writer.map_or(Ok(()), |writer| writer.finish().map(drop));
     match answered.and_then(|remarks| Ok(finished.map(|()| remarks)?)) {
@@ -48,10 +54,12 @@ pub fn estimate_stream(
             let mut part = Summary::default();
             part.note("log", format!("{} rows, answered as they came", tally.rows));
             part.remarks("log", &remarks);
+            part.remarks("log", &estimator.remarks(run.model.names()));
             run.summary.announce(part, options);
         }
         Err(error) => unless_closed(error)?,
     }
+    run.report(&dropped);
     let findings = run.conclude(&tally);
     if let Some((report, traces)) = report.zip(traces) {
         let title = format!("{} · {name}", run.title);
@@ -100,14 +108,20 @@ impl<R: Read, W: Write> Read for FlushFirst<'_, '_, R, W> {
     }
 }
 
+/// What is kept of the rows.
+struct Records<'a> {
+    tally: &'a mut Tally,
+    traces: &'a mut Option<Traces>,
+    dropped: &'a mut Dropped,
+}
+
 fn answer(
-    mut estimator: Box<dyn Estimator>,
+    estimator: &mut dyn Estimator,
     reader: &LogReader,
     name: &str,
     input: impl Read,
     answers: &RefCell<Answers<'_, impl Write>>,
-    tally: &mut Tally,
-    traces: &mut Option<Traces>,
+    Records { tally, traces, dropped }: Records<'_>,
 ) -> Result<Remarks> {
     let mut log = reader.stream(FlushFirst { input, answers }).map_err(located(name))?;
     // The time and the truth of each row that waits for later samples.
@@ -121,13 +135,15 @@ fn answer(
         traces.iter_mut().for_each(|traces| traces.add(time, &estimate, |index| truth[index]));
         answers.borrow_mut().row(time, &estimate)
     };
-    while let Some(row) = log.next_row().map_err(located(name))? {
+    for k in 0.. {
+        let Some(row) = log.next_row().map_err(located(name))? else { break };
         tally.add_sample(row.outputs, row.inputs);
         waiting.push_back(row.time);
         waiting.extend(row.truth);
         if let Some(estimate) = estimator.push(row.outputs, row.inputs)? {
             answer(estimate, &mut waiting, tally)?;
         }
+        dropped.add(estimator, k, row.outputs);
     }
     while let Some(estimate) = estimator.drain()? {
         answer(estimate, &mut waiting, tally)?;

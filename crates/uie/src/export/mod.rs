@@ -1,16 +1,18 @@
 //! A design as source code for firmware.
 
+mod safeguards;
 mod steps;
 
 use std::fmt;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use uie_codegen::{Code, ExportError, NAME_RULE, Target};
+use uie_codegen::{Code, ExportError, NAME_RULE, Safeguards, Target};
 use uie_model::EstimateError;
 
 use crate::design::Designed;
 use crate::files::save;
+use crate::options::Flag;
 use crate::{Design, Error, FLAGS, Result, Summary, WarningKind};
 
 /// The source files of a design. It displays as its summary.
@@ -34,13 +36,20 @@ pub struct Export {
 /// # Ok::<(), uie::Error>(())
 /// ```
 pub fn export(design: &Design, target: &Target) -> Result<Export> {
-    let step = match design.designed() {
-        Designed::Filter(filter) => steps::of_filter(filter),
-        Designed::Observer(observer) => steps::of_observer(observer),
-    }?;
+    if target.is_gated() && !design.method().uses(Flag::Outliers) {
+        return Err(Error::usage(format_args!(
+            "{} cannot tell an outlier from an input, so leave out --outliers, or design with --method augmented",
+            design.method()
+        )));
+    }
+    let (step, safeguards) = match design.designed() {
+        Designed::Filter(filter) => steps::of_filter(filter, target.is_gated())?,
+        Designed::Observer(observer) => (steps::of_observer(observer)?, Safeguards::default()),
+    };
     let target = target.clone().spelling(FLAGS);
-    let Code { files, remarks, .. } =
-        target.write(design.method().name(), design.model(), step).map_err(|error| match error {
+    let Code { files, remarks, .. } = target
+        .write_guarded(design.method().name(), design.model(), step, safeguards)
+        .map_err(|error| match error {
             ExportError::Refused { condition, remedy } => refusal(condition, remedy),
             ExportError::Name(name) => {
                 Error::usage(format_args!("--name is {name:?}, but must be {NAME_RULE}"))

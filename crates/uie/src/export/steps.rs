@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use uie_codegen::{Step, Switching};
+use uie_codegen::{Safeguards, Step, Switching};
 use uie_linalg::{Matrix, Svd, View, hstack, vstack};
 use uie_model::{Estimator, Readout, Record, Sampling};
 
-use super::refusal;
+use super::{refusal, safeguards};
 use crate::{Error, Result};
 
 /// Logs of these lengths are tried in turn, until one is long enough.
@@ -48,7 +48,7 @@ pub(super) fn of_observer(design: &uie_observers::Design) -> Result<Step> {
     }))
 }
 
-pub(super) fn of_filter(design: &uie_filters::Design) -> Result<Step> {
+pub(super) fn of_filter(design: &uie_filters::Design, is_gated: bool) -> Result<(Step, Safeguards)> {
     // This also checks the stored numbers against the model.
     let mut estimator = design.estimator()?;
     let sizes = design.model().dimensions();
@@ -73,7 +73,11 @@ pub(super) fn of_filter(design: &uie_filters::Design) -> Result<Step> {
     // Every filter's memory starts with the state.
     let mut start = design.model().start().mean().to_vec();
     start.resize(order, 0.0);
-    Ok(without_hidden(Step {
+    let guards = Safeguards {
+        opening: safeguards::opening(design, &mut *estimator, order)?,
+        gate: is_gated.then(|| safeguards::gate(forward.subrows(order, sizes.outputs))).transpose()?,
+    };
+    let step = without_hidden(Step {
         sizes,
         window: 1,
         gain: vstack(&[forward.get(..order, ..), estimate, correction.as_ref()]),
@@ -83,7 +87,8 @@ pub(super) fn of_filter(design: &uie_filters::Design) -> Result<Step> {
         lag,
         hidden: (0..variances.len()).filter(|&entry| variances[entry].is_nan()).collect(),
         switching: None,
-    }))
+    });
+    Ok((step, guards))
 }
 
 /// The matrix that a paper's filter settles on, and whether its input is a sample late.

@@ -1,6 +1,7 @@
 //! A model from logs in which the unknown input was measured.
 
 mod advice;
+mod healthy;
 mod page;
 
 use std::fmt;
@@ -41,6 +42,7 @@ pub struct Identification {
 /// Identifies the plant, its noise, its operating point and a prior for its input from calibration `logs`.
 ///
 /// They hold the columns `unknown_inputs`, which later logs will lack, the `outputs`, and any [`Options::inputs`].
+/// With no unknown input they are a healthy record, and the model is one for [`detect`](crate::detect).
 pub fn identify(
     logs: impl IntoIterator<Item = impl Into<LogSource>>,
     unknown_inputs: &[impl AsRef<str>],
@@ -117,6 +119,9 @@ impl Identification {
 
     /// The end of the summary, which a [`Monitor`](crate::Monitor) does not hear.
     pub fn conclusions(&self) -> Summary {
+        if self.is_of_healthy_record() {
+            return self.healthy_conclusions();
+        }
         let Identified { model, recovery, folds, held_out_folds, horizon, .. } = &self.found;
         let mut summary = Summary::default();
         let feedthrough = if model.h().norm_max() > 0.0 { "with" } else { "without" };

@@ -14,6 +14,9 @@ const CURVES: usize = 6;
 impl Identification {
     /// A page for any browser: the held-out recovery, the orders tried, the frequency response and the modes.
     pub fn report(&self) -> String {
+        if self.is_of_healthy_record() {
+            return self.healthy_report();
+        }
         let found = &self.found;
         let is_tested = found.held_out_folds == found.folds;
         let fits = found

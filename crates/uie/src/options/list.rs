@@ -57,7 +57,8 @@ options! {
     Sensors for [Estimate, Identify] {
     }
     Sensors for [Estimate, Fit] {
-        /// Outliers are named either way. By default they are dropped where anything is learned
+        /// Outliers are named either way. By default they are dropped where anything is learned, and a stream drops
+        /// only sentinels
         Outliers, "outliers" one_of!("drop" | "keep"), outliers: one Outliers =
             parse::choice([("drop", Outliers::Drop), ("keep", Outliers::Keep)]);
     }
@@ -84,7 +85,8 @@ options! {
         AllMethods, "all-methods" Switch, all_methods: one bool = parse::value;
     }
     Faults for [Analyze, Detect] {
-        /// The faults: unknown inputs, or outputs for their sensors. The other unknown inputs are disturbances
+        /// The faults: unknown inputs, outputs for their sensors, or known inputs for their actuators. The other unknown
+        /// inputs are disturbances
         Faults, "faults" Names("NAMES"), faults: list String = parse::names;
         /// The chance of any alarm in a healthy log; 0.01 by default
         FalseAlarms, "false-alarms" Text("P"), false_alarms: one f64 = parse::value;
@@ -96,13 +98,13 @@ options! {
         Within, "within" Text("TIME"), within_time: one f64 = parse::value;
     }
     Faults for [Detect] {
-        /// The log has no fault up to this time, or between two, so an absent Q or R is learned there
+        /// The log has no fault up to this time, or between two, so the thresholds and an absent Q or R are learned there
         Healthy, "healthy" Text("TO|FROM,TO"), healthy: list f64 = parse::values;
     }
     Simulation for [Montecarlo, Simulate] {
         /// The unknown input; give it once, or once for each
         Input, "input" Signal, input: many SignalSource = parse::single;
-        /// The known input, in the same way; zero by default
+        /// The known input, in the same way; zero by default, or the model's operating point
         Known, "known" Signal, known: many SignalSource = parse::single;
         /// Another seed than 0 gives other noise
         Seed, "seed" Text("S"), seed: one u64 = parse::value;

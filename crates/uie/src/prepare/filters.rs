@@ -75,7 +75,8 @@ impl Request<'_> {
         let values = &self.options.values;
         let mut fitter = Fitter::new(self.model, self.sampling).prior(self.prior()?);
         fitter = fitter.envelope(values.envelope.unwrap_or(Envelope::WithLearnedPriors));
-        fitter = values.outliers.into_iter().fold(fitter, Fitter::outliers);
+        // Where the samples are still to come, the estimator's gate drops them.
+        fitter = values.outliers.into_iter().filter(|_| self.record.is_some()).fold(fitter, Fitter::outliers);
         fitter = self
             .log
             .and_then(|log| log.output_std())

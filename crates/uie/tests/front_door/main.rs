@@ -2,8 +2,10 @@
 
 mod advice;
 mod events;
+mod healthy;
 mod hidden_modes;
 mod jobs;
+mod live;
 mod noise;
 mod stored;
 mod summary;

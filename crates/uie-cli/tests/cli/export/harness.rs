@@ -32,7 +32,7 @@ const RUST_DRIVER: &str = r#"macro_rules! drive { ($name:ident) => {
             let y = std::array::from_fn(|j| sample[j] as _);
             let u = std::array::from_fn(|j| sample[OUTPUTS + j] as _);
             match state.step(&y, &u) {
-                Some(row) => show(LAG, 1 + u8::from(row.held), row.x.iter().chain(&row.d).map(|&v| v as f64).collect()),
+                Some(row) => show(LAG, if format!("{row:?}").contains("dropped: true") { 3 } else { 1 + u8::from(row.held) }, row.x.iter().chain(&row.d).map(|&v| v as f64).collect()),
                 None => show(LAG, 0, vec![]),
             }
         }
@@ -63,7 +63,8 @@ fn compile(folder: &Folder, line: &str) {
     Run::from(command.output().unwrap()).expect(0, &[]);
 }
 
-/// Exports each `NAME.json` as `NAME_f64` and `NAME_f32`, and builds the programs `c` and `rust`.
+/// Exports each `NAME.json` as `NAME_f64` and `NAME_f32`, and builds the programs `c` and `rust`. A name that starts
+/// with `gated` gets the gate.
 pub(super) fn build(folder: Folder, designs: &[&str]) -> Folder {
     let [mut includes, mut c_cases, mut sources, mut modules, mut rust_cases]: [String; 5] =
         Default::default();
@@ -72,7 +73,8 @@ pub(super) fn build(folder: Folder, designs: &[&str]) -> Folder {
             let name = format!("{design}_{float}");
             for language in LANGUAGES {
                 let flags = format!("--lang {language} --float {float} --name {name} -o code");
-                folder.run(&format!("export {design}.json {flags}")).expect(0, &["multiplications"]);
+                let gate = if design.starts_with("gated") { "--outliers drop" } else { "" };
+                folder.run(&format!("export {design}.json {flags} {gate}")).expect(0, &["multiplications"]);
             }
             includes += &format!("#include \"code/{name}.h\"\n");
             c_cases += &format!("DRIVE({name}, {}, {real})\n", name.to_uppercase());

@@ -1,5 +1,6 @@
 //! `uie export`: the code is compiled, and compared with `uie estimate` on the same design.
 
+mod chain;
 mod harness;
 
 use serde_json::{Value, json};
