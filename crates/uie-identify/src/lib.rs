@@ -20,6 +20,7 @@
 //! # Ok::<(), uie_identify::IdentifyError>(())
 //! ```
 
+mod baseline;
 mod components;
 mod data;
 mod dead_time;
@@ -29,6 +30,7 @@ mod excitation;
 mod feedback;
 mod folds;
 mod from_response;
+mod healthy;
 mod horizon;
 mod identifier;
 mod impute;

@@ -3,13 +3,17 @@
 mod angles;
 mod clipping;
 mod gaps;
+mod live;
 mod outline;
+mod repeats;
 mod rounding;
 mod sentinels;
 
 pub(crate) use angles::{Unwrapper, wrapped_period};
 pub(crate) use clipping::clipped;
 pub(crate) use gaps::{fill_gaps, slopes};
+pub use live::Screened;
+pub use repeats::Repeats;
 pub(crate) use rounding::{Rounding, resolution};
 pub use sentinels::sentinels;
 

@@ -2,6 +2,7 @@
 
 mod advice;
 mod from_response;
+mod healthy;
 mod page;
 mod response_page;
 
@@ -44,6 +45,7 @@ pub struct Identification {
 /// Identifies the plant, its noise, its operating point and a prior for its input from calibration `logs`.
 ///
 /// They hold the columns `unknown_inputs`, which later logs will lack, the `outputs`, and any [`Options::inputs`].
+/// With no unknown input they are a healthy record, and the model is one for [`detect`](crate::detect).
 pub fn identify(
     logs: impl IntoIterator<Item = impl Into<LogSource>>,
     unknown_inputs: &[impl AsRef<str>],
@@ -120,6 +122,9 @@ impl Identification {
 
     /// The end of the summary, which a [`Monitor`](crate::Monitor) does not hear.
     pub fn conclusions(&self) -> Summary {
+        if self.is_of_healthy_record() {
+            return self.healthy_conclusions();
+        }
         let Identified { model, recovery, folds, held_out_folds, horizon, .. } = &self.found;
         let mut summary = Summary::default();
         let feedthrough = if model.h().norm_max() > 0.0 { "with" } else { "without" };
