@@ -87,17 +87,6 @@ impl Smoothing<'_> {
                     .zip(&best.points)
                     .map(|(old, new)| old + share * (new - old));
                 let trial = self.pass(best.trajectory.along(points.collect())).ok();
-                if std::env::var("DBG").is_ok() {
-                    eprintln!(
-                        "  share {share} {:?} from {}",
-                        trial.as_ref().map(|t| (
-                            t.cost,
-                            t.longest_step(),
-                            t.steps.iter().filter(|s| **s > 1.0).count()
-                        )),
-                        best.cost
-                    );
-                }
                 trial.filter(|trial| trial.cost < best.cost || trial.longest_step() < tolerance)
             });
             let Some(lower) = lower else { break };

@@ -41,13 +41,6 @@ impl Refinement for Relinearization {
             return Ok(Next::Settled);
         }
         let solution = search.solution()?;
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{phase:?} {steps} cost {} {:?}",
-                search.best.value.cost,
-                search.best.hypothesis.plant().map(|p| (p.parameters, p.process, p.sensors))
-            );
-        }
         if phase == Phase::Polished {
             let pass = iterate(problem, &solution, FINE, false, search.reporter())?;
             self.findings = pass.map_or(Ok(Vec::new()), |pass| pass.findings(&solution))?;
