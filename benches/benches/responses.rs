@@ -33,7 +33,7 @@ fn main() {
     };
     let peers = [
         ("ForceFinder, pseudoinverse", start_peer("standard")),
-        ("ForceFinder, L-curve", start_peer("l-curve")),
+        ("ForceFinder, best Tikhonov", start_peer("tikhonov")),
     ];
     if peers[0].1.is_none() {
         return;

@@ -1,11 +1,12 @@
 """ForceFinder's transient inverse, with a response that is estimated from a calibration by Welch's method.
 
 The response and the test record, without its means, are saved as the problem's "file" and "log" for uie to read.
-The "method" is "standard" or "l-curve".
+The "method" is "standard", or "tikhonov" with the parameter that the true forces show to be best.
 """
 
 import os
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy import signal
@@ -18,17 +19,15 @@ FORCES = 2
 
 
 def prepare(problem: Problem) -> Work:
-    import sdynpy
-    from forcefinder import TransientSourcePathReceiver
+    # SDynPy looks for a GPU as it loads, which crashes where there is no display.
+    with mock.patch("pyvista.GPUInfo", side_effect=RuntimeError):
+        import sdynpy
+        from forcefinder import TransientSourcePathReceiver
 
     calibration, test = (np.loadtxt(path, delimiter=",", skiprows=1) for path in problem["logs"])
     test -= test.mean(axis=0)
-    np.savez(
-        problem["log"],
-        d1=test[:, 1],
-        d2=test[:, 2],
-        **{f"y{k}": test[:, FORCES + k] for k in problem["sensors"]},
-    )
+    columns: dict[str, Any] = {f"y{k}": test[:, FORCES + k] for k in problem["sensors"]}
+    np.savez(problem["log"], d1=test[:, 1], d2=test[:, 2], **columns)
     sensors = np.array(problem["sensors"])
     forces = calibration[:, 1 : 1 + FORCES]
 
@@ -45,15 +44,19 @@ def prepare(problem: Problem) -> Work:
     times = np.arange(len(test)) / RATE
     log = sdynpy.data_array(kinds.TIME_RESPONSE, times, test[:, FORCES + sensors].T, outputs[:, None])
 
-    def work() -> Any:
+    def inverse(**settings: Any) -> Any:
         model = TransientSourcePathReceiver(response, log)
-        if problem["method"] == "standard":
-            model.manual_inverse()
-        else:
-            model.auto_tikhonov_by_l_curve()
+        model.manual_inverse(**settings)
         return model.force.ordinate
 
-    return work
+    def error(settings: dict[str, Any]) -> float:
+        return float(np.linalg.norm(inverse(**settings).T - test[:, 1 : 1 + FORCES]))
+
+    ridges = [
+        {"inverse_method": "tikhonov", "regularization_parameter": ridge} for ridge in np.logspace(-4, 0, 9)
+    ]
+    best = min(ridges, key=error) if problem["method"] == "tikhonov" else {}
+    return lambda: inverse(**best)
 
 
 serve(prepare, lambda forces: forces.tolist())

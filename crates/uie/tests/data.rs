@@ -1,7 +1,7 @@
 //! The whole way from a calibration record to an estimate, on measured records. Run by `cargo xtask check-data`.
 
-#[path = "data/structures.rs"]
-mod structures;
+#[path = "data/responses.rs"]
+mod responses;
 
 use std::path::Path;
 

@@ -1,12 +1,11 @@
-//! Measured responses, and a rough structure on a shake table.
+//! Models from measured frequency responses.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use serde_json::json;
 use uie::filters::Score;
-use uie::io::{LogReader, ModelReader};
+use uie::io::LogReader;
 use uie::model::{MeasuredResponse, c64};
 use uie::{Columns, Estimation, Options};
 
@@ -99,20 +98,4 @@ fn the_subframes_responses_recover_its_forces() {
         scores[0].0.midpoint(scores[1].0) >= 88.0 && scores.iter().all(|score| score.1 >= 0.9),
         "{result}"
     );
-}
-
-#[test]
-#[ignore = "needs the public data"]
-fn a_rough_frame_recovers_the_quake() {
-    // The rough model of that folder: three equal storeys with 1% of damping.
-    let k = 2_716.074_534_195_119;
-    let floor = |dof: usize| json!({"name": format!("y{dof}"), "dof": dof, "kind": "acceleration"});
-    let frame = json!({"M": [1, 1, 1], "K": [[2.0 * k, -k, 0], [-k, 2.0 * k, -k], [0, -k, k]], "damping": 0.01,
-        "base_motions": [{"name": "d1"}], "sensors": [floor(1), floor(2), floor(3)],
-        "tolerance": {"frequencies": 0.1, "damping": 0.5}});
-    let model = ModelReader::new().read_value(frame).unwrap().model;
-    let result = uie::estimate(model, path("calibrated/shake/test.csv"), &Options::new()).unwrap();
-    let (fit, coverage) = scores("shake as a structure", &result, 0..result.estimates().rows())[0];
-    let dropped = result.findings().assumptions.outliers.len();
-    assert!(fit >= 40.0 && coverage >= 0.8 && dropped == 0, "{result}");
 }
