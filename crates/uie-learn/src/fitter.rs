@@ -173,7 +173,7 @@ impl<'a> Fitter<'a> {
     }
 
     /// The prior and the outcome, where it follows the log and there is nothing else to learn.
-    fn adapted(&self, prepared: &mut Prepared<'_>) -> Result<Option<(Prior, Outcome)>, EstimateError> {
+    fn adapted(&self, prepared: &Prepared<'_>) -> Result<Option<(Prior, Outcome)>, EstimateError> {
         if !self.follows_log
             || self.learns_offsets
             || self.learns_parameters()
@@ -256,7 +256,7 @@ impl<'a> Fitter<'a> {
         prepared.others =
             others.iter().map(|&(sampling, record)| prepare(sampling, record)).collect::<Result<_, _>>()?;
         let mut prior = self.prior.clone();
-        let outcome = if let Some((adapted, outcome)) = self.adapted(&mut prepared)? {
+        let outcome = if let Some((adapted, outcome)) = self.adapted(&prepared)? {
             prior = adapted;
             outcome
         } else if self.learns() {

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use uie_linalg::Matrix;
-use uie_model::{InputProcess, Prior, median};
+use uie_model::{InputPrior, InputProcess, Prior, median};
 
 use super::Adapted;
 use super::steady::{Standardized, SteadySmoother, recur};
@@ -33,6 +33,8 @@ const PRUNED: f64 = 1e-3;
 const BEYOND_MODEL_ERROR: f64 = 0.1;
 const STANDS_OUT: f64 = 8.0;
 const NEIGHBOURS: usize = 150;
+/// Fewer missing rows than this lose little.
+const SHORTEST_GAP: usize = 3;
 
 struct Hit {
     input: usize,
@@ -51,13 +53,38 @@ struct Pursuit {
     with_start: Vec<Matrix>,
 }
 
+/// The deviation of an input between its hits, if it has hits and that is known.
+fn background(prior: &InputProcess) -> Option<f64> {
+    prior.parameters().next()?.2.filter(|_| prior.is_sparse())
+}
+
+/// White priors under which a hit as strong as the calibration's is nothing unusual.
+pub(super) fn enclosing_priors(problem: &Problem, prior: &Prior) -> Option<Vec<InputProcess>> {
+    let names = problem.model.names().unknown_inputs();
+    let white = |(name, prior): (&String, &InputProcess)| {
+        let [low, high] = problem.model.operating_point()?.range(name)?;
+        Some(InputPrior::white(background(prior)?.max(high - low)).ok()?.into())
+    };
+    names.iter().zip(&prior.processes(names.len())?).map(white).collect()
+}
+
+/// Whether samples are missing where they would shape the `hit`. The steady smoother cannot allow for that.
+fn is_obscured(hit: &Hit, problem: &Problem) -> bool {
+    let lacks = |k: usize| k < problem.rows() && problem.record.outputs(k).iter().any(|y| y.is_nan());
+    let mut nearby = hit.rows.start.saturating_sub(NEIGHBOURS)..hit.rows.end + NEIGHBOURS;
+    hit.rows.clone().any(lacks) || nearby.any(|k| (k..k + SHORTEST_GAP).all(lacks))
+}
+
+/// `None` where the background is not known, or the sensors did not see the hits whole.
 pub(super) fn adapt(problem: &Problem, prior: &Prior) -> Option<Adapted> {
     let (q, rows) = (problem.sizes().unknown_inputs, problem.rows());
     let priors = prior.processes(q)?;
-    let background = |prior: &InputProcess| prior.parameters().next()?.2.filter(|_| prior.is_sparse());
     let quiet: Vec<f64> = priors.iter().map(background).collect::<Option<_>>()?;
     let means: Vec<f64> = priors.iter().map(InputProcess::mean).collect();
     let hits = Pursuit::new(&Standardized::new(problem, &means, &quiet)?, q)?.run()?;
+    if hits.iter().any(|hit| is_obscured(hit, problem)) {
+        return None;
+    }
 
     let (mut shifts, mut errors) = (vec![0.0; rows * q], vec![0.0; rows * q]);
     for Hit { input, rows, sizes, variances } in &hits {
@@ -70,13 +97,13 @@ pub(super) fn adapt(problem: &Problem, prior: &Prior) -> Option<Adapted> {
     problem.schedule.input_shifts = Table::new(shifts, q);
     problem.schedule.input_errors = Table::new(errors, q);
     let finding = |(input, name): (usize, &String)| {
-        match hits.iter().filter(|hit| hit.input == input).count() {
-        0 => Topic::Hits.warning(format!(
-            "no hit of {name} stands out, so it is taken as the calibration's quiet background; if it is not, \
-             identify from a log with such an input"
-        )),
-        count => Topic::Hits.note(format!("{name} has {}", counted(count, "hit"))),
-    }
+        let count = hits.iter().filter(|hit| hit.input == input).count();
+        if count > 0 {
+            return Topic::Hits.note(format!("{name} has {}", counted(count, "hit")));
+        }
+        let remedy = "if it is not, identify from a log with such an input";
+        Topic::Hits
+            .warning(format!("no hit of {name} stands out, so it is taken as its quiet background; {remedy}"))
     };
     let findings = problem.model.names().unknown_inputs().iter().enumerate().map(finding).collect();
     Some(Adapted { problem, prior: prior.clone(), findings })

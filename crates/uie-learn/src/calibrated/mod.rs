@@ -29,28 +29,36 @@ pub(crate) struct Adapted {
     findings: Vec<Finding>,
 }
 
-fn adapt(problem: &Problem, prior: &Prior) -> Option<Adapted> {
-    match prior {
-        Prior::Autoregression(recorded) => strength::adapt(problem, recorded),
-        _ => hits::adapt(problem, prior),
-    }
-}
-
-/// Adapts to the log and screens it for outliers. `None` where nothing is to change, or the log is too irregular.
+/// Adapts to the log and screens it for outliers. `None` where nothing is to change, or the log needs the learner.
 pub(crate) fn adapt_and_screen(
-    prepared: &mut Prepared<'_>,
+    prepared: &Prepared<'_>,
     prior: &Prior,
     hypothesis: &Hypothesis,
     reporter: &Reporter<'_>,
 ) -> Result<Option<(Adapted, Report)>, EstimateError> {
-    let Some(mut adapted) = adapt(&prepared.problem, prior) else { return Ok(None) };
-    let mut plain = std::mem::replace(&mut prepared.problem, adapted.problem.clone());
-    let mut report = screen_given(prepared, &prepared.problem, hypothesis, reporter)?;
-    if prepared.drops_outliers() && !report.outliers.is_empty() {
-        plain.drop_samples(report.outliers.iter().copied())?;
-        let unchanged = || Adapted { problem: plain.clone(), prior: prior.clone(), findings: Vec::new() };
-        adapted = adapt(&plain, prior).unwrap_or_else(unchanged);
-    }
+    let without = |report: &Report| {
+        let mut problem = prepared.problem.clone();
+        problem.drop_samples(report.outliers.iter().copied().filter(|_| prepared.drops_outliers()))?;
+        Ok::<_, EstimateError>(problem)
+    };
+    let (mut adapted, mut report) = if let Prior::Autoregression(recorded) = prior {
+        // Under too weak a prior the input itself would pass for outliers, so the strength comes first.
+        let Some(mut adapted) = strength::adapt(&prepared.problem, recorded) else { return Ok(None) };
+        let report = screen_given(prepared, &adapted.problem, hypothesis, reporter)?;
+        if prepared.drops_outliers() && !report.outliers.is_empty() {
+            let problem = without(&report)?;
+            let as_recorded =
+                || Adapted { problem: problem.clone(), prior: prior.clone(), findings: Vec::new() };
+            adapted = strength::adapt(&problem, recorded).unwrap_or_else(as_recorded);
+        }
+        (adapted, report)
+    } else {
+        // Hits would be bent to explain a spike, so the outliers come first.
+        let Some(any_hits) = hits::enclosing_priors(&prepared.problem, prior) else { return Ok(None) };
+        let report = screen_given(prepared, &prepared.problem, &Hypothesis::new(any_hits, &[]), reporter)?;
+        let Some(adapted) = hits::adapt(&without(&report)?, prior) else { return Ok(None) };
+        (adapted, Report { log_likelihood: None, ..report })
+    };
     report.findings.append(&mut adapted.findings);
     Ok(Some((adapted, report)))
 }

@@ -203,6 +203,15 @@ fn wide_hits_of_an_oversampled_structure_need_no_flag() {
     assert!(fit(&result) > 90.0 && result.to_string().contains("d has 3 hits"), "{result}");
     let asked = uie::estimate(&model, later, &Options::new().set("prior", "impulses").unwrap()).unwrap();
     assert_eq!(fit(&asked), fit(&result));
+
+    // A spike is no hit, and a gap in a hit is no response.
+    let truth = result.log().truth.last().unwrap().as_ref().unwrap();
+    for (rows, value, least_fit) in [(1500..1501, 50.0, 90.0), (105..115, f64::NAN, 50.0)] {
+        let mut response = result.log().record.all_outputs().to_vec();
+        response[rows].fill(value);
+        let spoiled = estimate(&model, &log(truth, &response));
+        assert!(fit(&spoiled) > least_fit, "{spoiled}");
+    }
 }
 
 #[test]

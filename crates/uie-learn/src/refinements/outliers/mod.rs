@@ -219,9 +219,7 @@ pub(crate) fn screen_given(
 ) -> Result<Report, EstimateError> {
     let options = prepared.options;
     let affordable = (SUSPECTS * 20usize.pow(3) / problem.sizes().estimated().pow(3)).clamp(10, SUSPECTS);
-    // The model's error rings on after a hit, and would spend any budget.
-    let is_thorough = prepared.drops_outliers() && problem.schedule.input_shifts.is_empty();
-    let budget = if is_thorough { budget(problem) } else { affordable };
+    let budget = if prepared.drops_outliers() { budget(problem) } else { affordable };
     let screen = Screen { hypothesis, effects: &[], reporter, is_inflated: false, budget };
     let mut report = Report::default();
     // Where the filter fails, the estimator will say why.
