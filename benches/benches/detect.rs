@@ -136,11 +136,10 @@ fn check_promises(suite: &Suite) {
 /// A log of 1000 rows from 22 sensors, each of which may be at fault, with every diagnosis that it calls for.
 fn time_many_faults(suite: &mut Suite) {
     const SENSORS: usize = 22;
-    let model = rooms(SENSORS, 1);
+    let model = rooms(SENSORS, 0);
     let faults = Faults::new(model.names(), model.names().outputs()).expect("they are outputs");
     let test = FaultTest::new(&model.clone().into(), &Sampling::even(DT).expect("it is positive"), faults);
     let test = test.expect("the model is discrete").rows(ROWS);
-    // The first two rooms take the disturbances.
     let cases: [(&str, &dyn Fn(usize, usize) -> f64); 4] = [
         ("a small offset", &|k, sensor| 0.15 * f64::from(k >= 300 && sensor == 10)),
         ("two offsets at once", &|k, sensor| f64::from(k >= 300 && [8, 15].contains(&sensor))),

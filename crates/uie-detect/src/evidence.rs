@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use uie_engine::internals::ResidualFilter;
 use uie_model::EstimateError;
 
+use super::generator::Generator;
 use super::history::History;
 use super::monitored::Monitored;
 use super::scan::ChiSquare;
@@ -27,7 +27,7 @@ pub(super) struct Gap {
 pub(super) struct Evidence<'a> {
     pub(super) monitored: &'a Monitored,
     pub(super) history: &'a History,
-    pub(super) filter: ResidualFilter,
+    pub(super) filter: Generator,
     pub(super) rows: Range<usize>,
     /// What every hypothesis takes as missing.
     pub(super) gaps: Vec<Gap>,
@@ -38,8 +38,8 @@ impl Evidence<'_> {
     pub(super) fn replay(
         &self,
         gaps: &[Gap],
-        mut visit: impl FnMut(usize, &ResidualFilter) -> Result<(), EstimateError>,
-    ) -> Result<ResidualFilter, EstimateError> {
+        mut visit: impl FnMut(usize, &Generator) -> Result<(), EstimateError>,
+    ) -> Result<Generator, EstimateError> {
         let mut filter = self.filter.clone();
         let mut sample = vec![0.0; self.monitored.width()];
         for row in self.rows.clone() {

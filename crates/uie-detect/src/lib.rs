@@ -36,6 +36,7 @@ mod baseline;
 mod detector;
 mod diagnosis;
 mod evidence;
+mod generator;
 mod history;
 mod monitored;
 mod noise;

@@ -17,6 +17,7 @@ use uie_model::{
 use uie_observability::{FaultRanks, Faults, Structure, Visibility, words};
 
 use super::baseline::Allowance;
+use super::generator::{Generator, Route};
 use super::scan::{Change, ChiSquare};
 
 /// Of a time-varying model without an end, this many steps are examined.
@@ -25,7 +26,7 @@ const HORIZON: usize = 2000;
 #[derive(Debug, Clone)]
 pub(super) struct Monitored {
     /// Before the first row. Its samples are y, the pseudo-measurements and u.
-    pub(super) filter: ResidualFilter,
+    pub(super) filter: Generator,
     pub(super) outputs: usize,
     pub(super) inputs: usize,
     operating_point: Option<OperatingPoint>,
@@ -57,7 +58,8 @@ impl Monitored {
         let unmeasured = rearranged(model, faults, faults.names().len(), Vec::new())?;
         let gains =
             Weights::of_plant(&unmeasured)?.states.split_off(unmeasured.dimensions().states + disturbances);
-        let filter = ResidualFilter::new(&rearranged(model, faults, gains.len(), gains.clone())?)?;
+        let has_constant = !levels(model, faults).is_empty();
+        let filter = generator(model, faults, &gains, sizes.inputs + usize::from(has_constant))?;
         let stage = model.cursor().at(0).map(|stage| blocks(stage, faults, 0, &[], &[]))?;
         let first = stage.into_iter().fold(Model::builder(), |builder, (key, m)| builder.matrix(key, m));
         let structure = Structure::new(&first.discrete()?)?;
@@ -67,7 +69,7 @@ impl Monitored {
             outputs: sizes.outputs,
             inputs: sizes.inputs,
             operating_point: model.operating_point().cloned(),
-            has_constant: !levels(model, faults).is_empty(),
+            has_constant,
             has_disturbances: disturbances > 0,
             baseline,
             visibilities: Arc::default(),
@@ -198,6 +200,30 @@ impl Monitored {
         let remedy = format!("add a sensor, which {advice} names, or leave that fault out");
         Err(EstimateError::Condition { method: "detect", condition, remedy })
     }
+}
+
+/// For samples with a pseudo-measurement of each of the `faults`, of these `gains`, and that many known `inputs`.
+fn generator(
+    model: &DiscreteModel,
+    faults: &Faults,
+    gains: &[f64],
+    inputs: usize,
+) -> Result<Generator, EstimateError> {
+    let outputs = model.names().outputs();
+    let as_it_is = |place: usize| Route { place, factor: 1.0 };
+    let mut routes: Vec<Route> = (0..outputs.len()).map(as_it_is).collect();
+    let mut carried = Vec::new();
+    for (name, &gain) in faults.names().iter().zip(gains) {
+        if let Some(place) = outputs.iter().position(|output| output == name) {
+            routes.push(Route { place, factor: -gain.recip() });
+        } else {
+            routes.push(as_it_is(outputs.len() + carried.len()));
+            carried.push(gain);
+        }
+    }
+    routes.extend((0..inputs).map(|input| as_it_is(outputs.len() + carried.len() + input)));
+    let faults = faults.without_sensors(model.names());
+    Ok(Generator::new(ResidualFilter::new(&rearranged(model, &faults, carried.len(), carried)?)?, routes))
 }
 
 /// The faults' values at the operating point, unless all are zero.

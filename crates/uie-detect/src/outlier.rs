@@ -15,7 +15,7 @@ use super::signals::Regression;
 const NEIGHBOURS_SHARE: f64 = 0.1;
 const NEIGHBOURS_LEAST: f64 = 16.0;
 
-/// The samples that are left out in earnest, and the rows over which each signature is followed to choose them.
+/// The samples that are left out in earnest, and the rows after them that judge them.
 const TRIED: usize = 3;
 const SIGNATURE_ROWS: usize = 32;
 
@@ -30,13 +30,17 @@ pub(super) struct Outlier {
 }
 
 impl Evidence<'_> {
-    /// The likeliest outlier, if that stands alone.
-    pub(super) fn outlier(&self) -> Result<Option<Outlier>, EstimateError> {
-        let peak = self.peak()?;
+    /// The likeliest outlier, if that stands alone and a residual has at least this `size`.
+    pub(super) fn outlier(&self, size: f64) -> Result<Option<Outlier>, EstimateError> {
+        let (peak, largest) = self.peak()?;
+        if largest < size {
+            return Ok(None);
+        }
         // A sample that a disturbance could have caused shows only some rows later.
         let first = peak.saturating_sub(self.monitored.look_ahead).max(self.rows.start);
         let filter = Self { rows: self.rows.start..first, ..self.clone() }.replay(&[], |_, _| Ok(()))?;
-        let tail = Self { filter, rows: first..self.rows.end, ..self.clone() };
+        let end = self.rows.end.min(peak + SIGNATURE_ROWS.max(2 * self.monitored.look_ahead));
+        let tail = Self { filter, rows: first..end, ..self.clone() };
         let whole = tail.power(&[])?;
         let mut best = None;
         let mut least = whole.value;
@@ -61,9 +65,8 @@ impl Evidence<'_> {
 
     /// The row and the output of the samples, up to the row `last`, that explain most.
     fn likeliest_samples(&self, last: usize) -> Result<Vec<(usize, usize)>, EstimateError> {
-        let near = Self { rows: self.rows.start..self.rows.end.min(last + SIGNATURE_ROWS), ..self.clone() };
         let mut samples: Vec<((usize, usize), Regression)> = Vec::new();
-        near.replay(&[], |row, filter| {
+        self.replay(&[], |row, filter| {
             samples.iter_mut().try_for_each(|(_, regression)| regression.add(filter, 0.0))?;
             let is_present = |&output: &usize| row <= last && !self.history.row(row)[output].is_nan();
             for output in (0..self.monitored.outputs).filter(is_present) {
@@ -77,8 +80,8 @@ impl Evidence<'_> {
         Ok(samples.into_iter().take(TRIED).map(|(place, _)| place).collect())
     }
 
-    /// The row of the largest residual.
-    fn peak(&self) -> Result<usize, EstimateError> {
+    /// The row of the largest residual, and its size.
+    fn peak(&self) -> Result<(usize, f64), EstimateError> {
         let (mut peak, mut largest) = (self.rows.start, 0.0);
         self.replay(&[], |row, filter| {
             let size = filter.residuals().iter().fold(0.0, |most: f64, residual| most.max(residual.abs()));
@@ -87,7 +90,7 @@ impl Evidence<'_> {
             }
             Ok(())
         })?;
-        Ok(peak)
+        Ok((peak, largest))
     }
 
     /// Whether the samples of the same outputs before and after it are ordinary, as a fault's are not.
@@ -95,9 +98,11 @@ impl Evidence<'_> {
         let is_present = |&row: &usize| self.history.row(row)[gap.slots.clone()].iter().any(|y| !y.is_nan());
         let before = (self.rows.start..sample.row).rfind(is_present);
         let after = (sample.row + 1..self.rows.end).find(is_present);
-        let left = self.power(std::slice::from_ref(gap))?.value;
+        let end = self.rows.end.min(after.unwrap_or(sample.row) + SIGNATURE_ROWS);
+        let near = Self { rows: self.rows.start..end, ..self.clone() };
+        let left = near.power(std::slice::from_ref(gap))?.value;
         for row in before.into_iter().chain(after) {
-            let without_both = self.power(&[gap.clone(), Gap { rows: row..row + 1, ..gap.clone() }])?;
+            let without_both = near.power(&[gap.clone(), Gap { rows: row..row + 1, ..gap.clone() }])?;
             if left - without_both.value > NEIGHBOURS_LEAST.max(NEIGHBOURS_SHARE * explained) {
                 return Ok(false);
             }

@@ -4,9 +4,10 @@
 //! stretch. The fault has ended if the copy's residuals are ordinary for long enough to have shown it. That costs
 //! two more steps of the mean a row.
 
-use uie_engine::internals::{ResidualFilter, Response};
+use uie_engine::internals::Response;
 use uie_model::EstimateError;
 
+use super::generator::Generator;
 use super::monitored::Monitored;
 use super::scan::{Change, ScanWindow, Totals};
 
@@ -34,7 +35,7 @@ pub(super) struct Episode {
 #[derive(Debug, Clone)]
 pub(super) struct RecoveryTrial {
     first_row: usize,
-    filter: ResidualFilter,
+    filter: Generator,
     response: Response,
     totals: Totals,
     /// The products of the lasting fault's signature with itself and with the residuals.
@@ -48,7 +49,7 @@ impl Episode {
     pub(super) fn step(
         &mut self,
         monitored: &Monitored,
-        main: &ResidualFilter,
+        main: &Generator,
         sample: &[f64],
     ) -> Result<Option<usize>, EstimateError> {
         let nothing = || Totals::new(main.residuals().len());

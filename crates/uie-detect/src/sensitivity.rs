@@ -6,13 +6,13 @@
 
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal};
-use uie_engine::internals::ResidualFilter;
 use uie_model::EstimateError;
 use uie_observability::Visibility;
 
 use super::FaultTest;
 use super::detector::AGE_WHILE_AMBIGUOUS;
 use super::evidence::Evidence;
+use super::generator::Generator;
 use super::history::History;
 use super::monitored::Monitored;
 use super::scan::{Scan, ScanWindow};
@@ -94,7 +94,7 @@ impl FaultTest {
 
 fn smallest_caught(
     monitored: &Monitored,
-    filter: &ResidualFilter,
+    filter: &Generator,
     thresholds: &mut Thresholds,
     fault: usize,
     rows: usize,
@@ -141,7 +141,7 @@ fn smallest_caught(
 /// The least size, from `size` up, at which that many `rows` of a step part it from the faults that do not look alike.
 fn smallest_named(
     monitored: &Monitored,
-    filter: &ResidualFilter,
+    filter: &Generator,
     fault: usize,
     size: f64,
     rows: usize,

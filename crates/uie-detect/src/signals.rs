@@ -7,10 +7,11 @@
 
 use std::collections::VecDeque;
 
-use uie_engine::internals::{ResidualFilter, Response};
+use uie_engine::internals::Response;
 use uie_model::EstimateError;
 
 use super::evidence::Evidence;
+use super::generator::Generator;
 use super::scan::{Change, ChiSquare, Totals};
 
 /// A signal carries a change if it scores this share of the best. No more than so many are named.
@@ -31,12 +32,12 @@ pub(super) struct Regression {
 
 impl Regression {
     /// For a signal that starts with the row that `filter` has just taken.
-    pub(super) fn new(filter: &ResidualFilter, slot: usize) -> Self {
+    pub(super) fn new(filter: &Generator, slot: usize) -> Self {
         Self { slot, response: filter.response(), score: 0.0, information: 0.0 }
     }
 
     /// Adds the row that `filter` has just taken, in which the signal has this `value`.
-    pub(super) fn add(&mut self, filter: &ResidualFilter, value: f64) -> Result<(), EstimateError> {
+    pub(super) fn add(&mut self, filter: &Generator, value: f64) -> Result<(), EstimateError> {
         let signature = filter.follow(&mut self.response, self.slot, value)?;
         for (residual, part) in filter.residuals().iter().zip(signature).filter(|(r, _)| !r.is_nan()) {
             self.score += part * residual;

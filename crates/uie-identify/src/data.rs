@@ -61,14 +61,7 @@ impl Data {
     /// Fails unless the logs are whole rows of numbers.
     pub(crate) fn check(logs: &[&[f64]], layout: Layout) -> Result<()> {
         let width = layout.width();
-        if logs
-            .iter()
-            .any(|log| !log.len().is_multiple_of(width) || log.iter().any(|value| value.is_infinite()))
-        {
-            let problem =
-                format!("each row of a log needs {width} numbers, finite or NaN for a missing sample");
-            return Err(IdentifyError::Setting(problem));
-        }
+        check_shape(logs, width)?;
         Ok(())
     }
 
@@ -266,4 +259,14 @@ pub(crate) fn runs(flags: &[bool], wanted: bool) -> impl Iterator<Item = Range<u
 pub(crate) fn overlap(a: &Range<usize>, b: &Range<usize>) -> Range<usize> {
     let start = a.start.max(b.start);
     start..a.end.min(b.end).max(start)
+}
+
+/// Fails unless the `logs` are whole rows of this `width`, with nothing infinite.
+pub(crate) fn check_shape(logs: &[&[f64]], width: usize) -> Result<()> {
+    if logs.iter().any(|log| !log.len().is_multiple_of(width) || log.iter().any(|value| value.is_infinite()))
+    {
+        let problem = format!("each row of a log needs {width} numbers, finite or NaN for a missing sample");
+        return Err(IdentifyError::Setting(problem));
+    }
+    Ok(())
 }

@@ -94,7 +94,7 @@ def test_a_detection_has_residuals_a_plot_and_the_logs_times(model: uie.Model, s
 def test_a_model_goes_to_python_control_and_back(model: uie.Model) -> None:
     system = model.to_control()
     assert system.input_labels == ["motor", "wind"] and system.isctime()
-    np.testing.assert_allclose(system.dcgain(), [[0.5, 0.25], [0, 0]], atol=1e-12)
+    np.testing.assert_allclose(system.dcgain(), np.array([[0.5, 0.25], [0, 0]]), atol=1e-12)
     assert uie.Model.from_system(system, unknown="wind", dt=model.dt, Q=model.Q, R=model.R) == model
     assert uie.Model(time="discrete", dt=2, A=0.5, G=1, C=1).to_control().dt == 2
     with pytest.raises(uie.ModelError, match="time-invariant"):

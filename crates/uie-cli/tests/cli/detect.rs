@@ -182,7 +182,7 @@ fn equations_are_watched_far_from_any_one_operating_point() {
     folder.run("detect bare.json log.csv --faults leak").expect(2, &["uie fit", "--healthy"]);
 
     // The extended filter has the gate too.
-    let spoiled = folder.read("log.csv").replacen("\n30,", "\n30,1", 1);
+    let spoiled = folder.read("log.csv").replacen("\n30.0,", "\n30.0,1", 1);
     let folder = folder.with("log.csv", spoiled);
     let mut stream = folder.command("estimate model.json - --prior walk:0.05 --lag 2 --outliers drop");
     let stream = stream.stdin(std::fs::File::open(folder.path("log.csv")).unwrap()).output().unwrap();

@@ -1,7 +1,6 @@
 //! What follows a failed test. The rows around it are diagnosed a few rows later, and again each time that the fault's
 //! age has doubled, until one fault stands out or no more is to be learned.
 
-use uie_engine::internals::ResidualFilter;
 use uie_learn::OutlierTest;
 use uie_model::EstimateError;
 use uie_observability::Visibility;
@@ -10,6 +9,7 @@ use super::Detector;
 use crate::alarm::{Alarm, Course};
 use crate::diagnosis::Diagnosis;
 use crate::evidence::Evidence;
+use crate::generator::Generator;
 use crate::outlier::Outlier;
 use crate::recovery::Episode;
 use crate::scan::{Change, ScanWindow};
@@ -24,6 +24,8 @@ const LEAST_AGE: usize = 32;
 pub(crate) const AGE_WHILE_AMBIGUOUS: usize = 512;
 /// The most rows of a diagnosis, which the history must hold.
 const MOST_ROWS: usize = 6 * ScanWindow::LONGEST;
+/// Beside a fault that is known, only a residual of this many deviations is looked into as an outlier's.
+const LEAST_BESIDE_A_FAULT: f64 = 4.0;
 /// The fewest rows that show that a fault has ended.
 const LEAST_PATIENCE: usize = 16;
 
@@ -31,7 +33,7 @@ const LEAST_PATIENCE: usize = 16;
 pub(super) struct Inquiry {
     /// The first row of the evidence, and the filter before it.
     first: usize,
-    filter: ResidualFilter,
+    filter: Generator,
     /// The row at which the test failed.
     trigger: usize,
     /// The likeliest onset so far.
@@ -138,7 +140,10 @@ impl Detector {
         let apart = Evidence { gaps: evidence.freeing(known, onset), ..evidence.clone() };
         let follows_none =
             |found: &Outlier| found.gap.slots.clone().all(|y| self.is_isolated(found.sample.row, y));
-        let Some(outlier) = apart.outlier()?.filter(follows_none) else {
+        let Some(outlier) = apart
+            .outlier(if inquiry.alarm.is_some() { LEAST_BESIDE_A_FAULT } else { 0.0 })?
+            .filter(follows_none)
+        else {
             return Ok(InquiryFinding::Fault(diagnosis));
         };
         // Beside a fault, it must stand out from the largest that noise leaves in so many rows.

@@ -7,10 +7,10 @@ mod inquiry;
 
 use std::collections::VecDeque;
 
-use uie_engine::internals::ResidualFilter;
 use uie_model::{Dimensions, EstimateError, ModelError};
 
 use super::alarm::{Alarm, DroppedSample};
+use super::generator::Generator;
 use super::history::{History, KEPT_ROWS};
 use super::monitored::Monitored;
 use super::outlier::Outlier;
@@ -23,6 +23,9 @@ use inquiry::Inquiry;
 
 /// The rows between checkpoints.
 const CHECKPOINT: usize = 512;
+/// With samples wider than this, a row costs so much that the latest rows have more checkpoints, this far apart.
+const WIDE_SAMPLE: usize = 16;
+const RECENT_CHECKPOINT: usize = 32;
 /// The outliers that are listed.
 const LISTED_OUTLIERS: usize = 100;
 
@@ -30,7 +33,7 @@ const LISTED_OUTLIERS: usize = 100;
 #[derive(Debug, Clone)]
 struct State {
     row: usize,
-    filter: ResidualFilter,
+    filter: Generator,
     scan: Scan,
 }
 
@@ -52,6 +55,8 @@ pub struct Detector {
     open_alarms: Vec<Alarm>,
     /// The pseudo-measurements of a new row: NaN for the faults of the episodes.
     readings: Vec<f64>,
+    /// Those of the last row, in the places of its outputs and pseudo-measurements.
+    residuals: Vec<f64>,
     raised: usize,
     news: Vec<Alarm>,
     outliers: Vec<DroppedSample>,
@@ -67,6 +72,7 @@ impl Detector {
             state: State { row: 0, scan: Scan::new(filter.residuals().len()), filter },
             history: History::new(monitored.width()),
             readings: vec![0.0; monitored.faults()],
+            residuals: vec![f64::NAN; monitored.outputs + monitored.faults()],
             last_outliers: vec![None; monitored.outputs],
             monitored,
             thresholds,
@@ -108,7 +114,7 @@ impl Detector {
     /// The residuals of the last row, which are independent and standard normal unless there is a new fault. There is
     /// a place for each output and then for each fault, and NaN where it is empty.
     pub fn residuals(&self) -> &[f64] {
-        self.state.filter.residuals()
+        &self.residuals
     }
 
     /// How near the tests are to an alarm: about 0 for a test that sees nothing, and 1 at its threshold.
@@ -135,17 +141,23 @@ impl Detector {
             }
             match self.inquiry.take_if(|inquiry| at_end || inquiry.due <= self.history.rows) {
                 Some(inquiry) => self.pursue(inquiry, at_end)?,
-                None => return Ok(&self.news),
+                None => break,
             }
         }
+        self.state.filter.spread_residuals(self.monitored.outputs, &mut self.residuals);
+        Ok(&self.news)
     }
 
     /// Filters and tests one row of the history.
     #[inline]
     fn advance(&mut self) -> Result<(), EstimateError> {
         let row = self.state.row;
-        if row.is_multiple_of(CHECKPOINT) {
-            self.checkpoints.retain(|kept| kept.row < row && kept.row + KEPT_ROWS > self.history.rows);
+        if row.is_multiple_of(RECENT_CHECKPOINT)
+            && (row.is_multiple_of(CHECKPOINT) || self.monitored.width() > WIDE_SAMPLE)
+        {
+            let reach =
+                |kept: &State| if kept.row.is_multiple_of(CHECKPOINT) { KEPT_ROWS } else { CHECKPOINT };
+            self.checkpoints.retain(|kept| kept.row < row && kept.row + reach(kept) > self.history.rows);
             self.checkpoints.push_back(self.state.clone());
         }
         let mut is_unexplained = false;

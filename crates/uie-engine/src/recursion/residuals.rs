@@ -7,6 +7,9 @@ use super::{Gains, InputModel, Mean, Plant};
 /// A mean that takes this column of the constants takes none, so it starts at zero.
 const NO_CONSTANT: usize = usize::MAX;
 
+/// Gains that are this near to their steady values move no test, and decouple the unknown inputs just as exactly.
+const TOLERANCE: f64 = 1e-5;
+
 /// The whitened innovations of a model of whose inputs nothing is assumed, one sample at a time.
 #[derive(Debug, Clone)]
 pub struct ResidualFilter {
@@ -26,7 +29,10 @@ impl ResidualFilter {
     /// At the start of a log.
     pub fn new(model: &DiscreteModel) -> Result<Self, EstimateError> {
         let plant = Plant::new(model, &InputModel::unknown(model.dimensions().unknown_inputs), false)?;
-        Ok(Self { mean: Mean::new(plant.layout, 0), gains: Gains::new(plant) })
+        Ok(Self {
+            mean: Mean::new(plant.layout, 0),
+            gains: Gains::new(plant).with_convergence_tolerance(TOLERANCE),
+        })
     }
 
     /// The same gains, with the mean at zero.

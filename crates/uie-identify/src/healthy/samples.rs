@@ -5,6 +5,7 @@ use uie_model::median;
 
 use super::predictor::Predictor;
 use crate::BadSample;
+use crate::data::check_shape;
 use crate::error::{IdentifyError, Result};
 
 /// In a gap of up to this many rows, the last value stands in as a regressor.
@@ -33,14 +34,7 @@ impl Samples {
         drops_sentinels: bool,
     ) -> Result<Self> {
         let width = names.len();
-        if logs
-            .iter()
-            .any(|log| !log.len().is_multiple_of(width) || log.iter().any(|value| value.is_infinite()))
-        {
-            let problem =
-                format!("each row of a log needs {width} numbers, finite or NaN for a missing sample");
-            return Err(IdentifyError::Setting(problem));
-        }
+        check_shape(logs, width)?;
         let mut samples = Self {
             inputs,
             deviations: vec![1.0; width],

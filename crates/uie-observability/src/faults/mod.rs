@@ -65,6 +65,18 @@ impl Faults {
         Self { names: Vec::new(), columns: (0..model.unknown_inputs().len()).collect() }
     }
 
+    /// The same, but for the faults of the `model`'s sensors.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_sensors(&self, model: &Names) -> Self {
+        let first = model.unknown_inputs().len();
+        let of_sensors = first..first + model.outputs().len();
+        Self {
+            names: self.names.iter().filter(|name| !model.outputs().contains(name)).cloned().collect(),
+            columns: self.columns.iter().copied().filter(|column| !of_sensors.contains(column)).collect(),
+        }
+    }
+
     /// For each fault, its entry of `values`, which has one for each unknown input; 0 for any other kind of fault.
     #[doc(hidden)]
     pub fn pick(&self, values: &[f64]) -> Vec<f64> {

@@ -40,7 +40,8 @@ class Detection(Result):
             return list(self.data["alarms"])
         seconds = self._array("t")[:, 0]
         return [
-            alarm | {key: self.t[np.searchsorted(seconds, alarm[key])] for key in _TIMES if alarm[key] is not None}
+            alarm
+            | {key: self.t[np.searchsorted(seconds, alarm[key])] for key in _TIMES if alarm[key] is not None}
             for alarm in self.data["alarms"]
         ]
 
@@ -63,7 +64,9 @@ class Detection(Result):
         """A frame with a row for each alarm."""
         import pandas
 
-        return pandas.DataFrame(self.alarms, columns=None if self.alarms else ["raised", "onset", "candidates"])
+        return pandas.DataFrame(
+            self.alarms, columns=None if self.alarms else ["raised", "onset", "candidates"]
+        )
 
     def plot(self, *names: str) -> Any:
         """Plot the tests and these residuals, or the largest, with each alarm. Returns the Matplotlib figure."""

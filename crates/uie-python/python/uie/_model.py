@@ -93,8 +93,14 @@ class Model(Saved):
         """
         import control
 
-        if not {"A", "C"} <= self._keys.keys() or "parameters" in self._keys or any(getattr(self, key).ndim > 2 for key in "ABGCDH"):
-            raise ModelError("python-control takes only a time-invariant model of plain matrices; make one of those")
+        if (
+            not {"A", "C"} <= self._keys.keys()
+            or "parameters" in self._keys
+            or any(getattr(self, key).ndim > 2 for key in "ABGCDH")
+        ):
+            raise ModelError(
+                "python-control takes only a time-invariant model of plain matrices; make one of those"
+            )
         names = {"states": self.states, "inputs": self.inputs + self.unknown_inputs, "outputs": self.outputs}
         labels = {kind: [name.replace(".", "_") for name in own] for kind, own in names.items() if own}
         b, d = np.hstack([self.B, self.G]), np.hstack([self.D, self.H])

@@ -102,7 +102,10 @@ class Table(WithModel):
         import pandas
 
         frame = pandas.DataFrame(dict(self.items())).set_index("t")
-        if self._stamps is not None and (labels := row_labels(pandas.Index(self._stamps), self.t)) is not None:
+        if (
+            self._stamps is not None
+            and (labels := row_labels(pandas.Index(self._stamps), self.t)) is not None
+        ):
             frame.index = labels
         return frame
 

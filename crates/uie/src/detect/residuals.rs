@@ -14,7 +14,7 @@ pub struct Residuals {
 }
 
 impl Residuals {
-    /// A sensor that is also a fault has one residual, in either of its two places.
+    /// A sensor that is also a fault has one residual, in the place of its output.
     pub(super) fn new(outputs: &[String], faults: &[String]) -> Self {
         let others = faults.iter().filter(|fault| !outputs.contains(fault));
         let names: Vec<String> = outputs.iter().chain(others).cloned().collect();
