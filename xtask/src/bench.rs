@@ -38,10 +38,12 @@ pub(crate) fn bench(options: &Options) -> Result<()> {
         run(&mut cargo("build --release --package uie-python"))?;
         suites.env("PYTHONPATH", crate::python::assemble("release")?);
     }
-    if options.data.exists() && options.suite.as_ref().is_none_or(|suite| suite == "responses") {
-        // This peer brings Qt and VTK with it, so the other chores do without it.
-        let list = root().join("benches/peers/requirements-responses.txt");
-        run(command(&python, "-m pip install --quiet --requirement").arg(list))?;
+    // These suites' peers bring Qt, VTK and JAX with them, so the other chores do without.
+    for (name, can_run) in [("responses", options.data.exists()), ("equations", true)] {
+        if can_run && options.suite.as_ref().is_none_or(|suite| suite == name) {
+            let list = root().join(format!("benches/peers/requirements-{name}.txt"));
+            run(command(&python, "-m pip install --quiet --requirement").arg(list))?;
+        }
     }
     suites.args(options.suite.iter().flat_map(|suite| ["--bench", suite])).arg("--").args(&options.filter);
     run(suites.env("UIE_PYTHON", python).env("UIE_BENCH_TABLE", &table))?;

@@ -120,6 +120,19 @@ pub(crate) fn identify(
     })
 }
 
+/// `uie fit`.
+#[pyfunction]
+pub(crate) fn fit(
+    py: Python<'_>,
+    model: ModelArgument,
+    logs: Vec<LogArgument>,
+    keywords: Keywords,
+) -> PyResult<Outcome> {
+    let logs: Vec<LogSource> = logs.into_iter().map(Into::into).collect();
+    let inputs = logs.iter().fold(Inputs::default(), Inputs::log);
+    run(py, model, inputs, keywords, |model, options| uie::fit(model, logs, options).map(Product::Fitting))
+}
+
 /// `uie identify --response`.
 #[pyfunction]
 pub(crate) fn identify_response(

@@ -18,7 +18,7 @@ mod _native {
     use crate::{
         arguments::flags,
         jobs::{
-            analyze, check_output, command, design, detect, estimate, identify, identify_response, load,
+            analyze, check_output, command, design, detect, estimate, fit, identify, identify_response, load,
             merge, montecarlo, montecarlo_shard, open_design, parse_design, simulate, write_table,
             write_text,
         },

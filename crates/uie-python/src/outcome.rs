@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use serde::Serialize;
 use uie::sim::Simulation;
 use uie::{
-    Assessment, Comparison, Design, Detection, Draws, Estimation, Format, Identification, Inputs,
+    Assessment, Comparison, Design, Detection, Draws, Estimation, Fitting, Format, Identification, Inputs,
     ResponseIdentification, SimulatedLog, Summary,
 };
 
@@ -27,6 +27,7 @@ pub(crate) enum Product {
     Design(Design),
     Detection(Detection),
     Estimation(Estimation),
+    Fitting(Fitting),
     Identification(Identification),
     Response(ResponseIdentification),
     Simulation(SimulatedLog, Simulation),
@@ -65,6 +66,7 @@ impl Product {
             Self::Design(design) => design.summary(),
             Self::Detection(found) => &found.summary,
             Self::Estimation(result) => &result.findings().summary,
+            Self::Fitting(found) => &found.summary,
             Self::Identification(found) => &found.summary,
             Self::Response(found) => &found.summary,
             Self::Simulation(log, _) => log.summary(),
@@ -93,6 +95,9 @@ impl Product {
             (Self::Estimation(result), "text") => result.to_string(),
             (Self::Estimation(result), "json") => json(result.findings())?,
             (Self::Estimation(result), "report") => result.report(),
+            (Self::Fitting(found), "text") => found.to_string(),
+            (Self::Fitting(found), "json") => json(found)?,
+            (Self::Fitting(found), "report") => found.report(),
             (Self::Identification(found), "text") => found.to_string(),
             (Self::Identification(found), "json") => json(found)?,
             (Self::Identification(found), "report") => found.report(),
@@ -125,6 +130,7 @@ impl Outcome {
             Product::Analysis(_) | Product::Comparison(_) | Product::Detection(_) => None,
             Product::Design(design) => Some(design.clone().into()),
             Product::Estimation(result) => Some(result.model().clone().into()),
+            Product::Fitting(found) => Some(found.model().clone().into()),
             Product::Identification(found) => Some(found.model().into()),
             Product::Response(found) => Some(found.model().into()),
             Product::Simulation(log, _) => Some(log.model().clone().into()),
@@ -158,7 +164,7 @@ impl Outcome {
             Product::Identification(found) => {
                 found.found.recovery.iter().map(|recovery| recovery.input.clone()).collect()
             }
-            Product::Response(_) => Vec::new(),
+            Product::Fitting(_) | Product::Response(_) => Vec::new(),
             Product::Simulation(..) => listed(&["t", "y", "u", "x", "d"]),
         }
     }
@@ -173,7 +179,7 @@ impl Outcome {
             }
             Product::Estimation(result) => estimated(py, result, name),
             Product::Identification(found) => recovered(py, found, name),
-            Product::Response(_) => None,
+            Product::Fitting(_) | Product::Response(_) => None,
             Product::Simulation(log, run) => simulated(py, log, run, name),
         }
         .transpose()

@@ -1,4 +1,4 @@
-//! The model and the log of `uie demo`.
+//! The models and the logs of `uie demo`.
 
 use std::f64::consts::PI;
 
@@ -34,6 +34,20 @@ pub fn building() -> Result<Model> {
     Ok(builder.continuous()?.into())
 }
 
+/// A pendulum in rad and N·m, whose torque lifts it past where its weight is linear in its angle.
+pub fn pendulum() -> Result<Model> {
+    Ok(serde_json::from_str(
+        r#"{
+            "name": "A torque on a pendulum", "time": "continuous", "dt": 0.02, "unknown_inputs": ["torque"],
+            "parameters": {"inertia": 0.1, "weight": 3.2, "friction": 0.3, "drag": 0.05},
+            "define": {"resistance": "friction * speed + drag * speed * abs(speed)"},
+            "equations": {"angle": "speed", "speed": "(torque - weight * sin(angle) - resistance) / inertia"},
+            "outputs": {"encoder": "angle"},
+            "Q": [[0, 0], [0, 0]], "R": [[4e-6]]
+        }"#,
+    )?)
+}
+
 /// A steady push, a gust, and then buffeting.
 fn wind(t: f64) -> f64 {
     match t {
@@ -44,7 +58,7 @@ fn wind(t: f64) -> f64 {
     }
 }
 
-/// The sensors' readings to a micrometre, as a logger would have them, and the true wind.
+/// The sensors' readings to three decimals, as a logger would have them, and the true input.
 pub fn simulated_log(model: &Model) -> Result<Vec<u8>> {
     let run = Simulator::new(model.clone(), ROWS)?.unknown_inputs([Signal::from_fn(wind)])?.run(0)?;
     let names = model.names().outputs().iter().chain(model.names().unknown_inputs());

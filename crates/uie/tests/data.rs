@@ -1,5 +1,7 @@
 //! The whole way from a calibration record to an estimate, on measured records. Run by `cargo xtask check-data`.
 
+#[path = "data/nonlinear.rs"]
+mod nonlinear;
 #[path = "data/responses.rs"]
 mod responses;
 

@@ -11,18 +11,38 @@ use crate::terminal;
 
 const FOLDER: &str = "uie-demo";
 
-/// Recover the wind's force on a simulated building, and leave a model and a log to start from
+/// Recover the force on a simulated plant, and leave a model and a log to start from
 ///
 /// The model, the log, the result and a report go to ./uie-demo. If a file there has been changed, they go to
 /// uie-demo-2 instead, and so on.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  uie demo")]
-pub(crate) struct Args {}
+  uie demo
+  uie demo pendulum")]
+pub(crate) struct Args {
+    /// The plant
+    #[arg(value_enum, default_value_t = Plant::Building)]
+    plant: Plant,
+}
 
-pub(crate) fn run(_: &Args, options: &Options) -> Result<()> {
-    terminal::say("demo         two noisy sensors measure a building's sway; the wind's force is unknown");
-    let model = demo::building()?;
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Plant {
+    /// Wind on two storeys, as matrices
+    Building,
+    /// A torque on a pendulum, as nonlinear equations
+    Pendulum,
+}
+
+pub(crate) fn run(args: &Args, options: &Options) -> Result<()> {
+    let (model, story) = match args.plant {
+        Plant::Building => {
+            (demo::building()?, "two noisy sensors measure a building's sway; the wind's force is unknown")
+        }
+        Plant::Pendulum => {
+            (demo::pendulum()?, "an encoder measures a pendulum's wide swings; the torque is unknown")
+        }
+    };
+    terminal::say(format!("demo         {story}"));
     let log = demo::simulated_log(&model)?;
     let [mut model_file, mut result, mut report] = [const { Vec::new() }; 3];
     uie::io::write_model(&model, &mut model_file)?;

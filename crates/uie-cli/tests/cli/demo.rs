@@ -31,3 +31,14 @@ fn an_edited_file_is_never_replaced() {
     assert_eq!(folder.read("uie-demo/model.json"), "my edits");
     assert!(folder.read("uie-demo-2/report.html").contains("Wind on a two-storey frame"));
 }
+
+#[test]
+fn the_pendulum_swings_far_and_its_torque_is_recovered() {
+    let folder = Folder::new();
+    folder.run("demo pendulum").expect(0, &["agree with the model"]);
+    let log = folder.read("uie-demo/log.csv");
+    assert!(column(&log, "encoder").iter().any(|&angle| angle > 0.9));
+    let (truth, found) = (column(&log, "torque"), column(&folder.read("uie-demo/result.csv"), "torque"));
+    let errors: f64 = truth.iter().zip(&found).map(|(a, b)| (a - b).powi(2)).sum();
+    assert!((errors / truth.len() as f64).sqrt() < 0.15, "{errors}");
+}

@@ -1,4 +1,4 @@
-"""Unknown-input estimation: from a linear model and a log, the input that nobody measured and the state.
+"""Unknown-input estimation: from a model and a log, the input that nobody measured and the state.
 
     x⁺ (or dx/dt) = A x + B u + G d + w        u is known and d is not; cov w = Q
     y             = C x + D u + H d + v        cov v = R
@@ -26,10 +26,21 @@ from ._errors import (
     UieWarning,
     UsageError,
 )
-from ._jobs import analyze, design, detect, estimate, identify, merge, montecarlo, montecarlo_shard, simulate
+from ._jobs import (
+    analyze,
+    design,
+    detect,
+    estimate,
+    fit,
+    identify,
+    merge,
+    montecarlo,
+    montecarlo_shard,
+    simulate,
+)
 from ._model import Model
 from ._native import VERSION
-from ._results import Analysis, Comparison, Design, Identification, Result, Shard
+from ._results import Analysis, Comparison, Design, Fitting, Identification, Result, Shard
 from ._stream import Estimate, Estimator
 from ._tables import Estimation, Simulation
 
@@ -47,6 +58,7 @@ __all__ = [
     "Estimate",
     "Estimation",
     "Estimator",
+    "Fitting",
     "Identification",
     "InternalError",
     "MathematicalError",
@@ -62,6 +74,7 @@ __all__ = [
     "design",
     "detect",
     "estimate",
+    "fit",
     "identify",
     "merge",
     "montecarlo",

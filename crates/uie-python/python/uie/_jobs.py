@@ -18,6 +18,7 @@ from ._keywords import (
     DesignKeywords,
     DetectKeywords,
     EstimateKeywords,
+    FitKeywords,
     IdentifyKeywords,
     MontecarloKeywords,
     SimulateKeywords,
@@ -26,7 +27,7 @@ from ._logs import Log, in_model_order
 from ._model import as_read, source
 from ._options import choices, count, encode, is_list, is_whole
 from ._responses import response_source
-from ._results import Analysis, Comparison, Design, Identification, Result, Shard, join
+from ._results import Analysis, Comparison, Design, Fitting, Identification, Result, Shard, join
 from ._tables import Estimation, Simulation
 
 R = TypeVar("R", bound=Result)
@@ -102,6 +103,26 @@ def design(model: Any, **keywords: Unpack[DesignKeywords]) -> Design:
     return _finish(Design, _native.design(source(model, keywords), encode("design", keywords)))
 
 
+def fit(model: Any, *logs: Any, **keywords: Unpack[FitKeywords]) -> Fitting:
+    """Fit a model's parameters to logs, and whichever of Q, R and the prior it lacks.
+
+    Each log is as `y` for `estimate`. Logs that have a column for each unknown input are a calibration, on whose
+    held-out rows the error bars are scaled. The keywords are the flags of `uie fit`.
+    """
+    origin = source(model, keywords)
+    read = [_log("fit", origin, log, None, None, keywords) for log in _each(logs)]
+    own: Any = read[0].keywords if read else keywords
+    return _finish(Fitting, _native.fit(origin, [log.source for log in read], encode("fit", own)))
+
+
+def _each(logs: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The `logs`, or those in their only list, unless that holds the rows of one log."""
+    if len(logs) != 1 or not isinstance(logs[0], list | tuple):
+        return logs
+    is_rows = any(isinstance(item, list | tuple) or getattr(item, "ndim", 2) < 2 for item in logs[0])
+    return logs if is_rows else tuple(logs[0])
+
+
 def identify(
     *logs: Any,
     unknown: Columns = (),
@@ -127,10 +148,7 @@ def identify(
         signals = choices("unknown", unknown), choices("outputs", outputs)
         found = _native.identify_response(response_source(response), *signals, encode("identify", keywords))
         return _finish(Identification, found)
-    if len(logs) == 1 and isinstance(logs[0], list | tuple):
-        is_rows = any(isinstance(item, list | tuple) or getattr(item, "ndim", 2) < 2 for item in logs[0])
-        logs = logs if is_rows else tuple(logs[0])
-    read = [Log("identify", log, keywords) for log in logs]
+    read = [Log("identify", log, keywords) for log in _each(logs)]
     for log in read:
         log.add_times()
     own: Any = read[0].keywords if read else keywords

@@ -88,6 +88,14 @@ class AnalyzeKeywords(ModelKeywords, _Faults, total=False):
     all_methods: bool
 
 
+class FitKeywords(ModelKeywords, _Log, total=False):
+    inputs: SignalColumns | None
+    outputs: SignalColumns | None
+    outliers: Literal["drop", "keep"] | None
+    wrap: str | Sequence[str] | None
+    prior: str | Sequence[str] | None
+
+
 class IdentifyKeywords(_Interval, _Log, total=False):
     inputs: Columns | None
     order: int | None

@@ -29,11 +29,12 @@ _AXES = {
 
 
 class Model(Saved):
-    """A linear plant with unknown inputs. It is checked when it is made, and cannot be changed.
+    """A plant with unknown inputs. It is checked when it is made, and cannot be changed.
 
     The keywords are the keys of a model file, in any of its forms: `time`, `dt`, the matrices `A`, `B`, `G`,
     `C`, `D`, `H`, `Q`, `R`, `S`, the start `x0` and `P0`, and the names `states`, `inputs`, `unknown_inputs` and
-    `outputs`; or a structure's `M` and `K`, or `num` and `den`. A matrix that varies is steps × rows × columns.
+    `outputs`; or a structure's `M` and `K`, `num` and `den`, or `equations`; and `parameters`.
+    A matrix that varies is steps × rows × columns.
     A list for `Q`, `R` or `P0` is its diagonal, and a number is each entry of that.
 
     >>> Model(time="continuous", A=[[0, 1], [0, 0]], G=[[0], [1]], C=[[1, 0]], unknown_inputs=["force"])
@@ -93,11 +94,7 @@ class Model(Saved):
         """
         import control
 
-        if (
-            not {"A", "C"} <= self._keys.keys()
-            or "parameters" in self._keys
-            or any(getattr(self, key).ndim > 2 for key in "ABGCDH")
-        ):
+        if not all(hasattr(self, key) and getattr(self, key).ndim <= 2 for key in "ABGCDH"):
             raise ModelError(
                 "python-control takes only a time-invariant model of plain matrices; make one of those"
             )
@@ -155,6 +152,8 @@ class Model(Saved):
 
     def __getattr__(self, key: str) -> Array:
         """A copy of a matrix, such as `model.A`. Q, R, x0 and P0 are there only if they were given."""
+        if key in _AXES and key != "S" and self._keys.keys() & {"equations", "parameters", "tolerance"}:
+            raise AttributeError(f"a model with equations or parameters has no fixed {key}; see its to_dict()")
         if key in (*_AXES, "Q", "R", "x0", "P0") and key in self._keys:
             return np.array(self._keys[key], np.float64)
         if key in _AXES:

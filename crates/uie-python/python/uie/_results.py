@@ -201,6 +201,20 @@ class Identification(WithModel):
         return figure
 
 
+class Fitting(WithModel):
+    """A written `model` with the parameters, the noise and the prior that its logs gave."""
+
+    def save(self, path: Path) -> None:
+        """Write the model file."""
+        self.model.save(path)
+
+    def to_pandas(self) -> Any:
+        """A frame with a row for each learned parameter: its value and its standard deviation."""
+        import pandas
+
+        return pandas.DataFrame(self.data["parameters"], columns=["name", "value", "std"]).set_index("name")
+
+
 class Comparison(Result):
     """The figures and the verdicts of a Monte-Carlo study."""
 

@@ -48,6 +48,9 @@ pub struct Findings {
     out_of_range: Option<String>,
     #[serde(skip)]
     shows_misfit: bool,
+    /// Whether the model is a structure whose modes are taken as exact.
+    #[serde(skip)]
+    has_exact_modes: bool,
     /// Whether earlier warnings name all that is empty in every row.
     #[serde(skip)]
     has_explained_gaps: bool,
@@ -182,6 +185,7 @@ impl Findings {
             summary,
             out_of_range: range::warning(&tally.ranges),
             shows_misfit,
+            has_exact_modes: model.geometry().is_some() && model.parameters().is_empty(),
             has_explained_gaps,
         };
         findings.summary.append(findings.conclusions());
@@ -218,7 +222,10 @@ impl Findings {
         summary.warn_of_each(WarningKind::Mismatch, &self.out_of_range);
         if self.shows_misfit {
             let noise = if self.method.uses(Flag::Prior) { "Q, R and the prior" } else { "Q and R" };
-            let remedy = format!("check the columns, their units and offsets (--offset), {noise}");
+            let mut remedy = format!("check the columns, their units and offsets (--offset), {noise}");
+            if self.has_exact_modes {
+                remedy += "; if the modes may be a few percent off, add \"tolerance\": {\"frequencies\": 0.05} to the model";
+            }
             summary.warn(WarningKind::Mismatch, format!("the log does not fit the model; {remedy}"));
         }
         summary

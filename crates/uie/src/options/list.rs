@@ -60,7 +60,7 @@ options! {
         Outliers, "outliers" one_of!("drop" | "keep"), outliers: one Outliers =
             parse::choice([("drop", Outliers::Drop), ("keep", Outliers::Keep)]);
     }
-    Sensors for [Estimate] {
+    Sensors for [Estimate, Fit] {
         /// An output that is an angle, as NAME or NAME:PERIOD; the period is 2π by default
         Wrap, "wrap" Text("NAME"), wrap: many Angle = parse::single;
     }

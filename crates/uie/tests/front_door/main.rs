@@ -3,6 +3,7 @@
 mod advice;
 mod calibrated;
 mod draws;
+mod equations;
 mod events;
 mod healthy;
 mod hidden_modes;
