@@ -50,8 +50,9 @@ pub(super) struct Score {
     pub(super) lead: i64,
     /// The mean of `ln(1 + error/least)`, where `least` is the square error that the sample's own noise allows.
     pub(super) loss: f64,
-    /// The mean square error of each input, where all are white and of unit size.
+    /// The mean square error of each input, where all are of unit size; and of all, where they are white too.
     errors: Vec<f64>,
+    white_error: f64,
 }
 
 impl Score {
@@ -63,13 +64,17 @@ impl Score {
         inverse: impl Fn(usize, &Sample) -> Result<Inverse, LinalgError>,
     ) -> Result<Self, LinalgError> {
         let inputs = folds[0].fitted[0].gains.len() / folds[0].fitted[0].noise.len();
-        let mut score = Self { order, lead, loss: 0.0, errors: vec![0.0; inputs] };
+        let mut score = Self { order, lead, loss: 0.0, errors: vec![0.0; inputs], white_error: 0.0 };
         let total: f64 = folds.iter().flat_map(|fold| &fold.held_out).map(|(sample, _)| sample.share).sum();
+        let white_total: f64 =
+            folds.iter().flat_map(|fold| &fold.held_out).map(|(sample, _)| sample.white_share).sum();
         for (index, fold) in folds.iter().enumerate() {
             for (sample, least) in &fold.held_out {
                 let errors = inverse(index, sample)?.errors(sample);
                 let share = sample.share / total;
-                score.loss += share * (errors.iter().sum::<f64>() / inputs as f64 / least).ln_1p();
+                let error = errors.iter().sum::<f64>() / inputs as f64;
+                score.loss += share * (error / least).ln_1p();
+                score.white_error += error * sample.white_share / white_total;
                 for (sum, row) in score.errors.iter_mut().zip(errors.chunks(inputs)) {
                     *sum += share * row.iter().sum::<f64>();
                 }
@@ -83,9 +88,9 @@ impl Score {
         (self.loss + NEGLIGIBLE_LOSS) * self.price()
     }
 
-    /// What is compared with a matrix fraction, whose gain lies in just those frequencies.
+    /// What is compared with a matrix fraction, which is fitted for a white input and gains at just those frequencies.
     pub(super) fn square_cost(&self) -> f64 {
-        (self.errors.iter().sum::<f64>() / self.errors.len() as f64 + NEGLIGIBLE_ERROR.powi(2)) * self.price()
+        (self.white_error + NEGLIGIBLE_ERROR.powi(2)) * self.price()
     }
 
     fn price(&self) -> f64 {

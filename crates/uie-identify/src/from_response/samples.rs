@@ -41,6 +41,8 @@ pub(super) struct Sample {
     pub(super) noise: Vec<f64>,
     /// How much it counts. They sum to 1.
     pub(super) share: f64,
+    /// Likewise for a white input.
+    pub(super) white_share: f64,
 }
 
 impl Sample {
@@ -95,6 +97,7 @@ impl Samples {
             stated: response.deviations(k).map_or_else(|| vec![0.0; p * q], Vec::from),
             noise: vec![1.0; p],
             share: 0.0,
+            white_share: 0.0,
         };
         let mut measured: Vec<Sample> = thinned(count).into_iter().map(sample).collect();
         let (output_units, input_units) = normalise(&mut measured, response)?;
@@ -171,7 +174,8 @@ fn share_out(samples: &mut [Sample]) {
     let total_width: f64 = (0..=last).map(width).sum();
     let total_octaves: f64 = (0..=last).map(octaves).sum();
     for (k, sample) in samples.iter_mut().enumerate() {
-        sample.share = 0.5 * (width(k) / total_width + octaves(k) / total_octaves);
+        sample.white_share = width(k) / total_width;
+        sample.share = 0.5 * (sample.white_share + octaves(k) / total_octaves);
     }
 }
 

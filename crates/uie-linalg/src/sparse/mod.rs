@@ -1,5 +1,6 @@
 //! Large sparse matrices: their storage, the Cholesky factors of a symmetric pencil, and block Lanczos.
 
+mod dissection;
 mod lanczos;
 mod matrix;
 mod pencil;

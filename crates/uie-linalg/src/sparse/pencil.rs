@@ -1,6 +1,7 @@
-//! Factors of the combinations of two symmetric sparse matrices, which share one minimum-degree ordering.
+//! Factors of the combinations of two symmetric sparse matrices, which share one ordering.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::perm::PermRef;
 use faer::sparse::linalg::cholesky::supernodal::{SupernodalLdltRef, SupernodalLltRef};
 use faer::sparse::linalg::cholesky::{
     SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
@@ -12,7 +13,11 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, Par, Side};
 
 use super::SparseMatrix;
+use super::dissection::nested_dissection;
 use crate::{LinalgError, Matrix, View};
+
+/// Where minimum degree gives a factor this many times the matrix, nested dissection is tried too.
+const HEAVY_FILL: usize = 10;
 
 /// What the two matrices of a [`Pencil`] hold at one place.
 #[derive(Debug, Clone, Copy)]
@@ -29,7 +34,7 @@ pub struct PencilEntry {
 #[derive(Debug)]
 pub struct Pencil {
     /// The diagonal, and every place below it where either matrix has an entry.
-    pattern: SymbolicSparseColMat<usize>,
+    pub(super) pattern: SymbolicSparseColMat<usize>,
     entries: Vec<PencilEntry>,
     symbolic: SymbolicCholesky<usize>,
 }
@@ -65,13 +70,18 @@ impl Pencil {
             starts.push(rows.len());
         }
         let pattern = SymbolicSparseColMat::new_checked(n, n, starts, None, rows);
-        let symbolic = factorize_symbolic_cholesky(
-            pattern.as_ref(),
-            Side::Lower,
-            SymmetricOrdering::Amd,
-            Default::default(),
-        )
-        .map_err(|_| LinalgError::Overflow { operation: "the ordering of a sparse matrix" })?;
+        let analyse = |ordering: SymmetricOrdering<'_, usize>| {
+            factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, ordering, Default::default())
+                .map_err(|_| LinalgError::Overflow { operation: "the ordering of a sparse matrix" })
+        };
+        let mut symbolic = analyse(SymmetricOrdering::Amd)?;
+        if symbolic.len_val() > HEAVY_FILL * entries.len() {
+            let order = nested_dissection(pattern.as_ref());
+            let mut places = vec![0; n];
+            order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
+            let other = analyse(SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, n)))?;
+            symbolic = if other.len_val() < symbolic.len_val() { other } else { symbolic };
+        }
         Ok(Self { pattern, entries, symbolic })
     }
 
