@@ -49,11 +49,13 @@ class DesignKeywords(ModelKeywords, total=False):
     search_seed: int | None
 
 
-class EstimatorKeywords(DesignKeywords, total=False):
+class StreamOptions(DesignKeywords, total=False):
+    """Those of an `Estimator`, which is no job of the command."""
+
     outliers: Literal["drop", "keep"] | None
 
 
-class EstimateKeywords(EstimatorKeywords, _Log, total=False):
+class EstimateKeywords(StreamOptions, _Log, total=False):
     inputs: SignalColumns | None
     outputs: SignalColumns | None
     output_std: SignalColumns | ArrayLike | None

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Array
 from ._errors import UsageError, warn
-from ._keywords import EstimatorKeywords
+from ._keywords import StreamOptions
 from ._model import as_read, source
 from ._options import encode, flags
 from ._results import Design
@@ -49,7 +49,7 @@ class Estimator:
     array([2.])
     """
 
-    def __init__(self, model: Any, **keywords: Unpack[EstimatorKeywords]) -> None:
+    def __init__(self, model: Any, **keywords: Unpack[StreamOptions]) -> None:
         origin = source(model, keywords)
         self._stream = _native.Stream(origin, encode("estimate", keywords))
         self.model = as_read(origin, keywords)

@@ -126,37 +126,41 @@ impl Tally {
         }
     }
 
-    fn check(&self, case: &str) {
+    /// Prints the counts, and returns whether they keep the promises.
+    fn holds(&self, case: &str) -> bool {
         let covered = self.errors.iter().filter(|error| error.abs() <= 2.0).count();
         let Self { healthy, false_alarms, faulty, .. } = *self;
         let named = self.errors.len();
         println!(
             "{case}: {false_alarms} of {healthy} healthy logs alarm; {named} of {faulty} named, {covered} covered"
         );
-        assert!(false_alarms as f64 <= 2.0 * CHANCE * healthy as f64, "{case}");
-        assert!(10 * named >= 9 * faulty && 100 * covered >= 85 * named, "{case}");
+        false_alarms as f64 <= 2.0 * CHANCE * healthy as f64
+            && 10 * named >= 9 * faulty
+            && 100 * covered >= 85 * named
     }
 }
 
 #[test]
 fn a_model_from_a_calibration_keeps_the_promise_and_sizes_a_fault_from_zero() {
-    for (name, plant) in plants() {
+    let hold = plants().map(|(name, plant)| {
         let mut tally = Tally::default();
         trials().for_each(|trial| {
             tally.add(&plant, &identified(&plant, trial, &["leak"]), trial, &[("leak", 0.1)])
         });
-        tally.check(&format!("{name}, calibrated"));
-    }
+        tally.holds(&format!("{name}, calibrated"))
+    });
+    assert_eq!(hold, [true; 3]);
 }
 
 #[test]
 fn a_model_of_a_healthy_record_keeps_the_promise_and_sizes_failed_actuators_and_sensors() {
-    for (name, plant) in plants() {
+    let hold = plants().map(|(name, plant)| {
         let mut tally = Tally::default();
         let steps = [("pump", -0.3), ("second", 0.2)];
         trials().for_each(|trial| tally.add(&plant, &identified(&plant, trial, &[]), trial, &steps));
-        tally.check(&format!("{name}, healthy"));
-    }
+        tally.holds(&format!("{name}, healthy"))
+    });
+    assert_eq!(hold, [true; 3]);
 }
 
 #[test]
