@@ -140,11 +140,13 @@ fn time_many_faults(suite: &mut Suite) {
     let faults = Faults::new(model.names(), model.names().outputs()).expect("they are outputs");
     let test = FaultTest::new(&model.clone().into(), &Sampling::even(DT).expect("it is positive"), faults);
     let test = test.expect("the model is discrete").rows(ROWS);
-    let cases: [(&str, &dyn Fn(usize, usize) -> f64); 4] = [
-        ("a small offset", &|k, sensor| 0.15 * f64::from(k >= 300 && sensor == 10)),
-        ("two offsets at once", &|k, sensor| f64::from(k >= 300 && [8, 15].contains(&sensor))),
-        ("five offsets in turn", &|k, sensor| f64::from(sensor % 4 == 1 && sensor > 1 && k >= 40 * sensor)),
-        ("a change that no fault fits", &|k, sensor| f64::from(k >= 300) * ((k * sensor) as f64).sin()),
+    /// Of a row and a sensor.
+    type Offset = fn(usize, usize) -> f64;
+    let cases: [(&str, Offset); 4] = [
+        ("a small offset", |k, sensor| 0.15 * f64::from(k >= 300 && sensor == 10)),
+        ("two offsets at once", |k, sensor| f64::from(k >= 300 && [8, 15].contains(&sensor))),
+        ("five offsets in turn", |k, sensor| f64::from(sensor % 4 == 1 && sensor > 1 && k >= 40 * sensor)),
+        ("a change that no fault fits", |k, sensor| f64::from(k >= 300) * ((k * sensor) as f64).sin()),
     ];
     let healthy = log(&model, ROWS, 0, 1.0, &[]);
     for (case, offset) in cases {

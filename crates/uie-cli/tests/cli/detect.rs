@@ -167,7 +167,7 @@ fn equations_are_watched_far_from_any_one_operating_point() {
     };
     for seed in 0..5 {
         folder.run(&format!("{simulate} --input zero --seed {seed} -o log.csv")).expect(0, &[]);
-        assert_eq!(alarms(folder.run("detect model.json log.csv --faults leak --json")), [json!(0); 0]);
+        assert_eq!(alarms(folder.run("detect model.json log.csv --faults leak --json")), Vec::<Value>::new());
     }
     folder.run(&format!("{simulate} --input step:0.05,60 -o log.csv")).expect(0, &[]);
     let mut stream = folder.command("detect model.json - --faults leak --json");
