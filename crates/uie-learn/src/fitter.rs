@@ -176,7 +176,7 @@ impl<'a> Fitter<'a> {
     fn adapted(&self, prepared: &Prepared<'_>) -> Result<Option<(Prior, Outcome)>, EstimateError> {
         if !self.follows_log
             || self.learns_offsets
-            || self.learns_parameters()
+            || self.model.has_physics()
             || self.options.envelope == Envelope::Learn
         {
             return Ok(None);

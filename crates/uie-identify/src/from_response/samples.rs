@@ -107,9 +107,9 @@ impl Samples {
         if is_rough && measured[0].angle == 0.0 {
             measured.remove(0);
         }
-        let is_flat_below = is_flat(&measured);
-        let anchors = anchors(&measured, is_flat_below);
-        Ok(Self { measured, anchors, output_units, input_units, delay, is_flat_below })
+        let flat = Flat::of(&measured);
+        let anchors = anchors(&measured, flat.as_ref());
+        Ok(Self { measured, anchors, output_units, input_units, delay, is_flat_below: flat.is_some() })
     }
 
     /// The measured ones, for outputs that come `lead` samples later.
@@ -217,22 +217,42 @@ fn judge_noise(samples: &mut [Sample], delay: i64) -> f64 {
     (first[0] / first[1]).sqrt()
 }
 
-/// The real gains that the lowest octave has on average, and that octave.
-fn lowest_octave(samples: &[Sample]) -> (Vec<c64>, &[Sample]) {
-    let octave = &samples[..samples.partition_point(|sample| sample.angle <= 2.0 * samples[0].angle).max(2)];
-    let mean = |k: usize| octave.iter().map(|sample| sample.gains[k].re).sum::<f64>() / octave.len() as f64;
-    ((0..samples[0].gains.len()).map(|k| c64::new(mean(k), 0.0)).collect(), octave)
+/// Real gains behind a delay.
+struct Flat {
+    gains: Vec<f64>,
+    /// In samples.
+    delay: f64,
 }
 
-fn is_flat(samples: &[Sample]) -> bool {
-    let (level, octave) = lowest_octave(samples);
-    let off =
-        octave.iter().flat_map(|sample| sample.gains.iter().zip(&level).map(|(a, b)| (a - b).norm_sqr()));
-    let size: f64 = level.iter().map(c64::norm_sqr).sum();
-    samples[0].angle > 0.0 && off.sum::<f64>() <= FLAT.powi(2) * size * octave.len() as f64
+impl Flat {
+    /// That which the lowest octave follows, if there is one and the band starts above 0.
+    fn of(samples: &[Sample]) -> Option<Self> {
+        let octave =
+            &samples[..samples.partition_point(|sample| sample.angle <= 2.0 * samples[0].angle).max(2)];
+        let first = &octave[0];
+        let delay = -first.gains.iter().map(|gain| gain * gain).sum::<c64>().arg() / (2.0 * first.angle);
+        let behind = |delay: f64| {
+            let level = |k: usize| {
+                octave.iter().map(|sample| (sample.gains[k] * c64::cis(sample.angle * delay)).re).sum::<f64>()
+            };
+            Self { gains: (0..first.gains.len()).map(|k| level(k) / octave.len() as f64).collect(), delay }
+        };
+        let is_followed = |flat: &Self| {
+            let off = |sample: &Sample| {
+                flat.at(sample.angle).iter().zip(&sample.gains).map(|(a, b)| (a - b).norm_sqr()).sum::<f64>()
+            };
+            let size: f64 = flat.gains.iter().map(|gain| gain * gain).sum();
+            octave.iter().map(off).sum::<f64>() <= FLAT.powi(2) * size * octave.len() as f64
+        };
+        [0.0, delay].into_iter().filter(|_| first.angle > 0.0).map(behind).find(is_followed)
+    }
+
+    fn at(&self, angle: f64) -> Vec<c64> {
+        self.gains.iter().map(|&gain| c64::from_polar(gain, -angle * self.delay)).collect()
+    }
 }
 
-fn anchors(samples: &[Sample], is_flat_below: bool) -> Vec<Sample> {
+fn anchors(samples: &[Sample], flat: Option<&Flat>) -> Vec<Sample> {
     let (first, last) = (&samples[0], &samples[samples.len() - 1]);
     let outputs = 0..first.noise.len();
     let largest = |output| samples.iter().map(|sample| sample.power(output)).fold(0.0, f64::max).sqrt();
@@ -242,18 +262,14 @@ fn anchors(samples: &[Sample], is_flat_below: bool) -> Vec<Sample> {
         share: 0.1 / ANCHORS as f64,
         ..first.clone()
     };
-    let below = match is_flat_below {
-        true => Sample {
-            gains: lowest_octave(samples).0,
-            noise: outputs
-                .map(|output| first.noise[output].hypot(FLAT * first.power(output).sqrt()))
-                .collect(),
-            ..loose.clone()
-        },
-        false => loose.clone(),
+    let below = |angle: f64| {
+        let Some(flat) = flat else { return Sample { angle, ..loose.clone() } };
+        let noise =
+            outputs.clone().map(|output| first.noise[output].hypot(FLAT * first.power(output).sqrt()));
+        Sample { angle, gains: flat.at(angle), noise: noise.collect(), ..loose.clone() }
     };
     let steps = || (1..=ANCHORS).map(|k| k as f64 / ANCHORS as f64);
-    let lower = steps().map(|step| Sample { angle: first.angle * (1.0 - step), ..below.clone() });
+    let lower = steps().map(|step| below(first.angle * (1.0 - step)));
     let upper =
         steps().map(|step| Sample { angle: last.angle * (PI / last.angle).powf(step), ..loose.clone() });
     lower.chain(upper).filter(|anchor| anchor.angle < first.angle || anchor.angle > last.angle).collect()

@@ -125,7 +125,9 @@ impl ModelFitter<'_> {
             }
             first_row += rows;
         }
-        let scaling = held_out.scaling().ok_or(IdentifyError::NoModel)?;
+        let mut scaling = held_out.scaling().ok_or(IdentifyError::NoModel)?;
+        // Physics is written for logs unlike the calibration, so its luck on that one narrows no band.
+        scaling.error_scale.iter_mut().for_each(|scale| *scale = scale.max(1.0));
         let mut recovery = Vec::new();
         for (input, runs) in samples.iter_mut().enumerate() {
             runs.iter_mut()
