@@ -65,12 +65,16 @@ def legend(axes: Axes) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=4, frameon=False, fontsize=9)
 
 
-def draw_wind(axes: Axes, result: pd.DataFrame, truth: pd.DataFrame, marker: str = "") -> None:
-    reach = 2 * result.wind_std
-    band = (result.wind - reach, result.wind + reach)
-    axes.plot(truth.t, truth.wind, color=TRUTH, linewidth=0.9, label="truth")
-    axes.plot(result.t, result.wind, color=ESTIMATE, linewidth=1.1, marker=marker, label="estimate")
+def draw_input(axes: Axes, name: str, result: pd.DataFrame, truth: pd.DataFrame, marker: str = "") -> None:
+    reach = 2 * result[f"{name}_std"]
+    band = (result[name] - reach, result[name] + reach)
+    axes.plot(truth.t, truth[name], color=TRUTH, linewidth=0.9, label="truth")
+    axes.plot(result.t, result[name], color=ESTIMATE, linewidth=1.1, marker=marker, label="estimate")
     axes.fill_between(result.t, *band, color=ESTIMATE, alpha=0.25, linewidth=0, label="±2 std")
+
+
+def draw_wind(axes: Axes, result: pd.DataFrame, truth: pd.DataFrame, marker: str = "") -> None:
+    draw_input(axes, "wind", result, truth, marker)
     axes.set_ylabel("kN")
 
 
@@ -131,6 +135,14 @@ def identification(figure: Figure, folder: Path) -> None:
     legend(recovered)
 
 
+def equations(figure: Figure, folder: Path) -> None:
+    log, result = pd.read_csv(folder / "later.csv"), pd.read_csv(folder / "pump.csv")
+    level, pump = panels(figure, "The level", "The pump")
+    level.plot(log.t, log.level, color=SENSORS[0], linewidth=0.9)
+    draw_input(pump, "pump", result, log)
+    legend(pump)
+
+
 def faults(figure: Figure, folder: Path) -> None:
     log = pd.read_csv(folder / "tanks.csv")
     found = run("uie detect tanks.json tanks.csv --faults flow,leak --json 2> /dev/null", folder)
@@ -152,6 +164,7 @@ PICTURES: dict[str, list[Callable[[Figure, Path], None]]] = {
     "events.md": [events],
     "messy-logs.md": [messy_logs],
     "identification.md": [identification],
+    "equations.md": [equations],
     "levels.md": [],
     "faults.md": [faults],
 }
