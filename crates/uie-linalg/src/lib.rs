@@ -24,6 +24,7 @@ mod interop;
 #[doc(hidden)]
 pub mod kernels;
 mod lyapunov;
+mod modal;
 mod placement;
 mod qr;
 mod rank;
@@ -47,6 +48,8 @@ pub use expm::expm;
 pub use faer::{self, Mat, MatMut, MatRef, c64, mat};
 pub use interop::IntoMatrix;
 pub use lyapunov::{continuous_lyapunov, discrete_lyapunov};
+#[doc(hidden)]
+pub use modal::ModalBasis;
 pub use placement::{Placement, Staircase, place_poles, pole_miss, poles_without};
 pub use qr::PivotedQr;
 pub use rank::{Rank, RankFactorization, RankPolicy, null_space, pinv, product_without_noise, range, rank};

@@ -1,7 +1,7 @@
 //! The pass behind the likelihood: several records through one sequence of gains.
 //!
 //! The gains cost O(n³) a row until they reach their steady state, and each record O(n²) a row. A large
-//! time-invariant model hands over to the [covariance form](super::covariance), with the same innovations.
+//! model hands over to the [covariance form](super::covariance), with the same innovations.
 
 use std::sync::Arc;
 
@@ -89,7 +89,7 @@ impl Whitener {
         let mut innovations = records.iter().map(|_| vec![0.0; log.rows() * p]).collect::<Vec<_>>();
         // Fresh zeros take no memory until they are written.
         let mut log_deviations = vec![0.0; log.rows() * p];
-        let mut handover = gains.plant.is_invariant().then(|| Handover::new(&gains, log));
+        let mut handover = Handover::new(&gains, log);
         let (mut k, mut volume) = (0, 0.0);
         while k < log.rows() {
             let steady = gains.steady_rows(&log.all_outputs()[k * p..]);
@@ -113,10 +113,7 @@ impl Whitener {
                 ((k + 1) * p..(k + steady) * p).for_each(|i| log_deviations[i] = log_deviations[i - p]);
             }
             k += steady.max(1);
-            if let Some(handover) = &mut handover
-                && steady == 0
-                && handover.is_due(&gains)
-            {
+            if steady == 0 && handover.is_due(&gains) {
                 let innovations = innovations.iter_mut().map(Vec::as_mut_slice).collect();
                 let sinks =
                     Sinks { records, innovations, log_deviations: Some(&mut log_deviations), means: None };

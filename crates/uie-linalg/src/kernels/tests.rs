@@ -201,3 +201,23 @@ fn a_recurrence_matches_step_by_step() {
         assert_eq!(kept[steps * size..], [7.0; 8]);
     });
 }
+
+#[test]
+fn paired_blocks_match_their_matrix() {
+    at_sizes(&[8, 11, 25], &[0, 1, 3], |pairs, rest, random| {
+        let size = 2 * pairs + rest;
+        let (all, square, base) = (random(size, size), random(size, size), random(size, size));
+        let is_tied = |i: usize, j: usize| i.max(j) < 2 * pairs && i % pairs == j % pairs;
+        let d = Matrix::from_fn(size, size, |i, j| f64::from(is_tied(i, j)) * all[(i, j)]);
+        let mut blocks = PairedBlocks::zeros(pairs);
+        blocks.set(|k| [k, k + pairs].map(|i| [k, k + pairs].map(|j| d[(i, j)])));
+        let [given, added, mut out] = [&square, &base, &all].map(|matrix| Panel::from_view(matrix.as_ref()));
+        blocks.congruence(&given, Some(&added), &mut out);
+        assert_close(out.square(), &base + &d * &square * d.transpose());
+        blocks.transpose();
+        blocks.congruence(&given, None, &mut out);
+        assert_close(out.square(), d.transpose() * &square * &d);
+        blocks.apply(given.column(0), out.column_mut(0));
+        assert_close(out.square().subcols(0, 1), d.transpose() * square.subcols(0, 1));
+    });
+}

@@ -60,7 +60,7 @@ pub(super) struct Adjoint {
     pub(super) score: Score,
     pub(super) information: Panel,
     is_hessenberg: bool,
-    scratch: Panel,
+    pub(super) scratch: Panel,
     inner: Panel,
 }
 

@@ -34,6 +34,7 @@ fn steps_from(
     let mut steps = vec![FilterStep::new(system); rows.len()];
     for (k, step) in rows.zip(&mut steps) {
         step.take(system, k, record.outputs(k), &mut covariance)?;
+        step.settle(system);
     }
     Ok((steps, covariance.square() - start))
 }

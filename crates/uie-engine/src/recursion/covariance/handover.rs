@@ -8,6 +8,7 @@ use uie_model::{EstimateError, Estimates, Record};
 
 use super::adjoint::Adjoint;
 use super::cycle::{Cycle, SteadyState};
+use super::modal::Modes;
 use super::pattern::Pattern;
 use super::readout::Readout;
 use super::schedule::{HandoverSchedule, LEAST_ROWS};
@@ -40,6 +41,8 @@ struct Survey {
 pub(in crate::recursion) struct Handover {
     schedule: HandoverSchedule,
     survey: Option<Survey>,
+    /// Once they have been looked for.
+    modes: Option<Option<Modes>>,
 }
 
 /// The covariance form at its first row.
@@ -52,7 +55,7 @@ struct Start {
 
 impl Handover {
     pub(in crate::recursion) fn new(gains: &Gains, record: &Record) -> Self {
-        Self { schedule: HandoverSchedule::new(gains, record), survey: None }
+        Self { schedule: HandoverSchedule::new(gains, record), survey: None, modes: None }
     }
 
     /// Call after each step of `gains` that was not steady. Returns whether to try the fast path.
@@ -66,17 +69,21 @@ impl Handover {
         &mut self,
         gains: &Gains,
         means: &[Mean],
-        sinks: Sinks<'_>,
+        mut sinks: Sinks<'_>,
     ) -> Result<bool, EstimateError> {
-        let Some(Start { system, covariance, cycle, runs }) = self.start(gains, &sinks.records[0], 0..0)?
-        else {
-            return Ok(false);
+        let records = sinks.records;
+        let passes = |Start { system, covariance, cycle, runs }| {
+            let mut meter = Meter::silent();
+            let means = means.iter().map(|mean| predict(gains, mean)).collect();
+            let mut forward = Forward { system, covariance, means, peak: Peak::NEW, sinks: sinks.reborrow(), meter: &mut meter };
+            forward.run(gains.steps, cycle.as_ref(), &runs).map(drop)
         };
-        let means = means.iter().map(|mean| predict(gains, mean)).collect();
-        let mut forward =
-            Forward { system, covariance, means, peak: Peak::NEW, sinks, meter: &mut Meter::silent() };
-        let outcome = forward.run(gains.steps, cycle.as_ref(), &runs);
-        Ok(self.judge(outcome, gains.steps)?.is_some())
+        // On a varying plant, a filter with dense steps would be no faster than the square-root one.
+        if !gains.plant.is_invariant() && self.modes(gains).is_none() {
+            self.schedule.give_up();
+            return Ok(false);
+        }
+        Ok(self.attempt(gains, &records[0], 0..0, passes)?.is_some())
     }
 
     /// Smooths the rest of the record into `estimates`, unless it declines.
@@ -88,13 +95,8 @@ impl Handover {
         estimates: &mut Estimates,
         meter: &mut Meter<'_>,
     ) -> Result<Option<Smoothed>, EstimateError> {
-        let Some(Start { system, covariance, cycle, runs }) =
-            self.start(gains, record, estimates.wanted_deviations())?
-        else {
-            return Ok(None);
-        };
-        let (first, sizes) = (gains.steps, gains.plant.layout.sizes);
-        let passes = || {
+        let (first, sizes, wanted) = (gains.steps, gains.plant.layout.sizes, estimates.wanted_deviations());
+        let passes = |Start { system, covariance, cycle, runs }| {
             let (means, innovations) = estimates.columns_mut();
             let records = std::slice::from_ref(record);
             let sinks =
@@ -127,30 +129,43 @@ impl Handover {
                 Err(Stop::Declined(record.rows()))
             }
         };
-        let outcome = passes();
-        self.judge(outcome, first)
+        self.attempt(gains, record, wanted, passes)
     }
 
-    /// The result of a run from row `first`, or `None` if it declined.
-    fn judge<T>(&mut self, outcome: Result<T, Stop>, first: usize) -> Result<Option<T>, EstimateError> {
-        match outcome {
-            Ok(result) => Ok(Some(result)),
-            Err(Stop::Failed(error)) => Err(error),
-            Err(Stop::Declined(fault)) => {
-                self.schedule.back_off(first, fault);
-                Ok(None)
-            }
-        }
+    fn modes(&mut self, gains: &Gains) -> Option<&Modes> {
+        self.modes.get_or_insert_with(|| Modes::new(&gains.plant, gains.steps)).as_ref()
     }
 
-    /// Chooses the coordinates, unless the filter is still so far from its steady state that no choice serves both.
-    /// The `wanted` entries of z must not be known far better than they will be, nor any far worse.
-    fn start(
+    /// Runs the `passes` in modal coordinates where those pay, and in whitened ones if not or if they decline.
+    fn attempt<T>(
         &mut self,
         gains: &Gains,
         record: &Record,
         wanted: Range<usize>,
-    ) -> Result<Option<Start>, EstimateError> {
+        mut passes: impl FnMut(Start) -> Result<T, Stop>,
+    ) -> Result<Option<T>, EstimateError> {
+        let Some(spread) = self.spread(gains, record, wanted)? else { return Ok(None) };
+        let mut fault = None;
+        for start in [Self::modal_start, Self::whitened_start] {
+            match start(self, gains, record, &spread).map(&mut passes) {
+                Some(Ok(result)) => return Ok(Some(result)),
+                Some(Err(Stop::Failed(error))) => return Err(error),
+                Some(Err(Stop::Declined(row))) => fault = Some(row),
+                None => {}
+            }
+        }
+        fault.into_iter().for_each(|fault| self.schedule.back_off(gains.steps, fault));
+        Ok(None)
+    }
+
+    /// A covariance of z that spans those to come, unless the filter is still so far from its steady state that no
+    /// coordinates serve both. The `wanted` entries of z must not be known far better than they will be, nor any far worse.
+    fn spread(
+        &mut self,
+        gains: &Gains,
+        record: &Record,
+        wanted: Range<usize>,
+    ) -> Result<Option<Matrix>, EstimateError> {
         let (first, size) = (gains.steps, gains.plant.layout.size);
         self.schedule.pause(first);
         let survey = match &mut self.survey {
@@ -171,16 +186,27 @@ impl Handover {
         }
         let mut both = symmetric_part((covariance + steady).as_ref());
         (0..size).for_each(|i| both[(i, i)] *= 1.0 + RIDGE);
-        let Some(basis) = semidefinite_factor(both.as_ref()).ok().filter(|basis| basis.ncols() == size)
-        else {
-            return Ok(None);
-        };
+        Ok(Some(both))
+    }
+
+    fn modal_start(&mut self, gains: &Gains, record: &Record, spread: &Matrix) -> Option<Start> {
+        let survey = self.survey.as_ref()?;
+        let steady_rows = survey.pattern.runs(gains.steps).iter().map(Range::len).sum();
+        if !self.schedule.prefers_modes(record.rows() - gains.steps, steady_rows) {
+            return None;
+        }
+        let system = System::modal(gains.plant.clone(), self.modes(gains)?.scaled(spread.as_ref())?);
+        let covariance = Panel::from_view(first_covariance(gains, &system).as_ref());
+        Some(Start { system, covariance, cycle: None, runs: Vec::new() })
+    }
+
+    fn whitened_start(&mut self, gains: &Gains, record: &Record, spread: &Matrix) -> Option<Start> {
+        let (first, survey) = (gains.steps, self.survey.as_ref()?);
+        let basis = semidefinite_factor(spread.as_ref()).ok().filter(|basis| basis.ncols() == spread.ncols())?;
         let mut system = System::new(gains.plant.clone(), basis.as_ref());
+        let mut covariance = first_covariance(gains, &system);
         let inverse = system.inverse.square();
-        let [moved, noise] = [moved, noise].map(|factor| inverse * factor);
-        let mut covariance =
-            symmetric_part((&moved * moved.transpose() + &noise * noise.transpose()).as_ref());
-        let mut guess = symmetric_part((inverse * steady * inverse.transpose()).as_ref());
+        let mut guess = symmetric_part((inverse * &survey.steady.covariance * inverse.transpose()).as_ref());
         let runs = survey.pattern.runs(first);
         let varying_rows = record.rows() - first - runs.iter().map(Range::len).sum::<usize>();
         if gains.plant.is_invariant() && varying_rows >= LEAST_ROWS && system.read(first).is_ok() {
@@ -192,10 +218,16 @@ impl Handover {
             .flatten();
         if cycle.is_none() && self.schedule.settles_early_in_the_log(survey.steady.memory) {
             self.schedule.give_up();
-            return Ok(None);
+            return None;
         }
-        Ok(Some(Start { system, covariance: Panel::from_view(covariance.as_ref()), cycle, runs }))
+        Some(Start { system, covariance: Panel::from_view(covariance.as_ref()), cycle, runs })
     }
+}
+
+/// That of ζ, for the row after the step of `gains`.
+fn first_covariance(gains: &Gains, system: &System) -> Matrix {
+    let [moved, noise] = predicted_factors(gains).map(|factor| system.inverse.square() * factor);
+    symmetric_part((&moved * moved.transpose() + &noise * noise.transpose()).as_ref())
 }
 
 impl Survey {

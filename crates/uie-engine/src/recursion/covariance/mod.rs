@@ -2,13 +2,14 @@
 //!
 //! It is the same filter and smoother in covariance form, which needs only matrix products, in coordinates that
 //! keep it well-conditioned. [`Steady`] takes the rows over which the missing samples repeat, and [`Varying`] the
-//! others. Both measure how far rounding is magnified, and decline where that could cost the sixth digit. The
+//! others, in [`modal`] coordinates where those serve. Both measure how far rounding is magnified, and decline where that could cost the sixth digit. The
 //! square-root recursion then goes on, and [`Handover`] tries again later.
 
 mod adjoint;
 mod cycle;
 mod handover;
 mod low_rank;
+mod modal;
 mod pattern;
 mod readout;
 mod schedule;
@@ -68,6 +69,17 @@ pub(super) struct Sinks<'a> {
     pub(super) log_deviations: Option<&'a mut [f64]>,
     /// The filtered `[x; d]` of the first record, if it is to be smoothed.
     pub(super) means: Option<&'a mut [f64]>,
+}
+
+impl Sinks<'_> {
+    fn reborrow(&mut self) -> Sinks<'_> {
+        Sinks {
+            records: self.records,
+            innovations: self.innovations.iter_mut().map(|each| &mut **each).collect(),
+            log_deviations: self.log_deviations.as_deref_mut(),
+            means: self.means.as_deref_mut(),
+        }
+    }
 }
 
 /// About the largest variance of an entry of ζ so far, or 1, and its row. Rounding is in proportion to it.

@@ -39,6 +39,9 @@ const PAST_THE_FAULT: usize = 2;
 /// After this many runs have declined, the square-root recursion takes all the rows.
 const MOST_ATTEMPTS: usize = 4;
 
+/// A dense row without a steady state costs as much as one modal row for every so many entries of z.
+const ENTRIES_PER_MODAL_ROW: usize = 12;
+
 const NEVER: usize = usize::MAX;
 
 pub(super) struct HandoverSchedule {
@@ -83,12 +86,17 @@ impl HandoverSchedule {
         self.attempts += 1;
         let backoff = LEAST_BACKOFF + first.min(MOST_ADDED_BACKOFF);
         let next = (first + backoff).max(fault + PAST_THE_FAULT);
-        self.due = if self.attempts == MOST_ATTEMPTS { NEVER } else { next };
+        self.due = if self.attempts == MOST_ATTEMPTS || self.due == NEVER { NEVER } else { next };
     }
 
     /// Leaves the rest of the log to the square-root recursion.
     pub(super) fn give_up(&mut self) {
         self.due = NEVER;
+    }
+
+    /// Whether modal coordinates pay for so many `rows`, given that the `steady` ones would cost little in others.
+    pub(super) fn prefers_modes(&self, rows: usize, steady: usize) -> bool {
+        (rows - steady) * self.size >= ENTRIES_PER_MODAL_ROW * rows
     }
 
     /// Whether the recursion, which takes about `transient` rows to a steady state, beats the covariance form at its best.

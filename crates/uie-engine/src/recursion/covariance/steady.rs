@@ -101,7 +101,7 @@ impl Steady {
             for ((mean, record), kept) in means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations) {
                 for (k, step) in (first..first + cycle.rows()).zip(cycle.steps.iter().cycle()) {
                     mean.step(
-                        &system.plant,
+                        system,
                         k,
                         step,
                         [record.outputs(k), record.inputs(k)],
@@ -163,7 +163,7 @@ impl Steady {
             self.rows.clone().zip(cycle.steps.iter().cycle()).zip(innovations.chunks_mut(p))
         {
             meter.forward(k)?;
-            mean.step(&system.plant, k, step, [record.outputs(k), record.inputs(k)], kept);
+            mean.step(system, k, step, [record.outputs(k), record.inputs(k)], kept);
             means[k * width..][..width].copy_from_slice(&mean.filtered[..width]);
         }
         let transposed = Panel::from_view(system.transition.square().transpose());

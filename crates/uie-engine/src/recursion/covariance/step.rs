@@ -89,8 +89,8 @@ pub(super) struct FilterStep {
     pub(super) update: Update,
     /// The covariance of ζ after the update.
     pub(super) filtered: Panel,
-    /// T·K, for a mean in the plant's own coordinates.
-    plant_gain: Panel,
+    /// T·K, for a mean in the plant's own coordinates, where the step serves many rows.
+    plant_gain: Option<Panel>,
     /// Kᵀ and Eᵀ, for the backward pass.
     pub(super) gain_transposed: Panel,
     pub(super) whitened_transposed: Panel,
@@ -102,7 +102,7 @@ impl FilterStep {
         Self {
             update: Update::new(size, p),
             filtered: Panel::zeros(size, size),
-            plant_gain: Panel::zeros(size, p),
+            plant_gain: None,
             gain_transposed: Panel::zeros(p, size),
             whitened_transposed: Panel::zeros(size, p),
         }
@@ -121,10 +121,14 @@ impl FilterStep {
         std::mem::swap(&mut self.filtered, covariance);
         let information = self.update.apply(&mut self.filtered, &system.observation, &system.sensor, outputs);
         system.predict(&self.filtered, covariance);
-        self.plant_gain.set_product(&system.basis, self.update.gain.view(system.size));
         self.gain_transposed.set(self.update.gain.view(system.size).transpose());
         self.whitened_transposed.set(self.update.whitened.view(system.outputs).transpose());
         Ok(information)
+    }
+
+    /// Makes a mean's step cheaper. No other row may be taken after this.
+    pub(super) fn settle(&mut self, system: &System) {
+        self.plant_gain = Some(Panel::product(&system.basis, self.update.gain.view(system.size)));
     }
 }
 
@@ -141,6 +145,8 @@ pub(super) struct Prediction {
     pub(super) filtered: Vec<f64>,
     /// What it weighs each of the plant's constants.
     constants: Vec<f64>,
+    /// What the last sample added to ζ.
+    change: Vec<f64>,
     residual: Vec<f64>,
     whitened: Vec<f64>,
 }
@@ -154,6 +160,7 @@ impl Prediction {
         apply(&mut predicted, plant.transition(k).matrix.all(), &[constants, inputs, filtered]);
         Self {
             predicted,
+            change: state.clone(),
             filtered: state,
             constants: constants.into(),
             residual: outputs.clone(),
@@ -171,20 +178,25 @@ impl Prediction {
     #[inline]
     pub(super) fn step(
         &mut self,
-        plant: &Plant,
+        system: &System,
         k: usize,
         step: &FilterStep,
         [outputs, inputs]: [&[f64]; 2],
         innovations: &mut [f64],
     ) {
-        let (size, p) = (plant.layout.size, outputs.len());
+        let (plant, size, p) = (&system.plant, system.size, outputs.len());
         apply(&mut self.residual, plant.observation.all(), &[inputs, &self.predicted[..size]]);
         for (residual, y) in self.residual.iter_mut().zip(outputs) {
             *residual = if y.is_nan() { 0.0 } else { y - *residual };
         }
         apply(&mut self.whitened, step.update.whitening.all(), &[&self.residual[..p]]);
         uie_linalg::kernels::copy(&mut innovations[..p], &self.whitened[..p]);
-        apply(&mut self.filtered, step.plant_gain.all(), &[&self.whitened[..p]]);
+        if let Some(gain) = &step.plant_gain {
+            apply(&mut self.filtered, gain.all(), &[&self.whitened[..p]]);
+        } else {
+            apply(&mut self.change, step.update.gain.all(), &[&self.whitened[..p]]);
+            apply(&mut self.filtered, system.basis.all(), &[&self.change[..size]]);
+        }
         self.filtered.iter_mut().zip(&self.predicted).for_each(|(entry, predicted)| *entry += predicted);
         let parts = [&self.constants, inputs, &self.filtered[..size]];
         apply(&mut self.predicted, plant.transition(k + 1).matrix.all(), &parts);

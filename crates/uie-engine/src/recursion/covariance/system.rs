@@ -2,11 +2,14 @@
 //!
 //! In its own coordinates a structure's covariance is so ill-conditioned that forming it loses most digits. With
 //! T·Tᵀ near the covariances that will occur, that of ζ stays near the identity. A varying step costs 7·n³ flops.
+//! [Modal](super::modal) coordinates whiten only each entry by itself, and there it costs O(n²) unless Q varies.
 
-use uie_linalg::kernels::Panel;
-use uie_linalg::{Matrix, View, hessenberg, symmetric_part};
+use uie_linalg::kernels::{Block, Panel};
+use uie_linalg::{Matrix, ModalBasis, View, hessenberg, symmetric_part};
 
 use super::Stop;
+use super::adjoint::Adjoint;
+use super::modal::{ModalStep, Reader};
 use crate::recursion::Plant;
 
 /// `ζ⁺ = transition·ζ + noise` and `y = observation·ζ + sensor noise`, for the row that was read last.
@@ -21,10 +24,14 @@ pub(super) struct System {
     pub(super) inverse: Panel,
     pub(super) transition: Panel,
     pub(super) is_hessenberg: bool,
+    /// In modal coordinates, this stands for the `transition`.
+    modal: Option<Reader>,
     pub(super) observation: Panel,
     /// The covariances of the two noises.
     pub(super) noise: Panel,
     pub(super) sensor: Panel,
+    /// The plant's own observation and factor of its noise, from which those were made.
+    sources: [Panel; 2],
     scratch: Panel,
     is_loaded: bool,
 }
@@ -32,15 +39,25 @@ pub(super) struct System {
 impl System {
     /// `basis` must be lower triangular and regular.
     pub(super) fn new(plant: Plant, basis: View<'_>) -> Self {
-        let (size, outputs) = (plant.layout.size, plant.layout.sizes.outputs);
-        let mut inverse = Matrix::identity(size, size);
+        let mut inverse = Matrix::identity(basis.nrows(), basis.nrows());
         basis.solve_lower_triangular_in_place(&mut inverse);
+        Self::with_inverse(plant, basis, inverse.as_ref())
+    }
+
+    pub(super) fn modal(plant: Plant, (basis, reader): (ModalBasis, Reader)) -> Self {
+        Self { modal: Some(reader), ..Self::with_inverse(plant, basis.vectors.as_ref(), basis.inverse.as_ref()) }
+    }
+
+    fn with_inverse(plant: Plant, basis: View<'_>, inverse: View<'_>) -> Self {
+        let (size, outputs) = (plant.layout.size, plant.layout.sizes.outputs);
         Self {
             plant,
+            modal: None,
+            sources: [outputs, size].map(|rows| Panel::zeros(rows, 0)),
             size,
             outputs,
             basis: Panel::from_view(basis),
-            inverse: Panel::from_view(inverse.as_ref()),
+            inverse: Panel::from_view(inverse),
             transition: Panel::zeros(size, size),
             is_hessenberg: false,
             observation: Panel::zeros(outputs, size),
@@ -64,18 +81,24 @@ impl System {
             return Err(Stop::Declined(k));
         }
         let (size, layout) = (self.size, self.plant.layout);
-        let next = self.plant.transition(k + 1);
-        self.scratch.set_product(&self.inverse, self.plant.state_transition(k + 1).view(0..size));
-        self.transition.set_product(&self.scratch, self.basis.square());
-        self.scratch.set_product(&self.inverse, next.noise.block().view(0..size));
-        self.noise.all_mut().clear();
-        self.noise.add_lower_product(1.0, &self.scratch, self.scratch.view(size).transpose());
-        self.noise.mirror();
-        uie_linalg::kernels::multiply(
-            self.observation.all_mut(),
-            self.plant.state_observation(),
-            self.basis.all(),
-        );
+        if let Some(modal) = &mut self.modal {
+            if !modal.read(&self.plant, k + 1, &self.inverse) {
+                return Err(Stop::Declined(k));
+            }
+        } else {
+            self.scratch.set_product(&self.inverse, self.plant.state_transition(k + 1).view(0..size));
+            self.transition.set_product(&self.scratch, self.basis.square());
+        }
+        let (observation, factor) = (self.plant.state_observation(), self.plant.transition(k + 1).noise.block());
+        if is_new(observation, &mut self.sources[0]) {
+            uie_linalg::kernels::multiply(self.observation.all_mut(), observation, self.basis.all());
+        }
+        if is_new(factor, &mut self.sources[1]) {
+            self.scratch.set_trapezoidal_product(&self.inverse, factor.view(0..size), 0);
+            self.noise.all_mut().clear();
+            self.noise.add_lower_product(1.0, &self.scratch, self.scratch.view(size).transpose());
+            self.noise.mirror();
+        }
         if !self.is_loaded || self.plant.sensor_is_new {
             let factor = self.plant.sensor.block().view(layout.output_row..layout.output_row + self.outputs);
             self.sensor.set_product(&Panel::from_view(factor), factor.transpose());
@@ -99,9 +122,44 @@ impl System {
 
     /// The time update: `next = A·filtered·Aᵀ + Q`.
     pub(super) fn predict(&mut self, filtered: &Panel, next: &mut Panel) {
+        if let Some(modal) = &mut self.modal {
+            return modal.step.predict(filtered, &self.noise, next);
+        }
         next.clone_from(&self.noise);
         next.add_congruence(&self.transition, self.is_hessenberg, filtered, &mut self.scratch);
     }
+
+    pub(super) fn transposed(&self) -> Transposed {
+        match &self.modal {
+            Some(modal) => Transposed::Modal(modal.step.transposed()),
+            None => Transposed::Dense(Panel::from_view(self.transition.square().transpose())),
+        }
+    }
+}
+
+/// Aᵀ, for the way back.
+pub(super) enum Transposed {
+    Dense(Panel),
+    Modal(ModalStep),
+}
+
+impl Transposed {
+    pub(super) fn undo_prediction(&mut self, adjoint: &mut Adjoint) {
+        match self {
+            Self::Dense(transposed) => adjoint.undo_prediction(transposed),
+            Self::Modal(step) => step.undo_prediction(adjoint),
+        }
+    }
+}
+
+/// Whether the leading rows of `block` differ from those that were `kept`, which they then replace.
+fn is_new(block: Block<'_>, kept: &mut Panel) -> bool {
+    let rows = kept.height();
+    let differs = block.width() != kept.width() || (0..kept.width()).any(|j| block.column(j)[..rows] != *kept.column(j));
+    if differs {
+        kept.set(block.view(0..rows));
+    }
+    differs
 }
 
 /// `Uᵀ·covariance·U`.

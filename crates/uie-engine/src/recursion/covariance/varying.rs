@@ -1,6 +1,7 @@
 //! Rows whose gains follow no pattern: the Kalman filter and its adjoint, a few matrix products to a row.
 //!
-//! Filtering costs n³ flops a row and smoothing 5·n³ more, or 3·n³ and 9·n³ if the plant varies. The forward pass keeps one covariance for each
+//! In modal coordinates a row costs O(n²), and 3·n³ flops more if every state's deviation is wanted. In others, filtering
+//! costs n³ and smoothing 5·n³ more, or 3·n³ and 9·n³ if the plant varies. The forward pass keeps one covariance for each
 //! segment of rows, and the backward pass works out the segment's steps again, while they fit in the cache.
 
 use std::ops::Range;
@@ -42,7 +43,7 @@ impl Varying {
                 means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations)
             {
                 mean.step(
-                    &system.plant,
+                    system,
                     k,
                     &step,
                     [record.outputs(k), record.inputs(k)],
@@ -68,9 +69,7 @@ impl Varying {
         let length = segment_rows(size).min(self.rows.len());
         let mut steps = vec![FilterStep::new(system); length];
         // Aᵀ, for each step if it varies.
-        let mut transposed =
-            vec![Panel::zeros(size, size); if system.plant.is_invariant() { 1 } else { length }];
-        transposed.iter_mut().take(1).for_each(|first| first.set(system.transition.square().transpose()));
+        let mut transposed = vec![system.transposed()];
         readout.read(system, estimates, 0);
         let [mut cross, mut explained] = [(); 2].map(|()| readout.matrix.clone());
         let mut half = Panel::zeros(size, size);
@@ -81,11 +80,13 @@ impl Varying {
             for (k, step) in rows.clone().zip(&mut steps) {
                 step.take(system, k, record.outputs(k), &mut covariance)?;
                 if !system.plant.is_invariant() {
-                    transposed[k - first].set(system.transition.square().transpose());
+                    transposed.truncate(k - first);
+                    transposed.push(system.transposed());
                 }
             }
             for (k, step) in rows.zip(&steps).rev() {
-                adjoint.undo_prediction(&transposed[(k - first).min(transposed.len() - 1)]);
+                let own = (k - first).min(transposed.len() - 1);
+                transposed[own].undo_prediction(adjoint);
                 // The diagonal of W·(I − P·N)·P·Wᵀ, for the readout W. Twice the half of N gives the same.
                 readout.read(system, estimates, k);
                 cross.set_product(&readout.matrix, step.filtered.square());

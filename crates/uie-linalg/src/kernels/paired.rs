@@ -1,0 +1,110 @@
+//! A transition in real modal coordinates, whose congruence costs 6·n² flops.
+
+use super::Panel;
+use super::panel::LINE;
+use super::vector::{read, write};
+
+/// A matrix D whose entry i < m is tied only to i + m, and that is zero from 2·m on.
+///
+/// With the two halves apart, a vector holds the same entry of several blocks.
+#[derive(Debug, Clone)]
+pub struct PairedBlocks {
+    pairs: usize,
+    /// Each block is a row, `[D₁₁, D₁₂, D₂₁, D₂₂]`.
+    entries: Panel,
+}
+
+impl PairedBlocks {
+    /// Fewer do not fill a vector.
+    pub const FEWEST: usize = LINE;
+
+    /// Zeros, of at least [`FEWEST`](Self::FEWEST) `pairs`.
+    pub fn zeros(pairs: usize) -> Self {
+        assert!(pairs >= Self::FEWEST);
+        Self { pairs, entries: Panel::zeros(pairs, 4) }
+    }
+
+    /// m.
+    pub fn pairs(&self) -> usize {
+        self.pairs
+    }
+
+    /// Sets each block from its two rows.
+    pub fn set(&mut self, block: impl Fn(usize) -> [[f64; 2]; 2]) {
+        for i in 0..self.pairs {
+            block(i).as_flattened().iter().enumerate().for_each(|(j, &entry)| self.entries[(i, j)] = entry);
+        }
+    }
+
+    /// Becomes Dᵀ.
+    pub fn transpose(&mut self) {
+        self.entries.swap_columns(1, 2);
+    }
+
+    /// `out = D·vector`.
+    pub fn apply(&self, vector: &[f64], out: &mut [f64]) {
+        let m = self.pairs;
+        let (first, second) = vector[..2 * m].split_at(m);
+        for (half, out) in out[..2 * m].chunks_exact_mut(m).enumerate() {
+            let [of_first, of_second] = [0, 1].map(|j| &self.entries.column(2 * half + j)[..m]);
+            (0..m).for_each(|i| out[i] = of_first[i] * first[i] + of_second[i] * second[i]);
+        }
+        out[2 * m..].fill(0.0);
+    }
+
+    /// `out = D·square·Dᵀ`, plus any `base`.
+    pub fn congruence(&self, square: &Panel, base: Option<&Panel>, out: &mut Panel) {
+        let (m, height, entries) = (self.pairs, square.height(), &self.entries);
+        out.set_width(square.width());
+        for j in 0..out.width() {
+            let rest = if j < 2 * m { 2 * m } else { 0 };
+            match base {
+                Some(base) => out.column_mut(j)[rest..].copy_from_slice(&base.column(j)[rest..]),
+                None => out.column_mut(j)[rest..].fill(0.0),
+            }
+        }
+        dispatch!(simd: S, 'a, [m: usize, height: usize, entries: &'a Panel, square: &'a Panel, base: Option<&'a Panel>, out: &'a mut Panel] -> () {
+            let fits = |panel: &Panel| panel.height() == height && 2 * m <= height.min(panel.width());
+            assert!(m >= S::LANES && entries.height() >= m && fits(square) && fits(out) && base.is_none_or(fits));
+            let (from, to) = (square.all().values.as_ptr(), out.all_mut().values.as_mut_ptr());
+            let base = base.map(|base| base.all().values.as_ptr());
+            for j in 0..m {
+                let mut right = [simd.splat(0.0); 4];
+                for k in 0..4 {
+                    right[k] = simd.splat(entries[(j, k)]);
+                }
+                for top in (0..m).step_by(S::LANES) {
+                    // The last vector overlaps the one before, whose results it writes again.
+                    let i = top.min(m - S::LANES);
+                    // SAFETY: rows and columns stay below 2·m, which the assertion keeps within each panel.
+                    unsafe {
+                        let mut left = right;
+                        let mut turned = right;
+                        for k in 0..4 {
+                            [left[k]] = read::<S, 1>(entries.all().values.as_ptr().add(k * entries.height() + i));
+                        }
+                        for row in 0..2 {
+                            let [first] = read::<S, 1>(from.add(j * height + i + row * m));
+                            let [second] = read::<S, 1>(from.add((j + m) * height + i + row * m));
+                            for column in 0..2 {
+                                let term = simd.mul(first, right[2 * column]);
+                                turned[2 * row + column] = simd.mul_add(second, right[2 * column + 1], term);
+                            }
+                        }
+                        for corner in 0..4 {
+                            let (row, column) = (corner / 2, corner % 2);
+                            let place = (j + column * m) * height + i + row * m;
+                            let [mut sum] = match base {
+                                Some(base) => read::<S, 1>(base.add(place)),
+                                None => [simd.splat(0.0)],
+                            };
+                            sum = simd.mul_add(left[2 * row], turned[column], sum);
+                            sum = simd.mul_add(left[2 * row + 1], turned[2 + column], sum);
+                            write::<S, 1>(to.add(place), [sum]);
+                        }
+                    }
+                }
+            }
+        });
+    }
+}
