@@ -22,7 +22,7 @@ def prepare(problem: Problem) -> Work:
         start = casadi.sumsqr(z[:n, 0]) / problem["p0"] + z[n, 0] ** 2 * (1 - rho**2) / drive**2
         misses = casadi.sumsqr(z[n // 2 - 1, :] - outputs) / problem["r"]
         cost = start + misses + casadi.sum2(of_steps(z[:, :-1], z[:, 1:]))
-        quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-4}}
+        quiet: dict[str, Any] = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-4}}
         solver = casadi.nlpsol("solver", "ipopt", {"x": casadi.vec(z), "f": cost}, quiet)
         return solver(x0=0)["x"].full().reshape(rows, n + 1)[:, n]
 

@@ -206,8 +206,10 @@ impl<'a> Likelihood<'a> {
         let (mut whitened, triangle) = self.regress(hypothesis, keeps_deviations)?;
         let count = self.effects.len();
         let innovations = whitened.innovations.swap_remove(0);
-        let volume: f64 = (0..count).map(|effect| triangle[(effect, 1 + effect)].ln()).sum();
-        let constant = (whitened.count as f64 - count as f64) * TAU.ln();
+        // The plant's parameters could make that information vanish, as a gain does at zero, and the cost fall without end.
+        let integrated = if self.problem().learns_parameters() { 0 } else { count };
+        let volume: f64 = (0..integrated).map(|effect| triangle[(effect, 1 + effect)].ln()).sum();
+        let constant = (whitened.count as f64 - integrated as f64) * TAU.ln();
         let cost = whitened.volume + volume + (dot(&innovations, &innovations) + constant) / 2.0;
         if !cost.is_finite() {
             return Err(EstimateError::Diverged { row: self.problem().rows().saturating_sub(1) });

@@ -36,7 +36,8 @@ impl Trial {
     /// The Q that would account for all that each smoothed state does from row to row.
     fn movement(&self, model: &Model, log: &PlantLog) -> Matrix {
         let rows = inner_rows(log);
-        let interval = if matches!(model, Model::Continuous(_)) { log.sampling.typical_interval() } else { 1.0 };
+        let interval =
+            if matches!(model, Model::Continuous(_)) { log.sampling.typical_interval() } else { 1.0 };
         let variance = |state: usize| {
             let at = |k: usize| self.estimates.row(k).state()[state];
             let steps = rows.clone().skip(1).map(|k| (at(k) - at(k - 1)).powi(2));
@@ -60,7 +61,8 @@ impl ModelFitter<'_> {
         let truth = without_sentinels(log, inputs);
         let error = |input: usize| {
             let mut score = Score::new();
-            inner_rows(log).for_each(|k| score.add(truth[k * inputs + input], estimates.row(k).input()[input], None));
+            inner_rows(log)
+                .for_each(|k| score.add(truth[k * inputs + input], estimates.row(k).input()[input], None));
             1.0 - score.fit().unwrap_or(0.0) / 100.0
         };
         Ok(Trial { q, r, error: (0..inputs).map(error).sum::<f64>() / inputs as f64, estimates })

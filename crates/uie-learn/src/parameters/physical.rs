@@ -23,9 +23,7 @@ pub(crate) struct Physical {
 impl Physical {
     /// Parameters that were fitted are not learned again.
     pub(super) fn of(problem: &Problem, _: &Scales) -> Option<Arc<dyn Kind>> {
-        let model = &problem.whole;
-        (!model.parameters().is_empty() && model.parameter_covariance().is_none())
-            .then(|| Self::at(model, &problem.parameters))
+        problem.learns_parameters().then(|| Self::at(&problem.whole, &problem.parameters))
     }
 
     /// Those of `model`, with these first values.

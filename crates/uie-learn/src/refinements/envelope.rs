@@ -101,7 +101,8 @@ impl Refinement for EnvelopeRefinement<'_> {
             Topic::ModelError.note(text)
         } else {
             Topic::ModelError.warning(format!(
-                "{text}; some of its error may still pass for input, so correct the model, or identify one"
+                "{text}; some of its error may still pass for input, so {}",
+                self.prepared.problem.remedy_for_model()
             ))
         });
     }

@@ -153,7 +153,9 @@ class Model(Saved):
     def __getattr__(self, key: str) -> Array:
         """A copy of a matrix, such as `model.A`. Q, R, x0 and P0 are there only if they were given."""
         if key in _AXES and key != "S" and self._keys.keys() & {"equations", "parameters", "tolerance"}:
-            raise AttributeError(f"a model with equations or parameters has no fixed {key}; see its to_dict()")
+            raise AttributeError(
+                f"a model with equations or parameters has no fixed {key}; see its to_dict()"
+            )
         if key in (*_AXES, "Q", "R", "x0", "P0") and key in self._keys:
             return np.array(self._keys[key], np.float64)
         if key in _AXES:

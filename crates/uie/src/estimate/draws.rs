@@ -56,7 +56,9 @@ impl Draws {
     pub(super) fn check_options(method: Method, options: &Options) -> Result<()> {
         let values = &options.values;
         let problem = match values.draws {
-            None if values.seed.is_some() => "--seed has no effect without --draws; leave it out".into(),
+            None if values.seed.is_some() && method != Method::Lungu => {
+                "--seed has no effect without --draws; leave it out".into()
+            }
             Some(count) if !(1..=MOST_DRAWS).contains(&count) => {
                 format!("--draws is {count}, but must be from 1 to {MOST_DRAWS}")
             }

@@ -103,7 +103,11 @@ impl<'a> Run<'a> {
 
     pub(super) fn prepare(&mut self, sampling: &Sampling, log: Option<&Log>) -> Result<Prepared> {
         self.options.begin(&format!("preparing {}", self.method))?;
-        let request = self.request(sampling, log);
+        // An observer makes no draws, so a seed is that of its search.
+        let values = &self.options.values;
+        let seeded =
+            values.search_seed.or(values.seed).into_iter().fold(self.options.clone(), Options::search_seed);
+        let request = Request { options: &seeded, ..self.request(sampling, log) };
         let mut prepared = match &self.design {
             Some(design) => design.prepare(&request)?,
             None => request.prepare().map_err(|error| request.advise(error))?,

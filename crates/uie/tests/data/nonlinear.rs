@@ -23,6 +23,29 @@ const SILVERBOX: &str = r#"{
     "equations": {"y": "v/T", "v": "(b*(drive-u0) - c*v - k*y - k3*y^3)/T"},
     "outputs": {"response": "y"}}"#;
 
+/// Three equal storeys, whose upper modes are some 10% off.
+const SHAKE: &str = r#"{
+    "M": [1, 1, 1], "K": [[5432, -2716, 0], [-2716, 5432, -2716], [0, -2716, 2716]], "damping": 0.01,
+    "tolerance": {"frequencies": 0.1, "damping": 0.5}, "base_motions": [{"name": "d1"}],
+    "sensors": [{"name": "y1", "dof": 1, "kind": "acceleration"}, {"name": "y2", "dof": 2, "kind": "acceleration"},
+                {"name": "y3", "dof": 3, "kind": "acceleration"}]}"#;
+
+#[test]
+#[ignore = "needs the public data"]
+fn a_rough_frame_with_a_tolerance_keeps_the_quake() {
+    let data = std::env::var("UIE_DATA").expect("run cargo xtask check-data");
+    let [calibration, test] =
+        ["calibration", "test"].map(|log| Path::new(&data).join(format!("calibrated/shake/{log}.csv")));
+    let folder = tempfile::tempdir().unwrap();
+    let rough = folder.path().join("frame.json");
+    std::fs::write(&rough, SHAKE).unwrap();
+    let found = uie::fit(&rough, [&calibration], &Options::new()).unwrap();
+    let result = uie::estimate(found.model(), &test, &Options::new()).unwrap();
+    let Figures { fit, cover, .. } = figures("shake", &result);
+    println!("shake, as a structure: fit {fit:.1}, cover {cover:.1}%");
+    assert!(fit > 45.0 && cover > 80.0 && !result.to_string().contains("are dropped"), "{result}");
+}
+
 #[test]
 #[ignore = "needs the public data"]
 fn fitted_physics_recovers_the_inputs_of_other_records() {

@@ -225,7 +225,8 @@ fn mistakes_in_equations_are_named() {
     }
     let sinking = json!({"equations": {"x": "x - 1 + 0*d"}, "outputs": {"y": "sqrt(x)"}, "x0": [2.5], "P0": 0, "Q": 0, "R": 0});
     let run =
-        uie::simulate(with(fading(json!(0.8)), sinking), 10, &Options::new()).and_then(|log| log.samples());
+        uie::simulate(with(fading(json!(0.8)), sinking), 10, &Options::new().input(Signal::Constant(0.0)))
+            .and_then(|log| log.samples());
     let said = run.err().unwrap().to_string();
     assert!(said.contains(" y") && said.contains("t = 3"), "{said}");
 }

@@ -60,6 +60,15 @@ fn budget(problem: &Problem) -> usize {
     SUSPECTS + problem.rows() / 10
 }
 
+/// The `outliers` that are spikes, and not part of a run.
+fn lone(outliers: &BTreeSet<Place>) -> BTreeSet<Place> {
+    let is_lone = |&(row, output): &Place| {
+        let near = row.saturating_sub(LONE)..=row + LONE;
+        near.filter(|&near| outliers.contains(&(near, output))).count() <= LONE
+    };
+    outliers.iter().copied().filter(is_lone).collect()
+}
+
 impl<'a> Screen<'a> {
     fn of(search: &'a Search<'a>, problem: &Problem, is_inflated: bool) -> Self {
         Self {
@@ -101,9 +110,10 @@ impl Refinement for OutlierRefinement<'_> {
         if verdict.disagreeing > 0 {
             report.findings.push(Topic::ModelError.warning(format!(
                 "{} samples contradict the model, too many or too much where the signal is loud to be outliers{}; \
-                 some of the model's error passes for input, so correct it, or identify one",
+                 some of the model's error passes for input, so {}",
                 verdict.disagreeing,
-                if self.drops_all() { "" } else { ", so they are kept" }
+                if self.drops_all() { "" } else { ", so they are kept" },
+                self.prepared.problem.remedy_for_model()
             )));
         } else if verdict.pulses > 0 && !self.expects_hits && self.prepared.options.is_for_estimates() {
             report.findings.push(Topic::Pulses.warning(format!(
@@ -133,12 +143,7 @@ impl OutlierRefinement<'_> {
         let mut screening = Screen::of(search, problem, is_inflated).run(problem)?;
         // A calibration is there to measure the model's error, so only a lone spike is taken for the sensor's.
         if self.prepared.options.is_for_a_file && problem.sizes().unknown_inputs == 0 && !self.drops_all() {
-            let all = screening.outliers.clone();
-            let is_crowded = |&(row, output): &Place| {
-                (row.saturating_sub(LONE)..=row + LONE).filter(|&near| all.contains(&(near, output))).count()
-                    > LONE
-            };
-            screening.outliers.retain(|place| !is_crowded(place));
+            screening.outliers = lone(&screening.outliers);
         }
         let disagreeing = not_rare(problem, &screening.outliers);
         if !self.drops_all() {
@@ -172,6 +177,12 @@ impl OutlierRefinement<'_> {
         let mut verdict = self.screen(search, &whole, false)?;
         if !dropped.is_subset(&verdict.outliers) {
             verdict = verdict.or_keeping(dropped, self.screen(search, problem, false)?);
+        }
+        // A model that the log contradicts cannot put a run down to the sensor.
+        if verdict.disagreeing > 0 && !self.drops_all() {
+            let spikes = lone(&verdict.outliers);
+            verdict.disagreeing += verdict.outliers.len() - spikes.len();
+            verdict.outliers = spikes;
         }
         if let Some(stationary) = self.verdict.take() {
             // An envelope takes up hits, though it blurs them, and the jump of a sensor that no other contradicts.
