@@ -58,7 +58,9 @@ mod tests {
     #[test]
     fn a_matrix_in_any_units_falls_into_pairs() {
         let units = [1.0, 1e6, 1e-3, 10.0, 1e-5];
-        let a = Matrix::from_fn(5, 5, |i, j| (((3 * i + 1) * (j + 2) + i * i) as f64).sin() * units[i] / units[j]);
+        let a = Matrix::from_fn(5, 5, |i, j| {
+            (((3 * i + 1) * (j + 2) + i * i) as f64).sin() * units[i] / units[j]
+        });
         let ModalBasis { vectors, inverse } = ModalBasis::new(a.as_ref()).unwrap().unwrap();
         let modal = &inverse * &a * &vectors;
         for (i, j) in (0..25).map(|k| (k / 5, k % 5)).filter(|&(i, j)| i != j) {

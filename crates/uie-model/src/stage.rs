@@ -1,5 +1,6 @@
 //! The matrices of a model at one instant: borrowed as a [`Stage`], or open to change as [`Matrices`].
 
+use uie_linalg::kernels::{all_finite, copy};
 use uie_linalg::{Matrix, View, check_finite};
 
 use crate::{Dimensions, ModelError, Noise};
@@ -61,7 +62,10 @@ impl Key {
         let (shape, meaning) = self.layout(sizes);
         check_shape(self.name(), matrix, shape, meaning)?;
         // A plain loop is far faster on the small matrices that a closure gives for each row.
-        if matrix.col_iter().all(|column| column.iter().all(|entry| entry.is_finite())) {
+        if matrix
+            .try_as_col_major()
+            .is_some_and(|matrix| matrix.col_iter().all(|column| all_finite(column.as_slice())))
+        {
             return Ok(());
         }
         check_finite(matrix).map_err(ModelError::in_matrix(self.name()))
@@ -185,15 +189,13 @@ impl Matrices {
     fn take(&mut self, key: Key, stage: Stage<'_>) {
         let matrix = &mut self[key];
         match stage.get(key) {
-            Some(value) if value.shape() == matrix.shape() => {
-                for (j, column) in value.col_iter().enumerate() {
-                    matrix
-                        .col_as_slice_mut(j)
-                        .iter_mut()
-                        .zip(column.iter())
-                        .for_each(|(to, from)| *to = *from);
-                }
-            }
+            Some(value) if value.shape() == matrix.shape() => match value.try_as_col_major() {
+                Some(value) => value
+                    .col_iter()
+                    .enumerate()
+                    .for_each(|(j, column)| copy(matrix.col_as_slice_mut(j), column.as_slice())),
+                None => matrix.copy_from(value),
+            },
             Some(value) => *matrix = value.to_owned(),
             None => {}
         }

@@ -9,10 +9,14 @@ use uie_linalg::kernels::{Sink, all_finite};
 use uie_model::{DiscreteModel, EstimateError, Record};
 
 use super::covariance::{Handover, Sinks};
+use super::wide_start::start_for_likelihood;
 use super::{Gains, InputModel, Mean, Plant, Weights};
 
 /// Gains that are off by ε move the log-likelihood by about ε·√samples, so they count as steady once that is this small.
 const STEADY_COST: f64 = 1e-3;
+
+/// A search makes many short passes, so it does not look at the start of a smaller plant.
+const FEWEST_FOR_A_WIDE_START: usize = 16;
 
 /// With whitened innovations e and their log-deviations ℓ, the log-likelihood is −Σ (ℓ + e²/2 + ½·log 2π).
 pub struct Whitened {
@@ -33,6 +37,8 @@ pub struct Whitener {
     states: usize,
     /// The rows at which an error that has outgrown a gap becomes diffuse.
     releases: Option<Arc<[usize]>>,
+    /// The deviations that stand in for a diffuse start, if it needs any.
+    wide_start: Option<Vec<f64>>,
 }
 
 impl Whitener {
@@ -43,7 +49,11 @@ impl Whitener {
         states: usize,
         record: &Record,
     ) -> Result<Self, EstimateError> {
-        let mut whitener = Self { weights: Weights::new(model, inputs, None)?, states, releases: None };
+        let mut whitener =
+            Self { weights: Weights::new(model, inputs, None)?, states, releases: None, wide_start: None };
+        if model.start().diffuse_states() >= FEWEST_FOR_A_WIDE_START {
+            whitener.wide_start = start_for_likelihood(&whitener.gains(model, inputs, record)?, record);
+        }
         let is_unstable = model.as_invariant().is_none_or(|model| {
             uie_linalg::spectral_radius(model.a()).is_ok_and(|radius| radius > 1.0 - 1e-6)
         });
@@ -63,8 +73,11 @@ impl Whitener {
         weights.states[..self.states].copy_from_slice(&self.weights.states[..self.states]);
         weights.outputs.clone_from(&self.weights.outputs);
         let tolerance = STEADY_COST / (record.all_outputs().len().max(1) as f64).sqrt();
-        let gains = Gains::new(Plant::with_weights(model, inputs, false, weights)?)
-            .with_convergence_tolerance(tolerance);
+        let mut plant = Plant::with_weights(model, inputs, false, weights)?;
+        if let Some(deviations) = &self.wide_start {
+            plant = plant.with_start_deviations(deviations);
+        }
+        let gains = Gains::new(plant).with_convergence_tolerance(tolerance);
         Ok(match &self.releases {
             Some(rows) => gains.with_releases(Arc::clone(rows)),
             None => gains,
@@ -131,6 +144,11 @@ impl Whitener {
                     count -= 1;
                 }
             }
+        }
+        // That leaves the limit for a flat prior, whatever the width.
+        for deviation in self.wide_start.iter().flatten() {
+            volume -= deviation.ln();
+            count = count.saturating_sub(1);
         }
         let log_deviations = if keeps_deviations { log_deviations } else { Vec::new() };
         Ok(Whitened { innovations, log_deviations, volume, count })

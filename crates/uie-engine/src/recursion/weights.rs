@@ -1,7 +1,7 @@
 //! Scales that take the units out of rank decisions.
 
 use uie_linalg::{Matrix, View, block_diagonal};
-use uie_model::{DiscreteModel, EstimateError, Noise};
+use uie_model::{DiscreteModel, EstimateError, Noise, Record};
 use uie_observability::units::Sensitivities;
 
 use super::InputModel;
@@ -69,6 +69,16 @@ impl Weights {
             column.iter().zip(&self.whitening).map(|(entry, weight)| entry.abs() * weight)
         });
         sizes.fold(0.0, f64::max)
+    }
+
+    /// The largest sample in deviations of its sensor, or 1.
+    pub(super) fn loudness(&self, record: &Record) -> f64 {
+        let sizes = record
+            .all_outputs()
+            .iter()
+            .zip(self.whitening.iter().cycle())
+            .map(|(y, weight)| y.abs() * weight);
+        sizes.fold(1.0, f64::max)
     }
 
     /// The largest entry, without units, of a gain from the outputs to the leading states.

@@ -4,6 +4,8 @@
 //! ones. The smoother takes these out again, and their rounding is all that is left of its first rows. So the head of
 //! the log is smoothed first, and gives the scale of a prior that bounds those errors and moves no estimate.
 
+use std::ops::ControlFlow;
+
 use uie_linalg::kernels::{padded, row_norms};
 use uie_model::{EstimateError, Estimates, Progress, Record};
 
@@ -13,6 +15,9 @@ use super::{Gains, Meter};
 const COLLAPSE: f64 = 1e7;
 /// The prior is this many times as wide as the head leaves a state. It moves an estimate by the inverse square.
 const WIDE: f64 = 1e5;
+/// The same two for a likelihood, which needs fewer digits.
+const LOST: f64 = 1e10;
+const WIDE_FOR_LIKELIHOOD: f64 = 1e3;
 /// The head ends where half as many rows again shrink no deviation by more than this.
 const SETTLED: f64 = 10.0;
 /// A start that is still diffuse after this many rows for each entry of z is left as it is.
@@ -39,7 +44,9 @@ impl WideStart {
             return Ok(None);
         }
         let mut waiting = |_, _| progress(0, record.rows());
-        let Some((rows, peaks)) = collapse(gains.without_hidden_modes(), record, &mut waiting)? else {
+        let Some(Collapse { rows, peaks, .. }) =
+            collapse(gains.without_hidden_modes(), record, &mut waiting)?
+        else {
             return Ok(None);
         };
         let [outputs, inputs] =
@@ -69,12 +76,40 @@ fn has_shrunk(before: &[f64], after: &[f64], factor: f64) -> bool {
     before.iter().zip(after).any(|(before, after)| *before > factor * after)
 }
 
-/// The rows over which the filter's deviations collapse, if they do, and the largest that each has been.
+/// The deviations of a prior for the likelihood, whose differences would otherwise be lost in the rounding of the start.
+///
+/// It need not be so wide that it moves no estimate, so the filter alone gives its scale. The states are about as
+/// many times their errors as the outputs are their noise.
+pub(super) fn start_for_likelihood(gains: &Gains, record: &Record) -> Option<Vec<f64>> {
+    let loudness = gains.plant.weights.loudness(record);
+    let found =
+        collapse(gains.without_hidden_modes(), record, &mut |_, _| ControlFlow::Continue(())).ok()??;
+    // A state that nothing drives may have died away with its error.
+    let least = |peak: f64| peak / (LOST * LOST);
+    let wide = found
+        .settled
+        .iter()
+        .zip(&found.peaks)
+        .map(|(std, &peak)| WIDE_FOR_LIKELIHOOD * loudness * std.max(least(peak)));
+    let deviations: Vec<f64> = wide.collect();
+    (has_shrunk(&found.peaks, &found.settled, LOST) && deviations.iter().all(|std| std.is_normal()))
+        .then_some(deviations)
+}
+
+/// How the filter's deviations of the diffuse states fall.
+struct Collapse {
+    /// The rows that it takes.
+    rows: usize,
+    /// The largest that each has been, and what it comes to.
+    peaks: Vec<f64>,
+    settled: Vec<f64>,
+}
+
 fn collapse(
     mut gains: Gains,
     record: &Record,
     progress: &mut Progress<'_>,
-) -> Result<Option<(usize, Vec<f64>)>, EstimateError> {
+) -> Result<Option<Collapse>, EstimateError> {
     let size = gains.plant.layout.size;
     let mut progress = |done, rows| progress(done, rows);
     let mut meter = Meter::new(&mut progress, record.rows(), size, 1);
@@ -94,10 +129,18 @@ fn collapse(
             None if !gains.is_proper() => {}
             Some((last, _)) if rows < record.rows().min(last + last / 2 + 1) => {}
             Some((last, before)) if !has_shrunk(before, std, SETTLED) || rows > ROWS_PER_ENTRY * size => {
-                return Ok(has_shrunk(&peaks, std, COLLAPSE).then_some((*last, peaks)));
+                return Ok(has_shrunk(&peaks, std, COLLAPSE).then(|| Collapse {
+                    rows: *last,
+                    peaks,
+                    settled: std.into(),
+                }));
             }
             _ => look = Some((rows, std.into())),
         }
     }
-    Ok(look.filter(|(_, std)| has_shrunk(&peaks, std, COLLAPSE)).map(|(rows, _)| (rows, peaks)))
+    Ok(look.filter(|(_, std)| has_shrunk(&peaks, std, COLLAPSE)).map(|(rows, settled)| Collapse {
+        rows,
+        peaks,
+        settled,
+    }))
 }

@@ -15,7 +15,11 @@ const DT: f64 = 0.005;
 
 /// Six lightly damped masses in a row, with a known and an unknown force, two accelerometers and a displacement sensor.
 fn chain() -> ModelBuilder {
-    let masses = STATES / 2;
+    chain_of(STATES)
+}
+
+fn chain_of(states: usize) -> ModelBuilder {
+    let masses = states / 2;
     let spring = |i: usize, j: usize| {
         if i == j { 1.0 + f64::from(i + 1 < masses) } else { -f64::from(i.abs_diff(j) == 1) }
     };
@@ -24,12 +28,14 @@ fn chain() -> ModelBuilder {
         hstack(&[(&identity * 0.0).as_ref(), identity.as_ref()]).as_ref(),
         hstack(&[(-&k).as_ref(), (&identity * -0.2 - &k * 2e-4).as_ref()]).as_ref(),
     ]);
-    let force = |row: usize| Matrix::from_fn(STATES, 1, |i, _| f64::from(i == row));
-    let sensed = |m: &Matrix, last: Matrix| vstack(&[m.subrows(8, 1), m.subrows(11, 1), last.as_ref()]);
-    let (b, g) = (force(8), force(11));
-    let builder = Model::builder().c(sensed(&a, force(5).transpose().to_owned())).a(a);
+    let force = |row: usize| Matrix::from_fn(states, 1, |i, _| f64::from(i == row));
+    let sensed = |m: &Matrix, last: Matrix| {
+        vstack(&[m.subrows(masses + 2, 1), m.subrows(states - 1, 1), last.as_ref()])
+    };
+    let (b, g) = (force(masses + 2), force(states - 1));
+    let builder = Model::builder().c(sensed(&a, force(masses - 1).transpose().to_owned())).a(a);
     let builder = builder.d(sensed(&b, mat![[0.0]])).h(sensed(&g, mat![[0.0]])).b(b).g(g);
-    builder.q(Matrix::identity(STATES, STATES) * 1e-10).r([
+    builder.q(Matrix::identity(states, states) * 1e-10).r([
         [0.04, 0.0, 0.0],
         [0.0, 0.04, 0.0],
         [0.0, 0.0, 1e-7],
@@ -181,6 +187,35 @@ fn a_jittered_clock_and_a_moving_sensor_agree() {
     }
 }
 
+/// Enough modes for modal coordinates, which hold under jitter and a changing gain, but not where a spring changes.
+#[test]
+fn a_long_chain_agrees_whatever_varies() {
+    let mut random = Random::new(8);
+    let jitter = random.normal(ROWS, 1);
+    let times: Vec<f64> = (0..ROWS).map(|k| DT * (k as f64 + 0.02 * jitter[(k, 0)])).collect();
+    for start in [Some(1e-8), None] {
+        let builder = start
+            .into_iter()
+            .fold(chain_of(22), |builder, variance| builder.p0(Matrix::identity(22, 22) * variance));
+        let plant = builder.continuous().unwrap();
+        let even = plant.discretize(DT).unwrap();
+        let jittered = ContinuousModel::from(plant).sampled(&Sampling::at(&times).unwrap()).unwrap();
+        let gusty = Ltv::from_fn(even.clone(), |k, matrices| {
+            matrices[Key::G] *= 1.0 + (0.02 * k as f64).sin().powi(2);
+            matrices[Key::R][(0, 0)] *= 1.0 + (k % 7) as f64;
+        });
+        let cracked = Ltv::from_fn(even.clone(), |k, matrices| {
+            matrices[Key::A][(14, 3)] *= if k < 500 { 1.0 } else { 1.0001 }
+        });
+        for model in [even.into(), jittered, gusty.into(), cracked.into()] {
+            let record = log(&model, &mut random, PATTERNS[2]);
+            for prior in [force(), InputPrior::walk(1.0).unwrap()] {
+                assert!(agrees_with_the_plain_recursion(&model, prior, &record), "{start:?}, {prior}");
+            }
+        }
+    }
+}
+
 #[test]
 fn it_declines_what_the_covariance_form_cannot_hold() {
     let record = log(&sampled_chain(Some(1e-8)), &mut Random::new(4), PATTERNS[2]);
@@ -258,10 +293,14 @@ fn a_run_reports_its_progress_and_can_be_cancelled() {
 }
 
 /// Slow or marginal poles, noise from none to large, accurate sensors, and correlation.
-fn check_a_random_slow_plant(seed: u64) {
+fn check_a_random_slow_plant(seed: u64, fewest_states: usize) {
     let mut random = Random::new(seed);
-    let sizes =
-        Dimensions::new(8 + random.below(4), random.below(2), 1 + random.below(2), 3 + random.below(2));
+    let sizes = Dimensions::new(
+        fewest_states + random.below(4),
+        random.below(2),
+        1 + random.below(2),
+        3 + random.below(2),
+    );
     let (n, p) = (sizes.states, sizes.outputs);
     let a = Matrix::identity(n, n) * [0.0, 3.0, 30.0][random.below(3)] + random.normal(n, n);
     let a = &a * ([0.99, 0.9999, 1.0, 1.002][random.below(4)] / spectral_radius(a.as_ref()).unwrap());
@@ -281,7 +320,7 @@ fn check_a_random_slow_plant(seed: u64) {
 
 #[test]
 fn a_plant_that_magnifies_rounding_ten_million_times_agrees() {
-    check_a_random_slow_plant(18024309343762088674);
+    check_a_random_slow_plant(18024309343762088674, 8);
 }
 
 proptest! {
@@ -289,6 +328,11 @@ proptest! {
 
     #[test]
     fn random_slow_plants_agree(seed: u64) {
-        check_a_random_slow_plant(seed);
+        check_a_random_slow_plant(seed, 8);
+    }
+
+    #[test]
+    fn random_slow_plants_with_many_modes_agree(seed: u64) {
+        check_a_random_slow_plant(seed, 16);
     }
 }

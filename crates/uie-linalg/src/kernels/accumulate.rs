@@ -6,9 +6,13 @@ use std::ops::Range;
 
 use super::panel::LINE;
 use super::product::{Operands, tile_sums};
+use super::simd::Simd;
 use super::vector::{add_scaled, read, write};
 use super::{Block, Panel, load};
 use crate::View;
+
+/// The most terms of which two columns' weights fit in 16 registers.
+const LOW_RANK: usize = 6;
 
 /// The diagonals below and above the main one that a matrix has.
 #[derive(Clone, Copy)]
@@ -161,17 +165,21 @@ impl Panel {
 
 /// Without a `weight`, what `out` held is dropped.
 fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, shape: Shape) {
+    if let Some(weight) = weight.filter(|_| (1..=LOW_RANK).contains(&a.width) && a.height > 2 * LINE) {
+        return add_low_rank(out, weight, a, b, shape.result.above);
+    }
     dispatch!(simd: S, 'a, [out: &'a mut Panel, weight: Option<f64>, a: Block<'a>, b: View<'a>, shape: Shape] -> () {
         assert!(out.height() == a.height && b.shape() == (a.width, out.width()));
         let to = out.all_mut().values.as_mut_ptr();
-        let most = if S::REGISTERS >= 32 { 4 } else { 2 };
-        for column in (0..b.ncols()).step_by(4) {
+        let mut end = 0;
+        while end < b.ncols() {
+            let (column, width) = (end, next_tile(b.ncols() - end, 6));
+            let most = if S::REGISTERS >= 32 || width <= 2 { 4 } else { 2 };
+            end += width;
             let mut row = column.saturating_sub(shape.result.above) / S::LANES * S::LANES;
             while row < a.height {
-                // Tiles of equal height, as a last one of a single vector would wait on its own sums.
-                let left = (a.height - row) / S::LANES;
-                let vectors = if left <= most { left } else { most.min(left.div_ceil(2)) };
-                let terms = shape.terms(row..row + vectors * S::LANES, column..column + 4, a.width);
+                let vectors = next_tile((a.height - row) / S::LANES, most);
+                let terms = shape.terms(row..row + vectors * S::LANES, column..end, a.width);
                 let operands = Operands {
                     a: Block { values: &a.values[terms.start * a.height..], width: terms.len(), ..a },
                     from: b.as_ptr().wrapping_offset(terms.start as isize * b.row_stride()),
@@ -180,7 +188,7 @@ fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, s
                 };
                 // SAFETY: the assertion keeps each tile within `a`, `b` and `out`.
                 unsafe {
-                    unrolled!(vectors, K in [1, 2, 3, 4], unrolled!((b.ncols() - column).min(4), J in [1, 2, 3, 4], {
+                    unrolled!(vectors, K in [1, 2, 3, 4], unrolled!(width, J in [1, 2, 3, 4, 5, 6], {
                         for (j, sums) in tile_sums::<S, K, J>(simd, operands, row, column).into_iter().enumerate() {
                             let place = to.add((column + j) * a.height + row);
                             let Some(weight) = weight else {
@@ -195,6 +203,68 @@ fn accumulate(out: &mut Panel, weight: Option<f64>, a: Block<'_>, b: View<'_>, s
                 }
                 row += vectors * S::LANES;
             }
+        }
+    });
+}
+
+/// The last two tiles are of equal size, as a thin one would wait on its own sums.
+#[inline(always)]
+fn next_tile(left: usize, most: usize) -> usize {
+    if left <= most { left } else { most.min(left.div_ceil(2)) }
+}
+
+/// With so few terms a tile costs more to start than to sum, so two columns of `b` stay in registers instead. Of the
+/// result, only so many diagonals `above` the main one are wanted.
+fn add_low_rank(out: &mut Panel, weight: f64, a: Block<'_>, b: View<'_>, above: usize) {
+    #[inline(always)]
+    fn add<S: Simd, const RANK: usize, const J: usize>(
+        simd: S,
+        to: &mut [f64],
+        weight: f64,
+        a: Block<'_>,
+        b: View<'_>,
+        first: usize,
+    ) {
+        assert!(
+            a.width == RANK
+                && b.shape() == (RANK, J)
+                && to.len() == J * a.height
+                && first.is_multiple_of(S::LANES)
+        );
+        let mut weights = [[simd.splat(0.0); RANK]; J];
+        for j in 0..J {
+            for k in 0..RANK {
+                weights[j][k] = simd.splat(weight * b[(k, j)]);
+            }
+        }
+        let mut row = first;
+        while row < a.height {
+            // SAFETY: a height is whole vectors, and the assertion gives the columns.
+            unsafe {
+                let mut sums = [simd.splat(0.0); J];
+                for j in 0..J {
+                    [sums[j]] = read::<S, 1>(to.as_ptr().add(j * a.height + row));
+                }
+                for k in 0..RANK {
+                    let [term] = read::<S, 1>(a.values.as_ptr().add(k * a.height + row));
+                    for j in 0..J {
+                        sums[j] = simd.mul_add(weights[j][k], term, sums[j]);
+                    }
+                }
+                for j in 0..J {
+                    write::<S, 1>(to.as_mut_ptr().add(j * a.height + row), [sums[j]]);
+                }
+            }
+            row += S::LANES;
+        }
+    }
+    dispatch!(simd: S, 'a, [out: &'a mut Panel, weight: f64, a: Block<'a>, b: View<'a>, above: usize] -> () {
+        assert!(out.height() == a.height && b.shape() == (a.width, out.width()));
+        for (pair, to) in out.all_mut().values.chunks_mut(2 * a.height).enumerate() {
+            let first = (2 * pair).saturating_sub(above) / S::LANES * S::LANES;
+            unrolled!(a.width, RANK in [1, 2, 3, 4, 5, 6], unrolled!(to.len() / a.height, J in [1, 2], {
+                add::<S, RANK, J>(simd, to, weight, a, b.subcols(2 * pair, J), first);
+            }));
         }
     });
 }

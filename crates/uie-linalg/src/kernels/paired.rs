@@ -56,16 +56,20 @@ impl PairedBlocks {
     pub fn congruence(&self, square: &Panel, base: Option<&Panel>, out: &mut Panel) {
         let (m, height, entries) = (self.pairs, square.height(), &self.entries);
         out.set_width(square.width());
-        for j in 0..out.width() {
-            let rest = if j < 2 * m { 2 * m } else { 0 };
-            match base {
-                Some(base) => out.column_mut(j)[rest..].copy_from_slice(&base.column(j)[rest..]),
-                None => out.column_mut(j)[rest..].fill(0.0),
-            }
-        }
         dispatch!(simd: S, 'a, [m: usize, height: usize, entries: &'a Panel, square: &'a Panel, base: Option<&'a Panel>, out: &'a mut Panel] -> () {
             let fits = |panel: &Panel| panel.height() == height && 2 * m <= height.min(panel.width());
             assert!(m >= S::LANES && entries.height() >= m && fits(square) && fits(out) && base.is_none_or(fits));
+            // What lies outside the blocks, from the vector in which they end.
+            for j in 0..out.width() {
+                let first = if j < 2 * m { 2 * m / S::LANES } else { 0 };
+                let to = &mut S::vectors_mut(out.column_mut(j)).0[first..];
+                for (row, to) in (first..).zip(to) {
+                    *to = match base {
+                        Some(base) => S::vectors(base.column(j)).0[row],
+                        None => simd.splat(0.0),
+                    };
+                }
+            }
             let (from, to) = (square.all().values.as_ptr(), out.all_mut().values.as_mut_ptr());
             let base = base.map(|base| base.all().values.as_ptr());
             for j in 0..m {

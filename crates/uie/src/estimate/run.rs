@@ -1,7 +1,7 @@
 //! One run of one method, from its options to its findings.
 
 use uie_io::{Log, LogReader};
-use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Record, Sampling};
+use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Record, Sampling, System};
 
 use uie_observability::{Recovery, Warning};
 
@@ -32,6 +32,12 @@ pub(super) struct Run<'a> {
     undetermined: Vec<String>,
     /// Whether the error bars follow the log's loudness.
     follows_loudness: bool,
+}
+
+/// Whether nine intervals in ten are within a fifth of the typical one.
+fn only_jitters(sampling: &Sampling) -> bool {
+    let (rows, typical) = (sampling.rows().unwrap_or(0), sampling.typical_interval());
+    (0..rows).filter(|&k| (sampling.interval(k) / typical - 1.0).abs() > 0.2).count() <= rows / 10
 }
 
 impl<'a> Run<'a> {
@@ -163,6 +169,11 @@ impl<'a> Run<'a> {
             }
             fewest = fewest.filter(|known| known.len() <= found.len()).or(Some(found));
         }
+        // A clock that jitters hides nothing more, and the verdicts on a varying model cost O(n³) a row.
+        let is_invariant = matches!(self.model, Model::Continuous(System::Invariant(_)))
+            && self.model.sensor_noises().is_none();
+        let even = Sampling::even(sampling.typical_interval())?;
+        let sampling = if is_invariant && only_jitters(sampling) { &even } else { sampling };
         fewest.map_or_else(|| Ok(uie_observability::warnings(self.model.sampled(sampling)?, record)?), Ok)
     }
 

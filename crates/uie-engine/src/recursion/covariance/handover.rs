@@ -75,7 +75,14 @@ impl Handover {
         let passes = |Start { system, covariance, cycle, runs }| {
             let mut meter = Meter::silent();
             let means = means.iter().map(|mean| predict(gains, mean)).collect();
-            let mut forward = Forward { system, covariance, means, peak: Peak::NEW, sinks: sinks.reborrow(), meter: &mut meter };
+            let mut forward = Forward {
+                system,
+                covariance,
+                means,
+                peak: Peak::NEW,
+                sinks: sinks.reborrow(),
+                meter: &mut meter,
+            };
             forward.run(gains.steps, cycle.as_ref(), &runs).map(drop)
         };
         // On a varying plant, a filter with dense steps would be no faster than the square-root one.
@@ -202,7 +209,8 @@ impl Handover {
 
     fn whitened_start(&mut self, gains: &Gains, record: &Record, spread: &Matrix) -> Option<Start> {
         let (first, survey) = (gains.steps, self.survey.as_ref()?);
-        let basis = semidefinite_factor(spread.as_ref()).ok().filter(|basis| basis.ncols() == spread.ncols())?;
+        let basis =
+            semidefinite_factor(spread.as_ref()).ok().filter(|basis| basis.ncols() == spread.ncols())?;
         let mut system = System::new(gains.plant.clone(), basis.as_ref());
         let mut covariance = first_covariance(gains, &system);
         let inverse = system.inverse.square();

@@ -43,7 +43,8 @@ impl Modes {
         }
         let ModalBasis { vectors, inverse } = ModalBasis::new(a.get(..core, ..core)).ok()??;
         let border = Matrix::identity(size - core, size - core);
-        let [vectors, inverse] = [vectors, inverse].map(|part| block_diagonal(&[part.as_ref(), border.as_ref()]));
+        let [vectors, inverse] =
+            [vectors, inverse].map(|part| block_diagonal(&[part.as_ref(), border.as_ref()]));
         Some(Self { basis: ModalBasis { vectors, inverse }, pairs: core / 2 })
     }
 
@@ -99,7 +100,9 @@ impl Reader {
         let (size, m) = (plant.layout.size, step.blocks.pairs());
         multiply(moved.all_mut(), plant.state_transition(k), in_plant.all());
         found.set_product(inverse, moved.view(size));
-        step.blocks.set(|i| [i, i + m].map(|row| [0, 1].map(|half| found[(row, half)] / probes[(i + half * m, half)])));
+        step.blocks.set(|i| {
+            [i, i + m].map(|row| [0, 1].map(|half| found[(row, half)] / probes[(i + half * m, half)]))
+        });
         step.border.all_mut().copy_from(found.block(FIRST_OF_BORDER..found.width()));
         let expected = moved.column_mut(CHECK);
         step.blocks.apply(probes.column(CHECK), expected);
@@ -133,7 +136,11 @@ impl ModalStep {
 
     /// The same with Dᵀ, for [`undo_prediction`](Self::undo_prediction).
     pub(super) fn transposed(&self) -> Self {
-        let mut step = Self { scratch: [(); 2].map(|()| self.border.clone()), blocks: self.blocks.clone(), border: self.border.clone() };
+        let mut step = Self {
+            scratch: [(); 2].map(|()| self.border.clone()),
+            blocks: self.blocks.clone(),
+            border: self.border.clone(),
+        };
         step.blocks.transpose();
         step
     }

@@ -100,13 +100,7 @@ impl Steady {
             let block = first * p..(first + cycle.rows()) * p;
             for ((mean, record), kept) in means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations) {
                 for (k, step) in (first..first + cycle.rows()).zip(cycle.steps.iter().cycle()) {
-                    mean.step(
-                        system,
-                        k,
-                        step,
-                        [record.outputs(k), record.inputs(k)],
-                        &mut kept[k * p..],
-                    );
+                    mean.step(system, k, step, [record.outputs(k), record.inputs(k)], &mut kept[k * p..]);
                 }
             }
             sinks.log_deviations.iter_mut().for_each(|kept| kept[block.clone()].copy_from_slice(&logs));

@@ -45,7 +45,10 @@ impl System {
     }
 
     pub(super) fn modal(plant: Plant, (basis, reader): (ModalBasis, Reader)) -> Self {
-        Self { modal: Some(reader), ..Self::with_inverse(plant, basis.vectors.as_ref(), basis.inverse.as_ref()) }
+        Self {
+            modal: Some(reader),
+            ..Self::with_inverse(plant, basis.vectors.as_ref(), basis.inverse.as_ref())
+        }
     }
 
     fn with_inverse(plant: Plant, basis: View<'_>, inverse: View<'_>) -> Self {
@@ -89,7 +92,8 @@ impl System {
             self.scratch.set_product(&self.inverse, self.plant.state_transition(k + 1).view(0..size));
             self.transition.set_product(&self.scratch, self.basis.square());
         }
-        let (observation, factor) = (self.plant.state_observation(), self.plant.transition(k + 1).noise.block());
+        let (observation, factor) =
+            (self.plant.state_observation(), self.plant.transition(k + 1).noise.block());
         if is_new(observation, &mut self.sources[0]) {
             uie_linalg::kernels::multiply(self.observation.all_mut(), observation, self.basis.all());
         }
@@ -155,7 +159,8 @@ impl Transposed {
 /// Whether the leading rows of `block` differ from those that were `kept`, which they then replace.
 fn is_new(block: Block<'_>, kept: &mut Panel) -> bool {
     let rows = kept.height();
-    let differs = block.width() != kept.width() || (0..kept.width()).any(|j| block.column(j)[..rows] != *kept.column(j));
+    let differs = block.width() != kept.width()
+        || (0..kept.width()).any(|j| block.column(j)[..rows] != *kept.column(j));
     if differs {
         kept.set(block.view(0..rows));
     }

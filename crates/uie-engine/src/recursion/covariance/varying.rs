@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Panel, add_row_products};
+use uie_linalg::kernels::Panel;
 
 use super::step::{FilterStep, check_condition};
 use super::{Backward, Forward, Stop};
@@ -42,13 +42,7 @@ impl Varying {
             for ((mean, record), innovations) in
                 means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations)
             {
-                mean.step(
-                    system,
-                    k,
-                    &step,
-                    [record.outputs(k), record.inputs(k)],
-                    &mut innovations[k * p..],
-                );
+                mean.step(system, k, &step, [record.outputs(k), record.inputs(k)], &mut innovations[k * p..]);
             }
             if let Some(filtered) = &mut sinks.means {
                 filtered[k * width..][..width].copy_from_slice(&means[0].filtered[..width]);
@@ -70,10 +64,6 @@ impl Varying {
         let mut steps = vec![FilterStep::new(system); length];
         // Aᵀ, for each step if it varies.
         let mut transposed = vec![system.transposed()];
-        readout.read(system, estimates, 0);
-        let [mut cross, mut explained] = [(); 2].map(|()| readout.matrix.clone());
-        let mut half = Panel::zeros(size, size);
-        let mut variances = vec![0.0; readout.matrix.height()];
         for (segment, mut covariance) in self.checkpoints.into_iter().enumerate().rev() {
             let first = self.rows.start + segment * length;
             let rows = first..self.rows.end.min(first + length);
@@ -87,15 +77,8 @@ impl Varying {
             for (k, step) in rows.zip(&steps).rev() {
                 let own = (k - first).min(transposed.len() - 1);
                 transposed[own].undo_prediction(adjoint);
-                // The diagonal of W·(I − P·N)·P·Wᵀ, for the readout W. Twice the half of N gives the same.
                 readout.read(system, estimates, k);
-                cross.set_product(&readout.matrix, step.filtered.square());
-                half.set_half(&adjoint.information);
-                explained.set_trapezoidal_product(&cross, half.square(), 0);
-                variances.fill(0.0);
-                add_row_products(&mut variances, &readout.matrix, &[1.0], &cross);
-                add_row_products(&mut variances, &explained, &[-2.0], &cross);
-                readout.write(estimates, k..k + 1, &variances, *peak)?;
+                readout.write_smoothed(estimates, k, [&step.filtered, &adjoint.information], *peak)?;
 
                 let (means, innovations) = estimates.columns_mut();
                 adjoint.score.correct(&[&step.filtered, &system.basis], &mut means[k * width..][..width]);
