@@ -48,7 +48,8 @@ pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
         // Overlapping pairs, so that no event is always cut in two.
         for window in windows.iter().copied().chain(windows.windows(2).map(|pair| pair.iter().copied().sum()))
         {
-            let ratio = window.square / window.expected / usual;
+            // The last drive is estimated as exactly zero, and rounding may leave it a share that seems resolved.
+            let ratio = (window.square / window.expected / usual).max(f64::EPSILON);
             if ratio > MATERIAL {
                 of_louder = gain(ratio, window.expected).max(of_louder);
             } else if ratio < MATERIAL.recip() {
@@ -65,5 +66,18 @@ pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
         Course::Swelling
     } else {
         Course::Stationary
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_in_the_last_row_is_no_quiet_stretch() {
+        let mut drives: Vec<Disturbance> =
+            (0..500).map(|k| Disturbance::new(f64::from(k * k).sin(), 0.7)).collect();
+        drives.push(Disturbance::new(0.0, 1.0 - 1e-15));
+        assert_eq!(course(&drives), Course::Stationary);
     }
 }
