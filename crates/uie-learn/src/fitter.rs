@@ -10,7 +10,7 @@ use uie_model::{
 use crate::calibrated::adapt_and_screen;
 use crate::finding::Report;
 use crate::fit::Fit;
-use crate::nonlinear::{FINE, iterate};
+use crate::nonlinear::{COARSE, FINE, iterate};
 use crate::options::{Envelope, Options, Outliers, Purpose};
 use crate::parameters::{Hypothesis, KINDS, STORED_KINDS};
 use crate::pipeline::{Outcome, learn};
@@ -139,7 +139,7 @@ impl<'a> Fitter<'a> {
         self
     }
 
-    /// Learns from one stretch of a long log, and gives the likelihood of the whole.
+    /// Learns from one stretch of a long log, and gives the likelihood of the whole. With nothing to learn, iterates little.
     #[doc(hidden)]
     pub fn rough(mut self) -> Self {
         self.options.is_rough = true;
@@ -281,11 +281,12 @@ impl<'a> Fitter<'a> {
     fn examine(&self, prepared: &Prepared<'_>) -> Result<Outcome, EstimateError> {
         let solution = self.given()?;
         let mut problem = prepared.problem.clone();
-        let mut pass = iterate(&mut problem, &solution, FINE, false, &self.reporter)?;
+        let precision = if self.options.is_rough { COARSE } else { FINE };
+        let mut pass = iterate(&mut problem, &solution, precision, false, &self.reporter)?;
         let mut report = screen_given(prepared, &problem, &solution.hypothesis, &self.reporter)?;
         if pass.is_some() && prepared.drops_outliers() && !report.outliers.is_empty() {
             problem.drop_samples(report.outliers.iter().copied())?;
-            pass = iterate(&mut problem, &solution, FINE, true, &self.reporter)?;
+            pass = iterate(&mut problem, &solution, precision, true, &self.reporter)?;
         }
         report.findings.extend(pass.map_or(Ok(Vec::new()), |pass| pass.findings(&solution))?);
         Ok(Outcome::given(problem, solution, report))

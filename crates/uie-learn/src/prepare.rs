@@ -233,6 +233,10 @@ impl<'a> Prepared<'a> {
 
     /// `variances` stays empty until an output needs them.
     fn treat_rounding(&mut self, output: usize, samples: &[(usize, f64)], variances: &mut Vec<f64>) {
+        // The R in a file must describe the samples as they come, and held-out rows have tested it on such.
+        if self.options.is_for_a_file || (!self.learns && self.problem.whole.held_out().is_some()) {
+            return;
+        }
         let p = self.width();
         let Some(rounding) = Rounding::detect(samples) else { return };
         let given = self.problem.model.nominal_noise().r().map(|r| r[(output, output)]);

@@ -54,7 +54,11 @@ impl Trial {
 impl ModelFitter<'_> {
     fn trial(&self, model: &Model, log: &PlantLog, q: Matrix, r: Matrix) -> Result<Trial> {
         let model = model.changed(|builder| builder.q(&q).r(&r))?;
-        let fit = self.fitter("trying the noise", &model, log).outliers(Outliers::Ignore).fit(&log.record)?;
+        let fit = self
+            .fitter("trying the noise", &model, log)
+            .outliers(Outliers::Ignore)
+            .rough()
+            .fit(&log.record)?;
         let mut estimates = Estimates::new().without_state_deviations();
         fit.estimator(Lag::All)?.run_into(fit.record().unwrap_or(&log.record), &mut estimates)?;
         let inputs = model.dimensions().unknown_inputs;

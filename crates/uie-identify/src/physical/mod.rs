@@ -26,7 +26,7 @@ use crate::error::{IdentifyError, Result};
 
 /// The findings that a calibration passes on. Its others are about errors that the scaled bands hold.
 const ABOUT_THE_SEARCH: [&str; 2] = ["parameters", "not_converged"];
-const ABOUT_THE_LOG: [&str; 4] = ["input_gap", "rounded", "wrapped", "dropped"];
+const ABOUT_THE_LOG: [&str; 3] = ["input_gap", "wrapped", "dropped"];
 
 /// What a [`ModelFitter`] found.
 #[derive(Debug, Clone)]

@@ -17,12 +17,22 @@ use crate::finding::{Finding, Topic, counted};
 use crate::problem::Problem;
 use crate::solution::Solution;
 
-/// The longest step, in standard deviations, that need not be taken: while parameters are learned, and at the end.
-pub(crate) const ROUGH: f64 = 0.3;
-pub(crate) const FINE: f64 = 0.02;
+#[derive(Clone, Copy)]
+pub(crate) struct Precision {
+    /// The longest step, in standard deviations, that need not be taken.
+    pub(crate) tolerance: f64,
+    most_iterations: usize,
+}
+
+/// Enough to compare two models.
+pub(crate) const COARSE: Precision = Precision { tolerance: 0.3, most_iterations: 4 };
+/// While parameters are learned, and at the end.
+pub(crate) const ROUGH: Precision = Precision { tolerance: 0.3, most_iterations: 50 };
+pub(crate) const FINE: Precision = Precision { tolerance: 0.02, ..ROUGH };
+/// The cost of the steps that are left is what a linear plant would gain. An iteration that gains under this share is at a kink.
+const STALLED: f64 = 0.01;
 /// With a longer step left, a row's estimate may be off by more than its error bar allows.
 const UNSETTLED: f64 = 2.0;
-const MOST_ITERATIONS: usize = 50;
 const SHARES: [f64; 5] = [1.0, 0.5, 0.25, 0.1, 0.03];
 /// A state that is known exactly counts as known to this share of its variation, which the integration can hold.
 const LEAST_DEVIATION: f64 = 1e-4;
@@ -35,6 +45,8 @@ pub(crate) struct Pass {
     /// The longest step to those in each row.
     steps: Vec<f64>,
     pub(crate) cost: f64,
+    /// The part of that which is the steps'.
+    cost_of_steps: f64,
 }
 
 struct Smoothing<'a> {
@@ -53,7 +65,13 @@ impl Smoothing<'_> {
             .estimator(Lag::All)?
             .run_into(&self.problem.record, &mut self.estimates)?;
         let least: Vec<f64> = trajectory.variations().iter().map(|size| LEAST_DEVIATION * size).collect();
-        let mut pass = Pass { points: trajectory.points.clone(), steps: Vec::new(), cost: 0.0, trajectory };
+        let mut pass = Pass {
+            points: trajectory.points.clone(),
+            steps: Vec::new(),
+            cost: 0.0,
+            cost_of_steps: 0.0,
+            trajectory,
+        };
         for (row, point) in self.estimates.iter().zip(pass.points.chunks_mut(least.len())) {
             let innovations = row.innovations().unwrap_or_default().iter();
             pass.cost += innovations.filter(|e| !e.is_nan()).map(|e| e * e / 2.0).sum::<f64>();
@@ -64,33 +82,37 @@ impl Smoothing<'_> {
                 each.filter(|(((old, new), _), _)| !new.is_nan() && **old != **new)
             {
                 let step = (new - *old).abs() / std.max(*least).max(1e-12 * (new.abs() + old.abs()));
-                pass.cost += step * step / 2.0;
+                pass.cost_of_steps += step * step / 2.0;
                 longest = longest.max(step);
                 *old = new;
             }
             pass.steps.push(longest);
         }
+        pass.cost += pass.cost_of_steps;
         Ok(pass)
     }
 
-    fn descend(&mut self, start: Arc<Trajectory>, tolerance: f64) -> Result<Pass, EstimateError> {
+    fn descend(&mut self, start: Arc<Trajectory>, precision: Precision) -> Result<Pass, EstimateError> {
+        let Precision { tolerance, most_iterations } = precision;
         let mut best = self.pass(start)?;
-        for _ in 0..MOST_ITERATIONS {
+        // The search starts one share above the last that served.
+        let mut first = 0;
+        for _ in 0..most_iterations {
             if best.longest_step() < tolerance {
                 break;
             }
-            let lower = SHARES.into_iter().find_map(|share| {
-                let points = best
-                    .trajectory
-                    .points
-                    .iter()
-                    .zip(&best.points)
-                    .map(|(old, new)| old + share * (new - old));
-                let trial = self.pass(best.trajectory.along(points.collect())).ok();
-                trial.filter(|trial| trial.cost < best.cost || trial.longest_step() < tolerance)
+            let lower = (first..SHARES.len()).find_map(|index| {
+                let both = best.trajectory.points.iter().zip(&best.points);
+                let points = both.map(|(old, new)| old + SHARES[index] * (new - old));
+                let trial = self.pass(best.trajectory.along(points.collect())).ok()?;
+                (trial.cost < best.cost || trial.longest_step() < tolerance).then_some((index, trial))
             });
-            let Some(lower) = lower else { break };
-            best = lower;
+            let Some((index, lower)) = lower else { break };
+            let has_stalled = best.cost - lower.cost < STALLED * best.cost_of_steps;
+            (best, first) = (lower, index.saturating_sub(1));
+            if has_stalled {
+                break;
+            }
         }
         self.reporter.check().map(|()| best)
     }
@@ -102,14 +124,14 @@ impl Smoothing<'_> {
     }
 }
 
-/// Moves the trajectory of a whole `problem` until no step is longer than the `tolerance`, or none lowers the cost.
+/// Moves the trajectory of a whole `problem` to this `precision`, or until no step lowers the cost.
 ///
 /// A first guess starts from the extended filter. Any other trajectory does so too if it may be `far_off`, and the
 /// lower optimum is kept. Returns the last pass, or `None` for a problem without a trajectory.
 pub(crate) fn iterate(
     problem: &mut Problem,
     solution: &Solution,
-    tolerance: f64,
+    precision: Precision,
     far_off: bool,
     reporter: &Reporter<'_>,
 ) -> Result<Option<Pass>, EstimateError> {
@@ -119,13 +141,13 @@ pub(crate) fn iterate(
     let mut smoothing =
         Smoothing { problem: problem.clone(), solution, reporter, estimates: Estimates::new() };
     let from_filter = (present.is_guess || far_off)
-        .then(|| smoothing.filtered(&present).and_then(|start| smoothing.descend(start, tolerance)));
+        .then(|| smoothing.filtered(&present).and_then(|start| smoothing.descend(start, precision)));
     let best = match from_filter {
         Some(Ok(pass)) if present.is_guess && pass.longest_step() < UNSETTLED => pass,
         Some(Ok(pass)) => {
-            smoothing.descend(present, tolerance).ok().filter(|other| other.cost < pass.cost).unwrap_or(pass)
+            smoothing.descend(present, precision).ok().filter(|other| other.cost < pass.cost).unwrap_or(pass)
         }
-        _ => smoothing.descend(present, tolerance)?,
+        _ => smoothing.descend(present, precision)?,
     };
     reporter.check()?;
     problem.schedule.trajectory = Some(Arc::clone(&best.trajectory));

@@ -16,7 +16,7 @@ mod taps;
 mod trajectory;
 
 pub(crate) use extended::{FilterSteps, extended_filter, filter_log};
-pub(crate) use iterate::{FINE, ROUGH, iterate};
+pub(crate) use iterate::{COARSE, FINE, ROUGH, iterate};
 pub(crate) use placement::Placement;
 pub(crate) use smoother::IteratedSmoother;
 pub(crate) use taps::Taps;
