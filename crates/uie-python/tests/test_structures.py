@@ -74,7 +74,9 @@ def test_a_response_from_arrays_a_file_and_python_control(command: Command) -> N
     measured = control.frd(plant, 2 * np.pi * f)
     gains = np.moveaxis(measured.frdata, -1, 0)
     found = uie.identify(response=(f, gains), dt=0.1)
-    np.testing.assert_allclose(np.sort(np.linalg.eigvals(found.model.A)), [0.9 - 0.2j, 0.9 + 0.2j], atol=1e-5)
+    # Two more states, at zero, carry the fit's error to the spare sensor.
+    poles = np.sort(np.linalg.eigvals(found.model.A))
+    np.testing.assert_allclose(poles, [0, 0, 0.9 - 0.2j, 0.9 + 0.2j], atol=1e-5)
     np.savez("response.npz", f=f, H=gains)
     printed = command("identify --response response.npz --dt 0.1 --report fit.html")
     assert json.loads(printed.stdout) == found.model.to_dict()

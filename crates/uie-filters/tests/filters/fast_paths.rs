@@ -60,6 +60,9 @@ const PATTERNS: [Missing; 6] = [
     |_, i| i == 1,
 ];
 
+/// With no period.
+const SCATTERED: Missing = |k, i| ((k * k + 1000 * i) as f64).sin() > 0.99;
+
 fn log(model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
     log_of(ROWS, model, random, missing)
 }
@@ -208,7 +211,7 @@ fn a_long_chain_agrees_whatever_varies() {
             matrices[Key::A][(14, 3)] *= if k < 500 { 1.0 } else { 1.0001 }
         });
         for model in [even.into(), jittered, gusty.into(), cracked.into()] {
-            let record = log(&model, &mut random, PATTERNS[2]);
+            let record = log(&model, &mut random, SCATTERED);
             for prior in [force(), InputPrior::walk(1.0).unwrap()] {
                 assert!(agrees_with_the_plain_recursion(&model, prior, &record), "{start:?}, {prior}");
             }
@@ -293,14 +296,10 @@ fn a_run_reports_its_progress_and_can_be_cancelled() {
 }
 
 /// Slow or marginal poles, noise from none to large, accurate sensors, and correlation.
-fn check_a_random_slow_plant(seed: u64, fewest_states: usize) {
+fn check_a_random_slow_plant(seed: u64) {
     let mut random = Random::new(seed);
-    let sizes = Dimensions::new(
-        fewest_states + random.below(4),
-        random.below(2),
-        1 + random.below(2),
-        3 + random.below(2),
-    );
+    let sizes =
+        Dimensions::new(8 + random.below(4), random.below(2), 1 + random.below(2), 3 + random.below(2));
     let (n, p) = (sizes.states, sizes.outputs);
     let a = Matrix::identity(n, n) * [0.0, 3.0, 30.0][random.below(3)] + random.normal(n, n);
     let a = &a * ([0.99, 0.9999, 1.0, 1.002][random.below(4)] / spectral_radius(a.as_ref()).unwrap());
@@ -318,9 +317,34 @@ fn check_a_random_slow_plant(seed: u64, fewest_states: usize) {
     agrees_with_the_plain_recursion(&model, priors[random.below(3)], &record);
 }
 
+/// Lightly damped modes, some of them close, with samples missing at random, so that modal coordinates are tried.
+fn check_a_random_structure(seed: u64) {
+    let mut random = Random::new(seed);
+    let (modes, lags) = (8 + random.below(5), random.below(3));
+    let sizes = Dimensions::new(2 * modes + lags, random.below(2), 1 + random.below(2), 3 + random.below(2));
+    let (n, p) = (sizes.states, sizes.outputs);
+    let (spread, damping) = ([0.3, 1.0][random.below(2)], [0.0, 0.002, 0.03][random.below(3)]);
+    let mut a = Matrix::from_fn(n, n, |i, j| f64::from(i == j) * (1.0 - 0.3 / (n - i) as f64));
+    for mode in 0..modes {
+        let angle = (0.3 * (spread * random.normal(1, 1)[(0, 0)]).exp()).min(3.0 - 0.1 * mode as f64);
+        let (sin, cos) = angle.sin_cos();
+        let block = mat![[cos, sin], [-sin, cos]] * (-damping * angle).exp();
+        a.submatrix_mut(2 * mode, 2 * mode, 2, 2).copy_from(block);
+    }
+    let turn = Svd::new(random.normal(n, n).as_ref()).unwrap().u().to_owned();
+    let [process, sensor] = [[0.0, 1e-8, 1e-3], [1e-3, 0.1, 10.0]].map(|sizes| sizes[random.below(3)]);
+    let builder = random.generic(sizes).a(&turn * a * turn.transpose()).s(Matrix::zeros(n, p));
+    let builder = builder.q(random.covariance(n, 1.0) * process).r(random.covariance(p, 1.0) * sensor);
+    let model = DiscreteModel::from(builder.discrete().unwrap());
+    let record = log(&model, &mut random, SCATTERED);
+    let model = if random.chance(0.3) { model.with_start(&vec![0.0; n], None).unwrap() } else { model };
+    let priors = [force(), force().with_mean_std(1.0).unwrap(), InputPrior::walk(1.0).unwrap()];
+    agrees_with_the_plain_recursion(&model, priors[random.below(3)], &record);
+}
+
 #[test]
 fn a_plant_that_magnifies_rounding_ten_million_times_agrees() {
-    check_a_random_slow_plant(18024309343762088674, 8);
+    check_a_random_slow_plant(18024309343762088674);
 }
 
 proptest! {
@@ -328,11 +352,11 @@ proptest! {
 
     #[test]
     fn random_slow_plants_agree(seed: u64) {
-        check_a_random_slow_plant(seed, 8);
+        check_a_random_slow_plant(seed);
     }
 
     #[test]
-    fn random_slow_plants_with_many_modes_agree(seed: u64) {
-        check_a_random_slow_plant(seed, 16);
+    fn random_structures_agree(seed: u64) {
+        check_a_random_structure(seed);
     }
 }

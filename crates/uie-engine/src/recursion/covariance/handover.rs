@@ -119,8 +119,9 @@ impl Handover {
             let stretches = forward.run(first, cycle.as_ref(), &runs)?;
             let Forward { system, peak, .. } = forward;
             let (adjoint, readout) = (Adjoint::new(&system), Readout::new(&system, estimates));
+            let rounding = peak.variance.max(system.least_rounding());
             let mut backward =
-                Backward { system, adjoint, readout, peak: peak.variance, record, estimates, meter };
+                Backward { system, adjoint, readout, peak: rounding, record, estimates, meter };
             // What mends a fault on the way back is a later start, past the peak.
             backward.run(stretches, cycle.as_ref()).map_err(|stop| match stop {
                 Stop::Declined(_) => Stop::Declined(peak.row),

@@ -133,6 +133,11 @@ impl System {
         next.add_congruence(&self.transition, self.is_hessenberg, filtered, &mut self.scratch);
     }
 
+    /// As a variance of ζ that would round as much. The error of a modal block is the same in every row, and so adds up.
+    pub(super) fn least_rounding(&self) -> f64 {
+        if self.modal.is_some() { 10.0 } else { 1.0 }
+    }
+
     pub(super) fn transposed(&self) -> Transposed {
         match &self.modal {
             Some(modal) => Transposed::Modal(modal.step.transposed()),
