@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use uie_model::{Dimensions, Record, Sampling};
+use uie_model::{Dimensions, Record, Sampling, median};
 
 use crate::error::Result;
 
@@ -57,6 +57,18 @@ impl PlantLog {
         let record =
             Record::with_missing_inputs(sizes, self.record.all_outputs().into(), inputs.copied().collect())?;
         Ok(Self::new(self.sampling.clone(), record))
+    }
+
+    /// The median of each known input, and of each output.
+    pub(super) fn typical_samples(&self, sizes: Dimensions) -> [Vec<f64>; 2] {
+        [(self.record.all_inputs(), sizes.inputs), (self.record.all_outputs(), sizes.outputs)].map(
+            |(values, width)| {
+                let samples = |column: usize| {
+                    values.iter().copied().skip(column).step_by(width).filter(|value| !value.is_nan())
+                };
+                (0..width).map(|column| median(samples(column))).collect()
+            },
+        )
     }
 
     /// At most so many rows, in which the first recorded input moves most.

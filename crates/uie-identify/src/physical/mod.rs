@@ -153,7 +153,9 @@ impl<'a> ModelFitter<'a> {
         let fitted =
             if is_calibration || q == 0 { self.calibrate(&model, &logs) } else { self.learn(&model, &logs) };
         self.reporter.check().map_err(|_| IdentifyError::Cancelled)?;
-        Ok(FittedModel { main_log, ..fitted? })
+        let fitted = fitted?;
+        let [known, outputs] = logs[0].typical_samples(model.dimensions());
+        Ok(FittedModel { main_log, model: fitted.model.settled_at(&known, &outputs)?, ..fitted })
     }
 
     fn learn(&self, model: &Model, logs: &[PlantLog]) -> Result<FittedModel> {

@@ -63,7 +63,7 @@ impl Setting {
         Taps::new(sizes, (0..sizes.unknown_inputs).map(of_input), known)
     }
 
-    /// `[x; d]` near `x0`, at which the equations have slopes. It is the steady state that has these `outputs`, if any are given.
+    /// The [steady guess](EquationForm::steady_guess) of `[x; d]`.
     pub(super) fn guess(
         &self,
         parameters: &[f64],
@@ -71,21 +71,7 @@ impl Setting {
         known: &[f64],
         time: f64,
     ) -> Result<Vec<f64>, ModelError> {
-        let sizes = self.model.dimensions();
-        let n = sizes.states;
-        let levels = self
-            .model
-            .prior()
-            .map_or_else(|| vec![0.0; sizes.unknown_inputs], |prior| prior.means(sizes.unknown_inputs));
-        let wanted = [self.model.start().mean(), known, &levels].concat();
-        let free: Vec<usize> = (0..n).chain(n + known.len()..wanted.len()).collect();
-        let mut point = if outputs.is_empty() {
-            self.form.valid_point(parameters, &wanted, time)?
-        } else {
-            self.form.fitted_point(parameters, &wanted, &free, outputs, time)?
-        };
-        point.drain(n..n + known.len());
-        Ok(point)
+        Ok(self.form.steady_guess(&self.model, parameters, [known, outputs], time)?)
     }
 }
 

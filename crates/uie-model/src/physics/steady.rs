@@ -4,7 +4,7 @@ use uie_linalg::{Matrix, equilibrate, pinv};
 
 use super::equations::{STAND_INS, Tangent};
 use super::{EquationForm, PLANT};
-use crate::{Autoregression, Fault, InputProcess, Model, ModelError, OperatingPoint, Prior};
+use crate::{Autoregression, Fault, InputProcess, Model, ModelError, OperatingPoint, Prior, Start};
 
 const MOST_ITERATIONS: usize = 40;
 const MOST_HALVINGS: i32 = 20;
@@ -77,7 +77,7 @@ impl EquationForm {
 
     /// A steady state with these `outputs`, from `wanted` with each stand-in for its `free` zeros. A zero can be a dead
     /// end, as that of `sqrt(max(x, 0))` is, so the start is kept that ends nearest to rest and with the most slopes.
-    pub fn fitted_point(
+    fn fitted_point(
         &self,
         parameters: &[f64],
         wanted: &[f64],
@@ -103,6 +103,37 @@ impl EquationForm {
         let best = STAND_INS.into_iter().filter_map(from).min_by_key(|(rank, _)| *rank);
         Ok(best.map_or(first, |(_, point)| point))
     }
+
+    /// `[x; d]` near the start of their `model`, at which the equations have slopes. It is the steady state that has these
+    /// `outputs`, if any are given.
+    pub fn steady_guess(
+        &self,
+        model: &Model,
+        parameters: &[f64],
+        [known, outputs]: [&[f64]; 2],
+        time: f64,
+    ) -> Result<Vec<f64>, Fault> {
+        let (n, q) = (model.dimensions().states, model.dimensions().unknown_inputs);
+        let levels = model.prior().map_or_else(|| vec![0.0; q], |prior| prior.means(q));
+        let stated = self.operating_point.as_ref().map(OperatingPoint::states);
+        let states = stated
+            .filter(|states| states.len() == n && is_open(model.start()))
+            .unwrap_or(model.start().mean());
+        let wanted = [states, known, &levels].concat();
+        let free: Vec<usize> = (0..n).chain(n + known.len()..wanted.len()).collect();
+        let mut point = if outputs.is_empty() {
+            self.valid_point(parameters, &wanted, time)?
+        } else {
+            self.fitted_point(parameters, &wanted, &free, outputs, time)?
+        };
+        point.drain(n..n + known.len());
+        Ok(point)
+    }
+}
+
+/// Whether it says nothing, not even a guess.
+fn is_open(start: &Start) -> bool {
+    start.covariance().is_none() && start.mean().iter().all(|&x| x == 0.0)
 }
 
 /// The value of each of these `rows` as a share of its terms at a `point`, which came from a `guess`.
@@ -124,7 +155,7 @@ impl Model {
         };
         let sizes = self.dimensions();
         let parameters = self.parameter_values();
-        let guess = form.valid_point(&parameters, &form.stated_point(self.start().mean(), sizes)?, 0.0)?;
+        let guess = form.stated_point(self.start().mean(), sizes)?;
         let is_left_out = |list: fn(&OperatingPoint) -> &[f64]| {
             form.operating_point.as_ref().is_none_or(|point| list(point).is_empty())
         };
@@ -132,11 +163,26 @@ impl Model {
         let unknown = (sizes.states + sizes.inputs..guess.len())
             .filter(|_| is_left_out(OperatingPoint::unknown_inputs));
         let point =
-            form.steady_point(&parameters, guess.clone(), &Vec::from_iter(states.chain(unknown)), &[], 0.0);
+            form.fitted_point(&parameters, &guess, &Vec::from_iter(states.chain(unknown)), &[], 0.0)?;
+        let guess = form.valid_point(&parameters, &guess, 0.0)?;
         let rows = form.residuals(&parameters, &point, &[], 0.0).filter(|_| !form.dynamics.depends_on_time());
         let is_steady =
             rows.is_some_and(|rows| imbalances(&rows, &point, &guess).all(|share| share <= AT_REST));
         Ok(Linearization { model: self.about(form, &point)?, is_steady })
+    }
+
+    /// Nonlinear equations that state no operating point get the steady state with these `known` inputs and `outputs`.
+    #[doc(hidden)]
+    pub fn settled_at(&self, known: &[f64], outputs: &[f64]) -> Result<Self, ModelError> {
+        let Some(form) =
+            self.equations().filter(|form| form.is_nonlinear() && form.operating_point.is_none())
+        else {
+            return Ok(self.clone());
+        };
+        let point = form.steady_guess(self, &self.parameter_values(), [known, outputs], 0.0)?;
+        let (states, unknown) = point.split_at(self.dimensions().states);
+        let at = OperatingPoint::new(known.into(), unknown.into(), Vec::new()).with_states(states.into());
+        self.changed(|builder| builder.operating_point(at))
     }
 
     /// Its matrices at one time, without its physics.
@@ -170,7 +216,7 @@ impl Model {
         let (known, unknown) = inputs.split_at(sizes.inputs);
         let outputs = tangent.0.col_as_slice(0)[sizes.states..].into();
         let at = OperatingPoint::new(known.into(), unknown.into(), outputs).with_states(states.into());
-        let guesses = self.start().covariance().is_none() && self.start().mean().iter().all(|&x| x == 0.0);
+        let guesses = is_open(self.start());
         let x0: Vec<f64> = self
             .start()
             .mean()

@@ -186,6 +186,7 @@ fn a_fit_to_two_calibrations_finds_the_parameter_and_saves_it() {
     let found = uie::fit(start, [1, 2].map(|seed| calibration(seed).1), &Options::new()).unwrap();
     let rate = &found.parameters[0];
     assert!((rate.value - 0.8).abs() < 4.0 * rate.std && rate.std < 0.005, "{found}");
+    assert!(found.model().linearized().unwrap().is_steady);
     let mut file = Vec::new();
     uie::io::write_model(found.model(), &mut file).unwrap();
     let (d, log) = calibration(3);
