@@ -23,6 +23,7 @@
 mod conditions;
 mod diagnostics;
 mod general;
+mod pushed;
 mod recursion;
 
 pub use diagnostics::{Agreement, InnovationTest, Score};
@@ -33,6 +34,7 @@ pub use uie_model;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::conditions::{Alternative, alternative, check_zeros, first_step};
+    pub use crate::pushed::Pushed;
     pub use crate::recursion::{
         CentredRun, Convergence, CovarianceRecursion, GrowthMonitor, InputModel, LARGEST_LINEAR_GAIN,
         ResidualFilter, Response, SteadyState, Weights, Whitened, Whitener,

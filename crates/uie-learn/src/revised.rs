@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use uie_engine::internals::Pushed;
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, Progress, Record};
 
 /// One input in each row. A deviation is NaN where there is none.
@@ -59,17 +60,12 @@ pub(crate) fn like(wanted: &Estimates, sizes: Dimensions) -> Estimates {
 pub(crate) struct Revised<F> {
     inner: Box<dyn Estimator>,
     revise: F,
-    /// The samples that were pushed.
-    outputs: Vec<f64>,
-    inputs: Vec<f64>,
-    pushed: usize,
-    /// Their estimates once they are drained, and the next row to lend.
-    drained: Option<(Estimates, usize)>,
+    pushed: Pushed,
 }
 
 impl<F: Fn(&Estimates) -> Vec<Marginals> + Send + 'static> Revised<F> {
     pub(crate) fn around(inner: Box<dyn Estimator>, revise: F) -> Box<dyn Estimator> {
-        Box::new(Self { inner, revise, outputs: Vec::new(), inputs: Vec::new(), pushed: 0, drained: None })
+        Box::new(Self { inner, revise, pushed: Pushed::default() })
     }
 }
 
@@ -84,35 +80,15 @@ impl<F: Fn(&Estimates) -> Vec<Marginals> + Send> Estimator for Revised<F> {
 
     fn reset(&mut self) {
         self.inner.reset();
-        self.outputs.clear();
-        self.inputs.clear();
-        self.pushed = 0;
-        self.drained = None;
+        self.pushed = Pushed::default();
     }
 
     fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
-        if self.drained.is_some() {
-            return Err(EstimateError::Option(
-                "the log has ended; reset the estimator to start another".into(),
-            ));
-        }
-        EstimateError::check_sample(self.dimensions(), self.pushed, outputs, inputs)?;
-        self.outputs.extend_from_slice(outputs);
-        self.inputs.extend_from_slice(inputs);
-        self.pushed += 1;
-        Ok(None)
+        self.pushed.push(self.dimensions(), outputs, inputs)
     }
 
     fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
-        if self.drained.is_none() && self.pushed > 0 {
-            let record = Record::new(self.dimensions(), self.outputs.clone(), self.inputs.clone())?;
-            let mut estimates = Estimates::with_covariances();
-            self.run_into(&record, &mut estimates)?;
-            self.drained = Some((estimates, 0));
-        }
-        let Some((estimates, next)) = &mut self.drained else { return Ok(None) };
-        *next += 1;
-        Ok((*next <= estimates.rows()).then(|| estimates.row(*next - 1)))
+        Pushed::drain(self, |own| &mut own.pushed)
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {

@@ -14,6 +14,7 @@ use super::plant::Layout;
 use super::steady_link::SteadyLink;
 use super::wide_start::WideStart;
 use super::{Gains, Mean, Meter, Plant, SWEEP_ROWS};
+use crate::pushed::Pushed;
 
 /// Links past this much memory are dropped, and worked out again on the way back.
 const LINK_BYTES: usize = 48 << 20;
@@ -31,10 +32,7 @@ pub(crate) struct FixedInterval {
     most_links: usize,
     /// The link offset of each row, unless its link is steady.
     offsets: Vec<f64>,
-    /// What was pushed, and then its estimates with the next row to lend.
-    outputs: Vec<f64>,
-    inputs: Vec<f64>,
-    drained: Option<(Estimates, usize)>,
+    pushed: Pushed,
 }
 
 /// Rows that share a link.
@@ -77,14 +75,7 @@ impl FixedInterval {
 
     fn from_gains(gains: Gains) -> Self {
         let most_links = (LINK_BYTES / Link::bytes(gains.plant.layout.size)).max(FEWEST_LINKS);
-        Self {
-            gains,
-            most_links,
-            offsets: Vec::new(),
-            outputs: Vec::new(),
-            inputs: Vec::new(),
-            drained: None,
-        }
+        Self { gains, most_links, offsets: Vec::new(), pushed: Pushed::default() }
     }
 
     /// Both passes, from fresh gains.
@@ -278,42 +269,15 @@ impl Estimator for FixedInterval {
     }
 
     fn reset(&mut self) {
-        self.outputs.clear();
-        self.inputs.clear();
-        self.drained = None;
+        self.pushed = Pushed::default();
     }
 
     fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
-        let row = self.outputs.len() / self.dimensions().outputs;
-        EstimateError::check_sample(self.dimensions(), row, outputs, inputs)?;
-        if self.drained.is_some() {
-            return Err(EstimateError::Sample {
-                row,
-                problem: "the log has ended; reset the smoother to start another".into(),
-            });
-        }
-        self.outputs.extend_from_slice(outputs);
-        self.inputs.extend_from_slice(inputs);
-        Ok(None)
+        self.pushed.push(self.dimensions(), outputs, inputs)
     }
 
     fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
-        if self.drained.is_none() {
-            let record = Record::new(
-                self.dimensions(),
-                std::mem::take(&mut self.outputs),
-                std::mem::take(&mut self.inputs),
-            )?;
-            let mut estimates = Estimates::with_covariances();
-            self.run_into(&record, &mut estimates)?;
-            self.drained = Some((estimates, 0));
-        }
-        Ok(self.drained.as_mut().filter(|(estimates, next)| *next < estimates.rows()).map(
-            |(estimates, next)| {
-                *next += 1;
-                estimates.row(*next - 1)
-            },
-        ))
+        Pushed::drain(self, |own| &mut own.pushed)
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use uie_engine::Lag;
+use uie_engine::internals::Pushed;
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, Progress, Record, Reporter};
 
 use super::iterate::{FINE, Pass, iterate};
@@ -17,10 +18,7 @@ pub(crate) struct IteratedSmoother {
     is_best: bool,
     solution: Solution,
     sizes: Dimensions,
-    /// What was pushed, and then its estimates with the next row to lend.
-    outputs: Vec<f64>,
-    inputs: Vec<f64>,
-    drained: Option<(Estimates, usize)>,
+    pushed: Pushed,
 }
 
 /// Whether `record` is the log of `problem`, but for samples that are missing there.
@@ -38,9 +36,7 @@ impl IteratedSmoother {
             is_best: true,
             solution: solution.clone(),
             sizes: problem.sizes(),
-            outputs: Vec::new(),
-            inputs: Vec::new(),
-            drained: None,
+            pushed: Pushed::default(),
         }
     }
 
@@ -84,35 +80,15 @@ impl Estimator for IteratedSmoother {
     }
 
     fn reset(&mut self) {
-        self.outputs.clear();
-        self.inputs.clear();
-        self.drained = None;
+        self.pushed = Pushed::default();
     }
 
     fn push(&mut self, outputs: &[f64], inputs: &[f64]) -> Result<Option<Estimate<'_>>, EstimateError> {
-        let row = self.outputs.len() / self.sizes.outputs;
-        EstimateError::check_sample(self.sizes, row, outputs, inputs)?;
-        if self.drained.is_some() {
-            return Err(EstimateError::Sample {
-                row,
-                problem: "the log has ended; reset the smoother to start another".into(),
-            });
-        }
-        self.outputs.extend_from_slice(outputs);
-        self.inputs.extend_from_slice(inputs);
-        Ok(None)
+        self.pushed.push(self.dimensions(), outputs, inputs)
     }
 
     fn drain(&mut self) -> Result<Option<Estimate<'_>>, EstimateError> {
-        if self.drained.is_none() {
-            let record =
-                Record::new(self.sizes, std::mem::take(&mut self.outputs), std::mem::take(&mut self.inputs))?;
-            let mut estimates = Estimates::with_covariances();
-            self.run_into(&record, &mut estimates)?;
-            self.drained = Some((estimates, 0));
-        }
-        let rest = self.drained.as_mut().filter(|(estimates, next)| *next < estimates.rows());
-        Ok(rest.map(|(estimates, next)| estimates.row(std::mem::replace(next, *next + 1))))
+        Pushed::drain(self, |own| &mut own.pushed)
     }
 
     fn run_into(&mut self, record: &Record, estimates: &mut Estimates) -> Result<(), EstimateError> {

@@ -2,11 +2,11 @@
 //! an event that the fit has yet to learn or an error of the model. They are kept.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use uie_model::{median, order_statistic};
 
 use crate::problem::{Place, Problem};
+use crate::vectors::largest;
 
 /// Beside its longest run, at most this share of a log is outliers, if that is more than so many samples.
 const LARGEST_SHARE: f64 = 0.1;
@@ -15,6 +15,10 @@ const FEWEST_TOO_MANY: usize = 50;
 const BLOCK: usize = 32;
 /// A block is loud at this many times the lower quartile of all.
 const LOUD: f64 = 4.0;
+/// A run is lively at this many times the lower quartile of the stretches of its length.
+const LIVELY: f64 = 3.0;
+/// A second difference of this many times the median one, which is four deviations, is a jump.
+const JUMP: f64 = 6.0;
 /// Outliers gather if chance would put so many of them into the loud blocks less often than this.
 const CHANCE: f64 = 1e-3;
 
@@ -37,23 +41,47 @@ fn loud_rows(problem: &Problem) -> Vec<bool> {
     is_loud
 }
 
-/// Whether a `run` is long, smoother than noise, and far livelier than the samples beside it. An offset or a stuck
-/// sensor is no livelier, and garbage is not smooth.
+fn differences(values: &[f64]) -> Vec<f64> {
+    values.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+fn usual_size(values: &[f64]) -> f64 {
+    median(values.iter().map(|value| value.abs()))
+}
+
+fn usual_step(values: &[f64]) -> f64 {
+    usual_size(&differences(values))
+}
+
+fn spread(values: &[f64]) -> f64 {
+    let centre = median(values.iter().copied());
+    median(values.iter().map(|value| (value - centre).abs()))
+}
+
+/// Whether a `run` is long, smoother than noise, livelier than the quiet parts of the log, and joins its neighbours
+/// without a jump. Garbage is not smooth, a stuck sensor is not lively, and an offset jumps.
 fn is_event(problem: &Problem, run: &[Place]) -> bool {
-    let (first, output) = run[0];
-    let end = first + run.len();
-    let differences = |values: &[f64]| values.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>();
-    let steps = |rows: Range<usize>| {
-        let values = rows.map(|k| problem.record.outputs(k)[output]).filter(|value| !value.is_nan());
-        differences(&values.collect::<Vec<_>>())
+    if run.len() < BLOCK {
+        return false;
+    }
+    let samples = problem.samples(run[0].1);
+    let first = samples.partition_point(|&(row, _)| row < run[0].0);
+    let values: Vec<f64> = samples.into_iter().map(|(_, value)| value).collect();
+    let end = values.len().min(first + run.len());
+    let within = &values[first..end];
+    let is_lively = |measure: fn(&[f64]) -> f64| {
+        let mut of_blocks: Vec<f64> = values.chunks(run.len()).map(measure).collect();
+        let quartile = of_blocks.len() / 4;
+        measure(within) > LIVELY * order_statistic(&mut of_blocks, quartile)
     };
-    let usual = |steps: &[f64]| median(steps.iter().map(|step| step.abs()));
-    let within = steps(first..end);
-    let before = steps(first.saturating_sub(run.len())..first);
-    let after = steps(end..problem.rows().min(end + run.len()));
-    run.len() >= BLOCK
-        && usual(&differences(&within)) < usual(&within)
-        && usual(&within) > LOUD * usual(&before).max(usual(&after))
+    let bends = |values: &[f64]| differences(&differences(values));
+    let jumps = |edge: usize| {
+        let across = &values[edge.saturating_sub(2)..values.len().min(edge + 2)];
+        largest(bends(across).iter()) > JUMP * usual_size(&bends(within))
+    };
+    usual_step(within) < spread(within)
+        && (is_lively(usual_step) || is_lively(spread))
+        && !(jumps(first) && jumps(end))
 }
 
 /// Chernoff's bound on the chance that at least `hits` of so many `draws` fall into a `share` of the rows.
