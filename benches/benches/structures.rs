@@ -175,6 +175,18 @@ fn beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) 
     suite.compare(what, Some(ours), "statsmodels", Some(theirs), rows, Target::Faster(least_ratio));
 }
 
+fn command_beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) {
+    let problem = case.problem.for_statsmodels_under(FORCES);
+    let Some(mut peer) = PythonPeer::start("statsmodels_smoother.py", &problem) else { return };
+    let model = match &case.uneven {
+        Some((plant, _)) => plant.clone().into(),
+        None => DiscreteModel::from(&case.problem.model).into(),
+    };
+    let ours = case.command(model, &[GIVEN_PRIOR, "--inputs-only"]).map(|[seconds, _]| seconds);
+    let theirs = (0..TURNS).map(|_| peer.run(1).as_secs_f64()).reduce(f64::min);
+    suite.compare(what, ours, "statsmodels", theirs, case.problem.record.rows(), Target::Faster(least_ratio));
+}
+
 /// With no prior, Q or R. statsmodels is stopped once it has taken twenty times as long.
 fn learning(suite: &Suite, what: &str, case: &Case, given: Option<f64>) {
     let Problem { model, record } = &case.problem;
@@ -203,12 +215,25 @@ fn main() {
         (100, 10_000, Log::Complete, "", 10.0),
         (200, 2000, Log::Complete, "", 2.0),
         (20, 20_000, Log::Multirate, ", one sensor at a tenth of the rate", 5.0),
-        (50, 10_000, Log::Scattered, ", 2% missing", 1.2),
+        (50, 10_000, Log::Scattered, ", 2% missing", 3.0),
+        (100, 4000, Log::Scattered, ", 2% missing", 3.0),
+        (200, 2000, Log::Scattered, ", 2% missing", 3.0),
         (20, 20_000, Log::Jittered, ", 2% missing, jittered stamps", 0.6),
     ] {
         let what = format!("Chain, n = {n}, {rows} rows{how}");
         if what.contains(&filter) {
             beside_statsmodels(&suite, &what, &Case::new(n, rows, log), least_ratio);
+        }
+    }
+    for (n, rows, log, how, least_ratio) in [
+        (50, 10_000, Log::Scattered, "2% missing", 6.0),
+        (100, 4000, Log::Scattered, "2% missing", 10.0),
+        (200, 2000, Log::Scattered, "2% missing", 15.0),
+        (50, 10_000, Log::Jittered, "2% missing, jittered stamps", 3.0),
+    ] {
+        let what = format!("The command for the inputs alone, n = {n}, {rows} rows, {how}");
+        if what.contains(&filter) {
+            command_beside_statsmodels(&suite, &what, &Case::new(n, rows, log), least_ratio);
         }
     }
     if "ten times the rows".contains(&filter) {

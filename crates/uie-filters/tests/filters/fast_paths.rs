@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use proptest::prelude::*;
+use uie_engine::internals::{InputModel, Whitener};
 use uie_filters::uie_model::{ContinuousModel, FittedOutputs, Key, Ltv, ModelBuilder, Sampling};
 use uie_filters::*;
 use uie_linalg::{Svd, column, hstack, spectral_radius, vstack};
@@ -217,6 +218,35 @@ fn a_long_chain_agrees_whatever_varies() {
             }
         }
     }
+}
+
+/// All sizes times c raise the cost by ln c for each innovation. The rounding of a diffuse start would bury that.
+#[test]
+fn the_likelihood_of_a_long_chain_keeps_its_digits() {
+    let plant = chain_of(40).continuous().unwrap().discretize(DT).unwrap();
+    let started =
+        DiscreteModel::from(&plant).with_start(&[0.0; 40], Some(Matrix::zeros(40, 40).as_ref())).unwrap();
+    let record = log_of(400, &started, &mut Random::new(9), PATTERNS[0]);
+    let [plain, scaled] = [1.0, 1.1].map(|c: f64| {
+        let (q, r) = plant.noise().require().unwrap();
+        let model = DiscreteModel::from(plant.to_builder().q(q * (c * c)).r(r * (c * c)).discrete().unwrap());
+        let inputs = InputModel::new(&InputPrior::white(c).unwrap().into(), &model).unwrap();
+        let [outputs, known] = [record.all_outputs(), record.all_inputs()]
+            .map(|all| all.iter().map(|value| c * value).collect());
+        let records = [Record::new(model.dimensions(), outputs, known).unwrap()];
+        let whitener = Whitener::new(&model, &inputs, 40, &records[0]).unwrap();
+        let found = whitener.whiten(&model, &inputs, &records, false).unwrap();
+        found.volume + column(&found.innovations[0]).squared_norm_l2() / 2.0 - found.count as f64 * c.ln()
+    });
+    assert!((plain - scaled).abs() < 1e-4, "{plain} and {scaled}");
+}
+
+#[test]
+fn modes_that_nothing_unknown_drives_agree() {
+    let known =
+        chain_of(22).g(Matrix::zeros(22, 0)).h(Matrix::zeros(3, 0)).p0(Matrix::identity(22, 22) * 1e-8);
+    let model = DiscreteModel::from(known.continuous().unwrap().discretize(DT).unwrap());
+    assert!(agrees_with_the_plain_recursion(&model, force(), &log(&model, &mut Random::new(10), SCATTERED)));
 }
 
 #[test]

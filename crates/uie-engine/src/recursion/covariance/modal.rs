@@ -137,7 +137,7 @@ impl ModalStep {
     /// The same with Dᵀ, for [`undo_prediction`](Self::undo_prediction).
     pub(super) fn transposed(&self) -> Self {
         let mut step = Self {
-            scratch: [(); 2].map(|()| self.border.clone()),
+            scratch: [0, 1].map(|columns| Panel::zeros(self.border.height(), columns)),
             blocks: self.blocks.clone(),
             border: self.border.clone(),
         };
