@@ -1,7 +1,7 @@
 //! A model that was tested on held-out rows, on a later log: the size of its input, its hits, and its error bars.
 //!
 //! Such a model's noise stands in for its own error, so to learn the prior afresh would explain that error as input.
-//! Only two things are taken from the log: one factor on the prior's [`strength`], or the [`hits`].
+//! Only two things are taken from the log: one factor on the prior's strength, or the hits.
 
 mod bands;
 mod held_out;

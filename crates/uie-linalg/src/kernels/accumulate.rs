@@ -242,17 +242,17 @@ fn add_low_rank(out: &mut Panel, weight: f64, a: Block<'_>, b: View<'_>, above: 
             // SAFETY: a height is whole vectors, and the assertion gives the columns.
             unsafe {
                 let mut sums = [simd.splat(0.0); J];
-                for j in 0..J {
-                    [sums[j]] = read::<S, 1>(to.as_ptr().add(j * a.height + row));
+                for (j, sum) in sums.iter_mut().enumerate() {
+                    [*sum] = read::<S, 1>(to.as_ptr().add(j * a.height + row));
                 }
                 for k in 0..RANK {
                     let [term] = read::<S, 1>(a.values.as_ptr().add(k * a.height + row));
-                    for j in 0..J {
-                        sums[j] = simd.mul_add(weights[j][k], term, sums[j]);
+                    for (sum, weights) in sums.iter_mut().zip(&weights) {
+                        *sum = simd.mul_add(weights[k], term, *sum);
                     }
                 }
-                for j in 0..J {
-                    write::<S, 1>(to.as_mut_ptr().add(j * a.height + row), [sums[j]]);
+                for (j, sum) in sums.into_iter().enumerate() {
+                    write::<S, 1>(to.as_mut_ptr().add(j * a.height + row), [sum]);
                 }
             }
             row += S::LANES;

@@ -84,8 +84,8 @@ impl PairedBlocks {
                     unsafe {
                         let mut left = right;
                         let mut turned = right;
-                        for k in 0..4 {
-                            [left[k]] = read::<S, 1>(entries.all().values.as_ptr().add(k * entries.height() + i));
+                        for (k, entry) in left.iter_mut().enumerate() {
+                            [*entry] = read::<S, 1>(entries.all().values.as_ptr().add(k * entries.height() + i));
                         }
                         for row in 0..2 {
                             let [first] = read::<S, 1>(from.add(j * height + i + row * m));

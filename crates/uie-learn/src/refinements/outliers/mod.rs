@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 
 use uie_model::{EstimateError, InputProcess, Reporter, Setting};
 
-use self::rarity::not_rare;
+use self::rarity::{loud_rows, not_rare};
 use self::screen::{Screen, Screening};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
@@ -178,9 +178,11 @@ impl OutlierRefinement<'_> {
         if !dropped.is_subset(&verdict.outliers) {
             verdict = verdict.or_keeping(dropped, self.screen(search, problem, false)?);
         }
-        // A model that the log contradicts cannot put a run down to the sensor.
+        // A model that the log contradicts cannot put a run down to the sensor, nor a spike where the signal is loud.
         if verdict.disagreeing > 0 && !self.drops_all() {
-            let spikes = lone(&verdict.outliers);
+            let is_loud = loud_rows(&whole);
+            let mut spikes = lone(&verdict.outliers);
+            spikes.retain(|&(row, _)| !is_loud[row]);
             verdict.disagreeing += verdict.outliers.len() - spikes.len();
             verdict.outliers = spikes;
         }

@@ -23,7 +23,7 @@ const JUMP: f64 = 6.0;
 const CHANCE: f64 = 1e-3;
 
 /// Whether each row lies in a loud block of any output.
-fn loud_rows(problem: &Problem) -> Vec<bool> {
+pub(super) fn loud_rows(problem: &Problem) -> Vec<bool> {
     let mut is_loud = vec![false; problem.rows()];
     let each = (0..problem.sizes().outputs).map(|output| problem.samples(output));
     for samples in each.filter(|samples| !samples.is_empty()) {
