@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 
 use uie_model::{EstimateError, InputProcess, Reporter, Setting};
 
-use self::rarity::{loud_rows, not_rare};
+use self::rarity::{is_spike, not_rare};
 use self::screen::{Screen, Screening};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
@@ -178,11 +178,10 @@ impl OutlierRefinement<'_> {
         if !dropped.is_subset(&verdict.outliers) {
             verdict = verdict.or_keeping(dropped, self.screen(search, problem, false)?);
         }
-        // A model that the log contradicts cannot put a run down to the sensor, nor a spike where the signal is loud.
+        // A model that the log contradicts cannot judge the sensor, so only plain spikes are put down to that.
         if verdict.disagreeing > 0 && !self.drops_all() {
-            let is_loud = loud_rows(&whole);
             let mut spikes = lone(&verdict.outliers);
-            spikes.retain(|&(row, _)| !is_loud[row]);
+            spikes.retain(|&place| is_spike(&whole, place));
             verdict.disagreeing += verdict.outliers.len() - spikes.len();
             verdict.outliers = spikes;
         }

@@ -23,7 +23,7 @@ const JUMP: f64 = 6.0;
 const CHANCE: f64 = 1e-3;
 
 /// Whether each row lies in a loud block of any output.
-pub(super) fn loud_rows(problem: &Problem) -> Vec<bool> {
+fn loud_rows(problem: &Problem) -> Vec<bool> {
     let mut is_loud = vec![false; problem.rows()];
     let each = (0..problem.sizes().outputs).map(|output| problem.samples(output));
     for samples in each.filter(|samples| !samples.is_empty()) {
@@ -43,6 +43,10 @@ pub(super) fn loud_rows(problem: &Problem) -> Vec<bool> {
 
 fn differences(values: &[f64]) -> Vec<f64> {
     values.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+fn bends(values: &[f64]) -> Vec<f64> {
+    differences(&differences(values))
 }
 
 fn usual_size(values: &[f64]) -> f64 {
@@ -74,7 +78,6 @@ fn is_event(problem: &Problem, run: &[Place]) -> bool {
         let quartile = of_blocks.len() / 4;
         measure(within) > LIVELY * order_statistic(&mut of_blocks, quartile)
     };
-    let bends = |values: &[f64]| differences(&differences(values));
     let jumps = |edge: usize| {
         let across = &values[edge.saturating_sub(2)..values.len().min(edge + 2)];
         largest(bends(across).iter()) > JUMP * usual_size(&bends(within))
@@ -82,6 +85,19 @@ fn is_event(problem: &Problem, run: &[Place]) -> bool {
     usual_step(within) < spread(within)
         && (is_lively(usual_step) || is_lively(spread))
         && !(jumps(first) && jumps(end))
+}
+
+/// Whether a sample juts out from those around it, whatever the model says.
+pub(super) fn is_spike(problem: &Problem, (row, output): Place) -> bool {
+    let samples = |rows: &mut dyn Iterator<Item = usize>| -> Vec<f64> {
+        rows.map(|k| problem.record.outputs(k)[output]).filter(|y| !y.is_nan()).take(BLOCK / 2).collect()
+    };
+    let mut around = samples(&mut (0..row).rev());
+    around.reverse();
+    let own = around.len();
+    around.extend(samples(&mut (row..problem.rows())));
+    let near = &around[own.saturating_sub(2)..around.len().min(own + 3)];
+    largest(bends(near).iter()) > JUMP * usual_size(&bends(&around))
 }
 
 /// Chernoff's bound on the chance that at least `hits` of so many `draws` fall into a `share` of the rows.
