@@ -153,15 +153,11 @@ impl<'a> Fitter<'a> {
         self
     }
 
-    fn learns_parameters(&self) -> bool {
-        !self.model.parameters().is_empty() && self.model.parameter_covariance().is_none()
-    }
-
     fn learns(&self) -> bool {
         let noise = self.model.nominal_noise();
         let lacks_noise = noise.q().is_none() || (noise.r().is_none() && self.options.output_std.is_none());
         lacks_noise
-            || self.learns_parameters()
+            || self.model.has_unfitted_parameters()
             || self.learns_offsets
             || self.options.envelope == Envelope::Learn
             || !self.options.is_for_estimates()
@@ -217,7 +213,7 @@ impl<'a> Fitter<'a> {
     /// For samples that are yet to come. Fails if it [`needs_record`](Self::needs_record).
     pub fn without_record(self) -> Result<Fit, EstimateError> {
         self.model.nominal_noise().require()?;
-        if self.learns_parameters() {
+        if self.model.has_unfitted_parameters() {
             return Err(EstimateError::Option(
                 "there is no whole log to learn the parameters from; fit them first, or give each as a plain number".into(),
             ));

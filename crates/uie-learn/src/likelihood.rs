@@ -207,7 +207,7 @@ impl<'a> Likelihood<'a> {
         let count = self.effects.len();
         let innovations = whitened.innovations.swap_remove(0);
         // The plant's parameters could make that information vanish, as a gain does at zero, and the cost fall without end.
-        let integrated = if self.problem().learns_parameters() { 0 } else { count };
+        let integrated = if self.problem().whole.has_unfitted_parameters() { 0 } else { count };
         let volume: f64 = (0..integrated).map(|effect| triangle[(effect, 1 + effect)].ln()).sum();
         let constant = (whitened.count as f64 - integrated as f64) * TAU.ln();
         let cost = whitened.volume + volume + (dot(&innovations, &innovations) + constant) / 2.0;

@@ -67,11 +67,6 @@ impl Problem {
         part_of(&whole, rows.start..rows.end.max(1), self.model.start().clone())
     }
 
-    /// Whether the plant has parameters that were not fitted before.
-    pub(crate) fn learns_parameters(&self) -> bool {
-        !self.whole.parameters().is_empty() && self.whole.parameter_covariance().is_none()
-    }
-
     /// What to do about a model that the log contradicts.
     pub(crate) fn remedy_for_model(&self) -> &'static str {
         if self.whole.geometry().is_some() && self.whole.parameters().is_empty() {

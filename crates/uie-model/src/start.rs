@@ -42,6 +42,12 @@ impl Start {
         }
     }
 
+    /// Whether it says nothing, not even a guess.
+    #[doc(hidden)]
+    pub fn is_open(&self) -> bool {
+        self.covariance.is_none() && self.mean.iter().all(|&x| x == 0.0)
+    }
+
     /// The start of n states of which nothing is known.
     #[doc(hidden)]
     pub fn diffuse(n: usize) -> Self {

@@ -146,9 +146,7 @@ impl Extended {
             return Ok(self.trajectory.at(self.first_row).into());
         }
         let setting = &self.trajectory.setting;
-        let start = setting.model.start();
-        let has_x0 =
-            self.first_row == 0 && (start.covariance().is_some() || start.mean().iter().any(|&x| x != 0.0));
+        let has_x0 = self.first_row == 0 && !setting.model.start().is_open();
         setting.guess(
             &self.parameters,
             if has_x0 { &[] } else { outputs },

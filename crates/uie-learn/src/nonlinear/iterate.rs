@@ -20,7 +20,7 @@ use crate::solution::Solution;
 #[derive(Clone, Copy)]
 pub(crate) struct Precision {
     /// The longest step, in standard deviations, that need not be taken.
-    pub(crate) tolerance: f64,
+    tolerance: f64,
     most_iterations: usize,
 }
 

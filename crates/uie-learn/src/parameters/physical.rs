@@ -23,7 +23,7 @@ pub(crate) struct Physical {
 impl Physical {
     /// Parameters that were fitted are not learned again.
     pub(super) fn of(problem: &Problem, _: &Scales) -> Option<Arc<dyn Kind>> {
-        problem.learns_parameters().then(|| Self::at(&problem.whole, &problem.parameters))
+        problem.whole.has_unfitted_parameters().then(|| Self::at(&problem.whole, &problem.parameters))
     }
 
     /// Those of `model`, with these first values.

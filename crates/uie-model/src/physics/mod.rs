@@ -205,6 +205,12 @@ impl Model {
         self.physics()?.covariance.as_ref().map(Matrix::as_ref)
     }
 
+    /// Whether it has parameters that are still to be learned.
+    #[doc(hidden)]
+    pub fn has_unfitted_parameters(&self) -> bool {
+        !self.parameters().is_empty() && self.parameter_covariance().is_none()
+    }
+
     /// The same model with other `values` of its [`parameters`](Self::parameters), which are then not fitted ones.
     pub fn with_parameters(&self, values: &[f64]) -> Result<Self, ModelError> {
         if values.len() != self.parameters().len() {

@@ -4,7 +4,7 @@ use uie_linalg::{Matrix, equilibrate, pinv};
 
 use super::equations::{STAND_INS, Tangent};
 use super::{EquationForm, PLANT};
-use crate::{Autoregression, Fault, InputProcess, Model, ModelError, OperatingPoint, Prior, Start};
+use crate::{Autoregression, Fault, InputProcess, Model, ModelError, OperatingPoint, Prior};
 
 const MOST_ITERATIONS: usize = 40;
 const MOST_HALVINGS: i32 = 20;
@@ -117,7 +117,7 @@ impl EquationForm {
         let levels = model.prior().map_or_else(|| vec![0.0; q], |prior| prior.means(q));
         let stated = self.operating_point.as_ref().map(OperatingPoint::states);
         let states = stated
-            .filter(|states| states.len() == n && is_open(model.start()))
+            .filter(|states| states.len() == n && model.start().is_open())
             .unwrap_or(model.start().mean());
         let wanted = [states, known, &levels].concat();
         let free: Vec<usize> = (0..n).chain(n + known.len()..wanted.len()).collect();
@@ -129,11 +129,6 @@ impl EquationForm {
         point.drain(n..n + known.len());
         Ok(point)
     }
-}
-
-/// Whether it says nothing, not even a guess.
-fn is_open(start: &Start) -> bool {
-    start.covariance().is_none() && start.mean().iter().all(|&x| x == 0.0)
 }
 
 /// The value of each of these `rows` as a share of its terms at a `point`, which came from a `guess`.
@@ -216,7 +211,7 @@ impl Model {
         let (known, unknown) = inputs.split_at(sizes.inputs);
         let outputs = tangent.0.col_as_slice(0)[sizes.states..].into();
         let at = OperatingPoint::new(known.into(), unknown.into(), outputs).with_states(states.into());
-        let guesses = is_open(self.start());
+        let guesses = self.start().is_open();
         let x0: Vec<f64> = self
             .start()
             .mean()

@@ -158,12 +158,10 @@ impl<'a> Run<'a> {
         sampling: &Sampling,
         record: Option<&Record>,
     ) -> Result<Vec<Warning>> {
+        let even = Sampling::even(sampling.typical_interval())?;
         let mut fewest: Option<Vec<Warning>> = None;
         for tangent in &prepared.tangents {
-            let found = uie_observability::warnings(
-                tangent.sampled(&Sampling::even(sampling.typical_interval())?)?,
-                record,
-            )?;
+            let found = uie_observability::warnings(tangent.sampled(&even)?, record)?;
             if found.is_empty() {
                 return Ok(found);
             }
@@ -172,7 +170,6 @@ impl<'a> Run<'a> {
         // A clock that jitters hides nothing more, and the verdicts on a varying model cost O(n³) a row.
         let is_invariant = matches!(self.model, Model::Continuous(System::Invariant(_)))
             && self.model.sensor_noises().is_none();
-        let even = Sampling::even(sampling.typical_interval())?;
         let sampling = if is_invariant && only_jitters(sampling) { &even } else { sampling };
         fewest.map_or_else(|| Ok(uie_observability::warnings(self.model.sampled(sampling)?, record)?), Ok)
     }
