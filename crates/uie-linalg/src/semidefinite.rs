@@ -70,6 +70,13 @@ fn spectral_factor(correlation: View<'_>) -> Result<Matrix, LinalgError> {
     Ok(compress_factor(factor.as_ref()))
 }
 
+/// In four running sums, which vectorize.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest), mut sums) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);
+    a.iter().zip(b).for_each(|(a, b)| (0..4).for_each(|k| sums[k] += a[k] * b[k]));
+    a_rest.iter().zip(b_rest).map(|(a, b)| a * b).chain(sums).sum()
+}
+
 /// An `L` in lower echelon form with `L·Lᵀ = factor·factorᵀ`, by Householder reflections of the columns.
 ///
 /// A row that depends on the rows above it, to rounding, starts no column.
@@ -90,7 +97,7 @@ pub fn compress_factor(factor: View<'_>) -> Matrix {
         normal[0] += sign;
         for i in k + 1..n {
             let tail = &mut rows.col_as_slice_mut(i)[rank..];
-            let weight = tail.iter().zip(&normal).map(|(x, v)| x * v).sum::<f64>() / normal[0].abs();
+            let weight = dot(tail, &normal) / normal[0].abs();
             tail.iter_mut().zip(&normal).for_each(|(x, v)| *x -= weight * v);
             tail[0] *= -sign;
         }

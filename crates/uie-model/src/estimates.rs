@@ -27,6 +27,8 @@ pub struct Estimates {
     fitted_stds: Vec<f64>,
     /// Only from a method whose plant is not that of `fitted`.
     fitted_means: Vec<f64>,
+    /// If it was asked for; NaN until a method gives it.
+    log_volume: Option<f64>,
 }
 
 const NO_DEVIATIONS: u32 = u32::MAX;
@@ -121,6 +123,7 @@ impl Estimates {
         self.stds.clear();
         self.fitted_stds.clear();
         self.fitted_means.clear();
+        self.set_log_volume(f64::NAN);
         self.factors.iter_mut().for_each(Vec::clear);
     }
 
@@ -259,7 +262,31 @@ impl Estimates {
     #[must_use]
     pub fn for_lifted_model(&self, states: usize, fitted: Option<FittedOutputs>) -> Self {
         let factors = self.factors.as_ref().map(|_| Vec::new());
-        Self { factors, omitted: self.omitted.min(states), fitted, ..Self::default() }
+        Self {
+            factors,
+            omitted: self.omitted.min(states),
+            fitted,
+            log_volume: self.log_volume,
+            ..Self::default()
+        }
+    }
+
+    /// Asks for the sum of the logarithms of the innovations' deviations, which completes the likelihood.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_log_volume(self) -> Self {
+        Self { log_volume: Some(f64::NAN), ..self }
+    }
+
+    /// `None` unless it was asked for, and NaN unless the method gave it.
+    #[doc(hidden)]
+    pub fn log_volume(&self) -> Option<f64> {
+        self.log_volume
+    }
+
+    #[doc(hidden)]
+    pub fn set_log_volume(&mut self, volume: f64) {
+        self.log_volume = self.log_volume.map(|_| volume);
     }
 
     #[doc(hidden)]

@@ -103,6 +103,7 @@ pub use virtual_output::VirtualOutput;
 pub mod internals {
     pub use uie_equations::{Dynamics, Flow, Formula, Sensitivities, Text, nearest};
 
+    pub use crate::discretize::HoldSeries;
     pub use crate::file::{Entries, NamedCovariance, expressions};
     pub use crate::physics::{BetweenSamples, EquationForm, Parameters};
 }

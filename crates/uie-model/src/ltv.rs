@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use uie_linalg::Matrix;
 
+use crate::discretize::HoldSeries;
 use crate::header::{Header, header_accessors};
 use crate::{Continuous, Discrete, Key, Lti, Matrices, ModelError, Noise, Stage, TimeDomain};
 
@@ -35,6 +36,7 @@ pub(crate) trait Sampler: Send + Sync {
     /// A copy in which `noise` stands in for a Q or R that the plant lacks.
     fn with_default_noise(&self, noise: &Noise) -> Box<dyn Sampler>;
     fn boxed_clone(&self) -> Box<dyn Sampler>;
+    fn series(&self) -> Option<HoldSeries>;
 }
 
 impl Clone for Box<dyn Sampler> {
@@ -203,6 +205,12 @@ impl<T: TimeDomain> Cursor<T> {
 }
 
 impl Cursor<Discrete> {
+    /// Its commonest steps, where those differ only by the jitter of a clock.
+    #[doc(hidden)]
+    pub fn hold_series(&self) -> Option<HoldSeries> {
+        if let Source::Sampled(sampler) = &self.model.source { sampler.series() } else { None }
+    }
+
     /// The matrices of step `k`: those that give y_k, and x_{k+1} from x_k.
     #[inline(always)]
     pub fn at(&mut self, k: usize) -> Result<Stage<'_>, ModelError> {

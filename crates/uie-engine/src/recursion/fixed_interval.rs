@@ -100,7 +100,7 @@ impl FixedInterval {
             layout,
         };
         links.list.last().iter().for_each(|last| backward.factors.restart(&last.link));
-        if let Some(Smoothed { mean, factor }) = smoothed {
+        if let Some(Smoothed { mean, factor, .. }) = smoothed {
             backward.mean.resume(mean.as_ref());
             backward.factors.resume(factor.as_ref());
         }
@@ -142,6 +142,10 @@ impl FixedInterval {
         let mut smoothed = None;
         let mut mean = Mean::new(layout, 0);
         let mut checkpoints = vec![self.gains.clone()];
+        // Under a diffuse start the likelihood has a convention of its own.
+        let is_proper = self.gains.plant.transition(0).diffuse.width() == 0;
+        let (mut log_volume, mut logs) =
+            (estimates.log_volume().filter(|_| is_proper).map(|_| 0.0), vec![0.0; p]);
         while self.gains.steps < record.rows() && smoothed.is_none() {
             if links.list.len() >= self.most_links {
                 links.list.clear();
@@ -150,6 +154,10 @@ impl FixedInterval {
             let k = self.gains.steps;
             meter.forward(k)?;
             let steady = links.advance(&mut self.gains, record, record.rows())?;
+            if let Some(volume) = &mut log_volume {
+                self.gains.log_deviations(&mut logs);
+                *volume += (self.gains.steps - k) as f64 * logs.iter().sum::<f64>();
+            }
             let needs_offsets = links.list.last().is_some_and(|last| last.steady.is_none());
             let (means, innovations) = estimates.columns_mut();
             let stores = [&mut means[k * width..], &mut innovations[k * p..], &mut self.offsets[k * size..]];
@@ -170,6 +178,8 @@ impl FixedInterval {
             }
         }
         checkpoints.pop();
+        let of_rest = smoothed.as_ref().map_or(0.0, |rest| rest.log_volume);
+        estimates.set_log_volume(log_volume.map_or(f64::NAN, |volume| volume + of_rest));
         Ok((checkpoints, smoothed))
     }
 }
@@ -293,6 +303,13 @@ impl Estimator for FixedInterval {
         record.check(self.dimensions())?;
         self.reset();
         self.gains.reset();
+        if self.gains.plant.diffuse_states > 0 && !estimates.wants_covariances() {
+            let mut progress = |done, rows| progress(done, rows);
+            let mut meter = Meter::new(&mut progress, record.rows(), self.gains.plant.layout.size, PASSES);
+            if Handover::new(&self.gains, record).smooth_whole(&self.gains, record, estimates, &mut meter)? {
+                return meter.finish();
+            }
+        }
         let wide_start =
             WideStart::new(&self.gains, record, progress, |gains, head, estimates, progress| {
                 Self::from_gains(gains).smooth(head, estimates, progress)
@@ -302,6 +319,7 @@ impl Estimator for FixedInterval {
         };
         Self::from_gains(gains).smooth(record, estimates, progress)?;
         estimates.columns_mut().1[..innovations.len()].copy_from_slice(&innovations);
+        estimates.set_log_volume(f64::NAN);
         Ok(())
     }
 

@@ -54,11 +54,13 @@ impl Whitener {
         if model.start().diffuse_states() >= FEWEST_FOR_A_WIDE_START {
             whitener.wide_start = start_for_likelihood(&whitener.gains(model, inputs, record)?, record);
         }
-        let is_unstable = model.as_invariant().is_none_or(|model| {
-            uie_linalg::spectral_radius(model.a()).is_ok_and(|radius| radius > 1.0 - 1e-6)
-        });
-        if is_unstable && record.all_outputs().iter().any(|y| y.is_nan()) {
-            whitener.releases = Some(whitener.gains(model, inputs, record)?.releases(record.all_outputs())?);
+        let is_unstable = || {
+            let radius = model.as_invariant().map(|model| uie_linalg::spectral_radius(model.a()));
+            radius.is_none_or(|radius| radius.is_ok_and(|radius| radius > 1.0 - 1e-6))
+        };
+        if record.all_outputs().iter().any(|y| y.is_nan()) && is_unstable() {
+            whitener.releases =
+                Some(whitener.alike(whitener.gains(model, inputs, record)?).releases(record.all_outputs())?);
         }
         Ok(whitener)
     }
@@ -73,15 +75,15 @@ impl Whitener {
         weights.states[..self.states].copy_from_slice(&self.weights.states[..self.states]);
         weights.outputs.clone_from(&self.weights.outputs);
         let tolerance = STEADY_COST / (record.all_outputs().len().max(1) as f64).sqrt();
-        let mut plant = Plant::with_weights(model, inputs, false, weights)?;
-        if let Some(deviations) = &self.wide_start {
-            plant = plant.with_start_deviations(deviations);
-        }
-        let gains = Gains::new(plant).with_convergence_tolerance(tolerance);
-        Ok(match &self.releases {
-            Some(rows) => gains.with_releases(Arc::clone(rows)),
-            None => gains,
-        })
+        Ok(Gains::new(Plant::with_weights(model, inputs, false, weights)?)
+            .with_convergence_tolerance(tolerance))
+    }
+
+    /// Fresh `gains`, with the start and the releases that all passes share.
+    fn alike(&self, gains: Gains) -> Gains {
+        let gains =
+            self.wide_start.iter().fold(gains, |gains, deviations| gains.with_start_deviations(deviations));
+        self.releases.iter().cloned().fold(gains, Gains::with_releases)
     }
 
     /// The first record is the log, and says which samples are missing. The others are regressors, which start from
@@ -94,48 +96,26 @@ impl Whitener {
         keeps_deviations: bool,
     ) -> Result<Whitened, EstimateError> {
         let log = &records[0];
-        let mut gains = self.gains(model, inputs, log)?;
-        let layout = gains.plant.layout;
-        let p = layout.sizes.outputs;
-        let mut means: Vec<Mean> =
-            (0..records.len()).map(|j| Mean::new(layout, if j == 0 { 0 } else { usize::MAX })).collect();
-        let mut innovations = records.iter().map(|_| vec![0.0; log.rows() * p]).collect::<Vec<_>>();
+        let gains = self.gains(model, inputs, log)?;
+        let mean = |j: usize| Mean::new(gains.plant.layout, if j == 0 { 0 } else { usize::MAX });
+        let means: Vec<Mean> = (0..records.len()).map(mean).collect();
+        let mut innovations = records.iter().map(|_| vec![0.0; log.all_outputs().len()]).collect::<Vec<_>>();
         // Fresh zeros take no memory until they are written.
-        let mut log_deviations = vec![0.0; log.rows() * p];
-        let mut handover = Handover::new(&gains, log);
-        let (mut k, mut volume) = (0, 0.0);
-        while k < log.rows() {
-            let steady = gains.steady_rows(&log.all_outputs()[k * p..]);
-            gains.skip(steady);
-            if steady == 0 {
-                gains.advance(log.outputs(k))?;
-            }
-            for (j, (mean, record)) in means.iter_mut().zip(records).enumerate() {
-                let kept = &mut innovations[j][k * p..];
-                if steady > 0 {
-                    let sink = Sink::new(kept, layout.output_row..layout.output_row + p);
-                    mean.sweep(gains.last_step(), record, k..k + steady, &mut [sink])?;
-                } else {
-                    mean.step(gains.last_step(), record.outputs(k), record.inputs(k))?;
-                    kept[..p].copy_from_slice(mean.innovations());
-                }
-            }
-            gains.log_deviations(&mut log_deviations[k * p..][..p]);
-            volume += steady.max(1) as f64 * log_deviations[k * p..][..p].iter().sum::<f64>();
-            if keeps_deviations {
-                ((k + 1) * p..(k + steady) * p).for_each(|i| log_deviations[i] = log_deviations[i - p]);
-            }
-            k += steady.max(1);
-            if steady == 0 && handover.is_due(&gains) {
-                let innovations = innovations.iter_mut().map(Vec::as_mut_slice).collect();
-                let sinks =
-                    Sinks { records, innovations, log_deviations: Some(&mut log_deviations), means: None };
-                if handover.filter(&gains, &means, sinks)? {
-                    volume += log_deviations[k * p..].iter().sum::<f64>();
-                    break;
-                }
-            }
-        }
+        let mut log_deviations = vec![0.0; log.all_outputs().len()];
+        let mut sinks = Sinks {
+            records,
+            innovations: innovations.iter_mut().map(Vec::as_mut_slice).collect(),
+            log_deviations: Some(&mut log_deviations),
+            means: None,
+        };
+        let regress = |deviations| {
+            Handover::new(&gains, log).filter_whole(&gains, &means, deviations, sinks.reborrow())
+        };
+        let mut volume = if self.wide_start.as_deref().map_or(Ok(false), regress)? {
+            log_deviations.iter().sum()
+        } else {
+            filter(self.alike(gains), means, sinks, keeps_deviations)?
+        };
         let mut count = log.all_outputs().len();
         if !(all_finite(&innovations[0]) && all_finite(log.all_outputs())) {
             for (i, y) in log.all_outputs().iter().enumerate() {
@@ -153,4 +133,47 @@ impl Whitener {
         let log_deviations = if keeps_deviations { log_deviations } else { Vec::new() };
         Ok(Whitened { innovations, log_deviations, volume, count })
     }
+}
+
+/// Takes fresh `gains` and `means` over the records, and returns Σ ℓ. Steady rows get their ℓ only if it `keeps_deviations`.
+fn filter(
+    mut gains: Gains,
+    mut means: Vec<Mean>,
+    mut sinks: Sinks<'_>,
+    keeps_deviations: bool,
+) -> Result<f64, EstimateError> {
+    let (log, layout) = (&sinks.records[0], gains.plant.layout);
+    let p = layout.sizes.outputs;
+    let mut handover = Handover::new(&gains, log);
+    let (mut k, mut volume, mut logs) = (0, 0.0, vec![0.0; p]);
+    while k < log.rows() {
+        let steady = gains.steady_rows(&log.all_outputs()[k * p..]);
+        gains.skip(steady);
+        if steady == 0 {
+            gains.advance(log.outputs(k))?;
+        }
+        for ((mean, record), kept) in means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations) {
+            let kept = &mut kept[k * p..];
+            if steady > 0 {
+                let sink = Sink::new(kept, layout.output_row..layout.output_row + p);
+                mean.sweep(gains.last_step(), record, k..k + steady, &mut [sink])?;
+            } else {
+                mean.step(gains.last_step(), record.outputs(k), record.inputs(k))?;
+                kept[..p].copy_from_slice(mean.innovations());
+            }
+        }
+        gains.log_deviations(&mut logs);
+        volume += (gains.steps - k) as f64 * logs.iter().sum::<f64>();
+        if let Some(kept) = sinks.log_deviations.as_mut().filter(|_| keeps_deviations) {
+            kept[k * p..gains.steps * p]
+                .iter_mut()
+                .zip(logs.iter().cycle())
+                .for_each(|(kept, log)| *kept = *log);
+        }
+        k = gains.steps;
+        if steady == 0 && handover.is_due(&gains) && handover.filter(&gains, &means, sinks.reborrow())? {
+            return Ok(volume + sinks.log_deviations.iter().flat_map(|logs| &logs[k * p..]).sum::<f64>());
+        }
+    }
+    Ok(volume)
 }

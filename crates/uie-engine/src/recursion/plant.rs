@@ -5,6 +5,7 @@
 
 use uie_linalg::kernels::{Block, Panel, load, padded};
 use uie_linalg::{Matrix, View, block_diagonal, column, vstack};
+use uie_model::internals::HoldSeries;
 use uie_model::{Cursor, Dimensions, Discrete, DiscreteModel, EstimateError, Key, Noise, Stage};
 
 use super::{InputModel, Weights};
@@ -258,6 +259,30 @@ impl Plant {
     #[inline]
     pub(super) fn transition(&self, k: usize) -> &Transition {
         &self.transitions[if k == 0 { 0 } else { 2 - k % 2 }]
+    }
+
+    /// Its steps, where only a clock's jitter changes them.
+    pub(super) fn hold_series(&self) -> Option<HoldSeries> {
+        self.cursor.as_ref()?.hold_series()
+    }
+
+    /// Each coefficient in that `series` of a transition's matrix, and of the covariance of its noise.
+    pub(super) fn series_terms(&self, series: &HoldSeries) -> impl Iterator<Item = (Panel, Matrix)> {
+        let Layout { sizes, size, constants, .. } = self.layout;
+        series.terms.iter().enumerate().map(move |(k, [a, b, g, q])| {
+            let constant = &self.transitions[1].matrix;
+            let mut matrix = if k == 0 { constant.clone() } else { Panel::zeros(size, constant.width()) };
+            put(true, &mut matrix, constants, b.as_ref());
+            put(true, &mut matrix, constants + sizes.inputs, a.as_ref());
+            put(true, &mut matrix, constants + sizes.inputs + sizes.states, g.as_ref());
+            let own = &self.own_noise * self.own_noise.transpose() * f64::from(k == 0);
+            (matrix, block_diagonal(&[q.as_ref(), own.as_ref()]))
+        })
+    }
+
+    /// For one who works out the step into `k` in the place of [`read`](Self::read).
+    pub(super) fn transition_matrix_mut(&mut self, k: usize) -> &mut Panel {
+        &mut self.transitions[2 - k % 2].matrix
     }
 
     #[inline(always)]

@@ -9,12 +9,13 @@ use std::ops::ControlFlow;
 use uie_linalg::kernels::{padded, row_norms};
 use uie_model::{EstimateError, Estimates, Progress, Record};
 
+use super::covariance::Handover;
 use super::{Gains, Meter};
 
-/// Rounding matters where later samples shrink a deviation by more than this.
-const COLLAPSE: f64 = 1e7;
+/// Rounding matters where the head of the log shrinks a deviation by more than this, since the rest shrinks it further.
+const COLLAPSE: f64 = 1e5;
 /// The prior is this many times as wide as the head leaves a state. It moves an estimate by the inverse square.
-const WIDE: f64 = 1e5;
+const WIDE: f64 = 1e4;
 /// The same two for a likelihood, which needs fewer digits.
 const LOST: f64 = 1e10;
 const WIDE_FOR_LIKELIHOOD: f64 = 1e3;
@@ -82,6 +83,9 @@ fn has_shrunk(before: &[f64], after: &[f64], factor: f64) -> bool {
 /// many times their errors as the outputs are their noise.
 pub(super) fn start_for_likelihood(gains: &Gains, record: &Record) -> Option<Vec<f64>> {
     let loudness = gains.plant.weights.loudness(record);
+    if let Some(sizes) = Handover::new(gains, record).start_sizes(gains, record).ok()? {
+        return Some(sizes.iter().map(|size| WIDE_FOR_LIKELIHOOD * loudness * size).collect());
+    }
     let found =
         collapse(gains.without_hidden_modes(), record, &mut |_, _| ControlFlow::Continue(())).ok()??;
     // A state that nothing drives may have died away with its error.

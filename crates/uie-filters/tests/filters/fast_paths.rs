@@ -85,6 +85,17 @@ fn log_of(rows: usize, model: &DiscreteModel, random: &mut Random, missing: Miss
 /// Asserts the promised agreement, and returns whether the fast path gave the last rows.
 #[track_caller]
 fn agrees_with_the_plain_recursion(model: &DiscreteModel, prior: InputPrior, record: &Record) -> bool {
+    agrees_after(0, [model, model], prior, record)
+}
+
+/// The same with the plain recursion on a `reference`, but for the innovations of so many `rounded` first rows.
+#[track_caller]
+fn agrees_after(
+    rounded: usize,
+    [model, reference]: [&DiscreteModel; 2],
+    prior: InputPrior,
+    record: &Record,
+) -> bool {
     let mut smoother = Smoother::new(model, prior).unwrap();
     let rows = record.rows();
     let fitted = FittedOutputs::new(model, 0..rows).unwrap();
@@ -93,7 +104,7 @@ fn agrees_with_the_plain_recursion(model: &DiscreteModel, prior: InputPrior, rec
             .map(|room| room.with_fitted(fitted.clone()));
     smoother.run_into(record, &mut fast).unwrap();
     smoother.run_into(record, &mut square_root).unwrap();
-    smoother.never_settling().run_into(record, &mut plain).unwrap();
+    Smoother::new(reference, prior).unwrap().never_settling().run_into(record, &mut plain).unwrap();
     let close = |a: f64, b: f64, size: f64| (a.is_nan() && b.is_nan()) || (a - b).abs() <= 1e-6 * size;
     for (k, (found, expected)) in fast.iter().zip(plain.iter()).enumerate() {
         for (i, &std) in expected.std().unwrap().iter().enumerate() {
@@ -106,7 +117,7 @@ fn agrees_with_the_plain_recursion(model: &DiscreteModel, prior: InputPrior, rec
             assert!(close(found_std, std, std), "row {k}: deviation {i} is {found_std}, not {std}");
         }
         let mut innovations = found.innovations().unwrap().iter().zip(expected.innovations().unwrap());
-        assert!(innovations.all(|(&a, &b)| close(a, b, 1.0)), "row {k}: innovations");
+        assert!(k < rounded || innovations.all(|(&a, &b)| close(a, b, 1.0)), "row {k}: innovations");
         let mut outputs = fast.fitted_std(k).unwrap().iter().zip(plain.fitted_std(k).unwrap());
         assert!(outputs.all(|(&a, &b)| close(a, b, b)), "row {k}: fitted outputs");
     }
@@ -217,6 +228,62 @@ fn a_long_chain_agrees_whatever_varies() {
                 assert!(agrees_with_the_plain_recursion(&model, prior, &record), "{start:?}, {prior}");
             }
         }
+    }
+}
+
+/// From 32 states it is a regression. The plain recursion's innovations are rounding until it has got over its start.
+#[test]
+fn the_unknown_start_of_a_long_chain_agrees() {
+    let mut random = Random::new(11);
+    let jitter = random.normal(ROWS, 1);
+    let times: Vec<f64> =
+        (0..ROWS).map(|k| DT * (k as f64 + 0.02 * jitter[(k, 0)] + f64::from(k > 600))).collect();
+    let known = chain_of(32).x0([1e-3; 32]).p0(Matrix::zeros(32, 32)).continuous().unwrap();
+    let jittered = ContinuousModel::from(known.clone()).sampled(&Sampling::at(&times).unwrap()).unwrap();
+    let even = DiscreteModel::from(known.discretize(DT).unwrap());
+    // The first log ends before a hand-over, and the second has a steady stretch after it.
+    for (model, rows, missing) in
+        [(&even, 150, SCATTERED), (&even, 1500, PATTERNS[0]), (&jittered, ROWS, SCATTERED)]
+    {
+        let record = log_of(rows, model, &mut random, missing);
+        let unknown = model.with_start(&[0.0; 32], None).unwrap();
+        for prior in [force(), InputPrior::walk(1.0).unwrap()] {
+            assert!(agrees_after(100, [&unknown, &unknown], prior, &record), "{rows} rows, {prior}");
+        }
+    }
+}
+
+/// With no noise but the sensor's, a free vibration is y = O·x₀ + v, whose likelihood under a flat prior is known.
+#[test]
+fn the_regression_on_the_start_has_the_likelihood_of_least_squares() {
+    let (n, rows) = (32, 600);
+    let a = chain_of(n).continuous().unwrap().discretize(2.0 * DT).unwrap().a().to_owned();
+    let c = Matrix::from_fn(2, n, |i, j| f64::from(j == [n / 2 + 3, n - 1][i]));
+    let plant = Model::builder().a(&a).c(&c).g(Matrix::zeros(n, 0)).q(Matrix::identity(n, n) * 1e-14);
+    let model = DiscreteModel::from(plant.r(Matrix::identity(2, 2) * 1e4).discrete().unwrap());
+    let blocks: Vec<Matrix> = std::iter::successors(Some(c), |row| Some(row * &a)).take(rows).collect();
+    let svd = Svd::new(vstack(&blocks.iter().map(Matrix::as_ref).collect::<Vec<_>>()).as_ref()).unwrap();
+    let outputs = Random::new(12).normal(2 * rows, 1) * 100.0;
+    let square = (svd.u().get(.., n..).transpose() * &outputs).squared_norm_l2() / 1e4;
+    let volume =
+        svd.values().iter().map(|value| value.ln()).sum::<f64>() + (2 * rows - n) as f64 * 100.0_f64.ln();
+    let records = [Record::new(model.dimensions(), outputs.col_as_slice(0).into(), Vec::new()).unwrap()];
+
+    let mut smoothed = Estimates::new().with_log_volume();
+    Smoother::new(&model, force()).unwrap().run_into(&records[0], &mut smoothed).unwrap();
+    let inputs = InputModel::new(&force().into(), &model).unwrap();
+    let filtered = Whitener::new(&model, &inputs, n, &records[0])
+        .unwrap()
+        .whiten(&model, &inputs, &records, true)
+        .unwrap();
+
+    let innovations: Vec<f64> = smoothed.columns_mut().1.iter().copied().filter(|e| !e.is_nan()).collect();
+    assert_eq!([innovations.len(), filtered.count], [2 * rows - n; 2]);
+    for (found, innovations) in
+        [(smoothed.log_volume().unwrap(), &innovations), (filtered.volume, &filtered.innovations[0])]
+    {
+        let misses = [found - volume, column(innovations).squared_norm_l2() - square];
+        assert!(misses.iter().all(|miss| miss.abs() < 1e-2), "{misses:?}");
     }
 }
 
@@ -348,9 +415,9 @@ fn check_a_random_slow_plant(seed: u64) {
 }
 
 /// Lightly damped modes, some of them close, with samples missing at random, so that modal coordinates are tried.
-fn check_a_random_structure(seed: u64) {
+fn random_structure(seed: u64, fewest_modes: usize) -> (DiscreteModel, InputPrior, Record) {
     let mut random = Random::new(seed);
-    let (modes, lags) = (8 + random.below(5), random.below(3));
+    let (modes, lags) = (fewest_modes + random.below(5), random.below(3));
     let sizes = Dimensions::new(2 * modes + lags, random.below(2), 1 + random.below(2), 3 + random.below(2));
     let (n, p) = (sizes.states, sizes.outputs);
     let (spread, damping) = ([0.3, 1.0][random.below(2)], [0.0, 0.002, 0.03][random.below(3)]);
@@ -369,7 +436,34 @@ fn check_a_random_structure(seed: u64) {
     let record = log(&model, &mut random, SCATTERED);
     let model = if random.chance(0.3) { model.with_start(&vec![0.0; n], None).unwrap() } else { model };
     let priors = [force(), force().with_mean_std(1.0).unwrap(), InputPrior::walk(1.0).unwrap()];
-    agrees_with_the_plain_recursion(&model, priors[random.below(3)], &record);
+    (model, priors[random.below(3)], record)
+}
+
+/// The exact diffuse recursion loses more digits here than a regression does, so a very wide P0 is the reference.
+fn check_an_unknown_start(seed: u64, even_if_declined: bool) {
+    let (model, prior, record) = random_structure(seed, 16);
+    let n = model.dimensions().states;
+    let unknown = model.with_start(&vec![0.0; n], None).unwrap();
+    let mut estimates = Estimates::new().with_log_volume();
+    Smoother::new(&unknown, prior).unwrap().run_into(&record, &mut estimates).unwrap();
+    // Only the regression gives that.
+    if !even_if_declined && estimates.log_volume().is_some_and(f64::is_nan) {
+        return;
+    }
+    let first = estimates.row(0);
+    let size = column(first.mean()).norm_max().max(column(first.std().unwrap()).norm_max());
+    let p0 = Matrix::identity(n, n) * (1e4 * size).powi(2);
+    agrees_after(
+        ROWS,
+        [&unknown, &model.with_start(&vec![0.0; n], Some(p0.as_ref())).unwrap()],
+        prior,
+        &record,
+    );
+}
+
+#[test]
+fn an_exact_start_whose_errors_shrink_a_hundred_million_times_agrees() {
+    check_an_unknown_start(3536594093792946994, true);
 }
 
 #[test]
@@ -387,6 +481,12 @@ proptest! {
 
     #[test]
     fn random_structures_agree(seed: u64) {
-        check_a_random_structure(seed);
+        let (model, prior, record) = random_structure(seed, 8);
+        agrees_with_the_plain_recursion(&model, prior, &record);
+    }
+
+    #[test]
+    fn random_structures_with_an_unknown_start_agree(seed: u64) {
+        check_an_unknown_start(seed, false);
     }
 }

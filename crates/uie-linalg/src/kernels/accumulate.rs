@@ -100,6 +100,31 @@ impl Panel {
         accumulate(self, None, a.all(), b, Shape { right: Band { above, ..Band::FULL }, ..Shape::FULL });
     }
 
+    /// [`set_product`](Self::set_product) with an `a` that is lower triangular.
+    pub fn set_triangular_product(&mut self, a: &Self, b: View<'_>) {
+        self.set_width(b.ncols());
+        accumulate(self, None, a.all(), b, Shape { left: Band::LOWER, ..Shape::FULL });
+    }
+
+    /// Becomes the sum of the `terms`, which have its sizes, times as many leading `weights`.
+    pub fn set_combination(&mut self, terms: &[Self], weights: &[f64]) {
+        let (out, weights) = (self, &weights[..terms.len()]);
+        dispatch!(simd: S, 'a, [out: &'a mut Panel, terms: &'a [Panel], weights: &'a [f64]] -> () {
+            assert!(terms.iter().all(|term| (term.height(), term.width()) == (out.height(), out.width())));
+            let out = out.all_mut().values;
+            let (whole, to) = (out.len() / (4 * S::LANES) * 4 * S::LANES, out.as_mut_ptr());
+            // SAFETY: each term is as long as `out`, which is whole vectors.
+            unsafe {
+                for at in (0..whole).step_by(4 * S::LANES) {
+                    sum_at::<S, 4>(simd, to, terms, weights, at);
+                }
+                for at in (whole..out.len()).step_by(S::LANES) {
+                    sum_at::<S, 1>(simd, to, terms, weights, at);
+                }
+            }
+        });
+    }
+
     /// Adds `a · symmetric · aᵀ` to a symmetric panel, in 3·n³ flops, or in n³ if `a` is lower Hessenberg.
     pub fn add_congruence(&mut self, a: &Self, is_hessenberg: bool, symmetric: &Self, scratch: &mut Self) {
         let [lower, upper] = Band::of_transition(is_hessenberg);
@@ -153,13 +178,49 @@ impl Panel {
 
     /// Copies the lower triangle of a square panel to the upper.
     pub fn mirror(&mut self) {
-        let (height, width) = (self.height(), self.width());
-        assert!(width <= height);
-        let values = self.all_mut().values.as_mut_ptr();
-        for j in 1..width {
-            // SAFETY: i < j < width ≤ height.
-            (0..j).for_each(|i| unsafe { *values.add(j * height + i) = *values.add(i * height + j) });
+        let square = self;
+        dispatch!(_simd: S, 'a, [square: &'a mut Panel] -> () {
+            let (height, width) = (square.height(), square.width());
+            assert!(width <= height);
+            let values = square.all_mut().values.as_mut_ptr();
+            let tile = |i: usize, j: usize| values.wrapping_add(j * height + i).cast::<[f64; 4]>();
+            // SAFETY: no row or column reaches the width, which is within the height.
+            unsafe {
+                for j in (0..width / 4 * 4).step_by(4) {
+                    for i in (0..j).step_by(4) {
+                        let [a, b, c, d] = [*tile(j, i), *tile(j, i + 1), *tile(j, i + 2), *tile(j, i + 3)];
+                        for k in 0..4 {
+                            *tile(i, j + k) = [a[k], b[k], c[k], d[k]];
+                        }
+                    }
+                }
+                for j in 1..width {
+                    for i in if j < width / 4 * 4 { j / 4 * 4 } else { 0 }..j {
+                        *values.add(j * height + i) = *values.add(i * height + j);
+                    }
+                }
+            }
+        });
+    }
+}
+
+/// # Safety
+/// `to` and each of the `terms` must have `K` vectors from the entry `at`.
+#[inline(always)]
+unsafe fn sum_at<S: Simd, const K: usize>(
+    simd: S,
+    to: *mut f64,
+    terms: &[Panel],
+    weights: &[f64],
+    at: usize,
+) {
+    let mut sum = [simd.splat(0.0); K];
+    // SAFETY: the caller vouches for the entries.
+    unsafe {
+        for (term, &weight) in terms.iter().zip(weights) {
+            add_scaled(simd, &mut sum, simd.splat(weight), read::<S, K>(term.all().values.as_ptr().add(at)));
         }
+        write::<S, K>(to.add(at), sum);
     }
 }
 

@@ -38,6 +38,7 @@ macro_rules! unrolled {
 mod accumulate;
 mod columns;
 mod fused;
+mod givens;
 mod paired;
 mod panel;
 mod product;
@@ -55,9 +56,10 @@ pub use fused::{
     OutputGains, try_condition, try_correct, try_diffuse_update, try_propagate, try_propagate_linked,
     try_spend,
 };
+pub use givens::{Rotated, rotate_in};
 pub use paired::PairedBlocks;
 pub use panel::{Block, BlockMut, Panel, padded};
-pub use product::{apply, extend_with_product, multiply};
+pub use product::{apply, apply_transposed, extend_with_product, multiply};
 pub use recurrence::{Sink, Source, recur};
 pub use triangularize::{Pivot, triangularize};
 

@@ -1,8 +1,8 @@
 //! A transition in real modal coordinates, whose congruence costs 6·n² flops.
 
-use super::Panel;
 use super::panel::LINE;
 use super::vector::{read, write};
+use super::{Block, BlockMut, Panel};
 
 /// A matrix D whose entry i < m is tied only to i + m, and that is zero from 2·m on.
 ///
@@ -41,15 +41,29 @@ impl PairedBlocks {
         self.entries.swap_columns(1, 2);
     }
 
-    /// `out = D·vector`.
-    pub fn apply(&self, vector: &[f64], out: &mut [f64]) {
-        let m = self.pairs;
-        let (first, second) = vector[..2 * m].split_at(m);
-        for (half, out) in out[..2 * m].chunks_exact_mut(m).enumerate() {
-            let [of_first, of_second] = [0, 1].map(|j| &self.entries.column(2 * half + j)[..m]);
-            (0..m).for_each(|i| out[i] = of_first[i] * first[i] + of_second[i] * second[i]);
-        }
-        out[2 * m..].fill(0.0);
+    /// `out = D·from`.
+    pub fn apply(&self, from: Block<'_>, out: BlockMut<'_>) {
+        let (m, entries) = (self.pairs, &self.entries);
+        dispatch!(simd: S, 'a, [m: usize, entries: &'a Panel, from: Block<'a>, out: BlockMut<'a>] -> () {
+            assert!(m >= S::LANES && 2 * m <= from.height && (from.height, from.width) == (out.height, out.width));
+            for (from, out) in from.values.chunks_exact(from.height).zip(out.values.chunks_exact_mut(out.height)) {
+                for vector in &mut S::vectors_mut(out).0[2 * m / S::LANES..] {
+                    *vector = simd.splat(0.0);
+                }
+                for top in (0..m).step_by(S::LANES) {
+                    let i = top.min(m - S::LANES);
+                    // SAFETY: rows stay below m in the blocks, and below 2·m in the columns.
+                    unsafe {
+                        let ([first], [second]) = (read::<S, 1>(from.as_ptr().add(i)), read::<S, 1>(from.as_ptr().add(i + m)));
+                        for half in 0..2 {
+                            let blocks = entries.all().values.as_ptr().add(2 * half * entries.height() + i);
+                            let ([left], [right]) = (read::<S, 1>(blocks), read::<S, 1>(blocks.add(entries.height())));
+                            write::<S, 1>(out.as_mut_ptr().add(i + half * m), [simd.mul_add(left, first, simd.mul(right, second))]);
+                        }
+                    }
+                }
+            }
+        });
     }
 
     /// `out = D·square·Dᵀ`, plus any `base`.

@@ -75,6 +75,11 @@ impl Panel {
         self.width
     }
 
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.lines[..])
+    }
+
     /// Drops columns, or adds columns of zeros. Allocates only to grow past its widest.
     #[inline]
     pub fn set_width(&mut self, columns: usize) {

@@ -126,6 +126,21 @@ pub fn apply(out: &mut [f64], a: Block<'_>, parts: &[&[f64]]) {
     });
 }
 
+/// Sets the leading entries of `out` to `aᵀ · x`, where `x` has at least the padded height of `a`.
+#[inline]
+pub fn apply_transposed(out: &mut [f64], a: Block<'_>, x: &[f64]) {
+    dispatch!(simd: S, 'a, [out: &'a mut [f64], a: Block<'a>, x: &'a [f64]] -> () {
+        let x = S::vectors(&x[..a.height]).0;
+        for (j, out) in out[..a.width].iter_mut().enumerate() {
+            let (mut even, mut odd) = (simd.splat(0.0), simd.splat(0.0));
+            for (&entry, &x) in S::vectors(a.column(j)).0.iter().zip(x) {
+                (even, odd) = (odd, simd.mul_add(entry, x, even));
+            }
+            *out = simd.sum(simd.add(even, odd));
+        }
+    });
+}
+
 /// # Safety
 /// The parts must be as long together as `a` is wide, and `out` as long as `a` is high.
 #[inline(always)]

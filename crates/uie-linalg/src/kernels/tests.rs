@@ -80,6 +80,13 @@ fn accumulated_products_match() {
         assert_close(lower.square(), half.square() + half.square().transpose());
         product.set_trapezoidal_product(&sum, half.square(), 0);
         assert_close(product.square(), &expected * half.square());
+        product.set_triangular_product(&half, sum.square());
+        assert_close(product.square(), half.square() * &expected);
+        product.set_combination(&[sum.clone(), half.clone()], &[2.0, -1.0, 9.0]);
+        assert_close(product.square(), &expected * 2.0 - half.square());
+        let mut inner_products = vec![0.0; inner];
+        apply_transposed(&mut inner_products, left.all(), sum.column(0));
+        assert_close(column(&inner_products), a.transpose() * expected.subcols(0, 1));
         let mut diagonal = vec![1.0; padded(rows)];
         add_row_products(&mut diagonal, &left, &[2.0], &right);
         assert_close(
@@ -217,7 +224,35 @@ fn paired_blocks_match_their_matrix() {
         blocks.transpose();
         blocks.congruence(&given, None, &mut out);
         assert_close(out.square(), d.transpose() * &square * &d);
-        blocks.apply(given.column(0), out.column_mut(0));
-        assert_close(out.square().subcols(0, 1), d.transpose() * square.subcols(0, 1));
+        blocks.apply(given.all(), out.all_mut());
+        assert_close(out.square(), d.transpose() * &square);
+    });
+}
+
+#[test]
+fn rotations_give_the_recursive_residuals() {
+    at_sizes(&[1, 5, 13], &[1, 4], |unknowns, batch, random| {
+        let count = 20 * batch;
+        let all = random(unknowns + 1, count);
+        let (mut triangle, mut results) =
+            (Panel::zeros(unknowns + 1, unknowns), vec![Rotated::default(); count]);
+        let mut left = Vec::new();
+        for (first, results) in (0..count).step_by(batch).zip(results.chunks_mut(batch)) {
+            let mut equations = Panel::from_view(all.subcols(first, batch));
+            rotate_in(&mut triangle, &mut equations, results);
+            left.extend((0..batch).map(|i| equations[(unknowns, i)]));
+        }
+        assert!(results.iter().enumerate().all(|(k, result)| result.is_used_up == (k < unknowns)));
+        let (regressors, sides) = all.split_at_row(unknowns);
+        let (earlier, last) = regressors.split_at_col(count - 1);
+        let weights = crate::solve((earlier * earlier.transpose()).as_ref(), last).unwrap();
+        let spread = (1.0 + last.transpose().row(0) * weights.col(0)).sqrt();
+        let predicted = sides.row(0).subcols(0, count - 1) * (earlier.transpose() * &weights).col(0);
+        assert!((results[count - 1].growth - spread).abs() < 1e-10);
+        assert!((left[count - 1] * spread - (sides[(0, count - 1)] - predicted)).abs() < 1e-10);
+        assert_close(
+            (triangle.square() * triangle.square().transpose()).as_ref(),
+            regressors * regressors.transpose(),
+        );
     });
 }

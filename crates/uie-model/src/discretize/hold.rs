@@ -96,6 +96,9 @@ impl Expansion {
         let mut factor = Matrix::from_fn(n, TERMS * self.noises, |i, j| {
             root * sums[((first + j / TERMS) * n + i, 1 + j % TERMS)]
         });
+        if doublings > 0.0 {
+            factor = compress_factor(factor.as_ref());
+        }
         for _ in 0..doublings as usize {
             factor =
                 compress_factor(hstack(&[factor.as_ref(), (&factor + &excess * &factor).as_ref()]).as_ref());

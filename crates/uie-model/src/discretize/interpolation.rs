@@ -10,8 +10,8 @@ use uie_linalg::kernels::{Panel, apply};
 use uie_linalg::{Matrix, View, compress_factor, hstack, spectral_radius};
 
 use super::hold::{Expansion, Hold};
-use crate::Sampling;
 use crate::stage::Frame;
+use crate::{Sampling, Stage};
 
 /// A band with fewer distinct intervals is discretized exactly.
 const LEAST_INTERVALS: usize = 48;
@@ -23,6 +23,8 @@ const PIVOTS: [f64; 2] = [1e-14, 1e-4];
 /// The interpolated factor must give the covariance to this share of the deviations' products.
 const TOLERANCE: f64 = 1e-12;
 const LATER_SHARE: f64 = 1e-7;
+/// A coefficient under this share of the first is the rounding of the exact holds.
+const ROUNDING: f64 = 1e-14;
 
 /// The bands in which a log has many intervals.
 #[derive(Default)]
@@ -38,6 +40,30 @@ pub(super) struct Band {
     /// Column k is the k-th coefficient of `[transition, inputs, covariance, factor]`, column by column.
     coefficients: Panel,
     is_echelon: bool,
+}
+
+/// The steps of one band, as sums of Chebyshev polynomials in the interval.
+pub struct HoldSeries {
+    /// Each coefficient of A, B, G and Q.
+    pub terms: Vec<[Matrix; 4]>,
+    ends: [f64; 2],
+    sampling: Sampling,
+}
+
+impl HoldSeries {
+    /// The weight of each term in step `k`, followed by others, if that is in the band.
+    pub fn weights(&self, k: usize) -> Option<[f64; MOST_TERMS]> {
+        let dt = self.sampling.interval(k);
+        (self.ends[0]..=self.ends[1]).contains(&dt).then(|| polynomials(self.ends, dt))
+    }
+}
+
+fn polynomials([shortest, longest]: [f64; 2], dt: f64) -> [f64; MOST_TERMS] {
+    let t = ((dt - shortest) - (longest - dt)) / (longest - shortest);
+    let mut polynomials = [1.0; MOST_TERMS];
+    polynomials[1] = t;
+    (2..MOST_TERMS).for_each(|k| polynomials[k] = 2.0 * t * polynomials[k - 1] - polynomials[k - 2]);
+    polynomials
 }
 
 impl Interpolation {
@@ -124,13 +150,35 @@ impl Band {
     }
 
     fn evaluate<'a>(&self, dt: f64, values: &'a mut Vec<f64>) -> [View<'a>; 4] {
-        let t = ((dt - self.shortest) - (self.longest - dt)) / (self.longest - self.shortest);
-        let mut polynomials = [1.0; MOST_TERMS];
-        polynomials[1] = t;
-        (2..MOST_TERMS).for_each(|k| polynomials[k] = 2.0 * t * polynomials[k - 1] - polynomials[k - 2]);
+        let polynomials = polynomials([self.shortest, self.longest], dt);
         values.resize(self.coefficients.height(), 0.0);
         apply(values, self.coefficients.all(), &[&polynomials[..self.coefficients.width()]]);
-        let mut rest = values.as_slice();
+        self.parts(values)
+    }
+
+    /// Of a continuous plant with this `stage`. A `default_q` is that of every step.
+    pub(super) fn series(
+        &self,
+        stage: Stage<'_>,
+        default_q: Option<View<'_>>,
+        sampling: &Sampling,
+    ) -> HoldSeries {
+        let term = |k: usize| {
+            let [transition, inputs, covariance, _] = self.parts(self.coefficients.column(k));
+            let (b, g) =
+                (inputs.subcols(0, stage.b.ncols()), inputs.subcols(stage.b.ncols(), stage.g.ncols()));
+            [transition, b, g, default_q.filter(|_| k == 0).unwrap_or(covariance)].map(|part| part.to_owned())
+        };
+        let mut terms: Vec<[Matrix; 4]> = (0..self.coefficients.width()).map(term).collect();
+        // The factor may have needed more of them than the holds do.
+        let matters = |term: &[Matrix; 4]| {
+            term.iter().zip(&terms[0]).any(|(part, first)| part.norm_max() > ROUNDING * first.norm_max())
+        };
+        terms.truncate(terms.iter().take_while(|term| matters(term)).count().max(1));
+        HoldSeries { terms, ends: [self.shortest, self.longest], sampling: sampling.clone() }
+    }
+
+    fn parts<'a>(&self, mut rest: &'a [f64]) -> [View<'a>; 4] {
         [self.states, self.held, self.states, self.rank].map(|width| {
             let part;
             (part, rest) = rest.split_at(self.states * width);

@@ -16,6 +16,7 @@ use crate::{
 };
 use crate::{Key, Model, ModelError, Noise, Realization, Sampling, Stage, System};
 use hold::{Expansion, Hold};
+pub use interpolation::HoldSeries;
 use interpolation::Interpolation;
 
 impl ContinuousLti {
@@ -161,6 +162,15 @@ impl Sampler for ZeroOrderHold {
 
     fn boxed_clone(&self) -> Box<dyn Sampler> {
         Box::new(self.clone())
+    }
+
+    fn series(&self) -> Option<HoldSeries> {
+        let Course::Constant { interpolation, .. } = &*self.course else { return None };
+        let mut plant = self.plant.clone();
+        let stage = plant.at(0.0).ok()?;
+        let default_q =
+            self.defaults.as_ref().and_then(|noise| noise.q()).filter(|_| stage.noise.q().is_none());
+        Some(interpolation.band(self.sampling.typical_interval())?.series(stage, default_q, &self.sampling))
     }
 }
 

@@ -3,10 +3,9 @@
 //! What the later samples say of ζ is the score r and its variance N. Under a mean a and a covariance P, the
 //! smoothed ones are a + P·r and P − P·N·P. A row costs O(n²) for r, and at most 3·n³ flops for N.
 
-use uie_linalg::kernels::{Panel, apply, padded};
+use uie_linalg::kernels::{Panel, apply, apply_transposed, padded};
 use uie_linalg::{LinalgError, Matrix, View, column, solve, symmetric_part};
 
-use super::step::FilterStep;
 use super::system::System;
 
 /// r.
@@ -42,14 +41,14 @@ impl Score {
         mean.iter_mut().zip(&self.scratch[1]).for_each(|(entry, correction)| *entry += correction);
     }
 
-    /// Goes back over the update: `r += Eᵀ·(e − Kᵀ·r)`.
+    /// Goes back over the update: `r += Eᵀ·(e − Kᵀ·r)`, given K and Eᵀ.
     #[inline]
-    pub(super) fn undo_update(&mut self, step: &FilterStep, innovations: &[f64]) {
-        let (size, p) = (step.filtered.width(), step.update.gain.width());
+    pub(super) fn undo_update(&mut self, [gain, whitened]: [&Panel; 2], innovations: &[f64]) {
+        let p = gain.width();
         let [change, unexplained] = &mut self.scratch;
-        apply(unexplained, step.gain_transposed.all(), &[&self.vector[..size]]);
+        apply_transposed(unexplained, gain.all(), &self.vector);
         unexplained.iter_mut().zip(&innovations[..p]).for_each(|(entry, e)| *entry = e - *entry);
-        apply(change, step.whitened_transposed.all(), &[&unexplained[..p]]);
+        apply(change, whitened.all(), &[&unexplained[..p]]);
         self.vector.iter_mut().zip(&*change).for_each(|(entry, change)| *entry += change);
     }
 }
@@ -62,6 +61,8 @@ pub(super) struct Adjoint {
     is_hessenberg: bool,
     pub(super) scratch: Panel,
     inner: Panel,
+    /// Room for a few columns.
+    pub(super) sides: [Panel; 2],
 }
 
 impl Adjoint {
@@ -74,6 +75,7 @@ impl Adjoint {
             is_hessenberg: system.is_hessenberg,
             scratch: Panel::zeros(system.size, system.size),
             inner: Panel::zeros(system.outputs, system.outputs),
+            sides: [(); 2].map(|()| Panel::zeros(system.size, 0)),
         }
     }
 
@@ -84,18 +86,16 @@ impl Adjoint {
     }
 
     /// `N = (I − K·E)ᵀ·N·(I − K·E) + Eᵀ·E`, as an update of rank 2·p. It leaves r as it is.
-    pub(super) fn undo_update(&mut self, step: &FilterStep) {
-        let (size, p) = (self.information.width(), self.inner.width());
-        self.scratch.set_product(&self.information, step.update.gain.view(size));
-        self.inner.set_product(&step.gain_transposed, self.scratch.view(size));
-        (0..p).for_each(|i| self.inner[(i, i)] += 1.0);
-        self.scratch.add_product(-0.5, &step.whitened_transposed, self.inner.square());
-        self.information.add_lower_product(-1.0, &self.scratch, step.update.whitened.view(p));
-        self.information.add_lower_product(
-            -1.0,
-            &step.whitened_transposed,
-            self.scratch.view(size).transpose(),
-        );
+    pub(super) fn undo_update(&mut self, [gain, whitened]: [&Panel; 2]) {
+        let (size, p, [reached, _]) = (self.information.width(), self.inner.width(), &mut self.sides);
+        reached.set_product(&self.information, gain.view(size));
+        for j in 0..p {
+            apply_transposed(self.inner.column_mut(j), gain.all(), reached.column(j));
+            self.inner[(j, j)] += 1.0;
+        }
+        reached.add_product(-0.5, whitened, self.inner.square());
+        self.information.add_lower_product(-1.0, reached, whitened.view(size).transpose());
+        self.information.add_lower_product(-1.0, whitened, reached.view(size).transpose());
         self.information.mirror();
     }
 

@@ -205,8 +205,9 @@ impl Cycle {
                 to_start,
                 to_end: Panel::product(&cross, carried.square()),
             });
-            adjoint.undo_update(step);
-            let explained = Panel::product(&step.gain_transposed, carried.square());
+            adjoint.undo_update(step.gains());
+            let explained =
+                Panel::product(&Panel::from_view(step.update.gain.view(size).transpose()), carried.square());
             carried.add_product(-1.0, &step.whitened_transposed, explained.view(p));
         }
         rows.reverse();

@@ -2,19 +2,18 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Panel, all_finite};
-use uie_linalg::{Matrix, column, semidefinite_factor, symmetric_eigen, symmetric_part};
+use uie_linalg::{Matrix, semidefinite_factor, symmetric_part};
 use uie_model::{EstimateError, Estimates, Record};
 
-use super::adjoint::Adjoint;
 use super::cycle::{Cycle, SteadyState};
+use super::entry::{Entry, Smoothed};
 use super::modal::Modes;
 use super::pattern::Pattern;
 use super::readout::Readout;
 use super::schedule::{HandoverSchedule, LEAST_ROWS};
-use super::step::{Prediction, check_condition};
+use super::step::check_condition;
 use super::system::{System, turned};
-use super::{Backward, Forward, Peak, Sinks, Stop};
+use super::{Backward, Forward, Sinks, Stop};
 use crate::recursion::{Gains, Mean, Meter, Plant};
 
 /// The longest period of missing samples that is looked for, and the most numbers that its steps may hold.
@@ -25,12 +24,6 @@ const MARGIN: f64 = 10.0;
 /// This share of each variance is added for the basis, which must be regular where the covariance is not.
 const RIDGE: f64 = 1e-9;
 
-/// The mean of ξ at the last square-root step, and a factor of its covariance, given all the later samples.
-pub(in crate::recursion) struct Smoothed {
-    pub(in crate::recursion) mean: Matrix,
-    pub(in crate::recursion) factor: Matrix,
-}
-
 /// What is worked out once for a log.
 struct Survey {
     pattern: Pattern,
@@ -39,7 +32,7 @@ struct Survey {
 }
 
 pub(in crate::recursion) struct Handover {
-    schedule: HandoverSchedule,
+    pub(super) schedule: HandoverSchedule,
     survey: Option<Survey>,
     /// Once they have been looked for.
     modes: Option<Option<Modes>>,
@@ -47,8 +40,7 @@ pub(in crate::recursion) struct Handover {
 
 /// The covariance form at its first row.
 struct Start {
-    system: System,
-    covariance: Panel,
+    forward: Forward,
     cycle: Option<Cycle>,
     runs: Vec<Range<usize>>,
 }
@@ -69,28 +61,26 @@ impl Handover {
         &mut self,
         gains: &Gains,
         means: &[Mean],
-        mut sinks: Sinks<'_>,
+        sinks: Sinks<'_>,
     ) -> Result<bool, EstimateError> {
-        let records = sinks.records;
-        let passes = |Start { system, covariance, cycle, runs }| {
-            let mut meter = Meter::silent();
-            let means = means.iter().map(|mean| predict(gains, mean)).collect();
-            let mut forward = Forward {
-                system,
-                covariance,
-                means,
-                peak: Peak::NEW,
-                sinks: sinks.reborrow(),
-                meter: &mut meter,
-            };
-            forward.run(gains.steps, cycle.as_ref(), &runs).map(drop)
-        };
         // On a varying plant, a filter with dense steps would be no faster than the square-root one.
-        if !gains.plant.is_invariant() && self.modes(gains).is_none() {
+        if !gains.plant.is_invariant() && self.modes(&gains.plant, gains.steps).is_none() {
             self.schedule.give_up();
             return Ok(false);
         }
-        Ok(self.attempt(gains, &records[0], 0..0, passes)?.is_some())
+        self.filter_from(&Entry::after(gains, means), sinks)
+    }
+
+    pub(super) fn filter_from(
+        &mut self,
+        entry: &Entry<'_>,
+        mut sinks: Sinks<'_>,
+    ) -> Result<bool, EstimateError> {
+        let record = &sinks.records[0];
+        let passes = |Start { mut forward, cycle, runs }| {
+            forward.run(&mut sinks, &mut Meter::silent(), entry.row, cycle.as_ref(), &runs).map(drop)
+        };
+        Ok(self.attempt(entry, record, 0..0, passes)?.is_some())
     }
 
     /// Smooths the rest of the record into `estimates`, unless it declines.
@@ -102,141 +92,148 @@ impl Handover {
         estimates: &mut Estimates,
         meter: &mut Meter<'_>,
     ) -> Result<Option<Smoothed>, EstimateError> {
-        let (first, sizes, wanted) = (gains.steps, gains.plant.layout.sizes, estimates.wanted_deviations());
-        let passes = |Start { system, covariance, cycle, runs }| {
-            let (means, innovations) = estimates.columns_mut();
-            let records = std::slice::from_ref(record);
-            let sinks =
-                Sinks { records, innovations: vec![innovations], log_deviations: None, means: Some(means) };
-            let mut forward = Forward {
-                system,
-                covariance,
-                means: vec![predict(gains, mean)],
-                peak: Peak::NEW,
-                sinks,
-                meter,
-            };
-            let stretches = forward.run(first, cycle.as_ref(), &runs)?;
-            let Forward { system, peak, .. } = forward;
-            let (adjoint, readout) = (Adjoint::new(&system), Readout::new(&system, estimates));
-            let rounding = peak.variance.max(system.least_rounding());
-            let mut backward =
-                Backward { system, adjoint, readout, peak: rounding, record, estimates, meter };
+        self.smooth_from(&Entry::after(gains, std::slice::from_ref(mean)), record, estimates, meter)
+    }
+
+    pub(super) fn smooth_from(
+        &mut self,
+        entry: &Entry<'_>,
+        record: &Record,
+        estimates: &mut Estimates,
+        meter: &mut Meter<'_>,
+    ) -> Result<Option<Smoothed>, EstimateError> {
+        let wanted = estimates.wanted_deviations();
+        let passes = |Start { mut forward, cycle, runs }| {
+            forward.readout = Some(Readout::new(&forward.system, estimates));
+            let mut logs = estimates.log_volume().map(|_| vec![0.0; record.all_outputs().len()]);
+            let mut sinks = Sinks::of_smoother(record, estimates, logs.as_deref_mut());
+            let stretches = forward.run(&mut sinks, meter, entry.row, cycle.as_ref(), &runs)?;
+            let peak = forward.peak;
+            let mut backward = Backward::after(forward, record, estimates, meter);
             // What mends a fault on the way back is a later start, past the peak.
-            backward.run(stretches, cycle.as_ref()).map_err(|stop| match stop {
+            backward.run(stretches, cycle.as_ref(), entry.row).map_err(|stop| match stop {
                 Stop::Declined(_) => Stop::Declined(peak.row),
                 failed => failed,
             })?;
-            let smoothed = hand_back(gains, &backward.system, &backward.adjoint)?;
-            let (means, innovations) = estimates.columns_mut();
-            let samples = innovations.iter_mut().zip(record.all_outputs()).skip(first * sizes.outputs);
-            samples.filter(|(_, y)| y.is_nan()).for_each(|(innovation, _)| *innovation = f64::NAN);
-            if all_finite(&means[first * sizes.estimated()..]) {
-                Ok(smoothed)
-            } else {
-                Err(Stop::Declined(record.rows()))
-            }
+            entry.hand_back(&backward, logs.iter().flatten().sum())
         };
-        self.attempt(gains, record, wanted, passes)
+        self.attempt(entry, record, wanted, passes)
     }
 
-    fn modes(&mut self, gains: &Gains) -> Option<&Modes> {
-        self.modes.get_or_insert_with(|| Modes::new(&gains.plant, gains.steps)).as_ref()
+    /// Those of the step into this `row`, or out of the first, if none have been looked for.
+    pub(super) fn modes(&mut self, plant: &Plant, row: usize) -> Option<&Modes> {
+        self.modes.get_or_insert_with(|| Modes::new(plant, row.max(1))).as_ref()
+    }
+
+    /// Roughly where the filter will be, unless the square-root recursion gets there so soon that it keeps the log.
+    pub(super) fn survey(
+        &mut self,
+        plant: &Plant,
+        record: &Record,
+    ) -> Result<Option<&SteadyState>, EstimateError> {
+        let survey = match &mut self.survey {
+            Some(survey) => survey,
+            empty => empty.insert(Survey::new(plant, record)?),
+        };
+        if self.schedule.settles_quickly(survey.steady.memory) {
+            self.schedule.give_up();
+            return Ok(None);
+        }
+        Ok(Some(&survey.steady))
     }
 
     /// Runs the `passes` in modal coordinates where those pay, and in whitened ones if not or if they decline.
     fn attempt<T>(
         &mut self,
-        gains: &Gains,
+        entry: &Entry<'_>,
         record: &Record,
         wanted: Range<usize>,
         mut passes: impl FnMut(Start) -> Result<T, Stop>,
     ) -> Result<Option<T>, EstimateError> {
-        let Some(spread) = self.spread(gains, record, wanted)? else { return Ok(None) };
+        let Some(spread) = self.spread(entry, record, wanted)? else { return Ok(None) };
+        let runs = self.survey.as_ref().map_or(Vec::new(), |survey| survey.pattern.runs(entry.row));
         let mut fault = None;
         for start in [Self::modal_start, Self::whitened_start] {
-            match start(self, gains, record, &spread).map(&mut passes) {
+            match start(self, entry, record, &spread, &runs).map(&mut passes) {
                 Some(Ok(result)) => return Ok(Some(result)),
                 Some(Err(Stop::Failed(error))) => return Err(error),
                 Some(Err(Stop::Declined(row))) => fault = Some(row),
                 None => {}
             }
         }
-        fault.into_iter().for_each(|fault| self.schedule.back_off(gains.steps, fault));
+        fault.into_iter().for_each(|fault| self.schedule.back_off(entry.row, fault));
         Ok(None)
     }
 
     /// A covariance of z that spans those to come, unless the filter is still so far from its steady state that no
     /// coordinates serve both. The `wanted` entries of z must not be known far better than they will be, nor any far worse.
-    fn spread(
+    pub(super) fn spread(
         &mut self,
-        gains: &Gains,
+        entry: &Entry<'_>,
         record: &Record,
         wanted: Range<usize>,
     ) -> Result<Option<Matrix>, EstimateError> {
-        let (first, size) = (gains.steps, gains.plant.layout.size);
-        self.schedule.pause(first);
-        let survey = match &mut self.survey {
-            Some(survey) => survey,
-            empty => empty.insert(Survey::new(&gains.plant, record)?),
-        };
-        if self.schedule.settles_quickly(survey.steady.memory) {
-            self.schedule.give_up();
+        let size = entry.plant.layout.size;
+        self.schedule.pause(entry.row);
+        let Some(steady) = self.survey(entry.plant, record)? else { return Ok(None) };
+        let covariance = entry.covariance(None);
+        let width: f64 = (0..size).map(|i| covariance.row(i) * steady.information.col(i)).sum();
+        let narrowness = wanted.map(|i| steady.covariance[(i, i)] / covariance[(i, i)]).fold(0.0, f64::max);
+        if check_condition(MARGIN * (width.abs() + narrowness), entry.row).is_err() {
             return Ok(None);
         }
-        let [moved, noise] = predicted_factors(gains);
-        let covariance = &moved * moved.transpose() + &noise * noise.transpose();
-        let steady = &survey.steady.covariance;
-        let width: f64 = (0..size).map(|i| covariance.row(i) * survey.steady.information.col(i)).sum();
-        let narrowness = wanted.map(|i| steady[(i, i)] / covariance[(i, i)]).fold(0.0, f64::max);
-        if check_condition(MARGIN * (width.abs() + narrowness), first).is_err() {
-            return Ok(None);
-        }
-        let mut both = symmetric_part((covariance + steady).as_ref());
+        let mut both = symmetric_part((covariance + &steady.covariance).as_ref());
         (0..size).for_each(|i| both[(i, i)] *= 1.0 + RIDGE);
         Ok(Some(both))
     }
 
-    fn modal_start(&mut self, gains: &Gains, record: &Record, spread: &Matrix) -> Option<Start> {
-        let survey = self.survey.as_ref()?;
-        let steady_rows = survey.pattern.runs(gains.steps).iter().map(Range::len).sum();
-        if !self.schedule.prefers_modes(record.rows() - gains.steps, steady_rows) {
-            return None;
-        }
-        let system = System::modal(gains.plant.clone(), self.modes(gains)?.scaled(spread.as_ref())?);
-        let covariance = Panel::from_view(first_covariance(gains, &system).as_ref());
-        Some(Start { system, covariance, cycle: None, runs: Vec::new() })
+    /// The filter in modal coordinates, in the units of this `spread`.
+    pub(super) fn modal(&mut self, entry: &Entry<'_>, spread: &Matrix) -> Option<Forward> {
+        let coordinates = self.modes(entry.plant, entry.row)?.scaled(spread.as_ref())?;
+        Some(Forward::new(entry, System::modal(entry.plant.clone(), coordinates)))
     }
 
-    fn whitened_start(&mut self, gains: &Gains, record: &Record, spread: &Matrix) -> Option<Start> {
-        let (first, survey) = (gains.steps, self.survey.as_ref()?);
+    fn modal_start(
+        &mut self,
+        entry: &Entry<'_>,
+        record: &Record,
+        spread: &Matrix,
+        runs: &[Range<usize>],
+    ) -> Option<Start> {
+        if !self.schedule.prefers_modes(record.rows() - entry.row, runs.iter().map(Range::len).sum()) {
+            return None;
+        }
+        Some(Start { forward: self.modal(entry, spread)?, cycle: None, runs: Vec::new() })
+    }
+
+    fn whitened_start(
+        &mut self,
+        entry: &Entry<'_>,
+        record: &Record,
+        spread: &Matrix,
+        runs: &[Range<usize>],
+    ) -> Option<Start> {
+        let survey = self.survey.as_ref()?;
         let basis =
             semidefinite_factor(spread.as_ref()).ok().filter(|basis| basis.ncols() == spread.ncols())?;
-        let mut system = System::new(gains.plant.clone(), basis.as_ref());
-        let mut covariance = first_covariance(gains, &system);
+        let mut forward = Forward::new(entry, System::new(entry.plant.clone(), basis.as_ref()));
+        let Forward { system, covariance, .. } = &mut forward;
         let inverse = system.inverse.square();
         let mut guess = symmetric_part((inverse * &survey.steady.covariance * inverse.transpose()).as_ref());
-        let runs = survey.pattern.runs(first);
-        let varying_rows = record.rows() - first - runs.iter().map(Range::len).sum::<usize>();
-        if gains.plant.is_invariant() && varying_rows >= LEAST_ROWS && system.read(first).is_ok() {
+        let varying_rows = record.rows() - entry.row - runs.iter().map(Range::len).sum::<usize>();
+        if entry.plant.is_invariant() && varying_rows >= LEAST_ROWS && system.read(entry.row).is_ok() {
             let turn = system.turn_to_hessenberg();
-            [covariance, guess] = [covariance, guess].map(|matrix| turned(matrix.as_ref(), &turn));
+            guess = turned(guess.as_ref(), &turn);
+            covariance.set(turned(covariance.square(), &turn).as_ref());
         }
-        let cycle = (!runs.is_empty())
-            .then(|| Cycle::new(&mut system, record, &survey.pattern, guess).ok())
-            .flatten();
+        let cycle =
+            (!runs.is_empty()).then(|| Cycle::new(system, record, &survey.pattern, guess).ok()).flatten();
         if cycle.is_none() && self.schedule.settles_early_in_the_log(survey.steady.memory) {
             self.schedule.give_up();
             return None;
         }
-        Some(Start { system, covariance: Panel::from_view(covariance.as_ref()), cycle, runs })
+        Some(Start { forward, cycle, runs: runs.into() })
     }
-}
-
-/// That of ζ, for the row after the step of `gains`.
-fn first_covariance(gains: &Gains, system: &System) -> Matrix {
-    let [moved, noise] = predicted_factors(gains).map(|factor| system.inverse.square() * factor);
-    symmetric_part((&moved * moved.transpose() + &noise * noise.transpose()).as_ref())
 }
 
 impl Survey {
@@ -275,29 +272,4 @@ impl Survey {
         };
         Ok(Self { pattern, steady })
     }
-}
-
-/// A·F and the noise's factor, for the row after the step of `gains`.
-fn predicted_factors(gains: &Gains) -> [Matrix; 2] {
-    let (plant, rows) = (&gains.plant, 0..gains.plant.layout.size);
-    let moved = plant.state_transition(gains.steps).view(rows.clone()) * gains.factors.f().view(rows.clone());
-    [moved, plant.transition(gains.steps).noise.block().view(rows).to_owned()]
-}
-
-fn predict(gains: &Gains, mean: &Mean) -> Prediction {
-    let (constants, inputs) = mean.carried().split_at(gains.plant.layout.constants);
-    Prediction::new(&gains.plant, gains.steps, constants, inputs, &mean.all()[..gains.plant.layout.size])
-}
-
-/// ξ is standard normal, and reaches the next ζ through M = T⁻¹·A·F. So it becomes Mᵀ·r, with I − Mᵀ·N·M.
-fn hand_back(gains: &Gains, system: &System, adjoint: &Adjoint) -> Result<Smoothed, Stop> {
-    let [moved, _] = predicted_factors(gains);
-    let reach = system.inverse.square() * moved;
-    let count = reach.ncols();
-    let covariance =
-        Matrix::identity(count, count) - reach.transpose() * adjoint.information.square() * &reach;
-    let (values, vectors) = symmetric_eigen(covariance.as_ref())?;
-    check_condition(values.first().map_or(1.0, |least| least.max(0.0).recip()), gains.steps)?;
-    let factor = Matrix::from_fn(count, count, |i, j| vectors[(i, j)] * values[j].sqrt());
-    Ok(Smoothed { mean: reach.transpose() * column(&adjoint.score.vector[..system.size]), factor })
 }

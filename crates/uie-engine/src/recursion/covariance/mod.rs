@@ -3,30 +3,40 @@
 //! It is the same filter and smoother in covariance form, which needs only matrix products, in coordinates that
 //! keep it well-conditioned. [`Steady`] takes the rows over which the missing samples repeat, and [`Varying`] the
 //! others, in [`modal`] coordinates where those serve. Both measure how far rounding is magnified, and decline where that could cost the sixth digit. The
-//! square-root recursion then goes on, and [`Handover`] tries again later.
+//! square-root recursion then goes on, and [`Handover`] tries again later. The [`head`] of a large structure needs no such
+//! recursion, even if its start is unknown.
 
 mod adjoint;
 mod cycle;
+mod entry;
 mod handover;
+mod head;
 mod low_rank;
 mod modal;
 mod pattern;
 mod readout;
+mod regression;
 mod schedule;
+mod segment;
+mod series;
 mod steady;
 mod step;
 mod system;
+mod transition;
 mod varying;
 
 use uie_linalg::LinalgError;
-use uie_linalg::kernels::Panel;
+use uie_linalg::kernels::{Panel, all_finite};
 use uie_model::{EstimateError, Estimates, Record};
 
 use super::Meter;
 use adjoint::Adjoint;
 use cycle::Cycle;
-pub(super) use handover::{Handover, Smoothed};
+use entry::Entry;
+pub(super) use entry::Smoothed;
+pub(super) use handover::Handover;
 use readout::Readout;
+use regression::{Regression, StartEstimate};
 use steady::Steady;
 use step::Prediction;
 use system::System;
@@ -71,8 +81,13 @@ pub(super) struct Sinks<'a> {
     pub(super) means: Option<&'a mut [f64]>,
 }
 
-impl Sinks<'_> {
-    fn reborrow(&mut self) -> Sinks<'_> {
+impl<'a> Sinks<'a> {
+    fn of_smoother(record: &'a Record, estimates: &'a mut Estimates, logs: Option<&'a mut [f64]>) -> Self {
+        let (records, (means, innovations)) = (std::slice::from_ref(record), estimates.columns_mut());
+        Self { records, innovations: vec![innovations], log_deviations: logs, means: Some(means) }
+    }
+
+    pub(super) fn reborrow(&mut self) -> Sinks<'_> {
         Sinks {
             records: self.records,
             innovations: self.innovations.iter_mut().map(|each| &mut **each).collect(),
@@ -103,14 +118,17 @@ impl Peak {
 }
 
 /// The filter before a row.
-struct Forward<'a, 'b> {
+struct Forward {
     system: System,
     covariance: Panel,
     /// One for each record.
     means: Vec<Prediction>,
     peak: Peak,
-    sinks: Sinks<'a>,
-    meter: &'a mut Meter<'b>,
+    /// While the start is unknown.
+    regression: Option<Regression>,
+    /// If the rows are to be smoothed, and the memory of those that are kept for that.
+    readout: Option<Readout>,
+    kept_bytes: usize,
 }
 
 /// The smoother before a row, going back.
@@ -119,6 +137,8 @@ struct Backward<'a, 'b> {
     adjoint: Adjoint,
     readout: Readout,
     peak: f64,
+    /// Where the rows were filtered with a regression.
+    start: Option<StartEstimate>,
     record: &'a Record,
     estimates: &'a mut Estimates,
     meter: &'a mut Meter<'b>,
@@ -129,30 +149,77 @@ enum Stretch {
     Varying(Varying),
 }
 
-impl Forward<'_, '_> {
+impl Forward {
+    fn new(entry: &Entry<'_>, system: System) -> Self {
+        Self {
+            covariance: Panel::from_view(entry.covariance(Some(system.inverse.square())).as_ref()),
+            system,
+            means: entry.means.clone(),
+            peak: Peak::NEW,
+            regression: None,
+            readout: None,
+            kept_bytes: 0,
+        }
+    }
+
     /// Filters the rows from `first` on, of which the `runs` repeat the `cycle`.
     fn run(
         &mut self,
+        sinks: &mut Sinks<'_>,
+        meter: &mut Meter<'_>,
         mut first: usize,
         cycle: Option<&Cycle>,
         runs: &[std::ops::Range<usize>],
     ) -> Result<Vec<Stretch>, Stop> {
         let mut stretches = Vec::new();
         for (run, cycle) in runs.iter().filter_map(|run| Some((run, cycle?))) {
-            stretches.push(Stretch::Varying(Varying::filter(self, first..run.start)?));
-            stretches.push(Stretch::Steady(Box::new(Steady::filter(self, cycle, run.clone())?)));
+            stretches.push(Stretch::Varying(Varying::filter(self, sinks, meter, first..run.start)?));
+            stretches.push(Stretch::Steady(Box::new(Steady::filter(
+                self,
+                sinks,
+                meter,
+                cycle,
+                run.clone(),
+            )?)));
             first = run.end;
         }
-        let rows = self.sinks.records[0].rows();
-        stretches.push(Stretch::Varying(Varying::filter(self, first..rows)?));
-        let is_finite = self.means.iter().all(|mean| uie_linalg::kernels::all_finite(&mean.filtered));
-        if is_finite { Ok(stretches) } else { Err(Stop::Declined(rows)) }
+        let rows = sinks.records[0].rows();
+        stretches.push(Stretch::Varying(Varying::filter(self, sinks, meter, first..rows)?));
+        self.check_means(rows).map(|()| stretches)
+    }
+
+    fn check_means(&self, row: usize) -> Result<(), Stop> {
+        if self.means.iter().all(|mean| all_finite(&mean.filtered)) {
+            Ok(())
+        } else {
+            Err(Stop::Declined(row))
+        }
     }
 }
 
-impl Backward<'_, '_> {
-    fn run(&mut self, stretches: Vec<Stretch>, cycle: Option<&Cycle>) -> Result<(), Stop> {
-        self.readout.read(&self.system, self.estimates, 0);
+impl<'a, 'b> Backward<'a, 'b> {
+    /// With no later sample.
+    fn after(
+        forward: Forward,
+        record: &'a Record,
+        estimates: &'a mut Estimates,
+        meter: &'a mut Meter<'b>,
+    ) -> Self {
+        let Forward { system, peak, readout, .. } = forward;
+        Self {
+            adjoint: Adjoint::new(&system),
+            readout: readout.unwrap_or_else(|| Readout::new(&system, estimates)),
+            peak: peak.variance.max(system.least_rounding()),
+            start: None,
+            system,
+            record,
+            estimates,
+            meter,
+        }
+    }
+
+    /// Smooths the `stretches`, which begin in the row `first`.
+    fn run(&mut self, stretches: Vec<Stretch>, cycle: Option<&Cycle>, first: usize) -> Result<(), Stop> {
         let sensitivities = cycle.map(|cycle| cycle.sensitivities(&self.system, &self.readout.matrix));
         for stretch in stretches.into_iter().rev() {
             match (stretch, cycle.zip(sensitivities.as_ref())) {
@@ -163,6 +230,9 @@ impl Backward<'_, '_> {
                 (Stretch::Varying(varying), _) => varying.smooth(self)?,
             }
         }
-        Ok(())
+        let (sizes, (means, innovations)) = (self.system.plant.layout.sizes, self.estimates.columns_mut());
+        let samples = innovations.iter_mut().zip(self.record.all_outputs()).skip(first * sizes.outputs);
+        samples.filter(|(_, y)| y.is_nan()).for_each(|(innovation, _)| *innovation = f64::NAN);
+        if all_finite(&means[first * sizes.estimated()..]) { Ok(()) } else { Err(Stop::Declined(first)) }
     }
 }

@@ -7,7 +7,7 @@
 //! The border is the states that drive the plant, as the inputs' do. Under jitter or an envelope each row has its own D and
 //! B in the same coordinates. A few products with vectors find those, and one more checks that nothing else has changed.
 
-use uie_linalg::kernels::{PairedBlocks, Panel, multiply};
+use uie_linalg::kernels::{Block, PairedBlocks, Panel, apply_transposed, multiply};
 use uie_linalg::{Matrix, ModalBasis, View, block_diagonal};
 
 use super::adjoint::Adjoint;
@@ -74,9 +74,10 @@ impl Modes {
             found: blank,
             step: ModalStep {
                 blocks: PairedBlocks::zeros(m),
+                transposed: PairedBlocks::zeros(m),
                 border: Panel::zeros(size, size - 2 * m),
-                scratch: [(); 2].map(|()| Panel::zeros(size, 2 * (size - 2 * m))),
             },
+            sides: [(); 2].map(|()| Panel::zeros(size, 2 * (size - 2 * m))),
         };
         Some((basis, reader))
     }
@@ -89,81 +90,95 @@ pub(super) struct Reader {
     probes: Panel,
     in_plant: Panel,
     moved: Panel,
-    found: Panel,
+    pub(super) found: Panel,
     pub(super) step: ModalStep,
+    /// The two factors of what the border adds to a covariance.
+    sides: [Panel; 2],
 }
 
 impl Reader {
-    /// Takes the transition of `plant` into step `k`, given T's `inverse`. Returns whether the form holds it.
-    pub(super) fn read(&mut self, plant: &Plant, k: usize, inverse: &Panel) -> bool {
-        let Self { probes, in_plant, moved, found, step } = self;
-        let (size, m) = (plant.layout.size, step.blocks.pairs());
-        multiply(moved.all_mut(), plant.state_transition(k), in_plant.all());
-        found.set_product(inverse, moved.view(size));
-        step.blocks.set(|i| {
-            [i, i + m].map(|row| [0, 1].map(|half| found[(row, half)] / probes[(i + half * m, half)]))
-        });
-        step.border.all_mut().copy_from(found.block(FIRST_OF_BORDER..found.width()));
-        let expected = moved.column_mut(CHECK);
-        step.blocks.apply(probes.column(CHECK), expected);
-        expected.iter().zip(found.column(CHECK)).all(|(expected, found)| (expected - found).abs() <= LEFT_OUT)
+    /// What a `transition` of z makes of the probes, given T's `inverse`.
+    pub(super) fn probe(&mut self, transition: Block<'_>, inverse: &Panel) -> &Panel {
+        multiply(self.moved.all_mut(), transition, self.in_plant.all());
+        self.found.set_product(inverse, self.moved.view(inverse.width()));
+        &self.found
     }
-}
 
-/// D and B.
-#[derive(Clone)]
-pub(super) struct ModalStep {
-    blocks: PairedBlocks,
-    border: Panel,
-    scratch: [Panel; 2],
-}
+    /// Takes the step from what was `found`. Returns whether the form holds it.
+    pub(super) fn read(&mut self) -> bool {
+        let Self { probes, moved, found, step, .. } = self;
+        let m = step.blocks.pairs();
+        let block = |i: usize| {
+            [i, i + m].map(|row| [0, 1].map(|half| found[(row, half)] / probes[(i + half * m, half)]))
+        };
+        step.blocks.set(block);
+        step.transposed.clone_from(&step.blocks);
+        step.transposed.transpose();
+        step.border.all_mut().copy_from(found.block(FIRST_OF_BORDER..found.width()));
+        step.blocks.apply(probes.block(CHECK..CHECK + 1), moved.block_mut(CHECK..CHECK + 1));
+        let mut both = moved.column(CHECK).iter().zip(found.column(CHECK));
+        both.all(|(expected, found)| (expected - found).abs() <= LEFT_OUT)
+    }
 
-impl ModalStep {
     /// `next = D·P·Dᵀ + noise + B·Uᵀ + U·Bᵀ`, where P is `filtered` and `U = D·P·J + B·Jᵀ·P·J / 2`.
     pub(super) fn predict(&mut self, filtered: &Panel, noise: &Panel, next: &mut Panel) {
-        let (size, count) = (filtered.width(), self.border.width());
-        let (first, [left, right]) = (size - count, &mut self.scratch);
-        self.blocks.congruence(filtered, Some(noise), next);
+        let Self { step: ModalStep { blocks, border, .. }, sides: [left, right], .. } = self;
+        let (size, count) = (filtered.width(), border.width());
+        let first = size - count;
+        blocks.congruence(filtered, Some(noise), next);
         left.set_width(count);
-        (0..count).for_each(|j| self.blocks.apply(filtered.column(first + j), left.column_mut(j)));
-        left.add_product(0.5, &self.border, filtered.square().get(first.., first..));
+        blocks.apply(filtered.block(first..size), left.all_mut());
+        left.add_product(0.5, border, filtered.square().get(first.., first..));
         left.set_width(2 * count);
-        left.block_mut(count..2 * count).copy_from(self.border.all());
-        right.block_mut(0..count).copy_from(self.border.all());
+        left.block_mut(count..2 * count).copy_from(border.all());
+        right.block_mut(0..count).copy_from(border.all());
         right.block_mut(count..2 * count).copy_from(left.block(0..count));
         next.add_product(1.0, left, right.view(size).transpose());
     }
+}
 
-    /// The same with Dᵀ, for [`undo_prediction`](Self::undo_prediction).
-    pub(super) fn transposed(&self) -> Self {
-        let mut step = Self {
-            scratch: [0, 1].map(|columns| Panel::zeros(self.border.height(), columns)),
-            blocks: self.blocks.clone(),
-            border: self.border.clone(),
-        };
-        step.blocks.transpose();
-        step
+/// D, Dᵀ and B.
+#[derive(Clone)]
+pub(super) struct ModalStep {
+    blocks: PairedBlocks,
+    transposed: PairedBlocks,
+    border: Panel,
+}
+
+impl ModalStep {
+    /// About the memory that it takes.
+    pub(super) fn bytes(&self) -> usize {
+        self.border.bytes() + 8 * self.blocks.pairs() * size_of::<f64>()
+    }
+
+    /// `to = A·from`.
+    pub(super) fn advance(&self, from: &Panel, to: &mut Panel) {
+        let first = 2 * self.blocks.pairs();
+        to.set_width(from.width());
+        self.blocks.apply(from.all(), to.all_mut());
+        to.add_product(1.0, &self.border, from.all().view(first..first + self.border.width()));
     }
 
     /// `N = Aᵀ·N·A` and `r = Aᵀ·r`.
-    pub(super) fn undo_prediction(&mut self, adjoint: &mut Adjoint) {
-        let Adjoint { score, information, scratch, .. } = adjoint;
-        let Self { blocks, border, scratch: [reached, spare] } = self;
-        let (size, first) = (information.width(), 2 * blocks.pairs());
-        let back = |vector: &[f64], out: &mut [f64]| {
-            blocks.apply(vector, out);
-            for (j, entry) in out[first..size].iter_mut().enumerate() {
-                *entry = border.column(j).iter().zip(vector).map(|(a, b)| a * b).sum();
-            }
-        };
-        back(&score.vector, spare.column_mut(0));
-        score.vector[..size].copy_from_slice(&spare.column(0)[..size]);
-        reached.set_product(information, border.view(size));
-        blocks.congruence(information, None, scratch);
+    pub(super) fn undo_prediction(&self, adjoint: &mut Adjoint) {
+        let Adjoint { score, information, scratch, sides: [reached, back], .. } = adjoint;
+        let (size, count, first) = (information.width(), self.border.width(), 2 * self.blocks.pairs());
+        // N·B and r go back together.
+        reached.set_product(information, self.border.view(size));
+        reached.set_width(count + 1);
+        reached.column_mut(count)[..size].copy_from_slice(&score.vector[..size]);
+        back.set_width(count + 1);
+        self.transposed.apply(reached.all(), back.all_mut());
+        (0..=count).for_each(|j| {
+            apply_transposed(&mut back.column_mut(j)[first..], self.border.all(), reached.column(j))
+        });
+        score.vector[..size].copy_from_slice(&back.column(count)[..size]);
+        self.transposed.congruence(information, None, scratch);
         std::mem::swap(information, scratch);
-        for j in first..size {
-            back(reached.column(j - first), information.column_mut(j));
-            (0..first).for_each(|i| information[(j, i)] = information[(i, j)]);
+        information.block_mut(first..size).copy_from(back.block(0..count));
+        for i in 0..first {
+            let column = &mut information.column_mut(i)[first..size];
+            column.iter_mut().enumerate().for_each(|(j, entry)| *entry = back[(i, j)]);
         }
     }
 }

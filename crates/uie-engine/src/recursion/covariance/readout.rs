@@ -2,101 +2,98 @@
 
 use std::ops::Range;
 
-use uie_linalg::kernels::{Panel, add_row_products};
+use uie_linalg::kernels::{Panel, add_row_products, apply_transposed};
 use uie_linalg::vstack;
-use uie_model::Estimates;
+use uie_model::{Estimates, FittedOutputs};
 
 use super::Stop;
 use super::step::check_condition;
 use super::system::System;
 
+/// For up to this many quantities, it costs more to take half of N than that spares.
+const FEW: usize = 8;
+
 /// Some entries of `[x; d]`, and then the fitted outputs if they are wanted.
 pub(super) struct Readout {
+    /// W and Wᵀ, of the row that was read last.
     pub(super) matrix: Panel,
-    transposed: Panel,
+    pub(super) transposed: Panel,
     entries: Range<usize>,
+    outputs: Option<FittedOutputs>,
     /// The variance of each quantity where that of ζ is the identity.
     scales: Vec<f64>,
     std: Vec<f64>,
     fitted: Vec<f64>,
-    is_loaded: bool,
-    variances: Vec<f64>,
-    scratch: [Panel; 3],
+    scratch: [Panel; 2],
 }
 
 impl Readout {
     pub(super) fn new(system: &System, estimates: &Estimates) -> Self {
-        Self {
+        let mut readout = Self {
             matrix: Panel::zeros(0, 0),
             transposed: Panel::zeros(0, 0),
-            variances: Vec::new(),
-            scratch: [(); 3].map(|()| Panel::zeros(0, 0)),
+            scratch: [(); 2].map(|()| Panel::zeros(system.size, 0)),
             entries: estimates.wanted_deviations(),
+            outputs: estimates.fitted_outputs().cloned(),
             scales: Vec::new(),
             std: vec![f64::NAN; system.plant.layout.sizes.estimated()],
             fitted: Vec::new(),
-            is_loaded: false,
+        };
+        readout.load(system, 0);
+        readout
+    }
+
+    /// The number of quantities.
+    pub(super) fn count(&self) -> usize {
+        self.transposed.width()
+    }
+
+    /// Makes W that of row `k`.
+    #[inline]
+    pub(super) fn read(&mut self, system: &System, k: usize) {
+        if self.outputs.as_ref().is_some_and(FittedOutputs::varies) {
+            self.load(system, k);
         }
     }
 
-    /// Makes `matrix` that of row `k`.
-    #[inline]
-    pub(super) fn read(&mut self, system: &System, estimates: &Estimates, k: usize) {
-        if self.is_loaded && !estimates.fitted_outputs().is_some_and(|outputs| outputs.varies()) {
-            return;
-        }
+    fn load(&mut self, system: &System, k: usize) {
         let basis = system.basis.view(self.std.len());
-        let outputs = estimates.fitted_outputs().map(|outputs| outputs.observation(k) * basis);
+        let outputs = self.outputs.as_ref().map(|outputs| outputs.observation(k) * basis);
         let outputs = outputs.as_ref().map_or(basis.subrows(0, 0), |outputs| outputs.as_ref());
         let matrix = vstack(&[basis.get(self.entries.clone(), ..), outputs]);
         (self.matrix, self.transposed) =
             (Panel::from_view(matrix.as_ref()), Panel::from_view(matrix.transpose()));
-        if !self.is_loaded {
-            let height = if self.is_few() { system.size } else { matrix.nrows() };
-            self.scratch = [(); 3].map(|()| Panel::zeros(height, 0));
-        }
         self.scales = vec![0.0; self.matrix.height()];
         add_row_products(&mut self.scales, &self.matrix, &[1.0], &self.matrix);
         self.fitted.resize(outputs.nrows(), 0.0);
-        self.is_loaded = true;
     }
 
-    /// Whether the quantities, as the rows of a panel, would be mostly padding.
-    fn is_few(&self) -> bool {
-        2 * self.transposed.width() <= self.matrix.height()
-    }
-
-    /// Gives row `k` the diagonal of W·(I − P·N)·P·Wᵀ, for this readout W, the `filtered` P and the `information` N.
-    pub(super) fn write_smoothed(
+    /// Sets `variances` to the diagonal of W·(I − P·N)·P·Wᵀ, given `cross` = P·Wᵀ and the `information` N. If it
+    /// `leaves_remainder`, `cross` becomes (I − N·P)·Wᵀ.
+    pub(super) fn smooth(
         &mut self,
-        estimates: &mut Estimates,
-        k: usize,
-        [filtered, information]: [&Panel; 2],
-        peak: f64,
-    ) -> Result<(), Stop> {
-        let mut variances = std::mem::take(&mut self.variances);
-        variances.clear();
-        variances.resize(self.matrix.height(), 0.0);
-        let (size, count, is_few) = (filtered.width(), self.transposed.width(), self.is_few());
-        let [cross, explained, half] = &mut self.scratch;
-        if is_few {
-            cross.set_product(filtered, self.transposed.view(size));
-            explained.clone_from(&self.transposed);
-            explained.add_product(-1.0, information, cross.view(size));
-            for (j, variance) in variances[..count].iter_mut().enumerate() {
-                *variance = explained.column(j).iter().zip(cross.column(j)).map(|(a, b)| a * b).sum();
-            }
+        cross: &mut Panel,
+        information: &Panel,
+        variances: &mut [f64],
+        leaves_remainder: bool,
+    ) {
+        let (size, count, [remainder, half]) = (information.width(), self.count(), &mut self.scratch);
+        if leaves_remainder || count <= FEW {
+            remainder.set_product(information, cross.view(size));
         } else {
-            // Twice the half of N gives the same.
-            cross.set_product(&self.matrix, filtered.square());
+            // Twice the lower half of N gives the same diagonal.
             half.set_half(information);
-            explained.set_trapezoidal_product(cross, half.square(), 0);
-            add_row_products(&mut variances, &self.matrix, &[1.0], cross);
-            add_row_products(&mut variances, explained, &[-2.0], cross);
+            remainder.set_triangular_product(half, cross.view(size));
         }
-        let written = self.write(estimates, k..k + 1, &variances, peak);
-        self.variances = variances;
-        written.map(drop)
+        let weight = if leaves_remainder || count <= FEW { 1.0 } else { 2.0 };
+        for j in 0..count {
+            let entries = remainder.column_mut(j).iter_mut().zip(self.transposed.column(j));
+            entries.for_each(|(entry, whole)| *entry = whole - weight * *entry);
+            apply_transposed(&mut variances[j..], remainder.block(j..j + 1), cross.column(j));
+        }
+        if leaves_remainder {
+            std::mem::swap(cross, remainder);
+        }
     }
 
     /// The most by which these `variances`, which are differences of terms up to `peak` times their scales, magnify rounding.

@@ -42,6 +42,9 @@ const MOST_ATTEMPTS: usize = 4;
 /// A dense row without a steady state costs as much as one modal row for every so many entries of z.
 const ENTRIES_PER_MODAL_ROW: usize = 12;
 
+/// The transients of a steady stretch cost as much as this many modal rows for each entry of z.
+const MODAL_ROWS_PER_ENTRY: usize = 15;
+
 const NEVER: usize = usize::MAX;
 
 pub(super) struct HandoverSchedule {
@@ -66,14 +69,20 @@ impl HandoverSchedule {
         let affordable = rows / (FAST_ROWS_PER_STEP * size);
         // It does not converge in fewer steps than z has entries.
         let patience = if may_be_steady && affordable >= size { affordable } else { affordable / IMPATIENCE };
-        Self { rows, size, may_be_steady, patience, due: if applies { 1 } else { NEVER }, attempts: 0 }
+        Self { rows, size, may_be_steady, patience, due: if applies { 0 } else { NEVER }, attempts: 0 }
     }
 
     /// Counts a step that was not steady, and returns whether to look after these `steps`.
     #[inline]
     pub(super) fn is_due(&mut self, steps: usize) -> bool {
         self.patience = self.patience.saturating_sub(1);
-        self.patience == 0 && steps >= self.due && steps + LEAST_ROWS <= self.rows
+        self.patience == 0 && self.allows(steps)
+    }
+
+    /// Whether a look at this `row` is not too soon, nor too late.
+    #[inline]
+    pub(super) fn allows(&self, row: usize) -> bool {
+        row >= self.due && row + LEAST_ROWS <= self.rows
     }
 
     /// Sets the look that follows the one at row `first`.
@@ -96,7 +105,8 @@ impl HandoverSchedule {
 
     /// Whether modal coordinates pay for so many `rows`, given that the `steady` ones would cost little in others.
     pub(super) fn prefers_modes(&self, rows: usize, steady: usize) -> bool {
-        (rows - steady) * self.size >= ENTRIES_PER_MODAL_ROW * rows
+        let transients = if steady > 0 { MODAL_ROWS_PER_ENTRY * self.size } else { 0 };
+        (rows - steady) * self.size / ENTRIES_PER_MODAL_ROW + transients >= rows
     }
 
     /// Whether the recursion, which takes about `transient` rows to a steady state, beats the covariance form at its best.

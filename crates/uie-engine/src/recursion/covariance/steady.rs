@@ -13,7 +13,9 @@ use uie_linalg::{Matrix, column};
 use super::cycle::{Cycle, RowSensitivity};
 use super::low_rank::LowRank;
 use super::step::{FilterStep, Prediction, Update, check_condition};
-use super::{Backward, Forward, NEGLIGIBLE, Stop};
+use super::system::System;
+use super::{Backward, Forward, NEGLIGIBLE, Sinks, Stop};
+use crate::recursion::Meter;
 
 /// The share of a variance that may be dropped with an eigenvalue on which nothing else depends.
 const HARMLESS: f64 = 1e-8;
@@ -44,8 +46,14 @@ impl StartError {
     }
 
     /// Regresses the innovations of the block from row `first` on the error, and leaves the true ones.
-    fn regress(&mut self, pass: &mut Forward<'_, '_>, cycle: &Cycle, first: usize) -> Result<(), Stop> {
-        let (size, p, sinks) = (pass.system.size, pass.system.outputs, &mut pass.sinks);
+    fn regress(
+        &mut self,
+        system: &System,
+        sinks: &mut Sinks<'_>,
+        cycle: &Cycle,
+        first: usize,
+    ) -> Result<(), Stop> {
+        let (size, p) = (system.size, system.outputs);
         let (rank, records) = (self.covariance.rank(), sinks.records.len());
         let white = Panel::from_view(Matrix::identity(p, p).as_ref());
         let mut update = Update::new(rank, p);
@@ -78,7 +86,9 @@ impl StartError {
 
 impl Steady {
     pub(super) fn filter(
-        pass: &mut Forward<'_, '_>,
+        pass: &mut Forward,
+        sinks: &mut Sinks<'_>,
+        meter: &mut Meter<'_>,
         cycle: &Cycle,
         rows: Range<usize>,
     ) -> Result<Self, Stop> {
@@ -96,7 +106,7 @@ impl Steady {
             .for_each(|(logs, step)| step.update.add_log_deviations(logs));
 
         for first in rows.clone().step_by(cycle.rows()) {
-            let Forward { system, means, sinks, meter, .. } = pass;
+            let Forward { system, means, .. } = pass;
             let block = first * p..(first + cycle.rows()) * p;
             for ((mean, record), kept) in means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations) {
                 for (k, step) in (first..first + cycle.rows()).zip(cycle.steps.iter().cycle()) {
@@ -107,7 +117,7 @@ impl Steady {
             meter.forward(first)?;
             if error.matters() {
                 innovations.extend(sinks.means.iter().flat_map(|_| &sinks.innovations[0][block.clone()]));
-                error.regress(pass, cycle, first)?;
+                error.regress(system, sinks, cycle, first)?;
             }
         }
         let last_change = error.covariance.dense();
@@ -170,7 +180,7 @@ impl Steady {
             meter.forward(k)?;
             score.undo_prediction(&transposed);
             score.correct(&[correction], &mut means[k * width..][..width]);
-            score.undo_update(step, innovations);
+            score.undo_update(step.gains(), innovations);
         }
         Ok(())
     }

@@ -91,8 +91,7 @@ pub(super) struct FilterStep {
     pub(super) filtered: Panel,
     /// T·K, for a mean in the plant's own coordinates, where the step serves many rows.
     plant_gain: Option<Panel>,
-    /// Kᵀ and Eᵀ, for the backward pass.
-    pub(super) gain_transposed: Panel,
+    /// Eᵀ, likewise for the backward pass.
     pub(super) whitened_transposed: Panel,
 }
 
@@ -103,7 +102,6 @@ impl FilterStep {
             update: Update::new(size, p),
             filtered: Panel::zeros(size, size),
             plant_gain: None,
-            gain_transposed: Panel::zeros(p, size),
             whitened_transposed: Panel::zeros(size, p),
         }
     }
@@ -121,14 +119,18 @@ impl FilterStep {
         std::mem::swap(&mut self.filtered, covariance);
         let information = self.update.apply(&mut self.filtered, &system.observation, &system.sensor, outputs);
         system.predict(&self.filtered, covariance);
-        self.gain_transposed.set(self.update.gain.view(system.size).transpose());
-        self.whitened_transposed.set(self.update.whitened.view(system.outputs).transpose());
         Ok(information)
     }
 
     /// Makes a mean's step cheaper. No other row may be taken after this.
     pub(super) fn settle(&mut self, system: &System) {
         self.plant_gain = Some(Panel::product(&system.basis, self.update.gain.view(system.size)));
+        self.whitened_transposed.set(self.update.whitened.view(system.outputs).transpose());
+    }
+
+    /// K and Eᵀ, once it has settled.
+    pub(super) fn gains(&self) -> [&Panel; 2] {
+        [&self.update.gain, &self.whitened_transposed]
     }
 }
 

@@ -2,18 +2,21 @@
 //!
 //! In its own coordinates a structure's covariance is so ill-conditioned that forming it loses most digits. With
 //! T·Tᵀ near the covariances that will occur, that of ζ stays near the identity. A varying step costs 7·n³ flops.
-//! [Modal](super::modal) coordinates whiten only each entry by itself, and there it costs O(n²) unless Q varies.
+//! [Modal](super::modal) coordinates whiten only each entry by itself, and there it costs O(n²) unless Q varies
+//! by more than a clock's [jitter](super::series).
+
+use std::rc::Rc;
 
 use uie_linalg::kernels::{Block, Panel};
 use uie_linalg::{Matrix, ModalBasis, View, hessenberg, symmetric_part};
 
 use super::Stop;
-use super::adjoint::Adjoint;
-use super::modal::{ModalStep, Reader};
+use super::modal::Reader;
+use super::series::Series;
+use super::transition::{RowModel, Transition};
 use crate::recursion::Plant;
 
 /// `ζ⁺ = transition·ζ + noise` and `y = observation·ζ + sensor noise`, for the row that was read last.
-#[derive(Clone)]
 pub(super) struct System {
     pub(super) plant: Plant,
     /// The lengths of ζ and y.
@@ -26,6 +29,9 @@ pub(super) struct System {
     pub(super) is_hessenberg: bool,
     /// In modal coordinates, this stands for the `transition`.
     modal: Option<Reader>,
+    series: Option<Series>,
+    /// Whether that gave the row which was read last.
+    is_of_series: bool,
     pub(super) observation: Panel,
     /// The covariances of the two noises.
     pub(super) noise: Panel,
@@ -34,6 +40,17 @@ pub(super) struct System {
     sources: [Panel; 2],
     scratch: Panel,
     is_loaded: bool,
+    shared: Shared,
+    /// The memory that those have taken so far.
+    pub(super) shared_bytes: usize,
+}
+
+/// The parts of the last [`RowModel`] that still hold.
+#[derive(Default)]
+struct Shared {
+    transition: Option<Rc<Transition>>,
+    observation: Option<Rc<Panel>>,
+    noise: Option<Rc<Panel>>,
 }
 
 impl System {
@@ -44,11 +61,9 @@ impl System {
         Self::with_inverse(plant, basis, inverse.as_ref())
     }
 
-    pub(super) fn modal(plant: Plant, (basis, reader): (ModalBasis, Reader)) -> Self {
-        Self {
-            modal: Some(reader),
-            ..Self::with_inverse(plant, basis.vectors.as_ref(), basis.inverse.as_ref())
-        }
+    pub(super) fn modal(plant: Plant, (basis, mut reader): (ModalBasis, Reader)) -> Self {
+        let dense = Self::with_inverse(plant, basis.vectors.as_ref(), basis.inverse.as_ref());
+        Self { series: Series::new(&dense.plant, &mut reader, &dense.inverse), modal: Some(reader), ..dense }
     }
 
     fn with_inverse(plant: Plant, basis: View<'_>, inverse: View<'_>) -> Self {
@@ -56,6 +71,10 @@ impl System {
         Self {
             plant,
             modal: None,
+            series: None,
+            is_of_series: false,
+            shared: Shared::default(),
+            shared_bytes: 0,
             sources: [outputs, size].map(|rows| Panel::zeros(rows, 0)),
             size,
             outputs,
@@ -78,6 +97,15 @@ impl System {
     }
 
     fn load(&mut self, k: usize) -> Result<(), Stop> {
+        self.shared.transition = None;
+        if let (true, Some(series), Some(modal)) = (self.is_loaded, &self.series, &mut self.modal)
+            && series.covers(k)
+        {
+            series.set_transition(k, &mut self.plant, modal);
+            let holds = modal.read();
+            self.noise_of_series(k);
+            return if holds { Ok(()) } else { Err(Stop::Declined(k)) };
+        }
         self.plant.read(k)?;
         // Only the square-root form can tell an exact output from rounding.
         if self.plant.singular_sensor_noise {
@@ -85,7 +113,8 @@ impl System {
         }
         let (size, layout) = (self.size, self.plant.layout);
         if let Some(modal) = &mut self.modal {
-            if !modal.read(&self.plant, k + 1, &self.inverse) {
+            modal.probe(self.plant.state_transition(k + 1), &self.inverse);
+            if !modal.read() {
                 return Err(Stop::Declined(k));
             }
         } else {
@@ -96,8 +125,10 @@ impl System {
             (self.plant.state_observation(), self.plant.transition(k + 1).noise.block());
         if is_new(observation, &mut self.sources[0]) {
             uie_linalg::kernels::multiply(self.observation.all_mut(), observation, self.basis.all());
+            self.shared.observation = None;
         }
-        if is_new(factor, &mut self.sources[1]) {
+        if is_new(factor, &mut self.sources[1]) | std::mem::take(&mut self.is_of_series) {
+            self.shared.noise = None;
             self.scratch.set_trapezoidal_product(&self.inverse, factor.view(0..size), 0);
             self.noise.all_mut().clear();
             self.noise.add_lower_product(1.0, &self.scratch, self.scratch.view(size).transpose());
@@ -127,7 +158,7 @@ impl System {
     /// The time update: `next = A·filtered·Aᵀ + Q`.
     pub(super) fn predict(&mut self, filtered: &Panel, next: &mut Panel) {
         if let Some(modal) = &mut self.modal {
-            return modal.step.predict(filtered, &self.noise, next);
+            return modal.predict(filtered, &self.noise, next);
         }
         next.clone_from(&self.noise);
         next.add_congruence(&self.transition, self.is_hessenberg, filtered, &mut self.scratch);
@@ -138,26 +169,45 @@ impl System {
         if self.modal.is_some() { 10.0 } else { 1.0 }
     }
 
-    pub(super) fn transposed(&self) -> Transposed {
+    /// `to = A·from`.
+    pub(super) fn advance(&self, from: &Panel, to: &mut Panel) {
         match &self.modal {
-            Some(modal) => Transposed::Modal(modal.step.transposed()),
-            None => Transposed::Dense(Panel::from_view(self.transition.square().transpose())),
+            Some(modal) => modal.step.advance(from, to),
+            None => to.set_product(&self.transition, from.view(self.size)),
         }
     }
-}
 
-/// Aᵀ, for the way back.
-pub(super) enum Transposed {
-    Dense(Panel),
-    Modal(ModalStep),
-}
+    /// Q of a row `k` that the series covers.
+    pub(super) fn noise_of_series(&mut self, k: usize) -> &Panel {
+        self.series.iter().for_each(|series| series.set_noise(k, &mut self.noise));
+        self.is_of_series = true;
+        &self.noise
+    }
 
-impl Transposed {
-    pub(super) fn undo_prediction(&mut self, adjoint: &mut Adjoint) {
-        match self {
-            Self::Dense(transposed) => adjoint.undo_prediction(transposed),
-            Self::Modal(step) => step.undo_prediction(adjoint),
-        }
+    /// Of the row that was read last.
+    pub(super) fn row_model(&mut self) -> RowModel {
+        let Shared { transition, observation, noise } = &mut self.shared;
+        let bytes = &mut self.shared_bytes;
+        let mut copy = |matrix: View<'_>| {
+            let panel = Panel::from_view(matrix);
+            *bytes += panel.bytes();
+            panel
+        };
+        let observation =
+            observation.get_or_insert_with(|| copy(self.observation.view(self.outputs).transpose()).into());
+        let noise = (!self.is_of_series)
+            .then(|| noise.get_or_insert_with(|| copy(self.noise.square()).into()).clone());
+        let transition = match (transition, &self.modal) {
+            (Some(known), _) => known,
+            (empty, None) => {
+                empty.insert(Transition::Dense(copy(self.transition.square().transpose())).into())
+            }
+            (empty, Some(modal)) => {
+                self.shared_bytes += modal.step.bytes();
+                empty.insert(Transition::Modal(modal.step.clone()).into())
+            }
+        };
+        RowModel { transition: Rc::clone(transition), observation: Rc::clone(observation), noise }
     }
 }
 

@@ -1,0 +1,45 @@
+//! What the way back needs of a row's model. Rows share whatever is the same in them.
+
+use std::rc::Rc;
+
+use uie_linalg::kernels::{Panel, apply_transposed};
+
+use super::adjoint::Adjoint;
+use super::modal::ModalStep;
+
+/// A.
+pub(super) enum Transition {
+    /// As its transpose.
+    Dense(Panel),
+    Modal(ModalStep),
+}
+
+impl Transition {
+    /// `to = A·from`.
+    pub(super) fn advance(&self, from: &Panel, to: &mut Panel) {
+        match self {
+            Self::Dense(transposed) => {
+                to.set_width(from.width());
+                (0..from.width())
+                    .for_each(|j| apply_transposed(to.column_mut(j), transposed.all(), from.column(j)));
+            }
+            Self::Modal(step) => step.advance(from, to),
+        }
+    }
+
+    pub(super) fn undo_prediction(&self, adjoint: &mut Adjoint) {
+        match self {
+            Self::Dense(transposed) => adjoint.undo_prediction(transposed),
+            Self::Modal(step) => step.undo_prediction(adjoint),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct RowModel {
+    pub(super) transition: Rc<Transition>,
+    /// Cᵀ.
+    pub(super) observation: Rc<Panel>,
+    /// Q, unless the [series](super::series) gives it.
+    pub(super) noise: Option<Rc<Panel>>,
+}
