@@ -89,7 +89,7 @@ def priors(figure: Figure, folder: Path) -> None:
 
 def hits(figure: Figure, folder: Path) -> None:
     truth = pd.read_csv(folder / "hits.csv").assign(t=pd.read_csv(folder / "struck.csv").t)
-    column = panels(figure, "Learned", "--prior impulses")
+    column = panels(figure, "--envelope constant", "Learned")
     for axes, name in zip(column, ["smeared", "sharp"], strict=True):
         draw_wind(axes, pd.read_csv(folder / f"{name}.csv"), truth, marker=".")
         axes.set_xlim(1.6, 2.4)

@@ -9,14 +9,14 @@ use uie_study::{Recipe, rates, save, study, table};
 /// the median width and the median passes.
 #[rustfmt::skip]
 const STANDING: &[(&str, [usize; 6], [f64; 2])] = &[
-    ("all logs",               [74, 64, 16,  8,  5,  1], [2.58, 373.0]),
-    ("stationary",             [13, 13,  2,  1,  0,  0], [1.94, 193.0]),
-    ("bursts",                 [13, 11,  0,  0,  1,  0], [3.27, 528.0]),
-    ("quakes",                 [12, 12,  0,  0,  0,  0], [3.34, 530.5]),
-    ("chirps",                 [14, 14,  2,  2,  4,  0], [4.98, 362.0]),
-    ("steps",                  [14,  7,  3,  2,  0,  0], [2.57, 440.0]),
-    ("hits",                   [ 5,  5,  7,  1,  0,  1], [1.38, 360.5]),
-    ("hits, under `impulses`", [ 5,  5,  4,  4,  0,  1], [1.61, 152.0]),
+    ("all logs",               [78, 70, 10,  5,  3,  1], [2.67, 439.5]),
+    ("stationary",             [14, 14,  2,  1,  0,  0], [1.94, 223.0]),
+    ("bursts",                 [15, 13,  0,  0,  0,  0], [3.15, 548.0]),
+    ("quakes",                 [12, 11,  0,  0,  0,  0], [3.31, 611.5]),
+    ("chirps",                 [15, 15,  0,  0,  2,  0], [4.95, 436.0]),
+    ("steps",                  [15, 12,  2,  1,  1,  0], [2.61, 444.5]),
+    ("hits",                   [ 3,  3,  4,  1,  0,  1], [1.62, 533.5]),
+    ("hits, under `impulses`", [ 5,  5,  4,  3,  0,  1], [1.62, 162.0]),
 ];
 /// Rounding on another processor may tip one log, which also moves a median to its neighbour.
 const TIPPED_LOGS: usize = 1;

@@ -13,7 +13,6 @@ use crate::evaluation::{Candidate, Evaluation};
 use crate::feedback::has_feedback;
 use crate::healthy::HealthyFit;
 use crate::logs::{BadSample, Logs};
-use crate::parallel::in_parallel;
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
 use crate::realize::{Labels, realize};
@@ -22,6 +21,7 @@ use crate::subspace::States;
 use crate::validate::{Recovery, assess, recover};
 use crate::values::Values;
 use crate::{dead_time, excitation, horizon, offset};
+use uie_learn::in_parallel;
 
 /// The highest order that can be asked for.
 pub const MAX_ORDER: usize = 200;

@@ -36,7 +36,6 @@ mod identifier;
 mod impute;
 mod logs;
 mod offset;
-mod parallel;
 mod past;
 mod physical;
 mod prior;

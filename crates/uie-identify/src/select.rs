@@ -13,12 +13,12 @@ use crate::error::Result;
 use crate::evaluation::{Candidate, Evaluation, TIE, VAST, plainest};
 use crate::folds::{Fold, folds, pieces, training_moments, training_runs};
 use crate::offset;
-use crate::parallel::in_parallel;
 use crate::past::Past;
 use crate::prior::{self, InputPrior};
 use crate::refine::{cost, refine};
 use crate::regression::Moments;
 use crate::subspace::{Allowance, Plant, States};
+use uie_learn::in_parallel;
 
 const ORDERS: [usize; 19] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 30, 36, 44, 52, 64, 80];
 /// The sweep ends after this many orders that gain nothing.

@@ -3,10 +3,10 @@
 //! The hypothesis makes a plant of the problem's model, and [`augment`](crate::augment) adds the priors and the
 //! schedule to it. That costs one discretization, O(n³), which is remembered for the plant that it was made of.
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::f64::consts::SQRT_2;
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use uie_engine::internals::InputModel;
 use uie_model::{
@@ -27,7 +27,7 @@ const UNKNOWN_SPREAD: f64 = 100.0;
 pub(crate) struct ModelFamily {
     pub(crate) problem: Problem,
     effects: Effects,
-    latest: RefCell<Option<Widened>>,
+    latest: Mutex<Option<Widened>>,
 }
 
 /// One plant with its further inputs.
@@ -56,7 +56,7 @@ pub(crate) struct AugmentedModel {
 
 impl ModelFamily {
     pub(crate) fn new(problem: Problem, effects: Effects) -> Self {
-        Self { problem, effects, latest: RefCell::default() }
+        Self { problem, effects, latest: Mutex::default() }
     }
 
     /// The sizes of a record for its models.
@@ -101,7 +101,7 @@ impl ModelFamily {
 
         // A template is the same for all values of the parameters.
         let key = (if taps.is_some() { Vec::new() } else { parameters.clone() }, taps.clone());
-        let mut latest = self.latest.borrow_mut();
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         let known = latest.take().filter(|latest| latest.plant == key);
         let Widened { model, sampled, .. } = latest.insert(known.map_or_else(|| self.widen(key), Ok)?);
         let model = match model {
@@ -128,6 +128,7 @@ impl ModelFamily {
                 )?
             }
         };
+        drop(latest);
         let model = match model.nominal_noise().q().is_some() {
             true if model.nominal_noise().r().is_some() => model,
             has_q => {

@@ -30,6 +30,7 @@ pub(crate) enum Topic {
     Parameters,
     Dropped,
     Strength,
+    AtRest,
 }
 
 impl Topic {
@@ -56,7 +57,7 @@ impl Finding {
 
     /// A name for programs: `no_variation`, `level_assumed`, `not_converged`, `confounded`, `upper_bound`, `rivals`,
     /// `offset_assumed`, `jump`, `rounded`, `wrapped`, `input_gap`, `model_error`, `pulses`, `hits`, `hold`, `faint_mean`,
-    /// `slow_error`, `parameters`, `dropped` or `strength`.
+    /// `slow_error`, `parameters`, `dropped`, `strength` or `at_rest`.
     pub fn kind(&self) -> &'static str {
         match self.topic {
             Topic::NoVariation => "no_variation",
@@ -79,6 +80,7 @@ impl Finding {
             Topic::Parameters => "parameters",
             Topic::Dropped => "dropped",
             Topic::Strength => "strength",
+            Topic::AtRest => "at_rest",
         }
     }
 
@@ -122,6 +124,10 @@ pub(crate) struct Report {
     pub(crate) findings: Vec<Finding>,
     pub(crate) outliers: BTreeSet<Place>,
     pub(crate) log_likelihood: Option<f64>,
+    /// The log odds against the times and shapes of the hits, which that takes for known.
+    pub(crate) odds_against_hits: f64,
+    /// The inputs whose events are all but too short for an envelope.
+    pub(crate) may_hit: Vec<usize>,
 }
 
 impl Report {

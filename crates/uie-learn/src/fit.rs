@@ -25,6 +25,7 @@ pub struct Fit {
     offsets: Vec<f64>,
     /// Of each input; empty for one that has none.
     envelopes: Vec<Vec<f64>>,
+    events: Vec<Event>,
     pub(crate) record: Option<Record>,
     pub(crate) log_likelihood: Option<f64>,
     pub(crate) outliers: Vec<Outlier>,
@@ -58,13 +59,26 @@ impl Fit {
         }
         let requests = asked.processes(model.dimensions().unknown_inputs);
         let plant = solution.hypothesis.plant()?;
-        let envelope = |input: usize| {
+        let envelope = |input: usize| -> Vec<f64> {
             // That of `impulses` is only the leeway about the shapes of its hits.
             let has_one =
                 problem.schedule.has_envelope(input) && !solution.hypothesis.priors[input].is_sparse();
             let rows = (0..problem.rows()).filter(|_| has_one);
             rows.map(|k| problem.schedule.drive_scales.get(k, input)).collect()
         };
+        let mut found = Vec::new();
+        for (input, prior) in solution.hypothesis.priors.iter().enumerate() {
+            let sizes = if prior.is_sparse() {
+                let quiet = prior.realization()?.start_std();
+                // As in an envelope, a row moves the input in the next.
+                (1..problem.rows())
+                    .map(|k| quiet.hypot(problem.schedule.input_shifts.get(k, input)))
+                    .collect()
+            } else {
+                envelope(input)
+            };
+            found.extend(unless_empty(&sizes).into_iter().flat_map(|sizes| events(input, sizes)));
+        }
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
         Ok(Self {
             recipe: Recipe::new(problem, solution, candidates, presentation)?,
@@ -80,6 +94,7 @@ impl Fit {
             plant,
             offsets: solution.offsets.iter().map(|&(value, _)| value).collect(),
             envelopes: (0..problem.sizes().unknown_inputs).map(envelope).collect(),
+            events: found,
             record: None,
             log_likelihood: None,
             outliers: Vec::new(),
@@ -143,12 +158,9 @@ impl Fit {
         unless_empty(self.envelopes.get(input)?)
     }
 
-    /// Where the envelopes stand out, by input and then by row.
+    /// Where the envelopes or the hits stand out, by input and then by row.
     pub fn events(&self) -> Vec<Event> {
-        (0..self.envelopes.len())
-            .filter_map(|input| Some(events(input, self.envelope(input)?)))
-            .flatten()
-            .collect()
+        self.events.clone()
     }
 
     /// The diagonal of Q, if the model has none. For a continuous, time-invariant model it is a spectral density.

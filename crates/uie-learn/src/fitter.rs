@@ -3,13 +3,14 @@
 use std::ops::ControlFlow;
 
 use uie_model::{
-    Band, DiscreteModel, EstimateError, InputProcess, Model, Prior, Record, Reporter, Sampling, Setting,
-    Spelling,
+    Band, DiscreteModel, EstimateError, Estimates, InputProcess, Model, Prior, Record, Reporter, Sampling,
+    Setting, Spelling,
 };
 
 use crate::calibrated::adapt_and_screen;
 use crate::finding::Report;
 use crate::fit::Fit;
+use crate::likelihood::Value;
 use crate::nonlinear::{COARSE, FINE, iterate};
 use crate::options::{Envelope, Options, Outliers, Purpose};
 use crate::parameters::{Hypothesis, KINDS, STORED_KINDS};
@@ -30,6 +31,8 @@ pub struct Fitter<'a> {
     learns_offsets: bool,
     follows_log: bool,
     options: Options,
+    /// From a run of the smoother with all as given.
+    known: Option<Value>,
     reporter: Reporter<'a>,
 }
 
@@ -43,6 +46,7 @@ impl<'a> Fitter<'a> {
             learns_offsets: false,
             follows_log: false,
             options: Options::default(),
+            known: None,
             reporter: Reporter::default(),
         }
     }
@@ -151,6 +155,12 @@ impl<'a> Fitter<'a> {
     pub fn first_parameters(mut self, values: Vec<f64>) -> Self {
         self.options.first_parameters = Some(values);
         self
+    }
+
+    /// Spares the search for outliers its pass, given these `estimates` of the same fit's smoother, with their log-volume.
+    #[doc(hidden)]
+    pub fn after_smoothing(self, estimates: &Estimates) -> Self {
+        Self { known: Value::of_smoother(estimates), ..self }
     }
 
     fn learns(&self) -> bool {
@@ -279,7 +289,9 @@ impl<'a> Fitter<'a> {
         let mut problem = prepared.problem.clone();
         let precision = if self.options.is_rough { COARSE } else { FINE };
         let mut pass = iterate(&mut problem, &solution, precision, false, &self.reporter)?;
-        let mut report = screen_given(prepared, &problem, &solution.hypothesis, &self.reporter)?;
+        // The smoother has seen the sentinels, and the search must not.
+        let known = self.known.clone().filter(|_| prepared.sentinels.is_empty());
+        let mut report = screen_given(prepared, &problem, &solution.hypothesis, known, &self.reporter)?;
         if pass.is_some() && prepared.drops_outliers() && !report.outliers.is_empty() {
             problem.drop_samples(report.outliers.iter().copied())?;
             pass = iterate(&mut problem, &solution, precision, true, &self.reporter)?;

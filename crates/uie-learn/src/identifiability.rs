@@ -46,6 +46,28 @@ pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Fin
         );
         findings.push(Topic::MeanAssumed.warning(text));
     }
+    // The bound on its memory is all that keeps such an input near its level.
+    let wanders = |&input: &usize| {
+        let is_memory = |each: &Parameter| each.has_role(Role::Time) || each.has_role(Role::Correlation);
+        let mut own =
+            search.space().parameters(hypothesis).into_iter().filter(|each| each.input() == Some(input));
+        let is_rough = hypothesis.priors[input].order().is_none_or(|order| order < 1.0);
+        let is_held_back =
+            own.find(is_memory).is_some_and(|each| !each.allows(hypothesis.position(each) + 0.01));
+        search.space().requests[input].is_auto()
+            && is_rough
+            && is_held_back
+            && !search.space().stays_unseen[input]
+    };
+    let wandering: Vec<usize> = unseen.iter().copied().filter(wanders).collect();
+    // Offsets hide only the level, and none of its changes.
+    if !wandering.is_empty() && !search.learns_offsets() {
+        findings.push(Topic::MeanAssumed.warning(format!(
+            "there seem to be changes in {} that are too slow for the sensors; the estimate and its error bars leave \
+             them out, so add a sensor that sees a constant",
+            named(&wandering)
+        )));
+    }
     let is_assumed =
         |&output: &usize| search.learns_offsets() && !search.effects().contains(&Signal::Output(output));
     let assumed =

@@ -20,7 +20,8 @@ const WIDE_START: f64 = 1e7;
 pub(crate) enum Motion {
     /// Between the samples, by stationary noise that is a part of Q.
     Continuous,
-    /// Between the samples, by a drive that is held from one to the next.
+    /// Between the samples, by a drive that is held from one to the next. A rough input has a second one for the tilt
+    /// of its noise, without which two samples would fix its mean between them.
     ContinuousDriven,
     /// From row to row, by a drive. Its states stand still while the plant is sampled, and get their step afterwards.
     HeldDriven,
@@ -96,7 +97,12 @@ impl LatentForces {
             process.a = sampled.a().to_owned();
             process.noise = sampled.g().to_owned();
         }
-        let drives = if motion == Motion::Continuous { 0 } else { process.noise.ncols() };
+        let is_rough = motion == Motion::ContinuousDriven && process.noise.row(0).norm_max() > 0.0;
+        let drives = if motion == Motion::Continuous {
+            0
+        } else {
+            process.noise.ncols() * (1 + usize::from(is_rough))
+        };
         let force = LatentForce {
             input,
             motion,
@@ -161,7 +167,12 @@ impl LatentForces {
                 }
                 Motion::ContinuousDriven => {
                     a.get_mut(own(), own()).copy_from(&process.a);
-                    g.get_mut(own(), drives.clone()).copy_from(&process.noise);
+                    let (held, tilted) =
+                        g.get_mut(.., drives.clone()).split_at_col_mut(process.noise.ncols());
+                    held.get_mut(own(), ..).copy_from(&process.noise);
+                    // To first order, a drive that rises across the interval acts as this one would if held.
+                    let rate = a.get(.., own()) * process.noise.subcols(0, tilted.ncols());
+                    { tilted }.copy_from(rate * (self.interval / 12.0_f64.sqrt()));
                 }
                 Motion::HeldDriven => {}
             }

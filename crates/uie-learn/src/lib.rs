@@ -41,6 +41,7 @@ mod nonlinear;
 pub mod optimize;
 mod options;
 mod outlier_test;
+mod parallel;
 mod parameters;
 mod pipeline;
 mod posterior;
@@ -69,6 +70,8 @@ pub use learner::{Learned, Learner};
 pub use options::{Envelope, Outliers};
 #[doc(hidden)]
 pub use outlier_test::OutlierTest;
+#[doc(hidden)]
+pub use parallel::in_parallel;
 pub use readout::in_raw_units;
 #[doc(hidden)]
 pub use repair::{Repeats, Screened, sentinels};

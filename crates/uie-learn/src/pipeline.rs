@@ -1,10 +1,11 @@
 //! The path of a prepared log through the learner.
 
-use uie_model::{EstimateError, Matrix, Reporter};
+use uie_model::{EstimateError, InputProcess, Matrix, Reporter};
 
 use crate::averaging::{Average, Candidate, average};
 use crate::finding::{Report, Topic};
 use crate::identifiability::findings;
+use crate::options::Envelope;
 use crate::posterior::posterior;
 use crate::prepare::Prepared;
 use crate::problem::Problem;
@@ -31,9 +32,37 @@ impl Outcome {
     pub(crate) fn given(problem: Problem, solution: Solution, report: Report) -> Self {
         Self { problem, solution, candidates: Vec::new(), covariance: None, report }
     }
+
+    /// One that needs to drop further samples is not, since hits may pass for those.
+    fn is_likelier_than(&self, other: &Self) -> bool {
+        let evidence = |of: &Self| of.report.log_likelihood.map(|each| each - of.report.odds_against_hits);
+        let has_kept_as_many = self.report.outliers.len() <= other.report.outliers.len();
+        has_kept_as_many && evidence(self) > evidence(other)
+    }
 }
 
+/// Where the events of an input are short, hits are a rival to its envelope, and the evidence decides.
 pub(crate) fn learn<'a>(
+    prepared: &'a Prepared<'a>,
+    request: &Request,
+    refinements: &[MakeRefinement],
+    reporter: &Reporter<'_>,
+) -> Result<Outcome, EstimateError> {
+    let outcome = explain(prepared, request, refinements, reporter)?;
+    let mut of_hits = request.clone();
+    for &input in outcome.report.may_hit.iter().filter(|&&input| request.priors[input].is_auto()) {
+        of_hits.priors[input] = InputProcess::impulses();
+    }
+    // An envelope that was asked for is kept.
+    if of_hits.priors == request.priors || prepared.options.envelope == Envelope::Learn {
+        return Ok(outcome);
+    }
+    let rival = explain(prepared, &of_hits, refinements, reporter);
+    reporter.check()?;
+    Ok(rival.ok().filter(|rival| rival.is_likelier_than(&outcome)).unwrap_or(outcome))
+}
+
+fn explain<'a>(
     prepared: &'a Prepared<'a>,
     request: &Request,
     refinements: &[MakeRefinement],
@@ -74,7 +103,9 @@ pub(crate) fn learn<'a>(
             report.findings.extend(posterior.findings);
             covariance = Some(posterior.covariance);
         }
-        report.log_likelihood = Some(polished.log_likelihood(&refiner.problem)?);
+        // From the model's own start, so that it compares with that of any other fit.
+        let as_given = Problem { model: prepared.problem.model.clone(), ..refiner.problem.clone() };
+        report.log_likelihood = Some(polished.log_likelihood(&as_given)?);
         return Ok(Outcome { problem: refiner.problem, solution, candidates, covariance, report });
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use uie_model::{Dimensions, EstimateError, Model, Realization, Record, Sampling, Start, System};
+use uie_model::{Dimensions, EstimateError, Matrix, Model, Realization, Record, Sampling, Start, System};
 
 use crate::schedule::Schedule;
 use crate::vectors::samples;
@@ -165,6 +165,17 @@ impl Problem {
             joint_prior: self.joint_prior.clone(),
             schedule: self.schedule.window(&rows),
         })
+    }
+
+    /// The same, with a state that is known to start at zero.
+    pub(crate) fn at_rest(&self) -> Self {
+        let states = self.sizes().states;
+        let start = Start::diffuse(0).followed_by(&vec![0.0; states], Matrix::zeros(states, 0).as_ref());
+        let model = match &*self.model {
+            Model::Discrete(model) => Model::from(model.starting_from(start)),
+            Model::Continuous(model) => model.starting_from(start).into(),
+        };
+        Self { model: Arc::new(model), ..self.clone() }
     }
 
     /// About `most` rows, in which the outputs move most. Rows without any sample are not counted.

@@ -261,6 +261,7 @@ impl Estimator for Wrapped {
         let mut augmented = estimates.for_lifted_model(self.readout.sizes.states, fitted);
         let translated = Record::new(self.inner.dimensions(), outputs, inputs)?;
         self.inner.run_observed(&translated, &mut augmented, progress)?;
+        estimates.set_log_volume(augmented.log_volume().unwrap_or(f64::NAN));
         for row in augmented.iter() {
             estimates.store(&self.row.read(&self.readout, &row))?;
             let k = row.row();

@@ -17,7 +17,7 @@ fn covariances(process: &Realization, lags: usize) -> Vec<f64> {
 #[test]
 fn each_family_has_its_covariance_function() {
     type Covariance = fn(f64) -> f64;
-    let cases: [(&str, Covariance); 6] = [
+    let cases: [(&str, Covariance); 8] = [
         ("matern:0.5,2,3", |t| 9.0 * (-t / 2.0).exp()),
         ("matern:1.5,2,3,7,0.5", |t| {
             let r = 3.0_f64.sqrt() * t / 2.0;
@@ -31,6 +31,15 @@ fn each_family_has_its_covariance_function() {
             4.0 * (-t / 5.0).exp() * (TAU * 0.4 * t).cos() + 9.0 * (-t / 9.0).exp() * (TAU * 1.1 * t).cos()
         }),
         ("band:0.5,2,3,1", |t| 6.0 * (-t).exp() - 3.0 * (-t / 2.0).exp()),
+        ("resonance:1.5,0.4,0.6,3", |t| {
+            let r = TAU * 0.4 * t;
+            9.0 * (-0.6 * r).exp() * ((0.8 * r).cos() + 0.75 * (0.8 * r).sin())
+        }),
+        // At critical damping it is the Matérn process.
+        ("resonance:2.5,0.4,1,3", |t| {
+            let r = TAU * 0.4 * t;
+            9.0 * (1.0 + r + r * r / 3.0) * (-r).exp()
+        }),
         ("ar1:0.6,0.8", |t| 0.6_f64.powf(t / 0.3)),
     ];
     for (text, expected) in cases {
@@ -43,8 +52,10 @@ fn each_family_has_its_covariance_function() {
 
 #[test]
 fn a_smooth_band_starts_stationary() {
-    let process = "band:2.5,2,3,0.7".parse::<InputProcess>().unwrap().realization().unwrap();
-    assert!(covariances(&process.sampled(0.3).unwrap(), 1)[0] < 9.0);
+    for text in ["band:2.5,2,3,0.7", "vibration:1.5,0.4,0.1,3,0.7", "vibration:2.5,0.4,0.1,3,0.7"] {
+        let process = text.parse::<InputProcess>().unwrap().realization().unwrap();
+        assert!(covariances(&process.sampled(0.3).unwrap(), 1)[0] < 9.0, "{text}");
+    }
 }
 
 #[test]
@@ -66,6 +77,8 @@ fn text_reads_back_or_is_refused_by_name() {
         "matern:1.5",
         "held-matern:2.5,0.1,3.0,-1.0",
         "sine:1.5,4.0",
+        "resonance",
+        "vibration:1.5,2.0,0.05,3.0,0.5",
         "impulses",
         "walk:0.2",
     ] {

@@ -44,7 +44,7 @@ pub(crate) fn adapt_and_screen(
     let (mut adapted, mut report) = if let Prior::Autoregression(recorded) = prior {
         // Under too weak a prior the input itself would pass for outliers, so the strength comes first.
         let Some(mut adapted) = strength::adapt(&prepared.problem, recorded) else { return Ok(None) };
-        let report = screen_given(prepared, &adapted.problem, hypothesis, reporter)?;
+        let report = screen_given(prepared, &adapted.problem, hypothesis, None, reporter)?;
         if prepared.drops_outliers() && !report.outliers.is_empty() {
             let problem = without(&report)?;
             let as_recorded =
@@ -55,7 +55,8 @@ pub(crate) fn adapt_and_screen(
     } else {
         // Hits would be bent to explain a spike, so the outliers come first.
         let Some(any_hits) = hits::enclosing_priors(&prepared.problem, prior) else { return Ok(None) };
-        let report = screen_given(prepared, &prepared.problem, &Hypothesis::new(any_hits, &[]), reporter)?;
+        let report =
+            screen_given(prepared, &prepared.problem, &Hypothesis::new(any_hits, &[]), None, reporter)?;
         let Some(adapted) = hits::adapt(&without(&report)?, prior) else { return Ok(None) };
         (adapted, Report { log_likelihood: None, ..report })
     };

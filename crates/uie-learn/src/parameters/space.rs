@@ -1,5 +1,6 @@
 //! Which parameters are free, and within what bounds.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
@@ -19,6 +20,9 @@ const LONGEST_UNSEEN_TIME: f64 = 0.05;
 const LEAST_LONGEST_STEPS: f64 = 3.0;
 /// A lower ρ puts its variance at the highest frequency, which most plants hide, so it needs evidence.
 const LEAST_PLAIN_CORRELATION: f64 = -0.3;
+/// A resonance lies under this many cycles in a step, where it is no alias, and has this damping ratio at least.
+const HIGHEST_FREQUENCY: f64 = 0.4;
+const LEAST_DAMPING: f64 = 1e-3;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Space {
@@ -27,6 +31,8 @@ pub(crate) struct Space {
     pub(crate) scales: Scales,
     /// Whether the outputs show the mean of each input.
     pub(crate) sees_mean: Vec<bool>,
+    /// Whether each input steps, and is taken to stay at its new level although the outputs do not show that.
+    pub(crate) stays_unseen: Vec<bool>,
     /// Whether the outputs show that an input alternates, so that its ρ may near −1.
     pub(crate) may_alternate: bool,
     /// Whether each input has an envelope.
@@ -44,6 +50,7 @@ impl Space {
         Ok(Self {
             kinds: kinds.iter().filter_map(|make| make(problem, &scales)).collect(),
             sees_mean: vec![true; problem.sizes().unknown_inputs],
+            stays_unseen: vec![false; problem.sizes().unknown_inputs],
             may_alternate: false,
             has_envelope: vec![false; problem.sizes().unknown_inputs],
             requests,
@@ -74,16 +81,27 @@ impl Space {
         of_inputs.chain(hypothesis.plant_parameters().filter(|&each| hypothesis.is_present(each))).collect()
     }
 
+    /// `hypothesis`, with each of those moved as little as takes it there.
+    pub(crate) fn within_bounds(&self, hypothesis: &Hypothesis) -> Result<Hypothesis, EstimateError> {
+        hypothesis.moved(self.parameters(hypothesis).into_iter().map(|parameter| (parameter, 0.0)))
+    }
+
     /// Those of the `prior` of one `input` that a search can vary. Whatever its family, each is declared by its role.
     fn of_prior(&self, input: usize, prior: &InputProcess) -> Vec<Parameter> {
         let has_lines = prior.parameters().any(|(_, role, _)| role == Role::Frequency);
-        let lengths = if self.sees_mean[input] || has_lines { LONGEST_TIME } else { LONGEST_UNSEEN_TIME };
+        let may_last = self.sees_mean[input] || self.stays_unseen[input] || has_lines;
+        let lengths = if may_last { LONGEST_TIME } else { LONGEST_UNSEEN_TIME };
         let longest = (self.scales.steps * lengths).max(LEAST_LONGEST_STEPS);
         let flat = |transform, bounds| Declaration { transform, bounds, prior: Hyperprior::Flat };
         let declared = |(index, (_, role, _))| {
             let declaration = match role {
                 Role::Deviation => Declaration::deviation(self.scales.inputs[input]),
                 Role::Time => flat(Transform::log(self.scales.interval), [SHORTEST_LOG_TIME, longest.ln()]),
+                Role::NaturalFrequency => flat(
+                    Transform::log(self.scales.interval.recip()),
+                    [-(TAU * longest).ln(), HIGHEST_FREQUENCY.ln()],
+                ),
+                Role::Damping => flat(Transform::log(1.0), [LEAST_DAMPING.ln(), 0.0]),
                 Role::Correlation => {
                     let least = if self.may_alternate {
                         -LARGEST_MEMORY

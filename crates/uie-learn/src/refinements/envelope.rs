@@ -47,7 +47,14 @@ impl Refinement for EnvelopeRefinement<'_> {
         let is_as_first_fitted = best.priors.iter().all(|prior| prior.first_order().is_some())
             && best.further_noises().count() == 0;
         match (phase, steps) {
-            (Phase::FirstFit, 0) => self.begin(&known, search, problem)?,
+            (Phase::FirstFit, 0) => {
+                self.begin(&known, search, problem)?;
+                for source in &self.sources {
+                    if let (Signal::Input(input), Law::Spikes(_)) = (source.signal, &source.law) {
+                        search.let_steps_stay(input)?;
+                    }
+                }
+            }
             // Another family has another drive, and a further noise takes a part of it.
             (Phase::Selected, 0) if !known.is_empty() && !is_as_first_fitted => self.rounds = 1,
             // An envelope can explain any fault of a lone sensor, and any narrow band that the prior lacks. So the
@@ -76,14 +83,17 @@ impl Refinement for EnvelopeRefinement<'_> {
     }
 
     fn report(&self, report: &mut Report) {
-        // Under one size, the start of any event looks like a pulse.
-        let lengths = self.sources.iter().filter(|source| is_input(source)).map(|source| match source.law {
-            Law::Volatility(_) => {
-                median(events(0, &source.sizes()).iter().map(|event| event.rows.len() as f64))
+        let mut has_long_events = false;
+        for source in &self.sources {
+            let Signal::Input(input) = source.signal else { continue };
+            let lengths = events(input, &source.sizes()).into_iter().map(|event| event.rows.len() as f64);
+            match (&source.law, median(lengths)) {
+                (Law::Volatility(_), rows) if rows <= LONGEST_HIT => report.may_hit.push(input),
+                _ => has_long_events = true,
             }
-            Law::Spikes(_) => f64::INFINITY,
-        });
-        if lengths.reduce(f64::min).is_some_and(|rows| rows > LONGEST_HIT) {
+        }
+        // Under one size, the start of any event looks like a pulse.
+        if has_long_events && report.may_hit.is_empty() {
             report.withdraw(Topic::Pulses);
         }
         let names = self.prepared.problem.model.names().outputs();
@@ -143,8 +153,10 @@ impl EnvelopeRefinement<'_> {
         for (&signal, disturbances) in signals.iter().zip(smooth(search, problem, signals)?) {
             let was_known = self.sources.extract_if(.., |source| source.signal == signal).count() > 0;
             let law = match (course(&disturbances), signal) {
-                (Course::Stationary, _) if !was_known => continue,
-                (Course::Spiky, Signal::Input(input)) if is_lasting(input) => Law::Spikes(Spikes::new(true)),
+                (Course::Spiky | Course::HeavyTailed, Signal::Input(input)) if is_lasting(input) => {
+                    Law::Spikes(Spikes::new(true))
+                }
+                (Course::Stationary | Course::HeavyTailed, _) if !was_known => continue,
                 _ => Law::Volatility(Volatility::new(disturbances.len())),
             };
             self.sources.push(Source::new(signal, law, &disturbances));

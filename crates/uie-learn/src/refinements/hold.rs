@@ -19,6 +19,9 @@ use crate::search::Search;
 /// of that, so it is up to the whole jump away, and not half of it.
 const JUMP: f64 = 10.0;
 const SHARE_OF_A_JUMP: f64 = 0.75;
+/// If a rough input moves, a sample also deviates from the mean of its two intervals. For Brownian motion that is this
+/// share of the deviation of the step from one interval's mean to the next.
+const BRIDGE: f64 = 0.5;
 
 struct HoldRefinement<'a> {
     prepared: &'a Prepared<'a>,
@@ -63,7 +66,16 @@ impl Refinement for HoldRefinement<'_> {
             if known.is_empty() { Table::zeros(rows, sizes.unknown_inputs) } else { known.clone() };
         let mut usual_errors = vec![0.0; sizes.unknown_inputs];
         for input in inputs {
-            let is_continuous = search.best.hypothesis.priors[input].is_continuous();
+            let prior = &search.best.hypothesis.priors[input];
+            let is_continuous = prior.is_continuous();
+            let roughness = prior.first_order().map_or(0.0, |prior| BRIDGE * prior.std());
+            let scale = |k: usize| {
+                if problem.schedule.has_envelope(input) {
+                    problem.schedule.drive_scales.get(k, input)
+                } else {
+                    1.0
+                }
+            };
             let value = |k: usize| estimates.row(k).input()[input];
             // Towards the other reading.
             let change = |k: usize| {
@@ -74,7 +86,8 @@ impl Refinement for HoldRefinement<'_> {
             let error = |k: usize| {
                 let is_jump = problem.schedule.has_envelope(input)
                     && change(k) > JUMP * change(k.saturating_sub(1)).min(change(k + 1));
-                (change(k) * if is_jump { SHARE_OF_A_JUMP } else { 0.5 }).powi(2) / 2.0
+                let shift = change(k) * if is_jump { SHARE_OF_A_JUMP } else { 0.5 };
+                (shift.powi(2) + (roughness * scale(k).min(scale(k.saturating_sub(1)))).powi(2)) / 2.0
             };
             let own: Vec<f64> = (0..rows).map(error).collect();
             errors.set(input, (0..rows).map(|k| (k, known.get(k, input) + own[k])));

@@ -9,6 +9,7 @@ mod hold;
 mod other_logs;
 mod outliers;
 mod relinearize;
+mod rest;
 mod reweighting;
 
 use uie_model::EstimateError;
@@ -26,6 +27,7 @@ pub(crate) const REFINEMENTS: &[MakeRefinement] = &[
     hits::refinement,
     envelope::refinement,
     other_logs::refinement,
+    rest::refinement,
     hold::refinement,
 ];
 

@@ -1,7 +1,10 @@
 //! Choosing each input's family: one fit for each, from rough to smooth, each starting where the last one ended.
 
+use std::f64::consts::TAU;
+
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
+use super::evidence::ODDS_AGAINST_EACH;
 use super::objective::{Objective, Point};
 use crate::parameters::{Hypothesis, SensorNoise};
 
@@ -14,6 +17,8 @@ const FAR_BEHIND: f64 = 15.0;
 const DEEPEST_START: f64 = 30.0;
 /// The slow part of a process begins at this many correlation times, for a start.
 const SLOW: f64 = 3.0;
+/// That from which a resonance starts if it was asked for.
+const FIRST_DAMPING: f64 = 0.5;
 
 /// The best fit of each family that was tried.
 pub(super) struct Comparison {
@@ -63,18 +68,24 @@ impl Objective<'_> {
                 (steps, prior.stationary_std().min(prior.std() * most_steps.sqrt()))
             }
             None => (
-                value(Role::Time).map_or(1.0, |time| time / self.space.scales.interval),
+                value(Role::Time)
+                    .or(value(Role::NaturalFrequency).map(|hertz| (TAU * hertz).recip()))
+                    .map_or(1.0, |time| time / self.space.scales.interval),
                 value(Role::Deviation).unwrap_or(1.0),
             ),
         };
         let rho = (-steps.recip()).exp();
         let drive = like.first_order().map_or(spread * (1.0 - rho * rho).sqrt(), InputPrior::std);
-        let has_time = family.parameters().any(|(_, role, _)| role == Role::Time);
+        let has_time = family.is_continuous() || family.is_held();
         let mut prior = family.clone();
         for (index, (_, role, _)) in
             family.parameters().enumerate().filter(|(_, (_, role, _))| role.is_tunable())
         {
             let value = match role {
+                Role::NaturalFrequency => {
+                    value(role).unwrap_or((TAU * steps * self.space.scales.interval).recip())
+                }
+                Role::Damping => value(role).unwrap_or(FIRST_DAMPING),
                 Role::Time => steps * self.space.scales.interval,
                 Role::Correlation => {
                     like.first_order().map(InputPrior::rho).filter(|rho| *rho < 1.0).unwrap_or(rho)
@@ -99,9 +110,9 @@ impl Objective<'_> {
             start.priors[input] = self.resembling(family, &guide.priors[input])?;
         }
         start.update::<SensorNoise>(|noise, upper_bound| noise.max(upper_bound / DEEPEST_START));
-        let within_bounds = self.space.parameters(&start).into_iter().map(|parameter| (parameter, 0.0));
-        let start = self.at(start.moved(within_bounds)?)?;
+        let start = self.at(self.space.within_bounds(&start)?)?;
         let start = self.scan(start, |parameter| parameter.has_role(Role::Time), -1.0);
+        let start = self.scan(start, |parameter| parameter.has_role(Role::NaturalFrequency), 0.5);
         self.optimize_toward(start, target)
     }
 
@@ -112,6 +123,7 @@ impl Objective<'_> {
         first_order: bool,
     ) -> Result<Comparison, EstimateError> {
         let of_input = |input: usize| {
+            let first_order = first_order || self.space.stays_unseen[input];
             (
                 input,
                 self.candidates(&self.space.requests[input], &guide.hypothesis.priors[input], first_order),
@@ -147,11 +159,32 @@ impl Objective<'_> {
             }
             latest = if is_close { fitted } else { comparison.best.hypothesis.clone() };
         }
+        if self.try_resonances(&mut comparison)? {
+            self.try_resonances(&mut comparison)?;
+        }
         self.try_bands(&mut comparison)?;
         Ok(comparison)
     }
 
-    /// Where the sensors miss an input's mean, tries its Matérn prior without the slow part.
+    /// Lets each smooth Matérn prior swing, and gives each resonance its other order. Returns whether that is better.
+    fn try_resonances(&self, comparison: &mut Comparison) -> Result<bool, EstimateError> {
+        let replaced = comparison.best.hypothesis.clone();
+        let mut start = replaced.clone();
+        for input in self.space.free_inputs().filter(|&input| self.space.requests[input].is_auto()) {
+            if let Some(resonance) = start.priors[input].next_resonance()? {
+                start.priors[input] = resonance;
+            }
+        }
+        let start = (start.priors != replaced.priors).then(|| self.try_at(self.space.within_bounds(&start)));
+        let Some(start) = start.flatten() else { return Ok(false) };
+        let point = self.optimize_toward(start, comparison.best.value.cost - ODDS_AGAINST_EACH)?;
+        let fitted = point.hypothesis.clone();
+        let is_better = comparison.add(point);
+        let donor = if is_better { &replaced } else { &fitted };
+        Ok((replaced.priors.len() > 1 && self.swap_inputs(comparison, donor)) || is_better)
+    }
+
+    /// Where the sensors miss an input's mean, tries its prior without the slow part.
     fn try_bands(&self, comparison: &mut Comparison) -> Result<(), EstimateError> {
         let may_lack_slow_part =
             |&input: &usize| !self.space.sees_mean[input] && self.space.requests[input].is_auto();

@@ -17,7 +17,7 @@ mod polish;
 
 use std::ops::Range;
 
-use uie_model::{EstimateError, InputProcess, Reporter};
+use uie_model::{EstimateError, InputProcess, Reporter, Role};
 
 pub(crate) use self::objective::{Derivatives, Point};
 use self::objective::{FINE, Objective, Optimum, ROUGH};
@@ -165,6 +165,20 @@ impl<'a> Search<'a> {
     /// Takes `hypothesis` for the best.
     pub(crate) fn move_to(&mut self, hypothesis: Hypothesis) -> Result<(), EstimateError> {
         self.best = self.objective.at(hypothesis)?;
+        Ok(())
+    }
+
+    /// Gives an `input` that steps the longest memory, if the outputs miss its level. They then see each step, but hardly
+    /// whether it fades, so a search would leave the memory wherever it was.
+    pub(crate) fn let_steps_stay(&mut self, input: usize) -> Result<(), EstimateError> {
+        let space = &mut self.objective.space;
+        if !space.sees_mean[input] {
+            space.stays_unseen[input] = true;
+            let is_memory =
+                |each: &Parameter| each.input() == Some(input) && each.has_role(Role::Correlation);
+            let memories = space.parameters(&self.best.hypothesis).into_iter().filter(is_memory);
+            self.best.hypothesis = self.best.hypothesis.placed(memories.map(|each| (each, f64::INFINITY)))?;
+        }
         Ok(())
     }
 

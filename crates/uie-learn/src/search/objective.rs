@@ -91,7 +91,22 @@ pub(super) struct Objective<'a> {
 
 impl Objective<'_> {
     pub(super) fn at(&self, hypothesis: Hypothesis) -> Result<Point, EstimateError> {
-        let mut value = self.likelihood.value(&hypothesis)?;
+        let value = self.likelihood.value(&hypothesis)?;
+        self.completed(hypothesis, value)
+    }
+
+    /// [`try_at`](Self::try_at) each of these, side by side.
+    fn try_each(&self, hypotheses: impl Iterator<Item = Option<Hypothesis>>) -> Vec<Option<Point>> {
+        let hypotheses: Vec<_> = hypotheses.collect();
+        let mut values = self.likelihood.values(&Vec::from_iter(hypotheses.iter().flatten())).into_iter();
+        hypotheses
+            .into_iter()
+            .map(|hypothesis| self.completed(hypothesis?, values.next()?.ok()?).ok())
+            .collect()
+    }
+
+    /// From its `value` on the first log.
+    fn completed(&self, hypothesis: Hypothesis, mut value: Value) -> Result<Point, EstimateError> {
         for other in &self.others {
             let other = other.value(&hypothesis)?;
             value.cost += other.cost;
@@ -155,9 +170,12 @@ impl Objective<'_> {
         let samples = point.value.log_deviations.len();
         let mut sensitivities = Matrix::zeros(2 * samples, parameters.len());
         let mut gradient = vec![0.0; parameters.len()];
-        for (k, &parameter) in parameters.iter().enumerate() {
-            let step = if is_blocked(point, parameter, 1.0) { -DIFFERENCE } else { DIFFERENCE };
-            let Some(nudged) = self.try_at(point.hypothesis.moved([(parameter, step)])) else {
+        let step = |parameter| if is_blocked(point, parameter, 1.0) { -DIFFERENCE } else { DIFFERENCE };
+        let nudged =
+            self.try_each(parameters.iter().map(|&each| point.hypothesis.moved([(each, step(each))]).ok()));
+        for (k, (&parameter, nudged)) in parameters.iter().zip(nudged).enumerate() {
+            let step = step(parameter);
+            let Some(nudged) = nudged else {
                 self.likelihood.reporter.check()?;
                 continue;
             };

@@ -5,7 +5,7 @@ use uie_learn::{Envelope, Fitter};
 use uie_model::{Estimates, FittedOutputs, Model, Record, Sampling};
 
 use crate::dice::Dice;
-use crate::plants::butterworth;
+use crate::plants::{Sensor, butterworth, chain};
 use crate::rig::{PIECES, Run, at_rows, noisy, respond};
 
 const ROWS: usize = 1200;
@@ -114,6 +114,47 @@ fn a_step_that_the_sensor_blurs_is_found_at_its_row() {
 
     assert!(followed.rmse().unwrap() < 0.2 * constant.rmse().unwrap(), "{followed:?} {constant:?}");
     assert!(followed.coverage().unwrap() > 0.9, "{followed:?}");
+}
+
+/// The run on a chain of two masses with one accelerometer, which misses a constant force.
+fn under_an_accelerometer(input: &[f64], mass: usize, is_held: bool, dice: &mut Dice) -> Run {
+    let plant = chain(&[0.1, 0.1], [0.01, 0.1], 1, &[Sensor::Acceleration(mass)]).continuous().unwrap();
+    let sampling = Sampling::even(1.0).unwrap();
+    let outputs = noisy(&respond(&plant, &sampling, input, is_held, &[]), 1, 0.003, dice);
+    run(&plant.clone().into(), &sampling, &Record::new(plant.dimensions(), outputs, vec![]).unwrap())
+}
+
+#[test]
+fn steps_stay_although_the_sensors_miss_their_level() {
+    let dice = &mut Dice::new(7);
+    let level = |piece: usize| [0.0, 1.0, 2.5, 1.5][(piece / PIECES / 300).min(3)];
+    let input: Vec<f64> = (0..=ROWS * PIECES).map(level).collect();
+
+    let run = under_an_accelerometer(&input, 0, true, dice);
+
+    let risen = run.input(1100).0 - run.input(100).0;
+    assert!((risen - 1.5).abs() < 0.15, "{risen}: {}", run.prior());
+}
+
+#[test]
+fn a_drift_that_the_sensors_cannot_follow_is_warned_of() {
+    let dice = &mut Dice::new(8);
+    let run = under_an_accelerometer(&dice.gusts(1, 5000.0, ROWS), 0, true, dice);
+    assert!(run.fit.findings().iter().any(|each| each.to_string().contains("too slow")), "{}", run.prior());
+}
+
+/// The sensor reads the force at the samples, and the plant feels it between them.
+#[test]
+fn the_band_holds_a_rough_burst_that_moves_between_the_samples() {
+    let dice = &mut Dice::new(9);
+    let size = |piece: usize| if LOUD.contains(&(piece / PIECES)) { 1.0 } else { 0.01 };
+    let input: Vec<f64> =
+        dice.gusts(1, 8.0, ROWS).iter().enumerate().map(|(piece, gust)| gust * size(piece)).collect();
+
+    let (run, truth) = (under_an_accelerometer(&input, 1, false, dice), at_rows(&input));
+
+    let is_inside = |&k: &usize| (run.input(k).0 - truth[k]).abs() < 2.0 * run.input(k).1;
+    assert!(LOUD.filter(is_inside).count() > LOUD.len() * 8 / 10, "{}", run.prior());
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 use uie_engine::{Score, Smoother};
-use uie_learn::{Fitter, Learner};
+use uie_learn::{Envelope, Fitter, Learner};
 use uie_model::{Estimator, Model, Record, Sampling};
 
 use crate::dice::Dice;
@@ -44,7 +44,8 @@ impl Frame {
     }
 
     fn default_error(&self) -> f64 {
-        let run = Run::new(Fitter::new(&self.model, &Sampling::even(INTERVAL).unwrap()), &self.record);
+        let fitter = Fitter::new(&self.model, &Sampling::even(INTERVAL).unwrap());
+        let run = Run::new(fitter.envelope(Envelope::WithLearnedPriors), &self.record);
         let score = run.score(&self.truth, MARGIN);
         assert!(
             run.warnings().iter().all(|&kind| kind == "level_assumed") && score.coverage().unwrap() > 0.85
@@ -67,6 +68,25 @@ fn a_continuous_force_is_found_as_well_as_by_a_latent_force_model() {
         }
     }
     assert!(ratios.iter().all(|&ratio| ratio < 1.1), "{ratios:?}");
+}
+
+/// One of the sines lies near a lightly damped zero, whose motion at the start no sensor sees.
+#[test]
+fn a_start_at_rest_is_found_and_one_in_motion_is_left_unknown() {
+    let Frame { model, record, truth } = Frame::new(0, true, false);
+    let later = Record::new(model.dimensions(), record.all_outputs()[3 * 200..].into(), Vec::new()).unwrap();
+    let run = |record: &Record, envelope| {
+        let run =
+            Run::new(Fitter::new(&model, &Sampling::even(INTERVAL).unwrap()).envelope(envelope), record);
+        let score = run.score(&truth[ROWS - record.rows()..], MARGIN);
+        assert!(score.coverage().unwrap() > 0.85, "{score:?}");
+        (run.fit.findings().iter().any(|finding| finding.kind() == "at_rest"), score.rmse().unwrap())
+    };
+
+    let (resting, for_any_log) =
+        (run(&record, Envelope::WithLearnedPriors), run(&record, Envelope::Constant));
+    assert!(resting.0 && !for_any_log.0 && resting.1 < 0.5 * for_any_log.1, "{resting:?}, {for_any_log:?}");
+    assert!(!run(&later, Envelope::WithLearnedPriors).0);
 }
 
 #[test]

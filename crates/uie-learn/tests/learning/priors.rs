@@ -1,5 +1,7 @@
 //! Each family of priors, given and learned.
 
+use std::f64::consts::TAU;
+
 use uie_engine::{Lag, Smoother};
 use uie_learn::Fitter;
 use uie_model::{
@@ -9,7 +11,7 @@ use uie_model::{
 
 use crate::dice::Dice;
 use crate::plants::{Sensor, butterworth, chain};
-use crate::rig::{Run, at_rows, noisy, respond};
+use crate::rig::{PIECES, Run, at_rows, noisy, respond};
 
 fn unit_steps() -> Sampling {
     Sampling::even(1.0).unwrap()
@@ -142,6 +144,35 @@ fn known_lines_beat_the_default() {
         lines.rmse().unwrap() < 0.3 * auto.rmse().unwrap() && lines.coverage().unwrap() > 0.8,
         "{lines:?} {auto:?}"
     );
+}
+
+/// A ground of 0.03 cycles a row with a damping ratio of 0.1, under an accelerometer.
+#[test]
+fn an_input_that_swings_is_learned_with_its_frequency() {
+    let dice = &mut Dice::new(2);
+    let (rate, step) = (TAU * 0.03, (PIECES as f64).recip());
+    let (mut value, mut speed) = (0.0, 0.0);
+    let swing = |_| {
+        speed += step.sqrt() * 0.05 * dice.normal() - step * rate * (rate * value + 0.2 * speed);
+        value += step * speed;
+        value
+    };
+    let input: Vec<f64> = (0..=3000 * PIECES).map(swing).collect();
+    let plant = chain(&[0.1, 0.1], [0.01, 0.1], 1, &[Sensor::Acceleration(0)]).continuous().unwrap();
+    let record = logged(&plant, &input, false, 0.01, dice);
+    let [auto, asked, matern] = ["auto", "resonance", "matern"].map(|prior| {
+        Run::new(Fitter::new(&plant.clone().into(), &unit_steps()).prior(process(prior)), &record)
+    });
+
+    let error = |run: &Run| run.score(&at_rows(&input), 50).rmse().unwrap();
+    for run in [auto, asked] {
+        let numbers = run.fit.prior().processes(1).unwrap()[0].numbers();
+        let [("ORDER", _), ("HZ", hertz), ("DAMPING", damping), ..] = numbers[..] else {
+            panic!("{numbers:?}")
+        };
+        assert!((hertz / 0.03 - 1.0).abs() < 0.05 && (0.06..0.15).contains(&damping), "{numbers:?}");
+        assert!(error(&run) < 0.7 * error(&matern), "{} against {}", error(&run), error(&matern));
+    }
 }
 
 #[test]

@@ -1,9 +1,10 @@
 //! A prior of any family on one input, with its text.
 
+use std::f64::consts::TAU;
 use std::fmt;
 use std::str::FromStr;
 
-use super::family::{FAMILIES, Family, ar1, band, impulses, matern, sine, walk, white};
+use super::family::{FAMILIES, Family, ar1, band, impulses, matern, resonance, sine, walk, white};
 use super::{InputPrior, PriorKind, Realization, Role};
 use crate::ModelError;
 
@@ -17,8 +18,10 @@ const MOST_REPEATS: usize = 32;
 /// | `white:STD`, `walk:STD`, `ar1:RHO,STD` | An [`InputPrior`] |
 /// | `matern:ORDER,TIME,STD` | A Matérn process in continuous time |
 /// | `band:ORDER,TIME,STD,SLOW` | The same, without what is slower than the time SLOW |
+/// | `resonance:ORDER,HZ,DAMPING,STD` | A process that swings about the frequency HZ |
+/// | `vibration:ORDER,HZ,DAMPING,STD,SLOW` | The same, without what is slower than the time SLOW |
 /// | `lines:HZ,TIME,STD[,HZ,TIME,STD…]` | Sinusoids whose amplitude and phase drift over TIME |
-/// | `auto`, `white`, `walk`, `ar1`, `matern[:ORDER]`, `band[:ORDER]`, `sine:HZ[,HZ…]`, `impulses` | The rest is learned |
+/// | `auto`, `white`, `walk`, `ar1`, `matern[:ORDER]`, `band[:ORDER]`, `resonance[:ORDER]`, `vibration[:ORDER]`, `sine:HZ[,HZ…]`, `impulses` | The rest is learned |
 ///
 /// Except for a walk, a mean may follow a full list of numbers, and then the deviation of that mean. `held-` before
 /// a process in continuous time holds its samples until the next, as a discrete model always does.
@@ -39,7 +42,7 @@ impl InputProcess {
         Ok(Self { family: Some(family), numbers, ..Self::auto() })
     }
 
-    /// Whichever of the smooth and rough families fits the log. It is never a sparse one.
+    /// Whichever of the smooth and rough families fits the log; or, where envelopes are learned, its hits.
     pub fn auto() -> Self {
         Self { family: None, numbers: Vec::new(), is_held: false, mean: 0.0, mean_std: 0.0 }
     }
@@ -95,7 +98,8 @@ impl InputProcess {
 
     /// Whether it moves between the samples.
     pub fn is_continuous(&self) -> bool {
-        !self.is_held && self.parameters().any(|(_, role, _)| role == Role::Time)
+        !self.is_held
+            && self.parameters().any(|(_, role, _)| matches!(role, Role::Time | Role::NaturalFrequency))
     }
 
     /// Whether it leaves nothing to be learned from a log.
@@ -253,14 +257,34 @@ impl InputProcess {
         values.iter().map(|&value| self.clone().with_parameter(index, value).expect(VALID)).collect()
     }
 
-    /// A Matérn process about zero, less what is slower than this many of its correlation `times`. `None` for any other.
+    /// A Matérn process or a resonance about zero, less what is slower than this many of its `times`. `None` for any other.
     pub fn without_slow_part(&self, times: f64) -> Result<Option<Self>, ModelError> {
-        let (true, &[order, Some(time), std]) = (self.family == Some(&matern::FAMILY), &self.numbers[..])
-        else {
-            return Ok(None);
+        let (family, time) = match (self.family, self.values().as_deref()) {
+            (Some(own), Some(&[_, time, _])) if *own == matern::FAMILY => (&band::FAMILY, time),
+            (Some(own), Some(&[_, hertz, _, _])) if *own == resonance::FAMILY => {
+                (&band::VIBRATION, (TAU * hertz).recip())
+            }
+            _ => return Ok(None),
         };
-        let band = Self::new(&band::FAMILY, vec![order, Some(time), std, Some(times * time)])?;
-        Ok(Some(Self { is_held: self.is_held, ..band }))
+        self.as_member_of(family, [&self.numbers[..], &[Some(times * time)]].concat()).map(Some)
+    }
+
+    /// A smooth Matérn process about zero as the resonance that it is, or a resonance at its other order.
+    pub fn next_resonance(&self) -> Result<Option<Self>, ModelError> {
+        let numbers = match (self.family, self.values().as_deref()) {
+            (Some(own), Some(&[order, time, std])) if *own == matern::FAMILY && order > 1.0 => {
+                [order, (2.0 * order).sqrt() / time / TAU, 1.0, std]
+            }
+            (Some(own), Some(&[order, hertz, damping, std])) if *own == resonance::FAMILY => {
+                [if order == 1.5 { 2.5 } else { 1.5 }, hertz, damping, std]
+            }
+            _ => return Ok(None),
+        };
+        self.as_member_of(&resonance::FAMILY, numbers.map(Some).into()).map(Some)
+    }
+
+    fn as_member_of(&self, family: &'static Family, numbers: Vec<Option<f64>>) -> Result<Self, ModelError> {
+        Ok(Self { is_held: self.is_held, ..Self::new(family, numbers)? })
     }
 }
 

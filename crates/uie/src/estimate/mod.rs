@@ -1,5 +1,6 @@
 //! Estimating the unknown inputs and the state: from a whole log, or row by row.
 
+mod blind_spots;
 mod draws;
 mod findings;
 mod fitted;
@@ -9,6 +10,7 @@ mod outputs;
 mod page;
 mod response;
 mod run;
+mod start;
 mod stream;
 mod tally;
 mod traces;

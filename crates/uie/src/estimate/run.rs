@@ -1,13 +1,16 @@
 //! One run of one method, from its options to its findings.
 
-use uie_io::{Log, LogReader};
-use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Record, Sampling, System};
+use std::thread;
 
+use uie_io::{Log, LogReader};
+use uie_model::{DiscreteModel, Estimates, Estimator, FittedOutputs, Model, Record, Sampling};
 use uie_observability::{Recovery, Warning};
 
+use super::blind_spots::blind_spots;
 use super::draws::{Draws, Posterior};
 use super::levels::constrain;
 use super::response::AlignedLog;
+use super::start::note_on_start;
 use super::tally::Tally;
 use super::{Assumptions, Estimation, Findings, Fitted};
 use crate::options::{Flag, Job, Section};
@@ -17,6 +20,8 @@ use crate::{Design, Error, Method, ModelSource, Offset, Options, Result, Summary
 
 const NO_SPARE_SENSOR: &str = "with no more sensors than unknown inputs, its errors pass for input and the innovations \
     cannot show them; add a sensor, or try it on a known input";
+/// The analysis of a smaller model is too short to repay one.
+const FEWEST_FOR_A_THREAD: usize = 32;
 
 pub(super) struct Run<'a> {
     pub(super) model: Model,
@@ -32,12 +37,6 @@ pub(super) struct Run<'a> {
     undetermined: Vec<String>,
     /// Whether the error bars follow the log's loudness.
     follows_loudness: bool,
-}
-
-/// Whether nine intervals in ten are within a fifth of the typical one.
-fn only_jitters(sampling: &Sampling) -> bool {
-    let (rows, typical) = (sampling.rows().unwrap_or(0), sampling.typical_interval());
-    (0..rows).filter(|&k| (sampling.interval(k) / typical - 1.0).abs() > 0.2).count() <= rows / 10
 }
 
 impl<'a> Run<'a> {
@@ -107,22 +106,32 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub(super) fn prepare(&mut self, sampling: &Sampling, log: Option<&Log>) -> Result<Prepared> {
+    /// `log` is the whole one, with what its run will ask for.
+    pub(super) fn prepare(
+        &mut self,
+        sampling: &Sampling,
+        log: Option<(&Log, &Estimates)>,
+    ) -> Result<Prepared> {
+        let (log, room) = log.unzip();
         self.options.begin(&format!("preparing {}", self.method))?;
         // An observer makes no draws, so a seed is that of its search.
         let values = &self.options.values;
         let seeded =
             values.search_seed.or(values.seed).into_iter().fold(self.options.clone(), Options::search_seed);
-        let request = Request { options: &seeded, ..self.request(sampling, log) };
-        let mut prepared = match &self.design {
-            Some(design) => design.prepare(&request)?,
-            None => request.prepare().map_err(|error| request.advise(error))?,
-        };
+        let request = Request { options: &seeded, room, ..self.request(sampling, log) };
+        let (prepared, analysed) = self.beside_analysis(sampling, request.record, || match &self.design {
+            Some(design) => design.prepare(&request),
+            None => request.prepare().map_err(|error| request.advise(error)),
+        });
+        let mut prepared = prepared?;
         let record = prepared.repaired.as_ref().or(request.record);
         let mut summary = Summary::default();
         // The held-out rows have shown what the unstable zeros of an identified model cost a smoother.
         let is_tried = range::is_calibrated(&self.model) && prepared.estimator.lag().is_none();
-        let blind_spots = self.blind_spots(&prepared, sampling, record)?;
+        let blind_spots = match analysed.filter(|_| prepared.repaired.is_none()) {
+            Some(blind_spots) => blind_spots?,
+            None => blind_spots(&self.model, &prepared.tangents, sampling, record)?,
+        };
         let remarks = blind_spots
             .iter()
             .filter(|spot| !(is_tried && spot.recovery() == Recovery::Unstable))
@@ -151,27 +160,20 @@ impl<'a> Run<'a> {
         Ok(prepared)
     }
 
-    /// Equations may hide something at one point, so they have only the blind spots of the point that has the fewest.
-    fn blind_spots(
+    /// Does the `work`. A large model's blind spots in the `record` are found on another core meanwhile.
+    fn beside_analysis<T>(
         &self,
-        prepared: &Prepared,
         sampling: &Sampling,
         record: Option<&Record>,
-    ) -> Result<Vec<Warning>> {
-        let even = Sampling::even(sampling.typical_interval())?;
-        let mut fewest: Option<Vec<Warning>> = None;
-        for tangent in &prepared.tangents {
-            let found = uie_observability::warnings(tangent.sampled(&even)?, record)?;
-            if found.is_empty() {
-                return Ok(found);
-            }
-            fewest = fewest.filter(|known| known.len() <= found.len()).or(Some(found));
-        }
-        // A clock that jitters hides nothing more, and the verdicts on a varying model cost O(n³) a row.
-        let is_invariant = matches!(self.model, Model::Continuous(System::Invariant(_)))
-            && self.model.sensor_noises().is_none();
-        let sampling = if is_invariant && only_jitters(sampling) { &even } else { sampling };
-        fewest.map_or_else(|| Ok(uie_observability::warnings(self.model.sampled(sampling)?, record)?), Ok)
+        work: impl FnOnce() -> T,
+    ) -> (T, Option<Result<Vec<Warning>>>) {
+        let model = &self.model;
+        let pays = model.dimensions().states >= FEWEST_FOR_A_THREAD && !model.has_physics();
+        thread::scope(|scope| {
+            let analyse = || blind_spots(model, &[], sampling, record);
+            let helper = pays.then(|| thread::Builder::new().spawn_scoped(scope, analyse).ok()).flatten();
+            (work(), helper.and_then(|helper| helper.join().ok()))
+        })
     }
 
     /// Whether the unknown inputs can explain any outputs. A sensor with no sample in the `record` does not count.
@@ -230,28 +232,27 @@ impl<'a> Run<'a> {
             self.model = aligned.model.clone();
         }
         let seen = aligned.as_ref().map_or(&log, |aligned| &aligned.log);
-        let mut prepared = self.prepare(&seen.sampling, Some(seen))?;
-        let repaired = prepared.repaired.take();
-        let fit = prepared.fit.take();
+        let values = &self.options.values;
+        let mut estimates = self.room(&log.sampling, seen.record.rows())?;
+        let mut prepared = self.prepare(&seen.sampling, Some((seen, &estimates)))?;
+        let (repaired, fit, smoothed) =
+            (prepared.repaired.take(), prepared.fit.take(), prepared.estimates.take());
         let mut estimator = self.announce(prepared);
         let repaired = self.gated_record(seen)?.or(repaired);
         let record = repaired.as_ref().unwrap_or(&seen.record);
-        let values = &self.options.values;
-        let mut estimates = Estimates::new();
-        if values.inputs_only == Some(true) {
-            estimates = estimates.without_state_deviations();
+        if let Some(smoothed) = smoothed {
+            estimates = smoothed;
+        } else {
+            let mut progress = |done, rows| self.options.flow("rows estimated", done, Some(rows));
+            let ran = estimator.run_observed(record, &mut estimates, &mut progress);
+            ran.map_err(|error| self.request(&log.sampling, Some(seen)).advise(error.into()))?;
         }
-        let is_fitted = values.fitted == Some(true);
-        if is_fitted || !self.model.virtual_outputs().is_empty() {
-            let outputs = FittedOutputs::new(&self.sensing(&log.sampling)?, 0..record.rows())?;
-            estimates = estimates.with_fitted(outputs.with_virtual(self.model.virtual_outputs()));
-        }
-        let mut progress = |done, rows| self.options.flow("rows estimated", done, Some(rows));
-        let ran = estimator.run_observed(record, &mut estimates, &mut progress);
         drop(estimator);
-        ran.map_err(|error| self.request(&log.sampling, Some(seen)).advise(error.into()))?;
         if let Some(aligned) = &aligned {
             estimates = aligned.finish(&self.model, &estimates, log.record.rows())?;
+        }
+        if self.method == Method::Smoother && self.assumptions.events.is_empty() && !self.follows_loudness {
+            note_on_start(&self.model, &estimates).into_iter().for_each(|text| self.note("model", text));
         }
         let constraint = self.request(&log.sampling, Some(&log)).constraint()?;
         let levels =
@@ -274,7 +275,7 @@ impl<'a> Run<'a> {
         let draws = fit.as_ref().zip(values.draws).map(draw).transpose()?;
         let p = self.model.dimensions().outputs;
         let part = |range| sensors.as_ref()?.part(range);
-        let fitted = part(0..p).filter(|_| is_fitted);
+        let fitted = part(0..p).filter(|_| values.fitted == Some(true));
         let virtual_sensors = part(p..p + self.model.virtual_outputs().len());
 
         let title = format!("{} · {log_title}", self.title);
@@ -291,6 +292,20 @@ impl<'a> Run<'a> {
             options: self.options.clone(),
             inputs: crate::Inputs::default(),
         })
+    }
+
+    /// For what the options ask of so many `rows`.
+    fn room(&self, sampling: &Sampling, rows: usize) -> Result<Estimates> {
+        let values = &self.options.values;
+        let mut estimates = Estimates::new();
+        if values.inputs_only == Some(true) {
+            estimates = estimates.without_state_deviations();
+        }
+        if values.fitted == Some(true) || !self.model.virtual_outputs().is_empty() {
+            let outputs = FittedOutputs::new(&self.sensing(sampling)?, 0..rows)?;
+            estimates = estimates.with_fitted(outputs.with_virtual(self.model.virtual_outputs()));
+        }
+        Ok(estimates)
     }
 
     /// The model whose outputs are fitted. A method that follows equations needs only its sizes.

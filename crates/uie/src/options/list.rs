@@ -134,8 +134,8 @@ options! {
     }
     Method for [Analyze, Design, Estimate, Fit, Montecarlo] {
         /// auto (the default), white:STD, walk:STD, ar1:RHO,STD, matern:ORDER,TIME,STD, band:ORDER,TIME,STD,SLOW,
-        /// sine:HZ,… or impulses. A family without its numbers has them learned. Give it once, or once for each
-        /// unknown input
+        /// resonance:ORDER,HZ,DAMPING,STD, vibration:ORDER,HZ,DAMPING,STD,SLOW, sine:HZ,… or impulses. A family
+        /// without its numbers has them learned. Give it once, or once for each unknown input
         Prior, "prior" Text("PRIOR"), prior: many InputProcess = parse::single;
     }
     Method for [Estimate] {

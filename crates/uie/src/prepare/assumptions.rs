@@ -15,7 +15,7 @@ use crate::{ParameterFinding, Summary, WarningKind};
 pub struct Assumptions {
     /// One for each unknown input, unless the method has no prior or the model holds a joint one.
     pub priors: Vec<PriorFinding>,
-    /// Where an input is driven much harder than elsewhere, if its envelope was learned.
+    /// Where an input is driven much harder than elsewhere, if its envelope or its hits were learned.
     pub events: Vec<EventFinding>,
     /// The plant's parameters, if it has any that are learned or were fitted.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -123,8 +123,10 @@ impl Assumptions {
             _ => {}
         }
         assumptions.describe(names, summary);
-        for (_, name) in inputs.iter().enumerate().filter(|(input, _)| fit.envelope(*input).is_some()) {
-            summary.note("events", assumptions.describe_events(name));
+        for (input, name) in inputs.iter().enumerate() {
+            if fit.envelope(input).is_some() || assumptions.events_of(name).next().is_some() {
+                summary.note("events", assumptions.describe_events(name));
+            }
         }
         let other = if fit.outliers_dropped() { "keep" } else { "drop" };
         describe_log(fit, names, log, &format!("to {other} such samples, give --outliers {other}"), summary);
@@ -157,7 +159,7 @@ impl Assumptions {
         self.events.iter().filter(move |event| event.input == input)
     }
 
-    /// Of an `input` that has an envelope.
+    /// Of an `input` that has an envelope or hits.
     fn describe_events(&self, input: &str) -> String {
         let Some(strength) = self.events_of(input).map(|event| event.strength).reduce(f64::max) else {
             return format!("{input} changes its size a little, and the error bars follow that");

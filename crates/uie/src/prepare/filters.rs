@@ -1,7 +1,7 @@
 //! The stochastic filters and smoothers.
 
 use uie_filters::{Envelope, Fitter, Lag, NamedFilter, Outliers, Umv};
-use uie_model::{DiscreteModel, EstimateError, Estimator, InputProcess, Prior};
+use uie_model::{DiscreteModel, EstimateError, Estimates, Estimator, InputProcess, Prior};
 
 use super::assumptions::Assumptions;
 use super::{Prepared, Request, has_noise};
@@ -9,6 +9,9 @@ use crate::method::Filter;
 use crate::options::Flag;
 use crate::range::{expects_hits, is_like_the_calibration};
 use crate::{Error, FLAGS, Interpolation, Offset, Result, Summary, WarningKind};
+
+/// From this many states, a pass of the filter costs far more than preparing the log twice.
+const FEWEST_TO_SMOOTH_FIRST: usize = 16;
 
 pub(super) fn prepare(filter: Filter, request: &Request<'_>) -> Result<Prepared> {
     let lag = request.options.values.lag.map(|lag| match (lag, request.record) {
@@ -71,7 +74,9 @@ impl Request<'_> {
     pub(super) fn fitter(&self) -> Result<Fitter<'_>> {
         let values = &self.options.values;
         let mut fitter = Fitter::new(self.model, self.sampling).prior(self.prior()?);
-        fitter = fitter.envelope(values.envelope.unwrap_or(Envelope::WithLearnedPriors));
+        // A study learns from one run, and what it learns must serve the others.
+        let usual = if self.log.is_some() { Envelope::WithLearnedPriors } else { Envelope::Constant };
+        fitter = fitter.envelope(values.envelope.unwrap_or(usual));
         // Where the samples are still to come, the estimator's gate drops them.
         fitter = values.outliers.into_iter().filter(|_| self.record.is_some()).fold(fitter, Fitter::outliers);
         fitter = self
@@ -128,6 +133,10 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let follows_log = lag == Lag::All && request.follows_log();
     let fitter = if follows_log { fitter.follow_log() } else { fitter };
     let constraint = request.constraint()?.filter(|_| request.log.is_none());
+    let only_names_outliers = !(needs_record || is_trusted || is_inexact || follows_log);
+    let smoothed = if only_names_outliers && lag == Lag::All { smooth_first(request)? } else { None };
+    let (estimator, estimates): (_, Option<Estimates>) = smoothed.unzip();
+    let fitter = estimates.iter().fold(fitter, Fitter::after_smoothing);
     let fit = match request.record.filter(|_| needs_record || !is_trusted || follows_log || has_trajectory) {
         Some(record) => fitter.fit(record).map_err(Error::from),
         None => fitter.without_record().map_err(as_usage),
@@ -144,7 +153,8 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
     let make =
         move || constraint.iter().try_fold(fit.estimator(lag)?, |smoother, values| values.around(smoother));
     Ok(Prepared {
-        estimator: make()?,
+        estimator: estimator.map_or_else(&make, Ok)?,
+        estimates,
         factory: Box::new(make),
         repaired,
         fit: for_draws,
@@ -152,6 +162,25 @@ fn with_prior(request: &Request<'_>, lag: Lag) -> Result<Prepared> {
         tangents,
         summary,
     })
+}
+
+/// The smoother and its estimates, whose innovations then serve the search for outliers. Where it fails, the usual order
+/// gives the model's warnings before the error.
+fn smooth_first(request: &Request<'_>) -> Result<Option<(Box<dyn Estimator>, Estimates)>> {
+    let pays = request.model.dimensions().states >= FEWEST_TO_SMOOTH_FIRST && !request.model.has_physics();
+    let Some((record, room)) = request.record.zip(request.room).filter(|_| pays) else { return Ok(None) };
+    let fitter = request.fitter()?.outliers(Outliers::Ignore);
+    let run = || {
+        let fit = fitter.fit(record)?;
+        let (mut smoother, mut estimates) = (fit.estimator(Lag::All)?, room.clone().with_log_volume());
+        let mut progress = |done, rows| request.options.flow("rows estimated", done, Some(rows));
+        smoother.run_observed(fit.record().unwrap_or(record), &mut estimates, &mut progress)?;
+        Ok((smoother, estimates))
+    };
+    match run() {
+        Err(cancelled @ EstimateError::Cancelled) => Err(cancelled.into()),
+        smoothed => Ok(smoothed.ok()),
+    }
 }
 
 /// An estimator, and what it warns of.

@@ -8,7 +8,7 @@ pub(crate) mod observers;
 
 use uie_filters::{Fit, in_raw_units};
 use uie_io::Log;
-use uie_model::{EstimateError, Estimator, Model, Record, Sampling};
+use uie_model::{EstimateError, Estimates, Estimator, Model, Record, Sampling};
 
 pub(crate) use advice::MethodTrials;
 use assumptions::Assumptions;
@@ -30,6 +30,8 @@ pub(crate) struct Request<'a> {
     pub(crate) record: Option<&'a Record>,
     /// Where the record was read from, if it was.
     pub(crate) log: Option<&'a Log>,
+    /// What a run on the whole record will ask for, if one is to follow.
+    pub(crate) room: Option<&'a Estimates>,
 }
 
 /// Makes the same estimator again, without learning or designing it again.
@@ -39,6 +41,8 @@ pub(crate) type Factory = Box<dyn Fn() -> Result<Box<dyn Estimator>, EstimateErr
 pub(crate) struct Prepared {
     pub(crate) estimator: Box<dyn Estimator>,
     pub(crate) factory: Factory,
+    /// Those that the request had room for, if the run has already been made.
+    pub(crate) estimates: Option<Estimates>,
     /// The record to run on, where the log needed repair.
     pub(crate) repaired: Option<Record>,
     /// What a method with a prior runs on, where draws are to be made from it.
@@ -63,6 +67,7 @@ impl Prepared {
         Self {
             estimator,
             factory,
+            estimates: None,
             repaired: None,
             fit: None,
             assumptions: Assumptions::default(),
@@ -80,7 +85,7 @@ impl<'a> Request<'a> {
         model: &'a Model,
         sampling: &'a Sampling,
     ) -> Self {
-        Self { method, options, model, sampling, record: None, log: None }
+        Self { method, options, model, sampling, record: None, log: None, room: None }
     }
 
     /// Whether the method must see the whole log before it is made, so that it cannot answer row by row.

@@ -129,3 +129,48 @@ fn a_model_that_fails_where_the_signal_is_loud_is_blamed_and_not_the_samples() {
         assert_eq!(warnings.iter().any(|warning| warning.kind == WarningKind::Outliers), drops, "{result}");
     }
 }
+
+#[test]
+fn a_study_takes_no_events_from_its_training_run() {
+    let noisy = Model::builder().a([[0.9]]).g([[0.1]]).c([[1.0]]).q([[0.0]]).r([[4e-4]]).discrete().unwrap();
+    let options = Options::new().method(uie::Method::Smoother).input(Signal::Recorded(bursts().into()));
+
+    let study = uie::study(noisy, 2, ROWS, &options).unwrap();
+
+    let labels: Vec<_> = study.summary.notes.iter().map(|note| note.label).collect();
+    assert!(labels.contains(&"prior") && !labels.contains(&"events"), "{labels:?}");
+}
+
+#[test]
+fn hits_are_found_unasked_and_a_short_burst_is_not_taken_for_them() {
+    let mut hits = input(|_| 0.003);
+    let rows = [400, 1100, 1700, 2600];
+    rows.iter().for_each(|&k| hits[k] += 8.0);
+    let burst = input(|k| if (1500..1540).contains(&k) { 1.0 } else { 0.003 });
+    let [of_hits, of_burst] =
+        [&hits, &burst].map(|truth| estimate(&reading(truth, 1, |x| x), &Options::new()));
+
+    let is_sparse = |result: &Estimation| result.findings().assumptions.priors[0].prior.is_sparse();
+    assert!(is_sparse(&of_hits) && !is_sparse(&of_burst), "{of_hits}\n{of_burst}");
+    let events = &of_hits.findings().assumptions.events;
+    assert_eq!(events.len(), rows.len(), "{of_hits}");
+    assert!(
+        events.iter().zip(rows).all(|(event, k)| (event.start..=event.end).contains(&(k as f64))),
+        "{of_hits}"
+    );
+    assert!(score(&of_hits, &hits, 0..ROWS).fit().unwrap() > 95.0, "{of_hits}");
+}
+
+#[test]
+fn a_start_that_blurs_many_rows_is_named_with_its_remedy() {
+    // The zero at 0.99 hides a part of the input that dies away over some hundred rows.
+    let plant = Model::builder().a([[0.5]]).g([[1.0]]).c([[-0.49]]).h([[1.0]]).q([[0.0]]).r([[1e-6]]);
+    let run = |model: uie_model::ModelBuilder| {
+        let log = Columns::new().numbers("y1", noise(1)[..1000].to_vec());
+        let options = Options::new().prior(InputPrior::white(1.0).unwrap());
+        uie::estimate(model.discrete().unwrap(), log, &options).unwrap().to_string()
+    };
+
+    assert!(run(plant.clone()).contains("says nothing of its start"));
+    assert!(!run(plant.p0([[0.0]])).contains("start"));
+}

@@ -8,6 +8,7 @@ mod events;
 mod healthy;
 mod hidden_modes;
 mod jobs;
+mod large;
 mod levels;
 mod live;
 mod noise;

@@ -38,6 +38,7 @@ struct Hits {
     input: usize,
     count: usize,
     rows: Vec<ShapedRow>,
+    log_occam: f64,
 }
 
 pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement + 'a> {
@@ -60,11 +61,8 @@ impl Refinement for HitRefinement<'_> {
             (Phase::FirstFit, 0) => {
                 let found = find_spikes(search, problem, &sparse)?;
                 let shaped = |found: &Found| {
-                    Ok(Hits {
-                        input: found.input,
-                        count: found.spans(SAME_HIT).len(),
-                        rows: shape_hits(search, problem, found)?,
-                    })
+                    let (rows, log_occam) = shape_hits(search, problem, found)?;
+                    Ok(Hits { input: found.input, count: found.spans(SAME_HIT).len(), rows, log_occam })
                 };
                 self.hits = found.iter().map(shaped).collect::<Result<_, EstimateError>>()?;
                 schedule_shapes(problem, &self.hits);
@@ -78,7 +76,8 @@ impl Refinement for HitRefinement<'_> {
     }
 
     fn report(&self, report: &mut Report) {
-        for &Hits { input, count, .. } in &self.hits {
+        for &Hits { input, count, log_occam, .. } in &self.hits {
+            report.odds_against_hits += if count > 0 { log_occam } else { f64::INFINITY };
             let name = &self.prepared.problem.model.names().unknown_inputs()[input];
             report.findings.push(if count > 0 {
                 Topic::Hits.note(format!("{name} has {}", counted(count, "hit")))

@@ -47,19 +47,26 @@ fn widened(rows: &Range<usize>, by: usize, end: usize) -> Range<usize> {
     rows.start.saturating_sub(by)..(rows.end + by).min(end)
 }
 
-/// Estimates the hits of one input, from its spikes, which `problem` has in its schedule.
+/// Estimates the hits of one input, from its spikes, which `problem` has in its schedule. Also returns their Occam factor:
+/// how much likelier the log is with those estimates than with any hits of these forms. It is infinite if one has no form.
 pub(super) fn shape_hits(
     search: &Search<'_>,
     problem: &Problem,
     found: &Found,
-) -> Result<Vec<ShapedRow>, EstimateError> {
+) -> Result<(Vec<ShapedRow>, f64), EstimateError> {
     let reach = ((BLURS * found.blur) as usize).clamp(*REACH.start(), *REACH.end());
-    let mut hits = Vec::new();
-    for (span, peak) in found.spans(2 * reach).into_iter().filter(|(span, _)| span.len() <= LONGEST) {
+    let (mut hits, mut regressions, mut log_occam) = (Vec::new(), Vec::new(), 0.0);
+    for (span, peak) in found.spans(2 * reach) {
+        if span.len() > LONGEST {
+            log_occam = f64::INFINITY;
+            continue;
+        }
         let rows = widened(&span, reach, problem.rows());
-        let fits = Regression::new(search, problem, found.input, &rows)?
-            .fit_forms(span.len().saturating_sub(2 * reach).max(1), peak)?;
+        let regression = Regression::new(search, problem, found.input, &rows)?;
+        let (fits, log_evidence) = regression.fit_forms(span.len().saturating_sub(2 * reach).max(1), peak)?;
+        log_occam -= log_evidence;
         hits.push((rows, fits));
+        regressions.push(regression);
     }
     let forms = || (1..=LONGEST + 2 * reach).flat_map(Form::all);
     let all_odds: f64 = forms().map(Form::odds).sum();
@@ -73,7 +80,7 @@ pub(super) fn shape_hits(
     let votes: BTreeMap<Form, f64> = forms().map(votes).collect();
 
     let mut shaped = Vec::new();
-    for (rows, fits) in &hits {
+    for ((rows, fits), regression) in hits.iter().zip(&regressions) {
         let is_common = |form: &Form| probability(form).ln() + votes[form] - vote(fits, form);
         let total = votes.keys().map(is_common).fold(f64::NEG_INFINITY, log_sum);
         let (mut alone, mut together) = (Mixture::new(rows.len()), Mixture::new(rows.len()));
@@ -82,6 +89,8 @@ pub(super) fn shape_hits(
             alone.add(fit, -DISCOUNT * fit.log_weight);
             together.add(fit, favour.ln());
         }
+        let misfit = (&regression.seen - &regression.effects * column(&together.means)).squared_norm_l2();
+        log_occam += (all_odds * (SCALES.len() * problem.rows()) as f64).ln() - misfit / 2.0;
         shaped.extend(rows.clone().enumerate().map(|(k, row)| ShapedRow {
             row,
             size: together.means[k],
@@ -89,7 +98,7 @@ pub(super) fn shape_hits(
             square_error: alone.variances[k] + (alone.means[k] - together.means[k]).powi(2),
         }));
     }
-    Ok(shaped)
+    Ok((shaped, log_occam))
 }
 
 /// The estimate of one hit under each form, weighted by that form's probability after the log is seen.
@@ -125,8 +134,9 @@ impl Regression {
         Ok(Self { effects: basis.transpose() * pulses / noise, seen: seen / noise })
     }
 
-    /// Tries each form of the `shortest` length or more, for a hit whose largest spike is `peak`.
-    fn fit_forms(&self, shortest: usize, peak: f64) -> Result<Fits, EstimateError> {
+    /// Tries each form of the `shortest` length or more, for a hit whose largest spike is `peak`. Also returns the
+    /// logarithm of their likelihood, summed over their odds, times and scales.
+    fn fit_forms(&self, shortest: usize, peak: f64) -> Result<(Fits, f64), EstimateError> {
         let width = self.effects.ncols();
         let mut fits = Fits::new();
         for form in (shortest..=width).flat_map(Form::all) {
@@ -146,7 +156,7 @@ impl Regression {
         }
         let total = fits.values().map(|fit| fit.log_weight).fold(f64::NEG_INFINITY, log_sum);
         fits.values_mut().for_each(|fit| fit.log_weight -= total);
-        Ok(fits)
+        Ok((fits, total))
     }
 
     /// Under a prior with this `factor` at each scale, which begins in the row `first`.

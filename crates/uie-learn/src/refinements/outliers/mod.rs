@@ -17,6 +17,7 @@ use self::rarity::{is_spike, not_rare};
 use self::screen::{Screen, Screening};
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic, counted};
+use crate::likelihood::Value;
 use crate::options::Outliers;
 use crate::parameters::Hypothesis;
 use crate::prepare::Prepared;
@@ -77,6 +78,7 @@ impl<'a> Screen<'a> {
             reporter: search.reporter(),
             is_inflated,
             budget: budget(problem),
+            known: None,
         }
     }
 }
@@ -222,17 +224,18 @@ pub(super) fn rare_outliers(
     Ok(outliers)
 }
 
-/// Finds the outliers where nothing is learned, and with them the log-likelihood.
+/// Finds the outliers where nothing is learned, and with them the log-likelihood, which may be `known`.
 pub(crate) fn screen_given(
     prepared: &Prepared<'_>,
     problem: &Problem,
     hypothesis: &Hypothesis,
+    known: Option<Value>,
     reporter: &Reporter<'_>,
 ) -> Result<Report, EstimateError> {
     let options = prepared.options;
     let affordable = (SUSPECTS * 20usize.pow(3) / problem.sizes().estimated().pow(3)).clamp(10, SUSPECTS);
     let budget = if prepared.drops_outliers() { budget(problem) } else { affordable };
-    let screen = Screen { hypothesis, effects: &[], reporter, is_inflated: false, budget };
+    let screen = Screen { hypothesis, effects: &[], reporter, is_inflated: false, budget, known };
     let mut report = Report::default();
     // Where the filter fails, the estimator will say why.
     if let Some(Ok(screening)) = options.seeks_outliers().then(|| screen.run(problem)) {

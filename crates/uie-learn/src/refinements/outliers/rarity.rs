@@ -15,8 +15,6 @@ const FEWEST_TOO_MANY: usize = 50;
 const BLOCK: usize = 32;
 /// A block is loud at this many times the lower quartile of all.
 const LOUD: f64 = 4.0;
-/// A run is lively at this many times the lower quartile of the stretches of its length.
-const LIVELY: f64 = 3.0;
 /// A second difference of this many times the median one, which is four deviations, is a jump.
 const JUMP: f64 = 6.0;
 /// Outliers gather if chance would put so many of them into the loud blocks less often than this.
@@ -62,8 +60,8 @@ fn spread(values: &[f64]) -> f64 {
     median(values.iter().map(|value| (value - centre).abs()))
 }
 
-/// Whether a `run` is long, smoother than noise, livelier than the quiet parts of the log, and joins its neighbours
-/// without a jump. Garbage is not smooth, a stuck sensor is not lively, and an offset jumps.
+/// Whether a `run` is long, moves more smoothly than noise, and joins its neighbours without a jump. Garbage is not
+/// smooth, a stuck sensor does not move, and an offset jumps.
 fn is_event(problem: &Problem, run: &[Place]) -> bool {
     if run.len() < BLOCK {
         return false;
@@ -73,18 +71,11 @@ fn is_event(problem: &Problem, run: &[Place]) -> bool {
     let values: Vec<f64> = samples.into_iter().map(|(_, value)| value).collect();
     let end = values.len().min(first + run.len());
     let within = &values[first..end];
-    let is_lively = |measure: fn(&[f64]) -> f64| {
-        let mut of_blocks: Vec<f64> = values.chunks(run.len()).map(measure).collect();
-        let quartile = of_blocks.len() / 4;
-        measure(within) > LIVELY * order_statistic(&mut of_blocks, quartile)
-    };
     let jumps = |edge: usize| {
         let across = &values[edge.saturating_sub(2)..values.len().min(edge + 2)];
         largest(bends(across).iter()) > JUMP * usual_size(&bends(within))
     };
-    usual_step(within) < spread(within)
-        && (is_lively(usual_step) || is_lively(spread))
-        && !(jumps(first) && jumps(end))
+    usual_step(within) < spread(within) && !(jumps(first) && jumps(end))
 }
 
 /// Whether a sample juts out from those around it, whatever the model says.

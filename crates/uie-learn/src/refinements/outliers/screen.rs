@@ -33,6 +33,8 @@ pub(super) struct Screen<'a> {
     pub(super) is_inflated: bool,
     /// The most suspects to examine.
     pub(super) budget: usize,
+    /// That of the whole log, where a pass has already given it.
+    pub(super) known: Option<Value>,
 }
 
 #[derive(Default)]
@@ -76,9 +78,11 @@ impl Screen<'_> {
         for round in 0..=MOST_ROUNDS {
             let mut remaining = problem.clone();
             remaining.drop_samples(faults.outliers.iter().copied())?;
-            let likelihood = Likelihood::new(remaining, self.hypothesis, self.effects, self.reporter)?;
-            let Value { cost, mut innovations, count, .. } =
-                likelihood.value_without_deviations(self.hypothesis)?;
+            let Value { cost, mut innovations, count, .. } = match self.known.take() {
+                Some(value) => value,
+                None => Likelihood::new(remaining.clone(), self.hypothesis, self.effects, self.reporter)?
+                    .value_without_deviations(self.hypothesis)?,
+            };
             screening.log_likelihood = -cost;
             screening.misfit = dot(&innovations, &innovations);
             if round == 0 {
@@ -98,8 +102,7 @@ impl Screen<'_> {
                 }
                 self.budget -= 1;
                 let dropped = &faults.outliers;
-                let suspect =
-                    Suspect { problem: likelihood.problem(), dropped, place, scales: &scales, threshold };
+                let suspect = Suspect { problem: &remaining, dropped, place, scales: &scales, threshold };
                 let shocks = suspect.examine(self.hypothesis, self.effects, self.reporter)?;
                 // A suspect may be hidden by a neighbour that is dropped later, so it gets a second look.
                 if round > 0 && shocks.iter().all(|shock| shock.to.is_none()) {

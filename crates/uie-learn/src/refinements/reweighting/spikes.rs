@@ -24,6 +24,8 @@ const BLOCK: usize = 50;
 const BEYOND_MODEL_ERROR: f64 = 0.3;
 /// A spike may belong this many rows from where it was found.
 const REACH: usize = 8;
+/// One that falls between two samples leaves about one of these shares in the neighbouring row.
+const SHARES: [f64; 3] = [0.15, 0.45, 0.75];
 
 pub(crate) struct Spikes {
     /// The variance of the background.
@@ -90,30 +92,49 @@ impl Spikes {
         self.reweightings += 1;
     }
 
-    /// Gives each spike its full size, and shares that among the rows in which it may lie.
+    /// Gives each spike its full size, and shares that among the rows in which it may lie, or between two neighbours.
     ///
-    /// With the spike free, moving its size s to another row gains s·value − s²·expected / 2 in log-likelihood.
+    /// With the spike free, moving s of its size to another row gains s·value − s²·expected / 2 in log-likelihood.
     pub(crate) fn spread(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
-        let mut spread = vec![self.quiet; variances.len()];
-        self.found.clear();
-        for k in (0..variances.len()).filter(|&k| variances[k] > 2.0 * self.quiet) {
-            let size = disturbances[k].value * variances[k].sqrt();
-            self.found.push((k, size));
-            let rows = k.saturating_sub(REACH)..variances.len().min(k + REACH + 1);
-            let gain = |j: usize| {
-                let moved = size / variances[j].sqrt();
-                if j == k {
-                    0.0
-                } else {
-                    moved * (disturbances[j].value - moved * disturbances[j].expected / 2.0)
-                }
+        let rows = (0..variances.len()).filter(|&k| variances[k] > 2.0 * self.quiet);
+        self.found = rows.map(|k| (k, disturbances[k].value * variances[k].sqrt())).collect();
+        let mut spread = self.with_faint_spikes(variances, disturbances);
+        for &(k, size) in &self.found {
+            // A row, the share that moves there, and the prior weight of that.
+            let places = (k.saturating_sub(REACH)..variances.len().min(k + REACH + 1)).flat_map(|j| {
+                let parts = SHARES.iter().filter(move |_| j.abs_diff(k) == 1);
+                parts.map(move |&share| (j, share, (SHARES.len() as f64).recip())).chain([(j, 1.0, 1.0)])
+            });
+            let gain = |j: usize, share: f64| {
+                let moved = f64::from(j != k) * share * size / variances[j].sqrt();
+                moved * (disturbances[j].value - moved * disturbances[j].expected / 2.0)
             };
-            let best = rows.clone().map(gain).fold(0.0, f64::max);
-            let chance = |j: usize| (gain(j) - best).exp();
-            let total: f64 = rows.clone().map(chance).sum();
-            let variance = variances[k] * disturbances[k].t_square();
-            rows.for_each(|j| spread[j] += variance * chance(j) / total);
+            let best = places.clone().map(|(j, share, _)| gain(j, share)).fold(0.0, f64::max);
+            let chance = |(j, share, weight): (usize, f64, f64)| weight * (gain(j, share) - best).exp();
+            let total: f64 = places.clone().map(chance).sum();
+            for place @ (j, share, _) in places {
+                let variance = variances[k] * disturbances[k].t_square() * chance(place) / total;
+                spread[j] += variance * share.powi(2);
+                spread[k] += variance * (1.0 - share).powi(2);
+            }
         }
         variances.copy_from_slice(&spread);
+    }
+
+    /// The background, and in each row the mean square of a spike that was too faint to be found. Spikes are taken to be
+    /// normal, and as frequent and as large as those that were.
+    fn with_faint_spikes(&self, variances: &[f64], disturbances: &[Disturbance]) -> Vec<f64> {
+        let count = self.found.len() as f64;
+        let power = self.found.iter().map(|(_, size)| size * size).sum::<f64>() / count.max(1.0);
+        let faint = |((&variance, each), usual): ((&f64, &Disturbance), f64)| {
+            if variance > 2.0 * self.quiet || self.found.is_empty() {
+                return self.quiet;
+            }
+            let unresolved = (1.0 + power * each.expected / variance).recip();
+            let evidence = (1.0 - unresolved) * each.t_square() / usual.max(1.0);
+            let odds_against = variances.len() as f64 / count * (-evidence / 2.0).exp() / unresolved.sqrt();
+            self.quiet + power * unresolved * (1.0 + evidence) / (1.0 + odds_against)
+        };
+        variances.iter().zip(disturbances).zip(local_t_squares(disturbances)).map(faint).collect()
     }
 }

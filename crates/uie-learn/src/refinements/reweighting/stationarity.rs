@@ -1,11 +1,15 @@
 //! Whether a source of noise keeps one size: a scan of likelihood-ratio tests over windows of 1, 2, 4, … rows.
 
+use uie_model::median;
+
 use super::disturbances::Disturbance;
 
 /// The log-likelihood ratio must exceed this, and the logarithm of the number of rows.
 const EVIDENCE: f64 = 6.0;
 /// A variance that differs by less than this factor from the usual one changes the estimates little.
 const MATERIAL: f64 = 3.0;
+/// The score test of the kurtosis must exceed this many of its deviations. In a short log it is far from normal.
+const KURTOSIS: f64 = 6.0;
 
 /// The autocorrelation is taken over at most this many rows, and this many lags.
 const MOST_ROWS: usize = 5000;
@@ -22,6 +26,13 @@ fn correlation_length(signs: &[bool]) -> f64 {
     1.0 + 2.0 * (1..=MOST_LAGS.min(signs.len() / 12)).map(|lag| correlation(lag).powi(2)).sum::<f64>()
 }
 
+/// The fourth Hermite polynomial of each t, summed over the numbers that are resolved, in its deviations.
+fn kurtosis_score(disturbances: &[Disturbance], usual: f64) -> f64 {
+    let hermite = |square: f64| square * (square - 6.0) + 3.0;
+    let sum: f64 = disturbances.iter().map(|each| each.expected * hermite(each.t_square() / usual)).sum();
+    sum / (24.0 * disturbances.iter().map(|each| each.expected).sum::<f64>()).sqrt()
+}
+
 /// How the size of a source changes over the log.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Course {
@@ -29,11 +40,15 @@ pub(crate) enum Course {
     Swelling,
     /// Single rows explain its events.
     Spiky,
+    /// Many rows stand out a little. Under one size, frequent steps hide each other so.
+    HeavyTailed,
 }
 
 pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
     let whole: Disturbance = disturbances.iter().copied().sum();
-    let signs: Vec<bool> = disturbances.iter().map(|each| each.value > 0.0).collect();
+    // Events of one sign raise the prior's mean, which leaves all the quiet rows with the other.
+    let centre = median(disturbances.iter().map(|each| each.value));
+    let signs: Vec<bool> = disturbances.iter().map(|each| each.value > centre).collect();
     // A narrow band that the prior does not know swells and fades by chance, more than the prior expects.
     let redundancy = (correlation_length(&signs) * whole.expected / signs.len() as f64).max(1.0);
     let usual = whole.square / whole.expected;
@@ -64,6 +79,8 @@ pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
         Course::Spiky
     } else if of_louder.max(of_quieter) > threshold {
         Course::Swelling
+    } else if kurtosis_score(disturbances, usual) > KURTOSIS * redundancy.sqrt() {
+        Course::HeavyTailed
     } else {
         Course::Stationary
     }
@@ -72,6 +89,20 @@ pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn hits_of_one_sign_stand_out_of_the_mean_that_they_raise() {
+        let drive = |k: i32| if k % 100 == 50 { 10.0 } else { -0.1 + 0.01 * f64::from(k * k).sin() };
+        let drives: Vec<Disturbance> = (0..1000).map(|k| Disturbance::new(drive(k), 0.1)).collect();
+        assert_eq!(course(&drives), Course::Spiky);
+    }
+
+    #[test]
+    fn frequent_faint_spikes_show_together() {
+        let drive = |k: i32| if k % 40 == 20 { 4.5 } else { f64::from(k * k).sin() };
+        let drives: Vec<Disturbance> = (0..1000).map(|k| Disturbance::new(drive(k), 0.1)).collect();
+        assert_eq!(course(&drives), Course::HeavyTailed);
+    }
 
     #[test]
     fn rounding_in_the_last_row_is_no_quiet_stretch() {

@@ -8,6 +8,7 @@ pub(super) mod ar1;
 pub(super) mod band;
 pub(super) mod impulses;
 pub(super) mod matern;
+pub(super) mod resonance;
 pub(super) mod sine;
 pub(super) mod walk;
 pub(super) mod white;
@@ -22,6 +23,8 @@ pub(super) const FAMILIES: &[&Family] = &[
     &ar1::FAMILY,
     &matern::FAMILY,
     &band::FAMILY,
+    &resonance::FAMILY,
+    &band::VIBRATION,
     &sine::FAMILY,
     &impulses::FAMILY,
 ];
@@ -76,6 +79,10 @@ pub enum Role {
     Correlation,
     /// In cycles per unit of time. It is never learned.
     Frequency,
+    /// Likewise that of a resonance, which is.
+    NaturalFrequency,
+    /// The damping ratio of a resonance.
+    Damping,
     /// One of these values.
     Choice(&'static [f64]),
 }
@@ -83,7 +90,7 @@ pub enum Role {
 impl Role {
     /// Whether a search can vary it by degrees.
     pub fn is_tunable(self) -> bool {
-        matches!(self, Self::Deviation | Self::Time | Self::Correlation)
+        !matches!(self, Self::Frequency | Self::Choice(_))
     }
 
     pub(super) fn check(self, name: &str, value: f64) -> Result<(), ModelError> {
@@ -91,9 +98,10 @@ impl Role {
             Self::Deviation if !(1e-150..=1e150).contains(&value) => {
                 "be positive, from 1e-150 to 1e150".into()
             }
-            Self::Time | Self::Frequency if !(1e-50..=1e50).contains(&value) => {
+            Self::Time | Self::Frequency | Self::NaturalFrequency if !(1e-50..=1e50).contains(&value) => {
                 "be positive, from 1e-50 to 1e50".into()
             }
+            Self::Damping if !(1e-9..=1.0).contains(&value) => "be a ratio from 1e-9 to 1".into(),
             Self::Correlation if value.abs() >= 1.0 || value.is_nan() => {
                 "lie strictly between -1 and 1; for 1 use walk:STD".into()
             }

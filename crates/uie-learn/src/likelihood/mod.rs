@@ -5,18 +5,23 @@
 //! their information. Treating them as known would bias the correlation times down on a short log.
 //! One evaluation costs one pass of the filter.
 
+mod pass;
+
 use std::f64::consts::TAU;
 
-use uie_engine::internals::{Whitened, Whitener};
-use uie_model::{EstimateError, InputProcess, Matrix, Record, Reporter};
+use uie_engine::internals::Whitener;
+use uie_model::{EstimateError, Estimates, InputProcess, Matrix, Record, Reporter};
 
+use self::pass::Pass;
 use crate::augment::{Effects, augmented_record};
 use crate::family::ModelFamily;
-use crate::nonlinear::{FilterSteps, filter_log};
+use crate::parallel::{cores, in_parallel};
 use crate::parameters::{Hypothesis, Parameter, Physical};
 use crate::problem::Problem;
-use crate::solution::Solution;
-use crate::vectors::{dot, extremes, project_out};
+use crate::vectors::dot;
+
+/// With fewer states, a pass is too short to repay a thread.
+const FEWEST_FOR_THREADS: usize = 32;
 
 /// Where a constant can be added.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,6 +49,18 @@ pub(crate) struct Value {
     pub(crate) log_deviations: Vec<f64>,
     pub(crate) count: usize,
     pub(crate) effects: Vec<Effect>,
+}
+
+impl Value {
+    /// From the smoother's own pass, if that gave the volume. It has no log-deviations.
+    pub(crate) fn of_smoother(estimates: &Estimates) -> Option<Self> {
+        let volume = estimates.log_volume().filter(|volume| volume.is_finite())?;
+        let all = || estimates.iter().flat_map(|row| row.innovations().unwrap_or_default());
+        let innovations: Vec<f64> = all().map(|&e| if e.is_nan() { 0.0 } else { e }).collect();
+        let count = all().filter(|e| !e.is_nan()).count();
+        let cost = volume + (dot(&innovations, &innovations) + count as f64 * TAU.ln()) / 2.0;
+        Some(Self { cost, innovations, log_deviations: Vec::new(), count, effects: Vec::new() })
+    }
 }
 
 pub(crate) struct Likelihood<'a> {
@@ -119,29 +136,6 @@ impl<'a> Likelihood<'a> {
         problem.whole.is_nonlinear() && hypothesis.plant_parameters().any(Parameter::is::<Physical>)
     }
 
-    /// The filter estimates the effects with the rest, from wide priors.
-    fn filter(&self, hypothesis: &Hypothesis) -> Result<FilterSteps, EstimateError> {
-        let problem = self.problem();
-        let effect = |&signal: &Signal| {
-            let (value, error) = match signal {
-                Signal::Input(input) => {
-                    let mean =
-                        problem.schedule.trajectory.as_ref().map_or(0.0, |along| along.mean_input(input));
-                    (mean, hypothesis.priors[input].realization()?.start_std())
-                }
-                Signal::Output(output) => {
-                    let (low, high) = extremes(problem.samples(output).into_iter().map(|(_, y)| y));
-                    (0.0, (high - low).max(f64::MIN_POSITIVE.sqrt()))
-                }
-            };
-            Ok(Effect { signal, value, error, own_error: error })
-        };
-        let effects: Vec<Effect> = self.effects.iter().map(effect).collect::<Result<_, EstimateError>>()?;
-        let has_offsets = self.effects.iter().any(|signal| matches!(signal, Signal::Output(_)));
-        let offsets = if has_offsets { problem.sizes().outputs } else { 0 };
-        Ok(filter_log(problem, &Solution::new(hypothesis.clone(), &effects, offsets)?)?.0)
-    }
-
     pub(crate) fn problem(&self) -> &Problem {
         &self.family.problem
     }
@@ -169,73 +163,36 @@ impl<'a> Likelihood<'a> {
         Ok(())
     }
 
-    /// The whitened records, with the effects regressed out of the others, and the triangle of that regression.
-    fn regress(
-        &self,
-        hypothesis: &Hypothesis,
-        keeps_deviations: bool,
-    ) -> Result<(Whitened, Matrix), EstimateError> {
-        self.reporter.count_pass()?;
-        let written = self.refilters.then(|| self.filter(hypothesis)).transpose()?;
-        let augmented = self.family.model(hypothesis, written)?;
-        let mut whitened =
-            self.whitener.whiten(&augmented.model, &augmented.inputs, &self.records, keeps_deviations)?;
-        let columns = &mut whitened.innovations;
-        let mut triangle = Matrix::zeros(self.effects.len(), self.records.len());
-        for effect in 0..self.effects.len() {
-            let norm = uie_linalg::column(&columns[1 + effect]).norm_l2().max(f64::MIN_POSITIVE.sqrt());
-            let unit: Vec<f64> = columns[1 + effect].iter().map(|entry| entry / norm).collect();
-            triangle[(effect, 1 + effect)] = norm;
-            for other in (2 + effect..self.records.len()).chain([0]) {
-                triangle[(effect, other)] = project_out(&mut columns[other], &unit);
-            }
+    fn pass(&self) -> Pass<'_> {
+        let Self { effects, family, whitener, refilters, records, .. } = self;
+        Pass { effects, family, whitener, refilters: *refilters, records }
+    }
+
+    /// The value of each of the `hypotheses`; for a large model, on all cores.
+    pub(crate) fn values(&self, hypotheses: &[&Hypothesis]) -> Vec<Result<Value, EstimateError>> {
+        if self.problem().sizes().states < FEWEST_FOR_THREADS {
+            return hypotheses.iter().map(|hypothesis| self.value(hypothesis)).collect();
         }
-        Ok((whitened, triangle))
+        let pass = self.pass();
+        // Between two batches, the caller may cancel.
+        let batch = |batch: &[&Hypothesis]| {
+            let counted = batch.iter().try_for_each(|_| self.reporter.count_pass());
+            let values =
+                counted.and_then(|()| in_parallel(batch.len(), |k| Ok(pass.evaluate(batch[k], true))));
+            values.unwrap_or_else(|error| vec![Err(error); batch.len()])
+        };
+        hypotheses.chunks(2 * cores()).flat_map(batch).collect()
     }
 
     pub(crate) fn value(&self, hypothesis: &Hypothesis) -> Result<Value, EstimateError> {
-        self.evaluate(hypothesis, true)
+        self.reporter.count_pass()?;
+        self.pass().evaluate(hypothesis, true)
     }
 
     /// The same with no log-deviations, which only a search needs.
     pub(crate) fn value_without_deviations(&self, hypothesis: &Hypothesis) -> Result<Value, EstimateError> {
-        self.evaluate(hypothesis, false)
-    }
-
-    fn evaluate(&self, hypothesis: &Hypothesis, keeps_deviations: bool) -> Result<Value, EstimateError> {
-        let (mut whitened, triangle) = self.regress(hypothesis, keeps_deviations)?;
-        let count = self.effects.len();
-        let innovations = whitened.innovations.swap_remove(0);
-        // The plant's parameters could make that information vanish, as a gain does at zero, and the cost fall without end.
-        let integrated = if self.problem().whole.has_unfitted_parameters() { 0 } else { count };
-        let volume: f64 = (0..integrated).map(|effect| triangle[(effect, 1 + effect)].ln()).sum();
-        let constant = (whitened.count as f64 - integrated as f64) * TAU.ln();
-        let cost = whitened.volume + volume + (dot(&innovations, &innovations) + constant) / 2.0;
-        if !cost.is_finite() {
-            return Err(EstimateError::Diverged { row: self.problem().rows().saturating_sub(1) });
-        }
-        // The first column gives the estimates, and the others a factor of their covariance.
-        let mut solved =
-            Matrix::from_fn(
-                count,
-                1 + count,
-                |i, j| if j == 0 { -triangle[(i, 0)] } else { f64::from(j == i + 1) },
-            );
-        triangle.subcols(1, count).solve_upper_triangular_in_place(&mut solved);
-        let effect = |(i, &signal): (usize, &Signal)| Effect {
-            signal,
-            value: solved[(i, 0)],
-            error: solved.get(i, 1..).norm_l2(),
-            own_error: triangle[(i, 1 + i)].recip(),
-        };
-        let effects = self.effects.iter().enumerate().map(effect).collect();
-        Ok(Value {
-            cost,
-            innovations,
-            log_deviations: whitened.log_deviations,
-            count: whitened.count,
-            effects,
-        })
+        self.reporter.count_pass()?;
+        self.pass().evaluate(hypothesis, false)
     }
 
     /// The log's innovations, and a column for those of each unit step, given as a signal and a row.
@@ -245,7 +202,7 @@ impl<'a> Likelihood<'a> {
         steps: impl IntoIterator<Item = (Signal, usize)>,
     ) -> Result<(Vec<f64>, Matrix), EstimateError> {
         steps.into_iter().try_for_each(|(signal, row)| self.push_step(signal, row))?;
-        let regressed = self.regress(hypothesis, false);
+        let regressed = self.reporter.count_pass().and_then(|()| self.pass().regress(hypothesis, false));
         self.records.truncate(1 + self.effects.len());
         let mut columns = regressed?.0.innovations;
         let steps = &columns[1 + self.effects.len()..];
