@@ -1,5 +1,7 @@
 //! The smoother on a lightly damped structure, beside statsmodels. Both sides are timed by their processor time.
 
+mod bare;
+
 use std::fs;
 use std::path::Path;
 
@@ -13,16 +15,21 @@ use uie_filters::{Estimates, Estimator, InputPrior, Learner, Smoother};
 use uie_linalg::{Matrix, hstack, vstack};
 use uie_model::{ContinuousLti, ContinuousModel, DiscreteModel, Key, Model, Record, Sampling};
 
+use bare::BareSmoother;
+
 const DT: f64 = 0.005;
 /// ρ and the driving deviation of each force.
 const FORCES: (f64, f64) = (0.95, 1.0);
 const GIVEN_PRIOR: &str = "--prior=ar1:0.95,1";
 const OUTPUTS: usize = 6;
 const TURNS: usize = 3;
+const START_VARIANCE: f64 = 1e-8;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Log {
     Complete,
+    /// The same, but the model that uie gets has no P0.
+    UnknownStart,
     /// The displacement sensor runs at a tenth of the rate.
     Multirate,
     /// 2% of the samples are missing at random.
@@ -58,6 +65,7 @@ struct Case {
     problem: Problem,
     /// The continuous plant and the stamps, where they jitter.
     uneven: Option<(ContinuousModel, Sampling)>,
+    log: Log,
 }
 
 impl Case {
@@ -77,13 +85,13 @@ impl Case {
         for (at, y) in outputs.iter_mut().enumerate() {
             let (k, i) = (at / OUTPUTS, at % OUTPUTS);
             let is_missing = match log {
-                Log::Complete => false,
+                Log::Complete | Log::UnknownStart => false,
                 Log::Multirate => i == 5 && k % 10 != 0,
                 Log::Scattered | Log::Jittered => rng.random_bool(0.02),
             };
             *y += if is_missing { f64::NAN } else { r[(i, i)].sqrt() * rng.sample::<f64, _>(StandardNormal) };
         }
-        let [q, p0] = [1e-12, 1e-8].map(|variance| Matrix::identity(n, n) * variance);
+        let [q, p0] = [1e-12, START_VARIANCE].map(|variance| Matrix::identity(n, n) * variance);
         let uneven = (log == Log::Jittered).then(|| {
             let times: Vec<f64> =
                 (0..rows).map(|k| DT * (k as f64 + rng.random_range(-0.02..0.02))).collect();
@@ -92,7 +100,7 @@ impl Case {
         });
         let model = sampled.to_builder().q(q).r(r).p0(p0).discrete().unwrap();
         let record = Record::new(model.dimensions(), outputs, Vec::new()).unwrap();
-        Self { problem: Problem { model, record }, uneven }
+        Self { problem: Problem { model, record }, uneven, log }
     }
 
     fn smoother(&self) -> Smoother {
@@ -180,11 +188,40 @@ fn command_beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_rati
     let Some(mut peer) = PythonPeer::start("statsmodels_smoother.py", &problem) else { return };
     let model = match &case.uneven {
         Some((plant, _)) => plant.clone().into(),
-        None => DiscreteModel::from(&case.problem.model).into(),
+        None if case.log == Log::UnknownStart => {
+            let model = DiscreteModel::from(&case.problem.model);
+            model.with_start(&vec![0.0; model.dimensions().states], None).unwrap().into()
+        }
+        None => case.problem.model.clone().into(),
     };
     let ours = case.command(model, &[GIVEN_PRIOR, "--inputs-only"]).map(|[seconds, _]| seconds);
     let theirs = (0..TURNS).map(|_| peer.run(1).as_secs_f64()).reduce(f64::min);
     suite.compare(what, ours, "statsmodels", theirs, case.problem.record.rows(), Target::Faster(least_ratio));
+}
+
+fn beside_a_bare_loop(suite: &Suite, what: &str, case: &Case) {
+    let Problem { model, record } = &case.problem;
+    let n = model.dimensions().states;
+    let bare = BareSmoother::new(model, &(Matrix::identity(n, n) * START_VARIANCE), record);
+    let (mut ours, mut theirs) = (f64::INFINITY, f64::INFINITY);
+    let mut estimates = Estimates::new().without_state_deviations();
+    for _ in 0..TURNS {
+        ours = ours.min(case.smooth(&mut estimates));
+        let start = ProcessTime::now();
+        let found = bare.run();
+        theirs = theirs.min(start.elapsed().as_secs_f64());
+        for (row, found) in estimates.iter().rev().zip(found.chunks(2)) {
+            for (i, [mean, std]) in (n..).zip(found) {
+                let misses = [mean - row.mean()[i], std - row.std().unwrap()[i]];
+                assert!(
+                    misses.iter().all(|miss| miss.abs() < 1e-5 * std),
+                    "{what}: row {}: {misses:?}",
+                    row.row()
+                );
+            }
+        }
+    }
+    suite.compare(what, Some(ours), "a bare loop", Some(theirs), record.rows(), Target::Within(1.5));
 }
 
 /// With no prior, Q or R. statsmodels is stopped once it has taken twenty times as long.
@@ -230,17 +267,37 @@ fn main() {
         (100, 4000, Log::Scattered, "2% missing", 10.0),
         (200, 2000, Log::Scattered, "2% missing", 15.0),
         (50, 10_000, Log::Jittered, "2% missing, jittered stamps", 3.0),
+        (200, 2000, Log::UnknownStart, "complete, no P0", 4.0),
     ] {
         let what = format!("The command for the inputs alone, n = {n}, {rows} rows, {how}");
         if what.contains(&filter) {
             command_beside_statsmodels(&suite, &what, &Case::new(n, rows, log), least_ratio);
         }
     }
+    for (n, rows) in [(50, 10_000), (100, 4000), (200, 2000)] {
+        let what = format!("The library for the inputs alone, n = {n}, {rows} rows, 2% missing");
+        if what.contains(&filter) {
+            beside_a_bare_loop(&suite, &what, &Case::new(n, rows, Log::Scattered));
+        }
+    }
+    if "50 modes".contains(&filter) {
+        let runs =
+            [100, 10].map(|n| Case::new(n, 5000, Log::Complete).command(chain(n).into(), &["--inputs-only"]));
+        let [many, few] = runs.map(|run| run.map(|[seconds, _]| seconds));
+        suite.compare(
+            "The command with no prior, Q, R or P0, 50 modes, 5000 rows",
+            many,
+            "5 modes",
+            few,
+            1,
+            Target::None,
+        );
+    }
     if "ten times the rows".contains(&filter) {
-        for (log, how) in [(Log::Complete, ""), (Log::Scattered, ", 2% missing")] {
-            let cases = [100_000, 10_000].map(|rows| Case::new(20, rows, log));
+        for (n, log, how) in [(20, Log::Complete, ""), (50, Log::Scattered, ", 2% missing")] {
+            let cases = [100_000, 10_000].map(|rows| Case::new(n, rows, log));
             let [long, short] = cases.each_ref().map(|case| case.fastest(Estimates::new()));
-            let what = format!("Chain, n = 20, 100000 rows{how}");
+            let what = format!("Chain, n = {n}, 100000 rows{how}");
             suite.compare(&what, long, "a tenth of the rows", short, 1, Target::Within(11.0));
             let runs = cases
                 .map(|case| case.command(DiscreteModel::from(&case.problem.model).into(), &[GIVEN_PRIOR]));
