@@ -145,7 +145,9 @@ fn a_study_takes_no_events_from_its_training_run() {
 fn hits_are_found_unasked_and_a_short_burst_is_not_taken_for_them() {
     let mut hits = input(|_| 0.003);
     let rows = [400, 1100, 1700, 2600];
-    rows.iter().for_each(|&k| hits[k] += 8.0);
+    for (j, size) in [0.5, 1.3, 1.9, 2.0, 1.6, 0.8].into_iter().enumerate() {
+        rows.iter().for_each(|&k| hits[k + j - 3] += size);
+    }
     let burst = input(|k| if (1500..1540).contains(&k) { 1.0 } else { 0.003 });
     let [of_hits, of_burst] =
         [&hits, &burst].map(|truth| estimate(&reading(truth, 1, |x| x), &Options::new()));
@@ -158,7 +160,9 @@ fn hits_are_found_unasked_and_a_short_burst_is_not_taken_for_them() {
         events.iter().zip(rows).all(|(event, k)| (event.start..=event.end).contains(&(k as f64))),
         "{of_hits}"
     );
-    assert!(score(&of_hits, &hits, 0..ROWS).fit().unwrap() > 95.0, "{of_hits}");
+    let blurred = estimate(&reading(&hits, 1, |x| x), &Options::new().envelope(Envelope::Learn));
+    let error = |result| score(result, &hits, 0..ROWS).rmse().unwrap();
+    assert!(error(&of_hits) < error(&blurred), "{} against {}", error(&of_hits), error(&blurred));
 }
 
 #[test]
