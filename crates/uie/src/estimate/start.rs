@@ -20,11 +20,13 @@ pub(super) fn note_on_start(model: &Model, estimates: &Estimates) -> Option<Stri
             median(deviations().step_by(estimates.rows().div_ceil(100).max(1)).filter(|std| std.is_finite()));
         deviations().take_while(|&std| std > WIDER * usual).count()
     };
+    // Equations need not rest at zero.
+    let is_open = model.start().is_open() && !model.is_nonlinear();
     let rows: Vec<usize> = (0..names.len()).map(blurred_rows).collect();
-    let most = rows.iter().copied().max().filter(|&most| most >= fewest && model.start().is_open())?;
+    let most = rows.iter().copied().max().filter(|&most| most >= fewest && is_open)?;
     Some(format!(
         "says nothing of its start, so the first {most} rows of {} are far less certain; if the plant starts at rest, \
-         give it a P0 of zeros",
+         give it a P0 of {states} × {states} zeros",
         cut_short(names.iter().zip(&rows).filter(|(_, rows)| **rows >= fewest).map(|(name, _)| name))
     ))
 }

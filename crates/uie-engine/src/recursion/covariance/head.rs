@@ -168,7 +168,7 @@ impl Handover {
                     break;
                 }
             }
-            let start = forward.regression.as_ref().and_then(|regression| regression.estimate(1));
+            let start = forward.regression.take().and_then(Regression::finish);
             let mut backward = Backward::after(forward, record, estimates, meter);
             let mut log_volume = logs.iter().sum::<f64>() - unit_volume;
             let start = start.ok_or(Stop::Declined(0))?;

@@ -31,7 +31,7 @@ pub(super) struct StartEstimate {
     pub(super) mean: Matrix,
     /// Of its covariance.
     pub(super) factor: Matrix,
-    /// Those of the proper filter.
+    /// Those of the proper filter, once it has [finished](Regression::finish).
     pub(super) innovations: Vec<f64>,
 }
 
@@ -81,11 +81,17 @@ impl Regression {
         let (triangle, sides) = self.triangle.view(unknowns + records).split_at_row(unknowns);
         let mut factor = Matrix::identity(unknowns, unknowns);
         triangle.transpose().solve_upper_triangular_in_place(&mut factor);
-        let innovations = self.innovations.clone();
-        factor.is_all_finite().then(|| StartEstimate {
+        let estimate = |factor: Matrix| StartEstimate {
             mean: &factor * sides.transpose(),
             factor,
-            innovations,
-        })
+            innovations: Vec::new(),
+        };
+        factor.is_all_finite().then(|| estimate(factor))
+    }
+
+    /// The same of the one record that is smoothed, with its innovations.
+    pub(super) fn finish(self) -> Option<StartEstimate> {
+        let estimate = self.estimate(1)?;
+        Some(StartEstimate { innovations: self.innovations, ..estimate })
     }
 }
