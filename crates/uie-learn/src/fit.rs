@@ -66,18 +66,19 @@ impl Fit {
             let rows = (0..problem.rows()).filter(|_| has_one);
             rows.map(|k| problem.schedule.drive_scales.get(k, input)).collect()
         };
+        let envelopes: Vec<Vec<f64>> = (0..problem.sizes().unknown_inputs).map(envelope).collect();
         let mut found = Vec::new();
         for (input, prior) in solution.hypothesis.priors.iter().enumerate() {
-            let sizes = if prior.is_sparse() {
+            let sizes: &[f64] = if prior.is_sparse() {
                 let quiet = prior.realization()?.start_std();
                 // As in an envelope, a row moves the input in the next.
-                (1..problem.rows())
+                &(1..problem.rows())
                     .map(|k| quiet.hypot(problem.schedule.input_shifts.get(k, input)))
-                    .collect()
+                    .collect::<Vec<_>>()
             } else {
-                envelope(input)
+                &envelopes[input]
             };
-            found.extend(unless_empty(&sizes).into_iter().flat_map(|sizes| events(input, sizes)));
+            found.extend(unless_empty(sizes).into_iter().flat_map(|sizes| events(input, sizes)));
         }
         let squares = |deviations: &[f64]| deviations.iter().map(|std| std * std).collect();
         Ok(Self {
@@ -93,7 +94,7 @@ impl Fit {
             sensor_variances: squares(&plant.sensors),
             plant,
             offsets: solution.offsets.iter().map(|&(value, _)| value).collect(),
-            envelopes: (0..problem.sizes().unknown_inputs).map(envelope).collect(),
+            envelopes,
             events: found,
             record: None,
             log_likelihood: None,

@@ -11,6 +11,10 @@ const LEAST_SHARE: f64 = 0.02;
 
 /// For a smoother's `estimates` of inputs that keep their size, if the start of the `model` blurs many of them.
 pub(super) fn note_on_start(model: &Model, estimates: &Estimates) -> Option<String> {
+    // Equations need not rest at zero.
+    if !model.start().is_open() || model.is_nonlinear() {
+        return None;
+    }
     let (states, names) = (model.dimensions().states, model.names().unknown_inputs());
     let fewest = FEWEST_ROWS.max((LEAST_SHARE * estimates.rows() as f64) as usize);
     let blurred_rows = |input: usize| {
@@ -20,10 +24,8 @@ pub(super) fn note_on_start(model: &Model, estimates: &Estimates) -> Option<Stri
             median(deviations().step_by(estimates.rows().div_ceil(100).max(1)).filter(|std| std.is_finite()));
         deviations().take_while(|&std| std > WIDER * usual).count()
     };
-    // Equations need not rest at zero.
-    let is_open = model.start().is_open() && !model.is_nonlinear();
     let rows: Vec<usize> = (0..names.len()).map(blurred_rows).collect();
-    let most = rows.iter().copied().max().filter(|&most| most >= fewest && is_open)?;
+    let most = rows.iter().copied().max().filter(|&most| most >= fewest)?;
     Some(format!(
         "says nothing of its start, so the first {most} rows of {} are far less certain; if the plant starts at rest, \
          give it a P0 of {states} × {states} zeros",

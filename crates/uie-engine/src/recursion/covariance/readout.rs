@@ -78,14 +78,15 @@ impl Readout {
         leaves_remainder: bool,
     ) {
         let (size, count, [remainder, half]) = (information.width(), self.count(), &mut self.scratch);
-        if leaves_remainder || count <= FEW {
+        let weight = if leaves_remainder || count <= FEW {
             remainder.set_product(information, cross.view(size));
+            1.0
         } else {
             // Twice the lower half of N gives the same diagonal.
             half.set_half(information);
             remainder.set_triangular_product(half, cross.view(size));
-        }
-        let weight = if leaves_remainder || count <= FEW { 1.0 } else { 2.0 };
+            2.0
+        };
         for j in 0..count {
             let entries = remainder.column_mut(j).iter_mut().zip(self.transposed.column(j));
             entries.for_each(|(entry, whole)| *entry = whole - weight * *entry);

@@ -10,6 +10,7 @@ use uie_linalg::column;
 use uie_linalg::kernels::{Panel, add_row_products, apply, apply_transposed};
 
 use super::readout::Readout;
+use super::regression::StartEstimate;
 use super::step::{FilterStep, check_condition};
 use super::system::System;
 use super::transition::RowModel;
@@ -34,11 +35,16 @@ impl Checkpoint {
         })
     }
 
+    /// Its effect here and its estimate, if the start is unknown.
+    fn unknown_start<'a>(&'a self, pass: &'a Backward<'_, '_>) -> Option<(&'a Panel, &'a StartEstimate)> {
+        self.effect.as_ref().zip(pass.start.as_ref())
+    }
+
     /// What smoothing adds to the predicted ζ, once the `pass` has come back to it.
     pub(super) fn correction(&self, pass: &Backward<'_, '_>) -> Panel {
         let score = &pass.adjoint.score.vector[..pass.system.size];
         let mut correction = Panel::product(&self.covariance, column(score));
-        if let Some((effect, start)) = self.effect.as_ref().zip(pass.start.as_ref()) {
+        if let Some((effect, start)) = self.unknown_start(pass) {
             correction.add_product(1.0, effect, start.mean.as_ref());
         }
         correction
@@ -129,7 +135,7 @@ impl Segment {
 
     /// The `innovations` as they would be, had the filter known the start's estimate.
     fn given_start(&self, pass: &Backward<'_, '_>, mut innovations: Vec<f64>) -> Vec<f64> {
-        let Some((effect, start)) = self.start.effect.as_ref().zip(pass.start.as_ref()) else {
+        let Some((effect, start)) = self.start.unknown_start(pass) else {
             return innovations;
         };
         let mut shift = Panel::product(effect, start.mean.as_ref());
@@ -174,7 +180,7 @@ impl Segment {
 
     /// Adds what the error of an unknown start leaves in each quantity.
     fn add_start_variances(&self, pass: &Backward<'_, '_>, variances: &mut Panel) -> Result<(), Stop> {
-        let Some((effect, start)) = self.start.effect.as_ref().zip(pass.start.as_ref()) else {
+        let Some((effect, start)) = self.start.unknown_start(pass) else {
             return Ok(());
         };
         let (size, p) = (pass.system.size, pass.system.outputs);
