@@ -124,6 +124,9 @@ impl<'a> BareSmoother<'a> {
     pub(crate) fn new(model: &DiscreteLti, p0: &Matrix, record: &'a Record) -> Self {
         let ModalBasis { vectors, inverse } = ModalBasis::new(model.a()).unwrap().unwrap();
         let (m, (rho, std), (q, r)) = (p0.nrows() / 2, FORCES, model.noise().require().unwrap());
+        // With the halves of the blocks apart, plain loops vectorize.
+        let order = Matrix::from_fn(2 * m, 2 * m, |i, j| f64::from(i == 2 * (j % m) + j / m));
+        let (vectors, inverse) = (vectors * &order, order.transpose() * inverse);
         let (a, g) = (&inverse * model.a() * &vectors, &inverse * model.g());
         let joined = |own: &Matrix, of_inputs: f64| {
             let own = &inverse * own * inverse.transpose();

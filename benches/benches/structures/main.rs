@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use serde_json::json;
 use uie_benches::{Problem, PythonPeer, Suite, Target};
-use uie_filters::{Estimates, Estimator, InputPrior, Learner, Smoother};
+use uie_filters::{Augmented, Estimates, Estimator, InputPrior, Learner, Smoother, Umv};
 use uie_linalg::{Matrix, hstack, vstack};
 use uie_model::{ContinuousLti, ContinuousModel, DiscreteModel, Key, Model, Record, Sampling};
 
@@ -118,20 +118,6 @@ impl Case {
         start.elapsed().as_secs_f64()
     }
 
-    /// The largest difference of a mean or a deviation from the plain square-root recursion's, in deviations.
-    fn difference_from_plain(&self, estimates: &Estimates) -> f64 {
-        let plain = self.smoother().never_settling().run(&self.problem.record).unwrap();
-        let mut most = 0.0_f64;
-        for (found, expected) in estimates.iter().zip(plain.iter()) {
-            for (i, std) in expected.std().unwrap().iter().enumerate() {
-                let misses = [found.mean()[i] - expected.mean()[i], found.std().unwrap()[i] - std];
-                assert!(misses.iter().all(|miss| miss.is_finite()), "row {}, entry {i}", found.row());
-                most = misses.iter().fold(most, |most, miss| most.max((miss / std).abs()));
-            }
-        }
-        most
-    }
-
     /// The seconds and the megabytes that `uie estimate` takes, with a file of this `model` and these `flags`.
     fn command(&self, model: Model, flags: &[&str]) -> Option<[f64; 2]> {
         let [model_file, log, result] = ["chain.json", "chain.csv", "chain_result.csv"]
@@ -156,6 +142,21 @@ impl Case {
     }
 }
 
+/// That of a mean or a deviation, in the `plain` deviations, where there are any.
+fn largest_difference(estimates: &Estimates, plain: &Estimates) -> f64 {
+    let mut most = 0.0_f64;
+    for (found, expected) in estimates.iter().zip(plain.iter()) {
+        for (i, std) in expected.std().unwrap().iter().enumerate() {
+            let misses = [found.mean()[i] - expected.mean()[i], found.std().unwrap()[i] - std];
+            let is_alike = misses.iter().all(|miss| miss.is_finite())
+                || (std.is_nan() && found.std().unwrap()[i].is_nan());
+            assert!(is_alike, "row {}, entry {i}", found.row());
+            most = misses.iter().fold(most, |most, miss| most.max((miss / std).abs()));
+        }
+    }
+    most
+}
+
 fn beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) {
     let mut problem = case.problem.for_statsmodels_under(FORCES);
     problem["clock"] = "processor".into();
@@ -166,7 +167,8 @@ fn beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) 
         theirs = theirs.min(peer.run(1).as_secs_f64());
     }
     let rows = case.problem.record.rows();
-    let difference = case.difference_from_plain(&estimates);
+    let plain = case.smoother().never_settling().run(&case.problem.record).unwrap();
+    let difference = largest_difference(&estimates, &plain);
     assert!(difference < 1e-6, "{what}: {difference:e} deviations from the plain recursion");
     if case.uneven.is_none() {
         // The peer's covariance form, in the plant's own coordinates, is the less exact side.
@@ -222,6 +224,46 @@ fn beside_a_bare_loop(suite: &Suite, what: &str, case: &Case) {
         }
     }
     suite.compare(what, Some(ours), "a bare loop", Some(theirs), record.rows(), Target::Within(1.5));
+}
+
+/// A filter or a fixed lag, for the inputs' deviations alone, beside the square-root recursion.
+fn beside_the_recursion(suite: &Suite, what: &str, case: &Case, mut methods: [Box<dyn Estimator>; 2]) {
+    let (record, mut seconds) = (&case.problem.record, [f64::INFINITY; 2]);
+    let mut estimates = [(); 2].map(|()| Estimates::new().without_state_deviations());
+    for side in (0..2).cycle().take(2 * TURNS) {
+        let start = ProcessTime::now();
+        methods[side].run_into(record, &mut estimates[side]).unwrap();
+        seconds[side] = seconds[side].min(start.elapsed().as_secs_f64());
+    }
+    let difference = largest_difference(&estimates[0], &estimates[1]);
+    assert!(difference < 1e-6, "{what}: {difference:e} deviations from the plain recursion");
+    let [ours, theirs] = seconds.map(Some);
+    suite.compare(what, ours, "the square-root recursion", theirs, record.rows(), Target::Faster(2.0));
+}
+
+fn lags(suite: &Suite, filter: &str) {
+    for (n, rows) in [(50, 4000), (100, 2000)] {
+        let case = Case::new(n, rows, Log::Scattered);
+        let model = &case.problem.model;
+        // `umv` needs each force near a sensor, and gets the one at the tip.
+        let at_tip =
+            model.to_builder().g(model.g().subcols(1, 1)).h(model.h().subcols(1, 1)).discrete().unwrap();
+        for (has_prior, lag) in [(true, 0), (true, 10), (false, 0), (false, 2)] {
+            let name = if has_prior { "augmented" } else { "umv" };
+            let what = format!("Lag {lag}, {name}, n = {n}, {rows} rows, 2% missing");
+            let methods: [Box<dyn Estimator>; 2] = if has_prior {
+                let method =
+                    Augmented::with_lag(model, InputPrior::ar1(FORCES.0, FORCES.1).unwrap(), lag).unwrap();
+                [Box::new(method.clone()), Box::new(method.never_settling())]
+            } else {
+                let method = Umv::unchecked(&at_tip, lag).unwrap();
+                [Box::new(method.clone()), Box::new(method.never_settling())]
+            };
+            if what.contains(filter) {
+                beside_the_recursion(suite, &what, &case, methods);
+            }
+        }
+    }
 }
 
 /// With no prior, Q or R. statsmodels is stopped once it has taken twenty times as long.
@@ -280,6 +322,7 @@ fn main() {
             beside_a_bare_loop(&suite, &what, &Case::new(n, rows, Log::Scattered));
         }
     }
+    lags(&suite, &filter);
     if "50 modes".contains(&filter) {
         let runs =
             [100, 10].map(|n| Case::new(n, 5000, Log::Complete).command(chain(n).into(), &["--inputs-only"]));

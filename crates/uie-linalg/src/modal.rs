@@ -6,7 +6,7 @@ use crate::{LinalgError, Matrix, View, balance, c64, solve};
 /// The most by which a coordinate may magnify a balanced vector, and its rounding.
 const LARGEST_GAIN: f64 = 1e3;
 
-/// V and its inverse. With m = ⌊n/2⌋, V⁻¹·A·V ties coordinate i < m only to i + m. An odd one out comes last.
+/// V and its inverse. V⁻¹·A·V has its blocks on the diagonal, and an odd one out comes last.
 #[derive(Debug, Clone)]
 #[expect(missing_docs, reason = "the names say it")]
 pub struct ModalBasis {
@@ -37,10 +37,8 @@ impl ModalBasis {
         if paired.len() != n {
             return Ok(None);
         }
-        let pairs = n / 2;
-        let source = |j: usize| if j < 2 * pairs { 2 * (j % pairs) + j / pairs } else { j };
         let norms: Vec<f64> = paired.iter().map(|vector| crate::column(vector).norm_l2()).collect();
-        let vectors = Matrix::from_fn(n, n, |i, j| paired[source(j)][i] / norms[source(j)]);
+        let vectors = Matrix::from_fn(n, n, |i, j| paired[j][i] / norms[j]);
         let Ok(inverse) = solve(vectors.as_ref(), Matrix::identity(n, n).as_ref()) else { return Ok(None) };
         let units = units.columns();
         Ok(inverse.row_iter().all(|row| row.norm_l2() <= LARGEST_GAIN).then(|| Self {
@@ -64,7 +62,7 @@ mod tests {
         let ModalBasis { vectors, inverse } = ModalBasis::new(a.as_ref()).unwrap().unwrap();
         let modal = &inverse * &a * &vectors;
         for (i, j) in (0..25).map(|k| (k / 5, k % 5)).filter(|&(i, j)| i != j) {
-            assert!(modal[(i, j)].abs() < 1e-12 || (i.abs_diff(j) == 2 && i.max(j) < 4), "{modal:?}");
+            assert!(modal[(i, j)].abs() < 1e-12 || i / 2 == j / 2, "{modal:?}");
         }
         assert!((inverse * vectors - Matrix::identity(5, 5)).norm_max() < 1e-12);
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use uie_linalg::kernels::{
     Block, Panel, Pivot, eliminate, eliminate_in_turn, multiply, normalize, triangularize, try_propagate,
-    try_propagate_linked,
+    try_propagate_echelon, try_propagate_linked,
 };
 
 use super::diffuse_tolerance;
@@ -161,6 +161,15 @@ impl Factors {
         uie_linalg::kernels::load(self.proper.block_mut(self.columns.clone()), 0, factor);
     }
 
+    /// Makes these the F and the N that the next step starts from.
+    pub(super) fn replace(&mut self, proper: uie_linalg::View<'_>, diffuse: uie_linalg::View<'_>) {
+        self.restart(0, 0);
+        self.replace_proper(proper);
+        self.diffuse_rank = diffuse.ncols();
+        self.diffuse.block_mut(0..self.diffuse_rank).clear();
+        uie_linalg::kernels::load(self.diffuse.block_mut(0..self.diffuse_rank), 0, diffuse);
+    }
+
     #[inline]
     pub(super) fn f(&self) -> Block<'_> {
         self.proper.block(self.columns.clone())
@@ -202,7 +211,8 @@ impl Factors {
                 let out = self.proper.block_mut(columns.start..discarded.end);
                 step.leads.len() == rows && try_propagate_linked(out, step.matrix, old, step.noise)
             } else {
-                try_propagate(self.proper.block_mut(columns.clone()), step.matrix, old, step.noise)
+                let propagate = if step.leads.is_empty() { try_propagate } else { try_propagate_echelon };
+                propagate(self.proper.block_mut(columns.clone()), step.matrix, old, step.noise)
             };
         if done {
             (self.columns, self.discarded) = (columns, discarded);

@@ -141,7 +141,7 @@ impl FixedInterval {
         let mut handover = (!estimates.wants_covariances()).then(|| Handover::new(&self.gains, record));
         let mut smoothed = None;
         let mut mean = Mean::new(layout, 0);
-        let mut checkpoints = vec![self.gains.clone()];
+        let mut checkpoints = Vec::new();
         // Under a diffuse start the likelihood has a convention of its own.
         let is_proper = self.gains.plant.transition(0).diffuse.width() == 0;
         let (mut log_volume, mut logs) =
@@ -149,6 +149,10 @@ impl FixedInterval {
         while self.gains.steps < record.rows() && smoothed.is_none() {
             if links.list.len() >= self.most_links {
                 links.list.clear();
+                if checkpoints.is_empty() {
+                    checkpoints.push(self.gains.clone());
+                    checkpoints[0].reset();
+                }
                 checkpoints.push(self.gains.clone());
             }
             let k = self.gains.steps;

@@ -5,6 +5,7 @@ use std::ops::{ControlFlow, Range};
 use uie_linalg::kernels::Sink;
 use uie_model::{Dimensions, Estimate, EstimateError, Estimates, Estimator, LinearForm, Progress, Record};
 
+use super::covariance::{Handover, Resumption};
 use super::gate::Gate;
 use super::linear_form::linear_form;
 use super::window::LagWindow;
@@ -70,6 +71,37 @@ impl FixedLag {
             .then(|| if self.gains.deviations.hides_any() { &self.latest } else { self.mean.all() })
     }
 
+    /// Takes the next row of the `record`, and stores the one that it completes. Returns whether the gains are new.
+    #[inline(always)]
+    fn step(&mut self, record: &Record, estimates: &mut Estimates) -> Result<bool, EstimateError> {
+        let k = self.gains.steps;
+        let is_new = self.take(record.outputs(k), record.inputs(k))?;
+        match &mut self.window {
+            Some(window) => {
+                window.push(&self.gains, is_new, &self.mean)?.map_or(Ok(()), |row| estimates.store(&row))?;
+            }
+            None => estimates.store(&self.filtered())?,
+        }
+        Ok(is_new)
+    }
+
+    /// Completes the rows that wait, and then passes over those that the covariance form has given.
+    #[cold]
+    fn resume(
+        &mut self,
+        from: &Resumption,
+        record: &Record,
+        estimates: &mut Estimates,
+    ) -> Result<(), EstimateError> {
+        for _ in 0..self.lag().unwrap_or(0) {
+            self.step(record, estimates)?;
+        }
+        self.gains.resume(from)?;
+        self.mean.take_back(Some(&from.mean), record.inputs(from.row - 1));
+        self.window.iter_mut().for_each(|window| window.restart(from.row));
+        Ok(())
+    }
+
     /// Filters `rows` on the steady gains.
     fn sweep(
         &mut self,
@@ -107,7 +139,7 @@ impl Estimator for FixedLag {
     fn reset(&mut self) {
         self.gains.reset();
         self.mean.reset();
-        self.window.iter_mut().for_each(|window| window.reset());
+        self.window.iter_mut().for_each(|window| window.restart(0));
         self.gate.iter_mut().for_each(|gate| **gate = Gate::new(&self.gains, &self.mean));
     }
 
@@ -156,7 +188,10 @@ impl Estimator for FixedLag {
         let p = self.dimensions().outputs;
         let mut progress = |done, rows| progress(done, rows);
         let mut meter = Meter::new(&mut progress, rows, self.gains.plant.layout.size, 1);
-        let most = SWEEP_ROWS * (1 + self.lag().unwrap_or(0));
+        let lag = self.lag().unwrap_or(0);
+        let most = SWEEP_ROWS * (1 + lag);
+        let is_plain = self.gate.is_some() || estimates.wants_covariances();
+        let mut handover = (!is_plain).then(|| Handover::for_lag(&self.gains, record));
         // The end of the steady rows that were last counted.
         let mut end = 0;
         while self.gains.steps < rows {
@@ -174,14 +209,13 @@ impl Estimator for FixedLag {
                 self.blank_latest();
                 continue;
             }
-            let is_new = self.take(record.outputs(k), record.inputs(k))?;
-            match &mut self.window {
-                Some(window) => {
-                    window
-                        .push(&self.gains, is_new, &self.mean)?
-                        .map_or(Ok(()), |row| estimates.store(&row))?;
-                }
-                None => estimates.store(&self.filtered())?,
+            if self.step(record, estimates)?
+                && let Some(handover) = &mut handover
+                && handover.is_due_for_lag(&self.gains)
+                && let Some(from) =
+                    handover.follow((&self.gains, &self.mean), lag, record, estimates, &mut meter)?
+            {
+                self.resume(&from, record, estimates)?;
             }
         }
         while let Some(estimate) = self.drain()? {

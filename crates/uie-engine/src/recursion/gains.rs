@@ -7,6 +7,7 @@ use uie_linalg::kernels::Panel;
 use uie_model::EstimateError;
 
 use super::convergence::Convergence;
+use super::covariance::Resumption;
 use super::deviations::Deviations;
 use super::factors::{Factors, TimeUpdate};
 use super::growth::Growth;
@@ -111,9 +112,20 @@ impl Gains {
         !self.convergence.tolerance.is_nan()
     }
 
-    /// Whether nothing is diffuse, or about to be.
-    pub(super) fn is_proper(&self) -> bool {
-        self.factors.diffuse_rank == 0 && self.growth.overgrown.is_empty() && !self.plant.has_hidden_modes()
+    /// That of N, unless more is about to be diffuse, or is left out of it.
+    pub(super) fn diffuse_rank(&self) -> Option<usize> {
+        (self.growth.overgrown.is_empty() && !self.plant.has_hidden_modes())
+            .then_some(self.factors.diffuse_rank)
+    }
+
+    /// Goes on from where the covariance form has come.
+    pub(super) fn resume(&mut self, from: &Resumption) -> Result<(), EstimateError> {
+        (self.steps, self.is_steady, self.mapped) = (from.row, false, false);
+        self.growth.overgrown.clear();
+        self.factors.replace(from.proper.as_ref(), from.diffuse.as_ref());
+        self.update.observe(std::iter::empty());
+        self.convergence.restart();
+        self.plant.read(from.row - 1)
     }
 
     pub(crate) fn reset(&mut self) {

@@ -130,7 +130,7 @@ fn collapse(
         peaks.iter_mut().zip(std).for_each(|(peak, std)| *peak = peak.max(*std));
         match &look {
             None if rows > ROWS_PER_ENTRY * size => break,
-            None if !gains.is_proper() => {}
+            None if gains.diffuse_rank() != Some(0) => {}
             Some((last, _)) if rows < record.rows().min(last + last / 2 + 1) => {}
             Some((last, before)) if !has_shrunk(before, std, SETTLED) || rows > ROWS_PER_ENTRY * size => {
                 return Ok(has_shrunk(&peaks, std, COLLAPSE).then(|| Collapse {

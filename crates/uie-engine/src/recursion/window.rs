@@ -68,8 +68,9 @@ impl LagWindow {
         self.projections.len()
     }
 
-    pub(super) fn reset(&mut self) {
-        (self.steps, self.answered, self.factors_of) = (0, 0, None);
+    /// Empties it, before this `row`.
+    pub(super) fn restart(&mut self, row: usize) {
+        (self.steps, self.answered, self.factors_of) = (row, row, None);
     }
 
     /// Takes the step that `gains`, which may be new, and `mean` have just made. Lends the row that it completes.

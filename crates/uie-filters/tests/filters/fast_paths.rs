@@ -10,16 +10,16 @@ use uie_linalg::{Svd, column, hstack, spectral_radius, vstack};
 
 use crate::plants::{Random, seeded};
 
-const ROWS: usize = 900;
+pub(crate) const ROWS: usize = 900;
 const STATES: usize = 12;
-const DT: f64 = 0.005;
+pub(crate) const DT: f64 = 0.005;
 
 /// Six lightly damped masses in a row, with a known and an unknown force, two accelerometers and a displacement sensor.
 fn chain() -> ModelBuilder {
     chain_of(STATES)
 }
 
-fn chain_of(states: usize) -> ModelBuilder {
+pub(crate) fn chain_of(states: usize) -> ModelBuilder {
     let masses = states / 2;
     let spring = |i: usize, j: usize| {
         if i == j { 1.0 + f64::from(i + 1 < masses) } else { -f64::from(i.abs_diff(j) == 1) }
@@ -50,7 +50,7 @@ fn sampled_chain(start_variance: Option<f64>) -> DiscreteModel {
 }
 
 /// Whether output i of row k is missing.
-type Missing = fn(usize, usize) -> bool;
+pub(crate) type Missing = fn(usize, usize) -> bool;
 
 const PATTERNS: [Missing; 6] = [
     |_, _| false,
@@ -62,9 +62,9 @@ const PATTERNS: [Missing; 6] = [
 ];
 
 /// With no period.
-const SCATTERED: Missing = |k, i| ((k * k + 1000 * i) as f64).sin() > 0.99;
+pub(crate) const SCATTERED: Missing = |k, i| ((k * k + 1000 * i) as f64).sin() > 0.99;
 
-fn log(model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
+pub(crate) fn log(model: &DiscreteModel, random: &mut Random, missing: Missing) -> Record {
     log_of(ROWS, model, random, missing)
 }
 
@@ -105,7 +105,15 @@ fn agrees_after(
     smoother.run_into(record, &mut fast).unwrap();
     smoother.run_into(record, &mut square_root).unwrap();
     Smoother::new(reference, prior).unwrap().never_settling().run_into(record, &mut plain).unwrap();
+    assert_agree(&fast, &plain, rounded);
+    (rows - 5..rows).any(|k| fast.row(k).std() != square_root.row(k).std())
+}
+
+/// To 1e-6, but for the innovations of so many `rounded` first rows.
+#[track_caller]
+pub(crate) fn assert_agree(fast: &Estimates, plain: &Estimates, rounded: usize) {
     let close = |a: f64, b: f64, size: f64| (a.is_nan() && b.is_nan()) || (a - b).abs() <= 1e-6 * size;
+    assert_eq!(fast.fitted_std(0).is_some(), plain.fitted_std(0).is_some());
     for (k, (found, expected)) in fast.iter().zip(plain.iter()).enumerate() {
         for (i, &std) in expected.std().unwrap().iter().enumerate() {
             let [mean, found_std] = [found.mean()[i], found.std().unwrap()[i]];
@@ -118,13 +126,13 @@ fn agrees_after(
         }
         let mut innovations = found.innovations().unwrap().iter().zip(expected.innovations().unwrap());
         assert!(k < rounded || innovations.all(|(&a, &b)| close(a, b, 1.0)), "row {k}: innovations");
-        let mut outputs = fast.fitted_std(k).unwrap().iter().zip(plain.fitted_std(k).unwrap());
+        let mut outputs =
+            fast.fitted_std(k).unwrap_or_default().iter().zip(plain.fitted_std(k).unwrap_or_default());
         assert!(outputs.all(|(&a, &b)| close(a, b, b)), "row {k}: fitted outputs");
     }
-    (rows - 5..rows).any(|k| fast.row(k).std() != square_root.row(k).std())
 }
 
-fn force() -> InputPrior {
+pub(crate) fn force() -> InputPrior {
     InputPrior::ar1(0.5, 1.0).unwrap().with_mean(0.1).unwrap()
 }
 
@@ -415,7 +423,7 @@ fn check_a_random_slow_plant(seed: u64) {
 }
 
 /// Lightly damped modes, some of them close, with samples missing at random, so that modal coordinates are tried.
-fn random_structure(seed: u64, fewest_modes: usize) -> (DiscreteModel, InputPrior, Record) {
+pub(crate) fn random_structure(seed: u64, fewest_modes: usize) -> (DiscreteModel, InputPrior, Record) {
     let mut random = Random::new(seed);
     let (modes, lags) = (fewest_modes + random.below(5), random.below(3));
     let sizes = Dimensions::new(2 * modes + lags, random.below(2), 1 + random.below(2), 3 + random.below(2));

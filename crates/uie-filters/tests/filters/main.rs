@@ -3,6 +3,7 @@
 mod cases;
 mod dense;
 mod designs;
+mod fast_lags;
 mod fast_paths;
 mod general;
 mod hidden_modes;

@@ -79,14 +79,14 @@ impl Panel {
     }
 
     /// Becomes `a · b`.
-    pub fn set_product(&mut self, a: &Self, b: View<'_>) {
+    pub fn set_product<'a>(&mut self, a: impl Into<Block<'a>>, b: View<'_>) {
         self.set_width(b.ncols());
-        accumulate(self, None, a.all(), b, Shape::FULL);
+        accumulate(self, None, a.into(), b, Shape::FULL);
     }
 
     /// Adds `weight · a · b`.
-    pub fn add_product(&mut self, weight: f64, a: &Self, b: View<'_>) {
-        accumulate(self, Some(weight), a.all(), b, Shape::FULL);
+    pub fn add_product<'a>(&mut self, weight: f64, a: impl Into<Block<'a>>, b: View<'_>) {
+        accumulate(self, Some(weight), a.into(), b, Shape::FULL);
     }
 
     /// [`add_product`](Self::add_product) on the lower triangle. [`mirror`](Self::mirror) then gives the rest.
@@ -108,21 +108,12 @@ impl Panel {
 
     /// Becomes the sum of the `terms`, which have its sizes, times as many leading `weights`.
     pub fn set_combination(&mut self, terms: &[Self], weights: &[f64]) {
-        let (out, weights) = (self, &weights[..terms.len()]);
-        dispatch!(simd: S, 'a, [out: &'a mut Panel, terms: &'a [Panel], weights: &'a [f64]] -> () {
-            assert!(terms.iter().all(|term| (term.height(), term.width()) == (out.height(), out.width())));
-            let out = out.all_mut().values;
-            let (whole, to) = (out.len() / (4 * S::LANES) * 4 * S::LANES, out.as_mut_ptr());
-            // SAFETY: each term is as long as `out`, which is whole vectors.
-            unsafe {
-                for at in (0..whole).step_by(4 * S::LANES) {
-                    sum_at::<S, 4>(simd, to, terms, weights, at);
-                }
-                for at in (whole..out.len()).step_by(S::LANES) {
-                    sum_at::<S, 1>(simd, to, terms, weights, at);
-                }
-            }
-        });
+        combine(self, terms, weights, false);
+    }
+
+    /// [`set_combination`](Self::set_combination) on the lower triangle.
+    pub fn set_lower_combination(&mut self, terms: &[Self], weights: &[f64]) {
+        combine(self, terms, weights, true);
     }
 
     /// Adds `a · symmetric · aᵀ` to a symmetric panel, in 3·n³ flops, or in n³ if `a` is lower Hessenberg.
@@ -157,16 +148,6 @@ impl Panel {
         self.mirror();
     }
 
-    /// Becomes the lower triangular H for which H + Hᵀ is `symmetric`.
-    pub fn set_half(&mut self, symmetric: &Self) {
-        self.clone_from(symmetric);
-        for j in 0..self.width() {
-            let column = self.column_mut(j);
-            column[..j].fill(0.0);
-            column[j] /= 2.0;
-        }
-    }
-
     /// The sum of the squares of the entries.
     pub fn squared_norm(&self) -> f64 {
         let mut sums = [0.0; LINE];
@@ -175,33 +156,27 @@ impl Panel {
         }
         sums.iter().sum()
     }
+}
 
-    /// Copies the lower triangle of a square panel to the upper.
-    pub fn mirror(&mut self) {
-        let square = self;
-        dispatch!(_simd: S, 'a, [square: &'a mut Panel] -> () {
-            let (height, width) = (square.height(), square.width());
-            assert!(width <= height);
-            let values = square.all_mut().values.as_mut_ptr();
-            let tile = |i: usize, j: usize| values.wrapping_add(j * height + i).cast::<[f64; 4]>();
-            // SAFETY: no row or column reaches the width, which is within the height.
-            unsafe {
-                for j in (0..width / 4 * 4).step_by(4) {
-                    for i in (0..j).step_by(4) {
-                        let [a, b, c, d] = [*tile(j, i), *tile(j, i + 1), *tile(j, i + 2), *tile(j, i + 3)];
-                        for k in 0..4 {
-                            *tile(i, j + k) = [a[k], b[k], c[k], d[k]];
-                        }
-                    }
-                }
-                for j in 1..width {
-                    for i in if j < width / 4 * 4 { j / 4 * 4 } else { 0 }..j {
-                        *values.add(j * height + i) = *values.add(i * height + j);
-                    }
-                }
+fn combine(out: &mut Panel, terms: &[Panel], weights: &[f64], is_lower: bool) {
+    let weights = &weights[..terms.len()];
+    dispatch!(simd: S, 'a, [out: &'a mut Panel, terms: &'a [Panel], weights: &'a [f64], is_lower: bool] -> () {
+        let (height, width) = (out.height(), out.width());
+        assert!(terms.iter().all(|term| (term.height(), term.width()) == (height, width)));
+        let to = out.all_mut().values.as_mut_ptr();
+        for j in 0..if is_lower { width } else { 1 } {
+            let (mut at, end) = match is_lower {
+                true => (j * height + j / LINE * LINE, (j + 1) * height),
+                false => (0, width * height),
+            };
+            while at < end {
+                let count = ((end - at) / S::LANES).min(8);
+                // SAFETY: each term is as long as `out`, and both ends are at whole lines.
+                unsafe { unrolled!(count, K in [1, 2, 3, 4, 5, 6, 7, 8], sum_at::<S, K>(simd, to, terms, weights, at)) };
+                at += count * S::LANES;
             }
-        });
-    }
+        }
+    });
 }
 
 /// # Safety
@@ -284,13 +259,14 @@ fn add_low_rank(out: &mut Panel, weight: f64, a: Block<'_>, b: View<'_>, above: 
         weight: f64,
         a: Block<'_>,
         b: View<'_>,
-        first: usize,
+        rows: Range<usize>,
     ) {
         assert!(
             a.width == RANK
                 && b.shape() == (RANK, J)
                 && to.len() == J * a.height
-                && first.is_multiple_of(S::LANES)
+                && rows.start.is_multiple_of(S::LANES)
+                && rows.end <= a.height
         );
         let mut weights = [[simd.splat(0.0); RANK]; J];
         for j in 0..J {
@@ -298,8 +274,8 @@ fn add_low_rank(out: &mut Panel, weight: f64, a: Block<'_>, b: View<'_>, above: 
                 weights[j][k] = simd.splat(weight * b[(k, j)]);
             }
         }
-        let mut row = first;
-        while row < a.height {
+        let mut row = rows.start;
+        while row < rows.end {
             // SAFETY: a height is whole vectors, and the assertion gives the columns.
             unsafe {
                 let mut sums = [simd.splat(0.0); J];
@@ -321,10 +297,12 @@ fn add_low_rank(out: &mut Panel, weight: f64, a: Block<'_>, b: View<'_>, above: 
     }
     dispatch!(simd: S, 'a, [out: &'a mut Panel, weight: f64, a: Block<'a>, b: View<'a>, above: usize] -> () {
         assert!(out.height() == a.height && b.shape() == (a.width, out.width()));
+        // A triangle has no more rows than columns.
+        let end = if above == 0 { out.width().min(a.height) } else { a.height };
         for (pair, to) in out.all_mut().values.chunks_mut(2 * a.height).enumerate() {
             let first = (2 * pair).saturating_sub(above) / S::LANES * S::LANES;
             unrolled!(a.width, RANK in [1, 2, 3, 4, 5, 6], unrolled!(to.len() / a.height, J in [1, 2], {
-                add::<S, RANK, J>(simd, to, weight, a, b.subcols(2 * pair, J), first);
+                add::<S, RANK, J>(simd, to, weight, a, b.subcols(2 * pair, J), first..end);
             }));
         }
     });

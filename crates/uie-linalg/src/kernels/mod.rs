@@ -44,6 +44,7 @@ mod panel;
 mod product;
 mod recurrence;
 pub mod simd;
+mod symmetric;
 mod triangularize;
 mod vector;
 
@@ -53,8 +54,8 @@ pub use columns::{
     row_norms,
 };
 pub use fused::{
-    OutputGains, try_condition, try_correct, try_diffuse_update, try_propagate, try_propagate_linked,
-    try_spend,
+    OutputGains, try_condition, try_correct, try_diffuse_update, try_propagate, try_propagate_echelon,
+    try_propagate_linked, try_spend,
 };
 pub use givens::{Rotated, rotate_in};
 pub use paired::PairedBlocks;

@@ -1,128 +1,188 @@
-//! A transition in real modal coordinates, whose congruence costs 6·n² flops.
+//! A transition in real modal coordinates, whose congruence costs 3·n² flops.
 
-use super::panel::LINE;
+use super::simd::Simd;
 use super::vector::{read, write};
 use super::{Block, BlockMut, Panel};
 
-/// A matrix D whose entry i < m is tied only to i + m, and that is zero from 2·m on.
-///
-/// With the two halves apart, a vector holds the same entry of several blocks.
+/// A matrix D with blocks of two rows and columns on its diagonal.
 #[derive(Debug, Clone)]
 pub struct PairedBlocks {
-    pairs: usize,
-    /// Each block is a row, `[D₁₁, D₁₂, D₂₁, D₂₂]`.
+    /// Each row's entry on the diagonal, and its other one.
     entries: Panel,
 }
 
-impl PairedBlocks {
-    /// Fewer do not fill a vector.
-    pub const FEWEST: usize = LINE;
+/// `K` vectors with the two numbers of each pair exchanged.
+#[inline(always)]
+fn exchanged<S: Simd, const K: usize>(mut vectors: [S::Vector; K]) -> [S::Vector; K] {
+    for pair in bytemuck::cast_slice_mut::<S::Vector, [f64; 2]>(&mut vectors) {
+        *pair = [pair[1], pair[0]];
+    }
+    vectors
+}
 
-    /// Zeros, of at least [`FEWEST`](Self::FEWEST) `pairs`.
-    pub fn zeros(pairs: usize) -> Self {
-        assert!(pairs >= Self::FEWEST);
-        Self { pairs, entries: Panel::zeros(pairs, 4) }
+/// `K` vectors, which hold whole pairs, from the same rows of D or of Dᵀ.
+#[derive(Clone, Copy)]
+struct Rows<S: Simd, const K: usize> {
+    own: [S::Vector; K],
+    other: [S::Vector; K],
+}
+
+impl<S: Simd, const K: usize> Rows<S, K> {
+    /// # Safety
+    /// The vectors from `row` must lie within the `entries`.
+    #[inline(always)]
+    unsafe fn read<const TRANSPOSED: bool>(entries: Block<'_>, row: usize) -> Self {
+        // SAFETY: the caller vouches for the rows, and there are two columns.
+        let (own, other) = unsafe {
+            let first = entries.values.as_ptr().add(row);
+            (read::<S, K>(first), read::<S, K>(first.add(entries.height)))
+        };
+        Self { own, other: if TRANSPOSED { exchanged::<S, K>(other) } else { other } }
     }
 
-    /// m.
-    pub fn pairs(&self) -> usize {
-        self.pairs
-    }
-
-    /// Sets each block from its two rows.
-    pub fn set(&mut self, block: impl Fn(usize) -> [[f64; 2]; 2]) {
-        for i in 0..self.pairs {
-            block(i).as_flattened().iter().enumerate().for_each(|(j, &entry)| self.entries[(i, j)] = entry);
+    #[inline(always)]
+    fn times(self, simd: S, mut column: [S::Vector; K], base: Option<[S::Vector; K]>) -> [S::Vector; K] {
+        let partners = exchanged::<S, K>(column);
+        for k in 0..K {
+            let first = match base {
+                Some(base) => simd.mul_add(self.own[k], column[k], base[k]),
+                None => simd.mul(self.own[k], column[k]),
+            };
+            column[k] = simd.mul_add(self.other[k], partners[k], first);
         }
+        column
+    }
+}
+
+impl PairedBlocks {
+    /// Zeros, of this `size`.
+    pub fn zeros(size: usize) -> Self {
+        Self { entries: Panel::zeros(size, 2) }
     }
 
-    /// Becomes Dᵀ.
-    pub fn transpose(&mut self) {
-        self.entries.swap_columns(1, 2);
+    /// Each row's entry on the diagonal, and its other one.
+    pub fn entries_mut(&mut self) -> (&mut [f64], &mut [f64]) {
+        let height = self.entries.height();
+        self.entries.all_mut().values.split_at_mut(height)
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.entries.bytes()
     }
 
     /// `out = D·from`.
+    #[inline]
     pub fn apply(&self, from: Block<'_>, out: BlockMut<'_>) {
-        let (m, entries) = (self.pairs, &self.entries);
-        dispatch!(simd: S, 'a, [m: usize, entries: &'a Panel, from: Block<'a>, out: BlockMut<'a>] -> () {
-            assert!(m >= S::LANES && 2 * m <= from.height && (from.height, from.width) == (out.height, out.width));
-            for (from, out) in from.values.chunks_exact(from.height).zip(out.values.chunks_exact_mut(out.height)) {
-                for vector in &mut S::vectors_mut(out).0[2 * m / S::LANES..] {
-                    *vector = simd.splat(0.0);
-                }
-                for top in (0..m).step_by(S::LANES) {
-                    let i = top.min(m - S::LANES);
-                    // SAFETY: rows stay below m in the blocks, and below 2·m in the columns.
+        self.multiply(false, from, out);
+    }
+
+    /// `out = Dᵀ·from`.
+    #[inline]
+    pub fn apply_transposed(&self, from: Block<'_>, out: BlockMut<'_>) {
+        self.multiply(true, from, out);
+    }
+
+    fn multiply(&self, is_transposed: bool, from: Block<'_>, out: BlockMut<'_>) {
+        #[inline(always)]
+        fn run<S: Simd, const K: usize, const T: bool>(
+            simd: S,
+            d: Block<'_>,
+            from: Block<'_>,
+            out: BlockMut<'_>,
+        ) {
+            assert!((from.height, from.width) == (out.height, out.width) && from.height == d.height);
+            for j in 0..from.width {
+                for row in (0..d.height / (K * S::LANES)).map(|k| k * K * S::LANES) {
+                    let at = j * d.height + row;
+                    // SAFETY: a height is whole lines, and the assertion gives all three the same.
                     unsafe {
-                        let ([first], [second]) = (read::<S, 1>(from.as_ptr().add(i)), read::<S, 1>(from.as_ptr().add(i + m)));
-                        for half in 0..2 {
-                            let blocks = entries.all().values.as_ptr().add(2 * half * entries.height() + i);
-                            let ([left], [right]) = (read::<S, 1>(blocks), read::<S, 1>(blocks.add(entries.height())));
-                            write::<S, 1>(out.as_mut_ptr().add(i + half * m), [simd.mul_add(left, first, simd.mul(right, second))]);
-                        }
+                        let column = read::<S, K>(from.values.as_ptr().add(at));
+                        let product = Rows::<S, K>::read::<T>(d, row).times(simd, column, None);
+                        write::<S, K>(out.values.as_mut_ptr().add(at), product);
                     }
                 }
+            }
+        }
+        let d = self.entries.all();
+        dispatch!(simd: S, 'a, [d: Block<'a>, is_transposed: bool, from: Block<'a>, out: BlockMut<'a>] -> () {
+            match (S::LANES, is_transposed) {
+                (1, false) => run::<S, 2, false>(simd, d, from, out),
+                (1, true) => run::<S, 2, true>(simd, d, from, out),
+                (_, false) => run::<S, 1, false>(simd, d, from, out),
+                (_, true) => run::<S, 1, true>(simd, d, from, out),
             }
         });
     }
 
-    /// `out = D·square·Dᵀ`, plus any `base`.
-    pub fn congruence(&self, square: &Panel, base: Option<&Panel>, out: &mut Panel) {
-        let (m, height, entries) = (self.pairs, square.height(), &self.entries);
-        out.set_width(square.width());
-        dispatch!(simd: S, 'a, [m: usize, height: usize, entries: &'a Panel, square: &'a Panel, base: Option<&'a Panel>, out: &'a mut Panel] -> () {
-            let fits = |panel: &Panel| panel.height() == height && 2 * m <= height.min(panel.width());
-            assert!(m >= S::LANES && entries.height() >= m && fits(square) && fits(out) && base.is_none_or(fits));
-            // What lies outside the blocks, from the vector in which they end.
-            for j in 0..out.width() {
-                let first = if j < 2 * m { 2 * m / S::LANES } else { 0 };
-                let to = &mut S::vectors_mut(out.column_mut(j)).0[first..];
-                for (row, to) in (first..).zip(to) {
-                    *to = match base {
-                        Some(base) => S::vectors(base.column(j)).0[row],
-                        None => simd.splat(0.0),
-                    };
-                }
-            }
-            let (from, to) = (square.all().values.as_ptr(), out.all_mut().values.as_mut_ptr());
-            let base = base.map(|base| base.all().values.as_ptr());
-            for j in 0..m {
-                let mut right = [simd.splat(0.0); 4];
-                for k in 0..4 {
-                    right[k] = simd.splat(entries[(j, k)]);
-                }
-                for top in (0..m).step_by(S::LANES) {
-                    // The last vector overlaps the one before, whose results it writes again.
-                    let i = top.min(m - S::LANES);
-                    // SAFETY: rows and columns stay below 2·m, which the assertion keeps within each panel.
-                    unsafe {
-                        let mut left = right;
-                        let mut turned = right;
-                        for (k, entry) in left.iter_mut().enumerate() {
-                            [*entry] = read::<S, 1>(entries.all().values.as_ptr().add(k * entries.height() + i));
-                        }
-                        for row in 0..2 {
-                            let [first] = read::<S, 1>(from.add(j * height + i + row * m));
-                            let [second] = read::<S, 1>(from.add((j + m) * height + i + row * m));
-                            for column in 0..2 {
-                                let term = simd.mul(first, right[2 * column]);
-                                turned[2 * row + column] = simd.mul_add(second, right[2 * column + 1], term);
-                            }
-                        }
-                        for corner in 0..4 {
-                            let (row, column) = (corner / 2, corner % 2);
-                            let place = (j + column * m) * height + i + row * m;
-                            let [mut sum] = match base {
-                                Some(base) => read::<S, 1>(base.add(place)),
-                                None => [simd.splat(0.0)],
-                            };
-                            sum = simd.mul_add(left[2 * row], turned[column], sum);
-                            sum = simd.mul_add(left[2 * row + 1], turned[2 + column], sum);
-                            write::<S, 1>(to.add(place), [sum]);
-                        }
-                    }
-                }
+    /// The lower triangle of `square` becomes that of `D·square·Dᵀ + base`.
+    pub fn propagate(&self, square: &mut Panel, base: &Panel) {
+        let d = self.entries.all();
+        dispatch!(simd: S, 'a, [d: Block<'a>, square: &'a mut Panel, base: &'a Panel] -> () {
+            match S::LANES {
+                1 => congruence::<S, 2, false>(simd, d, square, Some(base)),
+                _ => congruence::<S, 1, false>(simd, d, square, Some(base)),
             }
         });
+    }
+
+    /// The lower triangle of `square` becomes that of `Dᵀ·square·D`.
+    pub fn propagate_back(&self, square: &mut Panel) {
+        let d = self.entries.all();
+        dispatch!(simd: S, 'a, [d: Block<'a>, square: &'a mut Panel] -> () {
+            match S::LANES {
+                1 => congruence::<S, 2, true>(simd, d, square, None),
+                _ => congruence::<S, 1, true>(simd, d, square, None),
+            }
+        });
+    }
+}
+
+/// A pair of columns at a time. Of an odd size, the last entry has no partner.
+#[inline(always)]
+fn congruence<S: Simd, const K: usize, const TRANSPOSED: bool>(
+    simd: S,
+    d: Block<'_>,
+    square: &mut Panel,
+    base: Option<&Panel>,
+) {
+    let (size, height, step) = (square.width(), d.height, K * S::LANES);
+    assert!(size <= height && square.height() == height);
+    assert!(base.is_none_or(|base| (base.height(), base.width()) == (height, size)));
+    let (own, other) = (d.column(0), d.column(1));
+    let values = square.all_mut().values;
+    for j in (1..size).step_by(2) {
+        values[j * height + j - 1] = values[(j - 1) * height + j];
+    }
+    if size % 2 == 1 {
+        let last = size - 1;
+        let end = &mut values[last * height + last];
+        *end = own[last] * own[last] * *end + base.map_or(0.0, |base| base[(last, last)]);
+    }
+    let (values, base) = (values.as_mut_ptr(), base.map(|base| base.all().values.as_ptr()));
+    for j in (0..size / 2).map(|pair| 2 * pair) {
+        let (upper, lower) = if TRANSPOSED { (other[j + 1], other[j]) } else { (other[j], other[j + 1]) };
+        let weights = [[simd.splat(own[j]), simd.splat(upper)], [simd.splat(lower), simd.splat(own[j + 1])]];
+        let mut row = j / step * step;
+        while row < size {
+            // SAFETY: a height is whole lines, so a vector that begins within the size ends within that.
+            unsafe {
+                let at = j * height + row;
+                let (left, right) = (read::<S, K>(values.add(at)), read::<S, K>(values.add(at + height)));
+                let rows = Rows::<S, K>::read::<TRANSPOSED>(d, row);
+                for (column, weights) in weights.into_iter().enumerate() {
+                    let (mut mixed, at) = (left, at + column * height);
+                    for k in 0..K {
+                        mixed[k] = simd.mul_add(left[k], weights[0], simd.mul(right[k], weights[1]));
+                    }
+                    let base = match base {
+                        Some(base) => Some(read::<S, K>(base.add(at))),
+                        None => None,
+                    };
+                    write::<S, K>(values.add(at), rows.times(simd, mixed, base));
+                }
+            }
+            row += step;
+        }
     }
 }

@@ -88,6 +88,32 @@ impl Panel {
         self.width = columns;
     }
 
+    /// Makes room for so many more `columns`, which takes no memory until they come.
+    pub fn reserve(&mut self, columns: usize) {
+        self.lines.reserve(columns * self.height / LINE);
+        // Small pages would each cost a fault, which is more than to work out what they hold.
+        #[cfg(target_os = "linux")]
+        {
+            const HUGE_PAGE: usize = 2 << 20;
+            let room = self.lines.spare_capacity_mut();
+            let (start, bytes) = (room.as_mut_ptr().cast::<u8>(), size_of_val(room));
+            let skipped = start.align_offset(HUGE_PAGE);
+            if skipped + HUGE_PAGE <= bytes {
+                let length = (bytes - skipped) / HUGE_PAGE * HUGE_PAGE;
+                // SAFETY: the pages lie within the room, and the advice changes none of their contents.
+                unsafe { libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
+            }
+        }
+    }
+
+    /// Adds the columns of `other`, which is as high.
+    #[inline]
+    pub fn append(&mut self, other: &Self) {
+        assert_eq!(self.height, other.height);
+        self.lines.extend_from_slice(&other.lines);
+        self.width += other.width;
+    }
+
     #[inline]
     fn span(&self, columns: &Range<usize>) -> Range<usize> {
         assert!(columns.start <= columns.end && columns.end <= self.width);
@@ -157,6 +183,13 @@ impl Panel {
     }
 }
 
+impl<'a> From<&'a Panel> for Block<'a> {
+    #[inline]
+    fn from(panel: &'a Panel) -> Self {
+        panel.all()
+    }
+}
+
 impl Index<(usize, usize)> for Panel {
     type Output = f64;
 
@@ -178,6 +211,13 @@ impl<'a> Block<'a> {
     #[inline]
     pub fn width(self) -> usize {
         self.width
+    }
+
+    /// The given columns.
+    #[inline]
+    pub fn block(self, columns: Range<usize>) -> Self {
+        let values = &self.values[columns.start * self.height..columns.end * self.height];
+        Self { values, width: columns.len(), ..self }
     }
 
     /// Column `j`, padding included.

@@ -84,6 +84,9 @@ fn accumulated_products_match() {
         assert_close(product.square(), half.square() * &expected);
         product.set_combination(&[sum.clone(), half.clone()], &[2.0, -1.0, 9.0]);
         assert_close(product.square(), &expected * 2.0 - half.square());
+        product.set_lower_combination(&[sum.clone(), half.clone()], &[1.0, 0.0]);
+        product.mirror();
+        assert_close(product.square(), lower.square().to_owned());
         let mut inner_products = vec![0.0; inner];
         apply_transposed(&mut inner_products, left.all(), sum.column(0));
         assert_close(column(&inner_products), a.transpose() * expected.subcols(0, 1));
@@ -209,24 +212,57 @@ fn a_recurrence_matches_step_by_step() {
     });
 }
 
+/// Its lower triangle, with NaN above.
+fn lower(symmetric: &Matrix) -> Panel {
+    let entry = |i: usize, j: usize| if i < j { f64::NAN } else { symmetric[(i, j)] };
+    Panel::from_view(Matrix::from_fn(symmetric.nrows(), symmetric.ncols(), entry).as_ref())
+}
+
+#[test]
+fn a_lower_triangle_gives_the_whole_product() {
+    everywhere(|size, columns, random| {
+        let (symmetric, b) = (crate::symmetric_part(random(size, size).as_ref()), random(size, columns));
+        let mut product = Panel::from_view(random(size, 3).as_ref());
+        product.set_symmetric_product(&mut lower(&symmetric), Panel::from_view(b.as_ref()).all());
+        let padding = Matrix::zeros(padded(size) - size, columns);
+        assert_close(product.view(padded(size)), vstack(&[(&symmetric * &b).as_ref(), padding.as_ref()]));
+        let (mut square, first) = (lower(&symmetric), columns.min(size - 1));
+        square.mirror_from(first);
+        assert_close(square.block(first..size).view(0..size), symmetric.get(.., first..).to_owned());
+    });
+}
+
 #[test]
 fn paired_blocks_match_their_matrix() {
-    at_sizes(&[8, 11, 25], &[0, 1, 3], |pairs, rest, random| {
-        let size = 2 * pairs + rest;
-        let (all, square, base) = (random(size, size), random(size, size), random(size, size));
-        let is_tied = |i: usize, j: usize| i.max(j) < 2 * pairs && i % pairs == j % pairs;
-        let d = Matrix::from_fn(size, size, |i, j| f64::from(is_tied(i, j)) * all[(i, j)]);
-        let mut blocks = PairedBlocks::zeros(pairs);
-        blocks.set(|k| [k, k + pairs].map(|i| [k, k + pairs].map(|j| d[(i, j)])));
-        let [given, added, mut out] = [&square, &base, &all].map(|matrix| Panel::from_view(matrix.as_ref()));
-        blocks.congruence(&given, Some(&added), &mut out);
-        assert_close(out.square(), &base + &d * &square * d.transpose());
-        blocks.transpose();
-        blocks.congruence(&given, None, &mut out);
-        assert_close(out.square(), d.transpose() * &square * &d);
-        blocks.apply(given.all(), out.all_mut());
-        assert_close(out.square(), d.transpose() * &square);
+    everywhere(|size, _, random| {
+        let all = random(size, size);
+        let [square, base] = [(); 2].map(|()| crate::symmetric_part(random(size, size).as_ref()));
+        let d = Matrix::from_fn(size, size, |i, j| f64::from(i / 2 == j / 2) * all[(i, j)]);
+        let mut blocks = PairedBlocks::zeros(size);
+        let (own, other) = blocks.entries_mut();
+        (0..size).for_each(|i| own[i] = d[(i, i)]);
+        (0..size / 2 * 2).for_each(|i| other[i] = d[(i, i ^ 1)]);
+        let [mut forward, mut back] = [(); 2].map(|()| lower(&square));
+        blocks.propagate(&mut forward, &Panel::from_view(base.as_ref()));
+        forward.mirror();
+        assert_close(forward.square(), &base + &d * &square * d.transpose());
+        blocks.propagate_back(&mut back);
+        back.mirror();
+        assert_close(back.square(), d.transpose() * &square * &d);
+        let given = Panel::from_view(all.as_ref());
+        blocks.apply(given.all(), forward.all_mut());
+        assert_close(forward.square(), &d * &all);
+        blocks.apply_transposed(given.all(), back.all_mut());
+        assert_close(back.square(), d.transpose() * &all);
     });
+}
+
+#[test]
+fn a_panel_grows_into_the_room_that_it_reserved() {
+    let (mut all, part) = (Panel::zeros(13, 0), Matrix::from_fn(13, 5, |i, j| (i + 20 * j) as f64));
+    all.reserve(50_000);
+    (0..10_000).for_each(|_| all.append(&Panel::from_view(part.as_ref())));
+    assert_close(all.all().block(49_995..50_000).view(0..13), part);
 }
 
 #[test]

@@ -40,6 +40,12 @@ impl Doubling {
     pub fn gramian(&self) -> View<'_> {
         self.0.g.as_ref()
     }
+
+    /// `(I + G·H)⁻¹·G`. Of a filter, that is the information in the later samples on the error of its prediction.
+    pub fn information(&self) -> Option<Matrix> {
+        let Standard { g, h, .. } = &self.0;
+        divide(&(Matrix::identity(g.nrows(), g.nrows()) + g * h), g.as_ref())
+    }
 }
 
 pub(super) fn solve(form: &Standard, discrete: bool) -> Option<Matrix> {

@@ -3,7 +3,7 @@
 //! What the later samples say of ζ is the score r and its variance N. Under a mean a and a covariance P, the
 //! smoothed ones are a + P·r and P − P·N·P. A row costs O(n²) for r, and at most 3·n³ flops for N.
 
-use uie_linalg::kernels::{Panel, apply, apply_transposed, padded};
+use uie_linalg::kernels::{Block, Panel, apply, apply_transposed, padded};
 use uie_linalg::{LinalgError, Matrix, View, column, solve, symmetric_part};
 
 use super::system::System;
@@ -43,23 +43,23 @@ impl Score {
 
     /// Goes back over the update: `r += Eᵀ·(e − Kᵀ·r)`, given K and Eᵀ.
     #[inline]
-    pub(super) fn undo_update(&mut self, [gain, whitened]: [&Panel; 2], innovations: &[f64]) {
+    pub(super) fn undo_update(&mut self, gain: Block<'_>, whitened: &Panel, innovations: &[f64]) {
         let p = gain.width();
         let [change, unexplained] = &mut self.scratch;
-        apply_transposed(unexplained, gain.all(), &self.vector);
+        apply_transposed(unexplained, gain, &self.vector);
         unexplained.iter_mut().zip(&innovations[..p]).for_each(|(entry, e)| *entry = e - *entry);
         apply(change, whitened.all(), &[&unexplained[..p]]);
         self.vector.iter_mut().zip(&*change).for_each(|(entry, change)| *entry += change);
     }
 }
 
-/// r and N.
+/// r and N. A step back keeps up only the lower triangle of N.
 #[derive(Clone)]
 pub(super) struct Adjoint {
     pub(super) score: Score,
     pub(super) information: Panel,
     is_hessenberg: bool,
-    pub(super) scratch: Panel,
+    scratch: Panel,
     inner: Panel,
     /// Room for a few columns.
     pub(super) sides: [Panel; 2],
@@ -82,21 +82,21 @@ impl Adjoint {
     /// `N = Aᵀ·N·A`, and likewise r.
     pub(super) fn undo_prediction(&mut self, transposed: &Panel) {
         self.score.undo_prediction(transposed);
+        self.information.mirror();
         self.information.transform_back(transposed, self.is_hessenberg, &mut self.scratch);
     }
 
     /// `N = (I − K·E)ᵀ·N·(I − K·E) + Eᵀ·E`, as an update of rank 2·p. It leaves r as it is.
-    pub(super) fn undo_update(&mut self, [gain, whitened]: [&Panel; 2]) {
+    pub(super) fn undo_update(&mut self, gain: Block<'_>, whitened: &Panel) {
         let (size, p, [reached, _]) = (self.information.width(), self.inner.width(), &mut self.sides);
-        reached.set_product(&self.information, gain.view(size));
+        reached.set_symmetric_product(&mut self.information, gain);
         for j in 0..p {
-            apply_transposed(self.inner.column_mut(j), gain.all(), reached.column(j));
+            apply_transposed(self.inner.column_mut(j), gain, reached.column(j));
             self.inner[(j, j)] += 1.0;
         }
         reached.add_product(-0.5, whitened, self.inner.square());
         self.information.add_lower_product(-1.0, reached, whitened.view(size).transpose());
         self.information.add_lower_product(-1.0, whitened, reached.view(size).transpose());
-        self.information.mirror();
     }
 
     /// Becomes what the same samples say under a covariance and a mean that are larger by `change` and `shift`.

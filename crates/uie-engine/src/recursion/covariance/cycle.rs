@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use uie_linalg::kernels::{Panel, add_row_products};
-use uie_linalg::{Doubling, Matrix, solve, symmetric_part, vstack};
+use uie_linalg::{Doubling, Matrix, symmetric_part, vstack};
 use uie_model::Record;
 
 use super::adjoint::Adjoint;
@@ -31,11 +31,9 @@ fn steps_from(
     start: &Matrix,
 ) -> Result<(Vec<FilterStep>, Matrix), Stop> {
     let mut covariance = Panel::from_view(start.as_ref());
-    let mut steps = vec![FilterStep::new(system); rows.len()];
-    for (k, step) in rows.zip(&mut steps) {
-        step.take(system, k, record.outputs(k), &mut covariance)?;
-        step.settle(system);
-    }
+    let steps = rows.map(|k| FilterStep::new(system, k, record.outputs(k), &mut covariance));
+    let steps = steps.collect::<Result<_, _>>()?;
+    covariance.mirror();
     Ok((steps, covariance.square() - start))
 }
 
@@ -111,8 +109,7 @@ impl SteadyState {
                 break;
             }
         }
-        let divisor = Matrix::identity(size, size) + map.gramian() * map.solution();
-        let information = solve(divisor.as_ref(), map.gramian())?;
+        let information = map.information().ok_or(Stop::Declined(0))?;
         Ok(Self { covariance: symmetric_part((start + map.solution()).as_ref()), information, memory })
     }
 }
@@ -205,7 +202,7 @@ impl Cycle {
                 to_start,
                 to_end: Panel::product(&cross, carried.square()),
             });
-            adjoint.undo_update(step.gains());
+            adjoint.undo_update(step.update.gain.all(), &step.whitened_transposed);
             let explained =
                 Panel::product(&Panel::from_view(step.update.gain.view(size).transpose()), carried.square());
             carried.add_product(-1.0, &step.whitened_transposed, explained.view(p));

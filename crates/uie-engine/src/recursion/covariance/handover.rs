@@ -50,10 +50,15 @@ impl Handover {
         Self { schedule: HandoverSchedule::new(gains, record), survey: None, modes: None }
     }
 
+    /// For a filter or a fixed lag.
+    pub(in crate::recursion) fn for_lag(gains: &Gains, record: &Record) -> Self {
+        Self { schedule: HandoverSchedule::for_lag(gains, record), survey: None, modes: None }
+    }
+
     /// Call after each step of `gains` that was not steady. Returns whether to try the fast path.
     #[inline]
     pub(in crate::recursion) fn is_due(&mut self, gains: &Gains) -> bool {
-        self.schedule.is_due(gains.steps) && gains.is_proper()
+        self.schedule.is_due(gains.steps) && gains.diffuse_rank() == Some(0)
     }
 
     /// Filters the rest of the records, after the step of `gains` and `means`. Returns whether it did.

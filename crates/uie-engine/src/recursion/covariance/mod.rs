@@ -4,13 +4,16 @@
 //! keep it well-conditioned. [`Steady`] takes the rows over which the missing samples repeat, and [`Varying`] the
 //! others, in [`modal`] coordinates where those serve. Both measure how far rounding is magnified, and decline where that could cost the sixth digit. The
 //! square-root recursion then goes on, and [`Handover`] tries again later. The [`head`] of a large structure needs no such
-//! recursion, even if its start is unknown.
+//! recursion, even if its start is unknown. A filter or a fixed lag, also with no prior, has the [`lagged`] form.
 
 mod adjoint;
 mod cycle;
+mod diffuse;
 mod entry;
 mod handover;
 mod head;
+mod kept;
+mod lagged;
 mod low_rank;
 mod modal;
 mod pattern;
@@ -35,6 +38,7 @@ use cycle::Cycle;
 use entry::Entry;
 pub(super) use entry::Smoothed;
 pub(super) use handover::Handover;
+pub(super) use lagged::Resumption;
 use readout::Readout;
 use regression::{Regression, StartEstimate};
 use steady::Steady;

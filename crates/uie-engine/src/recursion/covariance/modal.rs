@@ -7,7 +7,7 @@
 //! The border is the states that drive the plant, as the inputs' do. Under jitter or an envelope each row has its own D and
 //! B in the same coordinates. A few products with vectors find those, and one more checks that nothing else has changed.
 
-use uie_linalg::kernels::{Block, PairedBlocks, Panel, apply_transposed, multiply};
+use uie_linalg::kernels::{Block, PairedBlocks, Panel, apply_transposed, load, multiply};
 use uie_linalg::{Matrix, ModalBasis, View, block_diagonal};
 
 use super::adjoint::Adjoint;
@@ -15,6 +15,8 @@ use crate::recursion::Plant;
 
 /// At most one entry of z in this many may be in the border.
 const ENTRIES_PER_BORDER: usize = 3;
+/// With fewer states a dense step costs no more.
+pub(super) const FEWEST_STATES: usize = 16;
 /// The most that the form may leave out of a step of ζ, whose entries are of about unit size.
 const LEFT_OUT: f64 = 1e-9;
 /// The probes before those of the border: one for each half of the blocks, and the check.
@@ -25,7 +27,8 @@ const FIRST_OF_BORDER: usize = 3;
 #[derive(Clone)]
 pub(super) struct Modes {
     basis: ModalBasis,
-    pairs: usize,
+    /// The entries before the border. A mode without a partner is a part of that.
+    paired: usize,
 }
 
 impl Modes {
@@ -38,19 +41,19 @@ impl Modes {
         };
         let (least, states) = (size - size / ENTRIES_PER_BORDER, plant.layout.sizes.states);
         let core = (least..states).find(drives_the_rest).unwrap_or(states);
-        if core < least.max(2 * PairedBlocks::FEWEST) {
+        if core < least.max(FEWEST_STATES) {
             return None;
         }
         let ModalBasis { vectors, inverse } = ModalBasis::new(a.get(..core, ..core)).ok()??;
         let border = Matrix::identity(size - core, size - core);
         let [vectors, inverse] =
             [vectors, inverse].map(|part| block_diagonal(&[part.as_ref(), border.as_ref()]));
-        Some(Self { basis: ModalBasis { vectors, inverse }, pairs: core / 2 })
+        Some(Self { basis: ModalBasis { vectors, inverse }, paired: core / 2 * 2 })
     }
 
     /// T and its inverse, with each coordinate in units of its deviation under the `covariance` of z; and their reader.
     pub(super) fn scaled(&self, covariance: View<'_>) -> Option<(ModalBasis, Reader)> {
-        let (ModalBasis { vectors, inverse }, m) = (&self.basis, self.pairs);
+        let (ModalBasis { vectors, inverse }, paired) = (&self.basis, self.paired);
         let (size, cross) = (vectors.nrows(), covariance * inverse.transpose());
         let units: Vec<f64> = (0..size).map(|i| (inverse.row(i) * cross.col(i)).sqrt()).collect();
         if !units.iter().all(|unit| unit.is_normal()) {
@@ -61,10 +64,10 @@ impl Modes {
             inverse: Matrix::from_fn(size, size, |i, j| inverse[(i, j)] / units[i]),
         };
         // The blocks are read with modes of equal size, so that the rounding of a large one spoils no small one.
-        let probes = Matrix::from_fn(size, FIRST_OF_BORDER + size - 2 * m, |i, j| match j {
-            ..CHECK => f64::from(i / m == j) / units[i],
-            CHECK => f64::from(i < 2 * m) * ((i * i + 1) as f64).sin(),
-            _ => f64::from(i + FIRST_OF_BORDER == 2 * m + j),
+        let probes = Matrix::from_fn(size, FIRST_OF_BORDER + size - paired, |i, j| match j {
+            ..CHECK => f64::from(i < paired && i % 2 == j) / units[i],
+            CHECK => f64::from(i < paired) * ((i * i + 1) as f64).sin(),
+            _ => f64::from(i + FIRST_OF_BORDER == paired + j),
         });
         let blank = Panel::zeros(size, probes.ncols());
         let reader = Reader {
@@ -72,12 +75,9 @@ impl Modes {
             probes: Panel::from_view(probes.as_ref()),
             moved: blank.clone(),
             found: blank,
-            step: ModalStep {
-                blocks: PairedBlocks::zeros(m),
-                transposed: PairedBlocks::zeros(m),
-                border: Panel::zeros(size, size - 2 * m),
-            },
-            sides: [(); 2].map(|()| Panel::zeros(size, 2 * (size - 2 * m))),
+            units: units[..paired].into(),
+            step: ModalStep { blocks: PairedBlocks::zeros(size), border: Panel::zeros(size, size - paired) },
+            sides: [(); 2].map(|()| Panel::zeros(size, 2 * (size - paired))),
         };
         Some((basis, reader))
     }
@@ -91,6 +91,8 @@ pub(super) struct Reader {
     in_plant: Panel,
     moved: Panel,
     pub(super) found: Panel,
+    /// Of the entries before the border.
+    units: Vec<f64>,
     pub(super) step: ModalStep,
     /// The two factors of what the border adds to a covariance.
     sides: [Panel; 2],
@@ -106,79 +108,72 @@ impl Reader {
 
     /// Takes the step from what was `found`. Returns whether the form holds it.
     pub(super) fn read(&mut self) -> bool {
-        let Self { probes, moved, found, step, .. } = self;
-        let m = step.blocks.pairs();
-        let block = |i: usize| {
-            [i, i + m].map(|row| [0, 1].map(|half| found[(row, half)] / probes[(i + half * m, half)]))
-        };
-        step.blocks.set(block);
-        step.transposed.clone_from(&step.blocks);
-        step.transposed.transpose();
+        let Self { probes, moved, found, units, step, .. } = self;
+        let (own, other) = step.blocks.entries_mut();
+        let halves = [found.column(0), found.column(1)];
+        for (i, unit) in units.iter().enumerate() {
+            own[i] = halves[i % 2][i] * unit;
+            other[i ^ 1] = halves[i % 2][i ^ 1] * unit;
+        }
         step.border.all_mut().copy_from(found.block(FIRST_OF_BORDER..found.width()));
         step.blocks.apply(probes.block(CHECK..CHECK + 1), moved.block_mut(CHECK..CHECK + 1));
         let mut both = moved.column(CHECK).iter().zip(found.column(CHECK));
         both.all(|(expected, found)| (expected - found).abs() <= LEFT_OUT)
     }
 
-    /// `next = D·P·Dᵀ + noise + B·Uᵀ + U·Bᵀ`, where P is `filtered` and `U = D·P·J + B·Jᵀ·P·J / 2`.
-    pub(super) fn predict(&mut self, filtered: &Panel, noise: &Panel, next: &mut Panel) {
-        let Self { step: ModalStep { blocks, border, .. }, sides: [left, right], .. } = self;
-        let (size, count) = (filtered.width(), border.width());
+    /// The lower triangle of P becomes that of `D·P·Dᵀ + noise + B·Uᵀ + U·Bᵀ`, where `U = D·P·J + B·Jᵀ·P·J / 2`.
+    pub(super) fn predict(&mut self, covariance: &mut Panel, noise: &Panel) {
+        let Self { step: ModalStep { blocks, border }, sides: [left, right], .. } = self;
+        let (size, count) = (covariance.width(), border.width());
         let first = size - count;
-        blocks.congruence(filtered, Some(noise), next);
+        covariance.mirror_from(first);
         left.set_width(count);
-        blocks.apply(filtered.block(first..size), left.all_mut());
-        left.add_product(0.5, border, filtered.square().get(first.., first..));
-        left.set_width(2 * count);
-        left.block_mut(count..2 * count).copy_from(border.all());
+        blocks.apply(covariance.block(first..size), left.all_mut());
+        left.add_product(0.5, &*border, covariance.square().get(first.., first..));
         right.block_mut(0..count).copy_from(border.all());
-        right.block_mut(count..2 * count).copy_from(left.block(0..count));
-        next.add_product(1.0, left, right.view(size).transpose());
+        right.block_mut(count..2 * count).copy_from(left.all());
+        left.append(border);
+        blocks.propagate(covariance, noise);
+        covariance.add_lower_product(1.0, left, right.view(size).transpose());
     }
 }
 
-/// D, Dᵀ and B.
+/// D and B.
 #[derive(Clone)]
 pub(super) struct ModalStep {
     blocks: PairedBlocks,
-    transposed: PairedBlocks,
     border: Panel,
 }
 
 impl ModalStep {
-    /// About the memory that it takes.
+    /// The memory that it takes.
     pub(super) fn bytes(&self) -> usize {
-        self.border.bytes() + 8 * self.blocks.pairs() * size_of::<f64>()
+        self.blocks.bytes() + self.border.bytes()
     }
 
-    /// `to = A·from`.
-    pub(super) fn advance(&self, from: &Panel, to: &mut Panel) {
-        let first = 2 * self.blocks.pairs();
+    /// `to = A·from`, for a ζ of this `size`.
+    pub(super) fn advance(&self, size: usize, from: &Panel, to: &mut Panel) {
         to.set_width(from.width());
         self.blocks.apply(from.all(), to.all_mut());
-        to.add_product(1.0, &self.border, from.all().view(first..first + self.border.width()));
+        to.add_product(1.0, &self.border, from.all().view(size - self.border.width()..size));
     }
 
     /// `N = Aᵀ·N·A` and `r = Aᵀ·r`.
     pub(super) fn undo_prediction(&self, adjoint: &mut Adjoint) {
-        let Adjoint { score, information, scratch, sides: [reached, back], .. } = adjoint;
-        let (size, count, first) = (information.width(), self.border.width(), 2 * self.blocks.pairs());
+        let Adjoint { score, information, sides: [reached, back], .. } = adjoint;
+        let (size, count) = (information.width(), self.border.width());
+        let first = size - count;
         // N·B and r go back together.
-        reached.set_product(information, self.border.view(size));
+        reached.set_symmetric_product(information, self.border.all());
         reached.set_width(count + 1);
         reached.column_mut(count)[..size].copy_from_slice(&score.vector[..size]);
         back.set_width(count + 1);
-        self.transposed.apply(reached.all(), back.all_mut());
+        self.blocks.apply_transposed(reached.all(), back.all_mut());
         (0..=count).for_each(|j| {
             apply_transposed(&mut back.column_mut(j)[first..], self.border.all(), reached.column(j))
         });
         score.vector[..size].copy_from_slice(&back.column(count)[..size]);
-        self.transposed.congruence(information, None, scratch);
-        std::mem::swap(information, scratch);
-        information.block_mut(first..size).copy_from(back.block(0..count));
-        for i in 0..first {
-            let column = &mut information.column_mut(i)[first..size];
-            column.iter_mut().enumerate().for_each(|(j, entry)| *entry = back[(i, j)]);
-        }
+        self.blocks.propagate_back(information);
+        load(information.all_mut(), first, back.block(0..count).view(0..size).transpose());
     }
 }

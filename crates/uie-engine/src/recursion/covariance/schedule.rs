@@ -6,6 +6,7 @@
 use uie_linalg::kernels::all_finite;
 use uie_model::Record;
 
+use super::modal::FEWEST_STATES;
 use crate::recursion::Gains;
 
 /// Up to this size the fused square-root kernels are faster.
@@ -70,6 +71,18 @@ impl HandoverSchedule {
         // It does not converge in fewer steps than z has entries.
         let patience = if may_be_steady && affordable >= size { affordable } else { affordable / IMPATIENCE };
         Self { rows, size, may_be_steady, patience, due: if applies { 0 } else { NEVER }, attempts: 0 }
+    }
+
+    /// For a filter or a fixed lag. Its covariance form has no steady stretches, so a recursion that may find one gets as
+    /// much time as that form would take.
+    pub(super) fn for_lag(gains: &Gains, record: &Record) -> Self {
+        let (plant, whole) = (&gains.plant, Self::new(gains, record));
+        let applies =
+            plant.layout.sizes.states >= FEWEST_STATES && gains.may_converge() && !plant.reads_twice;
+        let may_be_steady = applies && plant.is_invariant() && all_finite(record.all_outputs());
+        let patience =
+            if may_be_steady { whole.rows * ENTRIES_PER_MODAL_ROW / whole.size / 2 } else { whole.patience };
+        Self { may_be_steady, patience, due: if applies { 0 } else { NEVER }, ..whole }
     }
 
     /// Counts a step that was not steady, and returns whether to look after these `steps`.

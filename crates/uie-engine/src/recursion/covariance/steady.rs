@@ -59,10 +59,16 @@ impl StartError {
         let mut update = Update::new(rank, p);
         let mut coefficients = Panel::zeros(rank, records);
         let [mut regressors, mut residuals, mut whitened] = [(); 3].map(|()| Panel::zeros(p, records));
+        let mut transposed = Panel::zeros(rank, p);
         for (k, effect) in (first..).zip(cycle.on_innovations()) {
             regressors.set_product(effect, self.covariance.view());
-            let information =
-                update.apply(&mut self.covariance.core, &regressors, &white, sinks.records[0].outputs(k));
+            transposed.set(regressors.view(p).transpose());
+            let information = update.apply(
+                &mut self.covariance.core,
+                [&regressors, &transposed],
+                &white,
+                sinks.records[0].outputs(k),
+            );
             check_condition(information, k)?;
             for (j, innovations) in sinks.innovations.iter().enumerate() {
                 residuals.column_mut(j)[..p].copy_from_slice(&innovations[k * p..][..p]);
@@ -78,6 +84,7 @@ impl StartError {
                 update.add_log_deviations(&mut logs[k * p..][..p]);
             }
         }
+        self.covariance.core.mirror();
         self.shift.add_product(1.0, &self.covariance.factor, coefficients.view(rank));
         self.shift = Panel::product(cycle.transition(), self.shift.view(size));
         Ok(self.covariance.step(cycle.transition())?)
@@ -110,7 +117,13 @@ impl Steady {
             let block = first * p..(first + cycle.rows()) * p;
             for ((mean, record), kept) in means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations) {
                 for (k, step) in (first..first + cycle.rows()).zip(cycle.steps.iter().cycle()) {
-                    mean.step(system, k, step, [record.outputs(k), record.inputs(k)], &mut kept[k * p..]);
+                    mean.step(
+                        system,
+                        k,
+                        step.gains(),
+                        [record.outputs(k), record.inputs(k)],
+                        &mut kept[k * p..],
+                    );
                 }
             }
             sinks.log_deviations.iter_mut().for_each(|kept| kept[block.clone()].copy_from_slice(&logs));
@@ -167,7 +180,7 @@ impl Steady {
             self.rows.clone().zip(cycle.steps.iter().cycle()).zip(innovations.chunks_mut(p))
         {
             meter.forward(k)?;
-            mean.step(system, k, step, [record.outputs(k), record.inputs(k)], kept);
+            mean.step(system, k, step.gains(), [record.outputs(k), record.inputs(k)], kept);
             means[k * width..][..width].copy_from_slice(&mean.filtered[..width]);
         }
         let transposed = Panel::from_view(system.transition.square().transpose());
@@ -180,7 +193,7 @@ impl Steady {
             meter.forward(k)?;
             score.undo_prediction(&transposed);
             score.correct(&[correction], &mut means[k * width..][..width]);
-            score.undo_update(step.gains(), innovations);
+            score.undo_update(step.update.gain.all(), &step.whitened_transposed, innovations);
         }
         Ok(())
     }

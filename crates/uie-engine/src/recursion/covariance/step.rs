@@ -35,24 +35,23 @@ impl Update {
         }
     }
 
-    /// Conditions `covariance` on the `outputs` that are not NaN, whose noise has the covariance `sensor`.
-    /// Returns the trace of their information EᵀE, which is not finite unless S is positive definite.
+    /// Conditions the lower triangle of `covariance` on the `outputs` that are not NaN, given C, Cᵀ and the covariance of
+    /// the `sensor` noise. Returns the trace of their information EᵀE, which is not finite unless S is positive definite.
     pub(super) fn apply(
         &mut self,
         covariance: &mut Panel,
-        observation: &Panel,
+        [observation, transposed]: [&Panel; 2],
         sensor: &Panel,
         outputs: &[f64],
     ) -> f64 {
         let (size, p) = (covariance.width(), outputs.len());
-        self.cross.set_product(covariance, observation.view(p).transpose());
+        self.cross.set_symmetric_product(covariance, transposed.all());
         self.variance.clone_from(sensor);
         self.variance.add_product(1.0, observation, self.cross.view(size));
         self.factor(outputs);
         self.gain.set_product(&self.cross, self.whitening.square().transpose());
         self.whitened.set_product(&self.whitening, observation.view(p));
         covariance.add_lower_product(-1.0, &self.gain, self.gain.view(size).transpose());
-        covariance.mirror();
         self.whitened.squared_norm()
     }
 
@@ -83,54 +82,41 @@ impl Update {
     }
 }
 
-/// All that one row keeps of the filter.
-#[derive(Clone)]
+/// A step of the filter that serves many rows.
 pub(super) struct FilterStep {
     pub(super) update: Update,
     /// The covariance of ζ after the update.
     pub(super) filtered: Panel,
-    /// T·K, for a mean in the plant's own coordinates, where the step serves many rows.
-    plant_gain: Option<Panel>,
-    /// Eᵀ, likewise for the backward pass.
+    /// T·K, for a mean in the plant's own coordinates.
+    plant_gain: Panel,
+    /// Eᵀ, for the backward pass.
     pub(super) whitened_transposed: Panel,
 }
 
 impl FilterStep {
-    pub(super) fn new(system: &System) -> Self {
-        let (size, p) = (system.size, system.outputs);
-        Self {
-            update: Update::new(size, p),
-            filtered: Panel::zeros(size, size),
-            plant_gain: None,
-            whitened_transposed: Panel::zeros(size, p),
-        }
-    }
-
-    /// Becomes the step of row `k`, and moves the predicted `covariance` on to the next row. Returns the trace of
-    /// the outputs' information.
-    pub(super) fn take(
-        &mut self,
+    /// That of row `k`. It moves the predicted `covariance` on to the next row.
+    pub(super) fn new(
         system: &mut System,
         k: usize,
         outputs: &[f64],
         covariance: &mut Panel,
-    ) -> Result<f64, Stop> {
-        system.read(k)?;
-        std::mem::swap(&mut self.filtered, covariance);
-        let information = self.update.apply(&mut self.filtered, &system.observation, &system.sensor, outputs);
-        system.predict(&self.filtered, covariance);
-        Ok(information)
+    ) -> Result<Self, Stop> {
+        let mut update = Update::new(system.size, system.outputs);
+        system.update(k, outputs, covariance, &mut update)?;
+        covariance.mirror();
+        let filtered = covariance.clone();
+        system.predict(covariance);
+        Ok(Self {
+            plant_gain: Panel::product(&system.basis, update.gain.view(system.size)),
+            whitened_transposed: Panel::from_view(update.whitened.view(system.outputs).transpose()),
+            update,
+            filtered,
+        })
     }
 
-    /// Makes a mean's step cheaper. No other row may be taken after this.
-    pub(super) fn settle(&mut self, system: &System) {
-        self.plant_gain = Some(Panel::product(&system.basis, self.update.gain.view(system.size)));
-        self.whitened_transposed.set(self.update.whitened.view(system.outputs).transpose());
-    }
-
-    /// K and Eᵀ, once it has settled.
-    pub(super) fn gains(&self) -> [&Panel; 2] {
-        [&self.update.gain, &self.whitened_transposed]
+    /// For a [`Prediction`].
+    pub(super) fn gains(&self) -> (&Update, Option<&Panel>) {
+        (&self.update, Some(&self.plant_gain))
     }
 }
 
@@ -176,31 +162,54 @@ impl Prediction {
         self.predicted.iter_mut().zip(&self.filtered).for_each(|(entry, change)| *entry += change);
     }
 
-    /// Takes the sample of row `k`, and writes its whitened `innovations`, with 0 for a missing output.
+    /// Takes the sample of row `k` under its `update`, and T·K if that is at hand. Writes its whitened `innovations`.
     #[inline]
     pub(super) fn step(
         &mut self,
         system: &System,
         k: usize,
-        step: &FilterStep,
+        (update, plant_gain): (&Update, Option<&Panel>),
         [outputs, inputs]: [&[f64]; 2],
         innovations: &mut [f64],
     ) {
-        let (plant, size, p) = (&system.plant, system.size, outputs.len());
-        apply(&mut self.residual, plant.observation.all(), &[inputs, &self.predicted[..size]]);
+        let p = outputs.len();
+        uie_linalg::kernels::copy(&mut innovations[..p], self.innovations(system, update, [outputs, inputs]));
+        if let Some(gain) = plant_gain {
+            apply(&mut self.filtered, gain.all(), &[&self.whitened[..p]]);
+        } else {
+            apply(&mut self.change, update.gain.all(), &[&self.whitened[..p]]);
+            apply(&mut self.filtered, system.basis.all(), &[&self.change[..system.size]]);
+        }
+        self.predict(system, k, inputs);
+    }
+
+    /// The whitened ones of a sample, with 0 for a missing output.
+    #[inline]
+    pub(super) fn innovations(
+        &mut self,
+        system: &System,
+        update: &Update,
+        [outputs, inputs]: [&[f64]; 2],
+    ) -> &[f64] {
+        apply(&mut self.residual, system.plant.observation.all(), &[inputs, &self.predicted[..system.size]]);
         for (residual, y) in self.residual.iter_mut().zip(outputs) {
             *residual = if y.is_nan() { 0.0 } else { y - *residual };
         }
-        apply(&mut self.whitened, step.update.whitening.all(), &[&self.residual[..p]]);
-        uie_linalg::kernels::copy(&mut innovations[..p], &self.whitened[..p]);
-        if let Some(gain) = &step.plant_gain {
-            apply(&mut self.filtered, gain.all(), &[&self.whitened[..p]]);
-        } else {
-            apply(&mut self.change, step.update.gain.all(), &[&self.whitened[..p]]);
-            apply(&mut self.filtered, system.basis.all(), &[&self.change[..size]]);
-        }
+        apply(&mut self.whitened, update.whitening.all(), &[&self.residual[..outputs.len()]]);
+        &self.whitened[..outputs.len()]
+    }
+
+    /// Ends the step of row `k`, whose sample makes this `change` of ζ.
+    pub(super) fn advance(&mut self, system: &System, k: usize, change: &[f64], inputs: &[f64]) {
+        apply(&mut self.filtered, system.basis.all(), &[&change[..system.size]]);
+        self.predict(system, k, inputs);
+    }
+
+    /// Once `filtered` holds what the sample of row `k` adds.
+    #[inline]
+    fn predict(&mut self, system: &System, k: usize, inputs: &[f64]) {
         self.filtered.iter_mut().zip(&self.predicted).for_each(|(entry, predicted)| *entry += predicted);
-        let parts = [&self.constants, inputs, &self.filtered[..size]];
-        apply(&mut self.predicted, plant.transition(k + 1).matrix.all(), &parts);
+        let parts = [&self.constants, inputs, &self.filtered[..system.size]];
+        apply(&mut self.predicted, system.plant.transition(k + 1).matrix.all(), &parts);
     }
 }

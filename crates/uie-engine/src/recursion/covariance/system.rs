@@ -13,6 +13,7 @@ use uie_linalg::{Matrix, ModalBasis, View, hessenberg, symmetric_part};
 use super::Stop;
 use super::modal::Reader;
 use super::series::Series;
+use super::step::Update;
 use super::transition::{RowModel, Transition};
 use crate::recursion::Plant;
 
@@ -29,16 +30,18 @@ pub(super) struct System {
     pub(super) is_hessenberg: bool,
     /// In modal coordinates, this stands for the `transition`.
     modal: Option<Reader>,
-    series: Option<Series>,
+    pub(super) series: Option<Series>,
     /// Whether that gave the row which was read last.
     is_of_series: bool,
-    pub(super) observation: Panel,
+    /// C and Cᵀ.
+    observation: Panel,
+    transposed: Rc<Panel>,
     /// The covariances of the two noises.
     pub(super) noise: Panel,
-    pub(super) sensor: Panel,
+    sensor: Panel,
     /// The plant's own observation and factor of its noise, from which those were made.
     sources: [Panel; 2],
-    scratch: Panel,
+    scratch: [Panel; 2],
     is_loaded: bool,
     shared: Shared,
     /// The memory that those have taken so far.
@@ -49,7 +52,6 @@ pub(super) struct System {
 #[derive(Default)]
 struct Shared {
     transition: Option<Rc<Transition>>,
-    observation: Option<Rc<Panel>>,
     noise: Option<Rc<Panel>>,
 }
 
@@ -83,9 +85,10 @@ impl System {
             transition: Panel::zeros(size, size),
             is_hessenberg: false,
             observation: Panel::zeros(outputs, size),
+            transposed: Panel::zeros(size, outputs).into(),
             noise: Panel::zeros(size, size),
             sensor: Panel::zeros(outputs, outputs),
-            scratch: Panel::zeros(size, size),
+            scratch: [(); 2].map(|()| Panel::zeros(size, 0)),
             is_loaded: false,
         }
     }
@@ -101,37 +104,38 @@ impl System {
         if let (true, Some(series), Some(modal)) = (self.is_loaded, &self.series, &mut self.modal)
             && series.covers(k)
         {
-            series.set_transition(k, &mut self.plant, modal);
-            let holds = modal.read();
-            self.noise_of_series(k);
-            return if holds { Ok(()) } else { Err(Stop::Declined(k)) };
+            series.set_step(k, &mut self.plant, &mut self.noise);
+            series.set_probes(k, modal);
+            self.is_of_series = true;
+            return if modal.read() { Ok(()) } else { Err(Stop::Declined(k)) };
         }
         self.plant.read(k)?;
         // Only the square-root form can tell an exact output from rounding.
         if self.plant.singular_sensor_noise {
             return Err(Stop::Declined(k));
         }
-        let (size, layout) = (self.size, self.plant.layout);
+        let (size, layout, [scratch, _]) = (self.size, self.plant.layout, &mut self.scratch);
         if let Some(modal) = &mut self.modal {
             modal.probe(self.plant.state_transition(k + 1), &self.inverse);
             if !modal.read() {
                 return Err(Stop::Declined(k));
             }
         } else {
-            self.scratch.set_product(&self.inverse, self.plant.state_transition(k + 1).view(0..size));
-            self.transition.set_product(&self.scratch, self.basis.square());
+            scratch.set_product(&self.inverse, self.plant.state_transition(k + 1).view(0..size));
+            self.transition.set_product(&*scratch, self.basis.square());
         }
         let (observation, factor) =
             (self.plant.state_observation(), self.plant.transition(k + 1).noise.block());
         if is_new(observation, &mut self.sources[0]) {
             uie_linalg::kernels::multiply(self.observation.all_mut(), observation, self.basis.all());
-            self.shared.observation = None;
+            self.transposed = Panel::from_view(self.observation.view(self.outputs).transpose()).into();
+            self.shared_bytes += self.transposed.bytes();
         }
         if is_new(factor, &mut self.sources[1]) | std::mem::take(&mut self.is_of_series) {
             self.shared.noise = None;
-            self.scratch.set_trapezoidal_product(&self.inverse, factor.view(0..size), 0);
+            scratch.set_trapezoidal_product(&self.inverse, factor.view(0..size), 0);
             self.noise.all_mut().clear();
-            self.noise.add_lower_product(1.0, &self.scratch, self.scratch.view(size).transpose());
+            self.noise.add_lower_product(1.0, scratch, scratch.view(size).transpose());
             self.noise.mirror();
         }
         if !self.is_loaded || self.plant.sensor_is_new {
@@ -149,19 +153,35 @@ impl System {
         self.transition.set(upper.transpose());
         self.basis = Panel::product(&self.basis, turn.as_ref());
         self.observation = Panel::product(&self.observation, turn.as_ref());
+        self.transposed = Panel::from_view(self.observation.view(self.outputs).transpose()).into();
         self.inverse = Panel::from_view((turn.transpose() * self.inverse.square()).as_ref());
         self.noise = Panel::from_view(turned(self.noise.square(), &turn).as_ref());
         self.is_hessenberg = true;
         turn
     }
 
-    /// The time update: `next = A·filtered·Aᵀ + Q`.
-    pub(super) fn predict(&mut self, filtered: &Panel, next: &mut Panel) {
+    /// Reads row `k`, and makes the [`Update`] of the `covariance` by its `outputs`. Returns the trace of their information.
+    pub(super) fn update(
+        &mut self,
+        k: usize,
+        outputs: &[f64],
+        covariance: &mut Panel,
+        update: &mut Update,
+    ) -> Result<f64, Stop> {
+        self.read(k)?;
+        Ok(update.apply(covariance, [&self.observation, &self.transposed], &self.sensor, outputs))
+    }
+
+    /// The time update `P = A·P·Aᵀ + Q`, of the lower triangle.
+    pub(super) fn predict(&mut self, covariance: &mut Panel) {
         if let Some(modal) = &mut self.modal {
-            return modal.predict(filtered, &self.noise, next);
+            return modal.predict(covariance, &self.noise);
         }
-        next.clone_from(&self.noise);
-        next.add_congruence(&self.transition, self.is_hessenberg, filtered, &mut self.scratch);
+        let [filtered, scratch] = &mut self.scratch;
+        std::mem::swap(filtered, covariance);
+        filtered.mirror();
+        covariance.clone_from(&self.noise);
+        covariance.add_congruence(&self.transition, self.is_hessenberg, filtered, scratch);
     }
 
     /// As a variance of ζ that would round as much. The error of a modal block is the same in every row, and so adds up.
@@ -172,42 +192,44 @@ impl System {
     /// `to = A·from`.
     pub(super) fn advance(&self, from: &Panel, to: &mut Panel) {
         match &self.modal {
-            Some(modal) => modal.step.advance(from, to),
+            Some(modal) => modal.step.advance(self.size, from, to),
             None => to.set_product(&self.transition, from.view(self.size)),
         }
     }
 
-    /// Q of a row `k` that the series covers.
-    pub(super) fn noise_of_series(&mut self, k: usize) -> &Panel {
-        self.series.iter().for_each(|series| series.set_noise(k, &mut self.noise));
-        self.is_of_series = true;
-        &self.noise
-    }
-
     /// Of the row that was read last.
     pub(super) fn row_model(&mut self) -> RowModel {
-        let Shared { transition, observation, noise } = &mut self.shared;
-        let bytes = &mut self.shared_bytes;
-        let mut copy = |matrix: View<'_>| {
-            let panel = Panel::from_view(matrix);
-            *bytes += panel.bytes();
-            panel
-        };
-        let observation =
-            observation.get_or_insert_with(|| copy(self.observation.view(self.outputs).transpose()).into());
-        let noise = (!self.is_of_series)
-            .then(|| noise.get_or_insert_with(|| copy(self.noise.square()).into()).clone());
-        let transition = match (transition, &self.modal) {
-            (Some(known), _) => known,
-            (empty, None) => {
-                empty.insert(Transition::Dense(copy(self.transition.square().transpose())).into())
+        let observation = Rc::clone(&self.transposed);
+        if self.is_of_series {
+            return RowModel { observation, transition: None, noise: None };
+        }
+        let Shared { transition, noise } = &mut self.shared;
+        noise.get_or_insert_with(|| {
+            self.shared_bytes += self.noise.bytes();
+            self.noise.clone().into()
+        });
+        transition.get_or_insert_with(|| {
+            self.shared_bytes +=
+                self.modal.as_ref().map_or(self.transition.bytes(), |modal| modal.step.bytes());
+            Rc::new(match &self.modal {
+                Some(modal) => Transition::Modal(modal.step.clone()),
+                None => Transition::Dense(Panel::from_view(self.transition.square().transpose())),
+            })
+        });
+        RowModel { observation, transition: transition.clone(), noise: noise.clone() }
+    }
+
+    /// That out of row `k`, which has this `model`.
+    pub(super) fn transition_of(&mut self, model: &RowModel, k: usize) -> Rc<Transition> {
+        match (&model.transition, &self.series, &mut self.modal) {
+            (Some(own), ..) => Rc::clone(own),
+            (None, Some(series), Some(modal)) => {
+                series.set_probes(k, modal);
+                modal.read();
+                Transition::Modal(modal.step.clone()).into()
             }
-            (empty, Some(modal)) => {
-                self.shared_bytes += modal.step.bytes();
-                empty.insert(Transition::Modal(modal.step.clone()).into())
-            }
-        };
-        RowModel { transition: Rc::clone(transition), observation: Rc::clone(observation), noise }
+            _ => unreachable!("a row has a step of its own unless a series gives it"),
+        }
     }
 }
 

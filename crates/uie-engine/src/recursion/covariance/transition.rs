@@ -15,15 +15,15 @@ pub(super) enum Transition {
 }
 
 impl Transition {
-    /// `to = A·from`.
-    pub(super) fn advance(&self, from: &Panel, to: &mut Panel) {
+    /// `to = A·from`, for a ζ of this `size`.
+    pub(super) fn advance(&self, size: usize, from: &Panel, to: &mut Panel) {
         match self {
             Self::Dense(transposed) => {
                 to.set_width(from.width());
                 (0..from.width())
                     .for_each(|j| apply_transposed(to.column_mut(j), transposed.all(), from.column(j)));
             }
-            Self::Modal(step) => step.advance(from, to),
+            Self::Modal(step) => step.advance(size, from, to),
         }
     }
 
@@ -37,9 +37,9 @@ impl Transition {
 
 #[derive(Clone)]
 pub(super) struct RowModel {
-    pub(super) transition: Rc<Transition>,
     /// Cᵀ.
     pub(super) observation: Rc<Panel>,
-    /// Q, unless the [series](super::series) gives it.
+    /// A and Q, unless the [series](super::series) gives them.
+    pub(super) transition: Option<Rc<Transition>>,
     pub(super) noise: Option<Rc<Panel>>,
 }

@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use super::segment::{Checkpoint, KeptRow, Segment};
-use super::step::FilterStep;
+use super::kept::KeptRows;
+use super::segment::{Checkpoint, Segment};
+use super::step::Update;
 use super::{Backward, Forward, Sinks, Stop};
 use crate::recursion::Meter;
 
@@ -15,10 +16,10 @@ const SHORTEST_SEGMENT: usize = 16;
 /// Rows past this much memory are not kept, and are worked out again on the way back.
 const KEPT_BYTES: usize = 48 << 20;
 
-/// A stretch of rows that has been filtered.
+/// A stretch of rows that has been filtered, with nothing in it unless it is to be smoothed.
 pub(super) struct Varying {
-    /// If it is to be smoothed.
     segments: Vec<Segment>,
+    kept: Option<KeptRows>,
     end: Option<Checkpoint>,
 }
 
@@ -30,57 +31,70 @@ impl Varying {
         rows: Range<usize>,
     ) -> Result<Self, Stop> {
         let size = pass.system.size;
-        // With this many rows to a segment, the checkpoints take about as much memory as the estimates.
-        let length = (size / 2).max(SHORTEST_SEGMENT);
-        let mut step = FilterStep::new(&pass.system);
+        let mut update = Update::new(size, pass.system.outputs);
+        let mut kept = pass.readout.as_ref().map(|readout| KeptRows::new(&pass.system, readout));
+        // To keep many deviations would cost as much as to work them out again.
+        let pays = pass.readout.as_ref().is_some_and(|readout| 2 * readout.count() <= size);
+        // With this many rows to a segment, the checkpoints take no more memory than the estimates.
+        let length = (if pays { size } else { size / 2 }).max(SHORTEST_SEGMENT);
+        if let Some(kept) = kept.as_mut().filter(|_| pays) {
+            let affordable = KEPT_BYTES.saturating_sub(pass.kept_bytes) / kept.row_bytes();
+            kept.reserve(rows.len().min(affordable + 2 * length));
+        }
         let mut segments = Vec::new();
         for first in rows.clone().step_by(length) {
-            let rows = first..rows.end.min(first + length);
-            let (start, mut kept) = (Checkpoint::of(pass), Vec::new());
-            // To keep many deviations would cost as much as to work them out again.
-            let keeps = pass.kept_bytes + pass.system.shared_bytes < KEPT_BYTES
-                && pass.readout.as_ref().is_some_and(|readout| 2 * readout.count() <= size);
+            let (rows, start) = (first..rows.end.min(first + length), Checkpoint::of(pass));
+            let is_kept = pays && pass.kept_bytes + pass.system.shared_bytes < KEPT_BYTES;
             for k in rows.clone() {
-                pass.filter_row(&mut step, sinks, k)?;
-                if let Some(readout) = pass.readout.as_mut().filter(|_| keeps) {
-                    let row = KeptRow::new(&mut pass.system, &step, readout, k, None);
-                    pass.kept_bytes += row.bytes();
-                    kept.push(row);
-                }
+                pass.filter_row(&mut update, sinks, kept.as_mut().filter(|_| is_kept), k)?;
                 meter.forward(k)?;
             }
-            segments.extend(start.map(|start| Segment { rows, start, kept }));
+            segments.extend(start.map(|start| Segment { rows, start, is_kept }));
         }
-        Ok(Self { segments, end: Checkpoint::of(pass) })
+        pass.covariance.mirror();
+        Ok(Self { segments, kept, end: Checkpoint::of(pass) })
     }
 
     pub(super) fn smooth(self, pass: &mut Backward<'_, '_>) -> Result<(), Stop> {
-        let Some(end) = self.end else { return Ok(()) };
-        let (mut later, mut spare) = (end.correction(pass), Vec::new());
+        let Some((mut end, mut kept)) = self.end.zip(self.kept) else { return Ok(()) };
+        let mut later = end.correction(pass);
         for segment in self.segments.into_iter().rev() {
-            later = segment.smooth(pass, &later, &mut spare)?;
+            later = segment.smooth(pass, &later, &mut kept)?;
         }
+        pass.adjoint.information.mirror();
         Ok(())
     }
 }
 
 impl Forward {
-    fn filter_row(&mut self, step: &mut FilterStep, sinks: &mut Sinks<'_>, k: usize) -> Result<(), Stop> {
-        let Self { system, covariance, means, peak, regression, .. } = self;
+    fn filter_row(
+        &mut self,
+        update: &mut Update,
+        sinks: &mut Sinks<'_>,
+        kept: Option<&mut KeptRows>,
+        k: usize,
+    ) -> Result<(), Stop> {
+        let Self { system, covariance, means, peak, regression, readout, kept_bytes } = self;
         let (p, width) = (system.outputs, system.plant.layout.sizes.estimated());
-        let information = step.take(system, k, sinks.records[0].outputs(k), covariance)?;
+        let information = system.update(k, sinks.records[0].outputs(k), covariance, update)?;
+        if let Some((kept, readout)) = kept.zip(readout.as_mut()) {
+            kept.push(system, readout, k, update, covariance);
+            *kept_bytes += kept.row_bytes();
+        }
+        system.predict(covariance);
         peak.check(covariance, information, k + 1)?;
         for ((mean, record), innovations) in means.iter_mut().zip(sinks.records).zip(&mut sinks.innovations) {
-            mean.step(system, k, step, [record.outputs(k), record.inputs(k)], &mut innovations[k * p..]);
+            let sample = [record.outputs(k), record.inputs(k)];
+            mean.step(system, k, (update, None), sample, &mut innovations[k * p..]);
         }
         if let Some(filtered) = &mut sinks.means {
             filtered[k * width..][..width].copy_from_slice(&means[0].filtered[..width]);
         }
         if let Some(logs) = &mut sinks.log_deviations {
             logs[k * p..][..p].fill(0.0);
-            step.update.add_log_deviations(&mut logs[k * p..][..p]);
+            update.add_log_deviations(&mut logs[k * p..][..p]);
         }
-        regression.iter_mut().for_each(|regression| regression.take(system, &step.update, sinks, k));
+        regression.iter_mut().for_each(|regression| regression.take(system, update, sinks, k));
         Ok(())
     }
 }

@@ -1,13 +1,11 @@
 //! The measurement update of a small factor.
 
-use super::line::{
-    add_products, broadcast, divided, is_finite, product, read_column, reflect, subtract_multiple,
-    write_column,
-};
+use super::line::{add_products, broadcast, is_finite, product};
 use super::{Fused, OutputGains, dispatch};
 use crate::kernels::panel::LINE;
 use crate::kernels::simd::Simd;
-use crate::kernels::vector::{first_lane, write};
+use crate::kernels::triangularize::{LOPSIDED, TINY};
+use crate::kernels::vector::{add_scaled, first_lane, read, write};
 use crate::kernels::{Block, BlockMut, Panel};
 
 /// Conditions `factor` on the outputs `observation·z + sensor·ξ`, and fills in the gains and the whitening of
@@ -41,10 +39,11 @@ struct Conditioning<'a> {
 impl Fused for Conditioning<'_> {
     #[inline(always)]
     fn run<S: Simd, const L: usize>(&mut self, simd: S) -> bool {
-        unrolled!(self.factor.width, W in [1, 2, 3, 4, 5, 6, 7, 8], match self.factor.height / LINE {
-            2 => self.by_reflections::<S, L, 2, W>(simd),
-            3 => self.by_reflections::<S, L, 3, W>(simd),
-            _ => false,
+        let fills_one_vector = self.gains.rows.iter().all(|row| row % LINE < S::LANES);
+        unrolled!(self.factor.width, W in [1, 2, 3, 4, 5, 6, 7, 8], if L == 1 || fills_one_vector {
+            self.by_reflections::<S, L, 1, W>(simd)
+        } else {
+            self.by_reflections::<S, L, L, W>(simd)
         })
     }
 }
@@ -56,59 +55,116 @@ impl Conditioning<'_> {
         dispatch(self)
     }
 
-    /// For `W` columns of `K` lines.
+    /// For `W` columns, whose outputs fill `V` vectors. Those alone decide the reflections, so they come first, and the
+    /// other rows follow a vector at a time.
     #[inline(always)]
-    fn by_reflections<S: Simd, const L: usize, const K: usize, const W: usize>(&mut self, simd: S) -> bool {
-        let (height, diffuse, zeros) = (K * LINE, self.gains.diffuse(), [simd.splat(0.0); L]);
+    fn by_reflections<S: Simd, const L: usize, const V: usize, const W: usize>(&mut self, simd: S) -> bool {
+        let (height, diffuse, zero) = (self.factor.height, self.gains.diffuse(), simd.splat(0.0));
         let (OutputGains { rows, columns: gains, whitening }, sensor) = (&mut *self.gains, self.sensor.all());
         assert!(sensor.height == height && gains.height() == height && self.norms.len() == LINE);
-        assert!(rows.len() <= sensor.width && rows.len() <= gains.width() && diffuse <= W);
-        let factor = self.factor.values.as_mut_ptr();
-        let gains = gains.all_mut().values.as_mut_ptr();
-        let sensor = sensor.values.as_ptr();
+        assert!(
+            rows.len() <= sensor.width.min(gains.width()).min(LINE) && diffuse <= W && height >= 2 * LINE
+        );
+        let (factor, gains) = (self.factor.values.as_mut_ptr(), gains.all_mut().values.as_mut_ptr());
+        let (sensor, last) = (sensor.values.as_ptr(), height - LINE);
+        // What each output subtracts from each column, as a multiple of its direction; and the scales of a reflection.
+        let (mut entries, mut scales) = ([[0.0; W]; LINE], [[0.0; 2]; LINE]);
         // SAFETY: the assertions give each output its columns, and `try_condition` has fitted `observation`.
         unsafe {
-            let outputs = product::<S, L, W>(simd, self.observation, factor, height);
-            let mut columns = [[zeros; K]; W];
+            let mut outputs = product::<S, V, W>(simd, self.observation, factor, height);
             for j in 0..W {
                 if j < diffuse {
-                    columns[j] = read_column::<S, L, K>(sensor.add(j * height));
-                } else {
-                    columns[j] = read_column::<S, L, K>(factor.add(j * height));
-                    columns[j][K - 1] = outputs[j];
-                }
-            }
-            for (k, &row) in rows[..diffuse].iter().enumerate() {
-                let gain = read_column::<S, L, K>(gains.add(k * height));
-                for column in &mut columns {
-                    subtract_multiple(simd, column, broadcast(simd, &column[K - 1], row), gain);
+                    outputs[j] = read::<S, V>(sensor.add(j * height + last));
                 }
             }
             let mut is_sound = true;
-            for (k, whitening) in (diffuse..rows.len()).zip(whitening) {
-                let gathered =
-                    reflect(simd, &mut columns, sensor.add((k + 1) * height - LINE), K - 1, rows[k] % LINE);
-                write_column::<S, L, K>(
-                    gains.add(k * height),
-                    divided(simd, gathered.products, gathered.square),
-                );
-                *whitening = first_lane::<S>(gathered.norm).recip();
-                is_sound &= gathered.is_sound;
+            for (k, row) in rows.iter().map(|row| row % LINE).enumerate() {
+                let mut weights = [zero; W];
+                for j in 0..W {
+                    weights[j] = broadcast(simd, &outputs[j], row);
+                    entries[k][j] = first_lane::<S>(weights[j]);
+                }
+                let gain = gains.add(k * height + last);
+                let mut direction = read::<S, V>(gain);
+                if k >= diffuse {
+                    let (lead, first) =
+                        (read::<S, V>(sensor.add(k * height + last)), *sensor.add(k * height + last + row));
+                    let (alpha, mut sums, mut squares) = (simd.splat(first), [[zero; V]; 2], [zero; 2]);
+                    // The row's own lane repeats the arithmetic of the square, so its direction is exactly 1.
+                    squares[1] = simd.mul(alpha, alpha);
+                    add_scaled(simd, &mut sums[1], alpha, lead);
+                    for j in 0..W {
+                        squares[j % 2] = simd.mul_add(weights[j], weights[j], squares[j % 2]);
+                        add_scaled(simd, &mut sums[j % 2], weights[j], outputs[j]);
+                    }
+                    let square = simd.add(squares[0], squares[1]);
+                    let norm = simd.sqrt(square);
+                    let divisor = simd.mul_add(norm, alpha, square);
+                    let mut own = [zero; L];
+                    for v in 0..V {
+                        let products = simd.add(sums[0][v], sums[1][v]);
+                        direction[v] = simd.div(simd.mul_add(norm, lead[v], products), divisor);
+                        own[v] = simd.div(products, square);
+                    }
+                    write::<S, L>(gain, own);
+                    let inverse = first_lane::<S>(square).recip();
+                    scales[k] = [inverse, first_lane::<S>(divisor).recip()];
+                    whitening[k - diffuse] = first_lane::<S>(norm) * inverse;
+                    is_sound &= first * first.abs() > TINY + LOPSIDED * first_lane::<S>(square);
+                }
+                for j in 0..W {
+                    for v in 0..V {
+                        outputs[j][v] = simd.mul_sub(weights[j], direction[v], outputs[j][v]);
+                    }
+                }
             }
-            let mut norms = zeros;
-            for column in &columns {
-                add_products(simd, &mut norms, column[0], column[0]);
+            // No row grows by a reflection, so the squares of these show an overflow while the factor is as it was.
+            let mut before = [zero; L];
+            for j in 0..W {
+                if j >= diffuse {
+                    let column = read::<S, L>(factor.add(j * height));
+                    add_products(simd, &mut before, column, column);
+                }
             }
-            if !(is_sound && is_finite::<S, L>(norms)) {
+            let mut squares = [zero; L];
+            add_products(simd, &mut squares, before, before);
+            if !(is_sound && is_finite::<S, L>(squares)) {
                 return false;
             }
-            for (j, &column) in columns.iter().enumerate() {
-                write_column::<S, L, K>(factor.add(j * height), column);
+            for top in (0..last / S::LANES).map(|v| v * S::LANES) {
+                let mut columns = [zero; W];
+                for j in 0..W {
+                    [columns[j]] =
+                        read::<S, 1>((if j < diffuse { sensor } else { factor }).add(j * height + top));
+                }
+                for k in 0..rows.len() {
+                    let gain = gains.add(k * height + top);
+                    let [mut direction] = read::<S, 1>(gain);
+                    if k >= diffuse {
+                        let mut sums = [zero; 2];
+                        for j in 0..W {
+                            sums[j % 2] = simd.mul_add(simd.splat(entries[k][j]), columns[j], sums[j % 2]);
+                        }
+                        let products = simd.add(sums[0], sums[1]);
+                        write::<S, 1>(gain, [simd.mul(products, simd.splat(scales[k][0]))]);
+                        direction = simd.mul(products, simd.splat(scales[k][1]));
+                    }
+                    for j in 0..W {
+                        columns[j] = simd.mul_sub(simd.splat(entries[k][j]), direction, columns[j]);
+                    }
+                }
+                let mut square = zero;
+                for j in 0..W {
+                    write::<S, 1>(factor.add(j * height + top), [columns[j]]);
+                    square = simd.mul_add(columns[j], columns[j], square);
+                }
+                if top < LINE {
+                    write::<S, 1>(self.norms.as_mut_ptr().add(top), [simd.sqrt(square)]);
+                }
             }
-            for norm in &mut norms {
-                *norm = simd.sqrt(*norm);
+            for j in 0..W {
+                write::<S, V>(factor.add(j * height + last), outputs[j]);
             }
-            write::<S, L>(self.norms.as_mut_ptr(), norms);
         }
         true
     }

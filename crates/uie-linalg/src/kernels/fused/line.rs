@@ -153,10 +153,9 @@ pub(super) fn divided<S: Simd, const L: usize, const K: usize>(
     column
 }
 
-/// What a reflection gathered: the products of one row with every row, and that row's squared norm and norm.
+/// What a reflection gathered: the products of one row with every row, and that row's norm.
 pub(super) struct Gathered<S: Simd, const L: usize, const K: usize> {
     pub(super) products: Column<S, L, K>,
-    pub(super) square: S::Vector,
     pub(super) norm: S::Vector,
     /// Whether [`triangularize`](crate::kernels::triangularize) would have taken the same pivot.
     pub(super) is_sound: bool,
@@ -199,5 +198,5 @@ pub(super) unsafe fn reflect<S: Simd, const L: usize, const K: usize, const W: u
         subtract_multiple(simd, &mut columns[j], entries[j], direction);
     }
     let is_sound = first * first.abs() > TINY + LOPSIDED * first_lane::<S>(square);
-    Gathered { products, square, norm, is_sound }
+    Gathered { products, norm, is_sound }
 }

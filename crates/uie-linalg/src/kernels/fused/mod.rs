@@ -16,7 +16,7 @@ mod tests;
 pub use condition::try_condition;
 pub use correct::try_correct;
 pub use diffuse::{try_diffuse_update, try_diffuse_update as try_spend};
-pub use propagate::{try_propagate, try_propagate_linked};
+pub use propagate::{try_propagate, try_propagate_echelon, try_propagate_linked};
 
 use super::Panel;
 use super::simd::{self, Simd, Vectorized};

@@ -1,9 +1,6 @@
 //! The time update of a small factor.
 
-use super::line::{
-    add_multiple, add_products, broadcast, divided, product, read_column, reflect, set_row,
-    subtract_multiple, sum, write_column,
-};
+use super::line::{Line, broadcast, divided, product, read_column, reflect, set_row, write_column};
 use super::{Fused, dispatch};
 use crate::kernels::panel::LINE;
 use crate::kernels::simd::Simd;
@@ -18,9 +15,18 @@ use crate::kernels::{Block, BlockMut};
 /// for a square root. It declines where a row nearly depends on the earlier ones.
 #[inline]
 pub fn try_propagate(out: BlockMut<'_>, matrix: Block<'_>, factor: Block<'_>, noise: Block<'_>) -> bool {
-    fits(matrix, factor)
-        && noise.width <= factor.width
-        && Propagation { out, matrix, factor, noise, is_linked: false }.start()
+    Propagation { out, matrix, factor, noise, way: Way::Dense }.fits_and_runs()
+}
+
+/// [`try_propagate`] for a `noise` in lower echelon form, which costs less.
+#[inline]
+pub fn try_propagate_echelon(
+    out: BlockMut<'_>,
+    matrix: Block<'_>,
+    factor: Block<'_>,
+    noise: Block<'_>,
+) -> bool {
+    Propagation { out, matrix, factor, noise, way: Way::Echelon }.fits_and_runs()
 }
 
 /// [`try_propagate`] by reflections, which also carry an identity in the second line of `factor`, and so link the
@@ -35,12 +41,14 @@ pub fn try_propagate_linked(
     factor: Block<'_>,
     noise: Block<'_>,
 ) -> bool {
-    fits(matrix, factor) && Propagation { out, matrix, factor, noise, is_linked: true }.start()
+    Propagation { out, matrix, factor, noise, way: Way::Linked }.fits_and_runs()
 }
 
-#[inline]
-fn fits(matrix: Block<'_>, factor: Block<'_>) -> bool {
-    matrix.height == LINE && (1..=LINE).contains(&factor.width)
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Way {
+    Dense,
+    Echelon,
+    Linked,
 }
 
 struct Propagation<'a> {
@@ -48,22 +56,29 @@ struct Propagation<'a> {
     matrix: Block<'a>,
     factor: Block<'a>,
     noise: Block<'a>,
-    is_linked: bool,
+    way: Way,
 }
 
 impl Fused for Propagation<'_> {
     #[inline(always)]
     fn run<S: Simd, const L: usize>(&mut self, simd: S) -> bool {
         assert!(self.matrix.width <= self.factor.height && self.noise.height >= LINE);
-        unrolled!(self.factor.width, W in [1, 2, 3, 4, 5, 6, 7, 8], if self.is_linked {
-            self.by_reflections::<S, L, W>(simd)
-        } else {
-            self.by_projections::<S, L, W>(simd)
+        unrolled!(self.factor.width, W in [1, 2, 3, 4, 5, 6, 7, 8], match self.way {
+            Way::Dense => self.by_projections::<S, L, W, false>(simd),
+            Way::Echelon => self.by_projections::<S, L, W, true>(simd),
+            Way::Linked => self.by_reflections::<S, L, W>(simd),
         })
     }
 }
 
 impl Propagation<'_> {
+    #[inline]
+    fn fits_and_runs(mut self) -> bool {
+        let width = self.factor.width;
+        let has_room = self.way == Way::Linked || self.noise.width.max(self.out.width) <= width;
+        self.matrix.height == LINE && (1..=LINE).contains(&width) && has_room && self.start()
+    }
+
     /// Not inlined, so that the kernels are compiled once.
     #[inline(never)]
     fn start(&mut self) -> bool {
@@ -71,41 +86,37 @@ impl Propagation<'_> {
     }
 
     #[inline(always)]
-    fn by_projections<S: Simd, const L: usize, const W: usize>(&mut self, simd: S) -> bool {
+    fn by_projections<S: Simd, const L: usize, const W: usize, const ECHELON: bool>(
+        &mut self,
+        simd: S,
+    ) -> bool {
         let Self { out, matrix, factor, noise, .. } = self;
         let zero = simd.splat(0.0);
         assert!(out.height >= LINE && out.width <= LINE);
         // SAFETY: the assertions here and in `run` keep the rows within the blocks, and so are the columns.
         unsafe {
             let products = product::<S, L, W>(simd, *matrix, factor.values.as_ptr(), factor.height);
-            let mut columns = [[[[zero; L]]; 2]; W];
+            let mut columns = [products, [[zero; L]; W]];
             for j in 0..W {
-                columns[j][0] = [products[j]];
                 if j < noise.width {
-                    columns[j][1] = read_column::<S, L, 1>(noise.values.as_ptr().add(j * noise.height));
+                    [columns[1][j]] = read_column::<S, L, 1>(noise.values.as_ptr().add(j * noise.height));
                 }
             }
             // The squared norm that each row has lost so far.
             let (columns, mut removed, mut is_sound) = (columns.as_flattened_mut(), [zero; L], true);
-            for row in 0..out.width {
-                let (mut entries, mut sums) = ([[zero; 2]; W], [[[zero; L]]; 4]);
-                let entries = entries.as_flattened_mut();
-                for j in 0..2 * W {
-                    entries[j] = broadcast(simd, &columns[j][0], row);
-                    add_multiple(simd, &mut sums[j % 4], entries[j], columns[j]);
-                }
-                let products = sum(simd, sum(simd, sums[0], sums[1]), sum(simd, sums[2], sums[3]));
-                let square = broadcast(simd, &products[0], row);
-                let direction = divided(simd, products, square);
-                for j in 0..2 * W {
-                    subtract_multiple(simd, &mut columns[j], entries[j], direction);
-                }
-                let gathered = divided(simd, products, simd.sqrt(square));
-                write_column::<S, L, 1>(out.values.as_mut_ptr().add(row * out.height), gathered);
-                let floor = TINY + LOPSIDED * first_lane::<S>(broadcast(simd, &removed, row));
-                is_sound &= (first_lane::<S>(square) > floor) & (first_lane::<S>(square) <= f64::MAX);
-                add_products(simd, &mut removed, products[0], direction[0]);
+            // With each row spelled out, the columns stay in registers, and what is known to be zero is passed over.
+            macro_rules! take {
+                ($($row:literal),*) => {$(
+                    if $row < W && $row < out.width {
+                        let count = if ECHELON { W + $row + 1 } else { 2 * W };
+                        let (line, square) = project_out::<S, L, $row>(simd, &mut columns[..count], &mut removed);
+                        write_column::<S, L, 1>(out.values.as_mut_ptr().add($row * out.height), [line]);
+                        let floor = TINY + LOPSIDED * (first_lane::<S>(broadcast(simd, &removed, $row)) - square);
+                        is_sound &= (square > floor) & (square <= f64::MAX);
+                    }
+                )*};
             }
+            take!(0, 1, 2, 3, 4, 5, 6, 7);
             is_sound
         }
     }
@@ -139,4 +150,37 @@ impl Propagation<'_> {
         }
         is_sound
     }
+}
+
+/// Takes the part along `ROW` out of the later rows of `columns`, and adds its squares to `removed`. Returns that part, and
+/// the row's squared norm.
+#[inline(always)]
+fn project_out<S: Simd, const L: usize, const ROW: usize>(
+    simd: S,
+    columns: &mut [Line<S, L>],
+    removed: &mut Line<S, L>,
+) -> (Line<S, L>, f64) {
+    let (zero, first) = (simd.splat(0.0), ROW / S::LANES);
+    let (mut entries, mut sums) = ([zero; 2 * LINE], [[zero; L]; 3]);
+    for (j, column) in columns.iter().enumerate() {
+        entries[j] = broadcast(simd, column, ROW);
+        for l in first..L {
+            sums[j % 3][l] = simd.mul_add(entries[j], column[l], sums[j % 3][l]);
+        }
+    }
+    let mut products = [zero; L];
+    for l in first..L {
+        products[l] = simd.add(simd.add(sums[1][l], sums[2][l]), sums[0][l]);
+    }
+    let square = broadcast(simd, &products, ROW);
+    let (norm, mut part) = (simd.sqrt(square), [zero; L]);
+    for l in first..L {
+        let direction = simd.div(products[l], square);
+        for (column, &entry) in columns.iter_mut().zip(&entries) {
+            column[l] = simd.mul_sub(entry, direction, column[l]);
+        }
+        removed[l] = simd.mul_add(products[l], direction, removed[l]);
+        part[l] = simd.mul(direction, norm);
+    }
+    (part, first_lane::<S>(square))
 }

@@ -34,10 +34,13 @@ fn propagating_gives_a_triangular_factor_of_the_sum() {
     at_sizes(&SIZES, &SIZES, |size, rank, random| {
         let (matrix, factor) =
             (lower_triangle(size, random), lower_triangle(size, random).transpose().to_owned());
-        let noise = random(size, rank.min(size) - 1);
+        let is_echelon = rank % 2 == 0;
+        let noise = if is_echelon { lower_triangle(size, random) } else { random(size, size) };
+        let noise = noise.subcols(0, (rank - 1).min(size)).to_owned();
         let mut out = Panel::zeros(size, size);
         let [a, f, q] = [&matrix, &factor, &noise].map(|part| lines(&[part]));
-        assert_eq!(try_propagate(out.all_mut(), a.all(), f.all(), q.all()), has_wide_vectors());
+        let propagate = if is_echelon { try_propagate_echelon } else { try_propagate };
+        assert_eq!(propagate(out.all_mut(), a.all(), f.all(), q.all()), has_wide_vectors());
         if has_wide_vectors() {
             let found = out.all().view(0..size);
             assert_close(gram(found).as_ref(), gram((&matrix * &factor).as_ref()) + gram(noise.as_ref()));
