@@ -56,6 +56,7 @@ impl Case {
             if recipe.trouble == Trouble::WrongModel { physics.wrong_model(dice)? } else { plant.clone() };
         let clock =
             Clock::new(recipe.rows, if recipe.trouble == Trouble::Jitter { JITTER } else { 0.0 }, dice);
+        let hold = if recipe.is_held { "held" } else { "continuous" };
         let draw_input = |_| Input::draw(recipe, physics.period, &clock, dice);
         let inputs = (0..recipe.inputs).map(draw_input).collect::<Result<Vec<_>>>()?;
         let responses =
@@ -65,7 +66,7 @@ impl Case {
             recipe,
             clock,
             model,
-            flags: Vec::new(),
+            flags: Vec::from_iter(recipe.tells_hold.then(|| ("between-samples", hold.into()))),
             known: Vec::new(),
             sensors,
             process_noise: Matrix::zeros(plant.dimensions().states, 0),

@@ -15,6 +15,9 @@ struct Arguments {
     /// The logs to draw: from seed A up to, but without, B; or one seed
     #[arg(long, value_name = "A..B", default_value = "0..400", value_parser = seeds)]
     seeds: Range<u64>,
+    /// Tell the default whether the inputs are held between samples, as the reference is told
+    #[arg(long)]
+    tell_hold: bool,
     /// Also write one line for each run to this file, with all digits and no times, so that two files can be compared
     #[arg(long, value_name = "FILE")]
     lines: Option<PathBuf>,
@@ -35,7 +38,8 @@ fn seeds(text: &str) -> Result<Range<u64>> {
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
-    let recipes: Vec<Recipe> = arguments.seeds.map(Recipe::new).collect();
+    let mut recipes: Vec<Recipe> = arguments.seeds.map(Recipe::new).collect();
+    recipes.iter_mut().for_each(|recipe| recipe.tells_hold = arguments.tell_hold);
     if let Some(folder) = arguments.save {
         for recipe in recipes {
             println!("# {recipe}\n{}", save(recipe, &folder.join(recipe.seed.to_string()))?);

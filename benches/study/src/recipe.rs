@@ -78,6 +78,8 @@ pub struct Recipe {
     pub inputs: usize,
     /// The length of the log.
     pub rows: usize,
+    /// Whether the default is told what the inputs do between samples, as the reference is.
+    pub tells_hold: bool,
     pub(crate) family: Family,
     pub(crate) kind: InputKind,
     pub(crate) pulse: Pulse,
@@ -112,13 +114,13 @@ impl Recipe {
         };
         let pulse = dice.pick(Pulse::ALL);
         let is_held = dice.pick(&[true, false]);
-        Self { seed, inputs, rows: rows as usize, family, kind, pulse, is_held, trouble }
+        Self { seed, inputs, rows: rows as usize, tells_hold: false, family, kind, pulse, is_held, trouble }
     }
 }
 
 impl fmt::Display for Recipe {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { seed, inputs, rows, family, kind, pulse, is_held, trouble } = self;
+        let Self { seed, inputs, rows, family, kind, pulse, is_held, trouble, .. } = self;
         let between_rows = if *is_held { "held" } else { "continuous" };
         write!(f, "seed {seed} ({family}, {rows} rows, {inputs} × {between_rows} {kind}")?;
         if *kind == InputKind::Hits {

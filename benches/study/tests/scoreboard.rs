@@ -5,10 +5,12 @@ use std::path::Path;
 use uie::Options;
 use uie_study::{Recipe, rates, save, study, table};
 
+type Standing = [(&'static str, [usize; 6], [f64; 2])];
+
 /// For each kind: the logs that are close, good, far off, silent, falsely warned and losing clean samples; and then
 /// the median width and the median passes.
 #[rustfmt::skip]
-const STANDING: &[(&str, [usize; 6], [f64; 2])] = &[
+const STANDING: &Standing = &[
     ("all logs",               [78, 70, 10,  5,  3,  1], [2.67, 439.5]),
     ("stationary",             [14, 14,  2,  1,  0,  0], [1.94, 223.0]),
     ("bursts",                 [15, 13,  0,  0,  0,  0], [3.15, 548.0]),
@@ -17,6 +19,12 @@ const STANDING: &[(&str, [usize; 6], [f64; 2])] = &[
     ("steps",                  [15, 12,  2,  1,  1,  0], [2.61, 444.5]),
     ("hits",                   [ 3,  3,  4,  1,  0,  1], [1.62, 533.5]),
     ("hits, under `impulses`", [ 5,  5,  4,  3,  0,  1], [1.62, 162.0]),
+];
+/// The same of the logs with one input, where the default is told whether it is held.
+#[rustfmt::skip]
+const TOLD_THE_HOLD: &Standing = &[
+    ("held",                   [26, 25,  0,  0,  1,  0], [1.42, 263.0]),
+    ("continuous",             [25, 25,  2,  1,  1,  0], [1.28, 282.0]),
 ];
 /// Rounding on another processor may tip one log, which also moves a median to its neighbour.
 const TIPPED_LOGS: usize = 1;
@@ -33,12 +41,23 @@ fn small(seed: u64) -> Recipe {
 #[test]
 fn no_rate_gets_worse() {
     // These seeds pair each kind of input with each trouble.
-    let outcomes = study(&Vec::from_iter((0..114).map(small))).unwrap();
+    check(&Vec::from_iter((0..114).map(small)), STANDING);
+}
+
+#[test]
+fn no_rate_gets_worse_where_the_hold_is_told() {
+    let mut recipes: Vec<Recipe> = (0..114).map(small).filter(|recipe| recipe.inputs == 1).collect();
+    recipes.iter_mut().for_each(|recipe| recipe.tells_hold = true);
+    check(&recipes, TOLD_THE_HOLD);
+}
+
+fn check(recipes: &[Recipe], standing: &Standing) {
+    let outcomes = study(recipes).unwrap();
     let rates = rates(&outcomes);
     println!("{}", table(&outcomes));
 
     let mut worse = Vec::new();
-    for &(kind, [close, good, far_off, silent, falsely_warned, losing_samples], [width, passes]) in STANDING {
+    for &(kind, [close, good, far_off, silent, falsely_warned, losing_samples], [width, passes]) in standing {
         let now = rates.iter().find(|row| row.kind == kind).unwrap();
         let holds = [
             now.errors == 0,

@@ -32,8 +32,8 @@ pub use uie_detect::{
 };
 pub use uie_engine::{Agreement, Augmented, InnovationTest, Lag, Score, Smoother, Umv};
 pub use uie_learn::{
-    Constrained, Constraint, Envelope, Event, Finding, Fit, Fitter, Learned, Learner, Outlier, Outliers,
-    in_raw_units,
+    Constrained, Constraint, Envelope, Event, Finding, Fit, Fitter, Hold, Learned, Learner, Outlier,
+    Outliers, in_raw_units,
 };
 #[doc(hidden)]
 pub use uie_learn::{Repeats, Screened};

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use uie_model::{
     Band, DiscreteModel, EstimateError, Estimates, InputProcess, Model, Prior, Record, Reporter, Sampling,
-    Setting, Spelling,
+    Setting, Spelling, System,
 };
 
 use crate::calibrated::adapt_and_screen;
@@ -12,7 +12,7 @@ use crate::finding::Report;
 use crate::fit::Fit;
 use crate::likelihood::Value;
 use crate::nonlinear::{COARSE, FINE, iterate};
-use crate::options::{Envelope, Options, Outliers, Purpose};
+use crate::options::{Envelope, Hold, Options, Outliers, Purpose};
 use crate::parameters::{Hypothesis, KINDS, STORED_KINDS};
 use crate::pipeline::{Outcome, learn};
 use crate::prepare::Prepared;
@@ -82,6 +82,12 @@ impl<'a> Fitter<'a> {
     /// By default each input keeps one size. An envelope belongs to the log that was fitted, and so does the fit then.
     pub fn envelope(mut self, envelope: Envelope) -> Self {
         self.options.envelope = envelope;
+        self
+    }
+
+    /// Says what the inputs under `auto` and `impulses` do between samples. By default the error bars allow for both.
+    pub fn between_samples(mut self, hold: Hold) -> Self {
+        self.options.hold = Some(hold);
         self
     }
 
@@ -213,7 +219,18 @@ impl<'a> Fitter<'a> {
                 self.options.spelling.of(Setting::Prior)
             )));
         }
-        Ok(priors.unwrap_or_default())
+        let priors = priors.unwrap_or_default();
+        let is_open = matches!(self.model, Model::Continuous(System::Invariant(_)))
+            && self.model.equations().is_none_or(|form| form.between_samples.is_none())
+            && priors.iter().any(|prior| prior.is_auto() || prior.is_sparse());
+        if self.options.hold.is_some() && !is_open {
+            return Err(EstimateError::Option(format!(
+                "the model or the prior already says what the inputs do between samples; leave out {}, which is for a \
+                 continuous, time-invariant model under auto or impulses",
+                self.options.spelling.of(Setting::BetweenSamples)
+            )));
+        }
+        Ok(priors)
     }
 
     fn given(&self) -> Result<Solution, EstimateError> {
@@ -272,6 +289,7 @@ impl<'a> Fitter<'a> {
                 kinds: if has_any_kind { KINDS } else { STORED_KINDS },
                 offsets: self.learns_offsets,
                 is_rough: self.options.is_rough,
+                hold: self.options.hold,
                 first_order: !self.options.is_for_estimates(),
             };
             learn(&prepared, &request, REFINEMENTS, &self.reporter)?

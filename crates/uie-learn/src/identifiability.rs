@@ -2,7 +2,7 @@
 //!
 //! It costs one eigendecomposition of the information. [`averaging`](crate::averaging) does the same for whole families.
 
-use uie_model::{EstimateError, Names, Role};
+use uie_model::{EstimateError, Names, Role, Setting, Spelling};
 use uie_observability::words::cut_short;
 
 use crate::finding::{Finding, Topic};
@@ -12,9 +12,15 @@ use crate::search::{Derivatives, OPEN, Polished};
 
 /// Two estimates that are correlated more strongly than this stand in for each other.
 const CONFOUNDED: f64 = 0.5;
+/// An input of this many times its natural size moves the outputs only through a gain that is next to nothing.
+const BARELY_SEEN: f64 = 20.0;
 
 /// What a finished search leaves open.
-pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Finding>, EstimateError> {
+pub(crate) fn findings(
+    polished: &Polished<'_>,
+    names: &Names,
+    spelling: Spelling,
+) -> Result<Vec<Finding>, EstimateError> {
     let search = &polished.search;
     let hypothesis = &search.best.hypothesis;
     let mut findings = Vec::new();
@@ -45,6 +51,19 @@ pub(crate) fn findings(polished: &Polished<'_>, names: &Names) -> Result<Vec<Fin
             named(&unseen)
         );
         findings.push(Topic::MeanAssumed.warning(text));
+    }
+    let mut faint = Vec::new();
+    for &input in unseen.iter().filter(|&&input| !search.space().stays_unseen[input]) {
+        let size = hypothesis.priors[input].realization()?.start_std();
+        faint.extend((size > BARELY_SEEN * search.space().scales.inputs[input]).then_some(input));
+    }
+    if !faint.is_empty() {
+        findings.push(Topic::Confounded.warning(format!(
+            "most of {} is so slow that the sensors barely see it, and a slight drift of theirs would give the same; add \
+             a sensor that sees a constant, or give {} with the size that you expect",
+            named(&faint),
+            spelling.of(Setting::Prior)
+        )));
     }
     // The bound on its memory is all that keeps such an input near its level.
     let wanders = |&input: &usize| {

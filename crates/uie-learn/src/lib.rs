@@ -67,7 +67,7 @@ pub use finding::{Finding, Outlier};
 pub use fit::Fit;
 pub use fitter::Fitter;
 pub use learner::{Learned, Learner};
-pub use options::{Envelope, Outliers};
+pub use options::{Envelope, Hold, Outliers};
 #[doc(hidden)]
 pub use outlier_test::OutlierTest;
 #[doc(hidden)]

@@ -27,6 +27,16 @@ pub enum Envelope {
     Learn,
 }
 
+/// What the unknown inputs of a continuous model do between their samples, which most sensors cannot tell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hold {
+    /// Each keeps its value up to the next, as a controller's output does.
+    Held,
+    /// They move, as a force, a heat flow or a road does.
+    Continuous,
+}
+
 /// What a fit is for.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -44,6 +54,7 @@ pub(crate) struct Options {
     pub(crate) purpose: Purpose,
     pub(crate) outliers: Option<Outliers>,
     pub(crate) envelope: Envelope,
+    pub(crate) hold: Option<Hold>,
     /// Outputs, each with its period.
     pub(crate) angles: Vec<(usize, f64)>,
     pub(crate) output_std: Option<Vec<f64>>,

@@ -96,7 +96,7 @@ fn explain<'a>(
                 Average { best: polished.search.solution()?, rivals: Vec::new(), findings: Vec::new() }
             };
         let mut report = refiner.report();
-        report.findings.extend(findings(&polished, names)?);
+        report.findings.extend(findings(&polished, names, prepared.options.spelling)?);
         report.findings.extend(of_candidates);
         let mut covariance = None;
         if let Some(posterior) = posterior(&polished.search)? {

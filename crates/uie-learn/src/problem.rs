@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use uie_model::{Dimensions, EstimateError, Matrix, Model, Realization, Record, Sampling, Start, System};
 
-use crate::schedule::Schedule;
+use crate::schedule::{Schedule, Table};
 use crate::vectors::samples;
 
 /// A sample, as its row and its output.
@@ -137,6 +137,17 @@ impl Problem {
         places.for_each(|(row, output)| outputs[row * self.sizes().outputs + output] = f64::NAN);
         self.record = Record::new(self.sizes(), outputs, self.record.all_inputs().to_vec())?;
         Ok(())
+    }
+
+    /// Adds these `variances`, one for each row, to those of an `input`'s estimate.
+    pub(crate) fn add_input_errors(&mut self, input: usize, variances: impl Iterator<Item = f64>) {
+        if self.schedule.input_errors.is_empty() {
+            self.schedule.input_errors = Table::zeros(self.rows(), self.sizes().unknown_inputs);
+        }
+        let table = &mut self.schedule.input_errors;
+        let sums: Vec<_> =
+            variances.enumerate().map(|(k, variance)| (k, table.get(k, input) + variance)).collect();
+        table.set(input, sums);
     }
 
     /// These rows alone. Unless they are the first, nothing is known of their start.

@@ -163,7 +163,10 @@ impl Row {
             let at_rest = readout.operating_point.as_ref().map_or(0.0, |point| point.unknown_inputs()[input]);
             let scale = readout.error_scale.get(input).copied().unwrap_or(1.0);
             let added = readout.schedule.input_errors.get(k, input);
-            self.mean[n + input] = augmented.mean()[source] + readout.mean(k, input) + at_rest;
+            self.mean[n + input] = augmented.mean()[source]
+                + readout.mean(k, input)
+                + readout.schedule.input_corrections.get(k, input)
+                + at_rest;
             augmented
                 .std()
                 .iter()

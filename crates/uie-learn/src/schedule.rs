@@ -93,6 +93,8 @@ pub(crate) struct Schedule {
     pub(crate) known_deviations: Table,
     /// Added to the mean of each unknown input.
     pub(crate) input_shifts: Table,
+    /// Added to its estimate alone, where that is of another time than the sample's.
+    pub(crate) input_corrections: Table,
     /// The envelope of each unknown input: a factor on the noise that drives its prior. Zero for one that has none.
     pub(crate) drive_scales: Table,
     /// Added to the variance of each unknown input's estimate, for what the model leaves out: a hit's shape, or the hold.
@@ -126,6 +128,7 @@ impl Schedule {
             known_slopes: self.known_slopes.window(rows),
             known_deviations: self.known_deviations.window(rows),
             input_shifts: self.input_shifts.window(rows),
+            input_corrections: self.input_corrections.window(rows),
             drive_scales: self.drive_scales.window(rows),
             input_errors: self.input_errors.window(rows),
         }

@@ -39,7 +39,8 @@ fn a_refinement_that_never_settles_is_stopped_and_named() {
         Prepared::new(&model, &Sampling::even(1.0).unwrap(), &Prior::default(), &log, &options, true)
             .unwrap();
     let priors = vec![InputPrior::white(0.1).unwrap().into()];
-    let request = Request { priors, kinds: KINDS, offsets: false, is_rough: false, first_order: false };
+    let request =
+        Request { priors, kinds: KINDS, offsets: false, is_rough: false, hold: None, first_order: false };
     let refits: MakeRefinement = |_| Box::new(Restless(|_| Next::Refit));
     let restarts: MakeRefinement = |_| Box::new(Restless(|problem| Next::Restart(problem.clone().into())));
 

@@ -28,6 +28,7 @@ pub enum Setting {
     Offset,
     // Learning and designing.
     Prior,
+    BetweenSamples,
     Wrap,
     Lag,
     Window,
@@ -76,6 +77,7 @@ impl Default for Spelling {
             Setting::Sheet => "`sheet`",
             Setting::Offset => "`offset`",
             Setting::Prior => "`prior`",
+            Setting::BetweenSamples => "`between_samples`",
             Setting::Wrap => "`wrap`",
             Setting::Lag => "`lag`",
             Setting::Window => "`window`",

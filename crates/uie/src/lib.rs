@@ -89,7 +89,7 @@ use spelling::FLAGS;
 pub use study::{Comparison, merge, merge_shards, study, study_shard};
 pub use summary::{Note, Summary, Warning, WarningKind};
 pub use uie_codegen::{Float, Language, Target};
-pub use uie_filters::{Envelope, Lag, Outliers};
+pub use uie_filters::{Envelope, Hold, Lag, Outliers};
 pub use uie_io::{Columns, Format, Log};
 pub use uie_model::{
     Estimate, Estimates, Estimator, InputPrior, InputProcess, Matrix, Model, ProgressReport as Progress,

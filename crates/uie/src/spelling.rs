@@ -24,6 +24,7 @@ pub(crate) fn flag(setting: Setting) -> &'static str {
         Setting::Sheet => "--sheet",
         Setting::Offset => "--offset",
         Setting::Prior => "--prior",
+        Setting::BetweenSamples => "--between-samples",
         Setting::Wrap => "--wrap",
         Setting::Lag => "--lag",
         Setting::Window => "--window",

@@ -12,6 +12,8 @@ use crate::problem::Problem;
 const LARGEST_MEMORY: f64 = 8.0;
 /// The logarithm of the shortest correlation time, in steps. A process with a shorter one is as good as white.
 const SHORTEST_LOG_TIME: f64 = -2.0;
+/// That of a rough process with an envelope, whose drive is right only to first order in the step over that time.
+const SHORTEST_DRIVEN_LOG_TIME: f64 = 0.0;
 /// The longest correlation time, in lengths of the log.
 const LONGEST_TIME: f64 = 30.0;
 /// Likewise where the sensors do not see a constant input, and so cannot bound the variance of a slow one.
@@ -96,6 +98,9 @@ impl Space {
         let declared = |(index, (_, role, _))| {
             let declaration = match role {
                 Role::Deviation => Declaration::deviation(self.scales.inputs[input]),
+                Role::Time if self.has_envelope[input] && prior.order() == Some(0.5) => {
+                    flat(Transform::log(self.scales.interval), [SHORTEST_DRIVEN_LOG_TIME, longest.ln()])
+                }
                 Role::Time => flat(Transform::log(self.scales.interval), [SHORTEST_LOG_TIME, longest.ln()]),
                 Role::NaturalFrequency => flat(
                     Transform::log(self.scales.interval.recip()),

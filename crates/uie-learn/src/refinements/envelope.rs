@@ -1,13 +1,14 @@
 //! Envelopes, by [reweighting](super::reweighting): of each input that comes and goes, and then of each sensor that the
 //! model fits worse in some rows than in others. A stationary log costs one run of the smoother.
 
-use uie_model::{EstimateError, median};
+use uie_model::{Estimate, EstimateError, median};
 use uie_observability::words::cut_short;
 
 use super::reweighting::{Course, FIRST_ROUNDS, Law, Round, Source, Spikes, Volatility, course, smooth};
 use super::{Next, Phase, Refinement};
 use crate::events::events;
 use crate::finding::{Report, Topic};
+use crate::hedged::added_variance;
 use crate::likelihood::Signal;
 use crate::options::Envelope;
 use crate::prepare::Prepared;
@@ -60,16 +61,19 @@ impl Refinement for EnvelopeRefinement<'_> {
             // An envelope can explain any fault of a lone sensor, and any narrow band that the prior lacks. So the
             // outliers and the family are first chosen without one, and the search then begins again.
             (Phase::Selected, _) if self.sources.iter().all(is_input) => {
-                let inputs = if known.is_empty() { self.open_inputs(search) } else { Vec::new() };
+                // The events of one input can hide those of another.
+                let mut inputs = self.open_inputs(search);
+                inputs.retain(|input| !known.contains(input));
                 self.begin(&[inputs, self.spare_sensors(search)].concat(), search, problem)?;
                 // Only what the inputs' envelopes leave is put down to the sensors.
-                if known.is_empty() && self.sources.iter().any(is_input) {
+                if self.sources.iter().filter(|source| is_input(source)).count() > known.len() {
                     self.sources.retain(is_input);
                 }
                 if self.sources.len() > known.len() {
                     return Ok(Next::Restart(self.prepared.with_record(problem.record.clone()).into()));
                 }
             }
+            (Phase::Polished, 0) => self.allow_for_doubt(search, problem)?,
             _ => {}
         }
         let Some(rounds) = self.rounds.checked_sub(1) else { return Ok(Next::Settled) };
@@ -119,6 +123,31 @@ impl Refinement for EnvelopeRefinement<'_> {
 }
 
 impl EnvelopeRefinement<'_> {
+    /// Widens the inputs' error bars for envelopes that are a standard error higher, as for any open size. A learned one is
+    /// flatter than the truth, so the bars would fail just where an input is loudest.
+    fn allow_for_doubt(&self, search: &Search<'_>, problem: &mut Problem) -> Result<(), EstimateError> {
+        let (mut raised, mut inputs) = (problem.clone(), Vec::new());
+        for source in &self.sources {
+            if let (Signal::Input(input), Some(sizes)) = (source.signal, source.upper_sizes()) {
+                raised.schedule.drive_scales.set(input, sizes.into_iter().enumerate());
+                inputs.push(input);
+            }
+        }
+        if inputs.is_empty() {
+            return Ok(());
+        }
+        let solution = search.solution()?;
+        let [best, rival] = [solution.smooth(problem)?, solution.smooth(&raised)?];
+        for input in inputs {
+            let entry = problem.sizes().states + input;
+            let of = |row: Estimate<'_>| (row.mean()[entry], row.std().map_or(0.0, |std| std[entry]));
+            let errors =
+                best.iter().zip(rival.iter()).map(|(best, rival)| added_variance(of(best), of(rival), 1.0));
+            problem.add_input_errors(input, errors);
+        }
+        Ok(())
+    }
+
     fn open_inputs(&self, search: &Search<'_>) -> Vec<Signal> {
         let space = search.space();
         let may_vary = |&input: &usize| match self.prepared.options.envelope {

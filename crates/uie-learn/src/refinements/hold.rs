@@ -3,13 +3,15 @@
 //! Without feedthrough, a held input gives the same outputs as a continuous one half a row earlier. The likelihoods of
 //! the two differ only by how well the slight smoothing of the hold mends the prior's spectrum, so they are no
 //! evidence. The two readings differ by half the input's change in a row, and each gets half the weight.
+//!
+//! Where the user says that the inputs move, their priors do. Only hits are still found as means over the intervals.
 
-use uie_model::{EstimateError, Model, median};
+use uie_model::{EstimateError, Estimates, Model, Setting, median};
 use uie_observability::words::cut_short;
 
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic};
-use crate::options::Envelope;
+use crate::options::{Envelope, Hold};
 use crate::prepare::Prepared;
 use crate::problem::Problem;
 use crate::schedule::Table;
@@ -33,8 +35,8 @@ pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement +
     Box::new(HoldRefinement { prepared, widened: Vec::new() })
 }
 
-/// The inputs that no sensor reads directly, and of which the user has not said how they move.
-fn open_inputs(search: &Search<'_>, problem: &Problem) -> Vec<usize> {
+/// The inputs that no sensor reads directly, unless their priors are known to do what they do: as given, or under this `hold`.
+fn open_inputs(search: &Search<'_>, problem: &Problem, hold: Option<Hold>) -> Vec<usize> {
     let Model::Continuous(model) = &*problem.model else { return Vec::new() };
     if problem.whole.equations().is_some_and(|form| form.between_samples.is_some()) {
         return Vec::new();
@@ -42,8 +44,22 @@ fn open_inputs(search: &Search<'_>, problem: &Problem) -> Vec<usize> {
     let requests = search.space().requests.iter().enumerate();
     let open =
         requests.filter(|(_, request)| request.is_auto() || request.is_sparse()).map(|(input, _)| input);
+    let is_continuous = |input: usize| search.best.hypothesis.priors[input].is_continuous();
     open.filter(|&input| model.as_invariant().is_some_and(|model| model.h().col(input).norm_max() == 0.0))
+        .filter(|&input| hold.is_none_or(|hold| is_continuous(input) != (hold == Hold::Continuous)))
         .collect()
+}
+
+/// What takes the mean of an `input` over the interval after row `k` to its value in that row, and the variance which that
+/// adds. The interpolation is exact for a cubic and keeps a hit's impulse. A jump leaves a third difference of twice its size.
+fn at_sample(estimates: &Estimates, input: usize, k: usize) -> (f64, f64) {
+    let rows = [0, 1, 2, 3].map(|i| estimates.row((k + i).saturating_sub(2).min(estimates.rows() - 1)));
+    let [a, b, c, d] = rows.map(|row| row.input()[input]);
+    let [before, own] =
+        [rows[1], rows[2]].map(|row| row.std().map_or(0.0, |std| std[row.state().len() + input]));
+    let (value, third) = ((7.0 * (b + c) - a - d) / 12.0, d - a - 3.0 * (c - b));
+    let variance = (third / 6.0).powi(2) + (before.powi(2) - own.powi(2)).max(0.0) / 2.0;
+    if value.is_finite() { (value - c, variance) } else { (0.0, 0.0) }
 }
 
 impl Refinement for HoldRefinement<'_> {
@@ -54,19 +70,26 @@ impl Refinement for HoldRefinement<'_> {
         search: &mut Search<'_>,
         problem: &mut Problem,
     ) -> Result<Next, EstimateError> {
-        let inputs = open_inputs(search, problem);
+        let hold = self.prepared.options.hold;
+        let inputs = open_inputs(search, problem, hold);
         if phase != Phase::Polished || inputs.is_empty() || !self.prepared.options.is_for_estimates() {
             return Ok(Next::Settled);
         }
         search.reporter().count_pass()?;
         let estimates = search.solution()?.smooth(problem)?;
         let (rows, sizes) = (problem.rows(), problem.sizes());
-        let known = &problem.schedule.input_errors;
-        let mut errors =
-            if known.is_empty() { Table::zeros(rows, sizes.unknown_inputs) } else { known.clone() };
         let mut usual_errors = vec![0.0; sizes.unknown_inputs];
         for input in inputs {
             let prior = &search.best.hypothesis.priors[input];
+            if prior.is_sparse() && hold == Some(Hold::Continuous) {
+                let corrections = &mut problem.schedule.input_corrections;
+                if corrections.is_empty() {
+                    *corrections = Table::zeros(rows, sizes.unknown_inputs);
+                }
+                corrections.set(input, (0..rows).map(|k| (k, at_sample(&estimates, input, k).0)));
+                problem.add_input_errors(input, (0..rows).map(|k| at_sample(&estimates, input, k).1));
+                continue;
+            }
             let is_continuous = prior.is_continuous();
             let roughness = prior.first_order().map_or(0.0, |prior| BRIDGE * prior.std());
             let scale = |k: usize| {
@@ -90,7 +113,7 @@ impl Refinement for HoldRefinement<'_> {
                 (shift.powi(2) + (roughness * scale(k).min(scale(k.saturating_sub(1)))).powi(2)) / 2.0
             };
             let own: Vec<f64> = (0..rows).map(error).collect();
-            errors.set(input, (0..rows).map(|k| (k, known.get(k, input) + own[k])));
+            problem.add_input_errors(input, own.iter().copied());
             usual_errors[input] = own.iter().sum::<f64>() / rows as f64;
             let variances = estimates.iter().filter_map(|row| Some(row.std()?[sizes.states + input].powi(2)));
             let is_notable = usual_errors[input] > median(variances);
@@ -100,17 +123,19 @@ impl Refinement for HoldRefinement<'_> {
         usual_errors.iter_mut().for_each(|error| *error *= 2.0);
         let serves_other_logs =
             self.prepared.options.envelope == Envelope::Constant && !problem.schedule.varies_model();
-        problem.schedule.input_errors =
-            if serves_other_logs { Table::constant(usual_errors) } else { errors };
+        if serves_other_logs {
+            problem.schedule.input_errors = Table::constant(usual_errors);
+        }
         Ok(Next::Settled)
     }
 
     fn report(&self, report: &mut Report) {
         let names = self.prepared.problem.model.names().unknown_inputs();
-        if !self.widened.is_empty() {
+        if !self.widened.is_empty() && self.prepared.options.hold.is_none() {
             report.findings.push(Topic::Hold.note(format!(
-                "the sensors cannot tell a held input from one that moves between samples; the error bars of {} allow for both",
-                cut_short(self.widened.iter().map(|&input| &names[input]))
+                "the sensors cannot tell a held input from one that moves between samples; the error bars of {} allow for both, unless you give {}",
+                cut_short(self.widened.iter().map(|&input| &names[input])),
+                self.prepared.options.spelling.of(Setting::BetweenSamples)
             )));
         }
     }

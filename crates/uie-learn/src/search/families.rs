@@ -4,8 +4,10 @@ use std::f64::consts::TAU;
 
 use uie_model::{EstimateError, InputPrior, InputProcess, Role};
 
+use super::Request;
 use super::evidence::ODDS_AGAINST_EACH;
 use super::objective::{Objective, Point};
+use crate::options::Hold;
 use crate::parameters::{Hypothesis, SensorNoise};
 
 /// A held input with a smaller ρ is not smooth.
@@ -39,18 +41,17 @@ impl Comparison {
 }
 
 impl Objective<'_> {
-    /// The families that a request leaves open, and that an input with this `fitted` prior may have.
-    fn candidates(
-        &self,
-        request: &InputProcess,
-        fitted: &InputProcess,
-        first_order: bool,
-    ) -> Vec<InputProcess> {
-        let is_continuous = self.likelihood.problem().is_continuous();
-        let mut candidates = request.candidates(is_continuous);
+    /// The families that the `request` leaves open, and that an `input` with this `fitted` prior may have.
+    fn candidates(&self, request: &Request, input: usize, fitted: &InputProcess) -> Vec<InputProcess> {
+        let (asked, is_continuous) = (&self.space.requests[input], self.likelihood.problem().is_continuous());
+        let mut candidates = asked.candidates(is_continuous);
         let is_rough = !is_continuous && fitted.first_order().is_some_and(|prior| prior.rho() < LEAST_SMOOTH);
-        if request.is_auto() && (first_order || is_rough) {
-            candidates.retain(InputProcess::is_ar1);
+        let is_first_order = request.first_order || self.space.stays_unseen[input] || is_rough;
+        match request.hold {
+            _ if !asked.is_auto() => {}
+            _ if is_first_order => candidates.retain(InputProcess::is_ar1),
+            Some(hold) => candidates.retain(|each| each.is_continuous() == (hold == Hold::Continuous)),
+            None => {}
         }
         candidates
     }
@@ -120,15 +121,10 @@ impl Objective<'_> {
     pub(super) fn compare_families(
         &self,
         guide: Point,
-        first_order: bool,
+        request: &Request,
     ) -> Result<Comparison, EstimateError> {
-        let of_input = |input: usize| {
-            let first_order = first_order || self.space.stays_unseen[input];
-            (
-                input,
-                self.candidates(&self.space.requests[input], &guide.hypothesis.priors[input], first_order),
-            )
-        };
+        let of_input =
+            |input: usize| (input, self.candidates(request, input, &guide.hypothesis.priors[input]));
         let candidates: Vec<_> = self.space.free_inputs().map(of_input).collect();
         let round = |index: usize| -> Vec<(usize, &InputProcess)> {
             candidates.iter().filter_map(|(input, list)| Some((*input, list.get(index)?))).collect()
@@ -171,8 +167,15 @@ impl Objective<'_> {
         let replaced = comparison.best.hypothesis.clone();
         let mut start = replaced.clone();
         for input in self.space.free_inputs().filter(|&input| self.space.requests[input].is_auto()) {
-            if let Some(resonance) = start.priors[input].next_resonance()? {
-                start.priors[input] = resonance;
+            // One that swings quickly is no likelier smooth than rough, so a rough one starts from its best smooth rival.
+            let mut rivals: Vec<&Point> = comparison.others.iter().collect();
+            rivals.retain(|rival| rival.value.cost < comparison.best.value.cost + FAR_BEHIND);
+            rivals.sort_by(|a, b| a.posterior_cost().total_cmp(&b.posterior_cost()));
+            for point in [&comparison.best].into_iter().chain(rivals) {
+                if let Some(resonance) = point.hypothesis.priors[input].next_resonance()? {
+                    start.priors[input] = resonance;
+                    break;
+                }
             }
         }
         let start = (start.priors != replaced.priors).then(|| self.try_at(self.space.within_bounds(&start)));

@@ -24,6 +24,7 @@ use self::objective::{FINE, Objective, Optimum, ROUGH};
 pub(crate) use self::polish::{OPEN, Polished};
 use crate::likelihood::{Likelihood, Signal};
 use crate::optimize::Stopping;
+use crate::options::Hold;
 use crate::parameters::{Hypothesis, MakeKind, Parameter, Physical, ProcessNoise, Space};
 use crate::problem::Problem;
 use crate::solution::Solution;
@@ -45,6 +46,8 @@ pub(crate) struct Request {
     pub(crate) offsets: bool,
     /// Whether the polish too sees only the first stretch.
     pub(crate) is_rough: bool,
+    /// What `auto` does between samples, if that is known.
+    pub(crate) hold: Option<Hold>,
     /// Whether `auto` means AR(1), white noise or a walk alone.
     pub(crate) first_order: bool,
 }
@@ -101,12 +104,11 @@ impl<'a> Search<'a> {
 
     pub(crate) fn select(mut self) -> Result<Selection<'a>, EstimateError> {
         let objective = &self.objective;
-        let first_order = self.request.first_order;
-        let mut comparison = objective.compare_families(objective.prune_noises(self.best), first_order)?;
+        let mut comparison = objective.compare_families(objective.prune_noises(self.best), &self.request)?;
         let noise = objective.add_noises(&comparison.best)?;
         if let Some(noisy) = noise.noisy {
             let without_noise = comparison.best;
-            comparison = objective.compare_families(noisy.clone(), first_order)?;
+            comparison = objective.compare_families(noisy.clone(), &self.request)?;
             comparison.add(noisy);
             comparison.others.push(without_noise);
             comparison.best = objective.prune_noises(comparison.best);

@@ -1,11 +1,13 @@
 //! Error bars that show what the log cannot settle, and noise that is not white.
 
-use uie_learn::Fitter;
+use std::f64::consts::PI;
+
+use uie_learn::{Envelope, Fitter, Hold};
 use uie_model::{ContinuousLti, Matrix, Model, Record, Sampling};
 
 use crate::dice::Dice;
 use crate::plants::{Sensor, butterworth, chain};
-use crate::rig::{Run, at_rows, noisy, respond};
+use crate::rig::{PIECES, Run, at_rows, deviation, noisy, respond};
 
 const ROWS: usize = 1000;
 
@@ -13,10 +15,17 @@ fn exact(plant: &ContinuousLti, input: &[f64], is_held: bool) -> Vec<f64> {
     respond(plant, &Sampling::even(1.0).unwrap(), input, is_held, &[])
 }
 
-fn run(plant: &ContinuousLti, outputs: Vec<f64>, prior: &str) -> Run {
-    let record = Record::new(plant.dimensions(), outputs, vec![]).unwrap();
+fn fitter(plant: &ContinuousLti, prior: &str) -> Fitter<'static> {
     let fitter = Fitter::new(&plant.clone().into(), &Sampling::even(1.0).unwrap());
-    Run::new(fitter.prior(prior.parse::<uie_model::InputProcess>().unwrap()), &record)
+    fitter.prior(prior.parse::<uie_model::InputProcess>().unwrap())
+}
+
+fn record(plant: &ContinuousLti, outputs: Vec<f64>) -> Record {
+    Record::new(plant.dimensions(), outputs, vec![]).unwrap()
+}
+
+fn run(plant: &ContinuousLti, outputs: Vec<f64>, prior: &str) -> Run {
+    Run::new(fitter(plant, prior), &record(plant, outputs))
 }
 
 fn says(run: &Run, kind: &str) -> bool {
@@ -37,6 +46,70 @@ fn the_band_holds_a_held_input_and_a_moving_one_unless_the_user_says_which() {
         assert!(score.coverage().unwrap() > 0.85, "{is_held}, {}: {score:?}", open.prior());
         assert!(says(&open, "hold") && !says(&told, "hold") && told.input(500).1 < 0.1 * open.input(500).1);
     }
+}
+
+#[test]
+fn saying_what_an_input_does_between_samples_puts_it_at_the_right_time() {
+    let plant = butterworth(1, 0.06).continuous().unwrap();
+    let hit = |piece: usize| {
+        let since = (piece % (101 * PIECES + 3)) as f64 / PIECES as f64 - 50.0;
+        if (0.0..5.0).contains(&since) { (PI * since / 5.0).sin() } else { 0.0 }
+    };
+    let inputs = [Dice::new(1).sines(&[17.0, 41.0], ROWS), (0..=ROWS * PIECES).map(hit).collect()];
+    for (input, prior) in inputs.iter().zip(["auto", "impulses"]) {
+        for (right, wrong) in [(Hold::Held, Hold::Continuous), (Hold::Continuous, Hold::Held)] {
+            let log =
+                record(&plant, noisy(&exact(&plant, input, right == Hold::Held), 1, 1e-3, &mut Dice::new(2)));
+            let [told, misled] =
+                [right, wrong].map(|hold| Run::new(fitter(&plant, prior).between_samples(hold), &log));
+            let [score, other] = [&told, &misled].map(|run| run.score(&at_rows(input), 30));
+
+            assert!(
+                score.rmse().unwrap() < other.rmse().unwrap() / 3.0,
+                "{prior}, {right:?}: {score:?}, {other:?}"
+            );
+            assert!(
+                score.coverage().unwrap() > 0.85 && !says(&told, "hold"),
+                "{prior}, {right:?}: {score:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_hold_is_refused_where_it_would_do_nothing() {
+    let plant = butterworth(1, 0.06).continuous().unwrap();
+    let discrete = Fitter::new(&plant.discretize(1.0).unwrap().into(), &Sampling::even(1.0).unwrap());
+    for fitter in [fitter(&plant, "ar1"), discrete] {
+        let error = fitter.between_samples(Hold::Continuous).fit(&record(&plant, vec![0.0; 50])).unwrap_err();
+        assert!(error.to_string().contains("leave out `between_samples`"), "{error}");
+    }
+}
+
+#[test]
+fn an_accelerometers_drift_that_passes_for_a_vast_force_is_a_warning() {
+    let plant = chain(&[0.1; 2], [0.01, 0.05], 1, &[Sensor::Acceleration(0)]).continuous().unwrap();
+    let dice = &mut Dice::new(3);
+    let input = dice.gusts(2, 6.0, ROWS);
+    let clean = noisy(&exact(&plant, &input, false), 1, 0.01, dice);
+    let drift = |k: usize| 3.0 * deviation(&clean) * (k as f64 / 60.0).sin();
+    let drifting: Vec<f64> = clean.iter().enumerate().map(|(k, y)| y + drift(k)).collect();
+    let is_warned = |outputs: &[f64], prior: &str| {
+        let run = Run::new(
+            fitter(&plant, prior).envelope(Envelope::WithLearnedPriors),
+            &record(&plant, outputs.into()),
+        );
+        let warning =
+            run.fit.findings().iter().any(|each| each.is_warning() && each.to_string().contains("drift"));
+        (warning, run.score(&at_rows(&input), 30).rmse().unwrap())
+    };
+
+    let [vast, remedied, sound] =
+        [is_warned(&drifting, "auto"), is_warned(&drifting, "matern:1.5,10,1"), is_warned(&clean, "auto")];
+    assert!(
+        vast.0 && vast.1 > 10.0 && !remedied.0 && remedied.1 < 2.0 && !sound.0,
+        "{vast:?}, {remedied:?}, {sound:?}"
+    );
 }
 
 #[test]

@@ -60,6 +60,7 @@ class EstimateKeywords(StreamOptions, _Log, total=False):
     outputs: SignalColumns | None
     output_std: SignalColumns | ArrayLike | None
     envelope: Literal["learn", "constant"] | None
+    between_samples: Literal["held", "continuous"] | None
     offset: Literal["first", "mean", "learn"] | None
     wrap: str | Sequence[str] | None
     known_inputs: Literal["held", "linear"] | None

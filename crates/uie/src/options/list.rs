@@ -1,6 +1,6 @@
 //! Every option: its help, its flag, its setter and its parser.
 
-use uie_filters::{Envelope, Lag, Outliers};
+use uie_filters::{Envelope, Hold, Lag, Outliers};
 use uie_io::{DecimalMark, Domain, Unknown};
 use uie_model::{InputProcess, Key, c64};
 use uie_observability::Sensor;
@@ -142,6 +142,10 @@ options! {
         /// Whether the size of each input may change over the log. By default it is learned wherever a prior is
         Envelope, "envelope" one_of!("learn" | "constant"), envelope: one Envelope =
             parse::choice([("learn", Envelope::Learn), ("constant", Envelope::Constant)]);
+        /// What the unknown inputs of a continuous model do between samples, under auto and impulses. By default the error
+        /// bars allow for both
+        BetweenSamples, "between-samples" one_of!("held" | "continuous"), between_samples: one Hold =
+            parse::choice([("held", Hold::Held), ("continuous", Hold::Continuous)]);
     }
     Method for [Design, Estimate, Montecarlo] {
         /// An observer's movable poles, such as -2,-1+3i,-1-3i

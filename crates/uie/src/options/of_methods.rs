@@ -8,10 +8,21 @@ impl Method {
     pub(crate) fn uses(self, flag: Flag) -> bool {
         use Flag::*;
         let own: &[Flag] = match self {
-            Self::Smoother => {
-                &[Lag, Prior, Envelope, Outliers, Wrap, OutputStd, KnownInputs, Alphabet, Range]
+            Self::Smoother => &[
+                Lag,
+                Prior,
+                Envelope,
+                BetweenSamples,
+                Outliers,
+                Wrap,
+                OutputStd,
+                KnownInputs,
+                Alphabet,
+                Range,
+            ],
+            Self::Augmented => {
+                &[Lag, Prior, Envelope, BetweenSamples, Outliers, Wrap, OutputStd, KnownInputs]
             }
-            Self::Augmented => &[Lag, Prior, Envelope, Outliers, Wrap, OutputStd, KnownInputs],
             Self::Umv => &[Lag],
             Self::Kalman | Self::Kitanidis | Self::GillijnsDeMoor | Self::Palanthandalam => &[],
             Self::Fang | Self::FangExact => &[Alphabet],

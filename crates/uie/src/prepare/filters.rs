@@ -77,6 +77,7 @@ impl Request<'_> {
         // A study learns from one run, and what it learns must serve the others.
         let usual = if self.log.is_some() { Envelope::WithLearnedPriors } else { Envelope::Constant };
         fitter = fitter.envelope(values.envelope.unwrap_or(usual));
+        fitter = values.between_samples.into_iter().fold(fitter, Fitter::between_samples);
         // Where the samples are still to come, the estimator's gate drops them.
         fitter = values.outliers.into_iter().filter(|_| self.record.is_some()).fold(fitter, Fitter::outliers);
         fitter = self

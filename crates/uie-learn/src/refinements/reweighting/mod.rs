@@ -25,6 +25,8 @@ use crate::search::Search;
 /// about a factor of five in variance, so that the rounds from a flat start reach the lowest level.
 const REWEIGHTINGS: usize = 4;
 pub(super) const FIRST_ROUNDS: usize = 3;
+/// A logarithm of a size with a larger standard error has only an upper bound, which a full step would pass.
+const LARGEST_DOUBT: f64 = 0.5;
 
 /// How a variance may change from row to row.
 pub(super) enum Law {
@@ -58,6 +60,13 @@ impl Source {
     /// Its envelope.
     pub(super) fn sizes(&self) -> Vec<f64> {
         self.variances.iter().map(|variance| variance.sqrt()).collect()
+    }
+
+    /// Its envelope one standard error up, if its law gives that.
+    pub(super) fn upper_sizes(&self) -> Option<Vec<f64>> {
+        let Law::Volatility(law) = &self.law else { return None };
+        let raised = |(size, &doubt): (f64, &f32)| size * f64::from(doubt).min(LARGEST_DOUBT).exp();
+        Some(self.sizes().into_iter().zip(&law.doubts).map(raised).collect())
     }
 
     fn schedule(&self, problem: &mut Problem) {

@@ -109,17 +109,19 @@ fn combine(a: &[f64], b: &[f64], product: &mut [f64]) {
 
 pub(crate) struct Volatility {
     rates: Changes,
+    /// The standard error of the logarithm of each row's size.
+    pub(super) doubts: Vec<f32>,
 }
 
 impl Volatility {
     pub(crate) fn new(rows: usize) -> Self {
         let counts = Changes { drift: FIRST_DRIFTS, jump: 1.0, spike: 1.0 };
-        Self { rates: counts.per_row(rows) }
+        Self { rates: counts.per_row(rows), doubts: vec![0.0; rows] }
     }
 
     /// Improves the variances, at which the `disturbances` were smoothed, and the rates.
     pub(crate) fn reweight(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
-        let Self { rates } = self;
+        let Self { rates, doubts } = self;
         let mut levels = Levels::new(disturbances, variances);
         let count = levels.variances.len();
         let [mut chances, mut predicted, mut earlier, mut later] = [(); 4].map(|()| vec![1.0; count]);
@@ -141,13 +143,17 @@ impl Volatility {
             rates.advance(&earlier, &mut predicted);
             let anywhere = rates.jump * earlier.iter().sum::<f64>() / count as f64;
             let [mut total, mut stays, mut jumps, mut spikes, mut size] = [0.0; 5];
+            let [mut level, mut level_square] = [0.0; 2];
             // The chance of a spike to a level, from all the levels up to it.
             let mut from_below = 0.0;
             for j in 0..count {
                 let by_other_rows = predicted[j] * later[j];
                 from_below += by_other_rows * rates.spike / count as f64;
                 spikes += from_below * levels.exact[j];
-                size += ((1.0 - rates.spike) * by_other_rows + from_below) * levels.exact[j] * sizes[j];
+                let chance = ((1.0 - rates.spike) * by_other_rows + from_below) * levels.exact[j];
+                size += chance * sizes[j];
+                level += chance * j as f64;
+                level_square += chance * (j * j) as f64;
                 let onward = levels.of_chain[j] * later[j];
                 total += predicted[j] * onward;
                 stays += rates.stay() * earlier[j] * onward;
@@ -155,6 +161,8 @@ impl Volatility {
             }
             // The mean size: the mean variance would follow each faint chance of a loud level.
             variances[k] = (size / total).powi(2);
+            let spread = (level_square / total - (level / total).powi(2)).max(0.0).sqrt();
+            doubts[k] = (spread * SPACING.ln() / 2.0) as f32;
             counts.drift += (total - stays - jumps) / total;
             counts.jump += jumps / total;
             counts.spike += spikes / total;
