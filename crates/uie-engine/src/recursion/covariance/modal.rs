@@ -19,6 +19,8 @@ const ENTRIES_PER_BORDER: usize = 3;
 pub(super) const FEWEST_STATES: usize = 16;
 /// The most that the form may leave out of a step of ζ, whose entries are of about unit size.
 const LEFT_OUT: f64 = 1e-9;
+/// Two steps with the same modes commute to far less than this.
+const COMMUTATOR: f64 = 1e-6;
 /// The probes before those of the border: one for each half of the blocks, and the check.
 const CHECK: usize = 2;
 const FIRST_OF_BORDER: usize = 3;
@@ -32,7 +34,7 @@ pub(super) struct Modes {
 }
 
 impl Modes {
-    /// `None` where the plant has too few modes, or their shapes are close to dependent.
+    /// `None` where the plant has too few modes, or their shapes are close to dependent or change at once.
     pub(super) fn new(plant: &Plant, k: usize) -> Option<Self> {
         let size = plant.layout.size;
         let a = plant.state_transition(k).view(0..size);
@@ -41,7 +43,7 @@ impl Modes {
         };
         let (least, states) = (size - size / ENTRIES_PER_BORDER, plant.layout.sizes.states);
         let core = (least..states).find(drives_the_rest).unwrap_or(states);
-        if core < least.max(FEWEST_STATES) {
+        if core < least.max(FEWEST_STATES) || !keeps_its_modes(plant, k, core) {
             return None;
         }
         let ModalBasis { vectors, inverse } = ModalBasis::new(a.get(..core, ..core)).ok()??;
@@ -81,6 +83,24 @@ impl Modes {
         };
         Some((basis, reader))
     }
+}
+
+/// Whether the `core` of the step into `k` commutes with that of the next, as it must. That takes only O(n²) to rule out.
+fn keeps_its_modes(plant: &Plant, k: usize, core: usize) -> bool {
+    if plant.is_invariant() {
+        return true;
+    }
+    let mut later = plant.clone();
+    if later.read(k).is_err() {
+        return false;
+    }
+    let [a, b] = [plant.state_transition(k), later.state_transition(k + 1)]
+        .map(|step| step.view(0..core).subcols(0, core));
+    let weights = &plant.weights.states[..core];
+    let probe = Matrix::from_fn(core, 1, |i, _| ((i * i + 1) as f64).sin() / weights[i]);
+    let size = |vector: &Matrix| (0..core).map(|i| (vector[(i, 0)] * weights[i]).abs()).fold(0.0, f64::max);
+    let [one_way, other_way] = [a * (b * &probe), b * (a * &probe)];
+    size(&(&one_way - other_way)) <= COMMUTATOR * size(&one_way)
 }
 
 /// Finds the [`ModalStep`] of each row.
