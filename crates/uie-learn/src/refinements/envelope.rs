@@ -137,12 +137,20 @@ impl EnvelopeRefinement<'_> {
             return Ok(());
         }
         let solution = search.solution()?;
-        let [best, rival] = [solution.smooth(problem)?, solution.smooth(&raised)?];
-        for input in inputs {
-            let entry = problem.sizes().states + input;
-            let of = |row: Estimate<'_>| (row.mean()[entry], row.std().map_or(0.0, |std| std[entry]));
-            let errors =
-                best.iter().zip(rival.iter()).map(|(best, rival)| added_variance(of(best), of(rival), 1.0));
+        // The states of a long log take much memory, so only the inputs of each run are kept.
+        let tracks = |problem: &Problem| {
+            let (estimates, states) = (solution.smooth(problem)?, problem.sizes().states);
+            let track = |input: &usize| {
+                let of_row = |row: Estimate<'_>| {
+                    (row.input()[*input], row.std().map_or(0.0, |std| std[states + input]))
+                };
+                estimates.iter().map(of_row).collect::<Vec<_>>()
+            };
+            Ok::<_, EstimateError>(inputs.iter().map(track).collect::<Vec<_>>())
+        };
+        let pairs = tracks(problem)?.into_iter().zip(tracks(&raised)?);
+        for (&input, (best, rival)) in inputs.iter().zip(pairs) {
+            let errors = best.into_iter().zip(rival).map(|(best, rival)| added_variance(best, rival, 1.0));
             problem.add_input_errors(input, errors);
         }
         Ok(())

@@ -175,10 +175,7 @@ fn congruence<S: Simd, const K: usize, const TRANSPOSED: bool>(
                     for k in 0..K {
                         mixed[k] = simd.mul_add(left[k], weights[0], simd.mul(right[k], weights[1]));
                     }
-                    let base = match base {
-                        Some(base) => Some(read::<S, K>(base.add(at))),
-                        None => None,
-                    };
+                    let base = base.map(|base| read::<S, K>(base.add(at)));
                     write::<S, K>(values.add(at), rows.times(simd, mixed, base));
                 }
             }

@@ -115,8 +115,8 @@ unsafe fn add_two_columns<S: Simd, const C: usize>(
     let (mut weights, mut sums) = ([[zero; 2]; C], [[zero; 2]; C]);
     // SAFETY: a height is whole lines, so j + 1 and any vector that begins within the size lie within it.
     unsafe {
-        for c in 0..C {
-            weights[c] = [simd.splat(*from.add(c * height + j)), simd.splat(*from.add(c * height + j + 1))];
+        for (c, weights) in weights.iter_mut().enumerate() {
+            *weights = [simd.splat(*from.add(c * height + j)), simd.splat(*from.add(c * height + j + 1))];
         }
         macro_rules! add {
             ($row:expr, $mirrors:expr) => {
@@ -146,9 +146,9 @@ unsafe fn add_two_columns<S: Simd, const C: usize>(
             add!(row, true);
             row += S::LANES;
         }
-        for c in 0..C {
-            *to.add(c * height + j) += simd.sum(sums[c][0]);
-            *to.add(c * height + j + 1) += simd.sum(sums[c][1]);
+        for (c, [left, right]) in sums.into_iter().enumerate() {
+            *to.add(c * height + j) += simd.sum(left);
+            *to.add(c * height + j + 1) += simd.sum(right);
         }
     }
 }

@@ -19,7 +19,7 @@ const KEPT_BYTES: usize = 48 << 20;
 /// A stretch of rows that has been filtered, with nothing in it unless it is to be smoothed.
 pub(super) struct Varying {
     segments: Vec<Segment>,
-    kept: Option<KeptRows>,
+    kept: Option<Box<KeptRows>>,
     end: Option<Checkpoint>,
 }
 
@@ -52,7 +52,7 @@ impl Varying {
             segments.extend(start.map(|start| Segment { rows, start, is_kept }));
         }
         pass.covariance.mirror();
-        Ok(Self { segments, kept, end: Checkpoint::of(pass) })
+        Ok(Self { segments, kept: kept.map(Box::new), end: Checkpoint::of(pass) })
     }
 
     pub(super) fn smooth(self, pass: &mut Backward<'_, '_>) -> Result<(), Stop> {

@@ -72,9 +72,9 @@ impl Conditioning<'_> {
         // SAFETY: the assertions give each output its columns, and `try_condition` has fitted `observation`.
         unsafe {
             let mut outputs = product::<S, V, W>(simd, self.observation, factor, height);
-            for j in 0..W {
+            for (j, output) in outputs.iter_mut().enumerate() {
                 if j < diffuse {
-                    outputs[j] = read::<S, V>(sensor.add(j * height + last));
+                    *output = read::<S, V>(sensor.add(j * height + last));
                 }
             }
             let mut is_sound = true;
@@ -133,8 +133,8 @@ impl Conditioning<'_> {
             }
             for top in (0..last / S::LANES).map(|v| v * S::LANES) {
                 let mut columns = [zero; W];
-                for j in 0..W {
-                    [columns[j]] =
+                for (j, column) in columns.iter_mut().enumerate() {
+                    [*column] =
                         read::<S, 1>((if j < diffuse { sensor } else { factor }).add(j * height + top));
                 }
                 for k in 0..rows.len() {
@@ -154,16 +154,16 @@ impl Conditioning<'_> {
                     }
                 }
                 let mut square = zero;
-                for j in 0..W {
-                    write::<S, 1>(factor.add(j * height + top), [columns[j]]);
-                    square = simd.mul_add(columns[j], columns[j], square);
+                for (j, &column) in columns.iter().enumerate() {
+                    write::<S, 1>(factor.add(j * height + top), [column]);
+                    square = simd.mul_add(column, column, square);
                 }
                 if top < LINE {
                     write::<S, 1>(self.norms.as_mut_ptr().add(top), [simd.sqrt(square)]);
                 }
             }
-            for j in 0..W {
-                write::<S, V>(factor.add(j * height + last), outputs[j]);
+            for (j, &output) in outputs.iter().enumerate() {
+                write::<S, V>(factor.add(j * height + last), output);
             }
         }
         true

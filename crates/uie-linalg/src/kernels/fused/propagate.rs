@@ -97,9 +97,9 @@ impl Propagation<'_> {
         unsafe {
             let products = product::<S, L, W>(simd, *matrix, factor.values.as_ptr(), factor.height);
             let mut columns = [products, [[zero; L]; W]];
-            for j in 0..W {
+            for (j, column) in columns[1].iter_mut().enumerate() {
                 if j < noise.width {
-                    [columns[1][j]] = read_column::<S, L, 1>(noise.values.as_ptr().add(j * noise.height));
+                    [*column] = read_column::<S, L, 1>(noise.values.as_ptr().add(j * noise.height));
                 }
             }
             // The squared norm that each row has lost so far.
