@@ -87,7 +87,8 @@ fn the_square_root_recursion_takes_over_what_it_declines() {
         matrices[Key::A][(14, 3)] *= if k < 500 { 1.0 } else { 1.0001 }
     });
     for model in [cracked.into(), even.into()] {
-        let record = log(&model, &mut Random::new(3), |k, i| (i != 1 && SCATTERED(k, i)) || k + 20 > ROWS);
+        let record =
+            log(&model, &mut Random::new(3), |k, i| (i != 1 && SCATTERED(k, i)) || (600..606).contains(&k));
         assert!(with_prior(&model, force(), 4, &record) > 0.3 && without_prior(&model, 4, &record) > 0.3);
     }
 }
