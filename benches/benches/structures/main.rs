@@ -168,6 +168,8 @@ fn beside_statsmodels(suite: &Suite, what: &str, case: &Case, least_ratio: f64) 
     }
     let rows = case.problem.record.rows();
     let plain = case.smoother().never_settling().run(&case.problem.record).unwrap();
+    let is_determined = plain.iter().all(|row| row.std().unwrap().iter().all(|std| std.is_finite()));
+    assert!(is_determined, "{what}: a smoothed state has no deviation");
     let difference = largest_difference(&estimates, &plain);
     assert!(difference < 1e-6, "{what}: {difference:e} deviations from the plain recursion");
     if case.uneven.is_none() {

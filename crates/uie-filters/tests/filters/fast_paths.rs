@@ -105,6 +105,7 @@ fn agrees_after(
     smoother.run_into(record, &mut fast).unwrap();
     smoother.run_into(record, &mut square_root).unwrap();
     Smoother::new(reference, prior).unwrap().never_settling().run_into(record, &mut plain).unwrap();
+    assert!((0..rows).all(|k| fast.fitted_std(k).is_some() && plain.fitted_std(k).is_some()));
     assert_agree(&fast, &plain, rounded);
     (rows - 5..rows).any(|k| fast.row(k).std() != square_root.row(k).std())
 }

@@ -86,8 +86,10 @@ impl Refinement for HoldRefinement<'_> {
                 if corrections.is_empty() {
                     *corrections = Table::zeros(rows, sizes.unknown_inputs);
                 }
-                corrections.set(input, (0..rows).map(|k| (k, at_sample(&estimates, input, k).0)));
-                problem.add_input_errors(input, (0..rows).map(|k| at_sample(&estimates, input, k).1));
+                let (shifts, variances): (Vec<f64>, Vec<f64>) =
+                    (0..rows).map(|k| at_sample(&estimates, input, k)).unzip();
+                corrections.set(input, shifts.into_iter().enumerate());
+                problem.add_input_errors(input, variances.into_iter());
                 continue;
             }
             let is_continuous = prior.is_continuous();

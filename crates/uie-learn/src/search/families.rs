@@ -166,12 +166,12 @@ impl Objective<'_> {
     fn try_resonances(&self, comparison: &mut Comparison) -> Result<bool, EstimateError> {
         let replaced = comparison.best.hypothesis.clone();
         let mut start = replaced.clone();
+        // One that swings quickly is no likelier smooth than rough, so a rough one starts from its best smooth rival.
+        let mut rivals: Vec<&Point> = comparison.others.iter().collect();
+        rivals.retain(|rival| rival.value.cost < comparison.best.value.cost + FAR_BEHIND);
+        rivals.sort_by(|a, b| a.posterior_cost().total_cmp(&b.posterior_cost()));
         for input in self.space.free_inputs().filter(|&input| self.space.requests[input].is_auto()) {
-            // One that swings quickly is no likelier smooth than rough, so a rough one starts from its best smooth rival.
-            let mut rivals: Vec<&Point> = comparison.others.iter().collect();
-            rivals.retain(|rival| rival.value.cost < comparison.best.value.cost + FAR_BEHIND);
-            rivals.sort_by(|a, b| a.posterior_cost().total_cmp(&b.posterior_cost()));
-            for point in [&comparison.best].into_iter().chain(rivals) {
+            for point in [&comparison.best].into_iter().chain(rivals.iter().copied()) {
                 if let Some(resonance) = point.hypothesis.priors[input].next_resonance()? {
                     start.priors[input] = resonance;
                     break;
