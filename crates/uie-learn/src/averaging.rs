@@ -4,13 +4,14 @@
 //! A rival is another family or set of noises, the learned sizes one standard error off, or a mean that the log barely
 //! shows. Each costs a run of the smoother, on the search's first stretch.
 
-use uie_model::{EstimateError, Estimates, Names};
+use uie_model::{EstimateError, Names};
 use uie_observability::words::cut_short;
 
 use crate::finding::{Finding, Topic};
-use crate::hedged::{Weight, added_variance};
+use crate::hedged::Weight;
 use crate::search::Polished;
 use crate::solution::Solution;
+use crate::track::Track;
 
 const MOST_CANDIDATES: usize = 3;
 /// A rival that adds less than this share to every input's variance is ignored.
@@ -43,38 +44,24 @@ pub(crate) struct Average {
     pub(crate) findings: Vec<Finding>,
 }
 
-/// The estimate of one input in each inner row, and its deviation.
-fn series(estimates: &Estimates, input: usize) -> impl Iterator<Item = (f64, f64)> {
-    let margin = (MARGIN * estimates.rows() as f64) as usize;
-    let rows = (margin..estimates.rows() - margin).map(|k| estimates.row(k));
-    rows.map(move |row| (row.input()[input], row.std().map_or(0.0, |std| std[row.state().len() + input])))
-}
-
-/// Of the values that are not NaN.
-fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
+/// The mean of a `value` of each inner row of a `track`, where that is not NaN.
+fn inner_mean(track: &Track, value: impl Fn(usize) -> f64) -> f64 {
+    let margin = (MARGIN * track.means.len() as f64) as usize;
+    let values: Vec<f64> =
+        (margin..track.means.len() - margin).map(value).filter(|value| !value.is_nan()).collect();
     values.iter().sum::<f64>() / values.len().max(1) as f64
 }
 
-/// The estimates of the best explanation and of a rival with this weight.
-struct Contrast<'a>(&'a Estimates, &'a Estimates, f64);
+/// Row by row, since an event or a start that is slow to settle can make up most of the mean variance.
+fn widens(best: &Track, rival: &Track, weight: f64) -> bool {
+    inner_mean(best, |k| best.added_by(rival, weight, k) / best.variance(k)) > HARMLESS_SHARE
+}
 
-impl Contrast<'_> {
-    /// Row by row, since an event or a start that is slow to settle can make up most of the mean variance.
-    fn widens(&self, input: usize) -> bool {
-        let Self(best, rival, weight) = *self;
-        let pairs = series(best, input).zip(series(rival, input));
-        mean(pairs.map(|(own, other)| added_variance(own, other, weight) / own.1.powi(2))) > HARMLESS_SHARE
-    }
-
-    fn is_alarming(&self, input: usize) -> bool {
-        let Self(best, rival, weight) = *self;
-        let pairs = series(best, input).zip(series(rival, input));
-        let disagreement = weight * mean(pairs.map(|(own, other)| (other.0 - own.0).powi(2)));
-        let centre = mean(series(best, input).map(|(d, _)| d));
-        let variation = mean(series(best, input).map(|(d, _)| (d - centre).powi(2)));
-        disagreement > mean(series(best, input).map(|(_, std)| std * std)).max(ALARMING_SHARE * variation)
-    }
+fn is_alarming(best: &Track, rival: &Track, weight: f64) -> bool {
+    let disagreement = weight * inner_mean(best, |k| (rival.means[k] - best.means[k]).powi(2));
+    let centre = inner_mean(best, |k| best.means[k]);
+    let variation = inner_mean(best, |k| (best.means[k] - centre).powi(2));
+    disagreement > inner_mean(best, |k| best.variance(k)).max(ALARMING_SHARE * variation)
 }
 
 pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average, EstimateError> {
@@ -89,25 +76,25 @@ pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average,
     if centred.is_none() && sigma_points.is_empty() && polished.candidates.is_empty() {
         return Ok(average);
     }
-    let mut best = average.best.smooth(first_stretch)?;
+    let mut best = average.best.tracks(first_stretch)?;
 
     if let Some(centred) = centred {
-        let estimates = centred.smooth(first_stretch)?;
+        let tracks = centred.tracks(first_stretch)?;
         let widened: Vec<usize> =
-            inputs().filter(|&input| Contrast(&estimates, &best, 0.5).widens(input)).collect();
+            inputs().filter(|&input| widens(&tracks[input], &best[input], 0.5)).collect();
         if !widened.is_empty() {
             average.findings.push(Topic::FaintMean.note(format!(
                 "the log barely shows the mean of {}; it is taken as zero, and the error bars allow for another",
                 named(&widened)
             )));
             average.rivals.push(Candidate::rival(std::mem::replace(&mut average.best, centred), 0.5));
-            best = estimates;
+            best = tracks;
         }
     }
     for steps in sigma_points {
         let solution = Solution { hypothesis: average.best.hypothesis.moved(steps)?, ..average.best.clone() };
-        let estimates = solution.smooth(first_stretch)?;
-        let matters = inputs().any(|input| Contrast(&best, &estimates, 1.0).widens(input));
+        let matters =
+            best.iter().zip(solution.tracks(first_stretch)?).any(|(best, rival)| widens(best, &rival, 1.0));
         average.rivals.extend(matters.then_some(Candidate::rival(solution, 1.0)));
     }
 
@@ -115,14 +102,14 @@ pub(crate) fn average(polished: &Polished<'_>, names: &Names) -> Result<Average,
     let mut alarming = Vec::new();
     for (point, weight) in polished.candidates.iter().take(MOST_CANDIDATES) {
         let solution = search.solution_at(point)?;
-        let estimates = solution.smooth(first_stretch)?;
-        let contrast = Contrast(&best, &estimates, *weight);
-        let own: Vec<usize> = inputs().filter(|&input| contrast.widens(input)).collect();
+        let tracks = solution.tracks(first_stretch)?;
+        let own: Vec<usize> =
+            inputs().filter(|&input| widens(&best[input], &tracks[input], *weight)).collect();
         average.rivals.extend((!own.is_empty()).then_some(Candidate::rival(solution, *weight)));
         // An unseen mean has its own warning, and it is the slow part on which candidates then differ.
-        alarming.extend(
-            own.iter().filter(|&&input| search.space().sees_mean[input] && contrast.is_alarming(input)),
-        );
+        alarming.extend(own.iter().filter(|&&input| {
+            search.space().sees_mean[input] && is_alarming(&best[input], &tracks[input], *weight)
+        }));
         widened.extend(own);
     }
     if !alarming.is_empty() {

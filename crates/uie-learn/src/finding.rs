@@ -124,8 +124,8 @@ pub(crate) struct Report {
     pub(crate) findings: Vec<Finding>,
     pub(crate) outliers: BTreeSet<Place>,
     pub(crate) log_likelihood: Option<f64>,
-    /// The log odds against the times and shapes of the hits, which that takes for known.
-    pub(crate) odds_against_hits: f64,
+    /// The Occam factor of the hits and the envelopes, which that takes for known, as a logarithm.
+    pub(crate) log_occam: f64,
     /// The inputs whose events are all but too short for an envelope.
     pub(crate) may_hit: Vec<usize>,
 }

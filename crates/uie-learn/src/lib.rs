@@ -57,6 +57,7 @@ mod search;
 mod solution;
 #[cfg(test)]
 mod tests;
+mod track;
 mod vectors;
 
 pub use constraint::{Constrained, Constraint};

@@ -35,7 +35,7 @@ impl Outcome {
 
     /// One that needs to drop further samples is not, since hits may pass for those.
     fn is_likelier_than(&self, other: &Self) -> bool {
-        let evidence = |of: &Self| of.report.log_likelihood.map(|each| each - of.report.odds_against_hits);
+        let evidence = |of: &Self| of.report.log_likelihood.map(|each| each - of.report.log_occam);
         let has_kept_as_many = self.report.outliers.len() <= other.report.outliers.len();
         has_kept_as_many && evidence(self) > evidence(other)
     }

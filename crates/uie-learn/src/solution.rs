@@ -11,6 +11,7 @@ use crate::nonlinear::FilterSteps;
 use crate::parameters::Hypothesis;
 use crate::problem::Problem;
 use crate::readout::Readout;
+use crate::track::Track;
 
 /// A mean whose standard error is below this share of the input's spread widens no error bar by over 3%.
 const WELL_KNOWN_MEAN: f64 = 0.25;
@@ -70,11 +71,16 @@ impl Solution {
         Ok((centred.hypothesis.priors != self.hypothesis.priors).then_some(centred))
     }
 
-    /// The inputs, from the whole of `problem`.
+    /// The estimates from the whole of `problem`, with the inputs' deviations alone.
     pub(crate) fn smooth(&self, problem: &Problem) -> Result<Estimates, EstimateError> {
         let mut estimates = Estimates::new().without_state_deviations();
         self.plan(problem)?.estimator(Lag::All)?.run_into(&problem.record, &mut estimates)?;
         Ok(estimates)
+    }
+
+    /// Those of each input. The states of a long log take much memory, and are not kept.
+    pub(crate) fn tracks(&self, problem: &Problem) -> Result<Vec<Track>, EstimateError> {
+        Ok(Track::of_inputs(&self.smooth(problem)?, problem.sizes()))
     }
 
     /// Its model, and the means that are known inputs of that.

@@ -1,5 +1,7 @@
 //! Small operations on lists of numbers.
 
+use std::ops::Range;
+
 use uie_linalg::{Matrix, column};
 use uie_model::median;
 
@@ -50,6 +52,11 @@ pub(crate) fn robust_scale(values: impl Iterator<Item = f64> + Clone) -> f64 {
     let stride = if stride > 1 && every(stride).count() > ENOUGH / 4 { stride } else { 1 };
     let sizes = || every(stride);
     median(sizes().step_by(1 + sizes().count() / ENOUGH)) / MEDIAN_NORMAL_SIZE
+}
+
+/// `rows` and this many more on either side, within a log of `end` rows.
+pub(crate) fn widened(rows: &Range<usize>, by: usize, end: usize) -> Range<usize> {
+    rows.start.saturating_sub(by)..(rows.end + by).min(end)
 }
 
 /// `None` if there are no `deviations`.

@@ -21,7 +21,7 @@ use crate::problem::Problem;
 pub(crate) use hypothesis::Hypothesis;
 pub(crate) use physical::Physical;
 pub(crate) use process_noise::ProcessNoise;
-pub(crate) use scales::Scales;
+pub(crate) use scales::{Scales, roughness};
 pub(crate) use sensor_noise::SensorNoise;
 pub(crate) use slow_error::SlowError;
 use slow_error::SlowErrors;

@@ -20,26 +20,31 @@ pub(crate) struct Scales {
     pub(crate) steps: f64,
 }
 
-/// An upper bound on the white noise in `values`, from their differences of order 1 to 4; and their mean step.
-fn roughness(mut values: Vec<f64>) -> (f64, f64) {
+/// Differences of a higher order bound the noise more closely, but spread each outlier further.
+const DIFFERENCES: usize = 4;
+
+/// An upper bound on the white noise of an `output`, from its differences up to this `order`; and its mean step.
+pub(crate) fn roughness(problem: &Problem, output: usize, order: usize) -> (f64, f64) {
+    let mut values: Vec<f64> = problem.samples(output).into_iter().map(|(_, y)| y).collect();
     let mean_step =
         values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>() / values.len() as f64;
     let mean_step = if mean_step.is_normal() { mean_step } else { 1.0 };
-    let bounds = [2.0, 6.0, 20.0, 70.0].map(|noise_gain: f64| {
+    let mut noise_gain = 1.0_f64;
+    let bounds = (1..=order).map(|k| {
         values = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        noise_gain = noise_gain * (4 * k - 2) as f64 / k as f64;
         robust_scale(values.iter().copied()) / noise_gain.sqrt()
     });
     // Without noise, what is left of the differences is rounding.
-    let bound = bounds.into_iter().filter(|&bound| bound > 1e-9 * mean_step).reduce(f64::min);
+    let bound = bounds.filter(|&bound| bound > 1e-9 * mean_step).reduce(f64::min);
     (bound.unwrap_or(mean_step), mean_step)
 }
 
 impl Scales {
     pub(crate) fn new(problem: &Problem) -> Result<Self, EstimateError> {
         let sizes = problem.sizes();
-        let values = |output| problem.samples(output).into_iter().map(|(_, y)| y).collect();
         let (sensors, mean_steps): (Vec<f64>, Vec<f64>) =
-            (0..sizes.outputs).map(|output| roughness(values(output))).unzip();
+            (0..sizes.outputs).map(|output| roughness(problem, output, DIFFERENCES)).unzip();
         let interval = problem.sampling.typical_interval();
         let sampled = match &*problem.model {
             Model::Discrete(model) => model.clone(),

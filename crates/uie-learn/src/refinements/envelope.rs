@@ -1,14 +1,13 @@
 //! Envelopes, by [reweighting](super::reweighting): of each input that comes and goes, and then of each sensor that the
 //! model fits worse in some rows than in others. A stationary log costs one run of the smoother.
 
-use uie_model::{Estimate, EstimateError, median};
+use uie_model::{EstimateError, median};
 use uie_observability::words::cut_short;
 
 use super::reweighting::{Course, FIRST_ROUNDS, Law, Round, Source, Spikes, Volatility, course, smooth};
 use super::{Next, Phase, Refinement};
 use crate::events::events;
 use crate::finding::{Report, Topic};
-use crate::hedged::added_variance;
 use crate::likelihood::Signal;
 use crate::options::Envelope;
 use crate::prepare::Prepared;
@@ -89,6 +88,9 @@ impl Refinement for EnvelopeRefinement<'_> {
     fn report(&self, report: &mut Report) {
         let mut has_long_events = false;
         for source in &self.sources {
+            if let Law::Volatility(law) = &source.law {
+                report.log_occam += law.log_occam;
+            }
             let Signal::Input(input) = source.signal else { continue };
             let lengths = events(input, &source.sizes()).into_iter().map(|event| event.rows.len() as f64);
             match (&source.law, median(lengths)) {
@@ -136,21 +138,9 @@ impl EnvelopeRefinement<'_> {
         if inputs.is_empty() {
             return Ok(());
         }
-        let solution = search.solution()?;
-        // The states of a long log take much memory, so only the inputs of each run are kept.
-        let tracks = |problem: &Problem| {
-            let (estimates, states) = (solution.smooth(problem)?, problem.sizes().states);
-            let track = |input: &usize| {
-                let of_row = |row: Estimate<'_>| {
-                    (row.input()[*input], row.std().map_or(0.0, |std| std[states + input]))
-                };
-                estimates.iter().map(of_row).collect::<Vec<_>>()
-            };
-            Ok::<_, EstimateError>(inputs.iter().map(track).collect::<Vec<_>>())
-        };
-        let pairs = tracks(problem)?.into_iter().zip(tracks(&raised)?);
-        for (&input, (best, rival)) in inputs.iter().zip(pairs) {
-            let errors = best.into_iter().zip(rival).map(|(best, rival)| added_variance(best, rival, 1.0));
+        let (best, rival) = (search.tracks(problem)?, search.tracks(&raised)?);
+        for input in inputs {
+            let errors = (0..problem.rows()).map(|k| best[input].added_by(&rival[input], 1.0, k));
             problem.add_input_errors(input, errors);
         }
         Ok(())

@@ -6,7 +6,7 @@
 //!
 //! Where the user says that the inputs move, their priors do. Only hits are still found as means over the intervals.
 
-use uie_model::{EstimateError, Estimates, Model, Setting, median};
+use uie_model::{EstimateError, InputProcess, Model, Setting, median};
 use uie_observability::words::cut_short;
 
 use super::{Next, Phase, Refinement};
@@ -14,8 +14,9 @@ use crate::finding::{Report, Topic};
 use crate::options::{Envelope, Hold};
 use crate::prepare::Prepared;
 use crate::problem::Problem;
-use crate::schedule::Table;
+use crate::schedule::{Schedule, Table};
 use crate::search::Search;
+use crate::track::Track;
 
 /// A change this many times that of a neighbouring row is a jump. If the input moves, the sample may lie on either side
 /// of that, so it is up to the whole jump away, and not half of it.
@@ -50,16 +51,44 @@ fn open_inputs(search: &Search<'_>, problem: &Problem, hold: Option<Hold>) -> Ve
         .collect()
 }
 
-/// What takes the mean of an `input` over the interval after row `k` to its value in that row, and the variance which that
-/// adds. The interpolation is exact for a cubic and keeps a hit's impulse. A jump leaves a third difference of twice its size.
-fn at_sample(estimates: &Estimates, input: usize, k: usize) -> (f64, f64) {
-    let rows = [0, 1, 2, 3].map(|i| estimates.row((k + i).saturating_sub(2).min(estimates.rows() - 1)));
-    let [a, b, c, d] = rows.map(|row| row.input()[input]);
-    let [before, own] =
-        [rows[1], rows[2]].map(|row| row.std().map_or(0.0, |std| std[row.state().len() + input]));
+/// What takes an input's mean over the interval after row `k` to its value in that row, and the variance which that adds.
+/// The interpolation is exact for a cubic and keeps a hit's impulse. A jump leaves a third difference of twice its size.
+fn at_sample(track: &Track, k: usize) -> (f64, f64) {
+    let rows = [0, 1, 2, 3].map(|i| (k + i).saturating_sub(2).min(track.means.len() - 1));
+    let [a, b, c, d] = rows.map(|row| track.means[row]);
     let (value, third) = ((7.0 * (b + c) - a - d) / 12.0, d - a - 3.0 * (c - b));
-    let variance = (third / 6.0).powi(2) + (before.powi(2) - own.powi(2)).max(0.0) / 2.0;
+    let variance = (third / 6.0).powi(2) + (track.variance(rows[1]) - track.variance(k)).max(0.0) / 2.0;
     if value.is_finite() { (value - c, variance) } else { (0.0, 0.0) }
+}
+
+/// Reads the hits of an `input` that moves at the rows' own times.
+fn interpolate(problem: &mut Problem, input: usize, track: &Track) {
+    let (rows, inputs) = (problem.rows(), problem.sizes().unknown_inputs);
+    let (shifts, variances): (Vec<f64>, Vec<f64>) = (0..rows).map(|k| at_sample(track, k)).unzip();
+    let corrections = &mut problem.schedule.input_corrections;
+    if corrections.is_empty() {
+        *corrections = Table::zeros(rows, inputs);
+    }
+    corrections.set(input, shifts.into_iter().enumerate());
+    problem.add_input_errors(input, variances.into_iter());
+}
+
+/// The variance that the other reading adds to each row of the `track` of an `input` with this `prior`.
+fn doubts(schedule: &Schedule, input: usize, prior: &InputProcess, track: &Track) -> Vec<f64> {
+    let (last, has_envelope) = (track.means.len() - 1, schedule.has_envelope(input));
+    let roughness = prior.first_order().map_or(0.0, |prior| BRIDGE * prior.std());
+    let scale = |k: usize| if has_envelope { schedule.drive_scales.get(k, input) } else { 1.0 };
+    let change = |k: usize| {
+        let neighbour = if prior.is_continuous() { k + 1 } else { k.saturating_sub(1) };
+        // `max` drops the NaN of a row that is not estimable.
+        (track.means[neighbour.min(last)] - track.means[k.min(last)]).abs().max(0.0)
+    };
+    let doubt = |k: usize| {
+        let is_jump = has_envelope && change(k) > JUMP * change(k.saturating_sub(1)).min(change(k + 1));
+        let shift = change(k) * if is_jump { SHARE_OF_A_JUMP } else { 0.5 };
+        (shift.powi(2) + (roughness * scale(k).min(scale(k.saturating_sub(1)))).powi(2)) / 2.0
+    };
+    (0..=last).map(doubt).collect()
 }
 
 impl Refinement for HoldRefinement<'_> {
@@ -75,51 +104,19 @@ impl Refinement for HoldRefinement<'_> {
         if phase != Phase::Polished || inputs.is_empty() || !self.prepared.options.is_for_estimates() {
             return Ok(Next::Settled);
         }
-        search.reporter().count_pass()?;
-        let estimates = search.solution()?.smooth(problem)?;
-        let (rows, sizes) = (problem.rows(), problem.sizes());
-        let mut usual_errors = vec![0.0; sizes.unknown_inputs];
+        let tracks = search.tracks(problem)?;
+        let mut usual_errors = vec![0.0; tracks.len()];
         for input in inputs {
-            let prior = &search.best.hypothesis.priors[input];
+            let (prior, track) = (&search.best.hypothesis.priors[input], &tracks[input]);
             if prior.is_sparse() && hold == Some(Hold::Continuous) {
-                let corrections = &mut problem.schedule.input_corrections;
-                if corrections.is_empty() {
-                    *corrections = Table::zeros(rows, sizes.unknown_inputs);
-                }
-                let (shifts, variances): (Vec<f64>, Vec<f64>) =
-                    (0..rows).map(|k| at_sample(&estimates, input, k)).unzip();
-                corrections.set(input, shifts.into_iter().enumerate());
-                problem.add_input_errors(input, variances.into_iter());
+                interpolate(problem, input, track);
                 continue;
             }
-            let is_continuous = prior.is_continuous();
-            let roughness = prior.first_order().map_or(0.0, |prior| BRIDGE * prior.std());
-            let scale = |k: usize| {
-                if problem.schedule.has_envelope(input) {
-                    problem.schedule.drive_scales.get(k, input)
-                } else {
-                    1.0
-                }
-            };
-            let value = |k: usize| estimates.row(k).input()[input];
-            // Towards the other reading.
-            let change = |k: usize| {
-                let neighbour = if is_continuous { k + 1 } else { k.saturating_sub(1) };
-                // `max` drops the NaN of a row that is not estimable.
-                (value(neighbour.min(rows - 1)) - value(k.min(rows - 1))).abs().max(0.0)
-            };
-            let error = |k: usize| {
-                let is_jump = problem.schedule.has_envelope(input)
-                    && change(k) > JUMP * change(k.saturating_sub(1)).min(change(k + 1));
-                let shift = change(k) * if is_jump { SHARE_OF_A_JUMP } else { 0.5 };
-                (shift.powi(2) + (roughness * scale(k).min(scale(k.saturating_sub(1)))).powi(2)) / 2.0
-            };
-            let own: Vec<f64> = (0..rows).map(error).collect();
-            problem.add_input_errors(input, own.iter().copied());
-            usual_errors[input] = own.iter().sum::<f64>() / rows as f64;
-            let variances = estimates.iter().filter_map(|row| Some(row.std()?[sizes.states + input].powi(2)));
-            let is_notable = usual_errors[input] > median(variances);
+            let own = doubts(&problem.schedule, input, prior, track);
+            usual_errors[input] = own.iter().sum::<f64>() / own.len() as f64;
+            let is_notable = usual_errors[input] > median((0..own.len()).map(|k| track.variance(k)));
             self.widened.extend(is_notable.then_some(input));
+            problem.add_input_errors(input, own.into_iter());
         }
         // A fit without envelopes also serves other logs. A band of one width needs the full weight to hold both.
         usual_errors.iter_mut().for_each(|error| *error *= 2.0);

@@ -4,7 +4,7 @@
 //! part of the input open for long. But a plant in motion moves in every way. So where all that the sensors do see of
 //! the start is zero, by a likelihood-ratio test, the rest of it is taken to be.
 
-use uie_model::{EstimateError, Estimates};
+use uie_model::EstimateError;
 
 use super::{Next, Phase, Refinement};
 use crate::finding::{Report, Topic};
@@ -13,6 +13,7 @@ use crate::options::Envelope;
 use crate::prepare::Prepared;
 use crate::problem::Problem;
 use crate::search::Search;
+use crate::track::Track;
 use crate::vectors::dot;
 
 /// The test's χ² may lie this many of its deviations over its mean.
@@ -32,12 +33,8 @@ pub(super) fn refinement<'a>(prepared: &'a Prepared<'a>) -> Box<dyn Refinement +
 }
 
 /// Summed over the rows.
-fn variance(estimates: &Estimates, input: usize) -> f64 {
-    estimates
-        .iter()
-        .skip(FIRST_ROWS)
-        .filter_map(|row| Some(row.std()?[row.state().len() + input].powi(2)))
-        .sum()
+fn variance(track: &Track) -> f64 {
+    track.deviations.iter().skip(FIRST_ROWS).map(|std| std * std).sum()
 }
 
 fn rests(search: &Search<'_>, problem: &Problem) -> Result<bool, EstimateError> {
@@ -54,12 +51,11 @@ fn rests(search: &Search<'_>, problem: &Problem) -> Result<bool, EstimateError> 
     if misfit(&resting)? - misfit(&unknown)? > freedom + DEVIATIONS * (2.0 * freedom).sqrt() {
         return Ok(false);
     }
-    let solution = search.solution()?;
-    let (unknown, resting) = (solution.smooth(&unknown)?, solution.smooth(&resting)?);
+    let unknown = search.solution()?.smooth(&unknown)?;
     // What no sensor ever sees stays unknown.
     let sees_all = unknown.row(0).mean().iter().all(|entry| entry.is_finite());
-    let matters = |input: usize| variance(&unknown, input) > MATERIAL * variance(&resting, input);
-    Ok(sees_all && (0..sizes.unknown_inputs).any(matters))
+    let mut pairs = Track::of_inputs(&unknown, sizes).into_iter().zip(search.tracks(&resting)?);
+    Ok(sees_all && pairs.any(|(unknown, resting)| variance(&unknown) > MATERIAL * variance(&resting)))
 }
 
 impl Refinement for RestRefinement<'_> {

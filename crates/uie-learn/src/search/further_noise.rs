@@ -51,35 +51,12 @@ impl Objective<'_> {
         for kind in optional.chunk_by(|a, b| a.is_kind_of(*b)) {
             for _ in 0..MOST_ROUNDS {
                 let point = verdict.noisy.as_ref().unwrap_or(start);
-                let absent: Vec<Parameter> =
-                    kind.iter().copied().filter(|&each| !point.hypothesis.is_present(each)).collect();
+                let tests = self.test_absent(kind, point, &mut derivatives)?;
                 verdict.confounded.retain(|(noise, _)| !kind.contains(noise));
-                if absent.is_empty() {
-                    break;
-                }
-                let known = match derivatives.take() {
-                    Some(known) => known,
-                    None => self.derivatives(point, self.space.parameters(&point.hypothesis))?,
-                };
-                let known = derivatives.insert(known);
-                let covariance = known.covariance()?;
-                let mut tests: Vec<ScoreTest> =
-                    absent.iter().filter_map(|&each| self.test(point, known, &covariance, each)).collect();
                 verdict
                     .confounded
                     .extend(tests.iter().filter_map(|test| Some((test.parameter, test.confounded_with?))));
-                tests.retain(|test| test.gain > PROMISING);
-                // Several may each be able to explain the same misfit, so they share it.
-                let share = (tests.len() as f64).ln() / 2.0;
-                let positions = tests.iter().map(|test| (test.parameter, test.position - share));
-                let added = (!tests.is_empty()).then(|| self.try_at(point.hypothesis.placed(positions)));
-                let Some(added) = added.flatten() else { break };
-                let target = point.value.cost - ODDS_AGAINST_EACH;
-                let unpruned = self.optimize_toward(added, target)?;
-                let noisy = self.prune_noises(unpruned.clone());
-                if noisy.posterior_cost() > point.posterior_cost() - ROUGH.negligible_gain {
-                    break;
-                }
+                let Some((noisy, unpruned)) = self.add_promising(tests, point)? else { break };
                 if unpruned.hypothesis.further_noises().count() > noisy.hypothesis.further_noises().count() {
                     verdict.unpruned = Some(unpruned);
                 }
@@ -89,6 +66,41 @@ impl Objective<'_> {
         }
         verdict.confounded.retain(|(noise, partner)| noise.is::<ProcessNoise>() && partner.input().is_some());
         Ok(verdict)
+    }
+
+    /// Tests those of these `noises` that `point` lacks. Its `derivatives` are kept for the next kind.
+    fn test_absent(
+        &self,
+        noises: &[Parameter],
+        point: &Point,
+        derivatives: &mut Option<Derivatives>,
+    ) -> Result<Vec<ScoreTest>, EstimateError> {
+        let absent = || noises.iter().copied().filter(|&each| !point.hypothesis.is_present(each));
+        let derivatives = match derivatives {
+            _ if absent().next().is_none() => return Ok(Vec::new()),
+            Some(known) => known,
+            None => derivatives.insert(self.derivatives(point, self.space.parameters(&point.hypothesis))?),
+        };
+        let covariance = derivatives.covariance()?;
+        Ok(absent().filter_map(|each| self.test(point, derivatives, &covariance, each)).collect())
+    }
+
+    /// The optimum with the noises whose `tests` promise enough, pruned and not, if that is better than `point`.
+    fn add_promising(
+        &self,
+        mut tests: Vec<ScoreTest>,
+        point: &Point,
+    ) -> Result<Option<(Point, Point)>, EstimateError> {
+        tests.retain(|test| test.gain > PROMISING);
+        // Several may each be able to explain the same misfit, so they share it.
+        let share = (tests.len() as f64).ln() / 2.0;
+        let positions = tests.iter().map(|test| (test.parameter, test.position - share));
+        let added = (!tests.is_empty()).then(|| self.try_at(point.hypothesis.placed(positions)));
+        let Some(added) = added.flatten() else { return Ok(None) };
+        let unpruned = self.optimize_toward(added, point.value.cost - ODDS_AGAINST_EACH)?;
+        let noisy = self.prune_noises(unpruned.clone());
+        let is_better = noisy.posterior_cost() <= point.posterior_cost() - ROUGH.negligible_gain;
+        Ok(is_better.then_some((noisy, unpruned)))
     }
 
     /// Takes out each noise whose evidence does not outweigh its prior odds, the weakest first.

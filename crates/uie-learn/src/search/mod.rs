@@ -28,6 +28,7 @@ use crate::options::Hold;
 use crate::parameters::{Hypothesis, MakeKind, Parameter, Physical, ProcessNoise, Space};
 use crate::problem::Problem;
 use crate::solution::Solution;
+use crate::track::Track;
 
 /// The first stretch has this many rows over the cube of the model's size, within these limits.
 const WORK: f64 = 2e7;
@@ -162,6 +163,12 @@ impl<'a> Search<'a> {
     pub(crate) fn solution_at(&self, point: &Point) -> Result<Solution, EstimateError> {
         let offsets = if self.request.offsets { self.problem().sizes().outputs } else { 0 };
         Solution::new(point.hypothesis.clone(), &point.value.effects, offsets)
+    }
+
+    /// The inputs of `problem`, under the best hypothesis.
+    pub(crate) fn tracks(&self, problem: &Problem) -> Result<Vec<Track>, EstimateError> {
+        self.reporter().count_pass()?;
+        self.solution()?.tracks(problem)
     }
 
     /// Takes `hypothesis` for the best.

@@ -1,12 +1,13 @@
 //! The last step of the search: a fine optimum on a longer stretch, simpler priors, and deviations kept from zero.
 
-use uie_linalg::symmetric_eigen;
+use uie_engine::{Agreement, InnovationTest};
+use uie_linalg::{Matrix, symmetric_eigen};
 use uie_model::{EstimateError, InputPrior};
 
 use super::objective::{Derivatives, FINE, Point};
 use super::{Search, Selection};
 use crate::likelihood::Likelihood;
-use crate::parameters::{Parameter, Physical};
+use crate::parameters::{Parameter, Physical, SensorNoise, roughness};
 use crate::problem::Problem;
 
 /// The stretch is this many times as long as the first.
@@ -25,6 +26,8 @@ pub(crate) const OPEN: f64 = 0.35;
 const LONGEST_SIGMA_STEP: f64 = 1.0;
 /// Each costs two runs of the smoother.
 const MOST_DIRECTIONS: usize = 2;
+/// Differences of this order see only the top fifth of the band.
+const CLOSE_DIFFERENCES: usize = 12;
 
 /// A search that has ended.
 pub(crate) struct Polished<'a> {
@@ -103,7 +106,25 @@ impl Polished<'_> {
                 .zip(directions.col(k).iter().map(|share| share * length))
                 .collect()
         };
-        Ok(open.into_iter().take(MOST_DIRECTIONS).flat_map(|k| [steps(k, 1.0), steps(k, -1.0)]).collect())
+        let either_way = open.into_iter().take(MOST_DIRECTIONS).flat_map(|k| [steps(k, 1.0), steps(k, -1.0)]);
+        Ok(either_way.chain(self.to_hidden_noise(&covariance)).collect())
+    }
+
+    /// Where the signal hides a sensor's noise, the likelihood bounds that only as far as the priors fit. So if the
+    /// innovations are correlated, this is the step to a bound that needs no model.
+    fn to_hidden_noise(&self, covariance: &Matrix) -> Option<Vec<(Parameter, f64)>> {
+        let (problem, best) = (self.search.problem(), &self.search.best);
+        let (outputs, mut test) = (problem.sizes().outputs, InnovationTest::new());
+        best.value.innovations.chunks_exact(outputs).for_each(|row| test.add(row));
+        let noises =
+            self.derivatives.parameters.iter().enumerate().filter(|(_, each)| each.is::<SensorNoise>());
+        let hidden = noises.enumerate().filter(|&(_, (k, _))| covariance[(k, k)].sqrt() > OPEN);
+        let step = |(output, (_, &noise))| {
+            let (bound, _) = roughness(problem, output, CLOSE_DIFFERENCES);
+            (noise, (bound / best.hypothesis.value(noise)).ln().max(0.0))
+        };
+        let steps: Vec<_> = hidden.map(step).collect();
+        (!steps.is_empty() && test.agreement() == Agreement::Correlated).then_some(steps)
     }
 
     /// Of the best hypothesis, on all of the `problem` that it was polished on.

@@ -191,3 +191,20 @@ fn short_logs_allow_for_the_doubt_of_their_learned_sizes() {
     let cover = covers.iter().sum::<f64>() / covers.len() as f64;
     assert!((0.93..0.99).contains(&cover), "{cover}");
 }
+
+/// Through six lags the input falls off faster than any prior does, so the fit takes the noise for its tail.
+#[test]
+fn noise_that_a_very_smooth_input_hides_still_counts_in_the_band() {
+    let plant = butterworth(1, 0.06).continuous().unwrap();
+    for seed in 0..3 {
+        let dice = &mut Dice::new(seed);
+        let input = dice.gusts(6, 1.2, ROWS);
+        let log = record(&plant, noisy(&exact(&plant, &input, true), 1, 1e-4, dice));
+
+        let run = Run::new(fitter(&plant, "auto").between_samples(Hold::Held), &log);
+
+        let score = run.score(&at_rows(&input), 30);
+        assert!(score.coverage().unwrap() > 0.9, "{seed}, {}: {score:?}", run.prior());
+        assert!(run.input(500).1 < 5.0 * score.rmse().unwrap(), "{seed}: {:?}, {score:?}", run.input(500));
+    }
+}

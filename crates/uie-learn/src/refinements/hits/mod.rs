@@ -17,6 +17,7 @@ use crate::prepare::Prepared;
 use crate::problem::Problem;
 use crate::schedule::Table;
 use crate::search::Search;
+use crate::vectors::widened;
 
 /// The smoother's prior about a hit's shape is this many of its deviations wide.
 const LEEWAY: f64 = 1.5;
@@ -77,7 +78,7 @@ impl Refinement for HitRefinement<'_> {
 
     fn report(&self, report: &mut Report) {
         for &Hits { input, count, log_occam, .. } in &self.hits {
-            report.odds_against_hits += if count > 0 { log_occam } else { f64::INFINITY };
+            report.log_occam += if count > 0 { log_occam } else { f64::INFINITY };
             let name = &self.prepared.problem.model.names().unknown_inputs()[input];
             report.findings.push(if count > 0 {
                 Topic::Hits.note(format!("{name} has {}", counted(count, "hit")))
@@ -177,7 +178,7 @@ fn suspect_rows(white: &[Vec<Disturbance>], rows: usize) -> Range<usize> {
         each.filter(|(_, (each, usual))| each.t_square() > SUSPECT * usual).map(|(k, _)| k)
     });
     let (first, last) = suspects.fold((rows, 0), |(first, last), k| (first.min(k), last.max(k)));
-    first.min(last).saturating_sub(MARGIN)..rows.min(last + MARGIN)
+    widened(&(first.min(last)..last), MARGIN, rows)
 }
 
 /// Puts the shape of each hit into the schedule as a known input, in the place of its spikes.
@@ -198,13 +199,11 @@ fn schedule_leeway(search: &Search<'_>, problem: &mut Problem, hits: &[Hits]) ->
         };
         problem.schedule.drive_scales.set(*input, rows.iter().filter_map(scale));
     }
-    let estimates = search.solution()?.smooth(problem)?;
-    let sizes = problem.sizes();
-    problem.schedule.input_errors = Table::zeros(problem.rows(), sizes.unknown_inputs);
+    let tracks = search.tracks(problem)?;
+    problem.schedule.input_errors = Table::zeros(problem.rows(), tracks.len());
     for Hits { input, rows, .. } in hits {
-        let variance = |k: usize| estimates.row(k).std().map_or(0.0, |std| std[sizes.states + input].powi(2));
-        let errors = rows.iter().map(|row| (row.row, (row.square_error - variance(row.row)).max(0.0)));
-        problem.schedule.input_errors.set(*input, errors);
+        let missed = |row: &ShapedRow| (row.square_error - tracks[*input].variance(row.row)).max(0.0);
+        problem.schedule.input_errors.set(*input, rows.iter().map(|row| (row.row, missed(row))));
     }
     Ok(())
 }

@@ -15,7 +15,7 @@ use super::form::Form;
 use crate::likelihood::{Likelihood, Signal};
 use crate::problem::Problem;
 use crate::search::Search;
-use crate::vectors::robust_scale;
+use crate::vectors::{robust_scale, widened};
 
 /// A hit begins and ends near its first and last spike: within this many times the sensors' blur, and these rows.
 const BLURS: f64 = 2.5;
@@ -40,11 +40,6 @@ pub(super) struct ShapedRow {
     /// Its variance if the hits tend to be alike, and its mean square error if they do not.
     pub(super) variance: f64,
     pub(super) square_error: f64,
-}
-
-/// `rows` and this many more on either side, within a log of `end` rows.
-fn widened(rows: &Range<usize>, by: usize, end: usize) -> Range<usize> {
-    rows.start.saturating_sub(by)..(rows.end + by).min(end)
 }
 
 /// Estimates the hits of one input, from its spikes, which `problem` has in its schedule. Also returns their Occam factor:

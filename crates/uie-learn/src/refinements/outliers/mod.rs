@@ -189,10 +189,12 @@ impl OutlierRefinement<'_> {
         }
         if let Some(stationary) = self.verdict.take() {
             // An envelope takes up hits, though it blurs them, and the jump of a sensor that no other contradicts.
+            // Under one size the start of an event can pass for that, but leaves no edge in the samples.
             verdict.pulses = stationary.pulses;
             let sizes = problem.sizes();
             if sizes.outputs <= sizes.unknown_inputs {
                 verdict.jumps = stationary.jumps;
+                verdict.jumps.retain(|&place| is_spike(&whole, place));
             }
         }
         let is_misled = if prepared.drops_outliers() {

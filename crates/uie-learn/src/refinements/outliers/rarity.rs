@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use uie_model::{median, order_statistic};
 
 use crate::problem::{Place, Problem};
-use crate::vectors::largest;
+use crate::vectors::{largest, widened};
 
 /// Beside its longest run, at most this share of a log is outliers, if that is more than so many samples.
 const LARGEST_SHARE: f64 = 0.1;
@@ -72,7 +72,7 @@ fn is_event(problem: &Problem, run: &[Place]) -> bool {
     let end = values.len().min(first + run.len());
     let within = &values[first..end];
     let jumps = |edge: usize| {
-        let across = &values[edge.saturating_sub(2)..values.len().min(edge + 2)];
+        let across = &values[widened(&(edge..edge), 2, values.len())];
         largest(bends(across).iter()) > JUMP * usual_size(&bends(within))
     };
     usual_step(within) < spread(within) && !(jumps(first) && jumps(end))
@@ -87,7 +87,7 @@ pub(super) fn is_spike(problem: &Problem, (row, output): Place) -> bool {
     around.reverse();
     let own = around.len();
     around.extend(samples(&mut (row..problem.rows())));
-    let near = &around[own.saturating_sub(2)..around.len().min(own + 3)];
+    let near = &around[widened(&(own..own + 1), 2, around.len())];
     largest(bends(near).iter()) > JUMP * usual_size(&bends(&around))
 }
 

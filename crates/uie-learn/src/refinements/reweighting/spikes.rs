@@ -7,6 +7,7 @@
 use uie_model::median;
 
 use super::disturbances::Disturbance;
+use crate::vectors::widened;
 
 /// The penalty reaches its full height after this many reweightings. Until then a blurred spike can gather.
 const RISE: f64 = 8.0;
@@ -44,7 +45,7 @@ fn usual_t_square(disturbances: &[Disturbance]) -> f64 {
 /// The usual t² around each row.
 pub(crate) fn local_t_squares(disturbances: &[Disturbance]) -> impl Iterator<Item = f64> {
     (0..disturbances.len()).step_by(BLOCK).flat_map(|first| {
-        let nearby = first.saturating_sub(BLOCK)..disturbances.len().min(first + 2 * BLOCK);
+        let nearby = widened(&(first..first + BLOCK), BLOCK, disturbances.len());
         [usual_t_square(&disturbances[nearby]); BLOCK]
     })
 }
@@ -101,7 +102,7 @@ impl Spikes {
         let mut spread = self.with_faint_spikes(variances, disturbances);
         for &(k, size) in &self.found {
             // A row, the share that moves there, and the prior weight of that.
-            let places = (k.saturating_sub(REACH)..variances.len().min(k + REACH + 1)).flat_map(|j| {
+            let places = widened(&(k..k + 1), REACH, variances.len()).flat_map(|j| {
                 let parts = SHARES.iter().filter(move |_| j.abs_diff(k) == 1);
                 parts.map(move |&share| (j, share, (SHARES.len() as f64).recip())).chain([(j, 1.0, 1.0)])
             });

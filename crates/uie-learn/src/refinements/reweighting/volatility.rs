@@ -48,18 +48,43 @@ impl Changes {
     fn advance(self, from: &[f64], to: &mut [f64]) {
         let last = from.len() - 1;
         let anywhere = self.jump * from.iter().sum::<f64>() / from.len() as f64;
-        for (level, chance) in to.iter_mut().enumerate() {
-            let beside = from[level.saturating_sub(1)] + from[last.min(level + 1)];
-            *chance = self.stay() * from[level] + self.drift / 2.0 * beside + anywhere;
+        let chance = |own: f64, beside: f64| self.stay() * own + self.drift / 2.0 * beside + anywhere;
+        for (to, near) in to[1..].iter_mut().zip(from.windows(3)) {
+            *to = chance(near[1], near[0] + near[2]);
         }
+        to[0] = chance(from[0], from[0] + from[1]);
+        to[last] = chance(from[last], from[last - 1] + from[last]);
+    }
+}
+
+/// What a row's evidence costs each variance.
+#[derive(Clone, Copy)]
+struct Cost {
+    against_lower: f64,
+    against_higher: f64,
+}
+
+impl Cost {
+    /// Of a row that was smoothed at the variance `present`.
+    fn new(Disturbance { square, expected, .. }: Disturbance, present: f64) -> Self {
+        let against_higher = expected / (2.0 * GROWTH * present.powf(GROWTH));
+        Self { against_lower: square * present / 2.0, against_higher }
+    }
+
+    fn terms(variance: f64) -> [f64; 2] {
+        [variance.recip(), variance.powf(GROWTH)]
+    }
+
+    /// That of the variance with these [`terms`](Self::terms).
+    fn of(self, [inverse, power]: [f64; 2]) -> f64 {
+        self.against_lower * inverse + self.against_higher * power
     }
 }
 
 /// The variances that a row may have, and the evidence of one row on each.
 struct Levels {
-    variances: Vec<f64>,
-    /// Each to the power γ.
-    powers: Vec<f64>,
+    sizes: Vec<f64>,
+    terms: Vec<[f64; 2]>,
     /// The likelihood that the row has that variance, up to a factor.
     exact: Vec<f64>,
     /// The same that the chain is at that level, from which the row may spike.
@@ -74,20 +99,22 @@ impl Levels {
             variance * (each.square / (each.expected + SLIGHT)).max(1.0)
         };
         let highest = disturbances.iter().zip(present).map(wanted).fold(0.0, f64::max);
-        let count = (((highest / lowest).log(SPACING) + 2.0) as usize).min(MOST_LEVELS);
-        let variances: Vec<f64> = (0..count).map(|level| lowest * SPACING.powi(level as i32)).collect();
-        let powers = variances.iter().map(|variance| variance.powf(GROWTH)).collect();
-        Self { variances, powers, exact: vec![0.0; count], of_chain: vec![0.0; count] }
+        let count = (((highest / lowest).log(SPACING) + 2.0) as usize).clamp(2, MOST_LEVELS);
+        let variances = (0..count).map(|level| lowest * SPACING.powi(level as i32));
+        Self {
+            sizes: variances.clone().map(f64::sqrt).collect(),
+            terms: variances.map(Cost::terms).collect(),
+            exact: vec![0.0; count],
+            of_chain: vec![0.0; count],
+        }
     }
 
-    /// Takes the evidence of a row that was smoothed at the variance `present`.
-    fn weigh(&mut self, Disturbance { square, expected, .. }: Disturbance, present: f64, spike: f64) {
-        let against_lower = square * present / 2.0;
-        let against_higher = expected / (2.0 * GROWTH * present.powf(GROWTH));
+    /// Takes the evidence of a row. Returns the cost of the best level, whose likelihood is taken as one.
+    fn weigh(&mut self, cost: Cost, spike: f64) -> f64 {
         let mut least = f64::INFINITY;
-        for ((cost, variance), power) in self.exact.iter_mut().zip(&self.variances).zip(&self.powers) {
-            *cost = against_lower / variance + against_higher * power;
-            least = least.min(*cost);
+        for (exact, &terms) in self.exact.iter_mut().zip(&self.terms) {
+            *exact = cost.of(terms);
+            least = if *exact < least { *exact } else { least };
         }
         let each_spike = spike / self.exact.len() as f64;
         let mut above = 0.0;
@@ -97,48 +124,55 @@ impl Levels {
             above += *exact;
             *of_chain = (1.0 - spike) * *exact + each_spike * above;
         }
+        least
     }
 }
 
-/// Sets `product` to that of `a` and `b`, scaled to a sum of one.
-fn combine(a: &[f64], b: &[f64], product: &mut [f64]) {
+/// Sets `product` to that of `a` and `b`, scaled to a sum of one. Returns the sum before that.
+fn combine(a: &[f64], b: &[f64], product: &mut [f64]) -> f64 {
     product.iter_mut().zip(a).zip(b).for_each(|((product, a), b)| *product = a * b);
-    let factor = product.iter().sum::<f64>().recip();
+    let sum = product.iter().sum::<f64>();
+    let factor = sum.recip();
     product.iter_mut().for_each(|chance| *chance *= factor);
+    sum
 }
 
 pub(crate) struct Volatility {
     rates: Changes,
     /// The standard error of the logarithm of each row's size.
     pub(super) doubts: Vec<f32>,
+    /// How much likelier the log is with the learned variances than with any of the chain's, as a logarithm.
+    pub(crate) log_occam: f64,
 }
 
 impl Volatility {
     pub(crate) fn new(rows: usize) -> Self {
         let counts = Changes { drift: FIRST_DRIFTS, jump: 1.0, spike: 1.0 };
-        Self { rates: counts.per_row(rows), doubts: vec![0.0; rows] }
+        Self { rates: counts.per_row(rows), doubts: vec![0.0; rows], log_occam: 0.0 }
     }
 
     /// Improves the variances, at which the `disturbances` were smoothed, and the rates.
     pub(crate) fn reweight(&mut self, variances: &mut [f64], disturbances: &[Disturbance]) {
-        let Self { rates, doubts } = self;
+        let Self { rates, doubts, log_occam } = self;
         let mut levels = Levels::new(disturbances, variances);
-        let count = levels.variances.len();
+        let count = levels.sizes.len();
         let [mut chances, mut predicted, mut earlier, mut later] = [(); 4].map(|()| vec![1.0; count]);
 
         // For each row, the chances given the rows before it. Single precision halves the memory of a long log.
         let mut filtered = vec![1.0_f32; (variances.len() + 1) * count];
+        *log_occam = (count as f64).ln();
         for (k, kept) in filtered.chunks_exact_mut(count).skip(1).enumerate() {
-            levels.weigh(disturbances[k], variances[k], rates.spike);
-            combine(&predicted, &levels.of_chain, &mut chances);
+            let least = levels.weigh(Cost::new(disturbances[k], variances[k]), rates.spike);
+            *log_occam += least - combine(&predicted, &levels.of_chain, &mut chances).ln();
             kept.iter_mut().zip(&chances).for_each(|(kept, chance)| *kept = *chance as f32);
             rates.advance(&chances, &mut predicted);
         }
 
-        let sizes: Vec<f64> = levels.variances.iter().map(|variance| variance.sqrt()).collect();
+        let each_spike = rates.spike / count as f64;
         let mut counts = Changes::default();
         for k in (0..variances.len()).rev() {
-            levels.weigh(disturbances[k], variances[k], rates.spike);
+            let cost = Cost::new(disturbances[k], variances[k]);
+            levels.weigh(cost, rates.spike);
             earlier.iter_mut().zip(&filtered[k * count..]).for_each(|(to, from)| *to = f64::from(*from));
             rates.advance(&earlier, &mut predicted);
             let anywhere = rates.jump * earlier.iter().sum::<f64>() / count as f64;
@@ -148,10 +182,10 @@ impl Volatility {
             let mut from_below = 0.0;
             for j in 0..count {
                 let by_other_rows = predicted[j] * later[j];
-                from_below += by_other_rows * rates.spike / count as f64;
+                from_below += by_other_rows * each_spike;
                 spikes += from_below * levels.exact[j];
                 let chance = ((1.0 - rates.spike) * by_other_rows + from_below) * levels.exact[j];
-                size += chance * sizes[j];
+                size += chance * levels.sizes[j];
                 level += chance * j as f64;
                 level_square += chance * (j * j) as f64;
                 let onward = levels.of_chain[j] * later[j];
@@ -161,6 +195,7 @@ impl Volatility {
             }
             // The mean size: the mean variance would follow each faint chance of a loud level.
             variances[k] = (size / total).powi(2);
+            *log_occam -= cost.of(Cost::terms(variances[k]));
             let spread = (level_square / total - (level / total).powi(2)).max(0.0).sqrt();
             doubts[k] = (spread * SPACING.ln() / 2.0) as f32;
             counts.drift += (total - stays - jumps) / total;
@@ -215,6 +250,27 @@ mod tests {
         for sizes in [switched, swelling, vec![0.2; 2000]] {
             assert!(share_right(&sizes) > 0.99, "{}", share_right(&sizes));
         }
+    }
+
+    /// A level costs the log of the odds against it: among some 30 levels, and at a switch also among the rows.
+    #[test]
+    fn each_switch_costs_the_odds_against_its_row_and_its_level() {
+        let occam = |switches: usize| {
+            let size = |k: usize| if (k * (switches + 1) / 2000).is_multiple_of(2) { 1.0 } else { 0.01_f64 };
+            let mut variances: Vec<f64> = (0..2000).map(|k| size(k).powi(2)).collect();
+            let mut volatility = Volatility::new(2000);
+            for _ in 0..20 {
+                let each = variances.iter().enumerate();
+                let drives: Vec<_> =
+                    each.map(|(k, variance)| Disturbance::new(size(k) / variance.sqrt(), 0.0)).collect();
+                volatility.reweight(&mut variances, &drives);
+            }
+            volatility.log_occam
+        };
+        // Ten switches among 2000 rows, each to one of 30 levels.
+        let expected = 10.0 * (1.0 + (200.0 * 30.0_f64).ln());
+
+        assert!((occam(10) - occam(0) - expected).abs() < 0.25 * expected, "{} {}", occam(10), occam(0));
     }
 
     #[test]
