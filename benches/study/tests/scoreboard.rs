@@ -11,13 +11,13 @@ type Standing = [(&'static str, [usize; 6], [f64; 2])];
 /// the median width and the median passes.
 #[rustfmt::skip]
 const STANDING: &Standing = &[
-    ("all logs",               [78, 70, 10,  5,  3,  1], [2.67, 439.5]),
+    ("all logs",               [80, 72,  9,  5,  3,  1], [2.67, 439.5]),
     ("stationary",             [14, 14,  2,  1,  0,  0], [1.94, 223.0]),
     ("bursts",                 [15, 13,  0,  0,  0,  0], [3.15, 548.0]),
     ("quakes",                 [12, 11,  0,  0,  0,  0], [3.31, 611.5]),
     ("chirps",                 [15, 15,  0,  0,  2,  0], [4.95, 436.0]),
     ("steps",                  [15, 12,  2,  1,  1,  0], [2.61, 444.5]),
-    ("hits",                   [ 3,  3,  4,  1,  0,  1], [1.62, 533.5]),
+    ("hits",                   [ 5,  5,  3,  1,  0,  1], [1.62, 533.5]),
     ("hits, under `impulses`", [ 5,  5,  4,  3,  0,  1], [1.62, 162.0]),
 ];
 /// The same of the logs with one input, where the default is told whether it is held.
@@ -73,6 +73,13 @@ fn check(recipes: &[Recipe], standing: &Standing) {
         worse.extend(holds.contains(&false).then_some(now));
     }
     assert!(worse.is_empty(), "{worse:#?}");
+}
+
+/// An envelope blurs the spikes of one input here, and is the likelier unless it too pays for its times and sizes.
+#[test]
+fn hits_win_over_an_envelope_that_blurs_them() {
+    let line = study(&[Recipe::new(6101)]).unwrap()[0].to_string();
+    assert!(line.contains("GOOD"), "{line}");
 }
 
 #[test]

@@ -115,12 +115,8 @@ impl InnovationTest {
         let significant = (SIGNIFICANT.powi(2) + 2.0 * (self.judged().count().max(1) as f64).ln()).sqrt();
         // The outputs share the input, so a slightly wrong prior can make one's innovations small and another's large.
         let is_small_overall = self.mean_square()? < HARMLESS_RATIO.recip();
-        let finding = |channel: &Channel| match channel.agreement(significant) {
-            Agreement::TooSmall if !is_small_overall && channel.mean_square() > PLAINLY_SMALL => {
-                Agreement::Agree
-            }
-            finding => finding,
-        };
+        let least = if is_small_overall { HARMLESS_RATIO.recip() } else { PLAINLY_SMALL };
+        let finding = |channel: &Channel| channel.agreement(significant, least);
         let by_gravity = [Agreement::TooLarge, Agreement::TooSmall, Agreement::Correlated, Agreement::Agree];
         by_gravity.into_iter().find_map(|wanted| {
             let has_it = |channel: &Channel| channel.count >= FEWEST && finding(channel) == wanted;
@@ -138,8 +134,8 @@ impl Channel {
         self.squares / self.count as f64
     }
 
-    /// A statistic counts once it is `significant` standard errors out.
-    fn agreement(&self, significant: f64) -> Agreement {
+    /// A statistic counts once it is `significant` standard errors out, and a small mean square once it is under `least`.
+    fn agreement(&self, significant: f64, least: f64) -> Agreement {
         let count = self.count as f64;
         let ratio = self.mean_square();
         // Wilson and Hilferty: the cube root of χ²/n is close to normal.
@@ -147,7 +143,7 @@ impl Channel {
         let deviations = (ratio.cbrt() - 1.0 + variance) / variance.sqrt();
         if deviations > significant && ratio > HARMLESS_RATIO {
             Agreement::TooLarge
-        } else if deviations < -significant && ratio < HARMLESS_RATIO.recip() {
+        } else if deviations < -significant && ratio < least {
             Agreement::TooSmall
         } else if self.autocorrelation() > HARMLESS_CORRELATION.max(significant / count.sqrt()) {
             Agreement::Correlated

@@ -101,6 +101,19 @@ fn a_run_of_offset_samples_is_not_taken_for_an_event() {
 }
 
 #[test]
+fn an_envelope_does_not_hide_the_jump_of_a_lone_sensor() {
+    let sampling = Sampling::even(1.0).unwrap();
+    let (model, record, _) = burst(&sampling, false);
+    let mut outputs = record.all_outputs().to_vec();
+    outputs[900..].iter_mut().for_each(|y| *y += 0.5);
+
+    let fit = run(&model, &sampling, &Record::new(model.dimensions(), outputs, vec![]).unwrap()).fit;
+
+    let jumps = fit.findings().iter().filter(|each| each.kind() == "jump").map(|each| each.place());
+    assert!(jumps.eq([Some((900, 0))]), "{:?}", fit.findings());
+}
+
+#[test]
 fn a_step_that_the_sensor_blurs_is_found_at_its_row() {
     let dice = &mut Dice::new(5);
     let (plant, sampling) = (butterworth(3, 0.3).continuous().unwrap(), Sampling::even(1.0).unwrap());

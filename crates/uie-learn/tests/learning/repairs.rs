@@ -157,3 +157,13 @@ fn the_verdict_on_the_innovations_matches_its_figure() {
         assert!(test.agreement() == verdict && test.to_string().contains(words), "{test}");
     }
 }
+
+#[test]
+fn innovations_that_are_a_little_small_do_not_hide_their_correlation() {
+    let (dice, mut slow, mut test) = (&mut Dice::new(3), 0.0, InnovationTest::new());
+    for _ in 0..5000 {
+        slow = 0.8 * slow + 0.6 * dice.normal();
+        test.add(&[0.8 * slow, dice.normal(), dice.normal()]);
+    }
+    assert_eq!(test.agreement(), Agreement::Correlated, "{test}");
+}
