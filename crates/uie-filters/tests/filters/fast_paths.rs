@@ -448,6 +448,20 @@ pub(crate) fn random_structure(seed: u64, fewest_modes: usize) -> (DiscreteModel
     (model, priors[random.below(3)], record)
 }
 
+/// The same plants on logs that repeat, so that steady stretches take them.
+fn check_a_steady_structure(seed: u64) {
+    let (model, prior, _) = random_structure(seed, 8);
+    let n = model.dimensions().states;
+    let started = model.with_start(&vec![0.0; n], Some(Matrix::identity(n, n).as_ref())).unwrap();
+    let record = log(&started, &mut Random::new(seed), PATTERNS[(seed % 2) as usize]);
+    agrees_with_the_plain_recursion(&model, prior, &record);
+}
+
+#[test]
+fn means_of_thirty_thousand_deviations_agree_where_a_steady_stretch_begins() {
+    [1124, 2030].into_iter().for_each(check_a_steady_structure);
+}
+
 /// The exact diffuse recursion loses more digits here than a regression does, so a very wide P0 is the reference.
 fn check_an_unknown_start(seed: u64, even_if_declined: bool) {
     let (model, prior, record) = random_structure(seed, 16);
@@ -492,6 +506,11 @@ proptest! {
     fn random_structures_agree(seed: u64) {
         let (model, prior, record) = random_structure(seed, 8);
         agrees_with_the_plain_recursion(&model, prior, &record);
+    }
+
+    #[test]
+    fn random_steady_structures_agree(seed: u64) {
+        check_a_steady_structure(seed);
     }
 
     #[test]

@@ -10,6 +10,7 @@ use std::ops::Range;
 use uie_linalg::kernels::{Panel, add_row_products};
 use uie_linalg::{Matrix, column};
 
+use super::adjoint::Score;
 use super::cycle::{Cycle, RowSensitivity};
 use super::low_rank::LowRank;
 use super::step::{FilterStep, Prediction, Update, check_condition};
@@ -19,6 +20,9 @@ use crate::recursion::Meter;
 
 /// The share of a variance that may be dropped with an eigenvalue on which nothing else depends.
 const HARMLESS: f64 = 1e-8;
+/// The means are worked out at most this often, until they would move by less than this share of a deviation.
+const MOST_REFINEMENTS: usize = 3;
+const LEFT_IN_A_MEAN: f64 = 3e-7;
 
 /// A stretch of whole blocks that has been filtered.
 pub(super) struct Steady {
@@ -166,14 +170,40 @@ impl Steady {
         let change = &self.first_change;
         pass.adjoint.change_prior(change.as_ref(), Matrix::zeros(size, 1).as_ref())?;
         check_condition(pass.peak * pass.adjoint.trace(), self.rows.start)?;
-        let shift = change * column(&pass.adjoint.score.vector[..size]);
+        let mut shift = change * column(&pass.adjoint.score.vector[..size]);
         let error = LowRank::new((change - change * pass.adjoint.information.square() * change).as_ref())?;
-        self.write_deviations(pass, cycle, sensitivities, error, &steady_information, increments)?;
+        let condition =
+            self.write_deviations(pass, cycle, sensitivities, error, &steady_information, increments)?;
 
-        // From a start that is corrected by that error's mean, the steady smoother's means are the true ones.
+        // Where the steady filter starts far off, that mean comes from large innovations which nearly cancel. The
+        // score from the corrected start shows what they have left, as in iterative refinement.
+        for _ in 0..MOST_REFINEMENTS {
+            let score = self.write_means(pass, cycle, &shift, last_score.clone())?;
+            let score = column(&score.vector[..size]);
+            let residual = change * score - &shift;
+            let excess = pass.adjoint.information.square() * &residual;
+            pass.adjoint.score.vector[..size].copy_from_slice((score - &excess).col_as_slice(0));
+            let correction = residual - change * excess;
+            if correction.norm_l2() * (condition / pass.peak).sqrt() <= LEFT_IN_A_MEAN {
+                return Ok(());
+            }
+            shift += correction;
+        }
+        Err(Stop::Declined(self.rows.start))
+    }
+
+    /// From a start that has the `shift` of the error's mean, the steady smoother's means are the true ones. Takes the
+    /// `score` after the last row, and returns that of the first.
+    fn write_means(
+        &self,
+        pass: &mut Backward<'_, '_>,
+        cycle: &Cycle,
+        shift: &Matrix,
+        mut score: Score,
+    ) -> Result<Score, Stop> {
         let Backward { system, record, estimates, meter, .. } = pass;
         let (means, width) = (estimates.means_mut(), system.plant.layout.sizes.estimated());
-        let (mut mean, mut score) = (self.first_mean, last_score);
+        let (mut mean, p) = (self.first_mean.clone(), system.outputs);
         let mut innovations = vec![0.0; self.rows.len() * p];
         mean.shift(system, shift.col_as_slice(0));
         for ((k, step), kept) in
@@ -188,14 +218,14 @@ impl Steady {
         let corrections: Vec<Panel> = cycle.steps.iter().map(in_plant).collect();
         let steps = cycle.steps.iter().zip(&corrections).rev().cycle();
         for ((k, (step, correction)), innovations) in
-            self.rows.rev().zip(steps).zip(innovations.chunks(p).rev())
+            self.rows.clone().rev().zip(steps).zip(innovations.chunks(p).rev())
         {
             meter.forward(k)?;
             score.undo_prediction(&transposed);
             score.correct(&[correction], &mut means[k * width..][..width]);
             score.undo_update(step.update.gain.all(), &step.whitened_transposed, innovations);
         }
-        Ok(())
+        Ok(score)
     }
 
     /// Takes the steady filter's N from the end back to the first row. Returns what each block adds to it, latest
@@ -217,7 +247,7 @@ impl Steady {
     }
 
     /// Goes forward block by block, with the smoothed covariance of the `error` in the steady filter's
-    /// prediction, and the steady filter's N as its `information`.
+    /// prediction, and the steady filter's N as its `information`. Returns the worst condition of a variance.
     fn write_deviations(
         &self,
         pass: &mut Backward<'_, '_>,
@@ -226,7 +256,7 @@ impl Steady {
         mut error: LowRank,
         information: &Panel,
         mut increments: Vec<LowRank>,
-    ) -> Result<(), Stop> {
+    ) -> Result<f64, Stop> {
         let Backward { system, readout, peak, estimates, meter, .. } = pass;
         let size = system.size;
         let mut effect = readout.matrix.clone();
@@ -280,6 +310,6 @@ impl Steady {
             error.floor = NEGLIGIBLE.max(HARMLESS / condition);
             error.step_to(at_end)?;
         }
-        Ok(())
+        Ok(condition)
     }
 }
