@@ -211,8 +211,12 @@ impl Factors {
                 let out = self.proper.block_mut(columns.start..discarded.end);
                 step.leads.len() == rows && try_propagate_linked(out, step.matrix, old, step.noise)
             } else {
-                let propagate = if step.leads.is_empty() { try_propagate } else { try_propagate_echelon };
-                propagate(self.proper.block_mut(columns.clone()), step.matrix, old, step.noise)
+                let out = self.proper.block_mut(columns.clone());
+                if step.leads.is_empty() {
+                    try_propagate(out, step.matrix, old, step.noise)
+                } else {
+                    try_propagate_echelon(out, step.matrix, old, step.noise)
+                }
             };
         if done {
             (self.columns, self.discarded) = (columns, discarded);

@@ -25,7 +25,13 @@ pub fn load(block: BlockMut<'_>, first_row: usize, matrix: View<'_>) {
         match (matrix.row_stride(), rows, matrix.ncols()) {
             (1, 2..=4, ..=LINE) => copy_ends::<2>(matrix, to, height),
             (1, 5..=8, ..=LINE) => copy_ends::<4>(matrix, to, height),
-            _ => copy_columns(matrix, to, height),
+            _ => copy_columns(
+                matrix.as_ptr(),
+                matrix.shape(),
+                [matrix.row_stride(), matrix.col_stride()],
+                to,
+                height,
+            ),
         }
     }
 }
@@ -51,12 +57,22 @@ unsafe fn copy_ends<const K: usize>(matrix: View<'_>, mut to: *mut f64, height: 
     }
 }
 
+/// Takes a view by its parts, since to lay it out in memory would stall the short copies too.
+///
 /// # Safety
-/// `to` must start writable room for each column of `matrix`, `height` apart.
-unsafe fn copy_columns(matrix: View<'_>, to: *mut f64, height: usize) {
+/// The parts must be those of a view, and `to` must start writable room for each of its columns, `height` apart.
+unsafe fn copy_columns(
+    from: *const f64,
+    (rows, columns): (usize, usize),
+    [down, across]: [isize; 2],
+    to: *mut f64,
+    height: usize,
+) {
+    // SAFETY: the caller vouches for the view.
+    let matrix = unsafe { View::from_raw_parts(from, rows, columns, down, across) };
     for (j, column) in matrix.col_iter().enumerate() {
         // SAFETY: the caller vouches for the room.
-        let to = unsafe { std::slice::from_raw_parts_mut(to.add(j * height), matrix.nrows()) };
+        let to = unsafe { std::slice::from_raw_parts_mut(to.add(j * height), rows) };
         match column.try_as_col_major() {
             Some(column) => copy(to, column.as_slice()),
             None => to.iter_mut().zip(column.iter()).for_each(|(to, from)| *to = *from),

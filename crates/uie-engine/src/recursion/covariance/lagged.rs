@@ -89,12 +89,13 @@ impl Handover {
         estimates: &mut Estimates,
         meter: &mut Meter<'_>,
     ) -> Result<Option<Resumption>, EstimateError> {
-        let (entry, end) = (Entry::after(gains, std::slice::from_ref(mean)), record.rows() - 1);
+        let end = record.rows() - 1;
         let fits_outputs = gains.plant.always_unknown && estimates.fitted_outputs().is_some();
-        if fits_outputs || entry.row + lag >= end || self.modes(&gains.plant, entry.row).is_none() {
+        if fits_outputs || gains.steps + lag >= end || self.modes(&gains.plant, gains.steps).is_none() {
             self.schedule.give_up();
             return Ok(None);
         }
+        let entry = Entry::after(gains, std::slice::from_ref(mean));
         let spread = if gains.plant.always_unknown {
             self.schedule.pause(entry.row);
             Some(spread_without_prior(&entry))

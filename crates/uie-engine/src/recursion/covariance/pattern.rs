@@ -53,7 +53,10 @@ impl Pattern {
             };
             best.start =
                 (0..rows / BLOCK_ROWS).rev().map(|k| k * BLOCK_ROWS).max_by_key(samples).unwrap_or(0);
-            period = BLOCK_ROWS.min(rows);
+            let chosen = &sets[best.start..rows.min(best.start + BLOCK_ROWS)];
+            // Each row of a period costs O(n³), and one stands for any that are alike.
+            let are_alike = longest > 0 && chosen.iter().all(|&set| set == chosen[0]);
+            period = chosen.len().min(if are_alike { 1 } else { BLOCK_ROWS });
         }
         Self { period: best.start..best.start + period, block, sets, repeats }
     }

@@ -62,27 +62,30 @@ pub(super) struct HandoverSchedule {
 
 impl HandoverSchedule {
     pub(super) fn new(gains: &Gains, record: &Record) -> Self {
-        let plant = &gains.plant;
-        let size = plant.layout.size;
-        let rows = record.rows();
-        let applies = size > LARGEST_FUSED && !plant.always_unknown && gains.may_converge();
-        let may_be_steady = applies && plant.is_invariant() && all_finite(record.all_outputs());
-        let affordable = rows / (FAST_ROWS_PER_STEP * size);
-        // It does not converge in fewer steps than z has entries.
-        let patience = if may_be_steady && affordable >= size { affordable } else { affordable / IMPATIENCE };
-        Self { rows, size, may_be_steady, patience, due: if applies { 0 } else { NEVER }, attempts: 0 }
+        Self::of_form(gains.plant.layout.size > LARGEST_FUSED && !gains.plant.always_unknown, gains, record)
     }
 
     /// For a filter or a fixed lag. Its covariance form has no steady stretches, so a recursion that may find one gets as
     /// much time as that form would take.
     pub(super) fn for_lag(gains: &Gains, record: &Record) -> Self {
-        let (plant, whole) = (&gains.plant, Self::new(gains, record));
-        let applies =
-            plant.layout.sizes.states >= FEWEST_STATES && gains.may_converge() && !plant.reads_twice;
-        let may_be_steady = applies && plant.is_invariant() && all_finite(record.all_outputs());
-        let patience =
-            if may_be_steady { whole.rows * ENTRIES_PER_MODAL_ROW / whole.size / 2 } else { whole.patience };
-        Self { may_be_steady, patience, due: if applies { 0 } else { NEVER }, ..whole }
+        let plant = &gains.plant;
+        let mut schedule =
+            Self::of_form(plant.layout.sizes.states >= FEWEST_STATES && !plant.reads_twice, gains, record);
+        if schedule.may_be_steady {
+            schedule.patience = schedule.rows * ENTRIES_PER_MODAL_ROW / schedule.size / 2;
+        }
+        schedule
+    }
+
+    /// Of a form that `suits` the plant or not.
+    fn of_form(suits: bool, gains: &Gains, record: &Record) -> Self {
+        let (rows, size) = (record.rows(), gains.plant.layout.size);
+        let applies = suits && gains.may_converge();
+        let may_be_steady = applies && gains.plant.is_invariant() && all_finite(record.all_outputs());
+        let affordable = rows / (FAST_ROWS_PER_STEP * size);
+        // It does not converge in fewer steps than z has entries.
+        let patience = if may_be_steady && affordable >= size { affordable } else { affordable / IMPATIENCE };
+        Self { rows, size, may_be_steady, patience, due: if applies { 0 } else { NEVER }, attempts: 0 }
     }
 
     /// Counts a step that was not steady, and returns whether to look after these `steps`.

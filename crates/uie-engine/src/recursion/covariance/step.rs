@@ -173,6 +173,12 @@ impl Prediction {
         innovations: &mut [f64],
     ) {
         let p = outputs.len();
+        // The regressor of a step has nothing in it until that begins.
+        let mut all = outputs.iter().chain(inputs).chain(&self.constants).chain(&self.predicted);
+        if all.all(|&entry| entry == 0.0) {
+            self.filtered.fill(0.0);
+            return innovations[..p].fill(0.0);
+        }
         uie_linalg::kernels::copy(&mut innovations[..p], self.innovations(system, update, [outputs, inputs]));
         if let Some(gain) = plant_gain {
             apply(&mut self.filtered, gain.all(), &[&self.whitened[..p]]);

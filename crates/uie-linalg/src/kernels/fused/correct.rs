@@ -1,11 +1,11 @@
 //! A whole step of a small mean.
 
-use super::line::{add_multiple, broadcast, is_finite, read_column, set_row, write_column};
+use super::line::{Line, add_multiple, broadcast, is_finite, read_column, set_row, sum, write_column};
 use super::{Fused, OutputGains, dispatch};
 use crate::kernels::Panel;
 use crate::kernels::panel::LINE;
 use crate::kernels::simd::Simd;
-use crate::kernels::vector::{add_scaled, read};
+use crate::kernels::vector::add_scaled;
 
 /// Moves z, at the head of `mean`, to `transition·[carried; z]`, and corrects it by how far `outputs` are from
 /// `observation·[inputs; z]`. The last line gets the whitened innovations, and NaN for an output that has none.
@@ -62,27 +62,21 @@ impl Correction<'_> {
         assert!(gains.columns.height() == K * LINE && gains.rows.len() <= gains.columns.width());
         let [transition, observation, columns] =
             [transition, observation, &gains.columns].map(|panel| panel.all().values.as_ptr());
-        let (mut mean, mut innovations) = ([[simd.splat(0.0); L]; K], [simd.splat(f64::NAN); L]);
+        let (zero, mut innovations) = (simd.splat(0.0), [simd.splat(f64::NAN); L]);
+        let mut mean = [[zero; L]; K];
         // SAFETY: the assertions give each weight its column, and `try_correct` has checked the heights.
         unsafe {
-            for (line, matrix, weights) in [(0, transition, carried), (K - 1, observation, inputs)] {
-                for (j, &weight) in weights.iter().enumerate() {
-                    add_scaled(simd, &mut mean[line], simd.splat(weight), read::<S, L>(matrix.add(j * LINE)));
-                }
-            }
-            for j in 0..size {
-                let column = read::<S, L>(transition.add((carried.len() + j) * LINE));
-                add_scaled(simd, &mut mean[0], simd.splat(self.mean[j]), column);
-            }
-            for j in 0..size {
-                let weight = broadcast(simd, &mean[0], j);
-                let column = observation.add((inputs.len() + j) * LINE);
-                add_scaled(simd, &mut mean[K - 1], weight, read::<S, L>(column));
-            }
+            let [own, seen] = [transition.add(carried.len() * LINE), observation.add(inputs.len() * LINE)];
+            let state = combination::<S, L>(simd, (transition, carried), (own, &self.mean[..size]));
+            let entries = &bytemuck::cast_slice(&state)[..size];
+            let mut predicted = combination::<S, L>(simd, (observation, inputs), (seen, entries));
+            mean[0] = state;
             for (k, row) in gains.rows.iter().enumerate() {
                 let row = row % LINE;
-                let residual = simd.sub(simd.splat(outputs[row]), broadcast(simd, &mean[K - 1], row));
-                add_multiple(simd, &mut mean, residual, read_column::<S, L, K>(columns.add(k * K * LINE)));
+                let residual = simd.sub(simd.splat(outputs[row]), broadcast(simd, &predicted, row));
+                let gain = read_column::<S, L, K>(columns.add(k * K * LINE));
+                add_scaled(simd, &mut predicted, residual, gain[K - 1]);
+                add_multiple(simd, &mut mean, residual, gain);
                 if let Some(&whitening) = gains.whitening.get(k.wrapping_sub(gains.diffuse())) {
                     set_row(simd, &mut innovations, row, simd.mul(residual, simd.splat(whitening)));
                 }
@@ -95,4 +89,34 @@ impl Correction<'_> {
             is_sound
         }
     }
+}
+
+/// The sum of two sets of lines, each times its weight. Half of the second set goes into each of two sums, which then
+/// wait on each other less.
+///
+/// # Safety
+/// Each pointer must start as many lines as it has weights.
+#[inline(always)]
+unsafe fn combination<S: Simd, const L: usize>(
+    simd: S,
+    (first, few): (*const f64, &[f64]),
+    (second, weights): (*const f64, &[f64]),
+) -> Line<S, L> {
+    let mut sums = [[[simd.splat(0.0); L]; 1]; 2];
+    // SAFETY: the caller vouches for the lines.
+    unsafe {
+        for (j, &weight) in few.iter().enumerate() {
+            add_multiple(simd, &mut sums[1], simd.splat(weight), read_column::<S, L, 1>(first.add(j * LINE)));
+        }
+        for j in 0..LINE {
+            let Some(&weight) = weights.get(j) else { break };
+            add_multiple(
+                simd,
+                &mut sums[j % 2],
+                simd.splat(weight),
+                read_column::<S, L, 1>(second.add(j * LINE)),
+            );
+        }
+    }
+    sum(simd, sums[0], sums[1])[0]
 }
