@@ -92,7 +92,7 @@ struct DiffusePart {
     /// The leading ones that are the plant's.
     states: usize,
     transition: Matrix,
-    /// Their effect on the outputs, and on the other entries.
+    /// Their effect on the outputs, and on the other entries that they reach.
     observation: Matrix,
 }
 
@@ -111,7 +111,8 @@ impl DiffusePart {
             return None;
         }
         let [transition, observation] = joined(model, inputs)?.map(|matrix| columns(&matrix, &entries));
-        let others: Vec<usize> = (0..transition.nrows()).filter(|i| !entries.contains(i)).collect();
+        let is_reached = |i: &usize| !entries.contains(i) && transition.row(*i).norm_max() > 0.0;
+        let others: Vec<usize> = (0..transition.nrows()).filter(is_reached).collect();
         let observation = vstack(&[observation.as_ref(), rows(&transition, &others).as_ref()]);
         Some(Self { states, transition: rows(&transition, &entries), observation, entries })
     }

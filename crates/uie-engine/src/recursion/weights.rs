@@ -1,6 +1,8 @@
 //! Scales that take the units out of rank decisions.
 
-use uie_linalg::{Matrix, View, block_diagonal};
+use std::sync::{Arc, OnceLock};
+
+use uie_linalg::{Matrix, ModalBasis, View, block_diagonal};
 use uie_model::{DiscreteModel, EstimateError, Noise, Record};
 use uie_observability::units::Sensitivities;
 
@@ -23,6 +25,8 @@ pub struct Weights {
     pub seen_states: Vec<f64>,
     /// The modes that the recursion leaves out. The weights hold with them and without.
     pub(super) hidden: HiddenModes,
+    /// The first transition whose modal basis was asked for, with that. Similar models share it.
+    modes: Arc<OnceLock<(Matrix, Option<ModalBasis>)>>,
 }
 
 impl Weights {
@@ -34,7 +38,7 @@ impl Weights {
         Ok(Self::from_parts(model, sensitivities, HiddenModes::default()))
     }
 
-    /// The weights of a `similar` model may spare the search for hidden modes.
+    /// The weights of a `similar` model may spare the searches for hidden modes and for a modal basis.
     pub(super) fn new(
         model: &DiscreteModel,
         inputs: &InputModel,
@@ -49,7 +53,8 @@ impl Weights {
             let envelope = Matrix::from_fn(transition.nrows(), transition.ncols(), larger);
             found = Sensitivities::new(envelope.as_ref(), observation.as_ref(), &deviations)?;
         }
-        Ok(Self::from_parts(model, found, hidden))
+        let modes = similar.map(|weights| Arc::clone(&weights.modes)).unwrap_or_default();
+        Ok(Self { modes, ..Self::from_parts(model, found, hidden) })
     }
 
     fn from_parts(model: &DiscreteModel, sensitivities: Sensitivities, hidden: HiddenModes) -> Self {
@@ -59,7 +64,14 @@ impl Weights {
             .iter()
             .zip(is_seen)
             .map(|(&weight, is_seen)| if is_seen || !knows_all_steps { weight } else { 0.0 });
-        Self { seen_states: seen.collect(), states, outputs, whitening, hidden }
+        Self { seen_states: seen.collect(), states, outputs, whitening, hidden, modes: Arc::default() }
+    }
+
+    /// That of a transition `a`, if it has one.
+    pub(super) fn modal_basis(&self, a: View<'_>) -> Option<ModalBasis> {
+        let find = || ModalBasis::new(a).ok().flatten();
+        let (known, basis) = self.modes.get_or_init(|| (a.to_owned(), find()));
+        if known.shape() == a.shape() && known.as_ref() == a { basis.clone() } else { find() }
     }
 
     /// How many times noisier than these weights assume a sensor is at most.

@@ -46,7 +46,7 @@ impl Modes {
         if core < least.max(FEWEST_STATES) || !keeps_its_modes(plant, k, core) {
             return None;
         }
-        let ModalBasis { vectors, inverse } = ModalBasis::new(a.get(..core, ..core)).ok()??;
+        let ModalBasis { vectors, inverse } = plant.weights.modal_basis(a.get(..core, ..core))?;
         let border = Matrix::identity(size - core, size - core);
         let [vectors, inverse] =
             [vectors, inverse].map(|part| block_diagonal(&[part.as_ref(), border.as_ref()]));
