@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-use uie_linalg::{LinalgError, Matrix, View, balance, compress_factor, expm, hstack, symmetric_part};
+use uie_linalg::kernels::{Panel, triangularize};
+use uie_linalg::{LinalgError, Matrix, View, balance, expm, hstack, symmetric_part};
 
 use crate::{Continuous, Cursor, ModelError, Stage};
 
@@ -48,6 +49,13 @@ static WEIGHTS: LazyLock<Matrix> = LazyLock::new(|| {
 
 fn too_large() -> ModelError {
     ModelError::in_matrix("A, discretized")(LinalgError::Overflow { operation: "the matrix exponential" })
+}
+
+/// A factor of the same covariance, with no more columns than rows.
+fn narrowed(factor: View<'_>) -> Matrix {
+    let (mut panel, rows) = (Panel::from_view(factor), Vec::from_iter(0..factor.nrows()));
+    let used = triangularize(panel.all_mut(), &[], &rows, rows.len(), true, &mut Vec::new());
+    panel.block(0..used).view(0..rows.len()).to_owned()
 }
 
 impl Expansion {
@@ -97,11 +105,10 @@ impl Expansion {
             root * sums[((first + j / TERMS) * n + i, 1 + j % TERMS)]
         });
         if doublings > 0.0 {
-            factor = compress_factor(factor.as_ref());
+            factor = narrowed(factor.as_ref());
         }
         for _ in 0..doublings as usize {
-            factor =
-                compress_factor(hstack(&[factor.as_ref(), (&factor + &excess * &factor).as_ref()]).as_ref());
+            factor = narrowed(hstack(&[factor.as_ref(), (&factor + &excess * &factor).as_ref()]).as_ref());
             inputs = &inputs * 2.0 + &excess * &inputs;
             excess = &excess * 2.0 + &excess * &excess;
         }
