@@ -131,8 +131,13 @@ impl Refinement for HoldRefinement<'_> {
     fn report(&self, report: &mut Report) {
         let names = self.prepared.problem.model.names().unknown_inputs();
         if !self.widened.is_empty() && self.prepared.options.hold.is_none() {
+            let of_hits = if report.has(Topic::Hits) {
+                ". A real hit moves, and comes out half a row early without that"
+            } else {
+                ""
+            };
             report.findings.push(Topic::Hold.note(format!(
-                "the sensors cannot tell a held input from one that moves between samples; the error bars of {} allow for both, unless you give {}",
+                "the sensors cannot tell a held input from one that moves between samples; the error bars of {} allow for both, unless you give {}{of_hits}",
                 cut_short(self.widened.iter().map(|&input| &names[input])),
                 self.prepared.options.spelling.of(Setting::BetweenSamples)
             )));
