@@ -9,7 +9,7 @@ from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, extended_kalman_smoothe
 from duffing_chain import step
 from serve import Problem, Work, serve
 
-jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_enable_x64", True)  # type: ignore[no-untyped-call, unused-ignore]
 
 
 def prepare(problem: Problem) -> Work:
@@ -26,7 +26,7 @@ def prepare(problem: Problem) -> Work:
     smooth = jax.jit(lambda outputs: extended_kalman_smoother(parameters, outputs))
 
     def work() -> Any:
-        return jax.block_until_ready(smooth(outputs))
+        return jax.block_until_ready(smooth(outputs))  # type: ignore[no-untyped-call, unused-ignore]
 
     work()
     return work
