@@ -53,9 +53,11 @@ fn rests(search: &Search<'_>, problem: &Problem) -> Result<bool, EstimateError> 
     }
     let unknown = search.solution()?.smooth(&unknown)?;
     // What no sensor ever sees stays unknown.
-    let sees_all = unknown.row(0).mean().iter().all(|entry| entry.is_finite());
+    if !unknown.row(0).mean().iter().all(|entry| entry.is_finite()) {
+        return Ok(false);
+    }
     let mut pairs = Track::of_inputs(&unknown, sizes).into_iter().zip(search.tracks(&resting)?);
-    Ok(sees_all && pairs.any(|(unknown, resting)| variance(&unknown) > MATERIAL * variance(&resting)))
+    Ok(pairs.any(|(unknown, resting)| variance(&unknown) > MATERIAL * variance(&resting)))
 }
 
 impl Refinement for RestRefinement<'_> {

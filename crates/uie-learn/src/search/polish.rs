@@ -115,16 +115,17 @@ impl Polished<'_> {
     fn to_hidden_noise(&self, covariance: &Matrix) -> Option<Vec<(Parameter, f64)>> {
         let (problem, best) = (self.search.problem(), &self.search.best);
         let (outputs, mut test) = (problem.sizes().outputs, InnovationTest::new());
-        best.value.innovations.chunks_exact(outputs).for_each(|row| test.add(row));
         let noises =
             self.derivatives.parameters.iter().enumerate().filter(|(_, each)| each.is::<SensorNoise>());
-        let hidden = noises.enumerate().filter(|&(_, (k, _))| covariance[(k, k)].sqrt() > OPEN);
+        let mut hidden =
+            noises.enumerate().filter(|&(_, (k, _))| covariance[(k, k)].sqrt() > OPEN).peekable();
+        hidden.peek()?;
+        best.value.innovations.chunks_exact(outputs).for_each(|row| test.add(row));
         let step = |(output, (_, &noise))| {
             let (bound, _) = roughness(problem, output, CLOSE_DIFFERENCES);
             (noise, (bound / best.hypothesis.value(noise)).ln().max(0.0))
         };
-        let steps: Vec<_> = hidden.map(step).collect();
-        (!steps.is_empty() && test.agreement() == Agreement::Correlated).then_some(steps)
+        (test.agreement() == Agreement::Correlated).then(|| hidden.map(step).collect())
     }
 
     /// Of the best hypothesis, on all of the `problem` that it was polished on.

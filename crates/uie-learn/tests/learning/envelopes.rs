@@ -1,7 +1,7 @@
 //! Envelopes on a continuous plant, and error bars that allow for another prior row by row.
 
 use uie_engine::Lag;
-use uie_learn::{Envelope, Fitter};
+use uie_learn::{Envelope, Fit, Fitter};
 use uie_model::{Estimates, FittedOutputs, Model, Record, Sampling};
 
 use crate::dice::Dice;
@@ -87,14 +87,18 @@ fn a_long_gap_hides_no_more_than_the_loudest_event() {
     assert!(run.fit.events().iter().all(|event| event.rows.contains(&550)), "{:?}", run.fit.events());
 }
 
-#[test]
-fn a_run_of_offset_samples_is_not_taken_for_an_event() {
+/// Of the burst, with a sensor that reads high in these `rows`.
+fn fit_with_an_offset(rows: std::ops::Range<usize>) -> Fit {
     let sampling = Sampling::even(1.0).unwrap();
     let (model, record, _) = burst(&sampling, false);
     let mut outputs = record.all_outputs().to_vec();
-    outputs[900..920].iter_mut().for_each(|y| *y += 0.5);
+    outputs[rows].iter_mut().for_each(|y| *y += 0.5);
+    run(&model, &sampling, &Record::new(model.dimensions(), outputs, vec![]).unwrap()).fit
+}
 
-    let fit = run(&model, &sampling, &Record::new(model.dimensions(), outputs, vec![]).unwrap()).fit;
+#[test]
+fn a_run_of_offset_samples_is_not_taken_for_an_event() {
+    let fit = fit_with_an_offset(900..920);
 
     assert!(fit.outliers().iter().map(|outlier| outlier.row).eq(900..920), "{:?}", fit.outliers());
     assert!(matches!(&fit.events()[..], [event] if event.rows.contains(&550)), "{:?}", fit.events());
@@ -102,12 +106,7 @@ fn a_run_of_offset_samples_is_not_taken_for_an_event() {
 
 #[test]
 fn an_envelope_does_not_hide_the_jump_of_a_lone_sensor() {
-    let sampling = Sampling::even(1.0).unwrap();
-    let (model, record, _) = burst(&sampling, false);
-    let mut outputs = record.all_outputs().to_vec();
-    outputs[900..].iter_mut().for_each(|y| *y += 0.5);
-
-    let fit = run(&model, &sampling, &Record::new(model.dimensions(), outputs, vec![]).unwrap()).fit;
+    let fit = fit_with_an_offset(900..ROWS);
 
     let jumps = fit.findings().iter().filter(|each| each.kind() == "jump").map(|each| each.place());
     assert!(jumps.eq([Some((900, 0))]), "{:?}", fit.findings());

@@ -65,10 +65,6 @@ pub(crate) fn course(disturbances: &[Disturbance]) -> Course {
         {
             // The last drive is estimated as exactly zero, and rounding may leave it a share that seems resolved.
             let ratio = (window.square / window.expected / usual).max(f64::EPSILON);
-            // For each number, twice the gain is under the ratio or its inverse, which spares most windows their logarithm.
-            if window.expected * ratio.max(ratio.recip()) < 2.0 * threshold {
-                continue;
-            }
             if ratio > MATERIAL {
                 of_louder = gain(ratio, window.expected).max(of_louder);
             } else if ratio < MATERIAL.recip() {
